@@ -1,0 +1,41 @@
+"""Array aliases and helpers that every package uses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Covariates = dict[str, Array]
+"""A value per person for each covariate. A category is stored as its position in the study."""
+
+
+def take(covariates: Covariates, rows: Array) -> Covariates:
+    return {name: values[rows] for name, values in covariates.items()}
+
+
+def distinct_keys(keys: Array, size: int) -> tuple[Array, Array]:
+    """The sorted distinct values of `keys`, all in `range(size)`, and each key's place among them.
+
+    Equal to `np.unique(keys, return_inverse=True)`, without its sort where the range is small.
+    """
+    if size > 32 * len(keys):
+        return np.unique(keys, return_inverse=True)
+    present = np.zeros(size, bool)
+    present[keys] = True
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1)[keys]
+
+
+def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
+    """One representative of each distinct row of `columns`, and each row's number among them."""
+    number = np.zeros(len(columns[0]), np.int64)
+    count = 1
+    for column in columns:
+        values, code = np.unique(column, return_inverse=True)
+        kept, number = distinct_keys(
+            number.astype(np.int64) * len(values) + code, count * len(values)
+        )
+        count = len(kept)
+    representative = np.empty(count, np.int64)
+    representative[number[::-1]] = np.arange(len(number))[::-1]
+    return representative, number

@@ -1,0 +1,1 @@
+"""Users' files, or the synthetic generator, to one compact cohort of arrays."""

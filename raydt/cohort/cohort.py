@@ -1,0 +1,107 @@
+"""People's histories as arrays, and the account of how they were read."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from raydt.arrays import Array, Covariates, take
+from raydt.storage import fingerprint
+
+SYNTHETIC_ID_PREFIX = "synthetic-"
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Everything the engine knows of people. It holds no ids, so it may be sent to Ray."""
+
+    covariates: Covariates
+    """float32 [people] each."""
+    length: Array
+    """int16 [people]: rows in the record, which ends at the first event at the latest."""
+    doses: Array
+    """int8 [people, steps]: doses so far, constant past the record's end."""
+    outcomes: Array
+    """bool [people, steps, outcomes], the event first; false past the record's end."""
+
+    @property
+    def people(self) -> int:
+        return len(self.length)
+
+    @property
+    def person_steps(self) -> int:
+        return int(self.length.sum())
+
+    @property
+    def events(self) -> int:
+        return int(self.outcomes[:, :, 0].sum())
+
+    @property
+    def at_risk(self) -> Array:
+        """bool [people, steps]: the rows on record."""
+        return np.arange(self.doses.shape[1]) < self.length[:, None]
+
+    def take(self, people: Array) -> "Cohort":
+        return Cohort(
+            take(self.covariates, people),
+            self.length[people],
+            self.doses[people],
+            self.outcomes[people],
+        )
+
+    def fingerprint(self) -> str:
+        names = sorted(self.covariates)
+        values = (self.covariates[name] for name in names)
+        return fingerprint(names, *values, self.length, self.doses, self.outcomes)
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    reason: str
+    people: int = 0
+    rows: int = 0
+
+
+@dataclass(frozen=True)
+class Records:
+    """A cohort with its ids and the account of everything left out. Stays on the driver."""
+
+    cohort: Cohort
+    ids: Array
+    """Text [people]."""
+    exclusions: list[Exclusion] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What the reader assumed or could not derive. No note holds an id."""
+
+    @property
+    def synthetic(self) -> bool:
+        return all(person.startswith(SYNTHETIC_ID_PREFIX) for person in self.ids)
+
+    def sample(self, people: int) -> "Records":
+        """A fixed random sample, for a trial run."""
+        left_out = self.cohort.people - people
+        if left_out <= 0:
+            return self
+        kept = np.sort(np.random.default_rng(0).permutation(self.cohort.people)[:people])
+        exclusions = [*self.exclusions, Exclusion("not sampled by --people", people=left_out)]
+        return Records(self.cohort.take(kept), self.ids[kept], exclusions, self.notes)
+
+
+def cut_at_first_event(
+    covariates: Covariates, length: Array, doses: Array, outcomes: Array
+) -> Cohort:
+    """End each record at its first event, and blank whatever lies past the end."""
+    steps = np.arange(doses.shape[1])
+    event = outcomes[:, :, 0] & (steps < length[:, None])
+    length = np.where(event.any(axis=1), event.argmax(axis=1) + 1, length)
+    on_record = steps < length[:, None]
+    return Cohort(
+        {name: values.astype(np.float32) for name, values in covariates.items()},
+        length.astype(np.int16),
+        np.maximum.accumulate(doses * on_record, axis=1).astype(np.int8),
+        outcomes & on_record[:, :, None],
+    )
+
+
+def step_of_dose(doses: Array, dose: int) -> Array:
+    """The step [people] at which the count reaches `dose`, or the number of steps if never."""
+    return (doses < dose).sum(axis=1)

@@ -1,0 +1,84 @@
+"""The kinds of covariate. Each sorts people into labelled levels."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from raydt.arrays import Array
+from raydt.study.base import Edges, Name, Section
+
+
+class _Covariate(Section):
+    column: Name
+    exclude: tuple[str, ...] = ()
+    """Values that leave a person out of the study. The empty string stands for a missing value."""
+
+    def level(self, values: Array) -> Array:
+        return values.astype(np.int64)
+
+    def modelled(self, values: Array) -> Array:
+        """The values as far as a twin can tell them apart."""
+        return values
+
+
+class Binary(_Covariate):
+    kind: Literal["binary"]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return ("0", "1")
+
+
+class Categorical(_Covariate):
+    kind: Literal["categorical"]
+    levels: Annotated[dict[Name, tuple[str, ...]], Field(min_length=2)]
+    """Each level, with its other spellings. The first is the reference."""
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(self.levels)
+
+    @model_validator(mode="after")
+    def _spellings_are_unambiguous(self) -> Self:
+        meanings = [{label, *others} for label, others in self.levels.items()] + [{*self.exclude}]
+        seen: set[str] = set()
+        for spellings in ({text.casefold() for text in meaning} for meaning in meanings):
+            if seen & spellings:
+                raise ValueError(f"{min(seen & spellings)!r} has two meanings")
+            seen |= spellings
+        return self
+
+
+class Continuous(_Covariate):
+    kind: Literal["continuous"]
+    bands: Edges
+    """Lower edges, closed on the left. The first is the smallest value allowed."""
+    maximum: float | None = None
+    exact: bool = False
+    """Whether the twin sees the value itself, and not only its band."""
+    codes: dict[str, float] = Field(default_factory=dict)
+    """Text that stands for a number."""
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        whole = all(edge == int(edge) for edge in self.bands)
+        closed = [_band_label(low, high, whole) for low, high in pairwise(self.bands)]
+        return (*closed, f"{self.bands[-1]:g}+")
+
+    def level(self, values: Array) -> Array:
+        edges = np.asarray(self.bands, values.dtype if values.dtype.kind == "f" else float)
+        return np.maximum(np.searchsorted(edges, values, side="right") - 1, 0)
+
+    def modelled(self, values: Array) -> Array:
+        return values if self.exact else np.asarray(self.bands, np.float32)[self.level(values)]
+
+
+def _band_label(low: float, high: float, whole: bool) -> str:
+    if not whole:
+        return f"{low:g} to <{high:g}"
+    return f"{low:g}" if high == low + 1 else f"{low:g}-{high - 1:g}"
+
+
+Covariate = Annotated[Binary | Categorical | Continuous, Field(discriminator="kind")]

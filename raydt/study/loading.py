@@ -1,0 +1,77 @@
+"""Reading YAML settings into validated sections, with errors that a user can act on."""
+
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from raydt.errors import InputError
+from raydt.storage import check_version
+from raydt.study.schema import FORMAT_VERSION, Study
+
+DEFAULT_STUDY = Path(__file__).with_name("booster.yaml")
+MAX_BYTES = 1_000_000
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses repeated keys, and keeps yes, no, on and off as text: they are category names."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"the key {key.value!r} is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+# pydantic turns the text back into a truth value wherever the schema wants one.
+_Loader.add_constructor("tag:yaml.org,2002:bool", lambda _, node: node.value)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(f"{path} is over {MAX_BYTES:,} bytes: it is not a settings file.")
+        with path.open("rb") as stream:
+            content = yaml.load(stream, _Loader)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path} is not valid YAML: {error}") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold YAML keys and values.")
+    return content
+
+
+def validated(model: type[Model], content: object, source: Path | str) -> Model:
+    """Build `model`, or name every fault in `content`."""
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        lines = [f"{source} is not valid:"]
+        for fault in error.errors():
+            where = ".".join(map(str, fault["loc"]))
+            what = fault["msg"].removeprefix("Value error, ")
+            if fault["type"] == "extra_forbidden":
+                what = "unknown key; check its spelling or remove it"
+            elif isinstance(fault["input"], str | int | float):
+                what += f" (found {fault['input']!r})"
+            lines.append(f"  {where}: {what}" if where else f"  {what}")
+        raise InputError("\n".join(lines)) from error
+
+
+def load_study(path: Path | None = None) -> Study:
+    """Read a study file, or the shipped one."""
+    path = path or DEFAULT_STUDY
+    content = read_yaml(path)
+    check_version(path, content.get("format_version"), FORMAT_VERSION)
+    return validated(Study, content, path)
