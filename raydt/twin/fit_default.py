@@ -1,0 +1,144 @@
+"""The default twin: a pooled logistic hazard, and an LSTM that corrects its logit."""
+
+import math
+
+import numpy as np
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from raydt.arrays import Array
+from raydt.cohort.cohort import Cohort
+from raydt.progress import SILENT, Progress
+from raydt.study import Study
+from raydt.twin.features import Scaling, fit_scaling, network_inputs
+from raydt.twin.hazard import HazardProblem, log_loss
+from raydt.twin.model import Twin
+from raydt.twin.network import Network
+from raydt.twin.terms import Design, build_design
+from raydt.twin.training_data import Counts, count_by_node, held_out, recount
+
+BATCH_PEOPLE = 256
+MAX_BATCHES_PER_EPOCH = 25
+MAX_EPOCHS = 16
+PATIENCE = 3
+LEARNING_RATE = 1e-3
+MAX_CHECKED_PEOPLE = 20_000
+
+
+def fit_default(
+    study: Study, cohort: Cohort, progress: Progress = SILENT, weights: Array | None = None
+) -> Twin:
+    """Fit the hazard, then the network, without the held-out people; refit the hazard on all.
+
+    Each person counts `weights` [people] times, as in a bootstrap sample.
+    """
+    weights = np.ones(cohort.people) if weights is None else weights
+    scaling = fit_scaling(study, cohort.covariates)
+    unseen = held_out(study, cohort.people)
+    with progress.stage("Fitting the hazard"):
+        everyone = count_by_node(study, cohort, weights)
+        histories = everyone.histories
+        training = recount(histories, cohort, weights * ~unseen)
+        design = build_design(study, scaling, histories)
+        coefficients = _fit_outcomes(design, training, np.zeros_like(training.events), None)
+
+    inputs = network_inputs(study, scaling, histories)
+    batches = _CaseCohortBatches(
+        cohort, weights * ~unseen, histories.node, inputs, design.logits(coefficients)
+    )
+    checked = np.flatnonzero(unseen)[:MAX_CHECKED_PEOPLE]
+    check = _HeldOutCheck(study, scaling, cohort.take(checked), weights[checked], coefficients)
+    with torch.random.fork_rng([]):
+        torch.manual_seed(study.twin.seed)
+        network = Network(inputs.shape[1], len(study.outcomes), study.twin)
+        losses = _train_correction(study, network, batches, check, progress)
+
+    with progress.stage("Refitting the hazard"):
+        offset = network.walk(histories, inputs)
+        unseen_coefficients = _fit_outcomes(design, training, offset, coefficients)
+        coefficients = _fit_outcomes(design, everyone, offset, unseen_coefficients)
+    record = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses))}
+    return Twin(study, scaling, network.weights(), coefficients, record, unseen_coefficients)
+
+
+def _fit_outcomes(design: Design, counts: Counts, offset: Array, start: Array | None) -> Array:
+    fits = []
+    for outcome in range(offset.shape[1]):
+        events = np.ascontiguousarray(counts.events[:, outcome])
+        problem = HazardProblem(design, counts.exposure, events, offset[:, outcome].astype(float))
+        fits.append(problem.fit(None if start is None else start[:, outcome]))
+    return np.column_stack(fits)
+
+
+class _CaseCohortBatches:
+    """Batches rich in people with an outcome, weighted back to the whole cohort."""
+
+    def __init__(
+        self, cohort: Cohort, weights: Array, node: Array, inputs: Array, hazard_logits: Array
+    ) -> None:
+        self.outcomes, self.node, self.inputs = cohort.outcomes, node, inputs
+        self.hazard_logits = hazard_logits
+        self.per_epoch = min(MAX_BATCHES_PER_EPOCH, -(-cohort.people // BATCH_PEOPLE))
+        had = cohort.outcomes.max(axis=1)
+        stratum = np.where(had[:, 0], 0, np.where(had.any(axis=1), 1, 2))
+        size = np.bincount(stratum, weights, 3)
+        chance = weights / np.maximum(size[stratum], 1e-9) / np.count_nonzero(size)
+        self.cumulative = np.cumsum(chance) / chance.sum()
+        self.inverse_weight = (size[stratum] * np.count_nonzero(size) / size.sum()).astype("f4")
+
+    def loss(self, network: Network, rng: np.random.Generator) -> torch.Tensor:
+        people = np.searchsorted(self.cumulative, rng.random(BATCH_PEOPLE), side="right")
+        node = self.node[people]
+        weight = (node >= 0) * self.inverse_weight[people, None]
+        logits = network(torch.tensor(self.inputs[node])) + torch.tensor(self.hazard_logits[node])
+        outcomes = torch.tensor(self.outcomes[people], dtype=torch.float32)
+        total = binary_cross_entropy_with_logits(
+            logits, outcomes, torch.tensor(weight[:, :, None]), reduction="sum"
+        )
+        return total / BATCH_PEOPLE
+
+
+class _HeldOutCheck:
+    def __init__(
+        self, study: Study, scaling: Scaling, cohort: Cohort, weights: Array, coefficients: Array
+    ) -> None:
+        self.counts = count_by_node(study, cohort, weights)
+        self.inputs = network_inputs(study, scaling, self.counts.histories)
+        self.hazard_logits = build_design(study, scaling, self.counts.histories).logits(
+            coefficients
+        )
+
+    def loss(self, network: Network) -> float:
+        logits = self.hazard_logits + network.walk(self.counts.histories, self.inputs)
+        return float(log_loss(logits, self.counts.exposure, self.counts.events).sum())
+
+
+def _train_correction(
+    study: Study,
+    network: Network,
+    batches: _CaseCohortBatches,
+    check: _HeldOutCheck,
+    progress: Progress,
+) -> list[float]:
+    """Leave `network` at its best epoch, which may be the zero correction that it starts as."""
+    torch.nn.init.zeros_(network.head.weight)
+    torch.nn.init.zeros_(network.head.bias)
+    optimiser = torch.optim.Adam(network.parameters(), study.twin.learning_rate or LEARNING_RATE)
+    rng = np.random.default_rng([study.twin.seed, 2])
+    losses, best = [check.loss(network)], network.weights()
+    epochs = study.twin.epochs or MAX_EPOCHS
+    with progress.stage("Training the LSTM", epochs * batches.per_epoch) as advance:
+        while len(losses) <= epochs and len(losses) - np.argmin(losses) <= PATIENCE:
+            for _ in range(batches.per_epoch):
+                optimiser.zero_grad()
+                batches.loss(network, rng).backward()
+                optimiser.step()
+                advance()
+            loss = check.loss(network)
+            if not math.isfinite(loss):
+                break
+            if loss < min(losses):
+                best = network.weights()
+            losses.append(loss)
+    network.set_weights(best)
+    return losses

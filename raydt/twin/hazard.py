@@ -1,0 +1,107 @@
+"""Fitting the pooled logistic hazard by penalised maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import linalg, optimize, sparse
+from scipy.special import expit
+from threadpoolctl import ThreadpoolController
+
+from raydt.arrays import Array
+from raydt.twin.terms import Design
+
+# In whitened coordinates the gradient is the distance to the optimum, in standard errors.
+TOLERANCE = 0.005
+# The matrices are small: more threads only wait for each other, and change the rounding.
+_one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
+
+
+@dataclass(frozen=True)
+class HazardProblem:
+    """Binomial counts by node for one outcome: logit(risk) = offset + design @ coefficients."""
+
+    design: Design
+    exposure: Array
+    events: Array
+    offset: Array
+
+    @_one_thread
+    def whitening(self, coefficients: Array) -> Array:
+        """A matrix W for which W W' is the inverse of the curvature at `coefficients`."""
+        design = self.design
+        risk = expit(design.logits(coefficients) + self.offset)
+        nodes, blocks = design.index.shape
+        starts = np.arange(0, nodes * blocks + 1, blocks)
+        roots = np.repeat(np.sqrt(self.exposure * risk * (1 - risk)), blocks)
+        shape = (nodes, design.terms.shape[0])
+        picks = sparse.csr_array((roots, design.index.ravel(), starts), shape)
+        curvature = design.terms.T @ ((picks.T @ picks) @ design.terms.toarray())
+        factor = linalg.cholesky(curvature + np.diag(design.prior_sd**-2))
+        return np.asarray(linalg.solve_triangular(factor, np.eye(len(factor))))
+
+    @_one_thread
+    def fit(
+        self,
+        start: Array | None = None,
+        whitening: Array | None = None,
+        prior_mean: Array | float = 0.0,
+    ) -> Array:
+        """The posterior mode. A nearby `start` and its `whitening` make it a few passes."""
+        design = self.design
+        if start is None:
+            start = np.zeros(len(design.prior_sd))
+            start[0] = math.log((self.events.sum() + 0.5) / (self.exposure.sum() + 1))
+        origin = start
+        scale = self.whitening(origin) if whitening is None else whitening
+        offset_odds = np.exp(self.offset)
+
+        def objective(whitened: Array) -> tuple[float, Array]:
+            coefficients = origin + scale @ whitened
+            by_level = np.clip(design.terms @ coefficients, -100, 100)
+            loss, residuals = _loss_and_residuals(
+                design.index, by_level, offset_odds, self.exposure, self.events
+            )
+            pull = (coefficients - prior_mean) / design.prior_sd
+            gradient = design.terms.T @ residuals + pull / design.prior_sd
+            return loss + pull @ pull / 2, scale.T @ gradient
+
+        options = {"gtol": TOLERANCE, "ftol": 0, "maxcor": 30, "maxiter": 500}
+        found = optimize.minimize(
+            objective, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options
+        )
+        return np.asarray(origin + scale @ found.x)
+
+
+@numba.njit(cache=True)
+def _loss_and_residuals(
+    index: Array, by_level: Array, offset_odds: Array, exposure: Array, events: Array
+) -> tuple[float, Array]:
+    """The negative log likelihood, and expected less observed events by level."""
+    level_odds = np.exp(by_level)
+    residuals = np.zeros(len(by_level))
+    loss = 0.0
+    for node in range(len(index)):
+        odds = offset_odds[node]
+        for block in range(index.shape[1]):
+            odds *= level_odds[index[node, block]]
+        # Nearly all odds are tiny, where the series is exact to 1e-11 and far cheaper.
+        if odds < 0.02:
+            softplus = odds * (1 - odds * (1 / 2 - odds * (1 / 3 - odds * (1 / 4 - odds / 5))))
+        else:
+            softplus = math.log1p(odds)
+        loss += exposure[node] * softplus
+        if events[node]:
+            loss -= events[node] * math.log(odds)
+        residual = exposure[node] * odds / (1 + odds) - events[node]
+        for block in range(index.shape[1]):
+            residuals[index[node, block]] += residual
+    return loss, residuals
+
+
+def log_loss(logits: Array, exposure: Array, events: Array) -> Array:
+    """Mean log loss per person-step [outcomes], from logits and events [nodes, outcomes]."""
+    logits = logits.astype(float)
+    total = exposure @ np.logaddexp(0, logits) - (events * logits).sum(axis=0)
+    return np.asarray(total / max(exposure.sum(), 1))
