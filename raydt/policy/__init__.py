@@ -1,0 +1,1 @@
+"""The tabular learners, the policy table and its exact evaluation."""

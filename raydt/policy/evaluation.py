@@ -1,0 +1,67 @@
+"""Exact costs of policies, and the best table."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydt.arrays import Array
+from raydt.simulation import tallies as tally
+from raydt.simulation.tallies import Tallies
+from raydt.study import CostForm, Study
+
+COST_UNIT = 1e-4
+FIXED_PLANS = {"observed": tally.OBSERVED, "all": tally.ALL, "none": tally.NEVER}
+DOSE_MEASURE = {"multiplicative": tally.EVENT_AT_DOSE_RATE, "additive": tally.DOSE_RATE}
+
+
+def plans_of(study: Study, choices: Array) -> Array:
+    """The plan that each of a table's choices stands for."""
+    return np.array([*study.decision.options, tally.NEVER])[choices]
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """A policy is a plan for every group [..., groups], or one plan for all."""
+
+    study: Study
+    tallies: Tallies
+    alpha: float
+    form: CostForm
+
+    def in_form(self, form: CostForm) -> "Evaluator":
+        return replace(self, form=form)
+
+    @property
+    def group_totals(self) -> Array:
+        """[groups, plans]: costs summed over each group's people, in COST_UNIT."""
+        sums = self.tallies.sums
+        dose_cost = self.alpha * sums[..., DOSE_MEASURE[self.form]]
+        return np.asarray((sums[..., tally.EVENT_RATE] + dose_cost) / COST_UNIT)
+
+    def per_person(self, totals: Array, plans: Array | int) -> Array:
+        """The mean over everyone of `totals` [groups, plans] under a policy."""
+        chosen = totals[np.arange(len(totals)), plans]
+        return np.asarray(chosen.sum(axis=-1) / self.tallies.people.sum())
+
+    def cost(self, plans: Array | int) -> Array:
+        """Each person's expected cost per step of possible follow-up, averaged over people."""
+        return self.per_person(self.group_totals, plans)
+
+    def best_choices(self) -> Array:
+        """[groups]: the cheapest choice. A tie goes to the later one, so to never before all."""
+        never = len(self.study.decision.options)
+        totals = self.group_totals[:, plans_of(self.study, np.arange(never + 1))]
+        return np.asarray(never - totals[:, ::-1].argmin(axis=1))
+
+    def regret(self, plans: Array | int) -> Array:
+        """The cost above the best table's, as a share of it."""
+        return np.asarray(
+            self.cost(plans) / self.cost(plans_of(self.study, self.best_choices())) - 1
+        )
+
+
+def compared_policies(evaluator: Evaluator, advice: Array, paper: Array) -> dict[str, Array]:
+    """The plans [groups] of every policy that a run reports, from two tables' choices [groups]."""
+    tables = {"q_table": advice, "paper": paper, "best": evaluator.best_choices()}
+    plans = {name: plans_of(evaluator.study, choices) for name, choices in tables.items()}
+    return plans | {name: np.full(len(advice), plan) for name, plan in FIXED_PLANS.items()}

@@ -1,0 +1,44 @@
+"""Algorithm S1 of the paper, as printed."""
+
+import numba
+
+from raydt.arrays import Array
+from raydt.policy.learner import Learner
+from raydt.simulation.rollout import Exploration
+
+FIRST_RATE = 0.001
+RATE_DECAY = 0.998
+DECAY_EVERY = 5000
+
+
+class PaperLearner(Learner):
+    """q(s, a) += beta * (r + gamma * max q(s', .) - q(s, a)), with its faults kept.
+
+    The max includes a forbidden action, whose cell stays 0 and beats every real value. It
+    bootstraps past an episode's end, and its state does not say who has been treated.
+    """
+
+    states = "bands"
+    exploration = Exploration(0.5, 0.99, DECAY_EVERY)
+    relative_rewards = False
+
+    def tables(self) -> Array:
+        return self.q.reshape(len(self.q), self.groups, -1, 2).copy()
+
+    def update(self, replicate: int, transitions: Array, tables: Array) -> None:
+        discount = self.lesson.study.decision.discount
+        _update(self.q[replicate], transitions, self.steps[replicate], discount)
+
+
+@numba.njit(cache=True)
+def _update(q: Array, transitions: Array, steps_before: int, discount: float) -> None:
+    done = 0
+    while done < len(transitions):
+        decays, since_decay = divmod(steps_before + done, DECAY_EVERY)
+        rate = FIRST_RATE * RATE_DECAY**decays
+        stretch = transitions[done : done + DECAY_EVERY - since_decay]
+        for transition in stretch:
+            cell, following = transition["cell"], transition["successor"] & ~1
+            target = transition["reward"] + discount * max(q[following], q[following + 1])
+            q[cell] += rate * (target - q[cell])
+        done += len(stretch)

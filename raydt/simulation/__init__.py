@@ -1,0 +1,1 @@
+"""People stepped through the twin under actions."""

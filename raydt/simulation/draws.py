@@ -1,0 +1,24 @@
+"""Random numbers as a pure function of (seed, epoch, person, step).
+
+So a result does not depend on which actor computed it, nor on how often. The mixer is SplitMix64's.
+"""
+
+import numba
+import numpy as np
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LOW_HALF = np.uint64(0xFFFFFFFF)
+
+
+@numba.njit(cache=True, inline="always")
+def fold(key: np.uint64, value: int) -> np.uint64:
+    """A new key, or 64 random bits, from a key and one more coordinate."""
+    bits = np.uint64(key) + (np.uint64(value) + np.uint64(1)) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@numba.njit(cache=True, inline="always")
+def two_uniforms(bits: np.uint64) -> tuple[float, float]:
+    return np.int64(bits >> np.uint64(32)) / 2.0**32, np.int64(bits & _LOW_HALF) / 2.0**32
