@@ -1,0 +1,4 @@
+from raydt.cli import main
+
+if __name__ == "__main__":
+    main()

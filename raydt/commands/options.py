@@ -1,0 +1,61 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from typer import Option
+
+from raydt.errors import InputError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+Data = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Health records. Without it, the built-in synthetic cohort."),
+]
+StudyFile = Annotated[
+    Path | None, Option(metavar="FILE", help="A study file. Without it, the shipped study.")
+]
+People = Annotated[
+    int | None,
+    Option(metavar="N", help="Size of the synthetic cohort (81,000), or of a sample from --data."),
+]
+TwinChoice = Annotated[
+    str | None,
+    Option(metavar="NAME|FILE", help="default, paper (the paper's LSTM), or a saved twin."),
+]
+TwinEpochs = Annotated[
+    int | None,
+    Option(metavar="N", help="Epochs of twin training (paper: 2,000; default: 16 at most)."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results found at --out.")]
+Actors = Annotated[
+    int | None,
+    Option(metavar="N", help="Shard actors (one per core). Results do not depend on it."),
+]
+Address = Annotated[
+    str | None,
+    Option(metavar="ADDR", help="Join a Ray cluster (auto, or HOST:PORT) and start none."),
+]
+
+
+def from_options(model: type[Model], options: dict[str, Any]) -> Model:
+    """Build settings from those options that `model` has, naming any bad one by its flag."""
+    given = {n: v for n, v in options.items() if n in model.model_fields and v is not None}
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        faults = (
+            f"--{str(fault['loc'][0]).replace('_', '-')} {fault['input']}: "
+            f"{fault['msg'].replace('Input should', 'it must')}."
+            for fault in error.errors()
+        )
+        raise InputError("\n".join(faults)) from error
+
+
+def check_new_file(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"--out {path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or add --overwrite to replace it.")

@@ -1,0 +1,46 @@
+"""raydt run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from raydt.commands import options
+
+
+def run(
+    alpha: Annotated[
+        float, Option(metavar="X", help="The cost of one dose, relative to one event.")
+    ] = 0.04,
+    data: options.Data = None,
+    study: options.StudyFile = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. Without it, under runs/.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="The learners' first seed.")] = 0,
+    seeds: Annotated[int, Option(metavar="N", help="Replicates of each learner.")] = 20,
+    epochs: Annotated[int, Option(metavar="N", help="Passes over the people.")] = 30,
+    people: options.People = None,
+    learner: Annotated[
+        str, Option(metavar="NAME", help="Who gives the advice: default or paper.")
+    ] = "default",
+    cost_form: Annotated[
+        str | None, Option(metavar="FORM", help="multiplicative (the paper's) or additive.")
+    ] = None,
+    twin: options.TwinChoice = None,
+    twin_epochs: options.TwinEpochs = None,
+    actors: options.Actors = None,
+    address: options.Address = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Learn who should be treated, and when."""
+    given = dict(locals())
+    from raydt import pipeline
+    from raydt.report.terminal import TerminalProgress, print_run
+    from raydt.settings import Placement, RunSettings
+
+    settings = options.from_options(RunSettings, given)
+    placement = options.from_options(Placement, given)
+    folder, summary = pipeline.run(settings, placement, TerminalProgress())
+    print_run(summary)
+    print(f"\nResults are in {folder}")

@@ -1,0 +1,34 @@
+"""raydt train."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from raydt.commands import options
+
+
+def train(
+    out: Annotated[Path, Option(metavar="FILE", help="Where the twin goes.")] = Path(
+        "twin.safetensors"
+    ),
+    data: options.Data = None,
+    study: options.StudyFile = None,
+    people: options.People = None,
+    twin: options.TwinChoice = None,
+    twin_epochs: options.TwinEpochs = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Fit a twin and save it, for --twin FILE."""
+    given = dict(locals())
+    from raydt.pipeline import Prepared
+    from raydt.report.terminal import TerminalProgress, print_cohort
+    from raydt.settings import Inputs
+    from raydt.summary import cohort_section
+
+    options.check_new_file(out, overwrite)
+    progress = TerminalProgress()
+    prepared = Prepared.read(options.from_options(Inputs, given), progress)
+    print_cohort(cohort_section(prepared.study, prepared.records), prepared.study.time.unit)
+    prepared.twin(progress).save(out)
+    print(f"The twin is in {out}")

@@ -1,0 +1,1 @@
+"""The only code that imports Ray: thin wrappers over objects that work without it."""

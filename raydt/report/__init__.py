@@ -1,0 +1,1 @@
+"""Results to terminal tables and files. Nothing here computes a statistic."""

@@ -1,0 +1,104 @@
+"""A run's results as plain values: the content of summary.json, and the Q-tables' rows."""
+
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from itertools import pairwise
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from raydt import __version__
+from raydt.cohort.cohort import Records
+from raydt.policy.evaluation import COST_UNIT, Evaluator, compared_policies, plans_of
+from raydt.policy.table import choices, consensus
+from raydt.policy.training import Learned
+from raydt.simulation.population import eligible
+from raydt.study import CostForm, Study
+
+LIBRARIES = ("ray", "torch", "numpy", "numba", "scipy", "pandas", "pyarrow")
+
+
+def versions() -> dict[str, str]:
+    found = {"raydt": __version__, "python": platform.python_version()}
+    return found | {name: version(name) for name in LIBRARIES}
+
+
+def cohort_section(study: Study, records: Records) -> dict[str, Any]:
+    cohort = records.cohort
+    return {
+        "synthetic": records.synthetic,
+        "people": cohort.people,
+        "person_months": cohort.person_steps,
+        "events": cohort.events,
+        "eligible": int(eligible(study, cohort).sum()),
+        "exclusions": [asdict(exclusion) for exclusion in records.exclusions],
+        "notes": records.notes,
+    }
+
+
+def policy_sections(
+    evaluator: Evaluator, learned: dict[str, Learned], adviser: str
+) -> dict[str, Any]:
+    """The policy table, each policy's cost and the learning curves."""
+    study = evaluator.study
+    trained = {"q_table": learned[adviser], "paper": learned["paper"]}
+    advice, confidence = consensus(trained["q_table"].tables[-1])
+    paper, _ = consensus(trained["paper"].tables[-1])
+    best = evaluator.best_choices()
+    groups = [
+        {
+            "group": dict(zip(study.decision.groups, labels, strict=True)),
+            "recommendation": study.choice_labels[advice[number]],
+            "confidence": float(confidence[number]),
+            "best": study.choice_labels[best[number]],
+            "paper": study.choice_labels[paper[number]],
+        }
+        for number, labels in enumerate(study.group_labels)
+    ]
+
+    policies: dict[str, dict[str, Any]] = {}
+    for name, plans in compared_policies(evaluator, advice, paper).items():
+        policies[name] = {
+            "cost": float(evaluator.cost(plans)),
+            "regret": float(evaluator.regret(plans)),
+            "cost_by_form": {
+                form: float(evaluator.in_form(form).cost(plans)) for form in get_args(CostForm)
+            },
+        }
+    curves = {}
+    for name, result in trained.items():
+        costs = evaluator.cost(plans_of(study, choices(result.tables)))
+        policies[name]["cost_by_seed"] = costs[-1].tolist()
+        rewards, steps = (np.diff(x, axis=0, prepend=0) for x in (result.rewards, result.steps))
+        curves[name] = {
+            "cost": costs.mean(axis=1).tolist(),
+            "cost_low": costs.min(axis=1).tolist(),
+            "cost_high": costs.max(axis=1).tolist(),
+            "reward": ((rewards / steps).mean(axis=1) / COST_UNIT).tolist(),
+        }
+    return {
+        "cost_unit": COST_UNIT,
+        "policies": policies,
+        "groups": groups,
+        "learning": curves,
+        "steps": sum(int(result.steps[-1].sum()) for result in learned.values()),
+    }
+
+
+def q_table_rows(study: Study, learned: dict[str, Learned]) -> pd.DataFrame:
+    """A row per learner, seed, group, band of time since the series, and action."""
+    edges = (0, *study.decision.options)
+    bands = np.array([*(f"{low}-{high - 1}" for low, high in pairwise(edges)), f"{edges[-1]}+"])
+    labels = np.array(study.group_labels)
+    frames = []
+    for name, result in learned.items():
+        replicate, group, band, action = np.indices(result.tables[-1].shape).reshape(4, -1)
+        columns = {"learner": name, "seed": result.seeds[replicate]}
+        columns |= dict(zip(study.decision.groups, labels[group].T, strict=True))
+        columns |= {"since": bands[band], "action": action, "q": result.tables[-1].ravel()}
+        frames.append(pd.DataFrame(columns))
+    rows = pd.concat(frames, ignore_index=True)
+    binary = [name for name in study.decision.groups if study.covariates[name].kind == "binary"]
+    return rows.astype(dict.fromkeys(binary, int))

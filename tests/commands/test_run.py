@@ -1,0 +1,110 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.support import sample
+
+QUICK = ("--seeds", 3, "--epochs", 3)
+
+
+@pytest.mark.parametrize(("effect", "boosts"), [(2, False), (0.5, True)])
+def test_advice_follows_the_true_effect_from_data_through_the_twin(
+    raydt, shared_ray, study_file, effect, boosts
+):
+    assert raydt("synth", "--effect", effect, "--out", "people.parquet").code == 0
+    done = raydt("run", "--data", "people.parquet", "--study", study_file, "--out", "out", *QUICK)
+    assert done.code == 0
+    assert "synthetic" in done.out
+    advice = pd.read_csv("out/policy.csv")
+    assert (advice["recommendation"] != "never").tolist() == [boosts] * 10
+
+
+def test_results_do_not_depend_on_the_number_of_actors(raydt, shared_ray, study_file, tmp_path):
+    # Enough people for rounds of several blocks, which the actors then share out differently.
+    common = ("run", "--people", 24_000, "--study", study_file, "--alpha", 3, *QUICK)
+    for actors in (1, 2, 3):
+        assert raydt(*common, "--actors", actors, "--out", actors).code == 0
+    for name in ("policy.csv", "q_table.parquet"):
+        assert len({(tmp_path / folder / name).read_bytes() for folder in "123"}) == 1
+    assert pd.read_parquet("1/q_table.parquet").groupby("seed")["q"].sum().nunique() == 3
+
+
+def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
+    home = tmp_path / "home"
+    home.mkdir()
+    arguments = ["--alpha", 0.04, "--people", 1500, "--study", study_file, *QUICK]
+    done = subprocess.run(
+        ["env", f"HOME={home}", sys.executable, "-m", "raydt.run", *map(str, arguments)],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert all(": done in " in line for line in done.stderr.splitlines())
+    assert not (home / ".ray").exists() and not (home / "ray_bootstrap_config.yaml").exists()
+    [folder] = (tmp_path / "runs").iterdir()
+    advice = pd.read_csv(folder / "policy.csv")
+    assert list(advice)[:4] == ["age", "immunosuppressed", "recommendation", "confidence"]
+    assert advice["age"].unique().tolist() == ["0-17", "18-29", "30-49", "50-64", "65+"]
+    summary = json.loads((folder / "summary.json").read_text())
+    costs = {name: policy["cost"] for name, policy in summary["policies"].items()}
+    assert list(costs) == ["q_table", "paper", "best", "observed", "all", "none"]
+    assert costs["best"] <= min(costs["q_table"], costs["paper"], costs["none"])
+    assert summary["cohort"]["people"] == 1500 and summary["cohort"]["synthetic"]
+    assert f"{costs['observed']:.3f}" in done.stdout
+    assert (folder / "twin.safetensors").exists()
+
+
+def test_the_facsimile_runs(raydt, shared_ray, tmp_path):
+    data = sample("michigan-facsimile/facsimile_data.csv")
+    assert raydt("run", "--data", data, "--out", "out", *QUICK).code == 0
+    cohort = json.loads((tmp_path / "out/summary.json").read_text())["cohort"]
+    assert (cohort["people"], cohort["person_months"], cohort["events"]) == (1000, 24_624, 143)
+
+
+def test_a_saved_paper_twin_serves_a_run(raydt, shared_ray, study_file, tmp_path):
+    people = ("--people", 600, "--study", study_file)
+    assert raydt("train", *people, "--twin", "paper", "--twin-epochs", 1).code == 0
+    done = raydt(
+        "run", *people, "--twin", "twin.safetensors", "--learner", "paper", "--out", "out", *QUICK
+    )
+    assert done.code == 0 and "LSTM" not in done.err
+    summary = json.loads((tmp_path / "out/summary.json").read_text())
+    assert summary["study"]["twin"]["kind"] == "paper"
+    assert summary["policies"]["q_table"] == summary["policies"]["paper"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--data", "absent.csv"], "absent.csv: no such file"),
+        (["--data", "no_doses.csv"], "numVax"),
+        (["--data", "unvaccinated.csv"], "No one is eligible"),
+        (["--alpha", "-1"], "--alpha -1"),
+        (["--alpha", "nan"], "--alpha nan"),
+        (["--seeds", "0"], "--seeds 0"),
+        (["--learner", "oracle"], "--learner oracle"),
+        (["--study", "absent.yaml"], "absent.yaml"),
+        (["--twin", "absent.safetensors"], "absent.safetensors"),
+        (["--people", "50"], "Too few events"),
+    ],
+)
+def test_bad_input_exits_2(raydt, tmp_path, arguments, message):
+    raydt("synth", "--people", 600, "--out", "people.csv")
+    rows = pd.read_csv("people.csv")
+    rows.drop(columns="numVax").to_csv("no_doses.csv", index=False)
+    rows.assign(numVax=0, action=0).to_csv("unvaccinated.csv", index=False)
+    done = raydt("run", *arguments)
+    assert done.code == 2 and message in done.err
+    assert not (tmp_path / "runs").exists()
+
+
+def test_help_imports_neither_ray_nor_torch():
+    command = [sys.executable, "-X", "importtime", "-m", "raydt.run", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "--alpha" in done.stdout and "typer" in imported
+    assert not imported & {"ray", "torch"}

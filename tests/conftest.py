@@ -1,0 +1,68 @@
+import os
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from raydt.cli import main
+from raydt.cohort.synthetic import generate
+from raydt.distributed.session import ray_session
+from raydt.study import load_study
+from raydt.twin.fit_default import fit_default
+from tests.support import write_study
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    os.environ["RAYDT_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["COLUMNS"] = "160"
+
+
+@pytest.fixture(scope="session")
+def study_file(tmp_path_factory):
+    """The booster study with a small LSTM."""
+    return write_study(tmp_path_factory.mktemp("study"), twin={"hidden": 8, "epochs": 2})
+
+
+@pytest.fixture(scope="session")
+def study(study_file):
+    return load_study(study_file)
+
+
+@pytest.fixture(scope="session")
+def cohort():
+    return generate(3000, seed=1).cohort
+
+
+@pytest.fixture(scope="session")
+def twin(study, cohort):
+    return fit_default(study, cohort)
+
+
+@pytest.fixture(scope="session")
+def shared_ray():
+    with ray_session():
+        yield
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def raydt(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Outcome(stopped.value.code, *capsys.readouterr())
+
+    return command

@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from raydt.cohort.synthetic import Truth
+from raydt.policy.learner import Lesson
+from raydt.policy.training import make_learner
+from raydt.simulation.tallies import EVENTS, NEVER
+from tests.support import Local
+
+
+@pytest.fixture(scope="module")
+def world(study, cohort):
+    return Local(study, Truth.with_effect(), cohort)
+
+
+def behaviour(study, seeds, learner="paper"):
+    return make_learner(Lesson(study, learner, 3, seeds)).standing().behaviour
+
+
+def test_episodes_follow_the_rules_of_the_study(study, cohort, world):
+    [batch] = world.shard.simulate({0: 0}, 0, behaviour(study, (0,)))
+    ends = np.flatnonzero(batch.transitions["successor"] % 2) + 1
+    episodes = np.split(batch.transitions, ends[:-1])
+    boosters = 0
+    for person, episode in zip(world.blocks[0].person, episodes, strict=True):
+        covariates = {name: values[[person]] for name, values in cohort.covariates.items()}
+        group = study.group_of(covariates)[0]
+        second = last_dose = int(np.argmax(cohort.doses[person] >= 2))
+        actions = episode["cell"] % 2
+        assert actions.sum() <= 1 and not actions[:4].any()
+        boosters += actions.sum()
+        doses = np.minimum(cohort.doses[person], 2)
+        doses[second + 1 + np.argmax(actions) :] += actions.sum()
+        risk = Truth.with_effect().risks(covariates, doses[None])[0, :, 0]
+        for t, (cell, successor, reward) in enumerate(episode.tolist(), second + 1):
+            assert cell // 2 == 3 * group + (t - last_dose >= 5) + (t - last_dose >= 7)
+            last_dose = t if cell % 2 else last_dose
+            assert successor // 2 == 3 * group + (t - last_dose >= 4) + (t - last_dose >= 6)
+            assert reward == pytest.approx(-risk[t] * (1 + 3 * (cell % 2)), rel=1e-6)
+    assert boosters > len(episodes) / 2
+
+
+@pytest.mark.parametrize(("steps", "epsilon"), [(0, 0.5), (500_000, 0.5 * 0.99**100)])
+def test_exploration_decays_as_in_the_paper(study, world, steps, epsilon):
+    acting = replace(behaviour(study, tuple(range(20))), steps=np.full(20, steps))
+    transitions = world.shard.simulate({0: 0}, 0, acting)[0].transitions
+    cells, ends = transitions["cell"], transitions["successor"] % 2
+    episode = np.cumsum(ends) - ends
+    _, first = np.unique(episode[cells // 2 % 3 == 1], return_index=True)
+    first_chance = cells[cells // 2 % 3 == 1][first]
+    assert (first_chance % 2).mean() == pytest.approx(epsilon / 2, abs=0.015)
+
+
+def test_episodes_end_as_often_as_the_hazards_say(study, world):
+    never = behaviour(study, tuple(range(200)))
+    never = replace(never, exploration=replace(never.exploration, start=0.0))
+    batches = world.shard.simulate(dict.fromkeys(range(len(world.blocks)), 0), 0, never)
+    expected = world.tallies.sums[:, NEVER, EVENTS].sum()
+    # The expected reward of every step reached adds up to the chance of the event.
+    assert -sum(batch.rewards.mean() for batch in batches) == pytest.approx(expected, rel=0.002)
+
+
+def test_a_replicate_does_not_depend_on_its_company(study, world):
+    [alone] = world.shard.simulate({1: 0}, 4, behaviour(study, (5,), "default"))
+    [both] = world.shard.simulate({1: 0}, 4, behaviour(study, (9, 5), "default"))
+    assert np.array_equal(alone.transitions, both.transitions[both.bounds[1] :])
+    assert not np.array_equal(alone.transitions, both.transitions[: both.bounds[1]])

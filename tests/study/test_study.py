@@ -1,0 +1,56 @@
+import re
+
+import numpy as np
+import pytest
+
+from raydt.errors import InputError
+from raydt.study import load_study
+from raydt.study.loading import DEFAULT_STUDY
+from tests.support import ROOT, write_study
+
+
+def test_the_shipped_study_has_the_papers_conventions():
+    study = load_study()
+    age = study.covariates["age"]
+    assert age.labels == ("0-17", "18-29", "30-49", "50-64", "65+")
+    assert age.level(np.array([0, 17.9, 18, 64, 65, 90])).tolist() == [0, 0, 1, 3, 4, 4]
+    assert study.period_of_step.tolist() == [0] * 16 + [1] * 6 + [2] * 5
+    assert study.choice_labels == ("month 5", "month 7", "never")
+    assert len(study.group_labels) == 10
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"colour": "red"}, "colour: unknown key"),
+        ({"covariates": {"age": {"bins": [0]}}}, "bins: unknown key"),
+        ({"covariates": {"age": {"bands": [5, 1]}}}, "must rise"),
+        ({"covariates": {"gender": {"exclude": ["male"]}}}, "two meanings"),
+        ({"decision": {"groups": ["height"]}}, "'height', which is not a covariate"),
+        ({"decision": {"options": [40]}}, "below time.steps"),
+        ({"event": {"column": "action"}}, "two roles"),
+        ({"format_version": 99}, "Upgrade raydt"),
+    ],
+)
+def test_a_faulty_study_is_refused(tmp_path, changes, message):
+    with pytest.raises(InputError, match=message):
+        load_study(write_study(tmp_path, **changes))
+
+
+def test_a_repeated_key_is_refused(tmp_path):
+    path = tmp_path / "twice.yaml"
+    path.write_text(DEFAULT_STUDY.read_text() + "name: again\n")
+    with pytest.raises(InputError, match="'name' is given twice"):
+        load_study(path)
+
+
+def test_yes_and_no_stay_category_names(tmp_path):
+    path = tmp_path / "words.yaml"
+    path.write_text(DEFAULT_STUDY.read_text().replace("F: [Female], M: [Male]", "No: [], Yes: []"))
+    assert load_study(path).covariates["gender"].labels == ("No", "Yes")
+
+
+def test_the_engine_knows_nothing_of_boosters():
+    for path in (ROOT / "raydt").rglob("*.py"):
+        code = re.sub(r"booster\.yaml", "", path.read_text())
+        assert not re.search(r"booster|omicron|covid|\b27\b(?!\))", code, re.IGNORECASE), path

@@ -1,0 +1,56 @@
+"""Helpers that several test modules use."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from raydt.policy.learner import Lesson
+from raydt.policy.training import make_learner
+from raydt.simulation.population import make_blocks, plan_rounds
+from raydt.simulation.shard import Shard
+from raydt.simulation.tallies import total
+from raydt.study.loading import DEFAULT_STUDY
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT.parent / "shared" / "samples"
+
+
+def sample(name):
+    if not (SAMPLES / name).exists():
+        pytest.skip(f"{name} is other people's data, kept outside the repository")
+    return SAMPLES / name
+
+
+def merged(base, changes):
+    for key, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
+        base[key] = merged(base[key], value) if nested else value
+    return base
+
+
+def write_study(folder, **changes):
+    """The booster study with `changes` laid over it."""
+    content = merged(yaml.safe_load(DEFAULT_STUDY.read_text()), changes)
+    path = folder / "study.yaml"
+    path.write_text(yaml.safe_dump(content, sort_keys=False))
+    return path
+
+
+class Local:
+    """The engine without Ray."""
+
+    def __init__(self, study, model, cohort):
+        self.study = study
+        self.blocks = make_blocks(study, cohort)
+        self.shard = Shard(study, model, self.blocks)
+        self.tallies = total({b.number: self.shard.tally(b.number) for b in self.blocks})
+
+    def train(self, name, alpha, seeds, epochs, watch=lambda batches: None):
+        learner = make_learner(Lesson(self.study, name, alpha, tuple(seeds)))
+        for epoch in range(epochs):
+            for blocks in plan_rounds(self.blocks):
+                batches = self.shard.simulate(blocks, epoch, learner.standing().behaviour)
+                watch(batches)
+                learner.apply(batches)
+        return learner

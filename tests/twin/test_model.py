@@ -1,0 +1,151 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from scipy import optimize
+from scipy.special import expit
+
+from raydt.errors import InputError
+from raydt.progress import Progress
+from raydt.simulation.population import make_blocks
+from raydt.simulation.shard import Shard
+from raydt.study import load_study
+from raydt.twin import fit_paper as paper
+from raydt.twin.cache import cached_twin
+from raydt.twin.features import fit_scaling
+from raydt.twin.fit_default import fit_default
+from raydt.twin.hazard import HazardProblem
+from raydt.twin.histories import build_histories
+from raydt.twin.model import load_twin
+from raydt.twin.network import Network
+from raydt.twin.terms import build_design
+from raydt.twin.training_data import count_by_node
+
+
+def paper_inputs(person, doses, scaling):
+    """The paper's 16 inputs for one person, written out."""
+    mean, deviation = scaling["age"]
+    visits, comorbidity = person["visits"], person["comorbidity"]
+    return [
+        [
+            doses[t] > (doses[t - 1] if t else 0),
+            doses[t],
+            (person["age"] - mean) / deviation,
+            person["immunosuppressed"],
+            person["gender"] == 1,
+            *(person["race"] == 1, person["race"] == 2),
+            *(5 <= visits < 10, 10 <= visits < 20, 20 <= visits < 50, visits >= 50),
+            *(1 <= comorbidity < 3, 3 <= comorbidity < 5, comorbidity >= 5),
+            *(16 <= t < 22, t >= 22),
+        ]
+        for t in range(27)
+    ]
+
+
+@pytest.mark.parametrize("with_hazard", [False, True])
+def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, with_hazard):
+    study = load_study()
+    torch.manual_seed(0)
+    network = Network(16, 2, study.twin).eval()
+    # Larger weights than at the start of training, so that the history matters.
+    network.set_weights({name: 3 * value for name, value in network.weights().items()})
+    coefficients = twin.coefficients if with_hazard else None
+    model = replace(twin, study=study, weights=network.weights(), coefficients=coefficients)
+    block = make_blocks(study, cohort)[0]
+    shard = Shard(study, model, [block])
+    checked = 0
+    for member in range(0, len(block.person), 40):
+        person = {name: v[block.person[member]] for name, v in cohort.covariates.items()}
+        recorded = cohort.doses[block.person[member]]
+        second = int(np.argmax(recorded >= 2))
+        for month in (*range(second + 5, 27, 3), 27):
+            doses = np.minimum(recorded, 2) + (np.arange(27) >= month)
+            inputs = torch.tensor(np.array(paper_inputs(person, doses, twin.scaling), "f4"))
+            with torch.no_grad():
+                logits = np.array([network(inputs[None, : t + 1])[0, -1, 0] for t in range(27)])
+            if with_hazard:
+                alone = build_histories(
+                    study, {n: np.array([v]) for n, v in person.items()}, doses[None]
+                )
+                logits += build_design(study, twin.scaling, alone).logits(coefficients)[:, 0]
+            fast = shard.risk(0)[shard.branches[0].row[block.start[member], month]]
+            np.testing.assert_allclose(fast, expit(logits), rtol=1e-5)
+            checked += 1
+    assert checked > 30
+
+
+def test_the_hazard_fit_equals_a_dense_fit_on_person_months(study, cohort):
+    cohort = cohort.take(np.arange(600))
+    counts = count_by_node(study, cohort)
+    design = build_design(study, fit_scaling(study, cohort.covariates), counts.histories)
+    offset = np.random.default_rng(0).normal(0, 0.2, len(counts.exposure))
+    fitted = HazardProblem(design, counts.exposure, counts.events[:, 1].copy(), offset).fit()
+
+    node = counts.histories.node[cohort.at_risk]
+    x = design.terms.toarray()[design.index[node]].sum(axis=1)
+    y, precision = cohort.outcomes[cohort.at_risk, 1], design.prior_sd**-2
+
+    def score(beta):
+        risk = expit(x @ beta + offset[node])
+        hessian = x.T * (risk * (1 - risk)) @ x + np.diag(precision)
+        return x.T @ (risk - y) + precision * beta, hessian
+
+    exact = optimize.root(score, np.zeros(x.shape[1]), jac=True, method="lm").x
+    np.testing.assert_allclose(fitted, exact, atol=0.02)
+
+
+def test_the_network_learns_what_the_hazard_terms_cannot(study, cohort):
+    """Risk is high where gender and immunosuppression differ: no sum of their effects says that."""
+    odd = cohort.covariates["gender"] != cohort.covariates["immunosuppressed"]
+    outcomes = cohort.outcomes.copy()
+    outcomes[:, :, 1] |= cohort.at_risk & (
+        np.random.default_rng(0).random(cohort.doses.shape) < 0.3 * odd[:, None]
+    )
+    settings = study.with_twin(hidden=16, epochs=12, learning_rate=0.01)
+    fitted = fit_default(settings, replace(cohort, outcomes=outcomes))
+    risk = fitted.risks(cohort.covariates, cohort.doses)[:, :, 1].mean(axis=1)
+    both = (cohort.covariates["immunosuppressed"] == 1) & ~odd
+    assert fitted.training["epoch_kept"] > 0
+    assert risk[both].mean() < 0.05 < 0.25 < risk[odd].mean()
+
+
+def test_a_saved_twin_gives_the_same_risks(tmp_path, study, cohort, twin):
+    twin.save(tmp_path / "twin.safetensors")
+    again = load_twin(tmp_path / "twin.safetensors", study)
+    assert np.array_equal(*(t.risks(cohort.covariates, cohort.doses) for t in (twin, again)))
+    with pytest.raises(InputError, match="fitted for other"):
+        load_twin(tmp_path / "twin.safetensors", study.with_decision(groups=["age"]))
+
+
+class Notes(Progress):
+    def __init__(self):
+        self.notes = []
+
+    def note(self, message):
+        self.notes.append(message)
+
+
+def test_a_twin_is_reused_only_for_the_same_data_and_settings(study, cohort):
+    def reused(study, people):
+        progress = Notes()
+        cached_twin(study.with_twin(epochs=1), cohort.take(np.arange(people)), progress)
+        return any("Reusing" in note for note in progress.notes)
+
+    assert not reused(study, 700)
+    assert reused(study, 700)
+    assert reused(study.with_decision(discount=0.5), 700)
+    assert not reused(study, 701)
+    assert not reused(study.with_twin(hidden=4), 700)
+
+
+def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, monkeypatch):
+    monkeypatch.setattr(paper, "CHECKPOINT_SECONDS", 0)
+    few, study = cohort.take(np.arange(200)), study.with_twin(kind="paper", epochs=4)
+    unbroken = paper.fit_paper(study, few)
+    paper.fit_paper(study.with_twin(epochs=2), few, checkpoint=tmp_path / "checkpoint")
+    progress = Notes()
+    resumed = paper.fit_paper(study, few, progress, tmp_path / "checkpoint")
+    assert progress.notes == ["Resuming the twin's training after epoch 2."]
+    assert all(np.array_equal(resumed.weights[n], w) for n, w in unbroken.weights.items())
+    assert (np.diff(unbroken.training["training_loss"]) < 0).all()
