@@ -6,16 +6,18 @@ from typing import Annotated
 import typer
 
 from raydt import __version__
+from raydt.commands.report import report
 from raydt.commands.run import run
 from raydt.commands.synth import synth
 from raydt.commands.train import train
+from raydt.commands.validate import validate
 from raydt.errors import InputError
 
 BAD_INPUT = 2
 
 # A pretty traceback could print patient data held in local variables.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, synth, train):
+for command in (run, synth, train, validate, report):
     app.command()(command)
 
 

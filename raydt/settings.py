@@ -45,6 +45,13 @@ class RunSettings(Inputs):
     seeds: int = Field(20, ge=1, le=1000)
     epochs: PositiveInt = 30
     learner: LearnerName = "default"
+    bootstrap: int = Field(200, ge=20, le=5000)
+    full_refit: bool = False
+
+
+class ValidateSettings(Inputs):
+    markov: bool = False
+    markov_subsets: PositiveInt = 20
 
 
 class Placement(Section):

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import platformdirs
 import safetensors
 import safetensors.numpy
 from filelock import FileLock, Timeout
@@ -20,13 +19,9 @@ from raydt.errors import InputError
 from raydt.progress import Progress
 
 
-def cache_dir() -> Path:
-    return Path(os.environ.get("RAYDT_CACHE_DIR") or platformdirs.user_cache_path("raydt"))
-
-
-def cannot_write(path: Path, error: OSError) -> InputError:
+def cannot_write(path: Path, error: OSError, remedy: str = "choose another place") -> InputError:
     reason = os.strerror(error.errno) if error.errno else str(error)
-    return InputError(f"Cannot write {path}: {reason}. Free some space or choose another place.")
+    return InputError(f"Cannot write {path}: {reason}. Free some space or {remedy}.")
 
 
 @contextmanager
@@ -85,13 +80,18 @@ def check_version(path: Path | str, found: object, newest: int) -> None:
 
 
 def save_arrays(
-    path: Path, kind: str, version: int, arrays: dict[str, Array], facts: dict[str, Any]
+    path: Path,
+    kind: str,
+    version: int,
+    arrays: dict[str, Array],
+    facts: dict[str, Any],
+    private: bool = False,
 ) -> None:
     """Store arrays and JSON facts as safetensors, which holds no code."""
     arrays = {name: np.asarray(array, order="C") for name, array in arrays.items()}
     header = {"kind": kind, "format_version": version, "facts": facts}
     header["sha256"] = _checksum(arrays, facts)
-    with atomic_path(path) as scratch:
+    with atomic_path(path, private=private) as scratch:
         scratch.write_bytes(safetensors.numpy.save(arrays, {"raydt": json.dumps(header)}))
 
 

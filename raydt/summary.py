@@ -11,7 +11,9 @@ import pandas as pd
 
 from raydt import __version__
 from raydt.cohort.cohort import Records
-from raydt.policy.evaluation import COST_UNIT, Evaluator, compared_policies, plans_of
+from raydt.diagnostics.evidence import Evidence
+from raydt.diagnostics.suppression import is_small
+from raydt.policy.evaluation import COST_UNIT, compared_policies, plans_of
 from raydt.policy.table import choices, consensus
 from raydt.policy.training import Learned
 from raydt.simulation.population import eligible
@@ -38,11 +40,20 @@ def cohort_section(study: Study, records: Records) -> dict[str, Any]:
     }
 
 
+def published_cohort(study: Study, records: Records) -> dict[str, Any]:
+    """As `cohort_section`, with None for the small counts among those left out."""
+    section = cohort_section(study, records)
+    for left_out in section["exclusions"]:
+        if is_small(left_out["people"]) or is_small(left_out["rows"]):
+            left_out |= {kind: None for kind in ("people", "rows") if left_out[kind]}
+    return section
+
+
 def policy_sections(
-    evaluator: Evaluator, learned: dict[str, Learned], adviser: str
+    evidence: Evidence, learned: dict[str, Learned], adviser: str
 ) -> dict[str, Any]:
-    """The policy table, each policy's cost and the learning curves."""
-    study = evaluator.study
+    """The policy table with its evidence, each policy's cost and the learning curves."""
+    evaluator, study = evidence.evaluator, evidence.evaluator.study
     trained = {"q_table": learned[adviser], "paper": learned["paper"]}
     advice, confidence = consensus(trained["q_table"].tables[-1])
     paper, _ = consensus(trained["paper"].tables[-1])
@@ -54,14 +65,18 @@ def policy_sections(
             "confidence": float(confidence[number]),
             "best": study.choice_labels[best[number]],
             "paper": study.choice_labels[paper[number]],
+            **section,
         }
-        for number, labels in enumerate(study.group_labels)
+        for number, (labels, section) in enumerate(
+            zip(study.group_labels, evidence.groups(advice), strict=True)
+        )
     ]
 
     policies: dict[str, dict[str, Any]] = {}
     for name, plans in compared_policies(evaluator, advice, paper).items():
         policies[name] = {
             "cost": float(evaluator.cost(plans)),
+            **evidence.policy(plans),
             "regret": float(evaluator.regret(plans)),
             "cost_by_form": {
                 form: float(evaluator.in_form(form).cost(plans)) for form in get_args(CostForm)
@@ -81,6 +96,7 @@ def policy_sections(
     return {
         "cost_unit": COST_UNIT,
         "policies": policies,
+        "effect": evidence.overall(),
         "groups": groups,
         "learning": curves,
         "steps": sum(int(result.steps[-1].sum()) for result in learned.values()),

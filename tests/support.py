@@ -44,7 +44,7 @@ class Local:
         self.study = study
         self.blocks = make_blocks(study, cohort)
         self.shard = Shard(study, model, self.blocks)
-        self.tallies = total({b.number: self.shard.tally(b.number) for b in self.blocks})
+        self.tallies = total([self.shard.tally(block.number) for block in self.blocks])
 
     def train(self, name, alpha, seeds, epochs, watch=lambda batches: None):
         learner = make_learner(Lesson(self.study, name, alpha, tuple(seeds)))

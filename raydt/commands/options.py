@@ -29,6 +29,9 @@ TwinEpochs = Annotated[
     int | None,
     Option(metavar="N", help="Epochs of twin training (paper: 2,000; default: 16 at most)."),
 ]
+Folder = Annotated[
+    Path | None, Option(metavar="DIR", help="Where results go. Without it, a folder under runs/.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results found at --out.")]
 Actors = Annotated[
     int | None,

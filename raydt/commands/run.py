@@ -1,6 +1,5 @@
 """raydt run."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -14,9 +13,7 @@ def run(
     ] = 0.04,
     data: options.Data = None,
     study: options.StudyFile = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Where results go. Without it, under runs/.")
-    ] = None,
+    out: options.Folder = None,
     seed: Annotated[int, Option(metavar="N", help="The learners' first seed.")] = 0,
     seeds: Annotated[int, Option(metavar="N", help="Replicates of each learner.")] = 20,
     epochs: Annotated[int, Option(metavar="N", help="Passes over the people.")] = 30,
@@ -27,6 +24,12 @@ def run(
     cost_form: Annotated[
         str | None, Option(metavar="FORM", help="multiplicative (the paper's) or additive.")
     ] = None,
+    bootstrap: Annotated[
+        int, Option(metavar="N", help="Resamples of the people behind each interval.")
+    ] = 200,
+    full_refit: Annotated[
+        bool, Option("--full-refit", help="Refit the LSTM too in each resample. Slow.")
+    ] = False,
     twin: options.TwinChoice = None,
     twin_epochs: options.TwinEpochs = None,
     actors: options.Actors = None,
@@ -35,7 +38,7 @@ def run(
 ) -> None:
     """Learn who should be treated, and when."""
     given = dict(locals())
-    from raydt import pipeline
+    from raydt.pipeline import run as pipeline
     from raydt.report.terminal import TerminalProgress, print_run
     from raydt.settings import Placement, RunSettings
 
@@ -43,4 +46,4 @@ def run(
     placement = options.from_options(Placement, given)
     folder, summary = pipeline.run(settings, placement, TerminalProgress())
     print_run(summary)
-    print(f"\nResults are in {folder}")
+    print(f"\nOpen {folder / 'report.html'}")

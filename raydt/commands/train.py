@@ -21,7 +21,7 @@ def train(
 ) -> None:
     """Fit a twin and save it, for --twin FILE."""
     given = dict(locals())
-    from raydt.pipeline import Prepared
+    from raydt.pipeline.inputs import Prepared
     from raydt.report.terminal import TerminalProgress, print_cohort
     from raydt.settings import Inputs
     from raydt.summary import cohort_section

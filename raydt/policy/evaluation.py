@@ -1,6 +1,7 @@
 """Exact costs of policies, and the best table."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,10 @@ def plans_of(study: Study, choices: Array) -> Array:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """A policy is a plan for every group [..., groups], or one plan for all."""
+    """A policy is a plan for every group [..., groups], or one plan for all.
+
+    Either the plans or the tallies may have leading axes, which a cost then has too.
+    """
 
     study: Study
     tallies: Tallies
@@ -31,21 +35,18 @@ class Evaluator:
     def in_form(self, form: CostForm) -> "Evaluator":
         return replace(self, form=form)
 
-    @property
+    @cached_property
     def group_totals(self) -> Array:
         """[groups, plans]: costs summed over each group's people, in COST_UNIT."""
         sums = self.tallies.sums
         dose_cost = self.alpha * sums[..., DOSE_MEASURE[self.form]]
         return np.asarray((sums[..., tally.EVENT_RATE] + dose_cost) / COST_UNIT)
 
-    def per_person(self, totals: Array, plans: Array | int) -> Array:
-        """The mean over everyone of `totals` [groups, plans] under a policy."""
-        chosen = totals[np.arange(len(totals)), plans]
-        return np.asarray(chosen.sum(axis=-1) / self.tallies.people.sum())
-
     def cost(self, plans: Array | int) -> Array:
         """Each person's expected cost per step of possible follow-up, averaged over people."""
-        return self.per_person(self.group_totals, plans)
+        people = self.tallies.people
+        chosen = self.group_totals[..., np.arange(people.shape[-1]), plans]
+        return np.asarray(chosen.sum(axis=-1) / np.maximum(people.sum(axis=-1), 1))
 
     def best_choices(self) -> Array:
         """[groups]: the cheapest choice. A tie goes to the later one, so to never before all."""

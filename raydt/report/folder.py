@@ -12,25 +12,38 @@ import pyarrow.parquet
 
 from raydt.errors import InputError
 from raydt.progress import Progress
-from raydt.report.tables import Summary, policy_table, write_csv
-from raydt.storage import atomic_path, cannot_write, check_version, locked, write_text
+from raydt.report.tables import Summary, detail_tables, policy_table, write_csv
+from raydt.storage import atomic_path, cannot_write, check_version, fingerprint, locked, write_text
+from raydt.study import Study
+from raydt.study.loading import validated
 from raydt.twin.model import Twin
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
-RESULT_NAMES = (SUMMARY, "policy.csv", "q_table.parquet", "twin.safetensors")
+RESULT_NAMES = (
+    SUMMARY,
+    "report.html",
+    "figures",
+    "tables",
+    "policy.csv",
+    "q_table.parquet",
+    "twin.safetensors",
+)
 
 
 def read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY
+    damaged = InputError(f"{path} is damaged or was edited. Repeat the run with --overwrite.")
     try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
-        check_version(path, summary.get("format_version"), FORMAT_VERSION)
+        summary = dict(json.loads(path.read_text(encoding="utf-8")))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give a run's folder.") from error
-    except (ValueError, AttributeError) as error:
-        raise InputError(f"{path} is damaged. Repeat the run with --overwrite.") from error
-    return dict(summary)
+    except (ValueError, TypeError) as error:
+        raise damaged from error
+    check_version(path, summary.get("format_version"), FORMAT_VERSION)
+    if summary.pop("sha256", None) != fingerprint(summary):
+        raise damaged
+    return summary
 
 
 @contextmanager
@@ -49,21 +62,41 @@ def claim_folder(folder: Path, run_id: str, overwrite: bool, progress: Progress)
 
 @contextmanager
 def staged(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `folder` once all of them are written."""
+    """Yield a scratch folder whose files move into `folder` once all of them are written.
+
+    A new summary replaces the old one, and takes with it the files that only the old one had.
+    """
     scratch = folder / ".staging"
     try:
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
         yield scratch
-        for path in sorted(scratch.rglob("*"), key=lambda path: path.name == SUMMARY):
-            if path.is_file():
-                target = folder / path.relative_to(scratch)
-                target.parent.mkdir(exist_ok=True)
-                path.replace(target)
+        new = _files_in(scratch)
+        outdated = _listed_files(folder) - set(new) if SUMMARY in new else set()
+        for name in sorted(new, key=lambda name: name == SUMMARY):
+            (folder / name).parent.mkdir(exist_ok=True)
+            (scratch / name).replace(folder / name)
+        for name in outdated:
+            (folder / name).unlink()
     except OSError as error:
         raise cannot_write(folder, error) from error
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _files_in(folder: Path) -> list[str]:
+    return sorted(
+        path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()
+    )
+
+
+def _listed_files(folder: Path) -> set[str]:
+    """The files inside `folder` that its summary says raydt wrote."""
+    try:
+        listed = read_summary(folder)["files"]
+    except InputError:
+        return set()
+    return set(listed) & set(_files_in(folder))
 
 
 def write_parquet(path: Path, rows: pd.DataFrame, synthetic: bool) -> None:
@@ -74,12 +107,35 @@ def write_parquet(path: Path, rows: pd.DataFrame, synthetic: bool) -> None:
 
 
 def write_summary(folder: Path, summary: Summary) -> None:
-    write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
+    """Write it last: it lists the files beside it."""
+    summary = summary | {"files": _files_in(folder)}
+    sealed = summary | {"sha256": fingerprint(summary)}
+    write_text(folder / SUMMARY, json.dumps(sealed, indent=1, allow_nan=False) + "\n")
 
 
-def write_run(folder: Path, summary: Summary, q_rows: pd.DataFrame, twin: Twin) -> None:
+def write_run(
+    folder: Path, summary: Summary, twin: Twin, q_rows: pd.DataFrame | None = None
+) -> None:
     with staged(folder) as scratch:
-        write_csv(scratch / "policy.csv", policy_table(summary))
-        write_parquet(scratch / "q_table.parquet", q_rows, summary["cohort"]["synthetic"])
+        if q_rows is not None:
+            write_parquet(scratch / "q_table.parquet", q_rows, summary["cohort"]["synthetic"])
         twin.save(scratch / "twin.safetensors")
+        _draw(scratch, summary)
         write_summary(scratch, summary)
+
+
+def redraw(folder: Path, progress: Progress) -> None:
+    summary = read_summary(folder)
+    with claim_folder(folder, "", True, progress), staged(folder) as scratch:
+        _draw(scratch, summary)
+
+
+def _draw(folder: Path, summary: Summary) -> None:
+    from raydt.report.figures import draw_all
+    from raydt.report.page import write_page
+
+    study = validated(Study, summary["study"], folder / SUMMARY)
+    if "groups" in summary:
+        write_csv(folder / "policy.csv", policy_table(summary), summary["cohort"]["synthetic"])
+    images, tables = draw_all(study, summary), detail_tables(summary)
+    write_page(folder, "run.html.j2", summary, images, tables, study=study)

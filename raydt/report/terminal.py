@@ -1,7 +1,7 @@
 """Progress bars and result tables in the terminal."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,9 +9,13 @@ import rich.progress as bars
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from raydt.progress import Progress
-from raydt.report.tables import POLICY_NAMES, Summary
+from raydt.report import display, words
+from raydt.report.display import Display
+from raydt.report.tables import Summary
+from raydt.study import Study
 
 LOG_EVERY_SECONDS = 30
 
@@ -54,13 +58,13 @@ class TerminalProgress(Progress):
         self.console.print(message, style="dim", soft_wrap=True)
 
 
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(shown: Display, synthetic: bool) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for name in header:
+    for name in shown.header:
         table.add_column(name, overflow="fold")
-    for row in rows:
+    for row in shown.rows:
         table.add_row(*row)
-    console().print(f"\n{title}", style="bold", soft_wrap=True)
+    console().print(f"\n{shown.title}{' (synthetic data)' * synthetic}", style="bold")
     console().print(table)
 
 
@@ -71,41 +75,33 @@ def print_cohort(cohort: dict[str, Any], unit: str) -> None:
         f"{cohort['events']:,} events; {cohort['eligible']:,} people face the decision."
     )
     for left_out in cohort["exclusions"]:
-        counts = [f"{left_out[kind]:,} {kind}" for kind in ("people", "rows") if left_out[kind]]
+        counts = [
+            f"{'a few' if left_out[kind] is None else format(left_out[kind], ',')} {kind}"
+            for kind in ("people", "rows")
+            if left_out[kind] != 0
+        ]
         print(f"  Left out: {left_out['reason']} ({', '.join(counts)})")
     for note in cohort["notes"]:
         print(f"  Note: {note}")
 
 
 def print_run(summary: Summary) -> None:
-    study, settings = summary["study"], summary["settings"]
-    label = " (synthetic data)" if summary["cohort"]["synthetic"] else ""
-    print_cohort(summary["cohort"], study["time"]["unit"])
-    columns = ("recommendation", "confidence", "best", "paper")
-    print_table(
-        f"{study['title']} at alpha {settings['alpha']:g}{label}",
-        [*study["decision"]["groups"], *columns],
-        (
-            [
-                *row["group"].values(),
-                row["recommendation"],
-                f"{row['confidence']:.2f}",
-                row["best"],
-                row["paper"],
-            ]
-            for row in summary["groups"]
-        ),
-    )
-    print(f"Confidence is the share of {settings['seeds']} seeds that say to treat.")
-    print_table(
-        f"Exact cost per person-{study['time']['unit']}, in units of 1e-4{label}",
-        ["policy", "multiplicative", "additive", f"regret ({settings['cost_form']})"],
-        (
-            [
-                POLICY_NAMES[name],
-                *(f"{cost:.3f}" for cost in policy["cost_by_form"].values()),
-                f"{policy['regret']:.1%}",
-            ]
-            for name, policy in summary["policies"].items()
-        ),
-    )
+    study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
+    print_cohort(summary["cohort"], study.time.unit)
+    print_table(display.policy(study, summary), synthetic)
+    console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
+    print_table(display.comparison(study, summary), synthetic)
+    console().print(words.refit_method(summary), "\n")
+    for statement in words.advice(study, summary):
+        console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
+    for sentence in (words.overall_effect(study, summary), *words.disagreements(study, summary)):
+        console().print(sentence)
+
+
+def print_validation(summary: Summary) -> None:
+    study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
+    print_cohort(summary["cohort"], study.time.unit)
+    print_table(display.rates_by_covariate(study, summary, "all"), synthetic)
+    print_table(display.fit(study, summary), synthetic)
+    if "markov" in summary:
+        print_table(display.markov(summary), synthetic)

@@ -17,10 +17,17 @@ from raydt.twin.model import RiskModel
 class Shard:
     """Keeps only what it can compute again, so that a restarted shard gives the same answers."""
 
-    def __init__(self, study: Study, model: RiskModel, blocks: Iterable[Block]) -> None:
+    def __init__(
+        self,
+        study: Study,
+        model: RiskModel,
+        blocks: Iterable[Block],
+        known_risks: dict[int, Array] | None = None,
+    ) -> None:
         self.study, self.model = study, model
         self.branches: dict[int, Branches] = {b.number: list_branches(study, b) for b in blocks}
-        self._risks: dict[int, Array] = {}
+        # Copies, since the loops are compiled for writable arrays.
+        self._risks = {block: risk.copy() for block, risk in (known_risks or {}).items()}
         self._spaces: dict[StateKind, StateSpace] = {}
 
     def risk(self, block: int) -> Array:

@@ -31,10 +31,15 @@ class Tallies:
         return Tallies(self.people + other.people, self.sums + other.sums)
 
 
-def total(parts: dict[int, Tallies]) -> Tallies:
-    """Add blocks' tallies in the order of their numbers, so that rounding is always the same."""
-    first, *rest = (parts[number] for number in sorted(parts))
-    return sum(rest, first)
+def total(blocks: list[Tallies]) -> Tallies:
+    return sum(blocks[1:], blocks[0])
+
+
+def stack(draws: list[Tallies]) -> Tallies:
+    """One set of tallies with a leading axis for the draws."""
+    return Tallies(
+        np.array([draw.people for draw in draws]), np.array([draw.sums for draw in draws])
+    )
 
 
 def tally(study: Study, branches: Branches, risk: Array, weights: Array | None = None) -> Tallies:
@@ -70,6 +75,8 @@ def _add_plans(
     steps = risk.shape[1]
     measures = np.zeros(MEASURES)
     for start in range(len(row)):
+        if not people[start]:
+            continue
         plans, first, never = sums[group[start]], series_step[start], row[start, steps]
         allowed = steps - first - min_gap
         for treated_at in range(first, steps + 1):

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from raydt import __version__
+from raydt.cache import CacheEntry, code_fingerprint
 from raydt.cohort.cohort import Cohort
 from raydt.errors import InputError
 from raydt.progress import SILENT, Progress
-from raydt.storage import cache_dir, fingerprint, locked
+from raydt.storage import fingerprint, locked
 from raydt.study import Study
 from raydt.twin.model import Twin, load_twin, model_settings
 
@@ -25,8 +25,10 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
 def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Twin:
     require_enough_events(study, cohort)
     data = cohort.fingerprint()
-    key = fingerprint(data, model_settings(study), study.twin.model_dump(), __version__)[:24]
-    path = cache_dir() / "twins" / f"{key}.safetensors"
+    key = fingerprint(
+        data, model_settings(study), study.twin.model_dump(), code_fingerprint("twin")
+    )
+    path = CacheEntry("twins", key).path
     with locked(path.with_suffix(".lock"), "another fit of the same twin", progress):
         if path.exists():
             try:

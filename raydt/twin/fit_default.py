@@ -11,11 +11,11 @@ from raydt.cohort.cohort import Cohort
 from raydt.progress import SILENT, Progress
 from raydt.study import Study
 from raydt.twin.features import Scaling, fit_scaling, network_inputs
-from raydt.twin.hazard import HazardProblem, log_loss
+from raydt.twin.hazard import fit_outcomes, log_loss
 from raydt.twin.model import Twin
 from raydt.twin.network import Network
-from raydt.twin.terms import Design, build_design
-from raydt.twin.training_data import Counts, count_by_node, held_out, recount
+from raydt.twin.terms import build_design
+from raydt.twin.training_data import count_by_node, held_out, recount
 
 BATCH_PEOPLE = 256
 MAX_BATCHES_PER_EPOCH = 25
@@ -26,11 +26,16 @@ MAX_CHECKED_PEOPLE = 20_000
 
 
 def fit_default(
-    study: Study, cohort: Cohort, progress: Progress = SILENT, weights: Array | None = None
+    study: Study,
+    cohort: Cohort,
+    progress: Progress = SILENT,
+    weights: Array | None = None,
+    prior_noise: np.random.Generator | None = None,
 ) -> Twin:
     """Fit the hazard, then the network, without the held-out people; refit the hazard on all.
 
-    Each person counts `weights` [people] times, as in a bootstrap sample.
+    For a bootstrap draw, each person counts `weights` [people] times, and `prior_noise` moves the
+    centre of the priors.
     """
     weights = np.ones(cohort.people) if weights is None else weights
     scaling = fit_scaling(study, cohort.covariates)
@@ -40,7 +45,8 @@ def fit_default(
         histories = everyone.histories
         training = recount(histories, cohort, weights * ~unseen)
         design = build_design(study, scaling, histories)
-        coefficients = _fit_outcomes(design, training, np.zeros_like(training.events), None)
+        prior_mean = prior_noise.normal(0, design.prior_sd) if prior_noise else 0.0
+        coefficients = fit_outcomes(design, training, prior_mean=prior_mean)
 
     inputs = network_inputs(study, scaling, histories)
     batches = _CaseCohortBatches(
@@ -55,19 +61,10 @@ def fit_default(
 
     with progress.stage("Refitting the hazard"):
         offset = network.walk(histories, inputs)
-        unseen_coefficients = _fit_outcomes(design, training, offset, coefficients)
-        coefficients = _fit_outcomes(design, everyone, offset, unseen_coefficients)
+        unseen_coefficients = fit_outcomes(design, training, offset, coefficients, prior_mean)
+        coefficients = fit_outcomes(design, everyone, offset, unseen_coefficients, prior_mean)
     record = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses))}
     return Twin(study, scaling, network.weights(), coefficients, record, unseen_coefficients)
-
-
-def _fit_outcomes(design: Design, counts: Counts, offset: Array, start: Array | None) -> Array:
-    fits = []
-    for outcome in range(offset.shape[1]):
-        events = np.ascontiguousarray(counts.events[:, outcome])
-        problem = HazardProblem(design, counts.exposure, events, offset[:, outcome].astype(float))
-        fits.append(problem.fit(None if start is None else start[:, outcome]))
-    return np.column_stack(fits)
 
 
 class _CaseCohortBatches:

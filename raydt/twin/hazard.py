@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from raydt.arrays import Array
 from raydt.twin.terms import Design
+from raydt.twin.training_data import Counts
 
 # In whitened coordinates the gradient is the distance to the optimum, in standard errors.
 TOLERANCE = 0.005
@@ -47,6 +48,7 @@ class HazardProblem:
         start: Array | None = None,
         whitening: Array | None = None,
         prior_mean: Array | float = 0.0,
+        tolerance: float = TOLERANCE,
     ) -> Array:
         """The posterior mode. A nearby `start` and its `whitening` make it a few passes."""
         design = self.design
@@ -67,14 +69,31 @@ class HazardProblem:
             gradient = design.terms.T @ residuals + pull / design.prior_sd
             return loss + pull @ pull / 2, scale.T @ gradient
 
-        options = {"gtol": TOLERANCE, "ftol": 0, "maxcor": 30, "maxiter": 500}
+        options = {"gtol": tolerance, "ftol": 0, "maxcor": 30, "maxiter": 500}
         found = optimize.minimize(
             objective, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options
         )
         return np.asarray(origin + scale @ found.x)
 
 
-@numba.njit(cache=True)
+def fit_outcomes(
+    design: Design,
+    counts: Counts,
+    offset: Array | None = None,
+    start: Array | None = None,
+    prior_mean: Array | float = 0.0,
+) -> Array:
+    """Coefficients [terms, outcomes], beside an `offset` [nodes, outcomes]."""
+    offset = np.zeros_like(counts.events) if offset is None else offset
+    fits = []
+    for outcome in range(offset.shape[1]):
+        events = counts.events[:, outcome].copy()
+        problem = HazardProblem(design, counts.exposure, events, offset[:, outcome].astype(float))
+        fits.append(problem.fit(None if start is None else start[:, outcome], None, prior_mean))
+    return np.column_stack(fits)
+
+
+@numba.njit(cache=True, error_model="numpy")
 def _loss_and_residuals(
     index: Array, by_level: Array, offset_odds: Array, exposure: Array, events: Array
 ) -> tuple[float, Array]:
@@ -83,9 +102,11 @@ def _loss_and_residuals(
     residuals = np.zeros(len(by_level))
     loss = 0.0
     for node in range(len(index)):
+        if not exposure[node]:
+            continue
         odds = offset_odds[node]
         for block in range(index.shape[1]):
-            odds *= level_odds[index[node, block]]
+            odds *= level_odds[np.uint32(index[node, block])]
         # Nearly all odds are tiny, where the series is exact to 1e-11 and far cheaper.
         if odds < 0.02:
             softplus = odds * (1 - odds * (1 / 2 - odds * (1 / 3 - odds * (1 / 4 - odds / 5))))
@@ -96,7 +117,7 @@ def _loss_and_residuals(
             loss -= events[node] * math.log(odds)
         residual = exposure[node] * odds / (1 + odds) - events[node]
         for block in range(index.shape[1]):
-            residuals[index[node, block]] += residual
+            residuals[np.uint32(index[node, block])] += residual
     return loss, residuals
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 
 from raydt.arrays import Array, Covariates, distinct_keys, distinct_rows, take
@@ -33,10 +34,20 @@ class Histories:
     def __len__(self) -> int:
         return len(self.step)
 
-    def totals(self, values: Array) -> Array:
-        """Sum `values`, which broadcast to [rows, steps], by node."""
-        weights = np.broadcast_to(values, self.node.shape).ravel()
-        return np.bincount(self.node.ravel() + 1, weights, len(self) + 1)[1:]
+    def totals(self, weights: Array, length: Array | None = None) -> Array:
+        """Sum `weights` [rows] by node, over each history's first `length` [rows] steps or all."""
+        length = (self.node >= 0).sum(axis=1) if length is None else length
+        return _totals(self.node, weights, length, len(self))
+
+
+@numba.njit(cache=True)
+def _totals(node: Array, weights: Array, length: Array, nodes: int) -> Array:
+    totals = np.zeros(nodes)
+    for row in range(len(node)):
+        if weights[row]:
+            for step in range(length[row]):
+                totals[node[row, step]] += weights[row]
+    return totals
 
 
 def build_histories(

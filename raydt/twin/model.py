@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from raydt.arrays import Array, Covariates
 from raydt.errors import InputError
-from raydt.storage import load_arrays, save_arrays
+from raydt.storage import fingerprint, load_arrays, save_arrays
 from raydt.study import Study
 from raydt.study.loading import validated
 from raydt.twin.features import Scaling, input_count, network_inputs
@@ -64,6 +64,10 @@ class Twin:
     def risks(self, covariates: Covariates, doses: Array) -> Array:
         histories = build_histories(self.study, covariates, doses)
         return np.asarray(expit(self.logits(histories))[histories.node])
+
+    def fingerprint(self) -> str:
+        weights = (self.weights[name] for name in sorted(self.weights))
+        return fingerprint(self.scaling, self.coefficients, *weights)
 
     def save(self, path: Path) -> None:
         arrays = {NETWORK_PREFIX + name: value for name, value in self.weights.items()}

@@ -44,9 +44,9 @@ class Design:
     def logits(self, coefficients: Array) -> Array:
         """[nodes] or [nodes, outcomes], as `coefficients` has one dimension or two."""
         by_level = (self.terms @ coefficients).astype(np.float32)
-        logits: Array = by_level[self.index[:, 0]]
+        logits: Array = by_level.take(self.index[:, 0], axis=0)
         for block in range(1, self.index.shape[1]):
-            logits += by_level[self.index[:, block]]
+            logits += by_level.take(self.index[:, block], axis=0)
         return logits
 
 

@@ -29,9 +29,9 @@ def count_by_node(study: Study, cohort: Cohort, weights: Array | None = None) ->
 
 def recount(histories: Histories, cohort: Cohort, weights: Array) -> Counts:
     events = np.zeros((len(histories), cohort.outcomes.shape[2]))
-    person, step, outcome = np.nonzero(cohort.outcomes)
+    person, step, outcome = np.unravel_index(np.flatnonzero(cohort.outcomes), cohort.outcomes.shape)
     np.add.at(events, (histories.node[person, step], outcome), weights[person])
-    return Counts(histories, histories.totals(weights[:, None]), events)
+    return Counts(histories, histories.totals(weights, cohort.length), events)
 
 
 def held_out(study: Study, people: int) -> Array:

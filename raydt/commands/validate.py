@@ -1,0 +1,36 @@
+"""raydt validate."""
+
+from typing import Annotated
+
+from typer import Option
+
+from raydt.commands import options
+
+
+def validate(
+    data: options.Data = None,
+    study: options.StudyFile = None,
+    out: options.Folder = None,
+    people: options.People = None,
+    twin: options.TwinChoice = None,
+    twin_epochs: options.TwinEpochs = None,
+    markov: Annotated[
+        bool, Option("--markov", help="Also test the Markov property on simulated people.")
+    ] = False,
+    markov_subsets: Annotated[
+        int, Option(metavar="N", help="Subsets of each size (300, 500 and 1,000 people) to test.")
+    ] = 20,
+    address: options.Address = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Set the twin's natural course beside the data."""
+    given = dict(locals())
+    from raydt.pipeline import validate as pipeline
+    from raydt.report.terminal import TerminalProgress, print_validation
+    from raydt.settings import Placement, ValidateSettings
+
+    settings = options.from_options(ValidateSettings, given)
+    placement = options.from_options(Placement, given)
+    folder, summary = pipeline.validate(settings, placement, TerminalProgress())
+    print_validation(summary)
+    print(f"\nOpen {folder / 'report.html'}")

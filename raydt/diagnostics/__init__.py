@@ -1,0 +1,1 @@
+"""How far the twin and its advice can be believed."""

@@ -1,0 +1,121 @@
+"""Uncertainty from the data: resample people, refit the twin, and evaluate every plan again.
+
+Each draw also moves the centre of the priors at random. Without that, the intervals of shrunken
+terms would be narrowest exactly where the data say least.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy.special import pdtr
+
+from raydt.arrays import Array
+from raydt.cohort.cohort import Cohort
+from raydt.diagnostics.replay import Replay
+from raydt.simulation.draws import fold, two_uniforms
+from raydt.simulation.shard import Shard
+from raydt.simulation.tallies import Tallies, stack, tally
+from raydt.study import Study
+from raydt.twin.hazard import HazardProblem
+from raydt.twin.histories import Histories, build_histories
+from raydt.twin.model import Twin
+from raydt.twin.terms import Design, build_design
+from raydt.twin.training_data import recount
+
+_POISSON_CDF = pdtr(np.arange(14), 1.0)
+_STREAM = 0xB007
+# In standard errors, where the draws themselves lie about 1 apart.
+TOLERANCE = 0.05
+
+
+@numba.njit(cache=True)
+def resample(draw: int, people: Array) -> Array:
+    """How often each person is drawn: Poisson(1), so that any shard can tell for its own."""
+    key = fold(np.uint64(_STREAM), draw)
+    times = np.zeros(len(people))
+    for position, person in enumerate(people):
+        chance, count = two_uniforms(fold(key, person))[0], 0
+        while count < len(_POISSON_CDF) and chance >= _POISSON_CDF[count]:
+            count += 1
+        times[position] = count
+    return times
+
+
+def _prior_noise(draw: int) -> np.random.Generator:
+    return np.random.default_rng([_STREAM, draw])
+
+
+@dataclass(frozen=True)
+class HazardRefitter:
+    """Refits the event's hazard terms, with the network held as it is."""
+
+    cohort: Cohort
+    histories: Histories
+    design: Design
+    offset: Array
+    start: Array
+    whitening: Array
+
+    @classmethod
+    def of(cls, replay: Replay) -> "HazardRefitter":
+        counts, known = replay.counts(np.ones(replay.cohort.people)), replay.twin.coefficients
+        offset = replay.network_logits[:, 0].astype(float)
+        problem = HazardProblem(replay.design, counts.exposure, counts.events[:, 0].copy(), offset)
+        start = problem.fit(np.zeros(len(replay.design.prior_sd)) if known is None else known[:, 0])
+        whitening = problem.whitening(start)
+        return cls(replay.cohort, replay.histories, replay.design, offset, start, whitening)
+
+    def refit(self, draws: Sequence[int]) -> Array:
+        """Coefficients [draws, terms]."""
+        fits = []
+        for draw in draws:
+            weights = resample(draw, np.arange(self.cohort.people))
+            counts = recount(self.histories, self.cohort, weights)
+            events = counts.events[:, 0].copy()
+            problem = HazardProblem(self.design, counts.exposure, events, self.offset)
+            prior_mean = _prior_noise(draw).normal(0, self.design.prior_sd)
+            fits.append(problem.fit(self.start, self.whitening, prior_mean, TOLERANCE))
+        return np.array(fits)
+
+
+def tally_hazard_refits(shard: Shard, block: int, coefficients: Array) -> Tallies:
+    """A block's tallies [draws], under each draw's hazard terms [draws, terms] and people."""
+    study, twin, branches = shard.study, shard.model, shard.branches[block]
+    assert isinstance(twin, Twin)
+    histories = build_histories(study, branches.covariates, branches.doses)
+    design = build_design(study, twin.scaling, histories)
+    odds = np.empty(len(histories), np.float32)
+    odds[histories.node] = shard.risk(block) / np.maximum(1 - shard.risk(block), 1e-7)
+    shifts = coefficients if twin.coefficients is None else coefficients - twin.coefficients[:, 0]
+    draws = []
+    for draw, shift in enumerate(shifts):
+        shifted = odds * np.exp(np.clip(design.logits(shift), -50, 50))
+        risk = (shifted / (1 + shifted)).take(histories.node)
+        draws.append(tally(study, branches, risk, resample(draw, branches.block.person)))
+    return stack(draws)
+
+
+def refit_twin(study: Study, cohort: Cohort, draw: int) -> Twin:
+    """The whole twin, network included, fitted afresh to one draw."""
+    from raydt.twin.fit_default import fit_default
+    from raydt.twin.fit_paper import fit_paper
+
+    weights = resample(draw, np.arange(cohort.people))
+    study = study.with_twin(seed=study.twin.seed + 1 + draw)
+    if study.twin.kind == "paper":
+        return fit_paper(
+            study, cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
+        )
+    return fit_default(study, cohort, weights=weights, prior_noise=_prior_noise(draw))
+
+
+def tally_twin_refits(shard: Shard, block: int, twins: Sequence[Twin]) -> Tallies:
+    """A block's tallies [draws], under each draw's twin and people."""
+    branches = shard.branches[block]
+    draws = []
+    for draw, twin in enumerate(twins):
+        risk = Shard(shard.study, twin, [branches.block]).risk(block)
+        draws.append(tally(shard.study, branches, risk, resample(draw, branches.block.person)))
+    return stack(draws)

@@ -1,0 +1,83 @@
+"""A command's study, people and twin."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from raydt.cohort.cohort import Records
+from raydt.cohort.source import load_records
+from raydt.progress import SILENT, Progress
+from raydt.report.folder import FORMAT_VERSION
+from raydt.settings import Inputs
+from raydt.storage import fingerprint
+from raydt.study import Study
+from raydt.summary import published_cohort, versions
+from raydt.twin.cache import cached_twin
+from raydt.twin.model import Twin, load_twin
+
+
+@dataclass
+class Stopwatch:
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[stage] = round(time.perf_counter() - began, 2)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Read and checked before anything slow begins."""
+
+    settings: Inputs
+    study: Study
+    records: Records
+    given_twin: Twin | None
+
+    @classmethod
+    def read(cls, settings: Inputs, progress: Progress = SILENT) -> "Prepared":
+        study = settings.load_study()
+        twin = load_twin(settings.twin_file, study) if settings.twin_file else None
+        with progress.stage("Reading the data" if settings.data else "Generating synthetic people"):
+            records = load_records(study, settings.data, settings.people)
+        if twin:
+            study = study.with_twin(**twin.study.twin.model_dump())
+        return cls(settings, study, records, twin)
+
+    def twin(self, progress: Progress = SILENT) -> Twin:
+        return self.given_twin or cached_twin(self.study, self.records.cohort, progress)
+
+    @cached_property
+    def data_hash(self) -> str:
+        return self.records.cohort.fingerprint()
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for two commands only if they give the same results, wherever their files lie."""
+        return fingerprint(
+            type(self.settings).__name__,
+            self.settings.model_dump(mode="json", exclude=set(Inputs.model_fields)),
+            self.study.model_dump_json(exclude_defaults=True),
+            self.data_hash,
+            self.given_twin and self.given_twin.fingerprint(),
+        )
+
+    def summary(self, command: str, results: dict[str, Any], timed: Stopwatch) -> dict[str, Any]:
+        """`results`, with everything needed to reproduce them."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "command": command,
+            "run_id": self.identity,
+            "cohort": published_cohort(self.study, self.records),
+            **results,
+            "seconds": timed.seconds,
+            "settings": self.settings.model_dump(mode="json"),
+            "study": self.study.model_dump(mode="json"),
+            "data_hash": self.data_hash,
+            "versions": versions(),
+        }

@@ -1,0 +1,42 @@
+"""One self-contained HTML page, with its figures and tables beside it as files."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from raydt.diagnostics import support
+from raydt.diagnostics.suppression import is_small
+from raydt.report import display, words
+from raydt.report.tables import Summary, write_csv
+from raydt.storage import atomic_path, write_text
+
+
+def write_page(
+    folder: Path,
+    template: str,
+    summary: Summary,
+    images: dict[str, bytes],
+    tables: dict[str, pd.DataFrame],
+    **context: Any,
+) -> None:
+    for name, image in images.items():
+        with atomic_path(folder / "figures" / f"{name}.png") as scratch:
+            scratch.write_bytes(image)
+    for name, table in tables.items():
+        write_csv(folder / "tables" / f"{name}.csv", table, summary["cohort"]["synthetic"])
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("raydt.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["count"] = lambda value: words.count(None if is_small(value) else value)
+    environment.globals["images"] = {n: base64.b64encode(png).decode() for n, png in images.items()}
+    page = environment.get_template(template).render(
+        summary=summary, words=words, display=display, support=support, **context
+    )
+    write_text(folder / "report.html", page)

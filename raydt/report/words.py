@@ -1,0 +1,142 @@
+"""Results in plain words, in the study's own terms."""
+
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+from raydt.diagnostics.evidence import BENEFIT, HARM, INSUFFICIENT
+from raydt.report.tables import Summary
+from raydt.study import Study
+
+POLICY_NAMES = {
+    "q_table": "Learned table",
+    "paper": "Paper's learner",
+    "best": "Best table",
+    "observed": "Observed practice",
+    "all": "Treat everyone",
+    "none": "Treat no one",
+}
+SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
+
+
+def number(value: float | None, style: str = ".2f") -> str:
+    return "n/a" if value is None else format(value, style)
+
+
+def count(value: int | None) -> str:
+    return "*" if value is None else f"{value:,}"
+
+
+def interval(estimate: dict[str, Any], style: str = ".2f") -> str:
+    value, low, high = (number(estimate[part], style) for part in ("value", "low", "high"))
+    return value if estimate["value"] is None else f"{value} ({low} to {high})"
+
+
+def level_name(study: Study, covariate: str, level: str) -> str:
+    if study.covariates[covariate].kind == "binary":
+        return covariate if level == "1" else f"not {covariate}"
+    return f"{covariate} {level}"
+
+
+def group_name(study: Study, group: dict[str, str]) -> str:
+    return ", ".join(level_name(study, covariate, level) for covariate, level in group.items())
+
+
+def _who(study: Study, rows: list[dict[str, Any]]) -> str:
+    """Name the groups briefly: a level of the first covariate stands for all groups within it."""
+    if len(rows) == len(study.group_labels):
+        return "every group"
+    first = study.decision.groups[0]
+    within = len(study.group_labels) // study.group_shape[0]
+    names = []
+    for level in study.covariates[first].labels:
+        own = [row["group"] for row in rows if row["group"][first] == level]
+        names += [group_name(study, g) for g in ([{first: level}] if len(own) == within else own)]
+    return "; ".join(names)
+
+
+@dataclass(frozen=True)
+class Statement:
+    lead: str
+    rest: str
+
+
+def advice(study: Study, summary: Summary) -> list[Statement]:
+    """One statement for each kind of verdict, those that the data support first."""
+    kinds: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for row in summary["groups"]:
+        kinds.setdefault((row["evidence"], row["recommendation"]), []).append(row)
+    treatment, event = study.treatment.name, study.event.name
+    statements = []
+    for (evidence, choice), rows in sorted(kinds.items()):
+        who, treats = _who(study, rows), choice != "never"
+        when = f"in {choice} after dose {study.decision.after_dose}"
+        if evidence == INSUFFICIENT:
+            lead = f"Insufficient evidence: {who}."
+            leaning = f"giving it {when}" if treats else "not giving it"
+            rest = (
+                f"The data do not show whether the {treatment} helps or harms. "
+                f"The model leans to {leaning}, which may be chance."
+            )
+        elif treats and evidence == BENEFIT:
+            lead = f"Give the {treatment} {when}: {who}."
+            rest = f"The data indicate that it lowers the risk of {event}."
+        elif evidence == HARM:
+            lead = f"Do not give the {treatment}: {who}."
+            rest = f"The data indicate that it raises the risk of {event}."
+            rest += " The learner advises it all the same, against the evidence." * treats
+        else:
+            lead = f"At this cost, do not give the {treatment}: {who}."
+            rest = f"It lowers the risk of {event}, but by less than a dose is taken to cost."
+        statements.append(Statement(lead, rest))
+    return statements
+
+
+def overall_effect(study: Study, summary: Summary) -> str:
+    effect = summary["effect"]
+    reading = {BENEFIT: "a lower risk", HARM: "a higher risk"}.get(
+        effect["evidence"], "not enough to show an effect either way"
+    )
+    return (
+        f"Over all groups, the {study.treatment.name}'s risk ratio for {study.event.name} is "
+        f"{interval(effect['risk_ratio'])}: {reading}."
+    )
+
+
+def disagreements(study: Study, summary: Summary) -> list[str]:
+    sentences = []
+    learners = (
+        ("paper", "paper", "paper's learner"),
+        ("q_table", "recommendation", "learned table"),
+    )
+    for policy, column, name in learners:
+        if rows := [row for row in summary["groups"] if row[column] != row["best"]]:
+            sentences.append(
+                f"The {name} disagrees with the best table, and costs "
+                f"{summary['policies'][policy]['regret']:.1%} more. They differ for "
+                f"{_who(study, rows)}."
+            )
+    return sentences
+
+
+def refit_method(summary: Summary) -> str:
+    settings = summary["settings"]
+    refitted = (
+        "the whole twin was refitted, its LSTM included"
+        if settings["full_refit"]
+        else "the twin's hazard terms were refitted with its LSTM held fixed"
+    )
+    return (
+        f"Intervals are 95%, from {settings['bootstrap']} resamples of people; in each, {refitted}."
+    )
+
+
+def command(summary: Summary) -> str:
+    """The command that repeats the run, quoted for a shell."""
+    words = ["raydt", summary["command"]]
+    for name, value in summary["settings"].items():
+        flag = f"--{name.replace('_', '-')}"
+        for each in value if isinstance(value, list) else [value]:
+            if each is not None and each is not False:
+                words += [flag] if each is True else [flag, str(each)]
+    return shlex.join(words)
