@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from raydt import __version__
+from raydt.commands.prepare import prepare
 from raydt.commands.run import run
 from raydt.commands.synth import synth
 from raydt.commands.train import train
@@ -15,7 +16,7 @@ BAD_INPUT = 2
 
 # A pretty traceback could print patient data held in local variables.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, synth, train):
+for command in (run, prepare, synth, train):
     app.command()(command)
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, PositiveInt
 
 from raydt.study import CostForm, Study, load_study
 from raydt.study.base import Section
+from raydt.study.exports import DateOrder, Encoding
 
 LearnerName = Literal["default", "paper"]
 TWIN_KINDS = ("default", "paper")
@@ -19,6 +20,8 @@ class Inputs(Section):
 
     study: Path | None = None
     data: tuple[Path, ...] = ()
+    date_order: DateOrder | None = None
+    encoding: Encoding | None = None
     people: PositiveInt | None = None
     twin: str | None = None
     """One of TWIN_KINDS, or the path of a saved twin."""
@@ -32,6 +35,8 @@ class Inputs(Section):
     def load_study(self) -> Study:
         """The study file, with these settings laid over it."""
         study = load_study(self.study)
+        reading = self.model_dump(include={"date_order", "encoding"}, exclude_none=True)
+        study = study.with_reading(**reading)
         if self.twin in TWIN_KINDS:
             study = study.with_twin(kind=self.twin)
         if self.twin_epochs:

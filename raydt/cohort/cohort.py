@@ -8,6 +8,8 @@ from raydt.arrays import Array, Covariates, take
 from raydt.storage import fingerprint
 
 SYNTHETIC_ID_PREFIX = "synthetic-"
+MIN_EVENTS = 10
+"""The fewest events to which a twin may be fitted."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class Cohort:
     def at_risk(self) -> Array:
         """bool [people, steps]: the rows on record."""
         return np.arange(self.doses.shape[1]) < self.length[:, None]
+
+    def counts_by_step(self) -> Array:
+        """[steps, 2 + outcomes]: people on record, doses given, then each outcome."""
+        doses = np.diff(self.doses.sum(axis=0), prepend=0)
+        return np.column_stack([self.at_risk.sum(axis=0), doses, self.outcomes.sum(axis=0)])
 
     def take(self, people: Array) -> "Cohort":
         return Cohort(

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from raydt.cohort.cohort import Records
-from raydt.cohort.monthly import read_monthly
+from raydt.cohort.recognition import read_records
 from raydt.cohort.synthetic import generate_for
-from raydt.errors import InputError
 from raydt.study import Study
 
 
@@ -14,7 +13,5 @@ def load_records(study: Study, data: Sequence[Path], people: int | None = None) 
     """The people in the files, or a sample of that many; with no file, the synthetic cohort."""
     if not data:
         return generate_for(study, people)
-    if len(data) > 1:
-        raise InputError("--data: give one file.")
-    records = read_monthly(data[0], study)
+    records = read_records(study, data)
     return records.sample(people) if people else records

@@ -1,5 +1,7 @@
 """A cohort as a file in the authors' monthly layout."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +11,14 @@ import pyarrow.parquet
 
 from raydt.arrays import Array
 from raydt.cohort.cohort import Records
+from raydt.cohort.files.spreadsheet_text import escape
 from raydt.errors import InputError
 from raydt.storage import atomic_path
 from raydt.study import Study
 from raydt.study.covariates import Categorical
 
 FORMAT_VERSION = 1
+VERSION_KEY = "raydt_format_version"
 SUFFIXES = (".csv", ".parquet")
 CHUNK_PEOPLE = 50_000
 
@@ -24,37 +28,46 @@ def check_destination(path: Path) -> None:
         raise InputError(f"--out {path}: the name must end in {' or '.join(SUFFIXES)}.")
 
 
-def monthly_table(study: Study, records: Records, people: Array) -> pa.Table:
+def monthly_table(
+    study: Study, records: Records, people: Array, text: Callable[[str], str] = str
+) -> pa.Table:
+    """`text` is applied to every id, label and header."""
     cohort = records.cohort.take(people)
     person, step = np.nonzero(cohort.at_risk)
     columns = {
-        study.id_column: pa.array(records.ids[people], pa.string()).take(person),
+        study.id_column: pa.array(map(text, records.ids[people]), pa.string()).take(person),
         study.time.column: step.astype(np.int16),
         study.treatment.column: (np.diff(cohort.doses, prepend=0)[person, step] > 0).view(np.int8),
     }
     for name, spec in study.covariates.items():
         values = cohort.covariates[name][person]
         if isinstance(spec, Categorical):
-            values = pa.array(spec.labels).take(values.astype(np.int32))
+            values = pa.array(map(text, spec.labels)).take(values.astype(np.int32))
         elif (records.cohort.covariates[name] % 1 == 0).all():
             values = values.astype(np.int64)
         columns[spec.column] = values
     columns[study.treatment.count_column] = cohort.doses[person, step]
     if study.periods:
-        columns[study.periods.column] = pa.array(study.period_labels).take(
+        columns[study.periods.column] = pa.array(map(text, study.period_labels)).take(
             study.period_of_step[step]
         )
     for number, outcome in enumerate(study.outcomes):
         columns[outcome.column] = cohort.outcomes[person, step, number].view(np.int8)
-    return pa.table(columns, metadata={"raydt_format_version": str(FORMAT_VERSION)})
+    return pa.table(
+        {text(name): values for name, values in columns.items()},
+        metadata={VERSION_KEY: str(FORMAT_VERSION)},
+    )
 
 
 def write_monthly(path: Path, study: Study, records: Records) -> None:
     """Write person-level rows, readable by their owner alone."""
     check_destination(path)
     people = np.arange(records.cohort.people)
-    schema = monthly_table(study, records, people[:1]).schema
-    open_writer = pa.csv.CSVWriter if path.suffix.lower() == ".csv" else pa.parquet.ParquetWriter
+    as_csv = path.suffix.lower() == ".csv"
+    table_of = partial(monthly_table, study, records, text=escape if as_csv else str)
+    schema = table_of(people[:1]).schema
+    parquet_writer = partial(pa.parquet.ParquetWriter, write_page_checksum=True)
+    open_writer = pa.csv.CSVWriter if as_csv else parquet_writer
     with atomic_path(path, private=True) as scratch, open_writer(str(scratch), schema) as writer:
         for first in range(0, len(people), CHUNK_PEOPLE):
-            writer.write_table(monthly_table(study, records, people[first : first + CHUNK_PEOPLE]))
+            writer.write_table(table_of(people[first : first + CHUNK_PEOPLE]))

@@ -12,7 +12,17 @@ Model = TypeVar("Model", bound=BaseModel)
 
 Data = Annotated[
     list[Path] | None,
-    Option(metavar="FILE", help="Health records. Without it, the built-in synthetic cohort."),
+    Option(
+        metavar="FILE",
+        help="Health records: a file or a folder; repeat it for more. Without it, the built-in "
+        "synthetic cohort.",
+    ),
+]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy", help="Whether 04/03/2021 has the day or month first.")
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The code page of text files, such as cp1250.")
 ]
 StudyFile = Annotated[
     Path | None, Option(metavar="FILE", help="A study file. Without it, the shipped study.")

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_v
 from raydt.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising
 from raydt.study.covariates import Covariate
+from raydt.study.exports import Exports, Reading
 
 FORMAT_VERSION = 1
 MAX_STEPS = 120
@@ -86,6 +87,8 @@ class Study(Section):
     other_outcomes: tuple[Outcome, ...] = ()
     decision: Decision
     twin: TwinSettings = TwinSettings()
+    reading: Reading = Reading()
+    exports: Exports = Exports()
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
@@ -158,6 +161,10 @@ class Study(Section):
     def with_twin(self, **changes: object) -> "Study":
         twin = TwinSettings.model_validate(self.twin.model_dump() | changes)
         return self.model_copy(update={"twin": twin})
+
+    def with_reading(self, **changes: object) -> "Study":
+        reading = Reading.model_validate(self.reading.model_dump() | changes)
+        return self.model_copy(update={"reading": reading})
 
     def with_decision(self, **changes: object) -> "Study":
         decision = self.decision.model_dump() | changes

@@ -1,0 +1,67 @@
+"""Paths to tables. A file's first bytes tell its format, whatever its name."""
+
+import csv
+import lzma
+import zipfile
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from raydt.cohort.files import limits
+from raydt.cohort.files.delimited import read_delimited
+from raydt.cohort.files.streams import open_bytes
+from raydt.cohort.files.typed import read_parquet, read_r, read_workbook
+from raydt.cohort.table import Request, Table, plain
+from raydt.errors import InputError
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".rdata", ".rda", ".rds")
+DAMAGE = (pa.ArrowException, EOFError, csv.Error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def read_tables(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+    """Of a folder that holds tables with known names, only those are read."""
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: no such file. Check the path.")
+        if not path.is_dir():
+            return _read_file(path, request)
+        entries = sorted(p for p in path.iterdir() if not p.name.startswith((".", "_", "~")))
+        named = [p for p in entries if plain(p.name.split(".")[0]) in table_names]
+        if not named and _holds_parts(path):
+            return [read_parquet(path, request)]
+        files = named or [p for p in entries if p.suffix.lower() in SUFFIXES]
+        return [table for file in files for table in read_tables(file, request, ())]
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not text in the expected encoding. Name its own with --encoding, or save "
+            "it as UTF-8 CSV."
+        ) from error
+    except (OSError, *DAMAGE) as error:
+        request.account.stop_if_faulty()
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
+
+
+def _holds_parts(folder: Path) -> bool:
+    schemas = {tuple(pa.parquet.read_schema(part).names) for part in folder.rglob("*.parquet")}
+    return len(schemas) == 1
+
+
+def _read_file(path: Path, request: Request) -> list[Table]:
+    if not path.is_file():
+        raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
+    limits.check_size(path, path.stat().st_size, limits.MAX_BYTES)
+    with open_bytes(path, limits.MAX_BYTES) as stream:
+        start = stream.read(8)
+    if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+        return [read_parquet(path, request)]
+    if start.startswith(b"PK\x03\x04"):
+        return read_workbook(path, request)
+    if start.startswith((b"RDX", b"RDA2", b"RDA3", b"X\n\0")) or path.suffix.lower() == ".rds":
+        return read_r(path, request, single=not start.startswith(b"RD"))
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or locked workbook. Save it as plain .xlsx or CSV.")
+    return [read_delimited(path, request)]

@@ -1,0 +1,106 @@
+"""Which step of a person's record each monthly row is."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.arrays import Array
+from raydt.cohort.dates import read_dates, step_of
+from raydt.cohort.table import Table
+from raydt.cohort.values import read_numbers
+from raydt.study import Study
+
+_INDEX = re.compile(r"-?\d{1,4}([.,]\d*)?")
+
+
+@dataclass(frozen=True)
+class Grid:
+    steps: int
+    person: Array
+    """[rows]."""
+    step: Array
+    """float32 [rows]; NaN where the time is faulty."""
+    before: Array
+    """[rows]: the same person's preceding row, or -1."""
+    first_row: Array
+    """[people]."""
+
+    @property
+    def inside(self) -> Array:
+        return (self.step >= 0) & (self.step < self.steps)
+
+    @property
+    def length(self) -> Array:
+        return np.bincount(self.person[self.inside], minlength=len(self.first_row))
+
+    def previous(self, values: Array, first: float) -> Array:
+        """Each row's value one step earlier: `first` at step 0, NaN where there is no such row."""
+        earlier = np.where(self.before < 0, np.float32(first), values[self.before])
+        follows = np.where(self.before < 0, self.step == 0, self.step[self.before] == self.step - 1)
+        return np.where(follows, earlier, np.float32("nan"))
+
+    def spread(self, values: Array) -> Array:
+        """Values [rows] as [people, steps]."""
+        grid, inside = np.zeros((len(self.first_row), self.steps), values.dtype), self.inside
+        grid[self.person[inside], self.step[inside].astype(np.int16)] = values[inside]
+        return grid
+
+
+def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
+    name, steps = study.time.column, study.time.steps
+    time = _read_time(table, study) if name in table else None
+    order = np.argsort(person, kind="stable") if time is None else np.lexsort((time, person))
+    count = np.bincount(person, minlength=people)
+    starts = np.cumsum(count) - count
+    before = np.empty(len(person), np.int32)
+    before[order[1:]] = order[:-1]
+    before[order[starts]] = -1
+    if time is None:
+        table.note(f"no {name} column, so each person's rows count in file order from the start")
+        time = np.empty(len(person), np.float32)
+        time[order] = np.arange(len(person)) - np.repeat(starts, count)
+        why = f"this person has more than {steps} rows; remove repeats, or add a {name} column"
+        table.flag(time == steps, study.id_column, why)
+    else:
+        earlier = np.where(before < 0, np.float32(-1), time[before])
+        repeated = (time == earlier) & (before >= 0)
+        table.flag(repeated, name, f"this person has this {study.time.unit} twice; remove one")
+        table.flag(
+            (time > np.maximum(earlier, -1) + 1) & (earlier < steps - 1) & (time < steps),
+            name,
+            "a gap comes before this row; a record needs every step from the study's start",
+        )
+    grid = Grid(steps, person, time, before, order[starts])
+    _check_periods(table, study, grid)
+    return grid
+
+
+def _read_time(table: Table, study: Study) -> Array:
+    name, steps = study.time.column, study.time.steps
+    column = table[name]
+    indices = [float(text.replace(",", ".")) for text in column.texts if _INDEX.fullmatch(text)]
+    if 2 * len(indices) >= (~column.missing).sum():
+        base = int(min(indices, default=0) == 1)
+        if base:
+            table.note(f"{column.header} starts at 1, which was read as the study's first step")
+        return read_numbers(table, name, base, steps - 1 + base) - base
+    table.flag(column.missing[column.codes], name, "every row needs a time")
+    return step_of(study, read_dates(table, name, months=True)).astype(np.float32)
+
+
+def _check_periods(table: Table, study: Study, grid: Grid) -> None:
+    """The period column is the only witness to the order of rows that have no time."""
+    if not study.periods or study.periods.column not in table:
+        return
+    column = table[study.periods.column]
+    known = {label.casefold(): number for number, label in enumerate(study.period_labels)}
+    period = np.array([known.get(text.casefold()) for text in column.texts], np.float32)
+    period = period[column.codes]
+    if study.time.column not in table:
+        why = f"this person's rows are out of order; sort them, or add a {study.time.column} column"
+        table.flag(period < grid.previous(period, first=0), study.periods.column, why)
+    checked = grid.inside & ~np.isnan(period)
+    expected = study.period_of_step.astype(np.int8)[grid.step[checked].astype(np.int16)]
+    if (period[checked] != expected).any():
+        table.note(f"{column.header} disagrees with the study's calendar, which was used instead")

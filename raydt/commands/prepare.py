@@ -1,0 +1,42 @@
+"""raydt prepare."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from raydt.commands import options
+from raydt.errors import InputError
+
+
+def prepare(
+    data: Annotated[list[Path], Argument(metavar="FILE...", help="An export's files or folder.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A .parquet or .csv file.")] = Path(
+        "cohort.parquet"
+    ),
+    study: options.StudyFile = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Turn health records into monthly rows, and account for what was read."""
+    given = dict(locals())
+    from raydt.cohort.source import load_records
+    from raydt.cohort.writing import check_destination, write_monthly
+    from raydt.report.preparation import print_preparation
+    from raydt.settings import Inputs
+
+    _refuse_input_as_output(out, [*data, *filter(None, [study])])
+    options.check_new_file(out, overwrite)
+    check_destination(out)
+    chosen = options.from_options(Inputs, given).load_study()
+    records = load_records(chosen, data)
+    write_monthly(out, chosen, records)
+    print_preparation(chosen, records)
+    print(f"The cohort is in {out}")
+
+
+def _refuse_input_as_output(out: Path, inputs: list[Path]) -> None:
+    for path in filter(Path.exists, inputs):
+        if (out.exists() and out.samefile(path)) or path.resolve() in out.resolve().parents:
+            raise InputError(f"--out {out} would change the input {path}. Choose another place.")
