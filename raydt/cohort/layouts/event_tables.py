@@ -85,13 +85,13 @@ def _births(table: Table, people: People) -> tuple[str, Array]:
         table.flag(column.missing[column.codes], people.birth, "every person needs a birth date")
         return people.birth, read_dates(table, people.birth, birth=True)
     year_column, month_column = people.birth
-    year, month = read_numbers(table, year_column, YEARS[0], YEARS[-1]), np.float32(MID_YEAR)
+    year = read_numbers(table, year_column, YEARS[0], YEARS[-1])
     table.note("birthdays count from the 1st of the month, or from mid-year with no month")
     months = 12 * (year - 1970) - 1
     if month_column in table:
         months += read_numbers(table, month_column, 1, 12, codes=dict.fromkeys(MISSING, MID_YEAR))
     else:
-        months += month
+        months += MID_YEAR
     birth = np.nan_to_num(months).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]")
     return year_column, birth
 

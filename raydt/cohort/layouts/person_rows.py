@@ -54,7 +54,7 @@ def read_person_rows(
         table.note("no column of death dates, so everyone is taken to survive")
     expected = [
         *layout.doses,
-        *(n for o in study.other_outcomes for n in layout.outcomes[o.column]),
+        *(n for o in study.other_outcomes for n in layout.outcomes.get(o.column, ())),
     ]
     if absent := [name for name in expected if name not in table]:
         table.note(f"no column {', '.join(absent)}, so no such dates were read")

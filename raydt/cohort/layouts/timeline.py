@@ -82,7 +82,8 @@ class Timeline:
         """Row t holds the doses of month t and the outcomes of month t + 1."""
         people, steps = len(self.ids), study.time.steps
         death_step = step_of(study, self.death)
-        length = np.clip(np.nan_to_num(death_step + 1, nan=steps), 0, steps).astype(np.int64)
+        # The last row is the one whose outcomes are those of the month of death.
+        length = np.clip(np.nan_to_num(death_step, nan=steps), 0, steps).astype(np.int64)
 
         given = np.zeros((people, steps), np.int32)
         for doses in self.doses:
@@ -104,12 +105,12 @@ class Timeline:
                 outside += int((~inside).sum())
                 posthumous += int((inside & ~on_record).sum())
                 if (events.day > self.death[events.person])[on_record].any():
-                    account.note("Outcomes dated after death count up to the following month.")
+                    account.note("Outcomes dated after death count if they fall in its month.")
 
         counts = np.minimum(given.cumsum(axis=1), MAX_DOSES)
         reasons = {
             **left_out,
-            "died before the study's start": length == 0,
+            "died in or before the first month": length == 0,
             f"{study.event.name} in or before the first month": early,
         }
         dropped = [
