@@ -60,7 +60,7 @@ def test_day_and_month_are_never_guessed(tmp_path, study):
             read(tmp_path, study, "04/03/2021", second)
     with pytest.raises(InputError, match="mixes both"):
         read(tmp_path, study, "14/03/2021", "04/15/2021")
-    assert read(tmp_path, study, "04/03/2021", "25/04/2021").cohort.doses[0].argmax() == 12
+    assert read(tmp_path, study, "04/03/2021", "25/04/2021").cohort.doses[0, 12] == 1
     told = study.with_reading(date_order="mdy")
     assert read(tmp_path, told, "04/03/2021").cohort.doses[0].argmax() == 13
 

@@ -131,3 +131,10 @@ def test_the_facsimiles_dated_tables(study):
     assert read("raw_ehr_fascimile_data.rdata").cohort.fingerprint() == cohort.fingerprint()
     same = theirs.cohort.take(np.flatnonzero(np.isin(theirs.ids, records.ids)))
     assert (same.doses == cohort.doses)[same.at_risk & cohort.at_risk].all()
+
+
+def test_calendar_rows_before_the_start_are_dropped_but_their_events_exclude(tmp_path, study):
+    rows = monthly([Person("a", severe=1), Person("b", severe=5)])["rows"]
+    rows["month"] = (rows["month"] - 1).map(day)
+    records = load_records(study, save({"rows": rows}, tmp_path))
+    assert (records.ids.tolist(), records.cohort.length.tolist()) == (["b"], [4])

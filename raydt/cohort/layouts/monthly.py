@@ -38,11 +38,16 @@ def read_monthly(table: Table, study: Study) -> Records:
         f"it must be 1 exactly where {treatment.count_column} rises",
     )
     doses = grid.spread(np.nan_to_num(counts).astype(np.int8))
-    outcomes = np.stack([grid.spread(read_flags(table, o.column) > 0) for o in study.outcomes], 2)
+    happened = [read_flags(table, outcome.column) > 0 for outcome in study.outcomes]
+    outcomes = np.stack([grid.spread(rows) for rows in happened], axis=2)
+    early = np.bincount(person[happened[0] & (grid.step < 0)], minlength=len(ids)) > 0
 
     histories = Histories(ids, covariates, grid.length, doses, outcomes)
     outside = Exclusion("rows outside the study's calendar", rows=int((~grid.inside).sum()))
-    left_out = {"no row within the study's calendar": grid.length == 0}
+    left_out = {
+        "no row within the study's calendar": grid.length == 0,
+        f"{study.event.name} in or before the first month": early,
+    }
     return assemble(study, table.request.account, histories, left_out, [outside])
 
 
