@@ -56,6 +56,8 @@ def read_dates(table: Table, name: str, *, birth: bool = False, months: bool = F
     if any(map(_ZONED.search, texts)):
         table.note("times with a zone count on the date as written")
     why = "this is not a date; write it as YYYY-MM-DD"
+    if not serials and any(map(_SERIAL.fullmatch, texts)):
+        why += " (a count of days this small could be Excel's, R's or SAS's)"
     table.flag((np.isnat(days) & ~missing)[column.codes], name, why)
     return np.asarray(days[column.codes])
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raydt.arrays import Array
 from raydt.cohort.cohort import MIN_EVENTS, Records
 from raydt.report.terminal import print_table
 from raydt.study import Study
@@ -20,7 +21,7 @@ def print_preparation(study: Study, records: Records) -> None:
         print(f"  Left out: {left_out.reason} ({amount})")
     for note in records.notes:
         print(f"  Note: {note}")
-    labels = np.arange(time.steps)
+    labels: Array = np.arange(time.steps)
     if time.start and time.unit == "month":
         labels = np.datetime64(time.start) + labels
     print_table(

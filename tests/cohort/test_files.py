@@ -8,7 +8,7 @@ from raydt.cohort.source import load_records
 from raydt.cohort.synthetic import generate
 from raydt.cohort.writing import write_monthly
 from raydt.errors import InputError
-from tests.cohort.exports import FORMATS, Person, monthly, save, wide
+from tests.cohort.exports import FORMATS, Person, monthly, save, synthea, wide
 
 HEADER = (
     "id;Age.FirstDose;Gender;Race;Visits;imm_baseline;windex;DateVax1;DateVax2;DateVax3;"
@@ -101,3 +101,16 @@ def test_limits(tmp_path, study, monkeypatch, limit):
         (tmp_path / "big.gz").write_text(HEADER * 10)
     with pytest.raises(InputError, match="the limit of"):
         load_records(study, [tmp_path / "big.gz"])
+
+
+def test_an_open_quote_hides_no_rows(tmp_path, study):
+    row = "{};40;F;White;3;0;0;;;;;;{}\n".format
+    (tmp_path / "wide.csv").write_text(f"{HEADER};remark\n" + row("a", '"tall') + row("b", "x"))
+    with pytest.raises(InputError, match="row 2"):
+        load_records(study, [tmp_path / "wide.csv"])
+
+
+def test_a_table_split_over_files_is_reported(tmp_path, study):
+    tables = synthea([Person("a")])
+    save(tables | {"conditions_2": tables["conditions"]}, tmp_path)
+    assert "conditions_2.csv" in str(load_records(study, [tmp_path]).notes)

@@ -1,5 +1,6 @@
 """Arrow batches and Python values to columns of distinct texts."""
 
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from pathlib import Path
@@ -22,7 +23,8 @@ def as_text(value: Any) -> str:
     # Beyond 2**53 a float has lost digits, and must not pass for an id.
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
-    return (value.decode() if isinstance(value, bytes) else str(value)).strip()
+    text = value.decode() if isinstance(value, bytes) else str(value)
+    return unicodedata.normalize("NFC", text.strip())
 
 
 def from_values(header: str, values: Iterable[Any]) -> Column:

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from raydt.cohort.files.columns import from_batches, without_blank_rows
+from raydt.cohort.files.columns import as_text, from_batches, without_blank_rows
 from raydt.cohort.files.limits import MAX_BYTES
 from raydt.cohort.files.spreadsheet_text import unescape
 from raydt.cohort.files.streams import open_bytes
@@ -84,6 +84,8 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
         return "skip" if len(request.account.faults) < HEAD_ROWS else "error"
 
     names = [str(number) for number in range(len(header))]
+    # A quote left open in any other column makes a ragged row; in the last, it hides rows.
+    read = sorted({*wanted, len(header) - 1})
     with open_bytes(path, MAX_BYTES) as stream:
         batches = pa.csv.open_csv(
             stream,
@@ -102,20 +104,32 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
             ),
             pa.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.binary())),
-                include_columns=[names[number] for number in wanted],
+                include_columns=[names[number] for number in read],
             ),
         )
-        headers = [header[number] for number in wanted]
-        columns = from_batches(path, headers, batches, lambda raw: unescape(raw.decode().strip()))
+        headers = [header[number] for number in read]
+        columns = from_batches(path, headers, batches, lambda raw: unescape(as_text(raw)))
     rows = np.arange(len(columns[0].codes) + len(skipped), dtype=np.int32) + top + 2
     if skipped:
         rows = rows[~np.isin(rows, skipped)][: len(columns[0].codes)]
+    _flag_swallowed_rows(Table(path, None, columns[-1:], rows, request), delimiter, len(header))
+    columns = columns[: len(wanted)]
     table = Table(path, None, *without_blank_rows(columns, rows), request, delimiter == ";")
     if top:
         table.note(f"the header is in row {top + 1}, and the rows above it were skipped")
     if row_names:
         table.note("the first column has no header, and was taken for R's row names")
     return table
+
+
+def _flag_swallowed_rows(last: Table, delimiter: str, fields: int) -> None:
+    column = last.columns[0]
+    holds_rows = [
+        any(line.count(delimiter) >= fields - 1 for line in text.splitlines()[1:])
+        for text in column.texts
+    ]
+    why = "a quote opens here and takes in the rows that follow; close or remove it"
+    last.flag(np.array(holds_rows, bool)[column.codes], column.header, why)
 
 
 def _lines(rows: list[list[str]]) -> int:

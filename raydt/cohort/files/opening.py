@@ -33,6 +33,8 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         if not named and _holds_parts(path):
             return [read_parquet(path, request)]
         files = named or [p for p in entries if p.suffix.lower() in SUFFIXES]
+        if others := [p.name for p in entries if p not in files and _is_piece(p, table_names)]:
+            request.account.note(f"Not read, as a table must be one file: {', '.join(others)}.")
         return [table for file in files for table in read_tables(file, request, ())]
     except UnicodeError as error:
         raise InputError(
@@ -43,6 +45,10 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         request.account.stop_if_faulty()
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
+
+
+def _is_piece(path: Path, table_names: Collection[str]) -> bool:
+    return plain(path.name.split(".")[0]).rstrip("0123456789") in table_names
 
 
 def _holds_parts(folder: Path) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from raydt.arrays import Array
 from raydt.cohort.cohort import Records
-from raydt.cohort.dates import YEARS, first_month, read_dates
+from raydt.cohort.dates import YEARS, first_month, read_dates, step_of
 from raydt.cohort.layouts.selection import Selector, has_code, moments
 from raydt.cohort.layouts.timeline import Timeline, read_people
 from raydt.cohort.table import MISSING, Table
@@ -39,8 +39,8 @@ def read_event_tables(tables: Mapping[str, Table], study: Study, layout: EventTa
             covariates[name] = read_covariate(people, rule.column, spec, rule.values)
         elif isinstance(rule, Age):
             # A birthday after the 1st has not come round at the start of its month.
-            months = first_month(study) - (birth - np.timedelta64(1, "D")).astype("datetime64[M]")
-            covariates[name] = np.floor((months / np.timedelta64(1, "M") - 1) / 12)
+            months = -step_of(study, birth - np.timedelta64(1, "D")) - 1
+            covariates[name] = np.floor(months / 12)
             if isinstance(spec, Continuous) and spec.maximum is not None:
                 too_old = (covariates[name] > spec.maximum) & ~(death < start)
                 people.flag(too_old, birth_column, f"this gives an age above {spec.maximum:g}")
