@@ -107,9 +107,8 @@ def main() -> int:
         met = low <= np.mean(outcomes) <= high
         missed |= not met
         verdict = "met" if met else "MISSED"
-        print(
-            f"{name:22} {np.mean(outcomes):6.1%} of {len(outcomes):4}  {low:.0%} to {high:.0%}  {verdict}"
-        )
+        share = f"{np.mean(outcomes):6.1%} of {len(outcomes):4}"
+        print(f"{name:22} {share}  {low:.0%} to {high:.0%}  {verdict}")
     return missed
 
 

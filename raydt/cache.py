@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 
 def code_fingerprint(*packages: str) -> str:
-    """Changes with these packages' source, so that no release takes another's results as its own."""
+    """Changes with these packages' source, so that no release reuses another's results."""
     root = Path(__file__).parent
     files = sorted(path for package in packages for path in (root / package).rglob("*.py"))
     return fingerprint([path.read_text(encoding="utf-8") for path in files])

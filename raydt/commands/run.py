@@ -34,6 +34,8 @@ def run(
     twin_epochs: options.TwinEpochs = None,
     actors: options.Actors = None,
     address: options.Address = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Learn who should be treated, and when."""

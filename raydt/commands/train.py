@@ -17,6 +17,8 @@ def train(
     people: options.People = None,
     twin: options.TwinChoice = None,
     twin_epochs: options.TwinEpochs = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Fit a twin and save it, for --twin FILE."""

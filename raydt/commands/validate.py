@@ -21,6 +21,8 @@ def validate(
         int, Option(metavar="N", help="Subsets of each size (300, 500 and 1,000 people) to test.")
     ] = 20,
     address: options.Address = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Set the twin's natural course beside the data."""

@@ -123,7 +123,8 @@ def _pooled(steps: _Rates) -> list[dict[str, Any]]:
 def _tables(replay: Replay, rates: _Rates) -> list[dict[str, Any]]:
     """Banded covariates and the dose count singly; the other covariates and the period in pairs."""
     study, histories = replay.study, replay.histories
-    single, paired = [], []
+    single: list[tuple[str, tuple[str, ...], Array]] = []
+    paired = single.copy()
     for name, spec in study.covariates.items():
         factor = (name, spec.labels, spec.level(histories.profiles[name])[histories.profile])
         (single if spec.kind == "continuous" else paired).append(factor)

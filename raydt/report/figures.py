@@ -51,7 +51,7 @@ def policy_table(study: Study, summary: Summary) -> Figure:
         axes.add_patch(
             Rectangle((x - 0.49, y - 0.46), 0.98, 0.92, color=fill if supported else "#e6e6e6")
         )
-        text = {
+        text: dict[str, Any] = {
             "ha": "center",
             "va": "center",
             "color": "white" if supported and fill == BLUE else INK,
@@ -136,10 +136,8 @@ def cost_by_step(study: Study, summary: Summary) -> Figure:
     for axes in panels[len(rows) :]:
         axes.set_visible(False)
     panels[0].legend(fontsize=8)
-    figure.supxlabel(
-        f"{study.time.unit.capitalize()}s from dose {study.decision.after_dose} to the {study.treatment.name}",
-        fontsize=10,
-    )
+    span = f"from dose {study.decision.after_dose} to the {study.treatment.name}"
+    figure.supxlabel(f"{study.time.unit.capitalize()}s {span}", fontsize=10)
     figure.supylabel("Cost (1e-4), 95% interval", fontsize=10)
     return figure
 

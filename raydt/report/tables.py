@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from raydt.cohort.files.spreadsheet_text import escape
 from raydt.storage import write_text
 
 Summary = dict[str, Any]
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 SUPPRESSED = "suppressed"
 SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed")
 
@@ -51,7 +51,7 @@ def detail_tables(summary: Summary) -> dict[str, pd.DataFrame]:
 
 
 def _scalars(row: dict[str, Any], skip: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in row.items():
         if isinstance(value, dict) and name != skip:
             flat |= {f"{name}_{part}".removesuffix("_value"): v for part, v in value.items()}
@@ -70,10 +70,7 @@ def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return "" if pd.isna(value) else f"{value:.8g}"
-    # A spreadsheet would run such a label as a formula.
-    if isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS):
-        return f"'{value}"
-    return value
+    return escape(value) if isinstance(value, str) else value
 
 
 def write_csv(path: Path, table: pd.DataFrame, synthetic: bool) -> None:

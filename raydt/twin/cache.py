@@ -3,14 +3,12 @@
 from dataclasses import replace
 
 from raydt.cache import CacheEntry, code_fingerprint
-from raydt.cohort.cohort import Cohort
+from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.errors import InputError
 from raydt.progress import SILENT, Progress
 from raydt.storage import fingerprint, locked
 from raydt.study import Study
 from raydt.twin.model import Twin, load_twin, model_settings
-
-MIN_EVENTS = 10
 
 
 def require_enough_events(study: Study, cohort: Cohort) -> None:

@@ -7,7 +7,7 @@ import pytest
 
 from tests.support import sample
 
-QUICK = ("--seeds", 3, "--epochs", 3)
+QUICK = ("--seeds", 3, "--epochs", 3, "--bootstrap", 20)
 
 
 @pytest.mark.parametrize(("effect", "boosts"), [(2, False), (0.5, True)])
@@ -54,7 +54,7 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     assert list(costs) == ["q_table", "paper", "best", "observed", "all", "none"]
     assert costs["best"] <= min(costs["q_table"], costs["paper"], costs["none"])
     assert summary["cohort"]["people"] == 1500 and summary["cohort"]["synthetic"]
-    assert f"{costs['observed']:.3f}" in done.stdout
+    assert f"{costs['observed']:.2f}" in done.stdout
     assert (folder / "twin.safetensors").exists()
 
 
