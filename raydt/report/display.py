@@ -23,7 +23,7 @@ def policy(study: Study, summary: Summary) -> Display:
                 *row["group"].values(),
                 row["recommendation"],
                 f"{row['confidence']:.0%}",
-                row["evidence"],
+                row["evidence"].removesuffix(" evidence") if row["enough_data"] else "too few data",
                 interval(row["risk_ratio"]),
             ]
             for row in summary["groups"]

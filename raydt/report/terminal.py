@@ -1,5 +1,6 @@
 """Progress bars and result tables in the terminal."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,7 +23,7 @@ LOG_EVERY_SECONDS = 30
 
 def console(stderr: bool = False) -> Console:
     """Markup is off, so that users' labels are printed as they are."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=False)
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 class TerminalProgress(Progress):
@@ -63,7 +64,8 @@ def print_table(shown: Display, synthetic: bool) -> None:
     for name in shown.header:
         table.add_column(name, overflow="fold")
     for row in shown.rows:
-        table.add_row(*row)
+        # Shorter intervals keep the tables within 80 columns.
+        table.add_row(*(re.sub(r"(?<=\d) to (?=[-+\d.,]+\)$)", ", ", cell) for cell in row))
     console().print(f"\n{shown.title}{' (synthetic data)' * synthetic}", style="bold")
     console().print(table)
 

@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.support import sample
+from tests.support import sample, write_study
 
 QUICK = ("--seeds", 3, "--epochs", 3, "--bootstrap", 20)
 
@@ -63,6 +63,7 @@ def test_the_facsimile_runs(raydt, shared_ray, tmp_path):
     assert raydt("run", "--data", data, "--out", "out", *QUICK).code == 0
     cohort = json.loads((tmp_path / "out/summary.json").read_text())["cohort"]
     assert (cohort["people"], cohort["person_months"], cohort["events"]) == (1000, 24_624, 143)
+    assert set(pd.read_csv("out/policy.csv")["evidence"]) == {"insufficient evidence"}
 
 
 def test_a_saved_paper_twin_serves_a_run(raydt, shared_ray, study_file, tmp_path):
@@ -108,3 +109,18 @@ def test_help_imports_neither_ray_nor_torch():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "--alpha" in done.stdout and "typer" in imported
     assert not imported & {"ray", "torch"}
+
+
+def test_a_full_refit_is_named_in_the_report(raydt, shared_ray, tmp_path):
+    study = write_study(tmp_path, twin={"hidden": 4, "epochs": 1})
+    done = raydt("run", "--people", 500, "--study", study, "--full-refit", "--out", "out", *QUICK)
+    assert done.code == 0 and "its LSTM included" in (tmp_path / "out/report.html").read_text()
+    none = json.loads((tmp_path / "out/summary.json").read_text())["policies"]["none"]
+    assert none["cost_low"] < none["cost"] < none["cost_high"]
+
+
+def test_validate_runs_the_markov_test_on_request(raydt, shared_ray, study_file, tmp_path):
+    options = ("--people", 500, "--study", study_file, "--markov", "--markov-subsets", 1)
+    done = raydt("validate", *options, "--out", "out")
+    assert done.code == 0 and "plain logistic" in done.out
+    assert pd.read_csv(tmp_path / "out/tables/markov.csv")["people"].tolist() == [300, 500]
