@@ -39,3 +39,8 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
     representative = np.empty(count, np.int64)
     representative[number[::-1]] = np.arange(len(number))[::-1]
     return representative, number
+
+
+def prefixed(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+    """The arrays whose names begin with `prefix`, named without it."""
+    return {n.removeprefix(prefix): value for n, value in arrays.items() if n.startswith(prefix)}

@@ -45,3 +45,6 @@ class CacheEntry:
 
     def write(self, arrays: dict[str, Array], facts: dict[str, Any]) -> None:
         save_arrays(self.path, self.kind, FORMAT_VERSION, arrays, facts, private=True)
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)

@@ -1,24 +1,27 @@
 """The command line."""
 
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 from raydt import __version__
+from raydt.commands.init import init
 from raydt.commands.prepare import prepare
 from raydt.commands.report import report
 from raydt.commands.run import run
 from raydt.commands.synth import synth
 from raydt.commands.train import train
+from raydt.commands.tune import tune
 from raydt.commands.validate import validate
-from raydt.errors import InputError
+from raydt.errors import InputError, RunError
 
-BAD_INPUT = 2
+FAILED, BAD_INPUT = 1, 2
 
 # A pretty traceback could print patient data held in local variables.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, prepare, synth, train, validate, report):
+for command in (run, init, prepare, synth, train, validate, tune, report):
     app.command()(command)
 
 
@@ -38,8 +41,10 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Threads that spin while they wait make training many times slower on a busy machine.
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
     try:
         app(arguments, prog_name="raydt")
-    except InputError as error:
+    except (InputError, RunError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

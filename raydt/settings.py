@@ -8,8 +8,9 @@ from pydantic import Field, PositiveInt
 from raydt.study import CostForm, Study, load_study
 from raydt.study.base import Section
 from raydt.study.exports import DateOrder, Encoding
+from raydt.study.loading import overlaid, validated
 
-LearnerName = Literal["default", "paper"]
+LearnerName = Literal["default", "paper", "dyna", "paper-dyna"]
 TWIN_KINDS = ("default", "paper")
 Alpha = Annotated[float, Field(ge=0, le=1e6)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
@@ -32,16 +33,16 @@ class Inputs(Section):
     def twin_file(self) -> Path | None:
         return Path(self.twin) if self.twin and self.twin not in TWIN_KINDS else None
 
-    def load_study(self) -> Study:
-        """The study file, with these settings laid over it."""
-        study = load_study(self.study)
-        reading = self.model_dump(include={"date_order", "encoding"}, exclude_none=True)
-        study = study.with_reading(**reading)
-        if self.twin in TWIN_KINDS:
-            study = study.with_twin(kind=self.twin)
-        if self.twin_epochs:
-            study = study.with_twin(epochs=self.twin_epochs)
-        return study.with_decision(cost_form=self.cost_form) if self.cost_form else study
+    def load_study(self, study: Study | None = None) -> Study:
+        """The study file, or a study at hand, with these settings laid over it."""
+        twin = {"kind": self.twin if self.twin in TWIN_KINDS else None, "epochs": self.twin_epochs}
+        changes = {
+            "reading": self.model_dump(include={"date_order", "encoding"}, exclude_none=True),
+            "twin": {name: value for name, value in twin.items() if value},
+            "decision": self.model_dump(include={"cost_form"}, exclude_none=True),
+        }
+        content = overlaid((study or load_study(self.study)).model_dump(), changes)
+        return validated(Study, content, "The study, with these options,")
 
 
 class RunSettings(Inputs):
@@ -59,6 +60,12 @@ class ValidateSettings(Inputs):
     markov_subsets: PositiveInt = 20
 
 
+class TuneSettings(Inputs):
+    config: str = Field(exclude=True)
+    """Left out of a run's identity, which holds what the file says instead."""
+    full: bool = False
+
+
 class Placement(Section):
     """Where a run computes and writes. None of it changes a result."""
 
@@ -66,3 +73,4 @@ class Placement(Section):
     overwrite: bool = False
     actors: int | None = Field(None, ge=1, le=1024)
     address: str | None = None
+    dashboard: bool = False

@@ -1,6 +1,7 @@
 """A run's results as plain values: the content of summary.json, and the Q-tables' rows."""
 
 import platform
+from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
 from itertools import pairwise
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from raydt import __version__
+from raydt.arrays import Array
 from raydt.cohort.cohort import Records
 from raydt.diagnostics.evidence import Evidence
+from raydt.diagnostics.live_evidence import LiveEvidence
 from raydt.diagnostics.suppression import is_small
 from raydt.policy.evaluation import COST_UNIT, compared_policies, plans_of
 from raydt.policy.table import choices, consensus
@@ -49,28 +52,14 @@ def published_cohort(study: Study, records: Records) -> dict[str, Any]:
     return section
 
 
-def policy_sections(
-    evidence: Evidence, learned: dict[str, Learned], adviser: str
-) -> dict[str, Any]:
+def exact_sections(evidence: Evidence, learned: dict[str, Learned], adviser: str) -> dict[str, Any]:
     """The policy table with its evidence, each policy's cost and the learning curves."""
     evaluator, study = evidence.evaluator, evidence.evaluator.study
     trained = {"q_table": learned[adviser], "paper": learned["paper"]}
-    advice, confidence = consensus(trained["q_table"].tables[-1])
-    paper, _ = consensus(trained["paper"].tables[-1])
-    best = evaluator.best_choices()
-    groups = [
-        {
-            "group": dict(zip(study.decision.groups, labels, strict=True)),
-            "recommendation": study.choice_labels[advice[number]],
-            "confidence": float(confidence[number]),
-            "best": study.choice_labels[best[number]],
-            "paper": study.choice_labels[paper[number]],
-            **section,
-        }
-        for number, (labels, section) in enumerate(
-            zip(study.group_labels, evidence.groups(advice), strict=True)
-        )
-    ]
+    advice, paper = (consensus(result.tables[-1])[0] for result in trained.values())
+    groups = _group_rows(study, trained["q_table"], evidence.groups(advice))
+    for row, best, other in zip(groups, evaluator.best_choices(), paper, strict=True):
+        row |= {"best": study.choice_labels[best], "paper": study.choice_labels[other]}
 
     policies: dict[str, dict[str, Any]] = {}
     for name, plans in compared_policies(evaluator, advice, paper).items():
@@ -86,35 +75,72 @@ def policy_sections(
     for name, result in trained.items():
         costs = evaluator.cost(plans_of(study, choices(result.tables)))
         policies[name]["cost_by_seed"] = costs[-1].tolist()
-        rewards, steps = (np.diff(x, axis=0, prepend=0) for x in (result.rewards, result.steps))
-        curves[name] = {
-            "cost": costs.mean(axis=1).tolist(),
-            "cost_low": costs.min(axis=1).tolist(),
-            "cost_high": costs.max(axis=1).tolist(),
-            "reward": ((rewards / steps).mean(axis=1) / COST_UNIT).tolist(),
-        }
+        curves[name] = _curves(result, costs)
+    sections = {"policies": policies, "effect": evidence.overall(), "groups": groups}
+    return sections | _learning(curves, learned.values())
+
+
+def live_sections(evidence: LiveEvidence, learned: Learned, costs: Array) -> dict[str, Any]:
+    """As `exact_sections`. `costs` [epochs] are of the seeds' joint table, on fewer episodes."""
+    advice, _ = consensus(learned.tables[-1])
+    policies = {name: evidence.policy(name) for name in evidence.names}
+    costs = costs - costs[-1] + policies["q_table"]["cost"]
     return {
-        "cost_unit": COST_UNIT,
         "policies": policies,
         "effect": evidence.overall(),
-        "groups": groups,
-        "learning": curves,
-        "steps": sum(int(result.steps[-1].sum()) for result in learned.values()),
+        "groups": _group_rows(evidence.study, learned, evidence.groups(advice)),
+        "episodes": len(evidence.measured.policies),
+    } | _learning({"q_table": _curves(learned, costs[:, None])}, [learned])
+
+
+def _group_rows(
+    study: Study, learned: Learned, evidence: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    return [
+        row | section
+        for row, section in zip(advice_rows(study, learned.tables[-1]), evidence, strict=True)
+    ]
+
+
+def advice_rows(study: Study, tables: Array) -> list[dict[str, Any]]:
+    """What the replicates' Q-tables say to each group."""
+    return [
+        {
+            "group": dict(zip(study.decision.groups, labels, strict=True)),
+            "recommendation": study.choice_labels[choice],
+            "confidence": float(confidence),
+        }
+        for labels, choice, confidence in zip(study.group_labels, *consensus(tables), strict=True)
+    ]
+
+
+def _curves(learned: Learned, costs: Array) -> dict[str, list[float]]:
+    return {
+        "cost": costs.mean(axis=1).tolist(),
+        "cost_low": costs.min(axis=1).tolist(),
+        "cost_high": costs.max(axis=1).tolist(),
+        "reward": (learned.mean_reward.mean(axis=1) / COST_UNIT).tolist(),
     }
+
+
+def _learning(curves: dict[str, Any], learned: Iterable[Learned]) -> dict[str, Any]:
+    steps = sum(int(result.steps[-1].sum()) for result in learned)
+    return {"cost_unit": COST_UNIT, "learning": curves, "steps": steps}
 
 
 def q_table_rows(study: Study, learned: dict[str, Learned]) -> pd.DataFrame:
     """A row per learner, seed, group, band of time since the series, and action."""
     edges = (0, *study.decision.options)
     bands = np.array([*(f"{low}-{high - 1}" for low, high in pairwise(edges)), f"{edges[-1]}+"])
+    bands = bands if study.decision.options else np.array(["no choice", "any"])
     labels = np.array(study.group_labels)
     frames = []
     for name, result in learned.items():
         replicate, group, band, action = np.indices(result.tables[-1].shape).reshape(4, -1)
-        columns = {"learner": name, "seed": result.seeds[replicate]}
+        columns = {"learner": name, "seed": result.seeds[0, replicate]}
         columns |= dict(zip(study.decision.groups, labels[group].T, strict=True))
         columns |= {"since": bands[band], "action": action, "q": result.tables[-1].ravel()}
         frames.append(pd.DataFrame(columns))
     rows = pd.concat(frames, ignore_index=True)
-    binary = [name for name in study.decision.groups if study.covariates[name].kind == "binary"]
+    binary = [name for name in study.decision.groups if study.factor(name).kind == "binary"]
     return rows.astype(dict.fromkeys(binary, int))

@@ -11,6 +11,7 @@ from raydt.study import load_study
 from raydt.twin.fit_default import fit_default
 from tests.support import write_study
 
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
 

@@ -52,5 +52,5 @@ class Local:
             for blocks in plan_rounds(self.blocks):
                 batches = self.shard.simulate(blocks, epoch, learner.standing().behaviour)
                 watch(batches)
-                learner.apply(batches)
+                learner.apply(int(learner.rounds), batches)
         return learner

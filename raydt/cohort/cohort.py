@@ -17,13 +17,15 @@ class Cohort:
     """Everything the engine knows of people. It holds no ids, so it may be sent to Ray."""
 
     covariates: Covariates
-    """float32 [people] each."""
+    """float32 [people] each, or [people, steps] for one that changes."""
     length: Array
-    """int16 [people]: rows in the record, which ends at the first event at the latest."""
+    """int16 [people]: the step after the record's last, which is its first event at the latest."""
     doses: Array
     """int8 [people, steps]: doses so far, constant past the record's end."""
     outcomes: Array
     """bool [people, steps, outcomes], the event first; false past the record's end."""
+    entry: Array
+    """int16 [people]: the record's first step."""
 
     @property
     def people(self) -> int:
@@ -31,7 +33,7 @@ class Cohort:
 
     @property
     def person_steps(self) -> int:
-        return int(self.length.sum())
+        return int((self.length - self.entry).sum())
 
     @property
     def events(self) -> int:
@@ -40,7 +42,13 @@ class Cohort:
     @property
     def at_risk(self) -> Array:
         """bool [people, steps]: the rows on record."""
-        return np.arange(self.doses.shape[1]) < self.length[:, None]
+        steps = np.arange(self.doses.shape[1])
+        return (steps >= self.entry[:, None]) & (steps < self.length[:, None])
+
+    def values_at(self, step: Array) -> Covariates:
+        """Each person's covariates [people] at their own `step` [people]."""
+        people = np.arange(self.people)
+        return {n: v if v.ndim == 1 else v[people, step] for n, v in self.covariates.items()}
 
     def counts_by_step(self) -> Array:
         """[steps, 2 + outcomes]: people on record, doses given, then each outcome."""
@@ -53,12 +61,21 @@ class Cohort:
             self.length[people],
             self.doses[people],
             self.outcomes[people],
+            self.entry[people],
         )
 
     def fingerprint(self) -> str:
         names = sorted(self.covariates)
         values = (self.covariates[name] for name in names)
-        return fingerprint(names, *values, self.length, self.doses, self.outcomes)
+        return fingerprint(names, *values, self.length, self.doses, self.outcomes, self.entry)
+
+
+def joined(parts: list[Cohort]) -> Cohort:
+    covariates = {n: np.concatenate([p.covariates[n] for p in parts]) for n in parts[0].covariates}
+    arrays = (
+        [getattr(p, name) for p in parts] for name in ("length", "doses", "outcomes", "entry")
+    )
+    return Cohort(covariates, *map(np.concatenate, arrays))
 
 
 @dataclass(frozen=True)
@@ -79,6 +96,11 @@ class Records:
     notes: list[str] = field(default_factory=list)
     """What the reader assumed or could not derive. No note holds an id."""
 
+    @classmethod
+    def invented(cls, cohort: Cohort) -> "Records":
+        ids = [f"{SYNTHETIC_ID_PREFIX}{number + 1}" for number in range(cohort.people)]
+        return cls(cohort, np.array(ids, object))
+
     @property
     def synthetic(self) -> bool:
         return all(person.startswith(SYNTHETIC_ID_PREFIX) for person in self.ids)
@@ -94,18 +116,34 @@ class Records:
 
 
 def cut_at_first_event(
-    covariates: Covariates, length: Array, doses: Array, outcomes: Array
+    covariates: Covariates,
+    length: Array,
+    doses: Array,
+    outcomes: Array,
+    entry: Array | None = None,
+    competing: bool = False,
 ) -> Cohort:
-    """End each record at its first event, and blank whatever lies past the end."""
+    """End each record at its first event, and blank whatever lies past the end.
+
+    If the last outcome is `competing` it ends a record too, but gives way to the event itself.
+    """
     steps = np.arange(doses.shape[1])
-    event = outcomes[:, :, 0] & (steps < length[:, None])
-    length = np.where(event.any(axis=1), event.argmax(axis=1) + 1, length)
+    ends = outcomes[:, :, 0] | (competing & outcomes[:, :, -1])
+    ends &= steps < length[:, None]
+    length = np.where(ends.any(axis=1), ends.argmax(axis=1) + 1, length)
     on_record = steps < length[:, None]
+    outcomes = outcomes & on_record[:, :, None]
+    if competing:
+        outcomes[:, :, -1] &= ~outcomes[:, :, 0]
     return Cohort(
-        {name: values.astype(np.float32) for name, values in covariates.items()},
+        {
+            n: (v if v.ndim == 1 else np.where(on_record, v, 0)).astype("f4")
+            for n, v in covariates.items()
+        },
         length.astype(np.int16),
         np.maximum.accumulate(doses * on_record, axis=1).astype(np.int8),
-        outcomes & on_record[:, :, None],
+        outcomes,
+        np.zeros(len(length), np.int16) if entry is None else entry.astype(np.int16),
     )
 
 

@@ -31,6 +31,8 @@ _ZONED = re.compile(r":\d\d(\.\d+)? ?(z|utc|[+-]\d\d(:?\d\d)?)$")
 EXCEL_EPOCH = date(1899, 12, 30)
 # R, SAS and Stata count days too, from later origins, so their numbers stay below this.
 LEAST_EXCEL_SERIAL = 30_000
+UNIT_DAYS = {"day": 1, "week": 7}
+UNIT_MONTHS = {"month": 1, "quarter": 3, "year": 12}
 YEARS = range(1880, 2100)
 
 
@@ -63,14 +65,24 @@ def read_dates(table: Table, name: str, *, birth: bool = False, months: bool = F
 
 
 def first_month(study: Study) -> np.datetime64:
-    if not study.time.start or study.time.unit != "month":
-        raise InputError("Dates need a calendar: set time.start, and time.unit: month.")
+    if not study.time.start or study.time.unit not in UNIT_MONTHS | UNIT_DAYS:
+        units = ", ".join(UNIT_DAYS | UNIT_MONTHS)
+        raise InputError(f"Dates need a calendar: set time.start, and time.unit to one of {units}.")
     return np.datetime64(study.time.start, "M")
 
 
 def step_of(study: Study, days: Array) -> Array:
-    """Calendar months since the study's start, as floats: NaN where there is no date."""
-    return np.asarray((days.astype("datetime64[M]") - first_month(study)) / np.timedelta64(1, "M"))
+    """Steps since the study's start, as floats: NaN where there is no date."""
+    time, first = study.time, first_month(study)
+    if time.unit in UNIT_DAYS:
+        elapsed = (days - np.datetime64(time.start, "D")) / np.timedelta64(
+            UNIT_DAYS[time.unit], "D"
+        )
+    else:
+        elapsed = (days.astype("datetime64[M]") - first) / np.timedelta64(
+            UNIT_MONTHS[time.unit], "M"
+        )
+    return np.asarray(np.floor(elapsed / time.stride))
 
 
 def _parts(text: str, day_first: bool, months: bool) -> dict[str, str] | None:

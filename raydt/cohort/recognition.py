@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from raydt.cohort.account import Account
 from raydt.cohort.cohort import Records
-from raydt.cohort.files.opening import read_tables
+from raydt.cohort.files.opening import read_source
+from raydt.cohort.files.typed import FRAME
 from raydt.cohort.layouts.event_tables import read_event_tables
 from raydt.cohort.layouts.monthly import read_monthly
 from raydt.cohort.layouts.person_rows import read_person_rows
@@ -14,14 +17,15 @@ from raydt.errors import InputError
 from raydt.study import Study
 
 
-def read_records(study: Study, paths: Sequence[Path]) -> Records:
+def read_records(study: Study, sources: Sequence[Path | pd.DataFrame]) -> Records:
     request = Request(_known_columns(study), study.reading, Account())
     layouts = study.exports.event_tables
     names = {plain(n) for layout in layouts.values() for n in (layout.people.table, *layout.tables)}
-    tables = [table for path in paths for table in read_tables(path, request, names)]
+    tables = [table for source in sources for table in read_source(source, request, names)]
+    paths = [source if isinstance(source, Path) else FRAME for source in sources]
 
     rows, treatment = study.exports.person_rows, study.treatment
-    monthly = [t for t in tables if treatment.column in t or treatment.count_column in t]
+    monthly = [t for t in tables if treatment.column in t or (treatment.count_column or "") in t]
     wide = [t for t in tables if rows and any(dose in t for dose in rows.doses)]
     complete = [t for t in monthly if all(name in t for name in study.required_columns)]
     if complete or (monthly and not wide):
@@ -45,7 +49,9 @@ def read_records(study: Study, paths: Sequence[Path]) -> Records:
             _account_for_rest(tables, list(found.values()), paths)
             return read_event_tables(found, study, layout)
 
-    expected = [f"monthly rows ({', '.join(study.required_columns)})"]
+    expected = [
+        f"a row per person and {study.time.step_name} ({', '.join(study.required_columns)})"
+    ]
     expected += [f"a row per person ({', '.join(rows.doses)}, ...)"] if rows else []
     expected += [f"{title} tables ({v.people.table}, ...)" for title, v in layouts.items()]
     raise InputError(

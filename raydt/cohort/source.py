@@ -3,15 +3,47 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
+from raydt.cohort import hypertension, synthetic
 from raydt.cohort.cohort import Records
 from raydt.cohort.recognition import read_records
-from raydt.cohort.synthetic import generate_for
-from raydt.study import Study
+from raydt.errors import InputError
+from raydt.study import Study, load_study
 
 
-def load_records(study: Study, data: Sequence[Path], people: int | None = None) -> Records:
-    """The people in the files, or a sample of that many; with no file, the synthetic cohort."""
+def load_records(
+    study: Study, data: Sequence[Path | pd.DataFrame], people: int | None = None
+) -> Records:
+    """The people in the data, or a sample of that many; with no data, a synthetic cohort."""
     if not data:
-        return generate_for(study, people)
+        return synthetic_records(study, people)
     records = read_records(study, data)
     return records.sample(people) if people else records
+
+
+def synthetic_records(
+    study: Study, people: int | None, seed: int = 0, effects: Sequence[str] = ()
+) -> Records:
+    """A built-in cohort, for a study that may band or group its people differently."""
+    if _describes(study, load_study()):
+        truth = synthetic.Truth.with_effect(synthetic.parse_effects(effects))
+        return synthetic.generate(people, seed, truth, deaths=bool(study.competing))
+    if not (study.competing and _describes(study, load_study(Path(hypertension.STUDY)))):
+        raise InputError(
+            "No built-in cohort has this study's covariates, steps and outcomes. Give --data."
+        )
+    if effects:
+        raise InputError("--effect: this study's synthetic people have a fixed effect.")
+    return hypertension.generate(people, seed)
+
+
+def _describes(study: Study, shipped: Study) -> bool:
+    for name, spec in study.covariates.items():
+        known = shipped.covariates.get(name)
+        if known is None or (known.kind, known.varies) != (spec.kind, spec.varies):
+            return False
+        if spec.kind == "categorical" and known.labels != spec.labels:
+            return False
+    shapes = {(each.time.steps, len(each.other_outcomes)) for each in (study, shipped)}
+    return len(shapes) == 1

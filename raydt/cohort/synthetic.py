@@ -1,5 +1,6 @@
 """Synthetic people drawn from a known hazard. Every number comes from synthetic.yaml."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -8,13 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from raydt.arrays import Array, Covariates
-from raydt.cohort.cohort import (
-    SYNTHETIC_ID_PREFIX,
-    Cohort,
-    Records,
-    cut_at_first_event,
-    step_of_dose,
-)
+from raydt.cohort.cohort import Cohort, Records, cut_at_first_event, joined, step_of_dose
 from raydt.errors import InputError
 from raydt.study import Study, load_study
 from raydt.study.base import Section
@@ -120,7 +115,7 @@ class Truth:
             values = np.searchsorted(np.cumsum(distribution.shares)[:-1], rank)
             spec = self.study.covariates[name]
             if isinstance(spec, Continuous):
-                edges = np.array([*spec.bands, (distribution.top or 0) + 1], int)
+                edges = np.array([*spec.edges, (distribution.top or 0) + 1], int)
                 values = rng.integers(edges[values], edges[values + 1])
             covariates[name] = values.astype(np.float32)
         return covariates
@@ -138,52 +133,32 @@ class Truth:
             previous = np.where(had[:, -1], had.argmax(axis=1), len(steps))
         return doses
 
-    def draw_cohort(self, people: int, rng: np.random.Generator) -> Cohort:
+    def draw_cohort(self, people: int, rng: np.random.Generator, deaths: bool = False) -> Cohort:
+        """With `deaths`, death is a last, competing outcome."""
         covariates = self.draw_covariates(people, rng)
         doses = self.draw_doses(covariates, rng)
         death = self.world.death
         lifetime = rng.geometric(death.per_1000 / 1000 * self.ratio(death.ratios, covariates))
         # One draw per row serves all outcomes, so that the event is always one of the others too.
         outcomes = rng.random((*doses.shape, 1)) < self.risks(covariates, doses)
-        return cut_at_first_event(covariates, np.minimum(lifetime, len(doses.T)), doses, outcomes)
+        steps = doses.shape[1]
+        if deaths:
+            outcomes = np.dstack([outcomes, np.arange(1, steps + 1) == lifetime[:, None]])
+        length = np.minimum(lifetime, steps)
+        return cut_at_first_event(covariates, length, doses, outcomes, competing=deaths)
 
 
-def generate(people: int | None = None, seed: int = 0, truth: Truth | None = None) -> Records:
+def generate(
+    people: int | None = None, seed: int = 0, truth: Truth | None = None, deaths: bool = False
+) -> Records:
     truth = truth or Truth.with_effect()
     people = people or truth.world.people
     rng = np.random.default_rng(seed)
-    parts = [
-        truth.draw_cohort(min(CHUNK_PEOPLE, people - done), rng)
-        for done in range(0, people, CHUNK_PEOPLE)
-    ]
-    cohort = Cohort(
-        {name: np.concatenate([p.covariates[name] for p in parts]) for name in parts[0].covariates},
-        np.concatenate([part.length for part in parts]),
-        np.concatenate([part.doses for part in parts]),
-        np.concatenate([part.outcomes for part in parts]),
-    )
-    return Records(
-        cohort, np.array([f"{SYNTHETIC_ID_PREFIX}{n + 1}" for n in range(people)], object)
-    )
+    sizes = [min(CHUNK_PEOPLE, people - done) for done in range(0, people, CHUNK_PEOPLE)]
+    return Records.invented(joined([truth.draw_cohort(size, rng, deaths) for size in sizes]))
 
 
-def generate_for(study: Study, people: int | None) -> Records:
-    """The built-in cohort, for a study that may band or group the same people differently."""
-    shipped = load_study()
-    for name, spec in study.covariates.items():
-        known = shipped.covariates.get(name)
-        if (
-            known is None
-            or known.kind != spec.kind
-            or (spec.kind == "categorical" and known.labels != spec.labels)
-        ):
-            raise InputError(f"The built-in cohort has no such covariate as {name!r}. Give --data.")
-    if (study.time.steps, len(study.outcomes)) != (shipped.time.steps, len(shipped.outcomes)):
-        raise InputError("The built-in cohort has other steps or outcomes. Give --data.")
-    return generate(people)
-
-
-def parse_effects(settings: list[str]) -> Array:
+def parse_effects(settings: Sequence[str]) -> Array:
     """Effects [groups] from settings such as `1.2` or `age=65+:0.5`. Later ones win."""
     truth = Truth.with_effect()
     study, effect = truth.study, truth.effect.copy()

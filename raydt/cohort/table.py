@@ -38,7 +38,8 @@ class Column:
 class Request:
     """What to look for in files, and where to report on them."""
 
-    columns: frozenset[str]
+    columns: frozenset[str] | None
+    """None asks for every column that has a name."""
     reading: Reading
     account: Account
 
@@ -46,11 +47,14 @@ class Request:
         return [plain(text) for text in (name, *self.reading.aliases.get(name, ()))]
 
     def wants(self, header: str) -> bool:
-        return plain(header) in self.columns
+        return bool(plain(header)) if self.columns is None else plain(header) in self.columns
+
+    def _names(self, cell: str) -> bool:
+        return self.wants(cell) and (self.columns is not None or cell.strip()[0].isalpha())
 
     def header_row(self, rows: Iterable[Sequence[str]]) -> tuple[int, int]:
         """The first row that names the most known columns, and how many it names."""
-        scores = [len({plain(cell) for cell in row} & self.columns) for row in rows] or [0]
+        scores = [len({plain(cell) for cell in row if self._names(cell)}) for row in rows] or [0]
         return int(np.argmax(scores)), max(scores)
 
 

@@ -56,14 +56,16 @@ def read_numbers(
     fine = (values >= low) & (values <= high) & ((values == np.round(values)) | (not whole))
     fine |= values == EXCLUDED
     span = f"from {low:g} to {high:g}" if high < np.inf else f"of {low:g} or more"
+    span = span if low > -np.inf else f"up to {high:g}" * (high < np.inf)
     table.flag(unclear[column.codes], name, "thousands or decimals? Remove thousands separators")
-    why = f"it must be a {'whole ' * whole}number {span}"
+    why = f"it must be a {'whole ' * whole}number {span}".rstrip()
     table.flag((~fine & ~unclear)[column.codes], name, why)
     return np.asarray(np.where(fine, values, np.nan).astype(np.float32)[column.codes])
 
 
-def read_flags(table: Table, name: str) -> Array:
-    return read_numbers(table, name, 0, 1, codes=TRUTH)
+def read_flags(table: Table, name: str, may_be_missing: bool = False) -> Array:
+    """0 or 1 [rows], or EXCLUDED for a missing value where that is allowed."""
+    return read_numbers(table, name, 0, 1, codes=TRUTH | ({"": EXCLUDED} if may_be_missing else {}))
 
 
 def read_covariate(
@@ -82,7 +84,7 @@ def read_covariate(
         return read_numbers(table, name, 0, 1, True, codes)
     if not isinstance(spec, Categorical):
         top = np.inf if spec.maximum is None else spec.maximum
-        return read_numbers(table, name, spec.bands[0], top, False, codes)
+        return read_numbers(table, name, spec.edges[0], top, False, codes)
     column = table[name]
     levels = np.array([_meaning(_key(text), codes) for text in column.texts], np.float32)
     why = f"use one of {', '.join(spec.labels)}, or add this spelling to the study file"

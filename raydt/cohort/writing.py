@@ -36,17 +36,18 @@ def monthly_table(
     person, step = np.nonzero(cohort.at_risk)
     columns = {
         study.id_column: pa.array(map(text, records.ids[people]), pa.string()).take(person),
-        study.time.column: step.astype(np.int16),
+        study.time.column: step.astype(np.int32) * study.time.stride,
         study.treatment.column: (np.diff(cohort.doses, prepend=0)[person, step] > 0).view(np.int8),
     }
     for name, spec in study.covariates.items():
-        values = cohort.covariates[name][person]
+        values = cohort.covariates[name][(person, step) if spec.varies else person]
         if isinstance(spec, Categorical):
             values = pa.array(map(text, spec.labels)).take(values.astype(np.int32))
         elif (records.cohort.covariates[name] % 1 == 0).all():
             values = values.astype(np.int64)
         columns[spec.column] = values
-    columns[study.treatment.count_column] = cohort.doses[person, step]
+    if study.treatment.count_column:
+        columns[study.treatment.count_column] = cohort.doses[person, step]
     if study.periods:
         columns[study.periods.column] = pa.array(map(text, study.period_labels)).take(
             study.period_of_step[step]

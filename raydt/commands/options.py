@@ -25,11 +25,14 @@ Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The code page of text files, such as cp1250.")
 ]
 StudyFile = Annotated[
-    Path | None, Option(metavar="FILE", help="A study file. Without it, the shipped study.")
+    Path | None,
+    Option(
+        metavar="FILE", help="A study file, or a shipped study's name. Without it, the paper's."
+    ),
 ]
 People = Annotated[
     int | None,
-    Option(metavar="N", help="Size of the synthetic cohort (81,000), or of a sample from --data."),
+    Option(metavar="N", help="Size of the synthetic cohort, or of a sample from --data."),
 ]
 TwinChoice = Annotated[
     str | None,
@@ -51,6 +54,7 @@ Address = Annotated[
     str | None,
     Option(metavar="ADDR", help="Join a Ray cluster (auto, or HOST:PORT) and start none."),
 ]
+Dashboard = Annotated[bool, Option("--dashboard", help="Start the Ray Dashboard, on loopback.")]
 
 
 def from_options(model: type[Model], options: dict[str, Any]) -> Model:
@@ -72,3 +76,9 @@ def check_new_file(path: Path, overwrite: bool) -> None:
         raise InputError(f"--out {path} is a folder. Give the name of a file.")
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another --out, or add --overwrite to replace it.")
+
+
+def refuse_input_as_output(out: Path, inputs: list[Path]) -> None:
+    for path in filter(Path.exists, inputs):
+        if (out.exists() and out.samefile(path)) or path.resolve() in out.resolve().parents:
+            raise InputError(f"--out {out} would change the input {path}. Choose another place.")

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from raydt.commands import options
-from raydt.errors import InputError
 
 
 def prepare(
@@ -26,7 +25,7 @@ def prepare(
     from raydt.report.preparation import print_preparation
     from raydt.settings import Inputs
 
-    _refuse_input_as_output(out, [*data, *filter(None, [study])])
+    options.refuse_input_as_output(out, [*data, *filter(None, [study])])
     options.check_new_file(out, overwrite)
     check_destination(out)
     chosen = options.from_options(Inputs, given).load_study()
@@ -34,9 +33,3 @@ def prepare(
     write_monthly(out, chosen, records)
     print_preparation(chosen, records)
     print(f"The cohort is in {out}")
-
-
-def _refuse_input_as_output(out: Path, inputs: list[Path]) -> None:
-    for path in filter(Path.exists, inputs):
-        if (out.exists() and out.samefile(path)) or path.resolve() in out.resolve().parents:
-            raise InputError(f"--out {out} would change the input {path}. Choose another place.")

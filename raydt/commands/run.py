@@ -19,7 +19,8 @@ def run(
     epochs: Annotated[int, Option(metavar="N", help="Passes over the people.")] = 30,
     people: options.People = None,
     learner: Annotated[
-        str, Option(metavar="NAME", help="Who gives the advice: default or paper.")
+        str,
+        Option(metavar="NAME", help="Who gives the advice: default, paper, dyna or paper-dyna."),
     ] = "default",
     cost_form: Annotated[
         str | None, Option(metavar="FORM", help="multiplicative (the paper's) or additive.")
@@ -34,6 +35,7 @@ def run(
     twin_epochs: options.TwinEpochs = None,
     actors: options.Actors = None,
     address: options.Address = None,
+    dashboard: options.Dashboard = False,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,

@@ -12,7 +12,9 @@ def synth(
     out: Annotated[Path, Option(metavar="FILE", help="A .parquet or .csv file.")] = Path(
         "synthetic.parquet"
     ),
-    people: Annotated[int | None, Option(metavar="N", min=1, help="How many (81,000).")] = None,
+    people: Annotated[
+        int | None, Option(metavar="N", min=1, help="How many (as built in).")
+    ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="0 gives the built-in cohort.")] = 0,
     effect: Annotated[
         list[str] | None,
@@ -22,19 +24,21 @@ def synth(
             "--effect 1.2 --effect age=65+,immunosuppressed=1:0.5. Later ones win.",
         ),
     ] = None,
+    study: options.StudyFile = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a synthetic cohort whose truth is known."""
-    from raydt.cohort.synthetic import Truth, generate, parse_effects
+    from raydt.cohort.source import synthetic_records
     from raydt.cohort.writing import check_destination, write_monthly
     from raydt.report.terminal import TerminalProgress
+    from raydt.study import load_study
 
     options.check_new_file(out, overwrite)
     check_destination(out)
-    truth = Truth.with_effect(parse_effects(effect or []))
+    chosen = load_study(study)
     with TerminalProgress().stage("Generating synthetic people"):
-        records = generate(people, seed, truth)
-        write_monthly(out, truth.study, records)
+        records = synthetic_records(chosen, people, seed, effect or ())
+        write_monthly(out, chosen, records)
     cohort = records.cohort
     print(
         f"Wrote {cohort.people:,} synthetic people, {cohort.person_steps:,} rows and "

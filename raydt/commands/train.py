@@ -27,10 +27,11 @@ def train(
     from raydt.report.terminal import TerminalProgress, print_cohort
     from raydt.settings import Inputs
     from raydt.summary import cohort_section
+    from raydt.twin.files import save_twin
 
     options.check_new_file(out, overwrite)
     progress = TerminalProgress()
     prepared = Prepared.read(options.from_options(Inputs, given), progress)
-    print_cohort(cohort_section(prepared.study, prepared.records), prepared.study.time.unit)
-    prepared.twin(progress).save(out)
+    print_cohort(cohort_section(prepared.study, prepared.records), prepared.study.time.step_name)
+    save_twin(out, prepared.twin(progress))
     print(f"The twin is in {out}")

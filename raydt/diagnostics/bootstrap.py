@@ -18,16 +18,16 @@ from raydt.simulation.draws import fold, two_uniforms
 from raydt.simulation.shard import Shard
 from raydt.simulation.tallies import Tallies, stack, tally
 from raydt.study import Study
+from raydt.twin.files import AnyTwin
 from raydt.twin.hazard import HazardProblem
 from raydt.twin.histories import Histories, build_histories
 from raydt.twin.model import Twin
-from raydt.twin.terms import Design, build_design
+from raydt.twin.posterior import DRAW_TOLERANCE
+from raydt.twin.terms import Design
 from raydt.twin.training_data import recount
 
 _POISSON_CDF = pdtr(np.arange(14), 1.0)
 _STREAM = 0xB007
-# In standard errors, where the draws themselves lie about 1 apart.
-TOLERANCE = 0.05
 
 
 @numba.njit(cache=True)
@@ -43,7 +43,7 @@ def resample(draw: int, people: Array) -> Array:
     return times
 
 
-def _prior_noise(draw: int) -> np.random.Generator:
+def prior_noise(draw: int) -> np.random.Generator:
     return np.random.default_rng([_STREAM, draw])
 
 
@@ -75,8 +75,8 @@ class HazardRefitter:
             counts = recount(self.histories, self.cohort, weights)
             events = counts.events[:, 0].copy()
             problem = HazardProblem(self.design, counts.exposure, events, self.offset)
-            prior_mean = _prior_noise(draw).normal(0, self.design.prior_sd)
-            fits.append(problem.fit(self.start, self.whitening, prior_mean, TOLERANCE))
+            prior_mean = prior_noise(draw).normal(0, self.design.prior_sd)
+            fits.append(problem.fit(self.start, self.whitening, prior_mean, DRAW_TOLERANCE))
         return np.array(fits)
 
 
@@ -85,7 +85,7 @@ def tally_hazard_refits(shard: Shard, block: int, coefficients: Array) -> Tallie
     study, twin, branches = shard.study, shard.model, shard.branches[block]
     assert isinstance(twin, Twin)
     histories = build_histories(study, branches.covariates, branches.doses)
-    design = build_design(study, twin.scaling, histories)
+    design = twin.design(histories)
     odds = np.empty(len(histories), np.float32)
     odds[histories.node] = shard.risk(block) / np.maximum(1 - shard.risk(block), 1e-7)
     shifts = coefficients if twin.coefficients is None else coefficients - twin.coefficients[:, 0]
@@ -97,8 +97,9 @@ def tally_hazard_refits(shard: Shard, block: int, coefficients: Array) -> Tallie
     return stack(draws)
 
 
-def refit_twin(study: Study, cohort: Cohort, draw: int) -> Twin:
+def refit_twin(study: Study, cohort: Cohort, draw: int) -> AnyTwin:
     """The whole twin, network included, fitted afresh to one draw."""
+    from raydt.twin.dynamic.fitting import fit_dynamic
     from raydt.twin.fit_default import fit_default
     from raydt.twin.fit_paper import fit_paper
 
@@ -108,7 +109,8 @@ def refit_twin(study: Study, cohort: Cohort, draw: int) -> Twin:
         return fit_paper(
             study, cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
         )
-    return fit_default(study, cohort, weights=weights, prior_noise=_prior_noise(draw))
+    fit = fit_default if study.has_fixed_histories else fit_dynamic
+    return fit(study, cohort, weights=weights, prior_noise=prior_noise(draw))
 
 
 def tally_twin_refits(shard: Shard, block: int, twins: Sequence[Twin]) -> Tallies:

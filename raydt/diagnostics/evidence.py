@@ -63,6 +63,16 @@ def effect_section(risk_ratio: Estimate, enough: bool) -> dict[str, Any]:
     }
 
 
+def prices(extra: Array, position: int) -> dict[str, Any]:
+    """From each option's measures less those of not treating [options, measures]."""
+    break_even = {}
+    for form in get_args(CostForm):
+        alphas = ratio(-extra[:, tally.EVENT_RATE], extra[:, DOSE_MEASURE[form]])
+        break_even[form] = float(alphas[alphas > 0].max()) if (alphas > 0).any() else None
+    doses = ratio(extra[position, tally.DOSES], -extra[position, tally.EVENTS])
+    return {"doses_per_averted": finite(doses), "break_even_alpha": break_even}
+
+
 def risk_ratio(evaluator: Evaluator, groups: int | slice = slice(None)) -> Array:
     """Risk from the first option on, with treatment over without, in one group or in all."""
     sums = evaluator.tallies.sums[..., evaluator.study.decision.options[0], :]
@@ -81,9 +91,8 @@ class Evidence:
         return replace(self.evaluator, tallies=self.draws)
 
     def overall(self) -> dict[str, Any]:
-        pooled = Support(*(counts.sum() for counts in vars(self.support).values()))
         interval = estimate(risk_ratio(self.evaluator), risk_ratio(self.resampled))
-        return effect_section(interval, bool(pooled.enough))
+        return effect_section(interval, self.support.enough_in_all)
 
     def policy(self, plans: Array) -> dict[str, Any]:
         """The table is held fixed; what varies is the twin that judges it."""
@@ -96,6 +105,7 @@ class Evidence:
                 cost - self.evaluator.cost(tally.OBSERVED),
                 draws - self.resampled.cost(tally.OBSERVED),
             ),
+            "risk": estimate(self.evaluator.risk(plans), self.resampled.risk(plans)),
         }
 
     def groups(self, advice: Array) -> list[dict[str, Any]]:
@@ -132,17 +142,10 @@ class Evidence:
             saved = events[..., tally.NEVER] - events[..., plan]
             return PER_PEOPLE * ratio(saved, of.people[..., group])
 
-        gain = sums[tally.NEVER] - sums
-        break_even = {}
-        for form in get_args(CostForm):
-            alphas = ratio(gain[options, tally.EVENT_RATE], sums[options, DOSE_MEASURE[form]])
-            break_even[form] = float(alphas[alphas > 0].max()) if (alphas > 0).any() else None
         return {
             "treated_at": study.choice_labels[position],
             "averted_per_100k": estimate(averted(tallies), averted(self.draws)),
-            "doses_per_averted": finite(ratio(sums[plan, tally.DOSES], gain[plan, tally.EVENTS])),
-            "break_even_alpha": break_even,
-        }
+        } | prices(sums[options] - sums[tally.NEVER], position)
 
     def _cost_by_step(self, group: int) -> list[dict[str, Any]]:
         """Cost if treated so many steps after the series, while anyone reaches that; then never."""

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
-from sklearn.ensemble import ExtraTreesRegressor
 
 from raydt.arrays import Array, distinct_rows
 from raydt.diagnostics.replay import Replay
@@ -91,6 +90,8 @@ def _cross_fitted_errors(
     given: Array, target: Array, valid: Array, fold: Array, trees: int, rng: np.random.Generator
 ) -> Array:
     """`target` less its prediction from `given` [people, steps, .], and 0 where not `valid`."""
+    from sklearn.ensemble import ExtraTreesRegressor
+
     inputs, outputs, row_fold = given[valid], target[valid], fold[np.nonzero(valid)[0]]
     # States are mostly discrete, and a forest on the distinct ones, weighted, is the same forest.
     example, kind = distinct_rows(list(inputs.T))

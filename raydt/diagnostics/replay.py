@@ -10,7 +10,7 @@ from raydt.cohort.cohort import Cohort
 from raydt.study import Study
 from raydt.twin.histories import Histories, build_histories
 from raydt.twin.model import Twin
-from raydt.twin.terms import Design, build_design
+from raydt.twin.terms import Design, twin_groups
 from raydt.twin.training_data import Counts, recount
 
 
@@ -52,7 +52,7 @@ class Replay:
 def replay(study: Study, twin: Twin, cohort: Cohort) -> Replay:
     doses, length = continued_doses(study, cohort)
     histories = build_histories(study, cohort.covariates, doses, length)
-    design = build_design(study, twin.scaling, histories)
+    design = twin.design(histories)
     return Replay(study, twin, cohort, histories, design, twin.network_logits(histories))
 
 
@@ -64,7 +64,7 @@ def continued_doses(study: Study, cohort: Cohort) -> tuple[Array, Array]:
     """
     doses, length = cohort.doses.copy(), cohort.length.copy()
     had_event = cohort.outcomes[:, :, 0].max(axis=1)
-    group, rng = study.group_of(cohort.covariates), np.random.default_rng(0)
+    group, rng = twin_groups(study, cohort.covariates), np.random.default_rng(0)
     # Latest first, so that a lender's own record has already been carried on.
     for step in range(study.time.steps - 2, -1, -1):
         borrowers = np.flatnonzero(had_event & (cohort.length == step + 1))

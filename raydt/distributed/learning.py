@@ -1,13 +1,18 @@
 """The learner actor, and the rounds between it and the shards."""
 
 import secrets
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import ray
+from ray.exceptions import ObjectLostError, RayActorError, RayError, RayTaskError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from raydt.arrays import Array, prefixed
+from raydt.cache import CacheEntry
 from raydt.distributed.shards import ShardPool
 from raydt.policy.learner import Lesson, Standing
 from raydt.policy.training import Learned, make_learner
@@ -16,62 +21,135 @@ from raydt.simulation.rollout import Batch
 
 # Replicates travel in lanes, so that shards simulate one lane while the learner takes in another.
 LANE_REPLICATES = 10
+MAX_SETBACKS = 5
+CHECKPOINT_SECONDS = 5.0
+
+Snapshot = dict[str, Array]
 
 
-class Learners:
-    """A learner for each lane."""
-
-    def __init__(self, lanes: list[Lesson]) -> None:
+# Ray must not restart it: the constructor would run again, and silently reset the tables.
+@ray.remote(num_cpus=0)
+class LearnerActor:
+    def load(self, lanes: list[Lesson], snapshots: list[Snapshot]) -> list[Standing]:
         self.learners = [make_learner(lesson) for lesson in lanes]
+        for learner, snapshot in zip(self.learners, snapshots, strict=False):
+            learner.restore(snapshot)
+        return [learner.standing() for learner in self.learners]
 
-    def apply(self, lane: int, *parts: list[Batch]) -> Standing:
-        self.learners[lane].apply(chain.from_iterable(parts))
-        return self.learners[lane].standing()
+    def apply(
+        self, lane: int, number: int, ends_epoch: bool, *parts: list[Batch]
+    ) -> tuple[Standing, Snapshot]:
+        learner = self.learners[lane]
+        learner.apply(number, chain.from_iterable(parts))
+        return learner.standing(), learner.snapshot() if ends_epoch else {}
 
 
-LearnerActor: Any = ray.remote(num_cpus=0)(Learners)
+class Trainer:
+    """Owns a learner actor, and replaces it from the last epoch's snapshot if anything is lost."""
 
+    def __init__(self, progress: Progress = SILENT) -> None:
+        self.progress = progress
+        self.actor: Any = None
 
-def run_epochs(pool: ShardPool, lanes: list[Lesson], epochs: int) -> Iterator[list[Standing]]:
-    """Train, yielding every lane's standing after each epoch."""
-    name = f"{pool.name}-learner-{secrets.token_hex(2)}"
-    actor = LearnerActor.options(name=name).remote(lanes)
-    try:
-        pending = [actor.apply.remote(lane) for lane in range(len(lanes))]
-        for turn in range(epochs * len(pool.rounds) + 1):
-            epoch, position = divmod(turn, len(pool.rounds))
-            standings = []
-            for lane in range(len(lanes)):
-                standings.append(ray.get(pending[lane]))
-                if epoch < epochs:
-                    parts = pool.simulate(pool.rounds[position], epoch, standings[-1].behaviour)
-                    pending[lane] = actor.apply.remote(lane, *parts)
-            if turn and not position:
-                yield standings
-    finally:
-        ray.kill(actor)
+    def close(self) -> None:
+        if self.actor is not None:
+            ray.kill(self.actor)
+            self.actor = None
+
+    def epochs(
+        self, pool: ShardPool, lanes: list[Lesson], epochs: range, snapshots: list[Snapshot]
+    ) -> Iterator[tuple[list[Standing], list[Snapshot]]]:
+        """Train, yielding every lane's standing and snapshot after each epoch."""
+        setbacks = 0
+        while epochs:
+            try:
+                for standings, latest in self._unbroken(pool, lanes, epochs, snapshots):
+                    epochs, snapshots, setbacks = epochs[1:], latest, 0
+                    yield standings, snapshots
+            except RayError as error:
+                cause = error.cause if isinstance(error, RayTaskError) else error
+                setbacks += 1
+                if (
+                    not isinstance(cause, RayActorError | ObjectLostError)
+                    or setbacks > MAX_SETBACKS
+                ):
+                    raise
+                self.progress.note(f"Part of Ray was lost; repeating epoch {epochs[0] + 1}.")
+                self.close()
+
+    def _unbroken(
+        self, pool: ShardPool, lanes: list[Lesson], epochs: range, snapshots: list[Snapshot]
+    ) -> Iterator[tuple[list[Standing], list[Snapshot]]]:
+        if self.actor is None:
+            here = ray.get_runtime_context().get_node_id()
+            self.actor = LearnerActor.options(  # type: ignore[attr-defined]
+                name=f"{pool.name}-learner-{secrets.token_hex(2)}",
+                scheduling_strategy=NodeAffinitySchedulingStrategy(here, soft=True),
+            ).remote()
+        standings = ray.get(self.actor.load.remote(lanes, snapshots))
+        pending, per_epoch = [None] * len(lanes), len(pool.rounds(0))
+        first, end = epochs.start * per_epoch, epochs.stop * per_epoch
+        for number in range(first, end + 1):
+            epoch, position = divmod(number, per_epoch)
+            latest: list[Snapshot] = []
+            for lane, result in enumerate(pending):
+                if result is not None:
+                    standings[lane], snapshot = ray.get(result)
+                    latest.append(snapshot)
+                if number < end:
+                    blocks, last = pool.rounds(epoch)[position], position == per_epoch - 1
+                    parts = pool.simulate(blocks, epoch, standings[lane].behaviour)
+                    pending[lane] = self.actor.apply.remote(lane, number, last, *parts)
+            if number > first and not position:
+                yield list(standings), latest
 
 
 def learn(
-    pool: ShardPool, lessons: list[Lesson], epochs: int, progress: Progress = SILENT
+    pool: ShardPool,
+    lessons: list[Lesson],
+    epochs: int,
+    progress: Progress = SILENT,
+    checkpoint: CacheEntry | None = None,
 ) -> dict[str, Learned]:
+    """Train every lesson, carrying on from `checkpoint` if an interrupted run left one."""
     lanes = [
         replace(lesson, seeds=lesson.seeds[first : first + LANE_REPLICATES])
         for lesson in lessons
         for first in range(0, len(lesson.seeds), LANE_REPLICATES)
     ]
-    history = []
-    with progress.stage("Learning", epochs) as advance:
-        for standings in run_epochs(pool, lanes, epochs):
-            history.append(standings)
-            advance()
+    history: list[list[Learned]] = [[] for _ in lanes]
+    snapshots, done = [], 0
+    if checkpoint and (stored := checkpoint.read()):
+        arrays, done = stored[0], stored[1]["epochs"]
+        snapshots = [prefixed(arrays, f"snapshot.{lane}.") for lane in range(len(lanes))]
+        history = [[Learned(**prefixed(arrays, f"history.{n}."))] for n in range(len(lanes))]
+        progress.note(f"Resuming learning after epoch {done}.")
 
-    def lanes_of(lesson: Lesson, standings: list[Standing]) -> list[Standing]:
-        return [
-            s for s, lane in zip(standings, lanes, strict=True) if lane.learner == lesson.learner
-        ]
-
+    trainer, saved_at = Trainer(progress), time.monotonic()
+    try:
+        with progress.stage("Learning", epochs - done) as advance:
+            for standings, latest in trainer.epochs(pool, lanes, range(done, epochs), snapshots):
+                done += 1
+                for past, standing in zip(history, standings, strict=True):
+                    past.append(Learned.of(standing))
+                if checkpoint and time.monotonic() - saved_at > CHECKPOINT_SECONDS:
+                    checkpoint.write(_flattened(latest, history), {"epochs": done})
+                    saved_at = time.monotonic()
+                advance()
+    finally:
+        trainer.close()
+    by_lane = list(zip(lanes, (Learned.joined(past, axis=0) for past in history), strict=True))
     return {
-        lesson.learner: Learned.gather([lanes_of(lesson, standings) for standings in history])
-        for lesson in lessons
+        name: Learned.joined([past for lane, past in by_lane if lane.learner == name], axis=1)
+        for name in (lesson.learner for lesson in lessons)
+    }
+
+
+def _flattened(snapshots: list[Snapshot], history: list[list[Learned]]) -> dict[str, Array]:
+    parts = {"snapshot": snapshots, "history": [vars(Learned.joined(p, axis=0)) for p in history]}
+    return {
+        f"{part}.{lane}.{name}": values
+        for part, lanes in parts.items()
+        for lane, arrays in enumerate(lanes)
+        for name, values in arrays.items()
     }

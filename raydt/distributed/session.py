@@ -15,7 +15,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from raydt.errors import InputError
+from raydt.errors import InputError, RunError
+from raydt.machine import usable_cores
+from raydt.progress import SILENT, Progress
 
 # Ray adds about 70 characters to make a socket's path, which may have 103 in all.
 MAX_TEMP_PATH = 16
@@ -25,10 +27,6 @@ NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
 }
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -46,27 +44,38 @@ def environment(**values: str) -> Iterator[None]:
 
 
 @contextmanager
-def ray_session(address: str | None = None) -> Iterator[None]:
+def ray_session(
+    address: str | None = None, dashboard: bool = False, progress: Progress = SILENT
+) -> Iterator[None]:
     """Run the block connected to the cluster at `address`, or to a private Ray of its own."""
     with ExitStack() as stack:
         stack.enter_context(environment(**NO_REPORTS))
         local = address in (None, "local")
         if local:
             stack.enter_context(environment(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"))
-        import ray
+        with progress.stage("Starting Ray"):
+            import ray
 
-        if ray.is_initialized():
+            if ray.is_initialized():
+                pass
+            elif local:
+                _start_local(stack, dashboard, progress)
+            else:
+                stack.callback(ray.shutdown)
+                _join(str(address))
+        if dashboard and not local:
+            progress.note(
+                "A cluster has its own dashboard: open it with `ray dashboard`, over SSH."
+            )
+        try:
             yield
-            return
-        if local:
-            _start_local(stack)
-        else:
-            stack.callback(ray.shutdown)
-            _join(str(address))
-        yield
+        except ray.exceptions.RayError as error:
+            raise RunError(
+                f"Ray could not finish: {error}\nRun the same command again to carry on."
+            ) from error
 
 
-def _start_local(stack: ExitStack) -> None:
+def _start_local(stack: ExitStack, dashboard: bool, progress: Progress) -> None:
     import ray
     from ray._private import ray_constants
     from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
@@ -95,14 +104,18 @@ def _start_local(stack: ExitStack) -> None:
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
     }
     with environment(**for_children):
-        _init(
+        context = _init(
             address="local",
             num_cpus=usable_cores(),
             num_gpus=0,
-            include_dashboard=False,
+            include_dashboard=dashboard,
+            dashboard_host="127.0.0.1",
             object_store_memory=OBJECT_STORE_BYTES,
             _temp_dir=str(home),
         )
+    if dashboard:
+        token = os.environ["RAY_AUTH_TOKEN"]
+        progress.note(f"Ray Dashboard: open http://{context.dashboard_url} with the token {token}")
 
 
 def _join(address: str) -> None:
@@ -119,9 +132,9 @@ def _join(address: str) -> None:
         ) from error
 
 
-def _init(**options: Any) -> None:
+def _init(**options: Any) -> Any:
     import ray
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        ray.init(**options, **QUIET)  # type: ignore[arg-type]
+        return ray.init(**options, **QUIET)  # type: ignore[arg-type]

@@ -1,73 +1,94 @@
 """Shard actors, each with the twin and some blocks of people."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import ray
 
-from raydt.arrays import Array
 from raydt.distributed.tasks import gather
 from raydt.progress import SILENT, Progress
-from raydt.simulation.population import Block, Round, plan_rounds
-from raydt.simulation.rollout import Behaviour
-from raydt.simulation.shard import Shard
-from raydt.simulation.tallies import Tallies, total
-from raydt.study import Study
-from raydt.twin.model import RiskModel
+from raydt.simulation.population import Round
+from raydt.simulation.rollout import Batch, Behaviour
 
-
-class _Shard(Shard):
-    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return function(self, *arguments)
+RESTARTS = 10
 
 
 # Actors reserve no CPU: they take turns, so any number of them fits on a machine of any size.
-ShardActor: Any = ray.remote(num_cpus=0, scheduling_strategy="SPREAD")(_Shard)
+# A shard's answers depend only on its arguments, so Ray may restart it and repeat its calls.
+@ray.remote(
+    num_cpus=0, scheduling_strategy="SPREAD", max_restarts=RESTARTS, max_task_retries=RESTARTS
+)
+class ShardActor:
+    """Every call brings the recipe for the shard, so that a restarted actor can build it again."""
+
+    shard: Any = None
+
+    def call(self, recipe: list[ray.ObjectRef], function: Callable[..., Any], *arguments: Any) -> Any:
+        if self.shard is None:
+            kind, *ingredients = ray.get(recipe[0])
+            self.shard = kind(*ingredients)
+        return function(self.shard, *arguments)
+
+    def simulate(self, recipe: list[ray.ObjectRef], blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
+        return list(self.call(recipe, lambda shard: shard.simulate(blocks, epoch, behaviour)))
 
 
 class ShardPool:
     def __init__(
         self,
-        study: Study,
-        model: RiskModel,
-        blocks: list[Block],
+        kind: Callable[..., Any],
+        shared: Sequence[Any],
+        by_block: Sequence[Sequence[Any]],
+        plan: list[list[Round]],
         actors: int | None = None,
-        known_risks: dict[int, Array] | None = None,
     ) -> None:
-        count = min(actors or int(ray.cluster_resources().get("CPU", 1)), len(blocks))
-        self.blocks = len(blocks)
-        self.rounds = plan_rounds(blocks)
+        """Each shard is `kind(*shared, *its part of each list in by_block)`.
+
+        `plan` lists the rounds of each epoch, and is repeated as needed.
+        """
+        self.blocks, self.plan = len(by_block[0]), plan
+        count = min(actors or int(ray.cluster_resources().get("CPU", 1)), self.blocks)
         self.name = f"raydt-{secrets.token_hex(3)}"
-        shared_model = ray.put(model)
-        self.actors = []
-        for number in range(count):
-            risks = {n: risk for n, risk in (known_risks or {}).items() if n % count == number}
-            named = ShardActor.options(name=f"{self.name}-shard-{number}")
-            self.actors.append(named.remote(study, shared_model, blocks[number::count], risks))
+        self.actors = [
+            ShardActor.options(name=f"{self.name}-shard-{n}").remote()  # type: ignore[attr-defined]
+            for n in range(count)
+        ]
+        # In a list, so that Ray passes the reference on and does not fetch it for every call.
+        self._recipes = [
+            [ray.put((kind, *shared, *(values[n::count] for values in by_block)))]
+            for n in range(count)
+        ]
 
-    def _owners(self) -> list[tuple[int, Any]]:
-        return [(block, self.actors[block % len(self.actors)]) for block in range(self.blocks)]
+    def __enter__(self) -> "ShardPool":
+        return self
 
-    def tallies(self, progress: Progress = SILENT) -> Tallies:
-        """The exact expectations. The first call also has the shards compute their branches."""
-        pending = [actor.tally.remote(block) for block, actor in self._owners()]
-        return total(gather(pending, "Computing branches", progress))
-
-    def risks(self) -> list[Array]:
-        return ray.get([actor.risk.remote(block) for block, actor in self._owners()])
+    def __exit__(self, *_: object) -> None:
+        for actor in self.actors:
+            ray.kill(actor)
 
     def each_block(
-        self, function: Callable[..., Any], shared: Any, description: str, progress: Progress
+        self,
+        function: Callable[..., Any],
+        *shared: Any,
+        blocks: Iterable[int] | None = None,
+        description: str = "",
+        progress: Progress = SILENT,
     ) -> list[Any]:
-        """`function(shard, block, shared)` for every block, on the actor that holds it."""
-        reference = ray.put(shared)
-        pending = [actor.call.remote(function, block, reference) for block, actor in self._owners()]
+        """`function(shard, block, *shared)` for these blocks or all, on the actor that has each."""
+        references = [ray.put(value) for value in shared]
+        pending = []
+        for block in range(self.blocks) if blocks is None else blocks:
+            n = block % len(self.actors)
+            pending.append(self.actors[n].call.remote(self._recipes[n], function, block, *references))
         return gather(pending, description, progress)
+
+    def rounds(self, epoch: int) -> list[Round]:
+        return self.plan[epoch % len(self.plan)]
 
     def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[ray.ObjectRef]:
         """Start a round. The batches go through the object store, not through the caller."""
         shares: dict[int, Round] = {}
         for block, steps_before in blocks.items():
             shares.setdefault(block % len(self.actors), {})[block] = steps_before
-        return [self.actors[n].simulate.remote(own, epoch, behaviour) for n, own in shares.items()]
+        return [self.actors[n].simulate.remote(self._recipes[n], own, epoch, behaviour) for n, own in shares.items()]

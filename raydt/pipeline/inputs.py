@@ -1,22 +1,25 @@
 """A command's study, people and twin."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
+
+import pandas as pd
 
 from raydt.cohort.cohort import Records
 from raydt.cohort.source import load_records
 from raydt.progress import SILENT, Progress
 from raydt.report.folder import FORMAT_VERSION
 from raydt.settings import Inputs
+from raydt.simulation.population import require_a_decision
 from raydt.storage import fingerprint
 from raydt.study import Study
 from raydt.summary import published_cohort, versions
-from raydt.twin.cache import cached_twin
-from raydt.twin.model import Twin, load_twin
+from raydt.twin.cache import cached_twin, require_enough_events
+from raydt.twin.files import AnyTwin, load_twin
 
 
 @dataclass
@@ -37,19 +40,30 @@ class Prepared:
     settings: Inputs
     study: Study
     records: Records
-    given_twin: Twin | None
+    given_twin: AnyTwin | None
 
     @classmethod
-    def read(cls, settings: Inputs, progress: Progress = SILENT) -> "Prepared":
-        study = settings.load_study()
+    def read(
+        cls,
+        settings: Inputs,
+        progress: Progress = SILENT,
+        study: Study | None = None,
+        frames: Sequence[pd.DataFrame] = (),
+    ) -> "Prepared":
+        """A `study` or `frames` at hand take the place of the settings' files."""
+        study, data = settings.load_study(study), [*settings.data, *frames]
         twin = load_twin(settings.twin_file, study) if settings.twin_file else None
-        with progress.stage("Reading the data" if settings.data else "Generating synthetic people"):
-            records = load_records(study, settings.data, settings.people)
+        with progress.stage("Reading the data" if data else "Generating synthetic people"):
+            records = load_records(study, data, settings.people)
         if twin:
             study = study.with_twin(**twin.study.twin.model_dump())
         return cls(settings, study, records, twin)
 
-    def twin(self, progress: Progress = SILENT) -> Twin:
+    def require_enough_to_learn(self) -> None:
+        require_enough_events(self.study, self.records.cohort)
+        require_a_decision(self.study, self.records.cohort)
+
+    def twin(self, progress: Progress = SILENT) -> AnyTwin:
         return self.given_twin or cached_twin(self.study, self.records.cohort, progress)
 
     @cached_property

@@ -4,59 +4,61 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from raydt.diagnostics.evidence import Evidence
-from raydt.diagnostics.support import support
 from raydt.distributed.session import ray_session
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.inputs import Prepared, Stopwatch
-from raydt.policy.evaluation import Evaluator
 from raydt.policy.learner import Lesson
+from raydt.policy.training import learner_class
 from raydt.progress import SILENT, Progress
-from raydt.report.folder import claim_folder, write_run
+from raydt.report.folder import claim_folder, write_results
 from raydt.settings import Placement, RunSettings
-from raydt.simulation.population import make_blocks
-from raydt.summary import policy_sections, q_table_rows
-from raydt.twin.cache import require_enough_events
+from raydt.summary import q_table_rows
 
 
 def run(
-    settings: RunSettings, placement: Placement, progress: Progress = SILENT
+    settings: RunSettings,
+    placement: Placement,
+    progress: Progress = SILENT,
+    prepared: Prepared | None = None,
 ) -> tuple[Path, dict[str, Any]]:
     """Learn a policy and write its folder. Return the folder and its summary."""
     timed = Stopwatch()
     with timed("cohort"):
-        prepared = Prepared.read(settings, progress)
-        study, cohort = prepared.study, prepared.records.cohort
-        blocks = make_blocks(study, cohort)
-        require_enough_events(study, cohort)
+        prepared = prepared or Prepared.read(settings, progress)
+        prepared.require_enough_to_learn()
+    study, cohort = prepared.study, prepared.records.cohort
+    learner_class(study, settings.learner)
     name = f"{study.name}-alpha{settings.alpha:g}-{prepared.identity[:8]}"
     folder = placement.out or Path("runs", name)
     seeds = tuple(range(settings.seed, settings.seed + settings.seeds))
-    learners = dict.fromkeys([settings.learner, "paper"])
+    learners = dict.fromkeys([settings.learner, *["paper"] * (not study.is_live)])
     lessons = [Lesson(study, learner, settings.alpha, seeds) for learner in learners]
 
     with claim_folder(folder, prepared.identity, placement.overwrite, progress):
         with timed("twin"):
             twin = prepared.twin(progress)
         analysis = Analysis(study, cohort, twin, progress)
+        checkpoint = analysis.entry("learning", prepared.identity)
         with timed("validation"):
             validation = analysis.validation()
         with ExitStack() as stack:
-            with timed("ray_start"), progress.stage("Starting Ray"):
-                stack.enter_context(ray_session(placement.address))
+            with timed("ray_start"):
+                stack.enter_context(ray_session(placement.address, placement.dashboard, progress))
+                # These import Ray, which reads its settings from the session's environment.
                 from raydt.distributed.learning import learn
+                from raydt.pipeline.exact import ExactEngine
+                from raydt.pipeline.live import LiveEngine
             with timed("branches"):
-                pool, tallies = analysis.start_shards(blocks, placement.actors)
-            with timed("bootstrap"):
-                draws = analysis.bootstrap(pool, settings.bootstrap, settings.full_refit)
+                engine = (LiveEngine if study.is_live else ExactEngine)(analysis, placement.actors)
+                stack.enter_context(engine.pool)
+                engine.prepare()
             with timed("learning"):
-                learned = learn(pool, lessons, settings.epochs, progress)
-        with timed("evaluation"):
-            evaluator = Evaluator(study, tallies, settings.alpha, study.decision.cost_form)
-            evidence = Evidence(evaluator, draws, support(study, cohort))
-            results = policy_sections(evidence, learned, settings.learner)
+                learned = learn(engine.pool, lessons, settings.epochs, progress, checkpoint)
+            with timed("evidence"):
+                results = engine.sections(settings, learned)
         results |= {"validation": validation, "twin": twin.training}
         summary = prepared.summary("run", results, timed)
         with progress.stage("Writing the report"):
-            write_run(folder, summary, twin, q_table_rows(study, learned))
+            write_results(folder, summary, twin, {"q_table": q_table_rows(study, learned)})
+        checkpoint.remove()
     return folder, summary

@@ -7,7 +7,7 @@ from raydt.distributed.session import ray_session
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.inputs import Prepared, Stopwatch
 from raydt.progress import SILENT, Progress
-from raydt.report.folder import claim_folder, write_run
+from raydt.report.folder import claim_folder, write_results
 from raydt.settings import Placement, ValidateSettings
 from raydt.twin.cache import require_enough_events
 
@@ -28,8 +28,8 @@ def validate(
         with timed("validation"):
             results: dict[str, Any] = {"validation": analysis.validation(), "twin": twin.training}
         if settings.markov:
-            with timed("markov"), ray_session(placement.address):
+            with timed("markov"), ray_session(placement.address, progress=progress):
                 results["markov"] = analysis.markov_test(settings.markov_subsets)
         summary = prepared.summary("validate", results, timed)
-        write_run(folder, summary, twin)
+        write_results(folder, summary, twin, {})
     return folder, summary

@@ -4,8 +4,9 @@ import numba
 import numpy as np
 
 from raydt.arrays import Array
-from raydt.policy.learner import Learner, Lesson
+from raydt.policy.learner import Learner, Lesson, pooled
 from raydt.simulation.rollout import Exploration
+from raydt.simulation.states import state_space
 
 STEP_SCALE = 4.0
 
@@ -23,20 +24,21 @@ class CorrectedLearner(Learner):
     states = "calendar"
     exploration = Exploration(0.5)
     relative_rewards = True
+    stored = (*Learner.stored, "visits")
 
     def __init__(self, lesson: Lesson) -> None:
         super().__init__(lesson)
         self.visits = np.zeros(self.q.shape, np.int64)
         steps, options = lesson.study.time.steps, lesson.study.decision.options
         # Band 0 is read at an episode's first step.
-        self._bands = []
+        self._bands, index = [], state_space(lesson.study, self.states).index
         for since in (1, *options):
             series = np.arange(steps - since)
-            states = self.space.index[series, steps, series + since]
+            states = index[series, steps, series + since]
             self._bands.append((states, 1 / (steps - 1 - series)))
 
     def tables(self) -> Array:
-        shape = (len(self.q), self.groups, self.space.per_group, 2)
+        shape = (len(self.q), self.groups, self.per_group, 2)
         tables = np.zeros((*shape[:2], len(self._bands), 2))
         for band, (states, cost_weight) in enumerate(self._bands):
             q, visits = (
@@ -44,14 +46,12 @@ class CorrectedLearner(Learner):
                 self.visits.reshape(shape)[:, :, states],
             )
             comparable = (visits > 0).all(axis=3) if band else visits[..., 0] > 0
-            weight = visits.sum(axis=3) * comparable * cost_weight
-            total = np.maximum(weight.sum(axis=2, keepdims=True), 1e-300)
-            tables[:, :, band] = (q * (weight / total)[..., None]).sum(axis=2)
+            tables[:, :, band] = pooled(q, visits.sum(axis=3) * comparable * cost_weight)
         return tables
 
     def greedy_actions(self, tables: Array) -> Array:
         """int8 [states]: what one replicate's table does in each state."""
-        actions = np.zeros((self.groups, self.space.per_group), np.int8)
+        actions = np.zeros((self.groups, self.per_group), np.int8)
         for band, (states, _) in enumerate(self._bands[1:], 1):
             actions[:, states] = (tables[:, band, 1] > tables[:, band, 0])[:, None]
         return actions.ravel()

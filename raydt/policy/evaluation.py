@@ -15,6 +15,12 @@ FIXED_PLANS = {"observed": tally.OBSERVED, "all": tally.ALL, "none": tally.NEVER
 DOSE_MEASURE = {"multiplicative": tally.EVENT_AT_DOSE_RATE, "additive": tally.DOSE_RATE}
 
 
+def cost_of(measures: Array, alpha: float, form: CostForm) -> Array:
+    """[...] in COST_UNIT, from [..., measures]."""
+    dose_cost = alpha * measures[..., DOSE_MEASURE[form]]
+    return np.asarray((measures[..., tally.EVENT_RATE] + dose_cost) / COST_UNIT)
+
+
 def plans_of(study: Study, choices: Array) -> Array:
     """The plan that each of a table's choices stands for."""
     return np.array([*study.decision.options, tally.NEVER])[choices]
@@ -38,14 +44,19 @@ class Evaluator:
     @cached_property
     def group_totals(self) -> Array:
         """[groups, plans]: costs summed over each group's people, in COST_UNIT."""
-        sums = self.tallies.sums
-        dose_cost = self.alpha * sums[..., DOSE_MEASURE[self.form]]
-        return np.asarray((sums[..., tally.EVENT_RATE] + dose_cost) / COST_UNIT)
+        return cost_of(self.tallies.sums, self.alpha, self.form)
 
     def cost(self, plans: Array | int) -> Array:
         """Each person's expected cost per step of possible follow-up, averaged over people."""
+        return self._per_person(self.group_totals, plans)
+
+    def risk(self, plans: Array | int) -> Array:
+        """The chance of the event by the study's end."""
+        return self._per_person(self.tallies.sums[..., tally.EVENTS], plans)
+
+    def _per_person(self, totals: Array, plans: Array | int) -> Array:
         people = self.tallies.people
-        chosen = self.group_totals[..., np.arange(people.shape[-1]), plans]
+        chosen = totals[..., np.arange(people.shape[-1]), plans]
         return np.asarray(chosen.sum(axis=-1) / np.maximum(people.sum(axis=-1), 1))
 
     def best_choices(self) -> Array:

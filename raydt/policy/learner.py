@@ -9,7 +9,7 @@ import numpy as np
 
 from raydt.arrays import Array
 from raydt.simulation.rollout import Batch, Behaviour, Exploration
-from raydt.simulation.states import StateKind, state_space
+from raydt.simulation.states import StateKind, states_per_group
 from raydt.study import Study
 
 
@@ -38,15 +38,18 @@ class Learner(ABC):
     states: ClassVar[StateKind]
     exploration: ClassVar[Exploration]
     relative_rewards: ClassVar[bool]
+    stored: ClassVar[tuple[str, ...]] = ("q", "steps", "rewards", "rounds")
+    """The arrays that hold all that has been learned."""
 
     def __init__(self, lesson: Lesson) -> None:
         self.lesson = lesson
-        self.space = state_space(lesson.study, self.states)
+        self.per_group = states_per_group(lesson.study, self.states)
         self.groups = len(lesson.study.group_labels)
         replicates = len(lesson.seeds)
-        self.q = np.zeros((replicates, self.groups * self.space.per_group * 2))
+        self.q = np.zeros((replicates, self.groups * self.per_group * 2))
         self.steps = np.zeros(replicates, np.int64)
         self.rewards = np.zeros(replicates)
+        self.rounds = np.zeros((), np.int64)
 
     @abstractmethod
     def tables(self) -> Array:
@@ -56,10 +59,22 @@ class Learner(ABC):
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
         """Learn from one replicate's transitions, given its table as the round began."""
 
-    def apply(self, batches: Iterable[Batch]) -> None:
-        """Learn from one round, in the order of its blocks whatever the order of arrival."""
+    def snapshot(self) -> dict[str, Array]:
+        return {name: getattr(self, name).copy() for name in self.stored}
+
+    def restore(self, snapshot: dict[str, Array]) -> None:
+        for name, values in snapshot.items():
+            getattr(self, name)[...] = values
+
+    def apply(self, number: int, batches: Iterable[Batch]) -> None:
+        """Learn from a round in the order of its blocks. What arrives twice counts once."""
+        if number < self.rounds:
+            return
+        if number > self.rounds:
+            raise RuntimeError(f"Round {number} came before round {self.rounds}.")
+        self.rounds += 1
         tables = self.tables()
-        ordered = sorted(batches, key=lambda batch: batch.block)
+        ordered = [batch for _, batch in sorted({b.block: b for b in batches}.items())]
         for replicate, table in enumerate(tables):
             for batch in ordered:
                 own = batch.transitions[batch.bounds[replicate] : batch.bounds[replicate + 1]]
@@ -83,3 +98,9 @@ class Learner(ABC):
             self.relative_rewards,
         )
         return Standing(behaviour, self.rewards.copy(), tables)
+
+
+def pooled(q: Array, weight: Array) -> Array:
+    """The mean of `q` [..., contexts, 2 actions] by `weight` [..., contexts]; 0 without any."""
+    total = np.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
+    return np.asarray((q * (weight / total)[..., None]).sum(axis=-2))

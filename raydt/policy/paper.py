@@ -21,22 +21,27 @@ class PaperLearner(Learner):
     states = "bands"
     exploration = Exploration(0.5, 0.99, DECAY_EVERY)
     relative_rewards = False
+    updates_per_step = 1
 
     def tables(self) -> Array:
         return self.q.reshape(len(self.q), self.groups, -1, 2).copy()
 
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
         discount = self.lesson.study.decision.discount
-        _update(self.q[replicate], transitions, self.steps[replicate], discount)
+        _update(
+            self.q[replicate], transitions, self.steps[replicate], discount, self.updates_per_step
+        )
 
 
 @numba.njit(cache=True)
-def _update(q: Array, transitions: Array, steps_before: int, discount: float) -> None:
-    done = 0
+def _update(
+    q: Array, transitions: Array, steps_before: int, discount: float, per_step: int
+) -> None:
+    done, period = 0, DECAY_EVERY * per_step
     while done < len(transitions):
-        decays, since_decay = divmod(steps_before + done, DECAY_EVERY)
+        decays, since_decay = divmod(steps_before * per_step + done, period)
         rate = FIRST_RATE * RATE_DECAY**decays
-        stretch = transitions[done : done + DECAY_EVERY - since_decay]
+        stretch = transitions[done : done + period - since_decay]
         for transition in stretch:
             cell, following = transition["cell"], transition["successor"] & ~1
             target = transition["reward"] + discount * max(q[following], q[following + 1])

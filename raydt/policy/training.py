@@ -1,48 +1,67 @@
 """The learners by name, and what training one of them leaves behind."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from raydt.arrays import Array
+from raydt.errors import InputError
 from raydt.policy.corrected import CorrectedLearner
+from raydt.policy.dyna import DynaLearner, PaperDynaLearner
 from raydt.policy.learner import Learner, Lesson, Standing
 from raydt.policy.paper import PaperLearner
+from raydt.policy.traces import TraceLearner
+from raydt.study import Study
 
-LEARNERS: dict[str, type[Learner]] = {"default": CorrectedLearner, "paper": PaperLearner}
+LEARNERS: dict[str, type[Learner]] = {
+    "default": CorrectedLearner,
+    "paper": PaperLearner,
+    "dyna": DynaLearner,
+    "paper-dyna": PaperDynaLearner,
+}
+LIVE_LEARNERS: dict[str, type[Learner]] = {"default": TraceLearner, "paper": PaperLearner}
+
+
+def learner_class(study: Study, name: str) -> type[Learner]:
+    known = LIVE_LEARNERS if study.is_live else LEARNERS
+    if name not in known:
+        raise InputError(f"--learner {name}: this study is stepped live. Use {' or '.join(known)}.")
+    return known[name]
 
 
 def make_learner(lesson: Lesson) -> Learner:
-    return LEARNERS[lesson.learner](lesson)
+    return learner_class(lesson.study, lesson.learner)(lesson)
 
 
 @dataclass(frozen=True)
 class Learned:
-    """A learner's replicates at the end of every epoch."""
+    """A learner's replicates at the end of every epoch. Each array is [epochs, replicates, ...]."""
 
     seeds: Array
     tables: Array
-    """Q [epochs, replicates, groups, 1 + options, 2 actions]."""
+    """Q [..., groups, 1 + options, 2 actions]."""
     steps: Array
-    """[epochs, replicates], from the very start."""
+    """From the very start."""
     rewards: Array
-    """[epochs, replicates], from the very start."""
+    """From the very start."""
     epsilon: Array
-    """[epochs, replicates]."""
 
     @classmethod
-    def gather(cls, epochs: Sequence[Sequence[Standing]]) -> "Learned":
-        """From each epoch's standings, which may have the replicates split among them."""
+    def of(cls, standing: Standing) -> "Learned":
+        """One epoch."""
+        behaviour = standing.behaviour
+        epsilon = behaviour.exploration.epsilon(behaviour.steps)
+        parts = (behaviour.seeds, standing.tables, behaviour.steps, standing.rewards, epsilon)
+        return cls(*(part[None] for part in parts))
 
-        def joined(part: Callable[[Standing], Array]) -> Array:
-            return np.array([np.concatenate([part(s) for s in standings]) for standings in epochs])
+    @classmethod
+    def joined(cls, parts: Sequence["Learned"], axis: int) -> "Learned":
+        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(arrays, axis) for arrays in fields))
 
-        steps = joined(lambda standing: standing.behaviour.steps)
-        return cls(
-            joined(lambda standing: standing.behaviour.seeds)[0],
-            joined(lambda standing: standing.tables),
-            steps,
-            joined(lambda standing: standing.rewards),
-            epochs[0][0].behaviour.exploration.epsilon(steps),
-        )
+    @property
+    def mean_reward(self) -> Array:
+        """[epochs, replicates]: per step taken in that epoch."""
+        rewards, steps = (np.diff(x, axis=0, prepend=0) for x in (self.rewards, self.steps))
+        return np.asarray(rewards / steps)

@@ -40,12 +40,17 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width, max_lines=3, placeholder="...")
 
 
-def to_png(draw: Callable[[], Figure], synthetic: bool) -> bytes:
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+def styled(draw: Callable[[], Figure], synthetic: bool) -> Figure:
+    with matplotlib.rc_context(STYLE):
         figure = draw()
         if synthetic:
             figure.suptitle("Synthetic data", x=0.99, ha="right", fontsize=8, color=GREY)
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=170, metadata={"Software": None})
+    return figure
+
+
+def to_png(draw: Callable[[], Figure], synthetic: bool) -> bytes:
+    image = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        styled(draw, synthetic).savefig(image, format="png", dpi=170, metadata={"Software": None})
     return image.getvalue()

@@ -34,18 +34,57 @@ def policy(study: Study, summary: Summary) -> Display:
 def comparison(study: Study, summary: Summary) -> Display:
     form = study.decision.cost_form
     other = "additive" if form == "multiplicative" else "multiplicative"
+    style = ".2f" if summary["policies"]["none"]["cost"] < 100 else ".1f"
     return Display(
-        f"Cost per person-{study.time.unit} in units of 1e-4, {form} form; lower is better",
-        ["policy", "cost", "less observed", "regret", other],
+        f"Cost per person-{study.time.step_name} in units of 1e-4, {form} form; lower is better",
+        [
+            "policy",
+            "cost",
+            "less observed",
+            *(["MC error"] if study.is_live else ["regret", other]),
+        ],
         [
             [
                 POLICY_NAMES.get(name, name),
-                interval({"value": row["cost"], "low": row["cost_low"], "high": row["cost_high"]}),
-                "" if name == "observed" else interval(row["versus_observed"], "+.2f"),
-                f"{row['regret']:.1%}",
-                number(row["cost_by_form"][other]),
+                interval(
+                    {"value": row["cost"], "low": row["cost_low"], "high": row["cost_high"]}, style
+                ),
+                "" if name == "observed" else interval(row["versus_observed"], f"+{style}"),
+                *(
+                    [number(row["monte_carlo_error"]["cost"])]
+                    if study.is_live
+                    else [f"{row['regret']:.1%}", number(row["cost_by_form"][other])]
+                ),
             ]
             for name, row in summary["policies"].items()
+        ],
+    )
+
+
+def risks(study: Study, summary: Summary) -> Display:
+    columns = {"risk": study.event.name}
+    columns |= {"competing_risk": study.competing.name} if study.competing else {}
+    return Display(
+        "Risk by the study's end, if no one dropped out",
+        ["policy", *columns.values()],
+        [
+            [POLICY_NAMES.get(name, name), *(interval(row[column], ".3g") for column in columns)]
+            for name, row in summary["policies"].items()
+        ],
+    )
+
+
+def course(summary: Summary) -> Display:
+    return Display(
+        "The natural course: covariates and treatment simulated from entry",
+        ["quantity", "observed", "twin"],
+        [
+            [
+                row["quantity"],
+                "*" if row["observed"] is None else f"{row['observed']:.3f}",
+                f"{row['simulated']:.3f}",
+            ]
+            for row in summary["validation"]["all"]["course"]
         ],
     )
 
@@ -68,24 +107,17 @@ def support(study: Study, summary: Summary) -> Display:
 
 
 def certainty(study: Study, summary: Summary) -> Display:
+    others = {} if study.is_live else {"best": "best table", "paper": "paper's learner"}
     return Display(
         "How sure each piece of advice is",
-        [
-            "group",
-            "advice",
-            "chance it is best",
-            "seeds that treat",
-            "best table",
-            "paper's learner",
-        ],
+        ["group", "advice", "chance it is best", "seeds that treat", *others.values()],
         [
             [
                 group_name(study, row["group"]),
                 row["recommendation"],
                 number(row["probability_best"], ".0%"),
                 f"{row['confidence']:.0%}",
-                row["best"],
-                row["paper"],
+                *(row[name] for name in others),
             ]
             for row in summary["groups"]
         ],
@@ -95,20 +127,18 @@ def certainty(study: Study, summary: Summary) -> Display:
 def yields(study: Study, summary: Summary) -> Display:
     forms = ("multiplicative", "additive")
     return Display(
-        f"What the {study.treatment.name} would achieve, against giving none",
+        f"What the {study.treatment.name} would achieve, against not giving it",
         [
-            *(
-                "group",
-                "given in",
-                f"{study.event.name}s averted per 100,000",
-                "doses to avert one",
-            ),
+            "group",
+            *["given in"] * bool(study.decision.options),
+            f"{study.event.name}: cases averted per 100,000",
+            "doses to avert one",
             *(f"break-even alpha, {form}" for form in forms),
         ],
         [
             [
                 group_name(study, row["group"]),
-                row["treated_at"],
+                *[row["treated_at"]] * bool(study.decision.options),
                 interval(row["averted_per_100k"], ",.0f"),
                 number(row["doses_per_averted"], ",.0f"),
                 *(number(row["break_even_alpha"][form], ".2g") for form in forms),
@@ -124,7 +154,7 @@ def _observed(row: Summary) -> str:
 
 def fit(study: Study, summary: Summary) -> Display:
     return Display(
-        f"The twin beside the data: rates per 1,000 person-{study.time.unit}s",
+        f"The twin beside the data: rates per 1,000 person-{study.time.step_name}s",
         ["outcome", "in", "observed", "twin", "MAE (1e-2)", "log loss", "plain logistic"],
         [
             [
@@ -142,8 +172,9 @@ def fit(study: Study, summary: Summary) -> Display:
 
 
 def rates_by_covariate(study: Study, summary: Summary, sample: str) -> Display:
+    unit = study.time.step_name
     return Display(
-        f"Rate of {study.event.name} per 1,000 person-{study.time.unit}s, {SAMPLE_NAMES[sample]}",
+        f"Rate of {study.event.name} per 1,000 person-{unit}s, {SAMPLE_NAMES[sample]}",
         ["by", "level", "events", "observed", "twin"],
         [
             [

@@ -9,27 +9,26 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from raydt.diagnostics.evidence import INSUFFICIENT
-from raydt.report import canvas
+from raydt.diagnostics.evidence import BENEFIT, INSUFFICIENT
 from raydt.report.canvas import BLUE, GREY, INK, ORANGE, SKY, new_figure, wrapped
 from raydt.report.tables import Summary
 from raydt.report.words import POLICY_NAMES, SAMPLE_NAMES, group_name, level_name
 from raydt.study import Study
 
 MAX_PANELS = 40
+MAX_HEIGHT = 180
 
 
-def draw_all(study: Study, summary: Summary) -> dict[str, bytes]:
-    """PNG images by name."""
-    drawings: dict[str, Callable[[], Figure]] = {
+def drawings(study: Study, summary: Summary) -> dict[str, Callable[[], Figure]]:
+    found: dict[str, Callable[[], Figure]] = {
         f"twin_fit_{sample}": partial(twin_fit, study, summary, sample)
         for sample in summary["validation"]
     }
     if "groups" in summary:
-        for draw in (policy_table, policy_costs, risk_ratios, cost_by_step, learning):
-            drawings[draw.__name__] = partial(draw, study, summary)
-    synthetic = summary["cohort"]["synthetic"]
-    return {name: canvas.to_png(draw, synthetic) for name, draw in drawings.items()}
+        exact_only = [] if study.is_live else [cost_by_step]
+        for draw in (policy_table, policy_costs, risk_ratios, learning, *exact_only):
+            found[draw.__name__] = partial(draw, study, summary)
+    return found
 
 
 def _column(rows: list[dict[str, Any]], name: str) -> np.ndarray:
@@ -42,12 +41,12 @@ def policy_table(study: Study, summary: Summary) -> Figure:
     *others, last = study.decision.groups
     across = study.group_shape[-1] if others and study.group_shape[-1] <= 3 else 1
     down = len(summary["groups"]) // across
-    figure = new_figure(0.7 + 0.52 * down)
+    figure = new_figure(min(0.7 + 0.52 * down, MAX_HEIGHT))
     axes = figure.subplots()
     for position, row in enumerate(summary["groups"]):
         y, x = divmod(position, across)
         choice, supported = row["recommendation"], row["evidence"] != INSUFFICIENT
-        fill = {study.choice_labels[0]: BLUE, "never": ORANGE}.get(choice, SKY)
+        fill = {study.choice_labels[0]: BLUE, study.choice_labels[-1]: ORANGE}.get(choice, SKY)
         axes.add_patch(
             Rectangle((x - 0.49, y - 0.46), 0.98, 0.92, color=fill if supported else "#e6e6e6")
         )
@@ -56,10 +55,11 @@ def policy_table(study: Study, summary: Summary) -> Figure:
             "va": "center",
             "color": "white" if supported and fill == BLUE else INK,
         }
+        unworthy = row["evidence"] == BENEFIT and choice == study.choice_labels[-1]
         lead, rest = (
-            (choice, f"evidence of {row['evidence']}")
+            (choice, "not worth its cost" if unworthy else f"evidence of {row['evidence']}")
             if supported
-            else (INSUFFICIENT, f"leans to {choice}")
+            else (INSUFFICIENT, f"leans to: {choice}")
         )
         axes.text(
             x,
@@ -73,7 +73,7 @@ def policy_table(study: Study, summary: Summary) -> Figure:
     named = others if across > 1 else study.decision.groups
     rows = [{name: row["group"][name] for name in named} for row in summary["groups"][::across]]
     axes.set_yticks(range(down), [wrapped(group_name(study, row), 22) for row in rows])
-    levels = study.covariates[last].labels if across > 1 else ()
+    levels = study.factor(last).labels if across > 1 else ()
     axes.set_xticks(
         range(len(levels)), [wrapped(level_name(study, last, v), 48 // across) for v in levels]
     )
@@ -93,14 +93,16 @@ def policy_costs(study: Study, summary: Summary) -> Figure:
     axes.barh(range(len(rows)), _column(rows, "cost"), color=colours, tick_label=labels)
     axes.hlines(range(len(rows)), _column(rows, "cost_low"), _column(rows, "cost_high"), INK)
     axes.invert_yaxis()
-    axes.set_xlabel(f"Cost per person-{study.time.unit} (1e-4), 95% interval")
+    axes.set_xlabel(f"Cost per person-{study.time.step_name} (1e-4), 95% interval")
     return figure
 
 
 def risk_ratios(study: Study, summary: Summary) -> Figure:
     rows = [*summary["groups"], summary["effect"]]
-    labels = [wrapped(group_name(study, row["group"]), 34) for row in rows[:-1]] + ["all groups"]
-    figure = new_figure(1.1 + 0.3 * len(rows))
+    labels = [wrapped(group_name(study, row["group"]), 34) for row in rows[:-1]] + [
+        "everyone against no one" if study.is_live else "all groups"
+    ]
+    figure = new_figure(min(1.1 + 0.3 * len(rows), MAX_HEIGHT))
     axes = figure.subplots()
     value, low, high = (
         _column([r["risk_ratio"] for r in rows], c) for c in ("value", "low", "high")
@@ -135,9 +137,9 @@ def cost_by_step(study: Study, summary: Summary) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(3))
     for axes in panels[len(rows) :]:
         axes.set_visible(False)
-    panels[0].legend(fontsize=8)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=2)
     span = f"from dose {study.decision.after_dose} to the {study.treatment.name}"
-    figure.supxlabel(f"{study.time.unit.capitalize()}s {span}", fontsize=10)
+    figure.supxlabel(f"{study.time.step_name.capitalize()}s {span}", fontsize=10)
     figure.supylabel("Cost (1e-4), 95% interval", fontsize=10)
     return figure
 
@@ -150,8 +152,9 @@ def learning(study: Study, summary: Summary) -> Figure:
         costs.fill_between(epochs, curves["cost_low"], curves["cost_high"], alpha=0.2, lw=0)
         costs.plot(epochs, curves["cost"], line, markersize=3, label=POLICY_NAMES[name])
         rewards.plot(epochs, curves["reward"], line, markersize=3)
-    costs.axhline(summary["policies"]["best"]["cost"], color=INK, linestyle=":", label="Best table")
-    costs.set_title("Cost of the table so far (1e-4): mean and range of seeds")
+    if best := summary["policies"].get("best"):
+        costs.axhline(best["cost"], color=INK, linestyle=":", label="Best table")
+    costs.set_title("Cost of the table so far (1e-4)" + ": mean and range of seeds" * bool(best))
     costs.ticklabel_format(useOffset=False)
     costs.legend()
     rewards.set(title="Mean reward while exploring (1e-4)", xlabel="Epoch")
@@ -183,6 +186,6 @@ def twin_fit(study: Study, summary: Summary, sample: str) -> Figure:
         axes.set_ylim(bottom=0)
     panels[0].legend()
     origin = f" (0 is {study.time.start})" if study.time.start else ""
-    panels[-1].set_xlabel(study.time.unit.capitalize() + origin)
+    panels[-1].set_xlabel(study.time.step_name.capitalize() + origin)
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     return figure

@@ -16,7 +16,7 @@ from raydt.report.tables import Summary, detail_tables, policy_table, write_csv
 from raydt.storage import atomic_path, cannot_write, check_version, fingerprint, locked, write_text
 from raydt.study import Study
 from raydt.study.loading import validated
-from raydt.twin.model import Twin
+from raydt.twin.files import AnyTwin, save_twin
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -27,12 +27,28 @@ RESULT_NAMES = (
     "tables",
     "policy.csv",
     "q_table.parquet",
+    "trials.parquet",
+    "epochs.parquet",
     "twin.safetensors",
 )
 
 
+def sealed(content: Summary) -> Summary:
+    return content | {"sha256": fingerprint(content)}
+
+
 def read_summary(folder: Path) -> Summary:
-    path = folder / SUMMARY
+    return read_sealed(folder / SUMMARY)
+
+
+def occupied(folder: Path) -> InputError:
+    return InputError(
+        f"{folder} holds results from other data or settings. Choose another --out, "
+        "or add --overwrite to replace them."
+    )
+
+
+def read_sealed(path: Path) -> Summary:
     damaged = InputError(f"{path} is damaged or was edited. Repeat the run with --overwrite.")
     try:
         summary = dict(json.loads(path.read_text(encoding="utf-8")))
@@ -53,10 +69,7 @@ def claim_folder(folder: Path, run_id: str, overwrite: bool, progress: Progress)
         if not overwrite and any((folder / name).exists() for name in RESULT_NAMES):
             earlier = read_summary(folder).get("run_id") if (folder / SUMMARY).exists() else None
             if earlier != run_id:
-                raise InputError(
-                    f"{folder} holds results from other data or settings. Choose another --out, "
-                    "or add --overwrite to replace them."
-                )
+                raise occupied(folder)
         yield
 
 
@@ -109,17 +122,17 @@ def write_parquet(path: Path, rows: pd.DataFrame, synthetic: bool) -> None:
 def write_summary(folder: Path, summary: Summary) -> None:
     """Write it last: it lists the files beside it."""
     summary = summary | {"files": _files_in(folder)}
-    sealed = summary | {"sha256": fingerprint(summary)}
-    write_text(folder / SUMMARY, json.dumps(sealed, indent=1, allow_nan=False) + "\n")
+    write_text(folder / SUMMARY, json.dumps(sealed(summary), indent=1, allow_nan=False) + "\n")
 
 
-def write_run(
-    folder: Path, summary: Summary, twin: Twin, q_rows: pd.DataFrame | None = None
+def write_results(
+    folder: Path, summary: Summary, twin: AnyTwin | None, parquet: dict[str, pd.DataFrame]
 ) -> None:
     with staged(folder) as scratch:
-        if q_rows is not None:
-            write_parquet(scratch / "q_table.parquet", q_rows, summary["cohort"]["synthetic"])
-        twin.save(scratch / "twin.safetensors")
+        for name, rows in parquet.items():
+            write_parquet(scratch / f"{name}.parquet", rows, summary["cohort"]["synthetic"])
+        if twin:
+            save_twin(scratch / "twin.safetensors", twin)
         _draw(scratch, summary)
         write_summary(scratch, summary)
 
@@ -131,11 +144,17 @@ def redraw(folder: Path, progress: Progress) -> None:
 
 
 def _draw(folder: Path, summary: Summary) -> None:
-    from raydt.report.figures import draw_all
+    from raydt.report.figures import drawings
     from raydt.report.page import write_page
 
     study = validated(Study, summary["study"], folder / SUMMARY)
+    if summary["command"] == "tune":
+        from raydt.report import grid_figures, grid_tables
+
+        parts = (grid_figures.drawings(study, summary), grid_tables.detail_tables(study, summary))
+        write_page(folder, "grid.html.j2", summary, *parts, study=study, grid=grid_tables)
+        return
     if "groups" in summary:
         write_csv(folder / "policy.csv", policy_table(summary), summary["cohort"]["synthetic"])
-    images, tables = draw_all(study, summary), detail_tables(summary)
+    images, tables = drawings(study, summary), detail_tables(summary)
     write_page(folder, "run.html.j2", summary, images, tables, study=study)

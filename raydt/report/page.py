@@ -1,15 +1,18 @@
 """One self-contained HTML page, with its figures and tables beside it as files."""
 
 import base64
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from raydt.diagnostics import support
 from raydt.diagnostics.suppression import is_small
 from raydt.report import display, words
+from raydt.report.canvas import to_png
 from raydt.report.tables import Summary, write_csv
 from raydt.storage import atomic_path, write_text
 
@@ -18,10 +21,11 @@ def write_page(
     folder: Path,
     template: str,
     summary: Summary,
-    images: dict[str, bytes],
+    drawings: dict[str, Callable[[], Figure]],
     tables: dict[str, pd.DataFrame],
     **context: Any,
 ) -> None:
+    images = {n: to_png(draw, summary["cohort"]["synthetic"]) for n, draw in drawings.items()}
     for name, image in images.items():
         with atomic_path(folder / "figures" / f"{name}.png") as scratch:
             scratch.write_bytes(image)

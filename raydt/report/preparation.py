@@ -14,7 +14,7 @@ def print_preparation(study: Study, records: Records) -> None:
     read = cohort.people + sum(exclusion.people for exclusion in records.exclusions)
     print(
         f"Read {read:,} people. Cohort: {cohort.people:,} people, {cohort.person_steps:,} "
-        f"person-{time.unit}s, {cohort.events:,} events."
+        f"person-{time.step_name}s, {cohort.events:,} events."
     )
     for left_out in records.exclusions:
         counts = {"people": left_out.people, "rows": left_out.rows}
@@ -23,14 +23,14 @@ def print_preparation(study: Study, records: Records) -> None:
     for note in records.notes:
         print(f"  Note: {note}")
     labels: Array = np.arange(time.steps)
-    if time.start and time.unit == "month":
-        labels = np.datetime64(time.start) + labels
+    if time.start and time.step_name == "month":
+        labels = np.datetime64(time.start, "M") + labels
     rows = [
         [str(label), *(f"{count:,}" for count in row)]
         for label, row in zip(labels, cohort.counts_by_step(), strict=True)
     ]
-    title = f"By {time.unit}; outcomes are those of the following {time.unit}"
-    header = [time.unit, "people", "doses", *(outcome.name for outcome in study.outcomes)]
+    title = f"By {time.step_name}; outcomes are those of the following {time.step_name}"
+    header = [time.step_name, "people", "doses", *(outcome.name for outcome in study.outcomes)]
     print_table(Display(title, header, rows), records.synthetic)
     if cohort.events < MIN_EVENTS:
         print(

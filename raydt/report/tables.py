@@ -23,24 +23,25 @@ def detail_tables(summary: Summary) -> dict[str, pd.DataFrame]:
     samples = summary["validation"].items()
     outcomes = [({"sample": name}, outcome) for name, s in samples for outcome in s["outcomes"]]
     tables = {
-        "twin_fit": [sample | _scalars(outcome) for sample, outcome in outcomes],
+        "twin_fit": [sample | scalars(outcome) for sample, outcome in outcomes],
         "twin_by_step": [
             sample | {"outcome": outcome["outcome"]} | row
             for sample, outcome in outcomes
             for row in outcome["by_step"]
         ],
         "twin_by_covariate": [{"sample": name} | row for name, s in samples for row in s["tables"]],
+        "natural_course": [{"sample": n} | row for n, s in samples for row in s.get("course", ())],
         "exclusions": summary["cohort"]["exclusions"],
-        "markov": [_scalars(row) for row in summary.get("markov", [])],
+        "markov": [scalars(row) for row in summary.get("markov", [])],
     }
     if "groups" in summary:
         groups, policies = summary["groups"], summary["policies"]
-        tables["policies"] = [{"policy": name} | _scalars(row) for name, row in policies.items()]
-        tables["evidence"] = [row["group"] | _scalars(row, "group") for row in groups]
+        tables["policies"] = [{"policy": name} | scalars(row) for name, row in policies.items()]
+        tables["evidence"] = [row["group"] | scalars(row, "group") for row in groups]
         tables["cost_by_step"] = [
             row["group"] | point | {"since": point["since"] or "never"}
             for row in groups
-            for point in row["cost_by_step"]
+            for point in row.get("cost_by_step", ())
         ]
         tables["learning"] = [
             {"learner": name, "epoch": epoch} | dict(zip(curves, values, strict=True))
@@ -50,7 +51,7 @@ def detail_tables(summary: Summary) -> dict[str, pd.DataFrame]:
     return {name: _frame(rows) for name, rows in tables.items() if rows}
 
 
-def _scalars(row: dict[str, Any], skip: str = "") -> dict[str, Any]:
+def scalars(row: dict[str, Any], skip: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in row.items():
         if isinstance(value, dict) and name != skip:

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from raydt.progress import Progress
-from raydt.report import display, words
+from raydt.report import display, grid_tables, words
 from raydt.report.display import Display
 from raydt.report.tables import Summary
 from raydt.study import Study
@@ -89,10 +89,12 @@ def print_cohort(cohort: dict[str, Any], unit: str) -> None:
 
 def print_run(summary: Summary) -> None:
     study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
-    print_cohort(summary["cohort"], study.time.unit)
+    print_cohort(summary["cohort"], study.time.step_name)
     print_table(display.policy(study, summary), synthetic)
     console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
     print_table(display.comparison(study, summary), synthetic)
+    if study.is_live:
+        print_table(display.risks(study, summary), synthetic)
     console().print(words.refit_method(summary), "\n")
     for statement in words.advice(study, summary):
         console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
@@ -102,8 +104,16 @@ def print_run(summary: Summary) -> None:
 
 def print_validation(summary: Summary) -> None:
     study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
-    print_cohort(summary["cohort"], study.time.unit)
+    print_cohort(summary["cohort"], study.time.step_name)
     print_table(display.rates_by_covariate(study, summary, "all"), synthetic)
     print_table(display.fit(study, summary), synthetic)
+    if "course" in summary["validation"]["all"]:
+        print_table(display.course(summary), synthetic)
     if "markov" in summary:
         print_table(display.markov(summary), synthetic)
+
+
+def print_grid(summary: Summary) -> None:
+    study = Study.model_validate(summary["study"])
+    print_cohort(summary["cohort"], study.time.step_name)
+    print_table(grid_tables.results(study, summary), summary["cohort"]["synthetic"])

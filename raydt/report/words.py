@@ -33,8 +33,9 @@ def interval(estimate: dict[str, Any], style: str = ".2f") -> str:
 
 
 def level_name(study: Study, covariate: str, level: str) -> str:
-    if study.covariates[covariate].kind == "binary":
-        return covariate if level == "1" else f"not {covariate}"
+    if study.factor(covariate).kind == "binary":
+        without = "not" if covariate.endswith(("ed", "nt", "ive")) else "no"
+        return covariate if level == "1" else f"{without} {covariate}"
     return f"{covariate} {level}"
 
 
@@ -49,7 +50,7 @@ def _who(study: Study, rows: list[dict[str, Any]]) -> str:
     first = study.decision.groups[0]
     within = len(study.group_labels) // study.group_shape[0]
     names = []
-    for level in study.covariates[first].labels:
+    for level in study.factor(first).labels:
         own = [row["group"] for row in rows if row["group"][first] == level]
         names += [group_name(study, g) for g in ([{first: level}] if len(own) == within else own)]
     return "; ".join(names)
@@ -61,6 +62,14 @@ class Statement:
     rest: str
 
 
+def origin(study: Study) -> str:
+    """What a table's options are counted from."""
+    decision = study.decision
+    if decision.pattern == "repeated":
+        return "the last dose" if decision.after_dose else "entry or the last dose"
+    return f"dose {decision.after_dose}" if decision.after_dose else "entry"
+
+
 def advice(study: Study, summary: Summary) -> list[Statement]:
     """One statement for each kind of verdict, those that the data support first."""
     kinds: dict[tuple[str, str], list[dict[str, Any]]] = {}
@@ -69,17 +78,18 @@ def advice(study: Study, summary: Summary) -> list[Statement]:
     treatment, event = study.treatment.name, study.event.name
     statements = []
     for (evidence, choice), rows in sorted(kinds.items()):
-        who, treats = _who(study, rows), choice != "never"
-        when = f"in {choice} after dose {study.decision.after_dose}"
+        who, treats = _who(study, rows), choice != study.choice_labels[-1]
+        when = f" in {choice} after {origin(study)}" if study.decision.options else ""
+        when += ", and keep to it" * (study.decision.pattern == "kept")
         if evidence == INSUFFICIENT:
             lead = f"Insufficient evidence: {who}."
-            leaning = f"giving it {when}" if treats else "not giving it"
+            leaning = f"giving it{when}" if treats else "not giving it"
             rest = (
                 f"The data do not show whether the {treatment} helps or harms. "
                 f"The model leans to {leaning}, which may be chance."
             )
         elif treats and evidence == BENEFIT:
-            lead = f"Give the {treatment} {when}: {who}."
+            lead = f"Give the {treatment}{when}: {who}."
             rest = f"The data indicate that it lowers the risk of {event}."
         elif evidence == HARM:
             lead = f"Do not give the {treatment}: {who}."
@@ -97,13 +107,16 @@ def overall_effect(study: Study, summary: Summary) -> str:
     reading = {BENEFIT: "a lower risk", HARM: "a higher risk"}.get(
         effect["evidence"], "not enough to show an effect either way"
     )
+    scope = "Treating everyone against treating no one" if study.is_live else "Over all groups"
     return (
-        f"Over all groups, the {study.treatment.name}'s risk ratio for {study.event.name} is "
+        f"{scope}, the {study.treatment.name}'s risk ratio for {study.event.name} is "
         f"{interval(effect['risk_ratio'])}: {reading}."
     )
 
 
 def disagreements(study: Study, summary: Summary) -> list[str]:
+    if study.is_live:
+        return _better_strategies(summary)
     sentences = []
     learners = (
         ("paper", "paper", "paper's learner"),
@@ -119,12 +132,22 @@ def disagreements(study: Study, summary: Summary) -> list[str]:
     return sentences
 
 
+def _better_strategies(summary: Summary) -> list[str]:
+    learned = summary["policies"]["q_table"]["cost"]
+    return [
+        f"{POLICY_NAMES.get(name, name)} costs {1 - row['cost'] / learned:.1%} less than the "
+        "learned table, which is more than Monte Carlo error. Try more epochs, or other groups."
+        for name, row in summary["policies"].items()
+        if learned - row["cost"] > 3 * row["monte_carlo_error"]["versus_q_table"]
+    ]
+
+
 def refit_method(summary: Summary) -> str:
     settings = summary["settings"]
     refitted = (
         "the whole twin was refitted, its LSTM included"
         if settings["full_refit"]
-        else "the twin's hazard terms were refitted with its LSTM held fixed"
+        else "the twin's regression terms were refitted with its LSTM held fixed"
     )
     return (
         f"Intervals are 95%, from {settings['bootstrap']} resamples of people; in each, {refitted}."
@@ -133,7 +156,7 @@ def refit_method(summary: Summary) -> str:
 
 def command(summary: Summary) -> str:
     """The command that repeats the run, quoted for a shell."""
-    words = ["raydt", summary["command"]]
+    words = ["raydt", summary["command"], *filter(None, [summary.get("config")])]
     for name, value in summary["settings"].items():
         flag = f"--{name.replace('_', '-')}"
         for each in value if isinstance(value, list) else [value]:

@@ -6,6 +6,8 @@ So a result does not depend on which actor computed it, nor on how often. The mi
 import numba
 import numpy as np
 
+from raydt.arrays import Array
+
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 
@@ -22,3 +24,14 @@ def fold(key: np.uint64, value: int) -> np.uint64:
 @numba.njit(cache=True, inline="always")
 def two_uniforms(bits: np.uint64) -> tuple[float, float]:
     return np.int64(bits >> np.uint64(32)) / 2.0**32, np.int64(bits & _LOW_HALF) / 2.0**32
+
+
+@numba.njit(cache=True)
+def uniforms(seeds: Array, epoch: int, episodes: Array, step: int, count: int) -> Array:
+    """[rows, count], from each row's seed and episode [rows]."""
+    drawn = np.empty((len(seeds), count))
+    for row in range(len(seeds)):
+        key = fold(fold(fold(fold(np.uint64(1), seeds[row]), epoch), episodes[row]), step)
+        for number in range(count):
+            drawn[row, number] = two_uniforms(fold(key, number))[0]
+    return drawn

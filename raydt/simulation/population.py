@@ -1,6 +1,6 @@
 """The people who face the decision, in blocks whose make-up does not depend on the cluster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,19 +44,31 @@ class Block:
         return int(self.follow_up[self.start].sum())
 
 
+def first_step(study: Study, cohort: Cohort) -> Array:
+    """[people]: where an episode begins, at entry or in the step after the dose that starts it."""
+    series = study.decision.after_dose
+    after_series = step_of_dose(cohort.doses, series) + 1 if series else 0
+    return np.asarray(np.maximum(cohort.entry, after_series), np.int64)
+
+
 def eligible(study: Study, cohort: Cohort) -> Array:
-    """bool [people]: still on record in the step after the dose that starts an episode."""
-    return np.asarray(step_of_dose(cohort.doses, study.decision.after_dose) + 1 < cohort.length)
+    """bool [people]: on record as an episode begins, and not ruled out by a fixed covariate."""
+    fixed = {n: c for n, c in study.decision.eligible.items() if not study.factor(n).varies}
+    admitted = study.meets(fixed, cohort.values_at(cohort.entry))
+    return np.asarray((first_step(study, cohort) < cohort.length) & admitted)
 
 
 def require_a_decision(study: Study, cohort: Cohort) -> None:
-    decision, unit = study.decision, study.time.unit
-    series_step = step_of_dose(cohort.doses, decision.after_dose)[eligible(study, cohort)]
-    if not (series_step + decision.options[0] < study.time.steps).any():
+    decision, unit, treatment = study.decision, study.time.step_name, study.treatment
+    wait = min(decision.options, default=0)
+    origin = first_step(study, cohort)[eligible(study, cohort)] - bool(decision.after_dose)
+    if not (origin + wait < study.time.steps).any():
+        needs = [f"{decision.after_dose} doses, a record that goes on after them"]
+        needs = needs * bool(decision.after_dose) + [f"{wait} more {unit}s within the study"]
+        needs += ["meeting decision.eligible"] * bool(decision.eligible)
         raise InputError(
-            f"No one is eligible for a {study.treatment.name}: that takes {decision.after_dose} "
-            f"doses, a record that goes on after them, and {decision.options[0]} more {unit}s "
-            f"within the study. Check the column {study.treatment.count_column!r}."
+            f"No one is eligible for the {treatment.name}: that takes {', and '.join(needs)}. "
+            f"Check the study file and the column {treatment.count_column or treatment.column!r}."
         )
 
 
@@ -110,3 +122,8 @@ def plan_rounds(blocks: list[Block]) -> list[Round]:
         before = np.cumsum([0] + [block.scheduled_steps for block in members])
         rounds.append({block.number: int(n) for block, n in zip(members, before, strict=False)})
     return rounds
+
+
+def regrouped(study: Study, block: Block) -> Block:
+    """The same people and branches, for a study that groups them differently."""
+    return replace(block, group=study.group_of(block.covariates))

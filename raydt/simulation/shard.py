@@ -22,12 +22,12 @@ class Shard:
         study: Study,
         model: RiskModel,
         blocks: Iterable[Block],
-        known_risks: dict[int, Array] | None = None,
+        known_risks: Iterable[Array] = (),
     ) -> None:
         self.study, self.model = study, model
         self.branches: dict[int, Branches] = {b.number: list_branches(study, b) for b in blocks}
         # Copies, since the loops are compiled for writable arrays.
-        self._risks = {block: risk.copy() for block, risk in (known_risks or {}).items()}
+        self._risks = {n: risk.copy() for n, risk in zip(self.branches, known_risks, strict=False)}
         self._spaces: dict[StateKind, StateSpace] = {}
 
     def risk(self, block: int) -> Array:

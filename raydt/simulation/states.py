@@ -8,7 +8,7 @@ import numpy as np
 from raydt.arrays import Array
 from raydt.study import Study
 
-StateKind = Literal["bands", "calendar"]
+StateKind = Literal["bands", "calendar", "live"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,21 @@ class StateSpace:
 
 def state_space(study: Study, kind: StateKind) -> StateSpace:
     return _bands(study) if kind == "bands" else _calendar(study)
+
+
+def live_contexts(study: Study, kind: StateKind) -> int:
+    """A live state's number is `(group * (1 + slots) + slot) * contexts + context`.
+
+    Slot 0 is where the table has no say. A context is the step, and whether no, one or more
+    treatments have been given; the paper's learner knows of neither.
+    """
+    return 1 if kind == "bands" else 3 * study.time.steps
+
+
+def states_per_group(study: Study, kind: StateKind) -> int:
+    if study.is_live:
+        return (1 + study.decision.slots) * live_contexts(study, kind)
+    return state_space(study, kind).per_group
 
 
 def _bands(study: Study) -> StateSpace:

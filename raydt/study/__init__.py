@@ -1,6 +1,7 @@
 """The question as validated data."""
 
+from raydt.study.decision import CostForm
 from raydt.study.loading import load_study
-from raydt.study.schema import CostForm, Study, TwinSettings
+from raydt.study.schema import Study, TwinSettings
 
 __all__ = ["CostForm", "Study", "TwinSettings", "load_study"]

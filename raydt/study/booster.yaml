@@ -58,7 +58,11 @@ event: {name: severe infection, column: severe_infection_next}
 other_outcomes:
   - {name: any infection, column: inf_next, includes_event: true}
 
+# To treat death as a competing event, and not as the end of a record like any other:
+# competing: {name: death, column: death_next}
+
 decision:
+  pattern: once    # repeated allows a fourth dose; add doses to the groups to advise on it apart
   after_dose: 2    # episodes start the month after this dose
   options: [5, 7]  # months since then at which the table may treat; none is allowed before the first
   groups: [age, immunosuppressed]

@@ -14,6 +14,11 @@ class _Covariate(Section):
     column: Name
     exclude: tuple[str, ...] = ()
     """Values that leave a person out of the study. The empty string stands for a missing value."""
+    changes: Literal["never", "over time", "with treatment"] = "never"
+
+    @property
+    def varies(self) -> bool:
+        return self.changes != "never"
 
     def level(self, values: Array) -> Array:
         return values.astype(np.int64)
@@ -53,29 +58,50 @@ class Categorical(_Covariate):
 
 class Continuous(_Covariate):
     kind: Literal["continuous"]
-    bands: Edges
+    bands: Edges | None = None
     """Lower edges, closed on the left. The first is the smallest value allowed."""
+    cuts: Edges | None = None
+    """In place of `bands`, for a measurement with no smallest value: the edges between bands."""
     maximum: float | None = None
     exact: bool = False
-    """Whether the twin sees the value itself, and not only its band."""
+    """Whether the twin sees a fixed covariate's value itself, and not only its band."""
     codes: dict[str, float] = Field(default_factory=dict)
     """Text that stands for a number."""
 
+    @model_validator(mode="after")
+    def _one_kind_of_edge(self) -> Self:
+        if self.bands and self.cuts:
+            raise ValueError("give bands or cuts, not both")
+        return self
+
+    @property
+    def edges(self) -> tuple[float, ...]:
+        return self.bands or (-np.inf, *(self.cuts or ()))
+
+    @property
+    def seen_exactly(self) -> bool:
+        return self.exact or self.varies or not self.bands
+
     @property
     def labels(self) -> tuple[str, ...]:
-        whole = all(edge == int(edge) for edge in self.bands)
-        closed = [_band_label(low, high, whole) for low, high in pairwise(self.bands)]
-        return (*closed, f"{self.bands[-1]:g}+")
+        edges = self.edges
+        whole = edges[0] >= 0 and all(edge == int(edge) for edge in edges)
+        closed = [_band_label(low, high, whole) for low, high in pairwise(edges)]
+        return (*closed, f"{edges[-1]:g}+" if edges[-1] > -np.inf else "any")
 
     def level(self, values: Array) -> Array:
-        edges = np.asarray(self.bands, values.dtype if values.dtype.kind == "f" else float)
+        edges = np.asarray(self.edges, values.dtype if values.dtype.kind == "f" else float)
         return np.maximum(np.searchsorted(edges, values, side="right") - 1, 0)
 
     def modelled(self, values: Array) -> Array:
-        return values if self.exact else np.asarray(self.bands, np.float32)[self.level(values)]
+        if self.seen_exactly:
+            return values
+        return np.asarray(self.edges, np.float32)[self.level(values)]
 
 
 def _band_label(low: float, high: float, whole: bool) -> str:
+    if low == -np.inf:
+        return f"<{high:g}"
     if not whole:
         return f"{low:g} to <{high:g}"
     return f"{low:g}" if high == low + 1 else f"{low:g}-{high - 1:g}"

@@ -1,6 +1,6 @@
 """Reading YAML settings into validated sections, with errors that a user can act on."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ from raydt.study.schema import FORMAT_VERSION, Study
 
 DEFAULT_STUDY = Path(__file__).with_name("booster.yaml")
 MAX_BYTES = 1_000_000
+MAX_EXTENSIONS = 10
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -33,6 +34,7 @@ class _Loader(yaml.SafeLoader):
 
 # pydantic turns the text back into a truth value wherever the schema wants one.
 _Loader.add_constructor("tag:yaml.org,2002:bool", lambda _, node: node.value)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -69,9 +71,41 @@ def validated(model: type[Model], content: object, source: Path | str) -> Model:
         raise InputError("\n".join(lines)) from error
 
 
-def load_study(path: Path | None = None) -> Study:
-    """Read a study file, or the shipped one."""
-    path = path or DEFAULT_STUDY
-    content = read_yaml(path)
-    check_version(path, content.get("format_version"), FORMAT_VERSION)
-    return validated(Study, content, path)
+def find_file(name: Path | str, shipped: Path, beside: Path = Path()) -> Path:
+    """A user's file, or else the shipped one that has this bare name."""
+    own, ours = beside / name, shipped / f"{name}.yaml"
+    return ours if not own.is_file() and len(Path(name).parts) == 1 and ours.is_file() else own
+
+
+def overlaid(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` laid over `base`, key by key at every depth. A null removes its key."""
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, Mapping) and isinstance(base.get(key), Mapping):
+            merged[key] = overlaid(base[key], value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _extended(content: Mapping[str, Any], source: Path, depth: int = 0) -> dict[str, Any]:
+    own = dict(content)
+    check_version(source, own.get("format_version"), FORMAT_VERSION)
+    if (name := own.pop("extends", None)) is None:
+        return own
+    if depth >= MAX_EXTENSIONS:
+        raise InputError(f"{source}: extends goes round in a circle. Remove one of its links.")
+    path = find_file(str(name), DEFAULT_STUDY.parent, source.parent)
+    return overlaid(_extended(read_yaml(path), path, depth + 1), own)
+
+
+def load_study(source: Path | Mapping[str, Any] | None = None) -> Study:
+    """From a file, a shipped study's name or a file's content; by default the first shipped."""
+    if isinstance(source, Mapping):
+        path, content = Path("The study"), {"format_version": FORMAT_VERSION, **source}
+    else:
+        path = find_file(source or DEFAULT_STUDY, DEFAULT_STUDY.parent)
+        content = read_yaml(path)
+    return validated(Study, _extended(content, path), path)

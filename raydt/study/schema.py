@@ -1,14 +1,15 @@
 """The sections of a study file. docs/study-files.md describes each key."""
 
 from itertools import product
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from raydt.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising
-from raydt.study.covariates import Covariate
+from raydt.study.covariates import Continuous, Covariate
+from raydt.study.decision import Conditions, Decision, Simulation, Strategy
 from raydt.study.exports import Exports, Reading
 
 FORMAT_VERSION = 1
@@ -20,14 +21,28 @@ RESERVED_NAMES = frozenset(
     | {"learner", "seed", "since", "step", "action", "q", "best", "paper", "data"}
 )
 
-CostForm = Literal["multiplicative", "additive"]
+POLICY_KEYS = frozenset({"q_table", "paper", "best", "observed", "all", "none"})
+# What a table or a condition may ask about besides covariates.
+HISTORY = ("time", "doses", "since_dose")
 
 
 class Time(Section):
     column: Name
     unit: Name = "month"
     steps: int = Field(ge=2, le=MAX_STEPS)
-    start: str | None = Field(None, pattern=r"^\d{4}-(0[1-9]|1[0-2])$")
+    stride: PositiveInt = 1
+    """Units in a step."""
+    start: str | None = Field(None, pattern=r"^\d{4}-(0[1-9]|1[0-2])(-\d\d)?$")
+    late_entry: bool = False
+
+    @model_validator(mode="after")
+    def _start_exists(self) -> Self:
+        np.datetime64(self.start or "2000")
+        return self
+
+    @property
+    def step_name(self) -> str:
+        return self.unit if self.stride == 1 else "step"
 
 
 class Periods(Section):
@@ -46,22 +61,14 @@ class Periods(Section):
 class Treatment(Section):
     name: Name
     column: Name
-    count_column: Name
-    max_count: int = Field(ge=1, le=100)
+    count_column: Name | None = None
+    max_count: int = Field(MAX_STEPS, ge=1, le=MAX_STEPS)
 
 
 class Outcome(Section):
     name: Name
     column: Name
     includes_event: bool = False
-
-
-class Decision(Section):
-    after_dose: PositiveInt
-    options: Annotated[tuple[PositiveInt, ...], Field(min_length=1), AfterValidator(rising)]
-    groups: Annotated[tuple[Name, ...], Field(min_length=1)]
-    discount: float = Field(0.99, gt=0, le=1)
-    cost_form: CostForm = "multiplicative"
 
 
 class TwinSettings(Section):
@@ -85,37 +92,110 @@ class Study(Section):
     treatment: Treatment
     event: Outcome
     other_outcomes: tuple[Outcome, ...] = ()
+    competing: Outcome | None = None
     decision: Decision
+    strategies: Annotated[dict[Name, Strategy], Field(max_length=20)] = Field(default_factory=dict)
     twin: TwinSettings = TwinSettings()
+    simulation: Simulation = Simulation()
     reading: Reading = Reading()
     exports: Exports = Exports()
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        groups = self.decision.groups
-        for name in groups:
-            if name not in self.covariates:
-                raise ValueError(f"decision.groups names {name!r}, which is not a covariate")
-            if name in RESERVED_NAMES or groups.count(name) > 1:
-                raise ValueError(f"decision.groups: {name!r} would name two output columns")
-        if np.prod(self.group_shape, dtype=float) > MAX_GROUPS:
-            raise ValueError(f"decision.groups makes more than {MAX_GROUPS} groups")
-        if self.decision.after_dose >= self.treatment.max_count:
+        decision = self.decision
+        self._check_table()
+        for conditions in (decision.eligible, *(s.when for s in self.strategies.values())):
+            for name, condition in conditions.items():
+                condition.check(name, self._factor(name, "a condition"))
+        if taken := POLICY_KEYS & set(self.strategies):
+            raise ValueError(f"strategies: every run has one called {min(taken)!r}; rename yours")
+        if decision.after_dose >= self.treatment.max_count:
             raise ValueError("decision.after_dose must be below treatment.max_count")
-        if self.decision.options[-1] >= self.time.steps:
+        if max(decision.options, default=0) >= self.time.steps:
             raise ValueError("decision.options must be below time.steps")
         if self.periods and max(self.periods.starts.values()) >= self.time.steps:
             raise ValueError("periods.starts must be below time.steps")
-        columns = self.required_columns
+        if self.twin.kind == "paper" and not self.has_fixed_histories:
+            raise ValueError("the paper's twin needs a dose series and fixed covariates")
+        columns = [*self.required_columns, self.time.column]
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"the column {column!r} is given two roles")
         return self
 
+    def _check_table(self) -> None:
+        groups = self.decision.groups
+        for name in groups:
+            self._factor(name, "decision.groups")
+            if name in RESERVED_NAMES or groups.count(name) > 1:
+                raise ValueError(f"decision.groups: {name!r} would name two output columns")
+        for name, edges in self.decision.bands.items():
+            spec = self._factor(name, "decision.bands")
+            if name not in groups or not isinstance(spec, Continuous):
+                raise ValueError(f"decision.bands: {name!r} is not a continuous group")
+            own = self.covariates.get(name)
+            if isinstance(own, Continuous) and not (own.seen_exactly or {*edges} <= {*own.edges}):
+                raise ValueError(f"decision.bands: give {name!r} exact: true to band it anew")
+        if np.prod(self.group_shape, dtype=float) > MAX_GROUPS:
+            raise ValueError(f"decision.groups makes more than {MAX_GROUPS} groups")
+
+    def _factor(self, name: str, asker: str) -> Covariate:
+        if name not in self.covariates and name not in HISTORY:
+            known = ", ".join(HISTORY)
+            raise ValueError(f"{asker} names {name!r}, which is not a covariate, nor {known}")
+        return self.factor(name)
+
+    def factor(self, name: str) -> Covariate:
+        """A covariate or a part of the history, banded as the table bands it."""
+        spec = self.covariates.get(name)
+        if spec is None:
+            series = self.decision.after_dose
+            default = {"time": range(self.time.steps), "doses": (series, series + 1)}
+            edges = self.decision.bands.get(name, tuple(default.get(name, (1, 2))))
+            return Continuous(kind="continuous", column=name, bands=edges, changes="with treatment")
+        if name in self.decision.bands and isinstance(spec, Continuous):
+            return spec.model_copy(update={"bands": self.decision.bands[name], "cuts": None})
+        return spec
+
+    def meets(self, conditions: Conditions, values: Covariates) -> Array:
+        """bool, in the shape of the values."""
+        met = np.ones(next(iter(values.values())).shape, bool)
+        for name, condition in conditions.items():
+            met &= condition.holds(self.factor(name), values[name])
+        return met
+
+    @property
+    def varying(self) -> list[str]:
+        return [name for name, spec in self.covariates.items() if spec.varies]
+
+    @property
+    def fixed_groups(self) -> tuple[str, ...]:
+        return tuple(name for name in self.decision.groups if not self.factor(name).varies)
+
+    @property
+    def has_fixed_histories(self) -> bool:
+        """Whether risk depends only on fixed covariates and a series of doses."""
+        simple = not (self.varying or self.time.late_entry)
+        return simple and self.decision.after_dose > 0 and bool(self.fixed_groups)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether shards must step the twin, since branch tables cannot hold every future."""
+        decision = self.decision
+        one_choice = decision.pattern == "once" and bool(decision.options)
+        fixed = not any(self.factor(n).varies for n in (*decision.groups, *decision.eligible))
+        extras = self.competing or self.strategies or self.simulation.live
+        return bool(extras) or not (self.has_fixed_histories and one_choice and fixed)
+
+    @property
+    def own_outcomes(self) -> tuple[Outcome, ...]:
+        """All but the competing event."""
+        return (self.event, *self.other_outcomes)
+
     @property
     def outcomes(self) -> tuple[Outcome, ...]:
-        """Everything the twin predicts, the event first."""
-        return (self.event, *self.other_outcomes)
+        """The event first, and the competing event last if there is one."""
+        return (*self.own_outcomes, *filter(None, [self.competing]))
 
     @property
     def required_columns(self) -> list[str]:
@@ -123,7 +203,7 @@ class Study(Section):
             self.id_column,
             self.treatment.column,
             *(covariate.column for covariate in self.covariates.values()),
-            self.treatment.count_column,
+            *filter(None, [self.treatment.count_column]),
             *(outcome.column for outcome in self.outcomes),
         ]
 
@@ -138,20 +218,23 @@ class Study(Section):
 
     @property
     def group_shape(self) -> tuple[int, ...]:
-        return tuple(len(self.covariates[name].labels) for name in self.decision.groups)
+        return tuple(len(self.factor(name).labels) for name in self.decision.groups)
 
     @property
     def group_labels(self) -> list[tuple[str, ...]]:
         """Each group's level of every grouping covariate, in the order of group numbers."""
-        return list(product(*(self.covariates[name].labels for name in self.decision.groups)))
+        return list(product(*(self.factor(name).labels for name in self.decision.groups)))
 
     @property
     def choice_labels(self) -> tuple[str, ...]:
         """What a policy table can say to a group: each option, then never."""
-        return (*(f"{self.time.unit} {option}" for option in self.decision.options), "never")
+        time, options = self.time, self.decision.options
+        if not options:
+            return ("treat", "do not treat")
+        return (*(f"{time.unit} {option * time.stride}" for option in options), "never")
 
     def group_of(self, covariates: Covariates) -> Array:
-        levels = [self.covariates[name].level(covariates[name]) for name in self.decision.groups]
+        levels = [self.factor(name).level(covariates[name]) for name in self.decision.groups]
         return np.asarray(np.ravel_multi_index(levels, self.group_shape))
 
     def modelled(self, covariates: Covariates) -> Covariates:
@@ -159,13 +242,11 @@ class Study(Section):
         return {name: spec.modelled(covariates[name]) for name, spec in self.covariates.items()}
 
     def with_twin(self, **changes: object) -> "Study":
-        twin = TwinSettings.model_validate(self.twin.model_dump() | changes)
-        return self.model_copy(update={"twin": twin})
-
-    def with_reading(self, **changes: object) -> "Study":
-        reading = Reading.model_validate(self.reading.model_dump() | changes)
-        return self.model_copy(update={"reading": reading})
+        return self._with("twin", changes)
 
     def with_decision(self, **changes: object) -> "Study":
-        decision = self.decision.model_dump() | changes
-        return Study.model_validate(self.model_dump() | {"decision": decision})
+        return self._with("decision", changes)
+
+    def _with(self, section: str, changes: dict[str, Any]) -> "Study":
+        content = self.model_dump()
+        return Study.model_validate(content | {section: content[section] | changes})

@@ -1,6 +1,7 @@
 """Fit a twin once for given data and settings, and reuse it after that."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from raydt.cache import CacheEntry, code_fingerprint
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
@@ -8,7 +9,7 @@ from raydt.errors import InputError
 from raydt.progress import SILENT, Progress
 from raydt.storage import fingerprint, locked
 from raydt.study import Study
-from raydt.twin.model import Twin, load_twin, model_settings
+from raydt.twin.files import AnyTwin, load_twin, model_settings, save_twin
 
 
 def require_enough_events(study: Study, cohort: Cohort) -> None:
@@ -20,12 +21,25 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
         )
 
 
-def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Twin:
+def fit_twin(
+    study: Study, cohort: Cohort, progress: Progress = SILENT, checkpoint: Path | None = None
+) -> AnyTwin:
+    if not study.has_fixed_histories:
+        from raydt.twin.dynamic.fitting import fit_dynamic
+
+        return fit_dynamic(study, cohort, progress, checkpoint)
+    from raydt.twin.fit_default import fit_default
+    from raydt.twin.fit_paper import fit_paper
+
+    fit = fit_paper if study.twin.kind == "paper" else fit_default
+    return fit(study, cohort, progress, checkpoint)
+
+
+def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> AnyTwin:
     require_enough_events(study, cohort)
-    data = cohort.fingerprint()
-    key = fingerprint(
-        data, model_settings(study), study.twin.model_dump(), code_fingerprint("twin")
-    )
+    data, code = cohort.fingerprint(), code_fingerprint("twin")
+    groups = [(name, study.factor(name).labels) for name in study.fixed_groups]
+    key = fingerprint(data, model_settings(study), groups, study.twin.model_dump(), code)
     path = CacheEntry("twins", key).path
     with locked(path.with_suffix(".lock"), "another fit of the same twin", progress):
         if path.exists():
@@ -36,15 +50,8 @@ def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Tw
             except InputError:
                 progress.note(f"The cached twin {path} is damaged; fitting it again.")
         checkpoint = path.with_suffix(".checkpoint")
-        if study.twin.kind == "paper":
-            from raydt.twin.fit_paper import fit_paper
-
-            twin = fit_paper(study, cohort, progress, checkpoint)
-        else:
-            from raydt.twin.fit_default import fit_default
-
-            twin = fit_default(study, cohort, progress)
+        twin = fit_twin(study, cohort, progress, checkpoint)
         twin = replace(twin, training={**twin.training, "data_hash": data})
-        twin.save(path)
+        save_twin(path, twin, private=True)
         checkpoint.unlink(missing_ok=True)
         return twin

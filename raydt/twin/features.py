@@ -15,7 +15,7 @@ def fit_scaling(study: Study, covariates: Covariates) -> Scaling:
     return {
         name: (float(covariates[name].mean(dtype=float)), float(covariates[name].std()) or 1.0)
         for name, spec in study.covariates.items()
-        if isinstance(spec, Continuous) and spec.exact
+        if isinstance(spec, Continuous) and spec.seen_exactly
     }
 
 
@@ -29,28 +29,28 @@ def indicators(level: Array, levels: int) -> Array:
     return level[:, None] == np.arange(1, levels)
 
 
-def input_count(study: Study, scaling: Scaling) -> int:
-    widths = (1 if n in scaling else len(c.labels) - 1 for n, c in study.covariates.items())
-    return 2 + sum(widths) + len(study.period_labels) - 1
-
-
-def network_inputs(study: Study, scaling: Scaling, histories: Histories) -> Array:
-    """float32 [nodes, inputs]: action, dose count, covariates and period."""
-    profiles = histories.profiles
-    covariates = np.column_stack(
+def covariate_inputs(study: Study, scaling: Scaling, covariates: Covariates) -> Array:
+    """float32 [people, inputs]."""
+    return np.column_stack(
         [
-            standardised(scaling, profiles, name)
+            standardised(scaling, covariates, name)
             if name in scaling
-            else indicators(spec.level(profiles[name]), len(spec.labels))
+            else indicators(spec.level(covariates[name]), len(spec.labels))
             for name, spec in study.covariates.items()
         ]
     ).astype(np.float32)
+
+
+def step_inputs(study: Study, covariates: Array, dosed: Array, doses: Array, step: Array) -> Array:
+    """float32 [rows, inputs]: action, dose count, covariates and period."""
     periods = indicators(study.period_of_step, len(study.period_labels))
-    return np.column_stack(
-        [
-            histories.dosed,
-            np.minimum(histories.doses, study.treatment.max_count),
-            covariates[histories.profile],
-            periods[histories.step],
-        ]
+    counts = np.minimum(doses, study.treatment.max_count)
+    return np.concatenate(
+        [dosed[:, None], counts[:, None], covariates, periods[step]], axis=1, dtype=np.float32
     )
+
+
+def network_inputs(study: Study, scaling: Scaling, histories: Histories) -> Array:
+    """float32 [nodes, inputs]."""
+    covariates = covariate_inputs(study, scaling, histories.profiles)[histories.profile]
+    return step_inputs(study, covariates, histories.dosed, histories.doses, histories.step)

@@ -1,6 +1,6 @@
 """The default twin: a pooled logistic hazard, and an LSTM that corrects its logit."""
 
-import math
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -10,25 +10,21 @@ from raydt.arrays import Array
 from raydt.cohort.cohort import Cohort
 from raydt.progress import SILENT, Progress
 from raydt.study import Study
+from raydt.twin.correction import BATCH_PEOPLE, MAX_CHECKED_PEOPLE, Weights, train_correction
 from raydt.twin.features import Scaling, fit_scaling, network_inputs
 from raydt.twin.hazard import fit_outcomes, log_loss
 from raydt.twin.model import Twin
 from raydt.twin.network import Network
+from raydt.twin.recurrence import Recurrence
 from raydt.twin.terms import build_design
 from raydt.twin.training_data import count_by_node, held_out, recount
-
-BATCH_PEOPLE = 256
-MAX_BATCHES_PER_EPOCH = 25
-MAX_EPOCHS = 16
-PATIENCE = 3
-LEARNING_RATE = 1e-3
-MAX_CHECKED_PEOPLE = 20_000
 
 
 def fit_default(
     study: Study,
     cohort: Cohort,
     progress: Progress = SILENT,
+    checkpoint: Path | None = None,
     weights: Array | None = None,
     prior_noise: np.random.Generator | None = None,
 ) -> Twin:
@@ -54,17 +50,17 @@ def fit_default(
     )
     checked = np.flatnonzero(unseen)[:MAX_CHECKED_PEOPLE]
     check = _HeldOutCheck(study, scaling, cohort.take(checked), weights[checked], coefficients)
-    with torch.random.fork_rng([]):
-        torch.manual_seed(study.twin.seed)
-        network = Network(inputs.shape[1], len(study.outcomes), study.twin)
-        losses = _train_correction(study, network, batches, check, progress)
+    shape = (cohort.people, inputs.shape[1], len(study.outcomes))
+    network, losses = train_correction(
+        study.twin, shape, batches.loss, check.loss, progress, checkpoint
+    )
 
     with progress.stage("Refitting the hazard"):
-        offset = network.walk(histories, inputs)
+        offset = Recurrence(network).walk(histories, inputs)
         unseen_coefficients = fit_outcomes(design, training, offset, coefficients, prior_mean)
         coefficients = fit_outcomes(design, everyone, offset, unseen_coefficients, prior_mean)
     record = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses))}
-    return Twin(study, scaling, network.weights(), coefficients, record, unseen_coefficients)
+    return Twin(study, scaling, network, coefficients, record, unseen_coefficients)
 
 
 class _CaseCohortBatches:
@@ -75,7 +71,6 @@ class _CaseCohortBatches:
     ) -> None:
         self.outcomes, self.node, self.inputs = cohort.outcomes, node, inputs
         self.hazard_logits = hazard_logits
-        self.per_epoch = min(MAX_BATCHES_PER_EPOCH, -(-cohort.people // BATCH_PEOPLE))
         had = cohort.outcomes.max(axis=1)
         stratum = np.where(had[:, 0], 0, np.where(had.any(axis=1), 1, 2))
         size = np.bincount(stratum, weights, 3)
@@ -105,37 +100,6 @@ class _HeldOutCheck:
             coefficients
         )
 
-    def loss(self, network: Network) -> float:
-        logits = self.hazard_logits + network.walk(self.counts.histories, self.inputs)
+    def loss(self, weights: Weights) -> float:
+        logits = self.hazard_logits + Recurrence(weights).walk(self.counts.histories, self.inputs)
         return float(log_loss(logits, self.counts.exposure, self.counts.events).sum())
-
-
-def _train_correction(
-    study: Study,
-    network: Network,
-    batches: _CaseCohortBatches,
-    check: _HeldOutCheck,
-    progress: Progress,
-) -> list[float]:
-    """Leave `network` at its best epoch, which may be the zero correction that it starts as."""
-    torch.nn.init.zeros_(network.head.weight)
-    torch.nn.init.zeros_(network.head.bias)
-    optimiser = torch.optim.Adam(network.parameters(), study.twin.learning_rate or LEARNING_RATE)
-    rng = np.random.default_rng([study.twin.seed, 2])
-    losses, best = [check.loss(network)], network.weights()
-    epochs = study.twin.epochs or MAX_EPOCHS
-    with progress.stage("Training the LSTM", epochs * batches.per_epoch) as advance:
-        while len(losses) <= epochs and len(losses) - np.argmin(losses) <= PATIENCE:
-            for _ in range(batches.per_epoch):
-                optimiser.zero_grad()
-                batches.loss(network, rng).backward()
-                optimiser.step()
-                advance()
-            loss = check.loss(network)
-            if not math.isfinite(loss):
-                break
-            if loss < min(losses):
-                best = network.weights()
-            losses.append(loss)
-    network.set_weights(best)
-    return losses

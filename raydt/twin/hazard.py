@@ -5,18 +5,13 @@ from dataclasses import dataclass
 
 import numba
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import sparse
 from scipy.special import expit
-from threadpoolctl import ThreadpoolController
 
 from raydt.arrays import Array
+from raydt.twin.posterior import TOLERANCE, one_thread, posterior_mode, whitening_of
 from raydt.twin.terms import Design
 from raydt.twin.training_data import Counts
-
-# In whitened coordinates the gradient is the distance to the optimum, in standard errors.
-TOLERANCE = 0.005
-# The matrices are small: more threads only wait for each other, and change the rounding.
-_one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class HazardProblem:
     events: Array
     offset: Array
 
-    @_one_thread
+    @one_thread
     def whitening(self, coefficients: Array) -> Array:
         """A matrix W for which W W' is the inverse of the curvature at `coefficients`."""
         design = self.design
@@ -39,10 +34,9 @@ class HazardProblem:
         shape = (nodes, design.terms.shape[0])
         picks = sparse.csr_array((roots, design.index.ravel(), starts), shape)
         curvature = design.terms.T @ ((picks.T @ picks) @ design.terms.toarray())
-        factor = linalg.cholesky(curvature + np.diag(design.prior_sd**-2))
-        return np.asarray(linalg.solve_triangular(factor, np.eye(len(factor))))
+        return whitening_of(curvature, design.prior_sd)
 
-    @_one_thread
+    @one_thread
     def fit(
         self,
         start: Array | None = None,
@@ -55,25 +49,17 @@ class HazardProblem:
         if start is None:
             start = np.zeros(len(design.prior_sd))
             start[0] = math.log((self.events.sum() + 0.5) / (self.exposure.sum() + 1))
-        origin = start
-        scale = self.whitening(origin) if whitening is None else whitening
+        scale = self.whitening(start) if whitening is None else whitening
         offset_odds = np.exp(self.offset)
 
-        def objective(whitened: Array) -> tuple[float, Array]:
-            coefficients = origin + scale @ whitened
+        def likelihood(coefficients: Array) -> tuple[float, Array]:
             by_level = np.clip(design.terms @ coefficients, -100, 100)
             loss, residuals = _loss_and_residuals(
                 design.index, by_level, offset_odds, self.exposure, self.events
             )
-            pull = (coefficients - prior_mean) / design.prior_sd
-            gradient = design.terms.T @ residuals + pull / design.prior_sd
-            return loss + pull @ pull / 2, scale.T @ gradient
+            return loss, design.terms.T @ residuals
 
-        options = {"gtol": tolerance, "ftol": 0, "maxcor": 30, "maxiter": 500}
-        found = optimize.minimize(
-            objective, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options
-        )
-        return np.asarray(origin + scale @ found.x)
+        return posterior_mode(likelihood, start, scale, (prior_mean, design.prior_sd), tolerance)
 
 
 def fit_outcomes(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from raydt.arrays import Array, distinct_keys
+from raydt.arrays import Array, Covariates, distinct_keys
 from raydt.study import Study
 from raydt.study.covariates import Continuous, Covariate
 from raydt.twin.features import Scaling, indicators, standardised
@@ -54,12 +54,15 @@ def build_design(
     study: Study, scaling: Scaling, histories: Histories, *, plain: bool = False
 ) -> Design:
     """A plain design has main effects only: the yardstick that validation sets beside the twin."""
+    period, profile = study.period_of_step[histories.step], histories.profile
+    group = twin_groups(study, histories.profiles)[profile]
+    since = (histories.since_series, histories.since_treated)
     blocks = [
-        _calendar_terms(study, histories),
-        _covariate_terms(study, scaling, histories, plain),
-        _dose_terms(study, histories, plain),
+        (histories.step, calendar_terms(study)),
+        covariate_terms(study, scaling, histories.profiles, profile, period, plain),
+        dose_terms(study, group, histories.doses, *since, plain),
     ]
-    matrices = [sparse.csr_array(np.column_stack([c for c, _ in terms])) for _, terms in blocks]
+    matrices = [sparse.csr_array(columns_of(terms)) for _, terms in blocks]
     firsts = np.cumsum([0] + [matrix.shape[0] for matrix in matrices])
     index = [level + first for (level, _), first in zip(blocks, firsts, strict=False)]
     spreads = [np.full(c.shape[1], sd) for _, terms in blocks for c, sd in terms]
@@ -70,26 +73,43 @@ def build_design(
     )
 
 
-def _steps_up(values: Array, levels: int) -> Array:
+def columns_of(terms: Terms) -> Array:
+    return np.column_stack([columns for columns, _ in terms])
+
+
+def twin_groups(study: Study, covariates: Covariates) -> Array:
+    """[people]: the group by fixed covariates alone, within which treatment's effect may differ."""
+    specs = {name: study.factor(name) for name in study.fixed_groups}
+    levels = [spec.level(covariates[name]) for name, spec in specs.items()]
+    return np.asarray(np.ravel_multi_index(levels, [len(s.labels) for s in specs.values()]))
+
+
+def steps_up(values: Array, levels: int) -> Array:
     return values[:, None] >= np.arange(1, levels)
 
 
 def _contrasts(spec: Covariate, level: Array) -> Array:
-    code = _steps_up if isinstance(spec, Continuous) else indicators
+    code = steps_up if isinstance(spec, Continuous) else indicators
     return code(level, len(spec.labels))
 
 
-def _calendar_terms(study: Study, histories: Histories) -> tuple[Array, Terms]:
+def calendar_terms(study: Study) -> Terms:
     steps = study.time.steps
-    return histories.step, [(np.ones((steps, 1)), INTERCEPT_SD), (np.eye(steps), MAIN_EFFECT_SD)]
+    return [(np.ones((steps, 1)), INTERCEPT_SD), (np.eye(steps), MAIN_EFFECT_SD)]
 
 
-def _covariate_terms(
-    study: Study, scaling: Scaling, histories: Histories, plain: bool
+def covariate_terms(
+    study: Study,
+    scaling: Scaling,
+    profiles: Covariates,
+    profile: Array,
+    period: Array,
+    plain: bool = False,
 ) -> tuple[Array, Terms]:
-    profiles, periods = histories.profiles, len(study.period_labels)
-    keys = histories.profile.astype(np.int64) * periods + study.period_of_step[histories.step]
-    keys, level = distinct_keys(keys, (int(histories.profile.max()) + 1) * periods)
+    """Each row's level [rows], and the terms of each level."""
+    periods = len(study.period_labels)
+    keys = profile.astype(np.int64) * periods + period
+    keys, level = distinct_keys(keys, (int(profile.max()) + 1) * periods)
     profile, period = np.divmod(keys, periods)
     main = np.column_stack(
         [_contrasts(spec, spec.level(profiles[name])) for name, spec in study.covariates.items()]
@@ -103,39 +123,41 @@ def _covariate_terms(
     return level, terms
 
 
-def _dose_terms(study: Study, histories: Histories, plain: bool) -> tuple[Array, Terms]:
+def dose_terms(
+    study: Study,
+    group: Array,
+    doses: Array,
+    since_series: Array,
+    since_treated: Array,
+    plain: bool = False,
+) -> tuple[Array, Terms]:
+    """Each row's level [rows], and the terms of each level."""
     steps, series = study.time.steps, study.decision.after_dose
-    groups, counts = len(study.group_labels), study.treatment.max_count + 1
+    specs = [study.factor(name) for name in study.fixed_groups]
+    group_shape = [len(spec.labels) for spec in specs]
+    groups, counts = int(np.prod(group_shape)), study.treatment.max_count + 1
     shape = (groups, counts, steps + 1, steps + 1)
-    state = (
-        study.group_of(histories.profiles)[histories.profile],
-        np.minimum(histories.doses, counts - 1),
-        histories.since_series + 1,
-        histories.since_treated + 1,
-    )
+    state = (group, np.minimum(doses, counts - 1), since_series + 1, since_treated + 1)
     keys, level = distinct_keys(np.ravel_multi_index(state, shape), int(np.prod(shape)))
     group, doses, since_series, since_treated = np.unravel_index(keys, shape)
 
-    by_count = _steps_up(doses, counts)
+    by_count = steps_up(doses, counts)
     terms: Terms = [
         (by_count[:, : series + 1], MAIN_EFFECT_SD),
         (by_count[:, series + 1 :], MINOR_EFFECT_SD),
     ]
     if plain:
         return level, terms
-    group_levels = np.unravel_index(group, study.group_shape)
+    group_levels = np.unravel_index(group, group_shape)
     # Centred, so that no group is the reference with a tighter prior than the rest.
     contrasts = np.column_stack(
-        [
-            _contrasts(study.covariates[name], levels) - 0.5
-            for name, levels in zip(study.decision.groups, group_levels, strict=True)
-        ]
+        [_contrasts(spec, levels) - 0.5 for spec, levels in zip(specs, group_levels, strict=True)]
     )
     treated = (doses > series)[:, None]
     return level, [
         *terms,
-        (_steps_up(since_series - 1, steps), SERIES_WANING_SD),
-        (_steps_up(since_treated - 1, steps), TREATED_WANING_SD),
+        (steps_up(since_series - 1, steps), SERIES_WANING_SD),
+        (steps_up(since_treated - 1, steps), TREATED_WANING_SD),
         (contrasts * (doses >= series)[:, None], SERIES_BY_COVARIATE_SD),
         (contrasts * treated, TREATED_BY_COVARIATE_SD),
         ((group[:, None] == np.arange(groups)) & treated, TREATED_BY_GROUP_SD),

@@ -7,18 +7,27 @@ import zlib
 from collections.abc import Collection
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from raydt.cohort.files import limits
 from raydt.cohort.files.delimited import read_delimited
 from raydt.cohort.files.streams import open_bytes
-from raydt.cohort.files.typed import read_parquet, read_r, read_workbook
+from raydt.cohort.files.typed import FRAME, read_frame, read_parquet, read_r, read_workbook
 from raydt.cohort.table import Request, Table, plain
 from raydt.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".rdata", ".rda", ".rds")
 DAMAGE = (pa.ArrowException, EOFError, csv.Error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def read_source(
+    source: Path | pd.DataFrame, request: Request, table_names: Collection[str] = ()
+) -> list[Table]:
+    if isinstance(source, pd.DataFrame):
+        return [read_frame(FRAME, None, source, request)]
+    return read_tables(source, request, table_names)
 
 
 def read_tables(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:

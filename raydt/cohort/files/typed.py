@@ -20,6 +20,9 @@ from raydt.cohort.writing import FORMAT_VERSION, VERSION_KEY
 from raydt.errors import InputError
 from raydt.storage import check_version
 
+FRAME = Path("DataFrame")
+"""What messages call a table that has no file."""
+
 
 def read_parquet(path: Path, request: Request) -> Table:
     """One file, or a folder of parts."""
@@ -86,15 +89,20 @@ def read_r(path: Path, request: Request, single: bool) -> list[Table]:
         raise InputError(f"{path} is not readable R data. Export it from R as CSV.") from error
     named = objects if isinstance(objects, dict) else {"": objects}
     frames = {str(name): f for name, f in named.items() if isinstance(f, pd.DataFrame)}
-    tables = []
-    for name, frame in frames.items():
-        columns = [
-            from_values(str(header), values.tolist())
-            for header, values in frame.items()
-            if request.wants(str(header))
-        ]
-        tables.append(_table(path, name if len(frames) > 1 else None, columns, 1, request))
-    return tables
+    several = len(frames) > 1
+    return [read_frame(path, n if several else None, f, request) for n, f in frames.items()]
+
+
+def read_frame(path: Path, part: str | None, frame: pd.DataFrame, request: Request) -> Table:
+    if any(name and name not in frame for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    columns = []
+    for header, values in frame.items():
+        if request.wants(str(header)):
+            codes, distinct = pd.factorize(values, use_na_sentinel=False)
+            column = from_values(str(header), distinct.tolist())
+            columns.append(Column(column.header, column.texts, column.codes[codes]))
+    return _table(path, part, columns, 1, request)
 
 
 def _r_dates(days: Any, attributes: Any) -> Any:

@@ -24,6 +24,7 @@ class Histories:
     length: Array
     doses: Array
     outcomes: Array
+    entry: Array
 
 
 def assemble(
@@ -36,11 +37,15 @@ def assemble(
     """`left_out` marks people by reason. Each is counted under the first reason that applies."""
     account.stop_if_faulty()
     covariates, length = histories.covariates, histories.length
-    unknown = {f"{name} unknown": values == EXCLUDED for name, values in covariates.items()}
+    rows = length - histories.entry
+    unknown = {
+        f"{name} unknown": (values == EXCLUDED).reshape(len(rows), -1).any(axis=1)
+        for name, values in covariates.items()
+    }
     exclusions, kept = [], np.ones(len(length), bool)
     for reason, marked in {**left_out, **unknown}.items():
         if (people := marked & kept).any():
-            exclusions.append(Exclusion(reason, int(people.sum()), int(length[people].sum())))
+            exclusions.append(Exclusion(reason, int(people.sum()), int(rows[people].sum())))
         kept &= ~marked
     if not kept.any():
         reasons = "; ".join(exclusion.reason for exclusion in exclusions)
@@ -49,9 +54,12 @@ def assemble(
     outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
     order = natural_order(histories.ids)
     order = order[kept[order]]
-    cohort = cut_at_first_event(covariates, length, histories.doses, outcomes).take(order)
-    if after_event := int(length[kept].sum()) - cohort.person_steps:
-        exclusions.append(Exclusion(f"rows after the first {study.event.name}", rows=after_event))
+    cohort = cut_at_first_event(
+        covariates, length, histories.doses, outcomes, histories.entry, bool(study.competing)
+    ).take(order)
+    if after_event := int(rows[kept].sum()) - cohort.person_steps:
+        ends = " or ".join(outcome.name for outcome in (study.event, study.competing) if outcome)
+        exclusions.append(Exclusion(f"rows after the first {ends}", rows=after_event))
     exclusions += [exclusion for exclusion in dropped if exclusion.rows]
     return Records(cohort, histories.ids[order], exclusions, account.notes)
 

@@ -60,7 +60,9 @@ def read_event_tables(tables: Mapping[str, Table], study: Study, layout: EventTa
             account.note(f"{name} was derived from {rule.table} {span}before the start{nothing}.")
 
     doses = selector.events(layout.doses)
-    outcomes = [[selector.events(layout.outcomes[outcome.column])] for outcome in study.outcomes]
+    outcomes = [
+        [selector.events(layout.outcomes[outcome.column])] for outcome in study.own_outcomes
+    ]
     account.note("Everyone is taken to be under observation from the start until death or the end.")
     timeline = Timeline(ids, covariates, death, [doses], outcomes)
     return timeline.records(study, account, {"born after the study's start": birth > start})
@@ -68,7 +70,7 @@ def read_event_tables(tables: Mapping[str, Table], study: Study, layout: EventTa
 
 def _check_complete(tables: Mapping[str, Table], study: Study, layout: EventTables) -> None:
     unmapped = [name for name in study.covariates if name not in layout.covariates]
-    unmapped += [o.column for o in study.outcomes if o.column not in layout.outcomes]
+    unmapped += [o.column for o in study.own_outcomes if o.column not in layout.outcomes]
     if unmapped:
         raise InputError(f"Add {', '.join(unmapped)} to exports.event_tables in the study file.")
     needed = {rows.table for rows in layout.selections() if not isinstance(rows, Counted)}

@@ -1,16 +1,16 @@
-"""The authors' monthly layout: a row per person and step."""
+"""The long layout, as in the authors' monthly files: a row per person and step."""
 
 import numpy as np
 
 from raydt.arrays import Array
 from raydt.cohort.cohort import Exclusion, Records
 from raydt.cohort.layouts.assembly import Histories, assemble
-from raydt.cohort.layouts.steps import place_rows
+from raydt.cohort.layouts.steps import Grid, place_rows
 from raydt.cohort.table import Table
-from raydt.cohort.values import read_covariate, read_flags, read_ids, read_numbers
+from raydt.cohort.values import EXCLUDED, read_covariate, read_flags, read_ids, read_numbers
 from raydt.study import Study
 
-MAX_DOSES = 100
+MAX_DOSES = 120
 
 
 def read_monthly(table: Table, study: Study) -> Records:
@@ -21,34 +21,54 @@ def read_monthly(table: Table, study: Study) -> Records:
     covariates = {}
     for name, spec in study.covariates.items():
         values = read_covariate(table, spec.column, spec)
-        covariates[name] = values[grid.first_row]
-        table.flag(
-            _differ(values, covariates[name][person]),
-            spec.column,
-            "it changes within a person; give the baseline value in every row",
-        )
+        covariates[name] = grid.spread(values) if spec.varies else values[grid.first_row]
+        if not spec.varies:
+            why = "it changes within a person; give the baseline value in every row, or set changes"
+            table.flag(_differ(values, covariates[name][person]), spec.column, why)
 
+    happened = [read_flags(table, outcome.column, True) for outcome in study.outcomes]
+    # A last row with no outcome is how many exports mark someone who dropped out.
+    dropped_out = (happened[0] == EXCLUDED) & grid.last
+    if study.competing:
+        dropped_out &= happened[-1] != 1
+    for outcome, flags in zip(study.outcomes, happened, strict=True):
+        why = "it must be a whole number from 0 to 1; only a person's last row may lack it"
+        table.flag((flags == EXCLUDED) & ~grid.last, outcome.column, why)
+    outcomes = np.stack([grid.spread(flags > 0) for flags in happened], axis=2)
+    early = np.bincount(person[(happened[0] > 0) & (grid.step < 0)], minlength=len(ids)) > 0
+    dropped_out &= grid.inside
+    rows = grid.rows - np.bincount(person[dropped_out], minlength=len(ids))
+
+    doses = _read_doses(table, study, grid)
+    histories = Histories(ids, covariates, grid.entry + rows, doses, outcomes, grid.entry)
+    dropped = [
+        Exclusion("rows outside the study's calendar", rows=int((~grid.inside).sum())),
+        Exclusion("last rows with no outcome, read as drop-out", rows=int(dropped_out.sum())),
+    ]
+    left_out = {
+        "no row within the study's calendar": rows == 0,
+        f"{study.event.name} in or before the first {study.time.step_name}": early,
+    }
+    return assemble(study, table.request.account, histories, left_out, dropped)
+
+
+def _read_doses(table: Table, study: Study, grid: Grid) -> Array:
+    """Counts [people, steps]."""
     treatment = study.treatment
+    given = read_flags(table, treatment.column)
+    if not treatment.count_column:
+        return grid.spread(given > 0).cumsum(axis=1, dtype=np.int8)
     counts = read_numbers(table, treatment.count_column, 0, MAX_DOSES)
     rise = counts - grid.previous(counts, first=0)
     table.flag(rise < 0, treatment.count_column, "the dose count must never fall")
-    table.flag(
-        _differ(np.sign(rise), read_flags(table, treatment.column)) & (rise >= 0),
-        treatment.column,
-        f"it must be 1 exactly where {treatment.count_column} rises",
-    )
+    why = f"it must be 1 exactly where {treatment.count_column} rises"
+    table.flag(_differ(np.sign(rise), given) & (rise >= 0), treatment.column, why)
     doses = grid.spread(np.nan_to_num(counts).astype(np.int8))
-    happened = [read_flags(table, outcome.column) > 0 for outcome in study.outcomes]
-    outcomes = np.stack([grid.spread(rows) for rows in happened], axis=2)
-    early = np.bincount(person[happened[0] & (grid.step < 0)], minlength=len(ids)) > 0
-
-    histories = Histories(ids, covariates, grid.length, doses, outcomes)
-    outside = Exclusion("rows outside the study's calendar", rows=int((~grid.inside).sum()))
-    left_out = {
-        "no row within the study's calendar": grid.length == 0,
-        f"{study.event.name} in or before the first month": early,
-    }
-    return assemble(study, table.request.account, histories, left_out, [outside])
+    # Someone who enters late may bring doses with them.
+    late = np.flatnonzero((grid.entry > 0) & (grid.entry < grid.steps))
+    brought = np.nan_to_num(counts - given)[grid.first_row[late]]
+    doses[late, grid.entry[late] - 1] = np.maximum(brought, 0)
+    return doses
 
 
 def _differ(left: Array, right: Array) -> Array:

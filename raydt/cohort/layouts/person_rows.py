@@ -32,13 +32,13 @@ def read_person_rows(
         later.flag(later.day <= before, f"it must be later than {earlier.column}")
         later.flag(blank.missing[blank.codes[later.row]], f"{earlier.column} is empty; fill it in")
 
-    outcomes = [dates(layout.outcomes.get(outcome.column, ())) for outcome in study.outcomes]
+    outcomes = [dates(layout.outcomes.get(outcome.column, ())) for outcome in study.own_outcomes]
     for events in event_lists:
         person, name = find_people(events, study.id_column, ids), str(layout.event_date)
         outcomes[0].append(Happenings.read(events, name, person))
         if events[name].missing[events[name].codes].any():
             events.note(f"rows with no {name} were read as no {study.event.name}")
-    for outcome, found in zip(study.outcomes, outcomes, strict=True):
+    for outcome, found in zip(study.own_outcomes, outcomes, strict=True):
         if not found:
             names = ", ".join(layout.outcomes.get(outcome.column, ())) or "named in the study file"
             second = f", or give a second file with {study.id_column} and {layout.event_date}"

@@ -31,8 +31,21 @@ class Grid:
         return (self.step >= 0) & (self.step < self.steps)
 
     @property
-    def length(self) -> Array:
+    def rows(self) -> Array:
+        """[people]: those within the study's calendar."""
         return np.bincount(self.person[self.inside], minlength=len(self.first_row))
+
+    @property
+    def entry(self) -> Array:
+        """[people]."""
+        return np.clip(np.nan_to_num(self.step[self.first_row]), 0, self.steps).astype(np.int64)
+
+    @property
+    def last(self) -> Array:
+        """bool [rows]: each person's final row."""
+        last = np.ones(len(self.person), bool)
+        last[self.before[self.before >= 0]] = False
+        return last
 
     def previous(self, values: Array, first: float) -> Array:
         """Each row's value one step earlier: `first` at step 0, NaN where there is no such row."""
@@ -66,25 +79,29 @@ def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
         earlier = np.where(before < 0, np.float32(-1), time[before])
         repeated = (time == earlier) & (before >= 0)
         table.flag(repeated, name, f"this person has this {study.time.unit} twice; remove one")
-        table.flag(
-            (time > np.maximum(earlier, -1) + 1) & (earlier < steps - 1) & (time < steps),
-            name,
-            "a gap comes before this row; a record needs every step from the study's start",
-        )
+        gap = (time > np.maximum(earlier, -1) + 1) & (earlier < steps - 1) & (time < steps)
+        table.flag(gap & (before >= 0), name, "a gap comes before this row; add the missing rows")
+        if not study.time.late_entry:
+            why = "a gap comes before this row; start at the first step, or set time.late_entry"
+            table.flag(gap & (before < 0), name, why)
     grid = Grid(steps, person, time, before, order[starts])
     _check_periods(table, study, grid)
     return grid
 
 
 def _read_time(table: Table, study: Study) -> Array:
-    name, steps = study.time.column, study.time.steps
+    name, steps, stride = study.time.column, study.time.steps, study.time.stride
     column = table[name]
     indices = [float(text.replace(",", ".")) for text in column.texts if _INDEX.fullmatch(text)]
     if 2 * len(indices) >= (~column.missing).sum():
         base = int(min(indices, default=0) == 1)
         if base:
             table.note(f"{column.header} starts at 1, which was read as the study's first step")
-        return read_numbers(table, name, base, steps - 1 + base) - base
+        # A dose series is tied to its calendar; other studies may stop short of the data.
+        last = (steps - 1) * stride + base if study.has_fixed_histories else np.inf
+        step = (read_numbers(table, name, base, last) - base) / stride
+        table.flag(step % 1 > 0, name, f"it must lie a multiple of {stride} from the first")
+        return np.where(step % 1 > 0, np.float32("nan"), step)
     table.flag(column.missing[column.codes], name, "every row needs a time")
     return step_of(study, read_dates(table, name, months=True)).astype(np.float32)
 

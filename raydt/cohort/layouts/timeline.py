@@ -14,6 +14,7 @@ from raydt.cohort.layouts.assembly import Histories, assemble
 from raydt.cohort.layouts.monthly import MAX_DOSES
 from raydt.cohort.table import Table
 from raydt.cohort.values import read_ids
+from raydt.errors import InputError
 from raydt.study import Study
 
 
@@ -76,10 +77,14 @@ class Timeline:
     """datetime64 [people]."""
     doses: Sequence[Happenings]
     outcomes: Sequence[Sequence[Happenings]]
-    """In the study's order, the event first."""
+    """In the study's order, the event first. Death is the competing event, if there is one."""
 
     def records(self, study: Study, account: Account, left_out: Mapping[str, Array]) -> Records:
         """Row t holds the doses of month t and the outcomes of month t + 1."""
+        if study.varying:
+            raise InputError(
+                f"{study.varying[0]} changes over time, so the data need a row per person and step."
+            )
         people, steps = len(self.ids), study.time.steps
         death_step = step_of(study, self.death)
         # The last row is the one whose outcomes are those of the month of death.
@@ -107,6 +112,9 @@ class Timeline:
                 if (events.day > self.death[events.person])[on_record].any():
                     account.note("Outcomes dated after death count if they fall in its month.")
 
+        if study.competing:
+            outcomes[:, :, -1] = np.arange(1, steps + 1) == death_step[:, None]
+
         counts = np.minimum(given.cumsum(axis=1), MAX_DOSES)
         reasons = {
             **left_out,
@@ -117,5 +125,7 @@ class Timeline:
             Exclusion("outcome dates outside the follow-up", rows=outside),
             Exclusion("outcome dates after death", rows=posthumous),
         ]
-        histories = Histories(self.ids, self.covariates, length, counts, outcomes)
+        histories = Histories(
+            self.ids, self.covariates, length, counts, outcomes, np.zeros_like(length)
+        )
         return assemble(study, account, histories, reasons, dropped)

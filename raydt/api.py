@@ -1,0 +1,133 @@
+"""The Python API. docs/python.md has examples."""
+
+import json
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from raydt.errors import InputError
+from raydt.pipeline.inputs import Prepared
+from raydt.pipeline.run import run
+from raydt.progress import SILENT, Progress
+from raydt.report import tables
+from raydt.report.folder import read_summary
+from raydt.report.terminal import TerminalProgress
+from raydt.settings import Placement, RunSettings
+from raydt.simulation.population import make_blocks
+from raydt.simulation.shard import Shard
+from raydt.study import Study, load_study
+from raydt.study.loading import validated
+from raydt.twin.model import Twin
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from raydt.simulation.environment import TwinEnv, TwinVectorEnv
+
+Place = str | os.PathLike[str]
+Data = pd.DataFrame | Place | None
+StudySource = Mapping[str, Any] | Place | None
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: dict[str, Any] = field(repr=False)
+    """The content of summary.json."""
+
+    @classmethod
+    def load(cls, folder: Place) -> "Result":
+        """From the folder of a run."""
+        summary = read_summary(Path(folder))
+        if summary["command"] != "run":
+            raise InputError(f"{folder} is from raydt {summary['command']}. Give a run's folder.")
+        return cls(summary)
+
+    @property
+    def policy(self) -> pd.DataFrame:
+        """A row per group, as in policy.csv."""
+        return self._labelled(tables.policy_table(self.summary))
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The report's tables, by their files' names."""
+        return {name: self._labelled(t) for name, t in tables.detail_tables(self.summary).items()}
+
+    @cached_property
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by their files' names."""
+        from raydt.report.canvas import styled
+        from raydt.report.figures import drawings
+
+        study, synthetic = Study.model_validate(self.summary["study"]), self._synthetic
+        return {n: styled(draw, synthetic) for n, draw in drawings(study, self.summary).items()}
+
+    @property
+    def _synthetic(self) -> bool:
+        return bool(self.summary["cohort"]["synthetic"])
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(data="synthetic") if self._synthetic else table
+
+
+def learn(
+    data: Data = None,
+    study: StudySource = None,
+    *,
+    alpha: float = 0.04,
+    seed: int = 0,
+    seeds: int = 20,
+    epochs: int = 30,
+    bootstrap: int = 200,
+    people: int | None = None,
+    out: Place | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Result:
+    """As `raydt run`. With `out`, the report and the other files are kept there."""
+    progress = SILENT if quiet else TerminalProgress()
+    options = {"alpha": alpha, "seed": seed, "seeds": seeds, "epochs": epochs}
+    settings, prepared = _read(data, study, progress, bootstrap=bootstrap, people=people, **options)
+    with tempfile.TemporaryDirectory() as scratch:
+        placement = Placement(out=Path(out or scratch), overwrite=overwrite)
+        summary = run(settings, placement, progress, prepared)[1]
+    return Result(json.loads(json.dumps(summary)))
+
+
+def make_env(
+    data: Data = None,
+    study: StudySource = None,
+    *,
+    alpha: float = 0.04,
+    people: int | None = None,
+    num_envs: int | None = None,
+) -> "TwinEnv | TwinVectorEnv":
+    """A Gymnasium environment on the twin; with `num_envs`, a vector of them. It starts no Ray."""
+    from raydt.simulation.environment import Futures, TwinEnv, TwinVectorEnv
+
+    settings, prepared = _read(data, study, SILENT, alpha=alpha, people=people)
+    if prepared.study.is_live:
+        raise InputError("The environment needs branch tables, and this study is stepped live.")
+    if num_envs is not None and num_envs < 1:
+        raise InputError(f"num_envs is {num_envs}: it must be 1 or more.")
+    blocks, twin = make_blocks(prepared.study, prepared.records.cohort), prepared.twin()
+    assert isinstance(twin, Twin)
+    shard = Shard(prepared.study, twin, blocks)
+    futures = Futures.of(prepared.study, blocks, [shard.risk(block.number) for block in blocks])
+    return TwinVectorEnv(futures, settings.alpha, num_envs) if num_envs else TwinEnv(futures, settings.alpha)
+
+
+def _read(
+    data: Data, study: StudySource, progress: Progress, **options: Any
+) -> tuple[RunSettings, Prepared]:
+    frames = [data] if isinstance(data, pd.DataFrame) else []
+    options["data"] = [] if frames or data is None else [data]
+    options["study"] = None if isinstance(study, Mapping) else study
+    settings = validated(RunSettings, options, "The call")
+    at_hand = load_study(study) if isinstance(study, Mapping) else None
+    return settings, Prepared.read(settings, progress, at_hand, frames)

@@ -1,0 +1,157 @@
+"""Running trials with Ray Tune.
+
+Each result is handed over as its trial ends, and a grid is resumed by running only the rest.
+Tune's own resume would skip errored trials, unpickle its folder and need shared storage.
+"""
+
+import json
+import logging
+import shutil
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ray
+from ray import tune
+from tensorboardX import SummaryWriter
+
+from raydt.distributed.learning import Trainer
+from raydt.distributed.session import environment
+from raydt.distributed.trials import LearningTrials, Row, TwinTrials
+from raydt.grid import Trial
+from raydt.progress import Progress
+
+SHOWN = ("epoch", "cost", "regret", "epsilon", "steps_per_second")
+TABLE_EVERY_SECONDS = 30
+RETRIES = 1
+SETTINGS = {
+    "RAY_AIR_NEW_OUTPUT": "0",
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_GLOBAL_CHECKPOINT_S": "1000000",
+}
+
+Work = LearningTrials | TwinTrials
+
+
+class TrialActor(tune.Trainable):
+    """Reused from trial to trial, and so is its learner actor."""
+
+    def setup(self, config: dict[str, Any], work: Any = None, trials: Any = None) -> None:
+        self.work, self.trials, self.trainer = work, trials, Trainer()
+        self.reset_config(config)
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        self.rows = self.work.run(self.trials[new_config["trial"]], self.trainer)
+        return True
+
+    def step(self) -> Row:
+        row = next(self.rows)
+        if row["done"]:
+            self.rows.close()
+        return {name: row[name] for name in (*SHOWN, "done") if name in row} | {"row": json.dumps(row)}
+
+    def cleanup(self) -> None:
+        self.trainer.close()
+
+
+class _Collector(tune.Callback):
+    def __init__(self, boards: Path, finished: Callable[[str, list[Row]], None]) -> None:
+        self.boards, self.finished = boards, finished
+        self.rows: dict[str, list[Row]] = {}
+        self.writers: dict[str, SummaryWriter] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Tune pickles its callbacks for a resume that is never used.
+        return tune.Callback, ()
+
+    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Row, **_: Any) -> None:
+        name, row = trial.config["trial"], json.loads(result["row"])
+        if name not in self.rows or row["epoch"] <= self.rows[name][-1]["epoch"]:
+            self._begin(name)
+        self.rows[name].append(row)
+        for tag, value in row.items():
+            if isinstance(value, float):
+                self.writers[name].add_scalar(tag.replace(" ", "_"), value, row["epoch"])
+        if row.pop("done"):
+            self.writers.pop(name).close()
+            self.finished(name, self.rows.pop(name))
+
+    def _begin(self, name: str) -> None:
+        if name in self.writers:
+            self.writers[name].close()
+        shutil.rmtree(self.boards / name, ignore_errors=True)
+        self.rows[name], self.writers[name] = [], SummaryWriter(str(self.boards / name), flush_secs=2)
+
+
+class _Table(tune.CLIReporter):
+    """Tune's table of the running trials, sent where other notes go."""
+
+    def __init__(self, progress: Progress) -> None:
+        super().__init__(metric_columns=list(SHOWN), parameter_columns=[], max_column_length=60)
+        self.progress, self.shown_at = progress, time.monotonic()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tune.CLIReporter, ()
+
+    def should_report(self, trials: Any, done: bool = False) -> bool:
+        return not done and time.monotonic() - self.shown_at > TABLE_EVERY_SECONDS
+
+    def report(self, trials: Any, done: bool, *_: Any) -> None:
+        self.shown_at = time.monotonic()
+        running = [trial for trial in trials if trial.status == "RUNNING"]
+        lines = self._progress_str(running, False).splitlines() if running else []
+        if table := [line for line in lines if line.startswith(("+", "|"))]:
+            self.progress.note("\n".join(table))
+
+
+def run_trials(
+    work: Work,
+    trials: list[Trial],
+    boards: Path,
+    finished: Callable[[str, list[Row]], None],
+    progress: Progress,
+) -> dict[str, str]:
+    """Call `finished` with each trial's name and rows. Return the failed trials' errors by name."""
+    by_name, collector = {trial.name: trial for trial in trials}, _Collector(boards, finished)
+    # A tabular trial mostly waits for the shards, which reserve no CPU: one more fills the gaps.
+    waits = all(trial.kind == "tabular" for trial in trials)
+    trainable = tune.with_parameters(TrialActor, work=work, trials=by_name)
+    logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
+    with (
+        tempfile.TemporaryDirectory(prefix="raydt-") as scratch,
+        environment(**SETTINGS),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        tuner = tune.Tuner(
+            tune.with_resources(trainable, {"cpu": 0.5 if waits else 1}),
+            param_space={"trial": tune.grid_search(list(by_name))},
+            tune_config=tune.TuneConfig(
+                reuse_actors=True,
+                max_concurrent_trials=int(ray.cluster_resources().get("CPU", 1)) + waits,
+                trial_name_creator=lambda trial: trial.config["trial"],
+                trial_dirname_creator=lambda trial: trial.trial_id,
+            ),
+            run_config=tune.RunConfig(
+                name=Path(scratch).name,
+                storage_path=scratch,
+                callbacks=[collector],
+                progress_reporter=_Table(progress),
+                verbose=1,
+                failure_config=tune.FailureConfig(max_failures=RETRIES),
+                checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
+            ),
+        )
+        try:
+            results = tuner.fit()
+        finally:
+            for writer in collector.writers.values():
+                writer.close()
+        return {
+            (result.config or {})["trial"]: str(result.error).strip().splitlines()[-1]
+            for result in results
+            if result.error
+        }

@@ -1,0 +1,69 @@
+"""The engine for studies whose every future fits in branch tables."""
+
+from typing import Any
+
+import numpy as np
+
+from raydt.arrays import Array
+from raydt.diagnostics import bootstrap
+from raydt.diagnostics.evidence import Evidence
+from raydt.diagnostics.support import support
+from raydt.distributed.shards import ShardPool
+from raydt.pipeline.analysis import Analysis
+from raydt.policy.evaluation import Evaluator
+from raydt.policy.training import Learned
+from raydt.settings import RunSettings
+from raydt.simulation.population import make_blocks, plan_rounds, regrouped
+from raydt.simulation.shard import Shard
+from raydt.simulation.tallies import Tallies, total
+from raydt.study import Study
+from raydt.summary import exact_sections
+
+
+class ExactEngine:
+    def __init__(self, analysis: Analysis, actors: int | None, table: Study | None = None) -> None:
+        """`table` may group the same people differently, and then shares their branches."""
+        self.analysis, self.study = analysis, table or analysis.study
+        self.blocks = [
+            regrouped(self.study, b) for b in make_blocks(analysis.study, analysis.cohort)
+        ]
+        self._branches = analysis.entry("branches")
+        stored = self._branches.read()
+        self._risks = [stored[0][str(block.number)] for block in self.blocks] if stored else []
+        shared, plan = [self.study, analysis.twin], [plan_rounds(self.blocks)]
+        self.pool = ShardPool(Shard, shared, [self.blocks, self._risks], plan, actors)
+
+    def prepare(self) -> None:
+        """Have the shards compute their branches, and the exact tallies from them."""
+        watched: dict[str, Any] = {"progress": self.analysis.progress}
+        self.tallies = total(
+            self.pool.each_block(Shard.tally, description="Computing branches", **watched)
+        )
+        if not self._risks:
+            self._branches.write({str(n): risk for n, risk in enumerate(self.risks())}, {})
+        self._risks = []
+
+    def risks(self) -> list[Array]:
+        """The event's hazard [branches, steps] for each block."""
+        return self.pool.each_block(Shard.risk)
+
+    def sections(self, settings: RunSettings, learned: dict[str, Learned]) -> dict[str, Any]:
+        study, draws = self.study, self._draws(settings.bootstrap, settings.full_refit)
+        evaluator = Evaluator(study, self.tallies, settings.alpha, study.decision.cost_form)
+        evidence = Evidence(evaluator, draws, support(study, self.analysis.cohort))
+        return exact_sections(evidence, learned, settings.learner)
+
+    def _draws(self, draws: int, full: bool) -> Tallies:
+        entry = self.analysis.entry("bootstrap", draws, full)
+        if stored := entry.read():
+            return Tallies(**stored[0])
+        refits = self.analysis.refits(draws, full)
+        fast = isinstance(refits, np.ndarray)
+        parts = self.pool.each_block(
+            bootstrap.tally_hazard_refits if fast else bootstrap.tally_twin_refits,
+            refits,
+            description="Evaluating the refits",
+            progress=self.analysis.progress,
+        )
+        entry.write(vars(total(parts)), {})
+        return total(parts)

@@ -1,0 +1,1 @@
+"""Stepping the twin live, for studies whose futures are too many to list."""

@@ -1,0 +1,89 @@
+"""The choice that a study asks about, and the strategies to set beside the learned one."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+
+from raydt.arrays import Array
+from raydt.study.base import Edges, Name, Section, rising
+from raydt.study.covariates import Continuous, Covariate
+
+CostForm = Literal["multiplicative", "additive"]
+
+
+class Condition(Section):
+    """A range, both ends included, or some levels."""
+
+    min: float | None = None
+    max: float | None = None
+    levels: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        if bool(self.levels) == (self.min is not None or self.max is not None):
+            raise ValueError("give either levels, or a min or max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min must not be above max")
+        return self
+
+    def check(self, name: str, spec: Covariate) -> None:
+        if unknown := set(self.levels) - set(spec.labels):
+            raise ValueError(f"{name} has no level {min(unknown)!r}; use {', '.join(spec.labels)}")
+        if not self.levels and not isinstance(spec, Continuous):
+            raise ValueError(f"{name} is not continuous, so give its levels and not a range")
+
+    def holds(self, spec: Covariate, values: Array) -> Array:
+        if self.levels:
+            return np.asarray(np.isin(spec.labels, self.levels)[spec.level(values)])
+        low, high = self.min, self.max
+        return np.asarray(
+            (values >= (-np.inf if low is None else low))
+            & (values <= (np.inf if high is None else high))
+        )
+
+
+Conditions = dict[Name, Condition]
+
+
+class Decision(Section):
+    groups: Annotated[tuple[Name, ...], Field(min_length=1)]
+    bands: dict[Name, Edges] = Field(default_factory=dict)
+    """The table's own bands, where they are not the covariate's."""
+    pattern: Literal["once", "kept", "repeated"] = "once"
+    after_dose: NonNegativeInt = 0
+    options: Annotated[tuple[PositiveInt, ...], AfterValidator(rising)] = ()
+    min_gap: PositiveInt = 1
+    eligible: Conditions = Field(default_factory=dict)
+    discount: float = Field(0.99, gt=0, le=1)
+    cost_form: CostForm = "multiplicative"
+
+    @model_validator(mode="after")
+    def _options_respect_the_gap(self) -> Self:
+        if self.options and self.options[0] < self.min_gap:
+            raise ValueError("the first of the options must not be below min_gap")
+        return self
+
+    @property
+    def slots(self) -> int:
+        """The moments at which a table has a say. With no options, every step is the same one."""
+        return max(len(self.options), 1)
+
+
+class Strategy(Section):
+    treat: Literal["always", "never"] = "always"
+    at: tuple[NonNegativeInt, ...] = ()
+    """Steps since entry, or since the dose that starts an episode."""
+    when: Conditions = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _never_is_unconditional(self) -> Self:
+        if self.treat == "never" and (self.at or self.when):
+            raise ValueError("treat: never takes no at or when")
+        return self
+
+
+class Simulation(Section):
+    live: bool = False
+    """Step the twin live even where branch tables would be exact."""
+    episodes: int = Field(40_000, ge=1000, le=2_000_000)

@@ -1,0 +1,65 @@
+"""Training state on disk, so that an interrupted fit carries on where it stopped."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from raydt.arrays import Array, prefixed
+from raydt.errors import InputError
+from raydt.progress import Progress
+from raydt.storage import load_arrays, save_arrays
+from raydt.twin.network import Network
+
+KIND, VERSION = "twin checkpoint", 1
+EVERY_SECONDS = 2.0
+
+
+class Training:
+    """A network, its optimiser, its losses so far and the weights of its best epoch."""
+
+    def __init__(self, network: Network, learning_rate: float, checkpoint: Path | None) -> None:
+        self.network, self.checkpoint = network, checkpoint
+        self.optimiser = torch.optim.Adam(network.parameters(), learning_rate)
+        self.losses: list[float] = []
+        self.best: dict[str, Array] = {}
+        self._saved_at = -np.inf
+
+    def begin_epoch(self, seed: int) -> np.random.Generator:
+        """Seeded by epoch, so that a resumed fit draws what an unbroken one would."""
+        rng = np.random.default_rng([seed, 2, len(self.losses)])
+        torch.manual_seed(int(rng.integers(2**63)))
+        return rng
+
+    def descend(self, loss: torch.Tensor) -> None:
+        self.optimiser.zero_grad()
+        loss.backward()
+        self.optimiser.step()
+
+    def save(self) -> None:
+        if not self.checkpoint or time.monotonic() - self._saved_at < EVERY_SECONDS:
+            return
+        arrays = {f"now.{name}": value for name, value in self.network.weights().items()}
+        arrays |= {f"best.{name}": value for name, value in self.best.items()}
+        for number, moments in self.optimiser.state_dict()["state"].items():
+            arrays |= {f"adam.{number}.{name}": v.cpu().numpy() for name, v in moments.items()}
+        save_arrays(self.checkpoint, KIND, VERSION, arrays, {"losses": self.losses}, private=True)
+        self._saved_at = time.monotonic()
+
+    def resume(self, progress: Progress) -> None:
+        if not (self.checkpoint and self.checkpoint.exists()):
+            return
+        try:
+            arrays, facts = load_arrays(self.checkpoint, KIND, VERSION)
+        except InputError:
+            progress.note(f"The checkpoint {self.checkpoint} is damaged; training from the start.")
+            return
+        self.network.set_weights(prefixed(arrays, "now."))
+        state = self.optimiser.state_dict()
+        for number in state["param_groups"][0]["params"]:
+            moments = prefixed(arrays, f"adam.{number}.")
+            state["state"][number] = {name: torch.tensor(v) for name, v in moments.items()}
+        self.optimiser.load_state_dict(state)
+        self.losses, self.best = list(facts["losses"]), prefixed(arrays, "best.")
+        progress.note("Resuming the twin's training from its checkpoint.")

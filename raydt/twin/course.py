@@ -1,0 +1,88 @@
+"""People part-way through their histories, and what a twin must offer to step them live."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from raydt.arrays import Array, Covariates
+from raydt.cohort.cohort import Cohort
+
+
+@dataclass(frozen=True)
+class Course:
+    """Every array has a row per person, and is changed in place as they move on."""
+
+    step: Array
+    """The step about to be taken."""
+    doses: Array
+    last_dose: Array
+    """The step of the latest dose, or of entry if there has been none."""
+    values: Covariates
+    carried: dict[str, Array]
+    """The twin's own memory."""
+
+    @property
+    def state(self) -> Covariates:
+        """All that a table or a condition may ask about."""
+        history = {"time": self.step, "doses": self.doses, "since_dose": self.step - self.last_dose}
+        return history | self.values
+
+    def take(self, rows: Array | slice) -> "Course":
+        """A slice shares its arrays with this course."""
+        values, carried = ({n: v[rows] for n, v in d.items()} for d in (self.values, self.carried))
+        return Course(self.step[rows], self.doses[rows], self.last_dose[rows], values, carried)
+
+    def move_on(self, given: Array) -> None:
+        self.doses[:] += given
+        self.last_dose[given > 0] = self.step[given > 0]
+        self.step[:] += 1
+
+
+class Remembers(Protocol):
+    def memory(self, course: Course) -> dict[str, Array]:
+        """What is carried into a record's first step."""
+
+
+class Stepper(Remembers, Protocol):
+    noise_count: int
+    """The uniform numbers that each step takes."""
+
+    def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
+        """Hazards [people, outcomes] after `given` doses. The course moves on a step.
+
+        Covariates that change are drawn with `noise` [people, noise_count], if there is any. A twin
+        that also draws what usual care would do next carries that as "usual".
+        """
+
+
+def at_entry(stepper: Remembers, cohort: Cohort) -> Course:
+    entry = cohort.entry.astype(np.int64)
+    brought = np.where(entry > 0, cohort.doses[np.arange(cohort.people), entry - 1], 0)
+    values = {name: values.copy() for name, values in cohort.values_at(entry).items()}
+    course = Course(entry, brought.astype(np.int64), entry.copy(), values, {})
+    course.carried.update(stepper.memory(course))
+    return course
+
+
+def set_to_record(course: Course, cohort: Cohort, people: Array) -> Array:
+    """Give the course the recorded covariates of `people`. Return their recorded doses."""
+    for name, recorded in cohort.covariates.items():
+        if recorded.ndim == 2:
+            course.values[name][:] = recorded[people, course.step]
+    return np.asarray(cohort.doses[people, course.step] - course.doses)
+
+
+def as_recorded(stepper: Stepper, cohort: Cohort, until: Array) -> Course:
+    """People taken through their own records, up to a step `until` [people] within them."""
+    lead = until - cohort.entry
+    order = np.argsort(-lead, kind="stable")
+    course = at_entry(stepper, cohort.take(order))
+    for taken in range(int(lead.max())):
+        moving = slice(int((lead > taken).sum()))
+        part = course.take(moving)
+        stepper.advance(part, set_to_record(part, cohort, order[moving]), None)
+    given = set_to_record(course, cohort, order)
+    if "usual" in course.carried:
+        course.carried["usual"][:] = given > 0
+    return course.take(np.argsort(order))

@@ -1,0 +1,143 @@
+"""The trained LSTM, stepped with carried state: one matrix product and one fused pass a layer.
+
+It needs no torch, which takes each process seconds to import and makes a pass for every gate.
+"""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numba
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from raydt.arrays import Array
+from raydt.machine import usable_cores
+from raydt.twin.histories import Histories
+
+CHUNK_ROWS = 512
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+class Recurrence:
+    def __init__(self, weights: dict[str, Array]) -> None:
+        """From the weights of a `Network`."""
+        self.layers = []
+        for n in range(sum(name.startswith("lstm.weight_ih") for name in weights)):
+            matrix = np.hstack([weights[f"lstm.weight_ih_l{n}"], weights[f"lstm.weight_hh_l{n}"]])
+            bias = weights[f"lstm.bias_ih_l{n}"] + weights[f"lstm.bias_hh_l{n}"]
+            self.layers.append((np.ascontiguousarray(matrix.T), bias))
+        self.head, self.head_bias = weights["head.weight"].T.copy(), weights["head.bias"]
+
+    def blank_state(self, rows: int) -> Array:
+        """[rows, layers, output and memory, hidden]."""
+        return np.zeros((rows, len(self.layers), 2, len(self.head)), np.float32)
+
+    def advance(self, inputs: Array, state: Array) -> Array:
+        """Logits [rows, outputs] from inputs [rows, inputs]. `state` moves on a step."""
+        inputs, rows = (
+            np.require(inputs, np.float32, ["C", "W"]),
+            np.arange(len(state), dtype=np.int32),
+        )
+        chunks = (slice(low, low + CHUNK_ROWS) for low in range(0, len(rows), CHUNK_ROWS))
+        return np.concatenate([self._step(inputs[c], state, rows[c], state[c]) for c in chunks])
+
+    def walk(self, histories: Histories, inputs: Array) -> Array:
+        """Logits [nodes, outputs] from inputs [nodes, inputs], each node computed once."""
+        inputs, parents = np.require(inputs, np.float32, ["C", "W"]), histories.parent.copy()
+        logits = np.empty((len(histories), self.head.shape[1]), np.float32)
+        firsts = histories.first_node
+        states = [self.blank_state(int(np.diff(firsts).max())) for _ in range(2)]
+
+        def compute(step: int, low: int) -> None:
+            nodes = slice(low, min(low + CHUNK_ROWS, firsts[step + 1]))
+            old, new = states[step % 2], states[1 - step % 2][low - firsts[step] :]
+            logits[nodes] = self._step(inputs[nodes], old, parents[nodes], new)
+
+        # Whole chunks on threads: a library's own threads crawl as soon as the machine is busy.
+        threads = int(os.environ.get("OMP_NUM_THREADS") or usable_cores())
+        with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
+            for step in range(len(firsts) - 1):
+                lows = range(firsts[step], firsts[step + 1], CHUNK_ROWS)
+                list((pool.map if threads > 1 else map)(compute, [step] * len(lows), lows))
+        return logits
+
+    def _step(self, signal: Array, old: Array, parents: Array, new: Array) -> Array:
+        for layer, (matrix, bias) in enumerate(self.layers):
+            gates = _beside_state(signal, old, parents, layer) @ matrix
+            signal = _open_gates(gates, bias, old, parents, new, layer)
+        return np.asarray(signal @ self.head + self.head_bias)
+
+
+@numba.njit(cache=True, nogil=True)
+def _beside_state(signal: Array, old: Array, parents: Array, layer: int) -> Array:
+    width, hidden = signal.shape[1], old.shape[3]
+    joined = np.empty((len(signal), width + hidden), np.float32)
+    for row in range(len(signal)):
+        left, right, output = joined[row], joined[row, width:], old[parents[row], layer, 0]
+        for unit in range(width):
+            left[unit] = signal[row, unit]
+        for unit in range(hidden):
+            right[unit] = output[unit]
+    return joined
+
+
+_F = np.float32
+
+
+@numba.njit(inline="always", fastmath=True, error_model="numpy")
+def _tanh(value: np.float32) -> np.float32:
+    """Lambert's continued fraction, good to 1e-7. Unlike the library's, it vectorises."""
+    x = min(max(value, _F(-9)), _F(9))
+    s = x * x
+    top = _F(_TOP[6])
+    bottom = _F(_BOTTOM[7]) * s + _F(_BOTTOM[6])
+    for power in range(5, -1, -1):
+        top = top * s + _F(_TOP[power])
+        bottom = bottom * s + _F(_BOTTOM[power])
+    return x * top / bottom
+
+
+def _lambert(depth: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """tanh(x) / x = 1 / (1 + s / (3 + s / (5 + ...))) as two polynomials in s = x * x."""
+    square = np.polynomial.Polynomial([0, 1])
+    top, bottom = square * 0 + 1, square * 0 + (2 * depth - 1)
+    for odd in range(2 * depth - 3, 0, -2):
+        top, bottom = bottom, odd * bottom + square * top
+    return tuple(top.coef / top.coef[0]), tuple(bottom.coef / top.coef[0])
+
+
+_TOP, _BOTTOM = _lambert(14)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _open_gates(
+    gates: Array, bias: Array, old: Array, parents: Array, new: Array, layer: int
+) -> Array:
+    hidden, half = old.shape[3], _F(0.5)
+    outputs = np.empty((len(gates), hidden), np.float32)
+    # sigmoid(x) = (1 + tanh(x / 2)) / 2 serves three of the four gates.
+    scale = np.full(4 * hidden, half)
+    scale[2 * hidden : 3 * hidden] = 1
+    memory = np.empty(hidden, np.float32)
+    for row in range(len(gates)):
+        opened, before, output = gates[row], old[parents[row], layer, 1], outputs[row]
+        for unit in range(4 * hidden):
+            opened[unit] = _tanh((opened[unit] + bias[unit]) * scale[unit])
+        admit, keep = opened[:hidden], opened[hidden:]
+        candidate, emit = opened[2 * hidden :], opened[3 * hidden :]
+        for unit in range(hidden):
+            kept = (half + half * keep[unit]) * before[unit]
+            memory[unit] = kept + (half + half * admit[unit]) * candidate[unit]
+        for unit in range(hidden):
+            output[unit] = (half + half * emit[unit]) * _tanh(memory[unit])
+        new_output, new_memory = new[row, layer, 0], new[row, layer, 1]
+        for unit in range(hidden):
+            new_output[unit] = output[unit]
+        for unit in range(hidden):
+            new_memory[unit] = memory[unit]
+    return outputs

@@ -1,0 +1,4 @@
+format_version: 1
+extends: booster
+decision:
+  groups: [age, immunosuppressed, gender]
