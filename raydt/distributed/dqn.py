@@ -1,0 +1,157 @@
+"""The deep Q-learning baseline: RLlib's DQN on the twin's environment, in the calling process."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import ray
+import torch
+from gymnasium.vector import VectorEnv
+from gymnasium.wrappers.vector import TransformReward
+from ray.rllib.algorithms.dqn import DQNConfig
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+
+from raydt.arrays import Array
+from raydt.distributed.dqn_parts import FlatReplayDQN, MaskedQModule
+from raydt.policy.greedy import exact_cost
+from raydt.simulation.environment import Futures, TwinVectorEnv
+
+ENVS = 128
+STEPS_PER_ENV = 8
+BATCH = 64
+REPLAYS_PER_STEP = 4
+REPLAY_CAPACITY = 200_000
+TARGET_EVERY = 5_000
+FIRST_EPSILON, LAST_EPSILON = 0.5, 0.05
+EXPLORING_SHARE = 0.5
+
+
+class DqnTrainer:
+    """Plain DQN with two hidden layers of `hidden` units. Use it inside `ray_session()`.
+
+    Epsilon falls in a straight line over the first part of `total_steps`. RLlib explores with
+    torch's global generator, so a seed repeats only if trainers in one process do not overlap.
+    """
+
+    def __init__(
+        self,
+        futures: Futures,
+        alpha: float,
+        seed: int,
+        hidden: int,
+        learning_rate: float,
+        continuous: Sequence[str] = (),
+        *,
+        total_steps: int,
+    ) -> None:
+        if not ray.is_initialized():
+            raise RuntimeError("Outside ray_session(), RLlib would open Ray to the network.")
+        self._futures, self._alpha, self._continuous = futures, alpha, continuous
+        self._exploring_steps = max(round(EXPLORING_SHARE * total_steps), 1)
+        scale = reward_scale(futures)
+        env = TransformReward(
+            TwinVectorEnv(futures, alpha, ENVS, continuous), lambda rewards: rewards * scale
+        )
+        with _quietly():
+            config = _config(seed, hidden, learning_rate, futures.study.decision.discount)
+            config.training(epsilon=[(0, FIRST_EPSILON), (self._exploring_steps, LAST_EPSILON)])
+            config.environment(_GivenEnv, env_config={"get": lambda: env})
+            self.algorithm: Any = FlatReplayDQN(config)
+
+    @property
+    def steps(self) -> int:
+        return int(self.algorithm.replay.added)
+
+    @property
+    def epsilon(self) -> float:
+        """The chance of a random action, as of the latest step."""
+        return float(self.algorithm.env_runner.module.epsilon_schedule.get_current_value())
+
+    def train(self, steps: int) -> int:
+        """Take at least `steps` more environment steps, and return the number so far."""
+        goal = self.steps + steps
+        with _quietly():
+            while self.steps < goal:
+                self.algorithm.training_step()
+        return self.steps
+
+    def act(self, observations: Array) -> Array:
+        """The greedy actions [n] for observations [n, size]."""
+        batch = {Columns.OBS: torch.from_numpy(observations)}
+        with torch.no_grad():
+            output = self.algorithm.env_runner.module.forward_inference(batch)
+        return np.asarray(output[Columns.ACTIONS].numpy())
+
+    def cost(self) -> float:
+        """The greedy policy's exact cost, in the units of `Evaluator.cost`."""
+        with _quietly():
+            return exact_cost(self._futures, self._alpha, self.act, self._continuous)
+
+    def close(self) -> None:
+        self.algorithm.stop()
+
+
+def reward_scale(futures: Futures) -> float:
+    """The factor that brings the mean return of the never treated to about -1."""
+    block, steps = futures.branches.block, futures.study.time.steps
+    followed = np.arange(steps) > block.series_step[:, None]
+    summed = (futures.risk[futures.branches.row[:, steps]] * followed).sum(axis=1)
+    return 1 / (float(summed[block.start].mean()) or 1)
+
+
+def _config(seed: int, hidden: int, learning_rate: float, discount: float) -> Any:
+    config: Any = DQNConfig()
+    config.debugging(seed=seed, log_level="ERROR", log_sys_usage=False)
+    config.environment(disable_env_checking=True, normalize_actions=False)
+    config.env_runners(
+        num_env_runners=0,
+        num_envs_per_env_runner=ENVS,
+        gym_env_vectorize_mode="vector_entry_point",
+        rollout_fragment_length=STEPS_PER_ENV,
+        episodes_to_numpy=False,
+    )
+    config.rl_module(
+        rl_module_spec=RLModuleSpec(module_class=MaskedQModule),
+        model_config=DefaultModelConfig(fcnet_hiddens=[hidden, hidden], fcnet_activation="relu"),
+    )
+    return config.training(
+        double_q=False,
+        dueling=False,
+        td_error_loss_fn="mse",
+        gamma=discount,
+        lr=learning_rate,
+        train_batch_size_per_learner=BATCH,
+        training_intensity=REPLAYS_PER_STEP,
+        target_network_update_freq=TARGET_EVERY,
+        replay_buffer_config={"type": "EpisodeReplayBuffer", "capacity": REPLAY_CAPACITY},
+    )
+
+
+class _GivenEnv(VectorEnv):
+    """RLlib takes a class or a registered name, and trials would share the registry."""
+
+    def __new__(cls, context: dict[str, Any]) -> Any:
+        return context["get"]()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """On one thread, which small layers prefer, and without RLlib's notices about itself."""
+    threads, disabled = torch.get_num_threads(), logging.root.manager.disable
+    # Seeding turns this on for the whole process, and the twin shares that process.
+    deterministic = torch.are_deterministic_algorithms_enabled()
+    torch.set_num_threads(1)
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(disabled)
+        torch.set_num_threads(threads)
+        torch.use_deterministic_algorithms(deterministic)
