@@ -23,8 +23,9 @@ from raydt.simulation.environment import Futures, TwinVectorEnv
 
 ENVS = 128
 STEPS_PER_ENV = 8
-BATCH = 64
-REPLAYS_PER_STEP = 4
+# The paper's batch is 64. Most of an update's time is overhead, so a larger one is nearly free.
+BATCH = 256
+REPLAYS_PER_STEP = 8
 REPLAY_CAPACITY = 200_000
 TARGET_EVERY = 5_000
 FIRST_EPSILON, LAST_EPSILON = 0.5, 0.05
@@ -128,6 +129,7 @@ def _config(seed: int, hidden: int, learning_rate: float, discount: float) -> An
         train_batch_size_per_learner=BATCH,
         training_intensity=REPLAYS_PER_STEP,
         target_network_update_freq=TARGET_EVERY,
+        # FlatReplayDQN takes the capacity from here. RLlib's own buffer stays empty.
         replay_buffer_config={"type": "EpisodeReplayBuffer", "capacity": REPLAY_CAPACITY},
     )
 
