@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from raydt.simulation.environment import TwinEnv, TwinVectorEnv
 
 Place = str | os.PathLike[str]
-Data = pd.DataFrame | Place | None
+Data: TypeAlias = pd.DataFrame | Place | None
 StudySource = Mapping[str, Any] | Place | None
 
 
@@ -119,7 +119,11 @@ def make_env(
     assert isinstance(twin, Twin)
     shard = Shard(prepared.study, twin, blocks)
     futures = Futures.of(prepared.study, blocks, [shard.risk(block.number) for block in blocks])
-    return TwinVectorEnv(futures, settings.alpha, num_envs) if num_envs else TwinEnv(futures, settings.alpha)
+    return (
+        TwinVectorEnv(futures, settings.alpha, num_envs)
+        if num_envs
+        else TwinEnv(futures, settings.alpha)
+    )
 
 
 def _read(

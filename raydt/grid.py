@@ -62,7 +62,9 @@ class Trial:
         parts = [self.method, *[f"alpha{self.alpha}"] * (self.alpha is not None)]
         parts += [f"discount{self.discount}"] * (self.discount is not None)
         parts += [self.state] * (self.state != BASE_STATE)
-        text = "".join(c if c.isascii() and (c.isalnum() or c == ".") else "-" for c in "-".join(parts))
+        text = "".join(
+            c if c.isascii() and (c.isalnum() or c == ".") else "-" for c in "-".join(parts)
+        )
         return f"{text[:80]}-seed{self.seed}-{fingerprint(vars(self))[:4]}"
 
 
@@ -103,7 +105,9 @@ class Grid(Section):
         """The slowest kinds come first, so that none is left running alone at the end."""
         found = []
         for twin in sorted(self.twins, key=lambda t: -t.layers * t.hidden**2 * t.epochs):
-            label = f"{twin.layers}x{twin.hidden}, {twin.epochs} epochs, rate {twin.learning_rate:g}"
+            label = (
+                f"{twin.layers}x{twin.hidden}, {twin.epochs} epochs, rate {twin.learning_rate:g}"
+            )
             epochs = max(1, round(twin.epochs * self.twin_epoch_share))
             found.append(Trial("twin", label, settings=twin.model_dump() | {"epochs": epochs}))
         if dqn := self.dqn:
@@ -111,7 +115,9 @@ class Grid(Section):
             for hidden, rate, values, alpha, seed in product(
                 dqn.hidden[::-1], dqn.learning_rates, dqn.continuous, self.alphas, seeds
             ):
-                label = f"DQN {hidden}, rate {rate:g}" + "".join(f", {n} continuous" for n in values)
+                label = f"DQN {hidden}, rate {rate:g}" + "".join(
+                    f", {n} continuous" for n in values
+                )
                 settings = {"hidden": hidden, "learning_rate": rate, "continuous": values}
                 found.append(Trial("dqn", label, seed, alpha, settings=settings))
         discounts: tuple[float | None, ...] = self.discounts or (None,)
@@ -163,5 +169,7 @@ class GridFile:
         for names in grid.dqn.continuous if grid.dqn else ():
             for name in names:
                 if name not in base.decision.groups or base.factor(name).kind != "continuous":
-                    raise InputError(f"{self.path}: dqn.continuous: {name} is not a continuous group.")
+                    raise InputError(
+                        f"{self.path}: dqn.continuous: {name} is not a continuous group."
+                    )
         return found

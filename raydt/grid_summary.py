@@ -58,7 +58,9 @@ def _over_seeds(
         "cost": float(costs.mean()),
         "cost_sd": float(costs.std(ddof=min(len(costs) - 1, 1))),
         "regret": float(np.mean([row["regret"] for row in last])),
-        "reference": {name: float(evaluator.cost(np.asarray(plan))) for name, plan in plans.items()},
+        "reference": {
+            name: float(evaluator.cost(np.asarray(plan))) for name, plan in plans.items()
+        },
         "curves": {
             name: np.mean([[row[name] for row in run] for run in runs], axis=0).tolist()
             for name in CURVES

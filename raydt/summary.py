@@ -10,7 +10,6 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from raydt import __version__
 from raydt.arrays import Array
 from raydt.cohort.cohort import Records
 from raydt.diagnostics.evidence import Evidence
@@ -26,7 +25,7 @@ LIBRARIES = ("ray", "torch", "numpy", "numba", "scipy", "pandas", "pyarrow")
 
 
 def versions() -> dict[str, str]:
-    found = {"raydt": __version__, "python": platform.python_version()}
+    found = {"raydt": version("raydt"), "python": platform.python_version()}
     return found | {name: version(name) for name in LIBRARIES}
 
 

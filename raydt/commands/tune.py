@@ -12,7 +12,7 @@ def tune(
         str,
         Argument(
             metavar="CONFIG",
-            help="A grid's file, or a shipped one: alphas, discounts, states, dyna, twins, dqn, smoke.",
+            help="A file, or one of alphas, discounts, states, dyna, twins, dqn, smoke.",
         ),
     ],
     data: options.Data = None,

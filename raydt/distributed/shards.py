@@ -24,13 +24,17 @@ class ShardActor:
 
     shard: Any = None
 
-    def call(self, recipe: list[ray.ObjectRef], function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(
+        self, recipe: list[ray.ObjectRef], function: Callable[..., Any], *arguments: Any
+    ) -> Any:
         if self.shard is None:
             kind, *ingredients = ray.get(recipe[0])
             self.shard = kind(*ingredients)
         return function(self.shard, *arguments)
 
-    def simulate(self, recipe: list[ray.ObjectRef], blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
+    def simulate(
+        self, recipe: list[ray.ObjectRef], blocks: Round, epoch: int, behaviour: Behaviour
+    ) -> list[Batch]:
         return list(self.call(recipe, lambda shard: shard.simulate(blocks, epoch, behaviour)))
 
 
@@ -80,7 +84,9 @@ class ShardPool:
         pending = []
         for block in range(self.blocks) if blocks is None else blocks:
             n = block % len(self.actors)
-            pending.append(self.actors[n].call.remote(self._recipes[n], function, block, *references))
+            pending.append(
+                self.actors[n].call.remote(self._recipes[n], function, block, *references)
+            )
         return gather(pending, description, progress)
 
     def rounds(self, epoch: int) -> list[Round]:
@@ -91,4 +97,7 @@ class ShardPool:
         shares: dict[int, Round] = {}
         for block, steps_before in blocks.items():
             shares.setdefault(block % len(self.actors), {})[block] = steps_before
-        return [self.actors[n].simulate.remote(self._recipes[n], own, epoch, behaviour) for n, own in shares.items()]
+        return [
+            self.actors[n].simulate.remote(self._recipes[n], own, epoch, behaviour)
+            for n, own in shares.items()
+        ]

@@ -61,7 +61,9 @@ class LearningTrials:
 
     def _tabular(self, trial: Trial, evaluator: Evaluator, trainer: Trainer) -> Iterator[Row]:
         arena, history = self.arenas[trial.state], []
-        study = arena.study.with_decision(discount=trial.discount) if trial.discount else arena.study
+        study = (
+            arena.study.with_decision(discount=trial.discount) if trial.discount else arena.study
+        )
         lanes = [Lesson(study, trial.method, evaluator.alpha, (trial.seed,))]
         for [standing], _ in trainer.epochs(arena.pool, lanes, range(self.epochs), []):
             history.append(Learned.of(standing))
@@ -72,13 +74,17 @@ class LearningTrials:
                 "steps": int(latest.steps[-1, 0]),
                 "reward": float(latest.mean_reward[-1, 0] / COST_UNIT),
             }
-            yield row | ({"q": standing.tables.ravel().tolist()} if len(history) == self.epochs else {})
+            yield row | (
+                {"q": standing.tables.ravel().tolist()} if len(history) == self.epochs else {}
+            )
 
     def _dqn(self, trial: Trial) -> Iterator[Row]:
         from raydt.distributed.dqn import DqnTrainer
 
         assert self.futures is not None and trial.alpha is not None and trial.state == BASE_STATE
-        dqn = DqnTrainer(self.futures, trial.alpha, trial.seed, total_steps=self.dqn_steps, **trial.settings)
+        dqn = DqnTrainer(
+            self.futures, trial.alpha, trial.seed, total_steps=self.dqn_steps, **trial.settings
+        )
         try:
             steps = 0
             for goal in np.linspace(0, self.dqn_steps, self.epochs + 1)[1:]:

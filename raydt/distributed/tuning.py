@@ -52,7 +52,9 @@ class TrialActor(tune.Trainable):
         row = next(self.rows)
         if row["done"]:
             self.rows.close()
-        return {name: row[name] for name in (*SHOWN, "done") if name in row} | {"row": json.dumps(row)}
+        return {name: row[name] for name in (*SHOWN, "done") if name in row} | {
+            "row": json.dumps(row)
+        }
 
     def cleanup(self) -> None:
         self.trainer.close()
@@ -68,7 +70,9 @@ class _Collector(tune.Callback):
         # Tune pickles its callbacks for a resume that is never used.
         return tune.Callback, ()
 
-    def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: Row, **_: Any) -> None:
+    def on_trial_result(
+        self, iteration: int, trials: Any, trial: Any, result: Row, **_: Any
+    ) -> None:
         name, row = trial.config["trial"], json.loads(result["row"])
         if name not in self.rows or row["epoch"] <= self.rows[name][-1]["epoch"]:
             self._begin(name)
@@ -84,7 +88,10 @@ class _Collector(tune.Callback):
         if name in self.writers:
             self.writers[name].close()
         shutil.rmtree(self.boards / name, ignore_errors=True)
-        self.rows[name], self.writers[name] = [], SummaryWriter(str(self.boards / name), flush_secs=2)
+        self.rows[name], self.writers[name] = (
+            [],
+            SummaryWriter(str(self.boards / name), flush_secs=2),
+        )
 
 
 class _Table(tune.CLIReporter):
@@ -146,7 +153,7 @@ def run_trials(
             ),
         )
         try:
-            results = tuner.fit()
+            results: Any = tuner.fit()
         finally:
             for writer in collector.writers.values():
                 writer.close()

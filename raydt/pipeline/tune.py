@@ -29,7 +29,9 @@ def tune(
     timed, config = Stopwatch(), GridFile.read(settings.config, settings.full)
     grid, trials = config.grid, config.grid.trials()
     study_file = settings.study or (config.locate(grid.study) if grid.study else None)
-    settings = settings.model_copy(update={"study": study_file, "people": settings.people or grid.people})
+    settings = settings.model_copy(
+        update={"study": study_file, "people": settings.people or grid.people}
+    )
     studies = config.studies(settings.load_study())
     with timed("cohort"):
         prepared = Prepared.read(settings, progress)
@@ -51,7 +53,9 @@ def tune(
         work: LearningTrials | TwinTrials = TwinTrials(study, cohort)
         if twin:
             with timed("branches"):
-                work = _arenas(stack, Analysis(study, cohort, twin, progress), studies, grid, placement)
+                work = _arenas(
+                    stack, Analysis(study, cohort, twin, progress), studies, grid, placement
+                )
         with timed("trials"):
             _run_remaining(work, trials, ledger, progress)
         stack.close()
@@ -70,7 +74,11 @@ def tune(
 
 
 def _arenas(
-    stack: ExitStack, analysis: Analysis, studies: dict[str, Study], grid: Grid, placement: Placement
+    stack: ExitStack,
+    analysis: Analysis,
+    studies: dict[str, Study],
+    grid: Grid,
+    placement: Placement,
 ) -> "LearningTrials":
     """The first state's shards compute the branches, and the others' take them from the cache."""
     from raydt.distributed.trials import Arena, LearningTrials

@@ -68,7 +68,7 @@ def risks(study: Study, summary: Summary) -> Display:
         "Risk by the study's end, if no one dropped out",
         ["policy", *columns.values()],
         [
-            [POLICY_NAMES.get(name, name), *(interval(row[column], ".3g") for column in columns)]
+            [POLICY_NAMES.get(name, name), *(interval(row[column], "#.3g") for column in columns)]
             for name, row in summary["policies"].items()
         ],
     )

@@ -27,7 +27,9 @@ def drawings(study: Study, summary: Summary) -> dict[str, Callable[[], Figure]]:
     return {"costs": costs, "rewards": partial(rewards, rows)}
 
 
-def _panels(rows: Rows, axes: list[str], height: float, most: int = 3) -> tuple[Figure, list[tuple[Axes, Rows]]]:
+def _panels(
+    rows: Rows, axes: list[str], height: float, most: int = 3
+) -> tuple[Figure, list[tuple[Axes, Rows]]]:
     """A panel for each setting of `axes`, under room for a legend."""
     parts = split(rows, *axes)
     across = min(len(parts), most)
@@ -68,7 +70,14 @@ def costs_by_setting(rows: Rows) -> Figure:
         for number, line in enumerate(methods):
             places = np.arange(len(line)) + 0.8 * ((number + 0.5) / len(methods) - 0.5)
             costs, errors = ([row[name] for row in line] for name in ("cost", "cost_sd"))
-            panel.bar(places, costs, 0.8 / len(methods), yerr=errors, capsize=2, label=method_name(line[0]))
+            panel.bar(
+                places,
+                costs,
+                0.8 / len(methods),
+                yerr=errors,
+                capsize=2,
+                label=method_name(line[0]),
+            )
         names = [wrapped(", ".join(label(row[axis]) for axis in axes), 16) for row in line]
         panel.set_xticks(range(len(line)), names)
         best = [row["reference"]["best"] for row in line]
@@ -96,8 +105,18 @@ def race(rows: Rows, x: str) -> Figure:
         families = list(dict.fromkeys(", ".join(r["method"].split(", ")[:2]) for r in networks))
         for row in networks:
             family = ", ".join(row["method"].split(", ")[:2])
-            colour, line = COLOURS[families.index(family) % len(COLOURS)], "-" if family == row["method"] else "--"
-            panel.plot(row["curves"][x], row["curves"]["cost"], line, color=colour, lw=1, label=row["method"])
+            colour, line = (
+                COLOURS[families.index(family) % len(COLOURS)],
+                "-" if family == row["method"] else "--",
+            )
+            panel.plot(
+                row["curves"][x],
+                row["curves"]["cost"],
+                line,
+                color=colour,
+                lw=1,
+                label=row["method"],
+            )
         for row, marker in zip((r for r in own if r["kind"] != "dqn"), "os^v", strict=False):
             curves, style = row["curves"], {"color": INK, "mfc": "none", "ms": 4, "lw": 0.6}
             panel.plot(curves[x], curves["cost"], marker=marker, label=method_name(row), **style)  # type: ignore[arg-type]

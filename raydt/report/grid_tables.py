@@ -51,7 +51,12 @@ def results(study: Study, summary: Summary) -> Display:
             title,
             ["twin", "epochs run", *(f"MAE (1e-2), {name}" for name in names), "log loss"],
             [
-                [r["method"], str(r["epoch"]), *(f"{100 * r[f'mae {n}']:.3f}" for n in names), f"{r['log_loss']:.5f}"]
+                [
+                    r["method"],
+                    str(r["epoch"]),
+                    *(f"{100 * r[f'mae {n}']:.3f}" for n in names),
+                    f"{r['log_loss']:.5f}",
+                ]
                 for r in rows
             ],
         )
@@ -92,7 +97,9 @@ def detail_tables(study: Study, summary: Summary) -> dict[str, pd.DataFrame]:
     rows = summary["results"]
     tables = {"results": [scalars(row, "curves") for row in rows]}
     tables["advice"] = [
-        {name: row[name] for name in ("method", *AXES)} | cell | {"group": group_name(study, cell["group"])}
+        {name: row[name] for name in ("method", *AXES)}
+        | cell
+        | {"group": group_name(study, cell["group"])}
         for row in rows
         for cell in row.get("advice", ())
     ]

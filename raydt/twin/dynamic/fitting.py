@@ -55,9 +55,7 @@ def fit_dynamic(
 
     with progress.stage("Refitting the regressions"):
         offsets = rows.corrections(network)
-        unseen_coefficients = fit_outputs(
-            rows, training, offsets, coefficients, prior_mean
-        )
+        unseen_coefficients = fit_outputs(rows, training, offsets, coefficients, prior_mean)
         coefficients = fit_outputs(rows, weights, offsets, unseen_coefficients, prior_mean)
     residuals, limits = np.zeros((shape[2], len(QUANTILES))), np.zeros((shape[2], 2))
     errors = errors_of(rows, coefficients, offsets)

@@ -121,12 +121,13 @@ class Layout:
         inputs = [treated, share, first, course.step[:, None] / steps]
         for name in study.covariates:
             now = last = carried[f"last {name}"]
+            straight = 1 if name in self.scaling else now.shape[1]
             if name in self.varying:
                 now, mean = self.encoded(name, course.values), carried[f"mean {name}"]
                 mean += (now - mean) / (carried["taken"] + 1)
-                terms += [Term(t.copy(), MINOR_EFFECT_SD, self.reacts(name)) for t in (last, mean)]
+                past = (last[:, :straight].copy(), mean[:, :straight].copy())
+                terms += [Term(columns, MINOR_EFFECT_SD, self.reacts(name)) for columns in past]
                 last[:] = now
-            straight = 1 if name in self.scaling else now.shape[1]
             terms += [
                 Term(now[:, :straight], MAIN_EFFECT_SD, self.reacts(name), plain=True),
                 Term(now[:, straight:], MINOR_EFFECT_SD, self.reacts(name)),

@@ -136,13 +136,22 @@ def fit_spreads(rows: Rows, weights: Array, offsets: Array, coefficients: Array)
         regression = regression_of(rows, output, offsets, variances)
         curvature = regression.curvature(row_weights(rows, output, weights), fitted)
         used = regression.prior_sd > 0
-        spread = first = regression.prior_sd[used]
-        family, score = rows.family[used], curvature @ fitted[used] + fitted[used] / first**2
-        for _ in range(SPREAD_ROUNDS):
-            covariance = np.linalg.inv(curvature + np.diag(spread**-2))
-            determined = np.bincount(family, 1 - covariance.diagonal() / spread**2)
-            size = np.bincount(family, (covariance @ score) ** 2)
-            found = np.sqrt(size / np.maximum(determined, 1e-9))[family]
-            spread = np.where(rows.plain[used], first, found.clip(*np.outer(SPREAD_RANGE, first)))
-        spreads[used, output] = spread
+        first, optional = regression.prior_sd[used], ~rows.plain[used]
+        score = curvature @ fitted[used] + fitted[used] / first**2
+        spreads[used, output] = _best_spreads(curvature, score, first, rows.family[used], optional)
     return spreads
+
+
+def _best_spreads(
+    curvature: Array, score: Array, first: Array, family: Array, optional: Array
+) -> Array:
+    """For a likelihood that is quadratic, with this curvature and this gradient at 0."""
+
+    spread, (least, most) = first, np.outer(SPREAD_RANGE, first)
+    for _ in range(SPREAD_ROUNDS):
+        covariance = np.linalg.inv(curvature + np.diag(spread**-2))
+        determined = np.bincount(family, 1 - covariance.diagonal() / spread**2)
+        size = np.bincount(family, (covariance @ score) ** 2)
+        found = np.sqrt(size / np.maximum(determined, 1e-9))[family]
+        spread = np.where(optional, found.clip(least, most), first)
+    return np.asarray(spread)
