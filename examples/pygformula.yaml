@@ -19,3 +19,6 @@ decision:
   groups: [L1, time]
   bands: {time: [0, 4]}
   cost_form: additive
+
+# As pygformula's own outcome model does. docs/method.md gives the results both ways.
+twin: {outcome_history: last step}

@@ -1,5 +1,9 @@
 """Helpers that several test modules use."""
 
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -7,10 +11,11 @@ import yaml
 
 from raydt.policy.learner import Lesson
 from raydt.policy.training import make_learner
+from raydt.progress import Progress
 from raydt.simulation.population import make_blocks, plan_rounds
 from raydt.simulation.shard import Shard
 from raydt.simulation.tallies import total
-from raydt.study.loading import DEFAULT_STUDY
+from raydt.study.loading import DEFAULT_STUDY, overlaid
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -22,16 +27,9 @@ def sample(name):
     return SAMPLES / name
 
 
-def merged(base, changes):
-    for key, value in changes.items():
-        nested = isinstance(value, dict) and isinstance(base.get(key), dict)
-        base[key] = merged(base[key], value) if nested else value
-    return base
-
-
 def write_study(folder, **changes):
     """The booster study with `changes` laid over it."""
-    content = merged(yaml.safe_load(DEFAULT_STUDY.read_text()), changes)
+    content = overlaid(yaml.safe_load(DEFAULT_STUDY.read_text()), changes)
     path = folder / "study.yaml"
     path.write_text(yaml.safe_dump(content, sort_keys=False))
     return path
@@ -54,3 +52,27 @@ class Local:
                 watch(batches)
                 learner.apply(int(learner.rounds), batches)
         return learner
+
+
+class Notes(Progress):
+    """Keeps the notes, and calls `watch(stage, units done)` as work goes on."""
+
+    def __init__(self, watch=lambda stage, done: None):
+        self.notes, self.watch = [], watch
+
+    def note(self, message):
+        self.notes.append(message)
+
+    @contextmanager
+    def stage(self, description, total=None):
+        done = iter(range(1, 10**9))
+        yield lambda: self.watch(description, next(done))
+
+
+def scene(*arguments, before=(), **options):
+    """Run a function of tests.distributed.scenes in a new process."""
+    command = [*before, sys.executable, "-m", "tests.distributed.scenes", *arguments]
+    env = os.environ | {"PYTHONPATH": str(ROOT)}
+    return subprocess.run(
+        list(map(str, command)), env=env, capture_output=True, text=True, timeout=400, **options
+    )

@@ -79,6 +79,8 @@ class TwinSettings(Section):
     learning_rate: float | None = Field(None, gt=0)
     epochs: PositiveInt | None = None
     seed: NonNegativeInt = 0
+    outcome_history: Literal["all", "last step"] = "all"
+    """How far back the dynamic twin's regressions for the outcomes look."""
 
 
 class Study(Section):

@@ -8,6 +8,7 @@ from raydt.cohort.source import load_records
 from raydt.cohort.synthetic import generate
 from raydt.cohort.writing import write_monthly
 from raydt.errors import InputError
+from raydt.settings import Inputs
 from tests.cohort.exports import FORMATS, Person, monthly, save, synthea, wide
 
 HEADER = (
@@ -61,7 +62,7 @@ def test_day_and_month_are_never_guessed(tmp_path, study):
     with pytest.raises(InputError, match="mixes both"):
         read(tmp_path, study, "14/03/2021", "04/15/2021")
     assert read(tmp_path, study, "04/03/2021", "25/04/2021").cohort.doses[0, 12] == 1
-    told = study.with_reading(date_order="mdy")
+    told = Inputs(date_order="mdy").load_study(study)
     assert read(tmp_path, told, "04/03/2021").cohort.doses[0].argmax() == 13
 
 

@@ -68,7 +68,7 @@ def test_the_best_table_is_the_cheapest_of_all_tables(study, world):
 def test_observed_replays_a_booster_earlier_than_the_rule_allows(study, cohort, gap):
     doses = (2 * (np.arange(27) >= 20) + (np.arange(27) >= 20 + gap)).astype(np.int8)[None]
     covariates = {name: values[:1] for name, values in cohort.covariates.items()}
-    person = Cohort(covariates, np.array([27]), doses, np.zeros((1, 27, 2), bool))
+    person = Cohort(covariates, np.array([27]), doses, np.zeros((1, 27, 2), bool), np.array([0]))
     evaluator = Evaluator(study, Local(study, Perilous(), person).tallies, 0, "additive")
     stays_well = np.prod(1 - Perilous().risks(covariates, doses)[0, 21:, 0])
     assert evaluator.cost(FIXED_PLANS["observed"]) == pytest.approx(1e4 * (1 - stays_well) / 6)

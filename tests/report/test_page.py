@@ -25,11 +25,11 @@ def folder(tmp_path_factory, shared_ray, study):
         root,
         title=SCRIPT,
         twin={"hidden": 4, "epochs": 1},
-        covariates={"gender": {"levels": None}},
+        covariates={"gender": {"levels": "LEVELS"}},
         decision={"groups": ["age", "gender"]},
     )
     levels = json.dumps({SCRIPT: ["F"], FORMULA: ["M"]})
-    study_file.write_text(study_file.read_text().replace("levels: null", f"levels: {levels}"))
+    study_file.write_text(study_file.read_text().replace("LEVELS", levels))
     settings = RunSettings(
         study=study_file, data=[root / "rows.parquet"], seeds=2, epochs=2, bootstrap=20
     )

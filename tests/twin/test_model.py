@@ -7,20 +7,21 @@ from scipy import optimize
 from scipy.special import expit
 
 from raydt.errors import InputError
-from raydt.progress import Progress
 from raydt.simulation.population import make_blocks
 from raydt.simulation.shard import Shard
 from raydt.study import load_study
+from raydt.twin import checkpoint
 from raydt.twin import fit_paper as paper
 from raydt.twin.cache import cached_twin
 from raydt.twin.features import fit_scaling
+from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fit_default import fit_default
 from raydt.twin.hazard import HazardProblem
 from raydt.twin.histories import build_histories
-from raydt.twin.model import load_twin
 from raydt.twin.network import Network
 from raydt.twin.terms import build_design
 from raydt.twin.training_data import count_by_node
+from tests.support import Notes
 
 
 def paper_inputs(person, doses, scaling):
@@ -111,19 +112,11 @@ def test_the_network_learns_what_the_hazard_terms_cannot(study, cohort):
 
 
 def test_a_saved_twin_gives_the_same_risks(tmp_path, study, cohort, twin):
-    twin.save(tmp_path / "twin.safetensors")
+    save_twin(tmp_path / "twin.safetensors", twin)
     again = load_twin(tmp_path / "twin.safetensors", study)
     assert np.array_equal(*(t.risks(cohort.covariates, cohort.doses) for t in (twin, again)))
     with pytest.raises(InputError, match="fitted for other"):
-        load_twin(tmp_path / "twin.safetensors", study.with_decision(groups=["age"]))
-
-
-class Notes(Progress):
-    def __init__(self):
-        self.notes = []
-
-    def note(self, message):
-        self.notes.append(message)
+        load_twin(tmp_path / "twin.safetensors", study.with_decision(after_dose=1))
 
 
 def test_a_twin_is_reused_only_for_the_same_data_and_settings(study, cohort):
@@ -140,12 +133,12 @@ def test_a_twin_is_reused_only_for_the_same_data_and_settings(study, cohort):
 
 
 def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, monkeypatch):
-    monkeypatch.setattr(paper, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "EVERY_SECONDS", 0)
     few, study = cohort.take(np.arange(200)), study.with_twin(kind="paper", epochs=4)
     unbroken = paper.fit_paper(study, few)
     paper.fit_paper(study.with_twin(epochs=2), few, checkpoint=tmp_path / "checkpoint")
     progress = Notes()
     resumed = paper.fit_paper(study, few, progress, tmp_path / "checkpoint")
-    assert progress.notes == ["Resuming the twin's training after epoch 2."]
+    assert progress.notes == ["Resuming the twin's training from its checkpoint."]
     assert all(np.array_equal(resumed.weights[n], w) for n, w in unbroken.weights.items())
     assert (np.diff(unbroken.training["training_loss"]) < 0).all()

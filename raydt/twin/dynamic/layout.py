@@ -34,6 +34,8 @@ class Term:
     """Whether treatment can change it."""
     plain: bool = False
     """Whether the plain model has it too. The spread of the others is fitted to the data."""
+    distant: bool = False
+    """Whether it looks further back than the last step."""
 
 
 @dataclass(frozen=True)
@@ -114,9 +116,16 @@ class Layout:
             Term(np.hstack([first, periods]), MAIN_EFFECT_SD),
             Term(treated, TREATMENT_SD, touched=True, plain=True),
             Term(carried["treated"].copy(), MAIN_EFFECT_SD, touched=True, plain=True),
-            Term(np.hstack([ever, share]), MAIN_EFFECT_SD, touched=True),
-            Term(steps_up(doses, counts)[:, 1:], TREATED_BY_COVARIATE_SD, touched=True),
-            Term(steps_up(since, min(steps, LONGEST_WANING))[:, 1:], SERIES_WANING_SD, True),
+            Term(np.hstack([ever, share]), MAIN_EFFECT_SD, touched=True, distant=True),
+            Term(
+                steps_up(doses, counts)[:, 1:], TREATED_BY_COVARIATE_SD, touched=True, distant=True
+            ),
+            Term(
+                steps_up(since, min(steps, LONGEST_WANING))[:, 1:],
+                SERIES_WANING_SD,
+                touched=True,
+                distant=True,
+            ),
         ]
         inputs = [treated, share, first, course.step[:, None] / steps]
         for name in study.covariates:
@@ -125,14 +134,16 @@ class Layout:
             if name in self.varying:
                 now, mean = self.encoded(name, course.values), carried[f"mean {name}"]
                 mean += (now - mean) / (carried["taken"] + 1)
-                past = (last[:, :straight].copy(), mean[:, :straight].copy())
-                terms += [Term(columns, MINOR_EFFECT_SD, self.reacts(name)) for columns in past]
+                terms += [
+                    Term(past[:, :straight].copy(), MINOR_EFFECT_SD, self.reacts(name), distant=far)
+                    for past, far in ((last, False), (mean, True))
+                ]
                 last[:] = now
             terms += [
                 Term(now[:, :straight], MAIN_EFFECT_SD, self.reacts(name), plain=True),
                 Term(now[:, straight:], MINOR_EFFECT_SD, self.reacts(name)),
                 Term(now * treated, TREATED_BY_COVARIATE_SD, touched=True),
-                Term(now * ever, TREATED_BY_COVARIATE_SD, touched=True),
+                Term(now * ever, TREATED_BY_COVARIATE_SD, touched=True, distant=True),
             ]
             inputs.append(now)
         carried["taken"] += 1

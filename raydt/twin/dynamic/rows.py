@@ -73,6 +73,8 @@ def build_rows(layout: Layout, cohort: Cohort) -> Rows:
     known_from = [0] * len(terms) + [outputs.stop for outputs in layout.outputs.values()]
     prior_sd *= np.arange(layout.output_count) >= by_column(known_from)[:, None]
     prior_sd *= ~(by_column([t.touched for t in terms + ahead])[:, None] & ~layout.corrected)
+    if layout.study.twin.outcome_history == "last step":
+        prior_sd[by_column([t.distant for t in terms + ahead]), : len(layout.study.outcomes)] = 0
     plain = by_column([term.plain for term in terms + ahead])
     family = by_column(list(range(len(terms + ahead))))
     person, matrix, inputs, targets = (np.concatenate(part) for part in zip(*parts, strict=True))

@@ -1,0 +1,130 @@
+"""Things that must happen in a process of their own: python -m tests.distributed.scenes NAME ..."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from raydt.cli import main
+from raydt.cohort.synthetic import Truth, generate
+from raydt.distributed.session import environment, ray_session
+from raydt.policy.learner import Lesson
+from raydt.simulation.population import make_blocks, plan_rounds
+from raydt.simulation.shard import Shard
+from tests.support import Local, Notes
+
+EPOCHS, SEEDS = 3, (0, 1)
+
+
+def disturbed(disturb, actors=2):
+    """The tables learned through Ray, with `disturb(pool, batches)` in the middle of an epoch."""
+    from raydt.distributed.learning import learn
+    from raydt.distributed.shards import ShardPool
+
+    class Pool(ShardPool):
+        rounds_begun = 0
+
+        def simulate(self, *arguments):
+            self.rounds_begun += 1
+            batches = super().simulate(*arguments)
+            return disturb(self, batches) if self.rounds_begun == 6 else batches
+
+    truth = Truth.with_effect()
+    blocks = make_blocks(truth.study, generate(2000).cohort)
+    with Pool(Shard, [truth.study, truth], [blocks], [plan_rounds(blocks)], actors) as pool:
+        lesson = Lesson(truth.study, "default", 3, SEEDS)
+        return learn(pool, [lesson], EPOCHS)["default"].tables[-1]
+
+
+def undisturbed():
+    """The same without Ray at all."""
+    truth = Truth.with_effect()
+    return (
+        Local(truth.study, truth, generate(2000).cohort).train("default", 3, SEEDS, EPOCHS).tables()
+    )
+
+
+def ask_shards(pool, question):
+    return pool.each_block(lambda shard, block: question(), blocks=range(len(pool.actors)))
+
+
+def lose_a_node():
+    checks = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "500"}
+    with environment(**checks), ray_session():
+        import psutil
+        import ray
+        from ray._private.node import Node
+        from ray._private.parameter import RayParams
+
+        options = {"num_cpus": 2, "object_store_memory": 10**8, "node_ip_address": "127.0.0.1"}
+        worker = Node(RayParams(gcs_address=ray.get_runtime_context().gcs_address, **options))
+
+        def pull_the_plug(pool, batches):
+            assert worker.node_id in ask_shards(
+                pool, lambda: ray.get_runtime_context().get_node_id()
+            )
+            raylet = psutil.Process(worker.all_processes["raylet"][0].process.pid)
+            for process in [raylet, *raylet.children(recursive=True)]:
+                process.kill()
+            return batches
+
+        assert np.array_equal(disturbed(pull_the_plug, actors=4), undisturbed())
+        assert sorted(node["Alive"] for node in ray.nodes()) == [False, True]
+
+
+def interrupt(stage, after, signal_name, *arguments):
+    """Run a command that gets a signal after some units of a stage. Print its processes first."""
+    import psutil
+
+    from raydt.distributed import learning
+    from raydt.report import terminal
+    from raydt.twin import checkpoint
+
+    def watch(description, done):
+        if description.startswith(stage) and done == int(after):
+            print(*(child.pid for child in psutil.Process().children(recursive=True)), flush=True)
+            os.kill(os.getpid(), getattr(signal, signal_name))
+
+    learning.CHECKPOINT_SECONDS = checkpoint.EVERY_SECONDS = 0
+    terminal.TerminalProgress.stage = lambda self, *named: Notes(watch).stage(*named)
+    main(list(arguments))
+
+
+def keep_a_secret(secret, data, study, config):
+    """A run, a grid and DQN, failing if `secret` is sent to Ray or written by it."""
+    with ray_session(dashboard=True):
+        import ray
+        from ray._private.serialization import SerializationContext
+
+        serialize, sent = SerializationContext.serialize, []
+
+        def spy(self, value):
+            sent.append(secret.encode() in ray.cloudpickle.dumps(plain(value)))
+            return serialize(self, value)
+
+        def plain(value):
+            # Pickling a reference by hand would pin it.
+            return (
+                None
+                if isinstance(value, list) and isinstance(value[0] if value else 0, ray.ObjectRef)
+                else value
+            )
+
+        SerializationContext.serialize = spy
+        run = ["run", "--seeds", "1", "--epochs", "1", "--bootstrap", "20", "--out", "run"]
+        for command in (run, ["tune", config, "--out", "grid"]):
+            try:
+                main([*command, "--data", data, "--study", study])
+            except SystemExit as stopped:
+                assert stopped.code == 0
+        assert len(sent) > 50 and not any(sent)
+        logs = Path(ray._private.worker._global_node.get_session_dir_path())
+        for root in (logs, Path("run"), Path("grid"), Path(os.environ["RAYDT_CACHE_DIR"])):
+            files = [path for path in root.rglob("*") if path.is_file()]
+            assert files and not any(secret.encode() in path.read_bytes() for path in files)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](*sys.argv[2:])

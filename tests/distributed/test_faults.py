@@ -1,0 +1,110 @@
+import errno
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+import ray
+
+from raydt.cohort.synthetic import Truth
+from raydt.pipeline.run import run
+from raydt.settings import Placement, RunSettings
+from tests.distributed.scenes import ask_shards, disturbed, undisturbed
+from tests.support import Local, scene, write_study
+
+QUICK = ("--people", 1200, "--seeds", 2, "--epochs", 6, "--bootstrap", 20)
+
+
+def kill_a_shard(pool, batches):
+    os.kill(ask_shards(pool, os.getpid)[0], signal.SIGKILL)
+    return batches
+
+
+def kill_the_learner(pool, batches):
+    [name] = [n for n in ray.util.list_named_actors() if n.startswith(f"{pool.name}-learner")]
+    os.kill(ray.get(ray.get_actor(name).__ray_call__.remote(lambda _: os.getpid())), signal.SIGKILL)
+    return batches
+
+
+def deliver_twice(pool, batches):
+    return batches * 2
+
+
+@pytest.mark.parametrize("fault", [kill_a_shard, kill_the_learner, deliver_twice])
+def test_a_fault_mid_epoch_changes_nothing(shared_ray, fault):
+    assert np.array_equal(disturbed(fault), undisturbed())
+
+
+def test_a_round_applied_twice_counts_once(study, cohort):
+    rounds = []
+    learner = Local(study, Truth.with_effect(), cohort).train("default", 3, [0], 1, rounds.append)
+    before = learner.tables()
+    learner.apply(len(rounds) - 1, rounds[-1])
+    assert np.array_equal(learner.tables(), before)
+
+
+def test_a_node_lost_for_good_changes_nothing():
+    done = scene("lose_a_node")
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, monkeypatch):
+    command = ("run", "--study", write_study(tmp_path, twin={"hidden": 4, "epochs": 3}), *QUICK)
+    assert raydt(*command, "--out", "whole").code == 0
+    monkeypatch.setenv("RAYDT_CACHE_DIR", str(tmp_path / "cache"))
+    errors = ""
+    for stop in (("Training", 7, "SIGKILL"), ("Learning", 2, "SIGKILL"), ("Learning", 2, "SIGINT")):
+        done = scene("interrupt", *stop, *command, "--out", "broken")
+        assert done.returncode == (-9 if stop[2] == "SIGKILL" else 130)
+        family = [
+            psutil.Process(pid) for pid in map(int, done.stdout.split()) if psutil.pid_exists(pid)
+        ]
+        assert all(left.status() == "zombie" for left in psutil.wait_procs(family, 10)[1])
+        errors += done.stderr
+    errors += raydt(*command, "--out", "broken").err
+    assert "Traceback" not in errors
+    for resumed in ("the twin's training", "learning after epoch 2", "learning after epoch 4"):
+        assert f"Resuming {resumed}" in errors
+    for name in ("q_table.parquet", "policy.csv", "tables/learning.csv"):
+        assert (tmp_path / "whole" / name).read_bytes() == (tmp_path / "broken" / name).read_bytes()
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_other_results_survive_a_mistake_and_a_full_disk(
+    raydt, shared_ray, study_file, tmp_path, monkeypatch
+):
+    command = ("run", "--study", study_file, *QUICK)
+    assert raydt(*command, "--out", "out").code == 0
+    before, fsync = contents(tmp_path / "out"), os.fsync
+    refused = raydt(*command, "--out", "out", "--alpha", 1)
+    assert refused.code == 2 and "--overwrite" in refused.err
+    unwritable = raydt(*command, "--out", "out/policy.csv/inside")
+    assert unwritable.code == 2 and "Cannot write" in unwritable.err
+
+    def fills_up(descriptor):
+        if any((tmp_path / "out").glob(".staging/figures/*")):
+            raise OSError(errno.ENOSPC, "full")
+        fsync(descriptor)
+
+    monkeypatch.setattr(os, "fsync", fills_up)
+    full = raydt(*command, "--out", "out", "--alpha", 1, "--overwrite")
+    assert full.code == 2 and "No space left" in full.err
+    assert contents(tmp_path / "out") == before
+
+
+def test_two_runs_at_once_do_not_disturb_each_other(shared_ray, study_file, tmp_path):
+    def tables(name, alpha):
+        settings = RunSettings(
+            study=study_file, people=1300, alpha=alpha, seeds=2, epochs=6, bootstrap=20
+        )
+        return pd.read_parquet(run(settings, Placement(out=tmp_path / name))[0] / "q_table.parquet")
+
+    with ThreadPoolExecutor() as threads:
+        cheap, dear = threads.map(tables, ["cheap", "dear"], [0.04, 50])
+    assert cheap.equals(tables("alone", 0.04)) and not cheap.equals(dear)

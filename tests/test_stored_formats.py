@@ -1,0 +1,98 @@
+"""What a release wrote must open in every later one. Never regenerate a fixture: add a version."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet
+import pytest
+
+import raydt as package
+from raydt.cohort.source import load_records
+from raydt.storage import load_arrays, save_arrays
+from raydt.study import load_study
+from raydt.twin.course import as_recorded
+from raydt.twin.files import load_twin
+from tests.support import ROOT
+
+FIXTURES = ROOT / "tests/fixtures"
+STORED = sorted(FIXTURES.glob("v*/*"))
+FIRST = FIXTURES / "v1/booster"
+
+
+def last_hazards(folder):
+    """The mean hazard, at each record's last step, of the stored twin on the stored cohort."""
+    study = load_study(folder / "study.yaml")
+    cohort = load_records(study, [folder / "cohort.parquet"]).cohort
+    stepper = load_twin(folder / "twin.safetensors", study).stepper()
+    course = as_recorded(stepper, cohort, cohort.length.astype(int) - 1)
+    noise = np.zeros((cohort.people, stepper.noise_count))
+    hazards = stepper.advance(course, np.ones(cohort.people, int), noise)
+    return [cohort.person_steps, cohort.events, *hazards.mean(axis=0).tolist()]
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_stored_study_cohort_twin_and_run_open_whole(raydt, tmp_path, folder):
+    expected = json.loads((folder / "expected.json").read_text())
+    assert last_hazards(folder) == pytest.approx(expected, rel=1e-4)
+    shutil.copy(folder / "summary.json", tmp_path)
+    assert raydt("report", ".").code == 0
+    stored = pd.read_csv(folder / "policy.csv")
+    assert pd.read_csv("policy.csv")[stored.columns].equals(stored)
+    assert len(package.Result.load(folder).policy) == len(stored)
+
+
+def test_a_stored_grid_opens(raydt, tmp_path):
+    shutil.copy(FIXTURES / "grid-v1/summary.json", tmp_path)
+    assert raydt("report", ".").code == 0 and len(pd.read_csv("tables/results.csv")) == 4
+
+
+OPENERS = {
+    "twin.safetensors": load_twin,
+    "cohort.parquet": lambda path: load_records(load_study(), [path]),
+    "summary.json": lambda path: package.Result.load(path.parent),
+}
+
+
+@pytest.mark.parametrize("name", OPENERS)
+@pytest.mark.parametrize("damage", ["cut", "flipped"])
+def test_a_damaged_file_is_refused_by_name(tmp_path, name, damage):
+    content = bytearray((FIRST / name).read_bytes())
+    if damage == "cut":
+        del content[len(content) // 2 :]
+    else:
+        content[100 if name == "cohort.parquet" else -100] ^= 1
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(package.InputError, match=name):
+        OPENERS[name](tmp_path / name)
+
+
+@pytest.mark.parametrize("name", OPENERS)
+def test_a_newer_file_is_refused_by_name(tmp_path, name):
+    save_arrays(
+        tmp_path / "twin.safetensors",
+        "twin",
+        99,
+        *load_arrays(FIRST / "twin.safetensors", "twin", 1),
+    )
+    table = pyarrow.parquet.read_table(FIRST / "cohort.parquet")
+    pyarrow.parquet.write_table(
+        table.replace_schema_metadata({"raydt_format_version": "99"}), tmp_path / "cohort.parquet"
+    )
+    (tmp_path / "summary.json").write_text('{"format_version": 99}')
+    with pytest.raises(package.InputError, match=f"{name} has format version 99"):
+        OPENERS[name](tmp_path / name)
+
+
+@pytest.mark.parametrize("name", OPENERS)
+def test_a_pickle_in_a_files_place_is_not_run(tmp_path, name):
+    class Marks:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    (tmp_path / name).write_bytes(pickle.dumps(Marks()))
+    with pytest.raises(package.InputError):
+        OPENERS[name](tmp_path / name)
+    assert not (tmp_path / "ran").exists()

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from raydt.cohort.cohort import cut_at_first_event
+from raydt.study import load_study
+from raydt.twin.course import as_recorded
+from raydt.twin.dynamic.fitting import fit_dynamic
+from raydt.twin.files import load_twin, save_twin
+
+PEOPLE, STEPS = 3000, 5
+STUDY = {
+    "name": "made",
+    "title": "Made up",
+    "id_column": "id",
+    "time": {"column": "t", "steps": STEPS},
+    "covariates": {
+        "a": {"kind": "binary", "column": "a"},
+        "b": {"kind": "binary", "column": "b"},
+        "marker": {"kind": "continuous", "column": "marker", "changes": "with treatment"},
+        "season": {"kind": "binary", "column": "season", "changes": "over time"},
+    },
+    "treatment": {"name": "drug", "column": "drug"},
+    "event": {"name": "event", "column": "y"},
+    "decision": {"groups": ["a"], "pattern": "repeated"},
+    "twin": {"hidden": 16, "layers": 1, "epochs": 8, "learning_rate": 0.02},
+}
+
+
+def made_up(interaction):
+    """marker' = 10 + marker / 2 - 3 * drug + noise. `interaction` is beyond the regressions."""
+    rng = np.random.default_rng(0)
+    a, b = rng.random((2, PEOPLE)) < 0.5
+    drug, season = rng.random((2, PEOPLE, STEPS)) < 0.5
+    marker = rng.normal(20, 1, (PEOPLE, STEPS))
+    for step in range(1, STEPS):
+        marker[:, step] += marker[:, step - 1] / 2 - 10 - 3 * drug[:, step - 1]
+    event = rng.random(marker.shape) < expit(-3 + interaction * (a != b))[:, None]
+    values = {"a": a, "b": b, "marker": marker, "season": season}
+    return cut_at_first_event(values, np.full(PEOPLE, STEPS), drug.cumsum(axis=1), event[..., None])
+
+
+def after_one_step(twin, cohort, given):
+    stepper = twin.stepper()
+    course = as_recorded(stepper, cohort, np.zeros(PEOPLE, int))
+    noise = np.random.default_rng(1).random((PEOPLE, stepper.noise_count))
+    return stepper.advance(course, np.full(PEOPLE, given), noise)[:, 0], course.values
+
+
+def test_covariates_are_drawn_as_they_were_made(tmp_path):
+    cohort = made_up(0)
+    save_twin(tmp_path / "twin", fit_dynamic(load_study(STUDY), cohort))
+    twin = load_twin(tmp_path / "twin")
+    (_, without), (_, with_it) = (after_one_step(twin, cohort, given) for given in (0, 1))
+    assert (with_it["marker"] - without["marker"]).mean() == pytest.approx(-3, abs=0.1)
+    error = without["marker"] - 10 - cohort.covariates["marker"][:, 0] / 2
+    assert (error.mean(), error.std()) == pytest.approx((0, 1), abs=0.1)
+    assert np.array_equal(with_it["season"], without["season"])
+    assert not twin.weights
+
+
+def test_the_lstm_is_kept_where_it_clearly_helps():
+    cohort = made_up(2.5)
+    twin = fit_dynamic(load_study(STUDY), cohort)
+    (risk, without), (_, with_it) = (after_one_step(twin, cohort, given) for given in (0, 1))
+    odd = cohort.covariates["a"] != cohort.covariates["b"]
+    assert (risk[~odd].mean(), risk[odd].mean()) == pytest.approx(expit([-3, -0.5]), abs=0.04)
+    assert np.array_equal(with_it["season"], without["season"])
