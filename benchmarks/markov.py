@@ -34,13 +34,18 @@ def p_value(people: int, memory: float, seed: int, **effort: int) -> float:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100)
+    parser.add_argument("--repeats", type=int, default=200)
     parser.add_argument("--people", type=int, default=300)
+    parser.add_argument("--features", type=int, default=50)
+    parser.add_argument("--trees", type=int, default=20)
     options = parser.parse_args()
-    rejected = []
+    rejected, effort = [], {"features": options.features, "trees": options.trees}
     with ProcessPoolExecutor() as pool:
         for name, memory in {"first-order (size)": 0.0, "second-order (power)": 0.15}.items():
-            jobs = [pool.submit(p_value, options.people, memory, n) for n in range(options.repeats)]
+            jobs = [
+                pool.submit(p_value, options.people, memory, n, **effort)
+                for n in range(options.repeats)
+            ]
             rejected.append(sum(job.result() <= LEVEL for job in jobs))
             print(f"{name}: rejected {rejected[-1]} of {options.repeats} at the 5% level")
     too_often = binomtest(rejected[0], options.repeats, LEVEL, "greater").pvalue < 0.025

@@ -24,7 +24,7 @@ def measure(command: list[str], env: dict[str, str] | None = None, quiet: bool =
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_full_info().pss for member in family))
         with suppress(psutil.TimeoutExpired):
-            if code := process.wait(2):
+            if code := process.wait(3):
                 raise subprocess.CalledProcessError(code, command)
             return Usage(time.perf_counter() - began, peak / 1e9)
 

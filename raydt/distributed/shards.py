@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raydt.distributed.tasks import gather
 from raydt.progress import SILENT, Progress
@@ -16,9 +17,7 @@ RESTARTS = 10
 
 # Actors reserve no CPU: they take turns, so any number of them fits on a machine of any size.
 # A shard's answers depend only on its arguments, so Ray may restart it and repeat its calls.
-@ray.remote(
-    num_cpus=0, scheduling_strategy="SPREAD", max_restarts=RESTARTS, max_task_retries=RESTARTS
-)
+@ray.remote(num_cpus=0, max_restarts=RESTARTS, max_task_retries=RESTARTS)
 class ShardActor:
     """Every call brings the recipe for the shard, so that a restarted actor can build it again."""
 
@@ -38,6 +37,13 @@ class ShardActor:
         return list(self.call(recipe, lambda shard: shard.simulate(blocks, epoch, behaviour)))
 
 
+def _seats() -> list[str]:
+    """A node's id for each of its cores, in turns. Ray would place actors without CPUs at random."""
+    cores = {n["NodeID"]: int(n["Resources"].get("CPU", 0)) for n in ray.nodes() if n["Alive"]}
+    turns = range(max(cores.values()))
+    return [node for turn in turns for node in cores if turn < cores[node]] or list(cores)
+
+
 class ShardPool:
     def __init__(
         self,
@@ -52,10 +58,17 @@ class ShardPool:
         `plan` lists the rounds of each epoch, and is repeated as needed.
         """
         self.blocks, self.plan = len(by_block[0]), plan
-        count = min(actors or int(ray.cluster_resources().get("CPU", 1)), self.blocks)
+        seats = _seats()
+        count = min(actors or len(seats), self.blocks)
         self.name = f"raydt-{secrets.token_hex(3)}"
         self.actors = [
-            ShardActor.options(name=f"{self.name}-shard-{n}").remote()  # type: ignore[attr-defined]
+            ShardActor.options(  # type: ignore[attr-defined]
+                name=f"{self.name}-shard-{n}",
+                # Soft, so that the shards of a lost node start again on another.
+                scheduling_strategy=NodeAffinitySchedulingStrategy(
+                    seats[n % len(seats)], soft=True
+                ),
+            ).remote()
             for n in range(count)
         ]
         # In a list, so that Ray passes the reference on and does not fetch it for every call.

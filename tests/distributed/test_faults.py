@@ -62,7 +62,11 @@ def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, mon
         family = [
             psutil.Process(pid) for pid in map(int, done.stdout.split()) if psutil.pid_exists(pid)
         ]
-        assert all(left.status() == "zombie" for left in psutil.wait_procs(family, 10)[1])
+        left = [p for p in psutil.wait_procs(family, 2)[1] if p.status() != "zombie"]
+        assert stop[2] == "SIGKILL" or (family and not left)
+        # After a kill, Ray's two agents take up to a minute to notice.
+        for process in left:
+            process.kill()
         errors += done.stderr
     errors += raydt(*command, "--out", "broken").err
     assert "Traceback" not in errors

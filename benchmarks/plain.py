@@ -1,0 +1,98 @@
+"""The plain ways, against which benchmarks.speed sets the engine."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from raydt.arrays import prefixed
+from raydt.cohort.synthetic import generate
+from raydt.progress import Progress
+from raydt.simulation.population import make_blocks
+from raydt.storage import load_arrays
+from raydt.study import load_study
+from raydt.twin import checkpoint
+from raydt.twin.features import covariate_inputs, fit_scaling, step_inputs
+from raydt.twin.fit_default import fit_default
+from raydt.twin.fit_paper import fit_paper
+from raydt.twin.hazard import log_loss
+from raydt.twin.model import Twin
+from raydt.twin.network import Network
+from raydt.twin.training_data import count_by_node
+
+
+def baseline_rate(people: int = 400) -> float:
+    """Steps a second: one person at a time, the whole history at every step, a Python update."""
+    study, cohort, rng = load_study(), generate(4000).cohort, np.random.default_rng(0)
+    block, network = make_blocks(study, cohort)[0], Network(16, 2, study.twin).eval()
+    fixed = covariate_inputs(study, fit_scaling(study, cohort.covariates), block.covariates)
+    q, steps, began = np.zeros((10, 3, 2)), 0, time.perf_counter()
+    for start in block.start[:people]:
+        doses, series, table = (
+            block.doses[start].copy(),
+            block.series_step[start],
+            q[block.group[start]],
+        )
+        for step in range(series + 1, study.time.steps):
+            band, ahead = np.searchsorted([5, 7], [step - series, step + 1 - series], "right")
+            wanted = rng.integers(2) if rng.random() < 0.5 else table[band].argmax()
+            action = int(wanted and band > 0 and doses[-1] == 2)
+            doses[step:] += action
+            past = doses[: step + 1]
+            rows = fixed[[start] * len(past)]
+            inputs = step_inputs(
+                study, rows, np.diff(past, prepend=0) > 0, past, np.arange(len(past))
+            )
+            with torch.no_grad():
+                risk = network(torch.tensor(inputs[None]))[0, -1, 0].sigmoid().item()
+            target = -risk * (1 + 0.04 * action) + 0.99 * table[ahead].max()
+            table[band, action] += 0.001 * (target - table[band, action])
+            steps += 1
+    return steps / (time.perf_counter() - began)
+
+
+class _Watcher(Progress):
+    """Keeps the weights of every so many checkpoints."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.seen = path, []
+
+    @contextmanager
+    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+        def advance() -> None:
+            if self.path.exists() and time.perf_counter() > 5 + (self.seen or [[0]])[-1][0]:
+                arrays, _ = load_arrays(self.path, checkpoint.KIND, checkpoint.VERSION)
+                self.seen.append((time.perf_counter(), prefixed(arrays, "now.")))
+
+        yield advance
+
+
+def twin_race(people: int) -> dict[str, float]:
+    """Both twins on one small cohort, judged on the event in 10,000 other people."""
+    study, cohort = load_study(), generate(people).cohort
+    judges = count_by_node(study, generate(10_000, seed=1).cohort)
+
+    def loss(twin: Twin) -> float:
+        return float(log_loss(twin.logits(judges.histories), judges.exposure, judges.events)[0])
+
+    fit_default(study.with_twin(epochs=1), cohort)  # Loads the compiled code.
+    began, default = time.perf_counter(), fit_default(study, cohort)
+    between = time.perf_counter()
+    with tempfile.TemporaryDirectory() as scratch:
+        watcher = _Watcher(Path(scratch, "checkpoint"))
+        paper = fit_paper(study.with_twin(kind="paper"), cohort, watcher, watcher.path)
+    ended = time.perf_counter()
+    best, when = min((loss(replace(paper, weights=w)), at - between) for at, w in watcher.seen[:30])
+    return {
+        "default_seconds": between - began,
+        "paper_seconds": ended - between,
+        "default_loss": loss(default),
+        "paper_loss": loss(paper),
+        "paper_best_early_loss": best,
+        "paper_best_early_seconds": when,
+    }
