@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint
+.PHONY: run test lint cluster-wheels cluster-test
 
 run: $(VENV)/installed
 	$(BIN)/python -m raydt.run --alpha 0.04 $(ARGS)
@@ -15,6 +15,12 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+cluster-wheels: $(VENV)/installed
+	cluster/build-wheels $(BIN)/python cluster/wheels $(ARGS)
+
+cluster-test: $(VENV)/installed
+	cluster/proof/run $(VENV) $(ARGS)
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
