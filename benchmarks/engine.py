@@ -3,7 +3,9 @@
 import json
 import sys
 import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from multiprocessing import get_context
 
 import numpy as np
@@ -14,6 +16,7 @@ from raydt.distributed.session import environment, ray_session
 from raydt.machine import usable_cores
 from raydt.policy.learner import Lesson
 from raydt.policy.training import make_learner
+from raydt.progress import Progress
 from raydt.simulation.branches import list_branches
 from raydt.simulation.live.episodes import make_live_blocks
 from raydt.simulation.live.rules import compared_rules
@@ -26,6 +29,16 @@ from raydt.twin.histories import build_histories
 
 ALPHA, SEEDS, EPOCHS = 0.04, tuple(range(20)), 30
 STUDY = load_study()
+
+
+class Clock(Progress):
+    """Times the epochs after the first, which starts a process, and scales them up to all."""
+
+    @contextmanager
+    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+        times: list[float] = []
+        yield lambda: times.append(time.perf_counter())
+        self.seconds = (times[-1] - times[0]) * len(times) / (len(times) - 1)
 
 
 def matmul_rate(_: int) -> float:
@@ -71,8 +84,10 @@ def main(compare: bool) -> dict[str, float]:
             started = time.perf_counter()
             pool.each_block(Shard.tally)
             branched = time.perf_counter()
-            learned = learn(pool, [Lesson(STUDY, "default", ALPHA, SEEDS)], EPOCHS)["default"]
-            found = {"branches": branched - started, "learning": time.perf_counter() - branched}
+            clock = Clock()
+            lesson = Lesson(STUDY, "default", ALPHA, SEEDS)
+            learned = learn(pool, [lesson], EPOCHS, clock)["default"]
+            found = {"branches": branched - started, "learning": clock.seconds}
             found |= {"job": time.perf_counter() - began, "steps": int(learned.steps[-1].sum())}
             risks = pool.each_block(Shard.risk)
         if not compare:

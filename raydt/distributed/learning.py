@@ -51,6 +51,14 @@ class Trainer:
         self.progress = progress
         self.actor: Any = None
 
+    def _start(self, pool: ShardPool) -> None:
+        if self.actor is None:
+            here = ray.get_runtime_context().get_node_id()
+            self.actor = LearnerActor.options(  # type: ignore[attr-defined]
+                name=f"{pool.name}-learner-{secrets.token_hex(2)}",
+                scheduling_strategy=NodeAffinitySchedulingStrategy(here, soft=True),
+            ).remote()
+
     def close(self) -> None:
         if self.actor is not None:
             ray.kill(self.actor)
@@ -80,12 +88,7 @@ class Trainer:
     def _unbroken(
         self, pool: ShardPool, lanes: list[Lesson], epochs: range, snapshots: list[Snapshot]
     ) -> Iterator[tuple[list[Standing], list[Snapshot]]]:
-        if self.actor is None:
-            here = ray.get_runtime_context().get_node_id()
-            self.actor = LearnerActor.options(  # type: ignore[attr-defined]
-                name=f"{pool.name}-learner-{secrets.token_hex(2)}",
-                scheduling_strategy=NodeAffinitySchedulingStrategy(here, soft=True),
-            ).remote()
+        self._start(pool)
         standings = ray.get(self.actor.load.remote(lanes, snapshots))
         pending, per_epoch = [None] * len(lanes), len(pool.rounds(0))
         first, end = epochs.start * per_epoch, epochs.stop * per_epoch

@@ -38,7 +38,7 @@ class ShardActor:
 
 
 def _seats() -> list[str]:
-    """A node's id for each of its cores, in turns. Ray would place actors without CPUs at random."""
+    """A node's id for each of its cores, in turns. Ray places actors without CPUs at random."""
     cores = {n["NodeID"]: int(n["Resources"].get("CPU", 0)) for n in ray.nodes() if n["Alive"]}
     turns = range(max(cores.values()))
     return [node for turn in turns for node in cores if turn < cores[node]] or list(cores)

@@ -8,7 +8,7 @@ from raydt.policy.corrected import CorrectedLearner
 from raydt.policy.learner import Learner, Lesson
 from raydt.policy.paper import PaperLearner
 from raydt.simulation.draws import fold, two_uniforms
-from raydt.simulation.rollout import TRANSITION
+from raydt.simulation.rollout import transition_type
 
 PLANNING_STEPS = 10
 BUFFER = 200_000
@@ -17,11 +17,12 @@ BUFFER = 200_000
 class _Planning(Learner):
     def __init__(self, lesson: Lesson) -> None:
         super().__init__(lesson)
-        # Plain integers, since a checkpoint cannot hold records.
-        self.buffer = np.zeros((len(lesson.seeds), 3 * BUFFER), np.int32)
+        # Plain bytes, since a checkpoint cannot hold records.
+        width = transition_type(self.q.shape[1]).itemsize
+        self.buffer = np.zeros((len(lesson.seeds), width * BUFFER), np.uint8)
 
     def with_planning(self, replicate: int, transitions: Array) -> Array:
-        buffer, seed = self.buffer[replicate].view(TRANSITION), self.lesson.seeds[replicate]
+        buffer, seed = self.buffer[replicate].view(transitions.dtype), self.lesson.seeds[replicate]
         mixed = _interleave(buffer, transitions, seed, self.steps[replicate])
         mixed.flags.writeable = False
         return mixed
@@ -45,7 +46,7 @@ class PaperDynaLearner(_Planning, PaperLearner):
 @numba.njit(cache=True)
 def _interleave(buffer: Array, transitions: Array, seed: int, steps_before: int) -> Array:
     """Each transition, followed by draws from the latest that the buffer holds."""
-    mixed = np.empty(len(transitions) * (1 + PLANNING_STEPS), TRANSITION)
+    mixed = np.empty(len(transitions) * (1 + PLANNING_STEPS), transitions.dtype)
     stream = fold(np.uint64(2), seed)
     for position in range(len(transitions)):
         step, first = steps_before + position, position * (1 + PLANNING_STEPS)

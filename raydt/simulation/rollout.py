@@ -13,6 +13,12 @@ from raydt.study import CostForm
 
 TRANSITION = np.dtype([("cell", "i4"), ("successor", "i4"), ("reward", "f4")])
 """cell = 2 * state + action; successor = 2 * next state + 1 if the episode has ended."""
+_NARROW = np.dtype([("cell", "u2"), ("successor", "u2"), ("reward", "f4")])
+
+
+def transition_type(cells: int) -> np.dtype:
+    """Moving batches is most of what Ray costs, so they are as narrow as the table allows."""
+    return _NARROW if cells <= 2**16 else TRANSITION
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,8 @@ def roll_out(
     block, exploration = branches.block, behaviour.exploration
     treats = behaviour.tables[..., 1] > behaviour.tables[..., 0]
     additive = behaviour.cost_form == "additive"
-    transitions = np.empty(len(treats) * block.scheduled_steps, TRANSITION)
+    kind = transition_type(2 * treats.shape[1] * space.per_group)
+    transitions = np.empty(len(treats) * block.scheduled_steps, kind)
     bounds = np.zeros(len(treats) + 1, np.int64)
     rewards = np.zeros(len(treats))
     baseline = np.zeros((len(block.group), risk.shape[1] + 1))

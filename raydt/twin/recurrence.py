@@ -1,6 +1,6 @@
-"""The trained LSTM, stepped with carried state: one matrix product and one fused pass a layer.
+"""The trained LSTM, stepped with carried state: one matrix product a layer, and compiled gates.
 
-It needs no torch, which takes each process seconds to import and makes a pass for every gate.
+It needs no torch, which takes each process seconds to import.
 """
 
 import os
@@ -30,7 +30,9 @@ class Recurrence:
         for n in range(sum(name.startswith("lstm.weight_ih") for name in weights)):
             matrix = np.hstack([weights[f"lstm.weight_ih_l{n}"], weights[f"lstm.weight_hh_l{n}"]])
             bias = weights[f"lstm.bias_ih_l{n}"] + weights[f"lstm.bias_hh_l{n}"]
-            self.layers.append((np.ascontiguousarray(matrix.T), bias))
+            # sigmoid(x) = (1 + tanh(x / 2)) / 2, so one function serves all four gates.
+            halved = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), len(bias) // 4)
+            self.layers.append(np.ascontiguousarray(np.vstack([matrix.T, bias]) * halved))
         self.head, self.head_bias = weights["head.weight"].T.copy(), weights["head.bias"]
 
     def blank_state(self, rows: int) -> Array:
@@ -67,16 +69,17 @@ class Recurrence:
         return logits
 
     def _step(self, signal: Array, old: Array, parents: Array, new: Array) -> Array:
-        for layer, (matrix, bias) in enumerate(self.layers):
+        for layer, matrix in enumerate(self.layers):
             gates = _beside_state(signal, old, parents, layer) @ matrix
-            signal = _open_gates(gates, bias, old, parents, new, layer)
+            signal = _open_gates(gates, old, parents, new, layer)
         return np.asarray(signal @ self.head + self.head_bias)
 
 
 @numba.njit(cache=True, nogil=True)
 def _beside_state(signal: Array, old: Array, parents: Array, layer: int) -> Array:
     width, hidden = signal.shape[1], old.shape[3]
-    joined = np.empty((len(signal), width + hidden), np.float32)
+    joined = np.empty((len(signal), width + hidden + 1), np.float32)
+    joined[:, -1] = 1  # For the bias.
     for row in range(len(signal)):
         left, right, output = joined[row], joined[row, width:], old[parents[row], layer, 0]
         for unit in range(width):
@@ -115,29 +118,31 @@ _TOP, _BOTTOM = _lambert(14)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _open_gates(
-    gates: Array, bias: Array, old: Array, parents: Array, new: Array, layer: int
-) -> Array:
-    hidden, half = old.shape[3], _F(0.5)
-    outputs = np.empty((len(gates), hidden), np.float32)
-    # sigmoid(x) = (1 + tanh(x / 2)) / 2 serves three of the four gates.
-    scale = np.full(4 * hidden, half)
-    scale[2 * hidden : 3 * hidden] = 1
-    memory = np.empty(hidden, np.float32)
+def _squash(values: Array) -> None:
+    """One long flat loop: the compiler then overlaps several evaluations."""
+    flat = values.reshape(-1)
+    for position in range(len(flat)):
+        flat[position] = _tanh(flat[position])
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _open_gates(gates: Array, old: Array, parents: Array, new: Array, layer: int) -> Array:
+    _squash(gates)
+    outputs, half = np.empty((len(gates), old.shape[3]), np.float32), _F(0.5)
+    # Unsigned positions spare each look-up a test for a negative index, so the loops vectorise.
+    width = np.uint64(old.shape[3])
     for row in range(len(gates)):
-        opened, before, output = gates[row], old[parents[row], layer, 1], outputs[row]
-        for unit in range(4 * hidden):
-            opened[unit] = _tanh((opened[unit] + bias[unit]) * scale[unit])
-        admit, keep = opened[:hidden], opened[hidden:]
-        candidate, emit = opened[2 * hidden :], opened[3 * hidden :]
-        for unit in range(hidden):
-            kept = (half + half * keep[unit]) * before[unit]
-            memory[unit] = kept + (half + half * admit[unit]) * candidate[unit]
-        for unit in range(hidden):
-            output[unit] = (half + half * emit[unit]) * _tanh(memory[unit])
-        new_output, new_memory = new[row, layer, 0], new[row, layer, 1]
-        for unit in range(hidden):
-            new_output[unit] = output[unit]
-        for unit in range(hidden):
-            new_memory[unit] = memory[unit]
+        parent = np.uint64(parents[row])
+        for unit in range(width):
+            kept = (half + half * gates[row, unit + width]) * old[parent, layer, 1, unit]
+            admitted = (half + half * gates[row, unit]) * gates[row, unit + width + width]
+            outputs[row, unit] = kept + admitted
+        for unit in range(width):
+            new[row, layer, 1, unit] = outputs[row, unit]
+    _squash(outputs)
+    for row in range(len(gates)):
+        for unit in range(width):
+            outputs[row, unit] *= half + half * gates[row, unit + width + width + width]
+        for unit in range(width):
+            new[row, layer, 0, unit] = outputs[row, unit]
     return outputs
