@@ -18,7 +18,7 @@ def prepare(
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Turn health records into monthly rows, and account for what was read."""
+    """Turn health records into a row per person and step, and account for what was read."""
     given = dict(locals())
     from raydt.cohort.source import load_records
     from raydt.cohort.writing import check_destination, write_monthly

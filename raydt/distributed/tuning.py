@@ -45,7 +45,7 @@ class TrialActor(tune.Trainable):
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
-        self.rows = self.work.run(self.trials[new_config["trial"]], self.trainer)
+        self.rows = self.work.run(self.trials[new_config["number"]], self.trainer)
         return True
 
     def step(self) -> Row:
@@ -73,7 +73,7 @@ class _Collector(tune.Callback):
     def on_trial_result(
         self, iteration: int, trials: Any, trial: Any, result: Row, **_: Any
     ) -> None:
-        name, row = trial.config["trial"], json.loads(result["row"])
+        name, row = str(trial), json.loads(result["row"])
         if name not in self.rows or row["epoch"] <= self.rows[name][-1]["epoch"]:
             self._begin(name)
         self.rows[name].append(row)
@@ -98,7 +98,7 @@ class _Table(tune.CLIReporter):
     """Tune's table of the running trials, sent where other notes go."""
 
     def __init__(self, progress: Progress) -> None:
-        super().__init__(metric_columns=list(SHOWN), parameter_columns=[], max_column_length=60)
+        super().__init__(metric_columns=list(SHOWN), max_column_length=60)
         self.progress, self.shown_at = progress, time.monotonic()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -123,10 +123,11 @@ def run_trials(
     progress: Progress,
 ) -> dict[str, str]:
     """Call `finished` with each trial's name and rows. Return the failed trials' errors by name."""
-    by_name, collector = {trial.name: trial for trial in trials}, _Collector(boards, finished)
+    collector = _Collector(boards, finished)
     # A tabular trial mostly waits for the shards, which reserve no CPU: one more fills the gaps.
     waits = all(trial.kind == "tabular" for trial in trials)
-    trainable = tune.with_parameters(TrialActor, work=work, trials=by_name)
+    trainable: Any = tune.with_parameters(TrialActor, work=work, trials=trials)
+    trainable = tune.with_resources(trainable, {"cpu": 0.5 if waits else 1})
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
     with (
         tempfile.TemporaryDirectory(prefix="raydt-") as scratch,
@@ -134,12 +135,12 @@ def run_trials(
         warnings.catch_warnings(action="ignore"),
     ):
         tuner = tune.Tuner(
-            tune.with_resources(trainable, {"cpu": 0.5 if waits else 1}),
-            param_space={"trial": tune.grid_search(list(by_name))},
+            type("TrialActor", (trainable,), {}),  # The name that the dashboard shows.
+            param_space={"number": tune.grid_search(list(range(len(trials))))},
             tune_config=tune.TuneConfig(
                 reuse_actors=True,
                 max_concurrent_trials=int(ray.cluster_resources().get("CPU", 1)) + waits,
-                trial_name_creator=lambda trial: trial.config["trial"],
+                trial_name_creator=lambda trial: trials[trial.config["number"]].name,
                 trial_dirname_creator=lambda trial: trial.trial_id,
             ),
             run_config=tune.RunConfig(
@@ -158,7 +159,7 @@ def run_trials(
             for writer in collector.writers.values():
                 writer.close()
         return {
-            (result.config or {})["trial"]: str(result.error).strip().splitlines()[-1]
+            trials[result.config["number"]].name: str(result.error).strip().splitlines()[-1]
             for result in results
-            if result.error
+            if result.error and result.config
         }

@@ -41,6 +41,8 @@ class Prepared:
     study: Study
     records: Records
     given_twin: AnyTwin | None
+    from_python: bool
+    """Whether the study or the data came from no file."""
 
     @classmethod
     def read(
@@ -51,13 +53,14 @@ class Prepared:
         frames: Sequence[pd.DataFrame] = (),
     ) -> "Prepared":
         """A `study` or `frames` at hand take the place of the settings' files."""
+        from_python = bool(study or frames)
         study, data = settings.load_study(study), [*settings.data, *frames]
         twin = load_twin(settings.twin_file, study) if settings.twin_file else None
         with progress.stage("Reading the data" if data else "Generating synthetic people"):
             records = load_records(study, data, settings.people)
         if twin:
             study = study.with_twin(**twin.study.twin.model_dump())
-        return cls(settings, study, records, twin)
+        return cls(settings, study, records, twin, from_python)
 
     def require_enough_to_learn(self) -> None:
         require_enough_events(self.study, self.records.cohort)
@@ -86,6 +89,7 @@ class Prepared:
         return {
             "format_version": FORMAT_VERSION,
             "command": command,
+            "from_python": self.from_python,
             "run_id": self.identity,
             "cohort": published_cohort(self.study, self.records),
             **results,

@@ -156,6 +156,10 @@ def refit_method(summary: Summary) -> str:
 
 def command(summary: Summary) -> str:
     """The command that repeats the run, quoted for a shell."""
+    if summary["from_python"]:
+        names = ("alpha", "seed", "seeds", "epochs", "bootstrap", "people")
+        options = (f"{name}={summary['settings'][name]}" for name in names)
+        return f"raydt.learn(data, study, {', '.join(options)})"
     words = ["raydt", summary["command"], *filter(None, [summary.get("config")])]
     for name, value in summary["settings"].items():
         flag = f"--{name.replace('_', '-')}"

@@ -29,7 +29,7 @@ class Observer:
         self._series_step = block.series_step
         columns = []
         for name in study.decision.groups:
-            spec, values = study.covariates[name], block.covariates[name]
+            spec, values = study.factor(name), block.covariates[name]
             if name in continuous:
                 columns.append((values - values.min()) / (np.ptp(values) or 1))
             else:
