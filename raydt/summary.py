@@ -48,6 +48,8 @@ def published_cohort(study: Study, records: Records) -> dict[str, Any]:
     for left_out in section["exclusions"]:
         if is_small(left_out["people"]) or is_small(left_out["rows"]):
             left_out |= {kind: None for kind in ("people", "rows") if left_out[kind]}
+    if is_small(section["eligible"]) or is_small(section["people"] - section["eligible"]):
+        section["eligible"] = None
     return section
 
 

@@ -8,8 +8,8 @@ from raydt.arrays import Array, Covariates, take
 from raydt.storage import fingerprint
 
 SYNTHETIC_ID_PREFIX = "synthetic-"
-MIN_EVENTS = 10
-"""The fewest events to which a twin may be fitted."""
+MIN_EVENTS = 11
+"""The fewest events to which a twin may be fitted, and the fewest that a report may show."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from raydt.cohort.table import MISSING, Request, plain
 from raydt.cohort.values import TRUTH
 from raydt.errors import InputError
 from raydt.study.exports import Reading
-from raydt.study.schema import MAX_STEPS, RESERVED_NAMES
+from raydt.study.schema import HISTORY, MAX_STEPS, RESERVED_NAMES
 
 MAX_LEVELS = 12
 HINTS = {
@@ -65,7 +65,7 @@ def draft_study(path: Path, reading: Reading) -> str:
 
     lines, groups = [], []
     for name in frame.columns.drop([n for n in (person, time, treatment, event, competing) if n]):
-        key = _quoted(f"{name} value" if name in RESERVED_NAMES else name)
+        key = _quoted(f"{name} value" if name in {*RESERVED_NAMES, *HISTORY} else name)
         text, levels = _covariate(columns, name)
         lines.append(f"  {key}: {{{text}}}" if levels else f"  # {key} is left out: {text}")
         if levels:

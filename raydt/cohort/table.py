@@ -68,6 +68,8 @@ class Table:
     """[rows]: each row's number in the file."""
     request: Request
     decimal_comma: bool = False
+    checked: Array | bool = True
+    """bool [rows]: those whose faults matter."""
 
     @property
     def label(self) -> str:
@@ -106,6 +108,7 @@ class Table:
 
     def flag(self, faulty: Array, name: str, why: str) -> None:
         """Record one kind of fault for the rows marked in `faulty` [rows], and carry on."""
+        faulty = faulty if self.checked is True else faulty & self.checked
         if not faulty.any():
             return
         column, found = self[name], np.flatnonzero(faulty)

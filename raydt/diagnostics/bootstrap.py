@@ -49,48 +49,58 @@ def prior_noise(draw: int) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class HazardRefitter:
-    """Refits the event's hazard terms, with the network held as it is."""
+    """Refits the hazard terms of the event and any competing one. The network stays as it is."""
 
     cohort: Cohort
     histories: Histories
     design: Design
-    offset: Array
     start: Array
-    whitening: Array
+    """[terms, outcomes]."""
+    setups: dict[int, tuple[Array, Array]]
+    """By outcome, the network's logits and the whitening."""
 
     @classmethod
     def of(cls, replay: Replay) -> "HazardRefitter":
         counts, known = replay.counts(np.ones(replay.cohort.people)), replay.twin.coefficients
-        offset = replay.network_logits[:, 0].astype(float)
-        problem = HazardProblem(replay.design, counts.exposure, counts.events[:, 0].copy(), offset)
-        start = problem.fit(np.zeros(len(replay.design.prior_sd)) if known is None else known[:, 0])
-        whitening = problem.whitening(start)
-        return cls(replay.cohort, replay.histories, replay.design, offset, start, whitening)
+        shape = (len(replay.design.prior_sd), len(replay.study.outcomes))
+        start, setups = np.zeros(shape) if known is None else known.copy(), {}
+        for outcome in (0, -1) if replay.study.competing else (0,):
+            offset, events = (
+                replay.network_logits[:, outcome].astype(float),
+                counts.events[:, outcome],
+            )
+            problem = HazardProblem(replay.design, counts.exposure, events.copy(), offset)
+            start[:, outcome] = problem.fit(start[:, outcome])
+            setups[outcome] = (offset, problem.whitening(start[:, outcome]))
+        return cls(replay.cohort, replay.histories, replay.design, start, setups)
 
     def refit(self, draws: Sequence[int]) -> Array:
-        """Coefficients [draws, terms]."""
-        fits = []
-        for draw in draws:
-            weights = resample(draw, np.arange(self.cohort.people))
+        """Coefficients [draws, terms, outcomes]."""
+        fits = np.repeat(self.start[None], len(draws), axis=0)
+        for fit, draw in zip(fits, draws, strict=True):
+            weights, noise = resample(draw, np.arange(self.cohort.people)), prior_noise(draw)
             counts = recount(self.histories, self.cohort, weights)
-            events = counts.events[:, 0].copy()
-            problem = HazardProblem(self.design, counts.exposure, events, self.offset)
-            prior_mean = prior_noise(draw).normal(0, self.design.prior_sd)
-            fits.append(problem.fit(self.start, self.whitening, prior_mean, DRAW_TOLERANCE))
-        return np.array(fits)
+            for outcome, (offset, whitening) in self.setups.items():
+                events = counts.events[:, outcome].copy()
+                problem = HazardProblem(self.design, counts.exposure, events, offset)
+                prior_mean = noise.normal(0, self.design.prior_sd)
+                fit[:, outcome] = problem.fit(
+                    fit[:, outcome], whitening, prior_mean, DRAW_TOLERANCE
+                )
+        return fits
 
 
 def tally_hazard_refits(shard: Shard, block: int, coefficients: Array) -> Tallies:
-    """A block's tallies [draws], under each draw's hazard terms [draws, terms] and people."""
+    """A block's tallies [draws], under each draw's coefficients and people."""
     study, twin, branches = shard.study, shard.model, shard.branches[block]
     assert isinstance(twin, Twin)
     histories = build_histories(study, branches.covariates, branches.doses)
     design = twin.design(histories)
     odds = np.empty(len(histories), np.float32)
     odds[histories.node] = shard.risk(block) / np.maximum(1 - shard.risk(block), 1e-7)
-    shifts = coefficients if twin.coefficients is None else coefficients - twin.coefficients[:, 0]
+    shifts = coefficients if twin.coefficients is None else coefficients - twin.coefficients
     draws = []
-    for draw, shift in enumerate(shifts):
+    for draw, shift in enumerate(shifts[..., 0]):
         shifted = odds * np.exp(np.clip(design.logits(shift), -50, 50))
         risk = (shifted / (1 + shifted)).take(histories.node)
         draws.append(tally(study, branches, risk, resample(draw, branches.block.person)))

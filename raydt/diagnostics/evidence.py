@@ -92,7 +92,7 @@ class Evidence:
 
     def overall(self) -> dict[str, Any]:
         interval = estimate(risk_ratio(self.evaluator), risk_ratio(self.resampled))
-        return effect_section(interval, self.support.enough_in_all)
+        return effect_section(interval, bool(self.support.enough[-1]))
 
     def policy(self, plans: Array) -> dict[str, Any]:
         """The table is held fixed; what varies is the twin that judges it."""

@@ -62,7 +62,7 @@ class LiveEvidence:
         def risk_ratio(totals: Totals) -> Array:
             return ratio(*(self._mean(name, totals)[..., EVENTS] for name in ("all", "none")))
 
-        return effect_section(self._estimate(risk_ratio, True), self.support.enough_in_all)
+        return effect_section(self._estimate(risk_ratio, True), bool(self.support.enough[-1]))
 
     def policy(self, name: str) -> dict[str, Any]:
         mean, usual = partial(self._mean, name), partial(self._mean, "observed")
@@ -100,7 +100,8 @@ class LiveEvidence:
 
     def _group(self, group: int, choice: int) -> dict[str, Any]:
         """From the trial's arms: each option in turn, and last not treating."""
-        position = choice if choice < self.study.decision.slots else 0
+        slots = self.study.decision.slots
+        position = choice if choice < slots else 0
 
         def arms(totals: Totals) -> Array:
             return ratio(
@@ -112,7 +113,7 @@ class LiveEvidence:
 
         effect = self._estimate(lambda t: ratio(risks(t, 0), risks(t, -1)), True)
         averted = self._estimate(lambda t: PER_PEOPLE * (risks(t, -1) - risks(t, position)))
-        costs = self._recentred(lambda totals: self._cost(arms(totals)))
+        costs = self._recentred(lambda totals: self._cost(arms(totals))[..., : slots + 1])
         costs = costs[np.isfinite(costs).all(axis=1)]
         best = ratio((costs[:, choice] <= costs.min(axis=1)).sum(), len(costs))
         measures = arms(self.point)
@@ -120,5 +121,5 @@ class LiveEvidence:
             effect_section(effect, bool(self.support.enough[group]))
             | {"probability_best": finite(best), "treated_at": self.study.choice_labels[position]}
             | {"averted_per_100k": averted}
-            | prices(measures[:-1] - measures[-1], position)
+            | prices(measures[:slots] - measures[-1], position)
         )

@@ -88,9 +88,11 @@ def _cells(study: Study, twin: DynamicTwin, cohort: Cohort) -> tuple[Cells, floa
 
 def _recorded_risk(study: Study, cohort: Cohort) -> float:
     """Aalen and Johansen's estimate for each step of entry, averaged over the people."""
-    total = 0.0
+    total, everyone = 0.0, cohort.counts_by_step()
     for entry in np.unique(cohort.entry):
         counts = cohort.take(cohort.entry == entry).counts_by_step()
+        ran_out = (counts[:, 0] == 0) & (np.arange(len(counts)) > entry)
+        counts[ran_out] = everyone[ran_out]
         hazards = counts[:, 2:] / np.maximum(counts[:, :1], 1)
         ending = hazards[:, 0] + (hazards[:, -1] if study.competing else 0)
         total += counts[entry, 0] * (np.cumprod([1, *(1 - ending[:-1])]) @ hazards[:, 0])

@@ -41,7 +41,7 @@ class Analysis:
     @cached_property
     def _key(self) -> str:
         costless = self.study.with_decision(discount=1, cost_form="additive")
-        code = code_fingerprint("twin", "simulation", "diagnostics", "policy")
+        code = code_fingerprint("study", "twin", "simulation", "diagnostics", "policy")
         data = self.cohort.fingerprint()
         return fingerprint(costless.model_dump_json(), data, self.twin.fingerprint(), code)
 

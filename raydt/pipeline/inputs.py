@@ -60,6 +60,11 @@ class Prepared:
             records = load_records(study, data, settings.people)
         if twin:
             study = study.with_twin(**twin.study.twin.model_dump())
+            if twin.training.get("data_hash") != records.cohort.fingerprint():
+                records.notes.append(
+                    "The twin was fitted to other data. Estimates come from it, but intervals come "
+                    "from refitting it to these data, so the two may disagree."
+                )
         return cls(settings, study, records, twin, from_python)
 
     def require_enough_to_learn(self) -> None:

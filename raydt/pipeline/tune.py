@@ -28,6 +28,7 @@ def tune(
 ) -> tuple[Path, dict[str, Any]]:
     timed, config = Stopwatch(), GridFile.read(settings.config, settings.full)
     grid, trials = config.grid, config.grid.trials()
+    as_given = settings.model_dump(mode="json")
     study_file = settings.study or (config.locate(grid.study) if grid.study else None)
     settings = settings.model_copy(
         update={"study": study_file, "people": settings.people or grid.people}
@@ -67,7 +68,7 @@ def tune(
         rows = setting_rows(trials, ledger.results, evaluator_of)
         results = {"run_id": identity, "grid": grid.model_dump(mode="json"), "results": rows}
         results["config"] = settings.config
-        summary = prepared.summary("tune", results, timed)
+        summary = prepared.summary("tune", results, timed) | {"settings": as_given}
         with progress.stage("Writing the report"):
             write_results(folder, summary, twin, trial_tables(trials, ledger.results))
     return folder, summary

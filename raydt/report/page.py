@@ -38,7 +38,9 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["count"] = lambda value: words.count(None if is_small(value) else value)
+    environment.filters["count"] = lambda value: words.count(
+        None if value is None or is_small(value) else value
+    )
     environment.globals["images"] = {n: base64.b64encode(png).decode() for n, png in images.items()}
     page = environment.get_template(template).render(
         summary=summary, words=words, display=display, support=support, **context

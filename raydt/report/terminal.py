@@ -74,7 +74,7 @@ def print_cohort(cohort: dict[str, Any], unit: str) -> None:
     kind = "Synthetic cohort" if cohort["synthetic"] else "Cohort"
     print(
         f"{kind}: {cohort['people']:,} people, {cohort['person_months']:,} person-{unit}s, "
-        f"{cohort['events']:,} events; {cohort['eligible']:,} people face the decision."
+        f"{cohort['events']:,} events; {words.count(cohort['eligible'])} people face the decision."
     )
     for left_out in cohort["exclusions"]:
         counts = [

@@ -98,6 +98,7 @@ def advice(study: Study, summary: Summary) -> list[Statement]:
         else:
             lead = f"At this cost, do not give the {treatment}: {who}."
             rest = f"It lowers the risk of {event}, but by less than a dose is taken to cost."
+            rest += " Or else waiting is better." * study.decision.can_be_put_off
         statements.append(Statement(lead, rest))
     return statements
 

@@ -65,6 +65,11 @@ class Decision(Section):
         return self
 
     @property
+    def can_be_put_off(self) -> bool:
+        """Whether not treating now leaves the same single choice open at the next step."""
+        return self.pattern != "repeated" and not self.options
+
+    @property
     def slots(self) -> int:
         """The moments at which a table has a say. With no options, every step is the same one."""
         return max(len(self.options), 1)

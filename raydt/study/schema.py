@@ -105,6 +105,12 @@ class Study(Section):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         decision = self.decision
+        if built_in := set(HISTORY) & set(self.covariates):
+            raise ValueError(f"covariates: {min(built_in)!r} is built in; name yours differently")
+        if decision.pattern != "repeated" and (decision.min_gap > 1 or "doses" in decision.groups):
+            raise ValueError("decision: min_gap, and doses as a group, need pattern: repeated")
+        if decision.pattern == "kept" and self.treatment.max_count < self.time.steps:
+            raise ValueError("a treatment that is kept never stops; remove treatment.max_count")
         self._check_table()
         for conditions in (decision.eligible, *(s.when for s in self.strategies.values())):
             for name, condition in conditions.items():
@@ -152,8 +158,12 @@ class Study(Section):
         spec = self.covariates.get(name)
         if spec is None:
             series = self.decision.after_dose
-            default = {"time": range(self.time.steps), "doses": (series, series + 1)}
-            edges = self.decision.bands.get(name, tuple(default.get(name, (1, 2))))
+            default: dict[str, Any] = {
+                "time": range(self.time.steps),
+                "doses": (series, series + 1),
+            }
+            default["since_dose"] = range(bool(series), 3)
+            edges = self.decision.bands.get(name, tuple(default[name]))
             return Continuous(kind="continuous", column=name, bands=edges, changes="with treatment")
         if name in self.decision.bands and isinstance(spec, Continuous):
             return spec.model_copy(update={"bands": self.decision.bands[name], "cuts": None})

@@ -37,7 +37,7 @@ def fit_twin(
 
 def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> AnyTwin:
     require_enough_events(study, cohort)
-    data, code = cohort.fingerprint(), code_fingerprint("twin")
+    data, code = cohort.fingerprint(), code_fingerprint("study", "twin")
     groups = [(name, study.factor(name).labels) for name in study.fixed_groups]
     key = fingerprint(data, model_settings(study), groups, study.twin.model_dump(), code)
     path = CacheEntry("twins", key).path

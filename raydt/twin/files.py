@@ -54,7 +54,8 @@ def model_settings(study: Study) -> list[Any]:
     return [
         covariates,
         study.period_of_step.tolist(),
-        (len(study.outcomes), bool(study.competing)),
+        [study.treatment.column, *(outcome.column for outcome in study.outcomes)],
+        (study.time.unit, study.time.stride, bool(study.competing)),
         study.treatment.max_count,
         study.decision.after_dose,
         study.has_fixed_histories,

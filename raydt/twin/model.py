@@ -1,7 +1,7 @@
 """A fitted twin for a series of doses: logit(risk) = pooled logistic hazard + LSTM."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy.special import expit
@@ -36,6 +36,9 @@ class Fitted:
     unseen_coefficients: Array | None = None
     """The regression part as fitted without the held-out people, for validation on them."""
 
+    def with_refit(self, coefficients: Array) -> Self:
+        return replace(self, coefficients=coefficients)
+
     def fingerprint(self) -> str:
         weights = (self.weights[name] for name in sorted(self.weights))
         return fingerprint(self.scaling, self.coefficients, *weights)
@@ -64,9 +67,3 @@ class Twin(Fitted):
 
     def stepper(self) -> SeriesStepper:
         return SeriesStepper(self)
-
-    def with_refit(self, event_coefficients: Array) -> "Twin":
-        shape = (len(event_coefficients), len(self.study.outcomes))
-        coefficients = np.zeros(shape) if self.coefficients is None else self.coefficients.copy()
-        coefficients[:, 0] = event_coefficients
-        return replace(self, coefficients=coefficients)

@@ -38,6 +38,7 @@ def test_late_entry_drop_out_and_death_are_kept_apart():
 @pytest.mark.parametrize(
     ("visit", "time"),
     [
+        (ROWS["visit"] + 2010, {"unit": "year"}),
         (ROWS["visit"] * 30, {"unit": "day", "stride": 30}),
         (
             pd.Timestamp("2020-01-06") + pd.to_timedelta(ROWS["visit"] * 14 + 3, "D"),
@@ -111,3 +112,17 @@ def test_init_sees_a_treatment_that_pygformula_switches_on_and_off(raydt, tmp_pa
     raydt("init", "--data", sample("pygformula/example_data_basicdata_nocomp.csv"))
     draft = load_study(tmp_path / "study.yaml")
     assert (draft.varying, draft.decision.pattern) == (["L1", "L2"], "repeated")
+
+
+def test_blanks_in_rows_that_are_dropped_anyway_do_not_matter():
+    rows, clean = ROWS.copy(), read(ROWS).fingerprint()
+    rows.loc[2, ["pressure", "prescribed"]] = None
+    assert read(rows).fingerprint() == clean
+    rows.loc[5, "pressure"] = None
+    assert read(rows, covariates={"pressure": {"exclude": [""]}}).fingerprint() == clean
+
+
+def test_someone_treated_before_the_start_is_left_out():
+    rows = ROWS.assign(visit=ROWS["visit"].map(lambda n: f"{2001 + n}-06-15"))
+    with pytest.raises(InputError, match="treated before the study's start"):
+        read(rows, time={"unit": "year", "start": "2004-01"})

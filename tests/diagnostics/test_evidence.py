@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raydt.cohort.synthetic import Truth
+from raydt.cohort import hypertension
+from raydt.cohort.synthetic import Truth, generate
 from raydt.diagnostics import bootstrap
 from raydt.diagnostics.evidence import Evidence, e_value, effect_section
 from raydt.diagnostics.replay import replay
@@ -14,6 +15,8 @@ from raydt.diagnostics.suppression import hidden
 from raydt.policy.evaluation import Evaluator
 from raydt.simulation.shard import Shard
 from raydt.simulation.tallies import NEVER, stack, total
+from raydt.study import load_study
+from raydt.twin.fit_default import fit_default
 from tests.support import Local
 
 
@@ -55,14 +58,14 @@ def test_hazard_refits_spread_as_the_count_of_events_says(study, twin, cohort):
         [bootstrap.tally_hazard_refits(local.shard, b.number, fits) for b in local.blocks]
     )
     costs = Evaluator(study, draws, 0, "additive").cost(-2)
-    poisson = support(study, cohort).events.sum() ** -0.5
+    poisson = support(study, cohort).events[-1] ** -0.5
     assert 0.6 * poisson < np.log(costs).std() < 1.6 * poisson
 
 
 def test_the_fast_evaluation_of_a_refit_equals_stepping_that_twin(study, twin, cohort):
     local = Local(study, twin, cohort.take(np.arange(300)))
     coefficients = twin.coefficients + np.random.default_rng(0).normal(0, 0.1, (1, 2)) / 10
-    fast = bootstrap.tally_hazard_refits(local.shard, 0, coefficients[None, :, 0])
+    fast = bootstrap.tally_hazard_refits(local.shard, 0, coefficients[None])
     changed = replace(twin, coefficients=coefficients)
     slow = bootstrap.tally_twin_refits(Shard(study, twin, local.blocks), 0, [changed])
     np.testing.assert_allclose(fast.sums, slow.sums, rtol=1e-4)
@@ -74,3 +77,20 @@ def test_no_small_count_is_shown_or_can_be_had_by_subtraction(counts):
     mask = hidden(counts)
     assert all(count == 0 or count > 10 for count in counts[~mask])
     assert mask.sum() != 1 or np.count_nonzero(counts) == 1
+
+
+def test_people_who_pass_through_many_groups_count_once_overall():
+    study = load_study({"extends": "hypertension", "decision": {"groups": ["time"]}})
+    cohort = hypertension.generate(40).cohort
+    counted = support(study, cohort)
+    assert counted.people[:-1].tolist() == cohort.at_risk.sum(axis=0).tolist()
+    assert counted.people[-1] == 40 and counted.treated[:-1].sum() > 50 and not counted.enough[-1]
+    visible = [count for count in counted.published()["people"] if count is not None]
+    assert not any(0 < abs(a - b) <= 10 for a in visible for b in visible)
+
+
+def test_a_competing_event_is_refitted_too(study_file):
+    study = load_study({"extends": study_file, "competing": {"name": "death", "column": "died"}})
+    cohort = generate(800, deaths=True).cohort
+    refitter = bootstrap.HazardRefitter.of(replay(study, fit_default(study, cohort), cohort))
+    assert (refitter.refit(range(3))[:, 0].std(axis=0) > 1e-6).tolist() == [True, False, True]

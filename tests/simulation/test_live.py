@@ -113,3 +113,14 @@ def test_a_strategy_follows_the_simulated_covariate(pressure):
     actions, state = actions_under(pressure, {"when": when})
     assert (actions == (state["pressure"] == 2) & (abs(state["weight"] - 80) <= 10)).all()
     assert (np.diff(state["pressure"]) != 0).any()
+
+
+@pytest.mark.parametrize("pattern", ["once", "kept"])
+def test_a_single_treatment_is_tried_against_waiting_and_against_never(pressure, pattern):
+    decision = {"pattern": pattern}
+    study = load_study(
+        {"extends": "hypertension", "decision": decision, "simulation": {"episodes": 1000}}
+    )
+    found = measured(study, *pressure, [ByStrategy(Strategy())])
+    now, later, never = found.trial[found.trial_group >= 0, :, tally.DOSES].mean(axis=0)
+    assert now > later > never == 0

@@ -35,6 +35,8 @@ def test_the_shipped_study_has_the_papers_conventions():
         ({"strategies": {"old": {"when": {"age": {"levels": ["66+"]}}}}}, "no level '66"),
         ({"strategies": {"observed": {}}}, "rename yours"),
         ({"extends": "study.yaml"}, "circle"),
+        ({"covariates": {"doses": {"kind": "binary", "column": "x"}}}, "built in"),
+        ({"decision": {"pattern": "kept"}}, "never stops"),
         ({"format_version": 99}, "Upgrade raydt"),
     ],
 )

@@ -66,3 +66,11 @@ def test_the_lstm_is_kept_where_it_clearly_helps():
     odd = cohort.covariates["a"] != cohort.covariates["b"]
     assert (risk[~odd].mean(), risk[odd].mean()) == pytest.approx(expit([-3, -0.5]), abs=0.04)
     assert np.array_equal(with_it["season"], without["season"])
+
+
+def test_a_count_is_drawn_as_whole_numbers():
+    cohort = made_up(0)
+    cohort.covariates["marker"].round(out=cohort.covariates["marker"])
+    twin = fit_dynamic(load_study(STUDY).with_twin(epochs=1), cohort)
+    drawn = after_one_step(twin, cohort, 0)[1]["marker"]
+    assert not (drawn % 1).any() and drawn.std() > 0.9

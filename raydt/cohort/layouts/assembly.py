@@ -38,9 +38,15 @@ def assemble(
     account.stop_if_faulty()
     covariates, length = histories.covariates, histories.length
     rows = length - histories.entry
+    outcomes = histories.outcomes
+    outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
+    cohort = cut_at_first_event(
+        covariates, length, histories.doses, outcomes, histories.entry, bool(study.competing)
+    )
+    # After the cut, since a blank in a row that is dropped anyway excludes no one.
     unknown = {
         f"{name} unknown": (values == EXCLUDED).reshape(len(rows), -1).any(axis=1)
-        for name, values in covariates.items()
+        for name, values in cohort.covariates.items()
     }
     exclusions, kept = [], np.ones(len(length), bool)
     for reason, marked in {**left_out, **unknown}.items():
@@ -50,13 +56,9 @@ def assemble(
     if not kept.any():
         reasons = "; ".join(exclusion.reason for exclusion in exclusions)
         raise InputError(f"Everyone in the data is excluded ({reasons}). Check the study file.")
-    outcomes = histories.outcomes
-    outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
     order = natural_order(histories.ids)
     order = order[kept[order]]
-    cohort = cut_at_first_event(
-        covariates, length, histories.doses, outcomes, histories.entry, bool(study.competing)
-    ).take(order)
+    cohort = cohort.take(order)
     if after_event := int(rows[kept].sum()) - cohort.person_steps:
         ends = " or ".join(outcome.name for outcome in (study.event, study.competing) if outcome)
         exclusions.append(Exclusion(f"rows after the first {ends}", rows=after_event))

@@ -1,5 +1,7 @@
 """The long layout, as in the authors' monthly files: a row per person and step."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from raydt.arrays import Array
@@ -18,14 +20,6 @@ def read_monthly(table: Table, study: Study) -> Records:
     person, ids = read_ids(table, study.id_column)
     grid = place_rows(table, study, person, len(ids))
 
-    covariates = {}
-    for name, spec in study.covariates.items():
-        values = read_covariate(table, spec.column, spec)
-        covariates[name] = grid.spread(values) if spec.varies else values[grid.first_row]
-        if not spec.varies:
-            why = "it changes within a person; give the baseline value in every row, or set changes"
-            table.flag(_differ(values, covariates[name][person]), spec.column, why)
-
     happened = [read_flags(table, outcome.column, True) for outcome in study.outcomes]
     # A last row with no outcome is how many exports mark someone who dropped out.
     dropped_out = (happened[0] == EXCLUDED) & grid.last
@@ -39,7 +33,17 @@ def read_monthly(table: Table, study: Study) -> Records:
     dropped_out &= grid.inside
     rows = grid.rows - np.bincount(person[dropped_out], minlength=len(ids))
 
-    doses = _read_doses(table, study, grid)
+    table = replace(table, checked=~dropped_out) if dropped_out.any() else table
+    covariates = {}
+    for name, spec in study.covariates.items():
+        values = read_covariate(table, spec.column, spec)
+        covariates[name] = grid.spread(values) if spec.varies else values[grid.first_row]
+        if not spec.varies:
+            why = "it changes within a person; give the baseline value in every row, or set changes"
+            table.flag(_differ(values, covariates[name][person]), spec.column, why)
+
+    given = read_flags(table, study.treatment.column)
+    doses = _read_doses(table, study, grid, given)
     histories = Histories(ids, covariates, grid.entry + rows, doses, outcomes, grid.entry)
     dropped = [
         Exclusion("rows outside the study's calendar", rows=int((~grid.inside).sum())),
@@ -49,13 +53,16 @@ def read_monthly(table: Table, study: Study) -> Records:
         "no row within the study's calendar": rows == 0,
         f"{study.event.name} in or before the first {study.time.step_name}": early,
     }
+    # The count of a series carries earlier doses into the first step. Nothing else can.
+    if not (study.has_fixed_histories and study.treatment.count_column):
+        before = np.bincount(person[(given > 0) & (grid.step < 0)], minlength=len(ids))
+        left_out["treated before the study's start"] = before > 0
     return assemble(study, table.request.account, histories, left_out, dropped)
 
 
-def _read_doses(table: Table, study: Study, grid: Grid) -> Array:
+def _read_doses(table: Table, study: Study, grid: Grid, given: Array) -> Array:
     """Counts [people, steps]."""
     treatment = study.treatment
-    given = read_flags(table, treatment.column)
     if not treatment.count_column:
         return grid.spread(given > 0).cumsum(axis=1, dtype=np.int8)
     counts = read_numbers(table, treatment.count_column, 0, MAX_DOSES)

@@ -94,9 +94,12 @@ def _read_time(table: Table, study: Study) -> Array:
     column = table[name]
     indices = [float(text.replace(",", ".")) for text in column.texts if _INDEX.fullmatch(text)]
     if 2 * len(indices) >= (~column.missing).sum():
-        base = int(min(indices, default=0) == 1)
+        least = int(min(indices, default=0))
+        base = int(least == 1) if study.has_fixed_histories else max(least, 0)
         if base:
-            table.note(f"{column.header} starts at 1, which was read as the study's first step")
+            table.note(
+                f"{column.header} starts at {base}, which was read as the study's first step"
+            )
         # A dose series is tied to its calendar; other studies may stop short of the data.
         last = (steps - 1) * stride + base if study.has_fixed_histories else np.inf
         step = (read_numbers(table, name, base, last) - base) / stride

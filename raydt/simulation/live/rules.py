@@ -61,11 +61,13 @@ class Trial:
     """A trial inside the twin, with an arm for each choice that a table can make.
 
     People follow observed practice up to a random moment at which the table has a say. Each arm
-    then makes its own choice of that one decision, and follows the table afterwards.
+    then makes its own choice of that one decision, and follows the table afterwards. Where
+    withholding would only put off a single treatment by a step, a last arm never gives it.
     """
 
     def __init__(self, study: Study, table: Rule, episodes: int) -> None:
         self.study, self.table, self.arms = study, table, study.decision.slots + 1
+        self.arms += study.decision.can_be_put_off
         self.group = np.full(episodes, -1)
         """The group in which each episode joined the trial, if it has."""
         self.deciding = np.zeros((episodes, self.arms), bool)
@@ -87,4 +89,5 @@ class Trial:
             later = np.where(deciding[:, arm], own, self.table(study, moment, copy))
             actions[:, arm] = np.where(group < 0, moment.usual[:, copy], later)
         deciding &= ~actions & bool(study.decision.options)
+        deciding[:, -1] |= study.decision.can_be_put_off & (group >= 0)
         return actions

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -62,7 +63,8 @@ def fit_dynamic(
     for output in np.flatnonzero(rows.layout.continuous):
         residuals[output] = np.nanquantile(errors[:, output], QUANTILES)
         limits[output] = np.nanquantile(rows.targets[:, output], [0, 1])
-    record = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses)) * kept}
+    record: dict[str, Any] = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses)) * kept}
+    record["whole"] = [n for n in study.varying if not (recorded[n] % 1).any()]
     parts = (rows.layout.scaling, network, coefficients, record, unseen_coefficients)
     return DynamicTwin(study, *parts, prior_sd=rows.prior_sd, residuals=residuals, limits=limits)
 

@@ -1,6 +1,6 @@
 """A fitted dynamic twin: a regression for each output, and an LSTM that corrects them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import expit
@@ -29,9 +29,6 @@ class DynamicTwin(Fitted):
 
     def stepper(self) -> "DynamicStepper":
         return DynamicStepper(self)
-
-    def with_refit(self, coefficients: Array) -> "DynamicTwin":
-        return replace(self, coefficients=coefficients)
 
 
 class DynamicStepper:
@@ -68,7 +65,8 @@ class DynamicStepper:
             if name in twin.scaling:
                 errors, (mean, spread) = twin.residuals[span.start], twin.scaling[name]
                 drawn = own[:, 0] + errors[(chances[:, 0] * len(errors)).astype(int)]
-                course.values[name][:] = mean + spread * drawn.clip(*twin.limits[span.start])
+                drawn = mean + spread * drawn.clip(*twin.limits[span.start])
+                course.values[name][:] = drawn.round() if name in twin.training["whole"] else drawn
             else:
                 course.values[name][:] = np.cumprod(chances >= expit(own), axis=1).sum(axis=1)
             encoded = layout.encoded(name, course.values)
