@@ -13,7 +13,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raydt.arrays import Array, prefixed
 from raydt.cache import CacheEntry
-from raydt.distributed.shards import ShardPool
+from raydt.distributed.shards import TOKEN_MEMORY, ShardPool
 from raydt.policy.learner import Lesson, Standing
 from raydt.policy.training import Learned, make_learner
 from raydt.progress import SILENT, Progress
@@ -28,7 +28,7 @@ Snapshot = dict[str, Array]
 
 
 # Ray must not restart it: the constructor would run again, and silently reset the tables.
-@ray.remote(num_cpus=0)
+@ray.remote(num_cpus=0, memory=TOKEN_MEMORY)
 class LearnerActor:
     def load(self, lanes: list[Lesson], snapshots: list[Snapshot]) -> list[Standing]:
         self.learners = [make_learner(lesson) for lesson in lanes]

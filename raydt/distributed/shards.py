@@ -13,11 +13,13 @@ from raydt.simulation.population import Round
 from raydt.simulation.rollout import Batch, Behaviour
 
 RESTARTS = 10
+# Ray places an actor that asks for nothing at random, whatever node it is told to prefer.
+TOKEN_MEMORY = 2**20
 
 
 # Actors reserve no CPU: they take turns, so any number of them fits on a machine of any size.
 # A shard's answers depend only on its arguments, so Ray may restart it and repeat its calls.
-@ray.remote(num_cpus=0, max_restarts=RESTARTS, max_task_retries=RESTARTS)
+@ray.remote(num_cpus=0, memory=TOKEN_MEMORY, max_restarts=RESTARTS, max_task_retries=RESTARTS)
 class ShardActor:
     """Every call brings the recipe for the shard, so that a restarted actor can build it again."""
 
@@ -38,7 +40,7 @@ class ShardActor:
 
 
 def _seats() -> list[str]:
-    """A node's id for each of its cores, in turns. Ray places actors without CPUs at random."""
+    """A node's id for each of its cores, in turns."""
     cores = {n["NodeID"]: int(n["Resources"].get("CPU", 0)) for n in ray.nodes() if n["Alive"]}
     turns = range(max(cores.values()))
     return [node for turn in turns for node in cores if turn < cores[node]] or list(cores)

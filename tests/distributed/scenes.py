@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -57,14 +58,19 @@ def lose_a_node():
         import ray
         from ray._private.node import Node
         from ray._private.parameter import RayParams
+        from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
         options = {"num_cpus": 2, "object_store_memory": 10**8, "node_ip_address": "127.0.0.1"}
         worker = Node(RayParams(gcs_address=ray.get_runtime_context().gcs_address, **options))
+        # Once it has run a task, the scheduler knows of it.
+        there = NodeAffinitySchedulingStrategy(worker.node_id, soft=False)
+        while worker.node_id not in [node["NodeID"] for node in ray.nodes()]:
+            time.sleep(0.1)
+        ray.get(ray.remote(lambda: None).options(scheduling_strategy=there).remote())
 
         def pull_the_plug(pool, batches):
-            assert worker.node_id in ask_shards(
-                pool, lambda: ray.get_runtime_context().get_node_id()
-            )
+            nodes = ask_shards(pool, lambda: ray.get_runtime_context().get_node_id())
+            assert nodes.count(worker.node_id) == 2
             raylet = psutil.Process(worker.all_processes["raylet"][0].process.pid)
             for process in [raylet, *raylet.children(recursive=True)]:
                 process.kill()

@@ -63,7 +63,7 @@ def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, mon
             psutil.Process(pid) for pid in map(int, done.stdout.split()) if psutil.pid_exists(pid)
         ]
         left = [p for p in psutil.wait_procs(family, 2)[1] if p.status() != "zombie"]
-        assert stop[2] == "SIGKILL" or (family and not left)
+        assert stop[2] == "SIGKILL" or (done.stdout.split() and not left)
         # After a kill, Ray's two agents take up to a minute to notice.
         for process in left:
             process.kill()

@@ -28,7 +28,7 @@ def test_episodes_follow_the_rules_of_the_study(study, cohort, world):
         covariates = {name: values[[person]] for name, values in cohort.covariates.items()}
         group = study.group_of(covariates)[0]
         second = last_dose = int(np.argmax(cohort.doses[person] >= 2))
-        actions = episode["cell"] % 2
+        actions = episode["cell"].astype(int) % 2
         assert actions.sum() <= 1 and not actions[:4].any()
         boosters += actions.sum()
         doses = np.minimum(cohort.doses[person], 2)
