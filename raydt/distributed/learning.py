@@ -51,7 +51,8 @@ class Trainer:
         self.progress = progress
         self.actor: Any = None
 
-    def _start(self, pool: ShardPool) -> None:
+    def start(self, pool: ShardPool) -> None:
+        """May be called early, so that the process is ready by the time that it is needed."""
         if self.actor is None:
             here = ray.get_runtime_context().get_node_id()
             self.actor = LearnerActor.options(  # type: ignore[attr-defined]
@@ -88,7 +89,7 @@ class Trainer:
     def _unbroken(
         self, pool: ShardPool, lanes: list[Lesson], epochs: range, snapshots: list[Snapshot]
     ) -> Iterator[tuple[list[Standing], list[Snapshot]]]:
-        self._start(pool)
+        self.start(pool)
         standings = ray.get(self.actor.load.remote(lanes, snapshots))
         pending, per_epoch = [None] * len(lanes), len(pool.rounds(0))
         first, end = epochs.start * per_epoch, epochs.stop * per_epoch
@@ -113,6 +114,7 @@ def learn(
     epochs: int,
     progress: Progress = SILENT,
     checkpoint: CacheEntry | None = None,
+    trainer: Trainer | None = None,
 ) -> dict[str, Learned]:
     """Train every lesson, carrying on from `checkpoint` if an interrupted run left one."""
     lanes = [
@@ -128,7 +130,7 @@ def learn(
         history = [[Learned(**prefixed(arrays, f"history.{n}."))] for n in range(len(lanes))]
         progress.note(f"Resuming learning after epoch {done}.")
 
-    trainer, saved_at = Trainer(progress), time.monotonic()
+    trainer, saved_at = trainer or Trainer(progress), time.monotonic()
     try:
         with progress.stage("Learning", epochs - done) as advance:
             for standings, latest in trainer.epochs(pool, lanes, range(done, epochs), snapshots):

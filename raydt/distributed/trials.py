@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,8 @@ class LearningTrials:
         evaluator = self.arenas[trial.state].evaluator(trial.alpha)
         best = float(evaluator.cost(plans_of(evaluator.study, evaluator.best_choices())))
         rows = self._dqn(trial) if trial.kind == "dqn" else self._tabular(trial, evaluator, trainer)
+        if trial.kind == "dqn":
+            import_module("raydt.distributed.dqn")  # Loading RLlib is not the network's time.
         began = time.perf_counter()
         for epoch, row in enumerate(rows, 1):
             seconds = time.perf_counter() - began

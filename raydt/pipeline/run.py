@@ -1,6 +1,7 @@
 """The main job."""
 
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -45,20 +46,28 @@ def run(
             with timed("ray_start"):
                 stack.enter_context(ray_session(placement.address, placement.dashboard, progress))
                 # These import Ray, which reads its settings from the session's environment.
-                from raydt.distributed.learning import learn
+                from raydt.distributed.learning import Trainer, learn
                 from raydt.pipeline.exact import ExactEngine
                 from raydt.pipeline.live import LiveEngine
             with timed("branches"):
                 engine = (LiveEngine if study.is_live else ExactEngine)(analysis, placement.actors)
                 stack.enter_context(engine.pool)
+                trainer = stack.enter_context(closing(Trainer(progress)))
+                trainer.start(engine.pool)
                 engine.prepare()
             with timed("learning"):
-                learned = learn(engine.pool, lessons, settings.epochs, progress, checkpoint)
+                learned = learn(
+                    engine.pool, lessons, settings.epochs, progress, checkpoint, trainer
+                )
             with timed("evidence"):
                 results = engine.sections(settings, learned)
-        results |= {"validation": validation, "twin": twin.training}
-        summary = prepared.summary("run", results, timed)
-        with progress.stage("Writing the report"):
-            write_results(folder, summary, twin, {"q_table": q_table_rows(study, learned)})
+            results |= {"validation": validation, "twin": twin.training}
+            summary = prepared.summary("run", results, timed)
+            parquet = {"q_table": q_table_rows(study, learned)}
+            # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
+            with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:
+                written = writer.submit(write_results, folder, summary, twin, parquet)
+                stack.close()
+                written.result()
         checkpoint.remove()
     return folder, summary

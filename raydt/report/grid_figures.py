@@ -122,6 +122,8 @@ def race(rows: Rows, x: str) -> Figure:
             panel.plot(curves[x], curves["cost"], marker=marker, label=method_name(row), **style)  # type: ignore[arg-type]
         panel.axhline(own[0]["reference"]["best"], color=INK, linestyle=":", label="Best table")
         panel.set_xscale("log")
+        panel.xaxis.set_major_formatter("{x:,.10g}")
+        panel.xaxis.set_minor_formatter("")
     panel.set_xlabel("Environment steps" if x == "steps" else "Wall time (s)")
     return _finish(figure, "Exact cost of the greedy policy (1e-4)", 2)
 
@@ -132,6 +134,8 @@ def twins(study: Study, rows: Rows) -> Figure:
     for panel, outcome in zip(panels, study.outcomes, strict=True):
         panel.barh(range(len(rows)), [100 * row[f"mae {outcome.name}"] for row in rows])
         panel.set(title=wrapped(outcome.name, 18), xlabel="MAE (1e-2)")
-    panels[0].set_yticks(range(len(rows)), [row["method"] for row in rows], fontsize=8)
+    panels[0].set_yticks(
+        range(len(rows)), [f"{row['method']} (ran {row['epoch']})" for row in rows], fontsize=7
+    )
     panels[0].invert_yaxis()
     return figure
