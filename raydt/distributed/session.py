@@ -23,8 +23,6 @@ from raydt.progress import SILENT, Progress
 MAX_TEMP_PATH = 16
 OBJECT_STORE_BYTES = 2**30
 QUIET = {"logging_level": logging.CRITICAL, "log_to_driver": False}
-# Actors free and allocate the same large arrays every round. glibc would fault each in afresh.
-KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
@@ -105,7 +103,7 @@ def _start_local(stack: ExitStack, dashboard: bool, progress: Progress) -> None:
         "PYTHONUSERBASE": site.getuserbase(),
         "XDG_CACHE_HOME": os.environ.get("XDG_CACHE_HOME") or str(Path.home() / ".cache"),
     }
-    with environment(**for_children, **KEEP_FREED_MEMORY):
+    with environment(**for_children):
         context = _init(
             address="local",
             num_cpus=usable_cores(),
