@@ -1,6 +1,7 @@
 """Array aliases and helpers that every package uses."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Covariates = dict[str, Array]
 """A value per person for each covariate. A category is stored as its position in the study."""
+Record = TypeVar("Record")
 
 
 def take(covariates: Covariates, rows: Array) -> Covariates:
@@ -44,3 +46,8 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
 def prefixed(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
     """The arrays whose names begin with `prefix`, named without it."""
     return {n.removeprefix(prefix): value for n, value in arrays.items() if n.startswith(prefix)}
+
+
+def combined(parts: Sequence[Record], how: Callable[[Sequence[Array]], Array]) -> Record:
+    """One dataclass of arrays from several, with `how` applied to each field's values."""
+    return type(parts[0])(*map(how, zip(*(vars(part).values() for part in parts), strict=True)))

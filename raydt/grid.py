@@ -168,7 +168,7 @@ class GridFile:
             )
         for names in grid.dqn.continuous if grid.dqn else ():
             for name in names:
-                if name not in base.decision.groups or base.factor(name).kind != "continuous":
+                if name not in base.continuous_groups:
                     raise InputError(
                         f"{self.path}: dqn.continuous: {name} is not a continuous group."
                     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from raydt.grid import Trial
-from raydt.policy.evaluation import FIXED_PLANS, Evaluator, plans_of
+from raydt.policy.evaluation import FIXED_PLANS, Evaluator
 from raydt.summary import advice_rows
 
 Rows = list[dict[str, Any]]
@@ -52,7 +52,7 @@ def _over_seeds(
         return last[0]
     evaluator, costs = evaluator_of(trial), np.array([row["cost"] for row in last])
     study = evaluator.study
-    plans = FIXED_PLANS | {"best": plans_of(study, evaluator.best_choices())}
+    plans = FIXED_PLANS | {"best": evaluator.best_plans()}
     row = {
         "seeds": len(runs),
         "cost": float(costs.mean()),

@@ -45,10 +45,11 @@ class Cohort:
         steps = np.arange(self.doses.shape[1])
         return (steps >= self.entry[:, None]) & (steps < self.length[:, None])
 
-    def values_at(self, step: Array) -> Covariates:
-        """Each person's covariates [people] at their own `step` [people]."""
-        people = np.arange(self.people)
-        return {n: v if v.ndim == 1 else v[people, step] for n, v in self.covariates.items()}
+    def values_at(self, people: Array, step: Array) -> Covariates:
+        """The covariates [n] of `people` [n], each at its own `step` [n]."""
+        return {
+            n: v[people] if v.ndim == 1 else v[people, step] for n, v in self.covariates.items()
+        }
 
     def counts_by_step(self) -> Array:
         """[steps, 2 + outcomes]: people on record, doses given, then each outcome."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.arrays import Array, combined
 from raydt.diagnostics.bootstrap import prior_noise, resample
-from raydt.simulation.live.measuring import Totals, combined
+from raydt.simulation.live.measuring import Totals
 from raydt.simulation.live.rules import Rule
 from raydt.simulation.live.shard import LiveShard
 from raydt.twin.dynamic.model import DynamicTwin

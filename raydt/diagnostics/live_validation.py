@@ -37,14 +37,11 @@ def validate_dynamic(study: Study, twin: DynamicTwin, cohort: Cohort, rows: Rows
     offsets, found = rows.corrections(twin.weights), {}
     for name, people, training, coefficients in samples(twin, cohort):
         assert coefficients is not None
-        cells, risk = _cells(study, twin.with_refit(coefficients), cohort.take(people))
+        sample = cohort.take(people)
+        cells, risk = _cells(study, twin.with_refit(coefficients), sample)
         losses = _log_losses(rows, offsets, coefficients, people, training)
         found[name] = {"people": int(people.sum())} | compare(study, cells, *losses)
-        recorded = (
-            None
-            if is_small(cohort.take(people).events)
-            else _recorded_risk(study, cohort.take(people))
-        )
+        recorded = None if is_small(sample.events) else _recorded_risk(study, sample)
         found[name]["course"] = [
             {
                 "quantity": f"risk of {study.event.name} by the end",
@@ -59,7 +56,7 @@ def validate_dynamic(study: Study, twin: DynamicTwin, cohort: Cohort, rows: Rows
 def _cells(study: Study, twin: DynamicTwin, cohort: Cohort) -> tuple[Cells, float]:
     """The recorded rows and then the simulated ones; and the simulated risk by the end."""
     person, step = np.nonzero(cohort.at_risk)
-    state = {n: v[person] if v.ndim == 1 else v[person, step] for n, v in cohort.covariates.items()}
+    state = cohort.values_at(person, step)
     places, states = [(step, cohort.doses[person, step])], [state]
     well, exposure, events = np.ones(study.simulation.episodes), [], []
     for taken in natural_course(study, twin, cohort, len(well)):

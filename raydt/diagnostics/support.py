@@ -94,9 +94,7 @@ def _support_by_state(study: Study, cohort: Cohort) -> Support:
     in_episode = cohort.at_risk & (steps >= first_step(study, cohort)[:, None])
     person, step = np.nonzero(in_episode)
     state = {"time": step, "doses": before[person, step], "since_dose": since[person, step]}
-    state |= {
-        n: v[person] if v.ndim == 1 else v[person, step] for n, v in cohort.covariates.items()
-    }
+    state |= cohort.values_at(person, step)
     legal, _ = offer(study, state)
     treated, had_event = dosed[person, step], cohort.outcomes[:, :, 0].max(axis=1)[person]
     kinds = (legal, legal & treated, legal & ~treated, legal & had_event)

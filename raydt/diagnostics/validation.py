@@ -21,7 +21,8 @@ def samples(twin: Fitted, cohort: Cohort) -> Iterator[tuple[str, Array, Array, A
     """
     everyone, unseen = np.ones(cohort.people, bool), held_out(twin.study, cohort.people)
     yield "all", everyone, everyone, twin.coefficients
-    if twin.training.get("data_hash", cohort.fingerprint()) != cohort.fingerprint():
+    data_hash = cohort.fingerprint()
+    if twin.training.get("data_hash", data_hash) != data_hash:
         yield "held_out", unseen, ~unseen, twin.coefficients
     elif twin.unseen_coefficients is not None:
         yield "held_out", unseen, ~unseen, twin.unseen_coefficients

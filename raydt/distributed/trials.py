@@ -47,7 +47,7 @@ class LearningTrials:
     def run(self, trial: Trial, trainer: Trainer) -> Iterator[Row]:
         assert trial.alpha is not None
         evaluator = self.arenas[trial.state].evaluator(trial.alpha)
-        best = float(evaluator.cost(plans_of(evaluator.study, evaluator.best_choices())))
+        best = float(evaluator.cost(evaluator.best_plans()))
         rows = self._dqn(trial) if trial.kind == "dqn" else self._tabular(trial, evaluator, trainer)
         if trial.kind == "dqn":
             import_module("raydt.distributed.dqn")  # Loading RLlib is not the network's time.

@@ -91,8 +91,9 @@ class Analysis:
         )
         shares = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
         parts = run_tasks(type(refitter).refit, [refitter], shares, description, self.progress)
-        entry.write({"coefficients": np.concatenate(parts)}, {})
-        return np.concatenate(parts)
+        coefficients = np.concatenate(parts)
+        entry.write({"coefficients": coefficients}, {})
+        return coefficients
 
     def markov_test(self, subsets: int) -> list[dict[str, Any]]:
         from raydt.distributed.tasks import run_tasks

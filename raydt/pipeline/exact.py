@@ -35,10 +35,10 @@ class ExactEngine:
 
     def prepare(self) -> None:
         """Have the shards compute their branches, and the exact tallies from them."""
-        watched: dict[str, Any] = {"progress": self.analysis.progress}
-        self.tallies = total(
-            self.pool.each_block(Shard.tally, description="Computing branches", **watched)
+        parts = self.pool.each_block(
+            Shard.tally, description="Computing branches", progress=self.analysis.progress
         )
+        self.tallies = total(parts)
         if not self._risks:
             self._branches.write({str(n): risk for n, risk in enumerate(self.risks())}, {})
         self._risks = []
@@ -65,5 +65,6 @@ class ExactEngine:
             description="Evaluating the refits",
             progress=self.analysis.progress,
         )
-        entry.write(vars(total(parts)), {})
-        return total(parts)
+        result = total(parts)
+        entry.write(vars(result), {})
+        return result

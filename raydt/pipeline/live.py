@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.arrays import Array, combined
 from raydt.diagnostics.live_bootstrap import total_refits
 from raydt.diagnostics.live_evidence import LiveEvidence
 from raydt.diagnostics.support import support
@@ -17,7 +17,7 @@ from raydt.policy.table import consensus
 from raydt.policy.training import Learned
 from raydt.settings import RunSettings
 from raydt.simulation.live import episodes
-from raydt.simulation.live.measuring import Measured, combined
+from raydt.simulation.live.measuring import Measured
 from raydt.simulation.live.rules import ByTable, Rule, compared_rules
 from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.population import eligible

@@ -65,11 +65,12 @@ class Evaluator:
         totals = self.group_totals[:, plans_of(self.study, np.arange(never + 1))]
         return np.asarray(never - totals[:, ::-1].argmin(axis=1))
 
+    def best_plans(self) -> Array:
+        return plans_of(self.study, self.best_choices())
+
     def regret(self, plans: Array | int) -> Array:
         """The cost above the best table's, as a share of it."""
-        return np.asarray(
-            self.cost(plans) / self.cost(plans_of(self.study, self.best_choices())) - 1
-        )
+        return np.asarray(self.cost(plans) / self.cost(self.best_plans()) - 1)
 
 
 def compared_policies(evaluator: Evaluator, advice: Array, paper: Array) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.arrays import Array, combined
 from raydt.errors import InputError
 from raydt.policy.corrected import CorrectedLearner
 from raydt.policy.dyna import DynaLearner, PaperDynaLearner
@@ -57,8 +57,7 @@ class Learned:
 
     @classmethod
     def joined(cls, parts: Sequence["Learned"], axis: int) -> "Learned":
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
-        return cls(*(np.concatenate(arrays, axis) for arrays in fields))
+        return combined(parts, lambda arrays: np.concatenate(arrays, axis))
 
     @property
     def mean_reward(self) -> Array:

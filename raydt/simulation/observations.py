@@ -8,7 +8,6 @@ from raydt.arrays import Array
 from raydt.errors import InputError
 from raydt.simulation.population import Block
 from raydt.study import Study
-from raydt.study.covariates import Continuous
 
 ACTION_MASK = slice(-2, None)
 """The entries of an observation that are 1 if waiting, and if treating, is allowed."""
@@ -58,7 +57,7 @@ class Observer:
 
 
 def _require_continuous_groups(study: Study, names: Sequence[str]) -> None:
-    known = [n for n in study.decision.groups if isinstance(study.covariates[n], Continuous)]
+    known = study.continuous_groups
     for name in names:
         if name not in known:
             raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.arrays import Array, combined
 from raydt.simulation.branches import Branches
 from raydt.study import Study
 
@@ -37,9 +37,7 @@ def total(blocks: list[Tallies]) -> Tallies:
 
 def stack(draws: list[Tallies]) -> Tallies:
     """One set of tallies with a leading axis for the draws."""
-    return Tallies(
-        np.array([draw.people for draw in draws]), np.array([draw.sums for draw in draws])
-    )
+    return combined(draws, np.array)
 
 
 def tally(study: Study, branches: Branches, risk: Array, weights: Array | None = None) -> Tallies:

@@ -185,6 +185,10 @@ class Study(Section):
         return tuple(name for name in self.decision.groups if not self.factor(name).varies)
 
     @property
+    def continuous_groups(self) -> list[str]:
+        return [name for name in self.decision.groups if self.factor(name).kind == "continuous"]
+
+    @property
     def has_fixed_histories(self) -> bool:
         """Whether risk depends only on fixed covariates and a series of doses."""
         simple = not (self.varying or self.time.late_entry)

@@ -57,9 +57,9 @@ class Stepper(Remembers, Protocol):
 
 
 def at_entry(stepper: Remembers, cohort: Cohort) -> Course:
-    entry = cohort.entry.astype(np.int64)
-    brought = np.where(entry > 0, cohort.doses[np.arange(cohort.people), entry - 1], 0)
-    values = {name: values.copy() for name, values in cohort.values_at(entry).items()}
+    people, entry = np.arange(cohort.people), cohort.entry.astype(np.int64)
+    brought = np.where(entry > 0, cohort.doses[people, entry - 1], 0)
+    values = cohort.values_at(people, entry)
     course = Course(entry, brought.astype(np.int64), entry.copy(), values, {})
     course.carried.update(stepper.memory(course))
     return course

@@ -88,7 +88,7 @@ def steps_up(values: Array, levels: int) -> Array:
     return values[:, None] >= np.arange(1, levels)
 
 
-def _contrasts(spec: Covariate, level: Array) -> Array:
+def contrasts_of(spec: Covariate, level: Array) -> Array:
     code = steps_up if isinstance(spec, Continuous) else indicators
     return code(level, len(spec.labels))
 
@@ -112,7 +112,7 @@ def covariate_terms(
     keys, level = distinct_keys(keys, (int(profile.max()) + 1) * periods)
     profile, period = np.divmod(keys, periods)
     main = np.column_stack(
-        [_contrasts(spec, spec.level(profiles[name])) for name, spec in study.covariates.items()]
+        [contrasts_of(spec, spec.level(profiles[name])) for name, spec in study.covariates.items()]
     )[profile]
     terms: Terms = [(main, MAIN_EFFECT_SD)]
     for name in study.covariates:
@@ -151,7 +151,7 @@ def dose_terms(
     group_levels = np.unravel_index(group, group_shape)
     # Centred, so that no group is the reference with a tighter prior than the rest.
     contrasts = np.column_stack(
-        [_contrasts(spec, levels) - 0.5 for spec, levels in zip(specs, group_levels, strict=True)]
+        [contrasts_of(spec, levels) - 0.5 for spec, levels in zip(specs, group_levels, strict=True)]
     )
     treated = (doses > series)[:, None]
     return level, [

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.arrays import Array, combined
 from raydt.simulation import tallies as tally
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.rules import Rule, Trial
@@ -47,7 +47,7 @@ class Measured:
 
     @classmethod
     def joined(cls, parts: Sequence["Measured"]) -> "Measured":
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+        return combined(parts, np.concatenate)
 
     def totals(self, groups: int, weights: Array | None = None) -> Totals:
         weights = np.ones(len(self.policies)) if weights is None else weights
@@ -57,10 +57,6 @@ class Measured:
         people = np.bincount(self.trial_group[inside], (self.trial_well * weights)[inside], groups)
         policies = np.einsum("e,epm->pm", weights, self.policies)
         return Totals(np.asarray(weights.sum()), policies, people, trial)
-
-
-def combined(parts: Sequence[Totals], how: Callable[[Sequence[Array]], Array]) -> Totals:
-    return Totals(*map(how, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def measure(

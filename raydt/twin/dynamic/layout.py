@@ -16,6 +16,7 @@ from raydt.twin.terms import (
     MINOR_EFFECT_SD,
     SERIES_WANING_SD,
     TREATED_BY_COVARIATE_SD,
+    contrasts_of,
     steps_up,
 )
 
@@ -88,8 +89,7 @@ class Layout:
             knots = (np.array(spec.edges[1:]) - mean) / spread
             bends = np.maximum(value[:, None] - knots, 0) - np.maximum(-knots, 0)
             return np.column_stack([value, bends]).astype(np.float32)
-        code = steps_up if isinstance(spec, Continuous) else indicators
-        return np.asarray(code(spec.level(values[name]), len(spec.labels)) - np.float32(0.5))
+        return np.asarray(contrasts_of(spec, spec.level(values[name])) - np.float32(0.5))
 
     def memory(self, course: Course) -> dict[str, Array]:
         people = len(course.step)
