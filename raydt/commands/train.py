@@ -29,6 +29,7 @@ def train(
     from raydt.summary import cohort_section
     from raydt.twin.files import save_twin
 
+    options.refuse_input_as_output(out, [*(data or ()), *filter(None, [study])])
     options.check_new_file(out, overwrite)
     progress = TerminalProgress()
     prepared = Prepared.read(options.from_options(Inputs, given), progress)

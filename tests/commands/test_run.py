@@ -124,3 +124,10 @@ def test_validate_runs_the_markov_test_on_request(raydt, shared_ray, study_file,
     done = raydt("validate", *options, "--out", "out")
     assert done.code == 0 and "plain logistic" in done.out
     assert pd.read_csv(tmp_path / "out/tables/markov.csv")["people"].tolist() == [300, 500]
+
+
+def test_train_never_writes_over_its_input(raydt, tmp_path):
+    raydt("synth", "--people", 600, "--out", "people.csv")
+    before = (tmp_path / "people.csv").read_bytes()
+    done = raydt("train", "--data", "people.csv", "--out", "people.csv", "--overwrite")
+    assert done.code == 2 and (tmp_path / "people.csv").read_bytes() == before
