@@ -14,6 +14,7 @@ from scipy.stats import binomtest
 
 from benchmarks.examples import ALPHA, true_value
 from raydt.cohort import hypertension
+from raydt.cohort.cohort import Cohort
 from raydt.diagnostics.live_bootstrap import RegressionRefitter, total_refits
 from raydt.diagnostics.live_evidence import LiveEvidence
 from raydt.diagnostics.support import support
@@ -21,7 +22,7 @@ from raydt.simulation.live.episodes import BLOCK_EPISODES, make_live_blocks
 from raydt.simulation.live.measuring import Measured
 from raydt.simulation.live.rules import compared_rules
 from raydt.simulation.live.shard import LiveShard
-from raydt.study import load_study
+from raydt.study import Study, load_study
 from raydt.twin.cache import fit_twin
 from raydt.twin.dynamic.rows import build_rows
 
@@ -29,17 +30,23 @@ SMALL = {"twin": {"hidden": 4, "epochs": 1}, "simulation": {"episodes": 5000}, "
 ADVICE = np.array([1, 1, 0, 0, 0, 0])
 
 
-def one_cohort(people: int, draws: int, seed: int) -> dict[str, bool]:
-    study = load_study({"extends": "hypertension"} | SMALL)
-    cohort = hypertension.generate(people, 1000 + seed).cohort
-    twin, rules = fit_twin(study, cohort), compared_rules(study, ADVICE)
+def evidence_without_ray(
+    study: Study, cohort: Cohort, advice: np.ndarray, draws: int
+) -> LiveEvidence:
+    twin, rules = fit_twin(study, cohort), compared_rules(study, advice)
     rows = replace(build_rows(twin.layout, cohort), prior_sd=twin.prior_sd)
     refits = RegressionRefitter.of(twin, rows).refit(range(draws))
     shard, policies = LiveShard(study, twin, make_live_blocks(study, cohort)), list(rules.values())
     parts = [shard.measure(block, policies) for block in shard.blocks]
-    resampled = total_refits(shard, 0, policies, refits, BLOCK_EPISODES / people)
-    measured = (Measured.joined(parts), parts[0].totals(len(ADVICE)), resampled)
-    evidence = LiveEvidence(study, ALPHA, list(rules), *measured, support(study, cohort))
+    resampled = total_refits(shard, 0, policies, refits, BLOCK_EPISODES / cohort.people)
+    measured = (Measured.joined(parts), parts[0].totals(len(advice)), resampled)
+    return LiveEvidence(study, ALPHA, list(rules), *measured, support(study, cohort))
+
+
+def one_cohort(people: int, draws: int, seed: int) -> dict[str, bool]:
+    study = load_study({"extends": "hypertension"} | SMALL)
+    cohort = hypertension.generate(people, 1000 + seed).cohort
+    evidence = evidence_without_ray(study, cohort, ADVICE, draws)
 
     tables = {"q_table": ADVICE.reshape(3, 2) == 0, "all": np.array(True), "none": np.array(False)}
     risks = {name: true_value(treats, 0, per_step=False) for name, treats in tables.items()}

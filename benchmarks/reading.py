@@ -21,13 +21,16 @@ def write(path: Path, people: int) -> str:
     return records.cohort.fingerprint()
 
 
+def peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
 def read(path: Path) -> tuple[float, float, int, str]:
     began = time.perf_counter()
     cohort = load_records(load_study(), [path]).cohort
     seconds = time.perf_counter() - began
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-    return seconds, peak, cohort.person_steps, cohort.fingerprint()
+    return seconds, peak_bytes(), cohort.person_steps, cohort.fingerprint()
 
 
 def main() -> None:

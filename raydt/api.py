@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from raydt.cohort.files.frames import Frame
 from raydt.errors import InputError
 from raydt.pipeline.inputs import Prepared
 from raydt.pipeline.run import run
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from raydt.simulation.environment import TwinEnv, TwinVectorEnv
 
 Place = str | os.PathLike[str]
-Data: TypeAlias = pd.DataFrame | Place | None
+Data: TypeAlias = Frame | Place | None
 StudySource = Mapping[str, Any] | Place | None
 
 
@@ -129,7 +130,12 @@ def make_env(
 def _read(
     data: Data, study: StudySource, progress: Progress, **options: Any
 ) -> tuple[RunSettings, Prepared]:
-    frames = [data] if isinstance(data, pd.DataFrame) else []
+    frames = [data] if isinstance(data, Frame) else []
+    if not (frames or isinstance(data, str | os.PathLike | None)):
+        raise InputError(
+            f"data is a {type(data).__name__}. Give a path, a pandas or polars DataFrame or an "
+            "Arrow table."
+        )
     options["data"] = [] if frames or data is None else [data]
     options["study"] = None if isinstance(study, Mapping) else study
     settings = validated(RunSettings, options, "The call")

@@ -39,6 +39,8 @@ def cohort_section(study: Study, records: Records) -> dict[str, Any]:
         "eligible": int(eligible(study, cohort).sum()),
         "exclusions": [asdict(exclusion) for exclusion in records.exclusions],
         "notes": records.notes,
+        "warnings": records.warnings,
+        "blanks": [asdict(blanks) for blanks in records.blanks],
     }
 
 
@@ -48,6 +50,8 @@ def published_cohort(study: Study, records: Records) -> dict[str, Any]:
     for left_out in section["exclusions"]:
         if is_small(left_out["people"]) or is_small(left_out["rows"]):
             left_out |= {kind: None for kind in ("people", "rows") if left_out[kind]}
+    for blanks in section["blanks"]:
+        blanks |= {k: None for k in ("at_entry", "carried", "expired") if is_small(blanks[k])}
     if is_small(section["eligible"]) or is_small(section["people"] - section["eligible"]):
         section["eligible"] = None
     return section

@@ -1,6 +1,6 @@
 """People's histories as arrays, and the account of how they were read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -51,6 +51,9 @@ class Cohort:
             n: v[people] if v.ndim == 1 else v[people, step] for n, v in self.covariates.items()
         }
 
+    def values_at_entry(self) -> Covariates:
+        return self.values_at(np.arange(self.people), self.entry)
+
     def counts_by_step(self) -> Array:
         """[steps, 2 + outcomes]: people on record, doses given, then each outcome."""
         doses = np.diff(self.doses.sum(axis=0), prepend=0)
@@ -87,6 +90,21 @@ class Exclusion:
 
 
 @dataclass(frozen=True)
+class Blanks:
+    """How often a column's value is a stand-in."""
+
+    column: str
+    at_entry: int = 0
+    """People."""
+    carried: int = 0
+    """Steps in which an earlier value stands in."""
+    expired: int = 0
+    """Steps in which the earlier value was too old to."""
+    informative: bool = False
+    """Whether a twin should be told which values are stand-ins."""
+
+
+@dataclass(frozen=True)
 class Records:
     """A cohort with its ids and the account of everything left out. Stays on the driver."""
 
@@ -96,6 +114,8 @@ class Records:
     exclusions: list[Exclusion] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What the reader assumed or could not derive. No note holds an id."""
+    warnings: list[str] = field(default_factory=list)
+    blanks: list[Blanks] = field(default_factory=list)
 
     @classmethod
     def invented(cls, cohort: Cohort) -> "Records":
@@ -113,7 +133,9 @@ class Records:
             return self
         kept = np.sort(np.random.default_rng(0).permutation(self.cohort.people)[:people])
         exclusions = [*self.exclusions, Exclusion("not sampled by --people", people=left_out)]
-        return Records(self.cohort.take(kept), self.ids[kept], exclusions, self.notes)
+        return replace(
+            self, cohort=self.cohort.take(kept), ids=self.ids[kept], exclusions=exclusions
+        )
 
 
 def cut_at_first_event(

@@ -73,6 +73,11 @@ def first_month(study: Study) -> np.datetime64:
 
 def step_of(study: Study, days: Array) -> Array:
     """Steps since the study's start, as floats: NaN where there is no date."""
+    return np.asarray(np.floor(whole_units(study, days) / study.time.stride))
+
+
+def whole_units(study: Study, days: Array) -> Array:
+    """Calendar units since the study's start."""
     time, first = study.time, first_month(study)
     if time.unit in UNIT_DAYS:
         elapsed = (days - np.datetime64(time.start, "D")) / np.timedelta64(
@@ -82,7 +87,7 @@ def step_of(study: Study, days: Array) -> Array:
         elapsed = (days.astype("datetime64[M]") - first) / np.timedelta64(
             UNIT_MONTHS[time.unit], "M"
         )
-    return np.asarray(np.floor(elapsed / time.stride))
+    return np.asarray(np.floor(elapsed))
 
 
 def _parts(text: str, day_first: bool, months: bool) -> dict[str, str] | None:

@@ -1,37 +1,50 @@
 """Tell which layout some files have, and read them in it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
 
 from raydt.cohort.account import Account
 from raydt.cohort.cohort import Records
-from raydt.cohort.files.opening import read_source
-from raydt.cohort.files.typed import FRAME
+from raydt.cohort.files.frames import FRAME, Frame
+from raydt.cohort.files.opening import named_table, read_source
 from raydt.cohort.layouts.event_tables import read_event_tables
-from raydt.cohort.layouts.monthly import read_monthly
 from raydt.cohort.layouts.person_rows import read_person_rows
+from raydt.cohort.layouts.single_table import file_columns, read_table, refuse_unused_counter
+from raydt.cohort.prepared import STEP_COLUMN, as_prepared
 from raydt.cohort.table import Request, Table, plain
 from raydt.errors import InputError
 from raydt.study import Study
 
 
-def read_records(study: Study, sources: Sequence[Path | pd.DataFrame]) -> Records:
+def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
     request = Request(_known_columns(study), study.reading, Account())
     layouts = study.exports.event_tables
     names = {plain(n) for layout in layouts.values() for n in (layout.people.table, *layout.tables)}
     tables = [table for source in sources for table in read_source(source, request, names)]
     paths = [source if isinstance(source, Path) else FRAME for source in sources]
 
+    if any(STEP_COLUMN in table for table in tables):
+        study = as_prepared(study)
+        tables = [replace(t, request=replace(request, reading=study.reading)) for t in tables]
+    if study.reading.table:
+        tables = [named_table(tables, study.reading.table)]
+
     rows, treatment = study.exports.person_rows, study.treatment
-    monthly = [t for t in tables if treatment.column in t or (treatment.count_column or "") in t]
+    monthly = [t for t in tables if treatment.column in t or treatment.count_column in t]
     wide = [t for t in tables if rows and any(dose in t for dose in rows.doses)]
-    complete = [t for t in monthly if all(name in t for name in study.required_columns)]
+    complete = [t for t in tables if all(name in t for name in file_columns(study))]
+    if study.time.layout != "steps" and tables:
+        monthly, wide = [max(tables, key=lambda table: len(table.columns))], []
     if complete or (monthly and not wide):
-        table = _only(monthly)
+        table = _only(complete if study.time.layout != "steps" and complete else monthly)
         _account_for_rest(tables, [table], paths)
-        return read_monthly(table, study)
+        if study.time.layout == "steps" and study.time.column not in table:
+            source = sources[paths.index(FRAME)] if table.path is FRAME else table.path
+            refuse_unused_counter(table, study, source)
+        return read_table(table, study)
+    if study.reading.where:
+        raise InputError("reading.where chooses rows of a single table. Remove it for these files.")
     if rows and wide:
         table, date = _only(wide), rows.event_date
         lists = [t for t in tables if t is not table and date and date in t]
@@ -61,7 +74,9 @@ def read_records(study: Study, sources: Sequence[Path | pd.DataFrame]) -> Record
 
 
 def _known_columns(study: Study) -> frozenset[str]:
-    names = [*study.required_columns, study.time.column]
+    prepared = as_prepared(study)
+    names = [*file_columns(study), *study.time.columns, *study.reading.where]
+    names += [*prepared.required_columns, *prepared.time.columns]
     names += [study.periods.column] if study.periods else []
     if rows := study.exports.person_rows:
         names += [*rows.doses, *filter(None, (rows.death, rows.event_date))]
@@ -75,8 +90,8 @@ def _only(tables: Sequence[Table], may_be_empty: bool = False) -> Table:
     first, *others = tables
     if others:
         raise InputError(
-            f"{first.label} and {others[0].label} are the same kind of table. Give one, or join "
-            "them into one file or one folder of Parquet parts."
+            f"{first.label} and {others[0].label} are the same kind of table. Give one, name "
+            "one as reading.table, or join them into one file or one folder of Parquet parts."
         )
     if not (len(first.rows) or may_be_empty):
         first.request.account.stop_if_faulty()

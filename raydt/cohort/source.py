@@ -3,18 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from raydt.cohort import hypertension, synthetic
 from raydt.cohort.cohort import Records
+from raydt.cohort.files.frames import Frame
 from raydt.cohort.recognition import read_records
 from raydt.errors import InputError
 from raydt.study import Study, load_study
 
 
-def load_records(
-    study: Study, data: Sequence[Path | pd.DataFrame], people: int | None = None
-) -> Records:
+def load_records(study: Study, data: Sequence[Path | Frame], people: int | None = None) -> Records:
     """The people in the data, or a sample of that many; with no data, a synthetic cohort."""
     if not data:
         return synthetic_records(study, people)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,17 +21,37 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def printable(text: str) -> str:
+    """For a message: a character that would break a line, or steer a terminal, is escaped."""
+    return text if text.isprintable() else repr(text)
+
+
 @dataclass(frozen=True)
 class Column:
     header: str
     texts: list[str]
     codes: Array
     """[rows]: positions in `texts`."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """What the file says that its codes stand for."""
+    stacked_from: tuple[str, ...] = ()
+    """The file's columns, if this is several of one length set end to end."""
 
     @property
     def missing(self) -> Array:
         """bool [texts]."""
         return np.array([text.casefold() in MISSING for text in self.texts], bool)
+
+    def header_at(self, row: int) -> str:
+        parts = self.stacked_from or (self.header,)
+        return parts[row * len(parts) // len(self.codes)]
+
+    def take(self, rows: Array) -> "Column":
+        """These rows, and only the texts that they hold."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        texts = [text for text, is_used in zip(self.texts, used, strict=True) if is_used]
+        return replace(self, texts=texts, codes=(np.cumsum(used, dtype=np.int32) - 1)[codes])
 
 
 @dataclass(frozen=True)
@@ -50,7 +70,7 @@ class Request:
         return bool(plain(header)) if self.columns is None else plain(header) in self.columns
 
     def _names(self, cell: str) -> bool:
-        return self.wants(cell) and (self.columns is not None or cell.strip()[0].isalpha())
+        return self.wants(cell) and (self.columns is not None or plain(cell)[0].isalpha())
 
     def header_row(self, rows: Iterable[Sequence[str]]) -> tuple[int, int]:
         """The first row that names the most known columns, and how many it names."""
@@ -76,18 +96,26 @@ class Table:
         return f"{self.path} ({self.part})" if self.part else str(self.path)
 
     @property
+    def title(self) -> str:
+        return self.part or self.path.name.split(".")[0]
+
+    @property
     def name(self) -> str:
-        return plain(self.part or self.path.name.split(".")[0])
+        return plain(self.title)
+
+    def take(self, rows: Array) -> "Table":
+        return replace(self, columns=[c.take(rows) for c in self.columns], rows=self.rows[rows])
 
     def note(self, text: str) -> None:
         self.request.account.note(f"{self.part or self.path.name}: {text}.")
 
     def _matches(self, name: str) -> list[Column]:
         spellings = self.request.spellings(name)
-        return [column for column in self.columns if plain(column.header) in spellings]
+        alike = [column for column in self.columns if plain(column.header) in spellings]
+        return [column for column in alike if column.header == name] or alike
 
-    def __contains__(self, name: str) -> bool:
-        return bool(self._matches(name))
+    def __contains__(self, name: str | None) -> bool:
+        return bool(name and self._matches(name))
 
     def __getitem__(self, name: str) -> Column:
         self.require([name])
@@ -106,6 +134,11 @@ class Table:
                 "for it under reading.aliases in a study file."
             )
 
+    def flag_rows(self, positions: Array, name: str, why: str) -> None:
+        faulty = np.zeros(len(self.rows), bool)
+        faulty[positions] = True
+        self.flag(faulty, name, why)
+
     def flag(self, faulty: Array, name: str, why: str) -> None:
         """Record one kind of fault for the rows marked in `faulty` [rows], and carry on."""
         faulty = faulty if self.checked is True else faulty & self.checked
@@ -114,7 +147,8 @@ class Table:
         column, found = self[name], np.flatnonzero(faulty)
         first, *others = found[:EXAMPLES]
         value = column.texts[column.codes[first]][:80]
-        text = f"{self.label}, row {self.rows[first]}, column {column.header}, value {value!r}: "
+        place = f"row {self.rows[first]}, column {column.header_at(first)}"
+        text = f"{self.label}, {place}, value {value!r}: "
         also = ", ".join(str(self.rows[row]) for row in others)
         if len(found) > EXAMPLES:
             also += f" and {len(found) - EXAMPLES:,} more"

@@ -12,6 +12,7 @@ import pyarrow.parquet
 from raydt.arrays import Array
 from raydt.cohort.cohort import Records
 from raydt.cohort.files.spreadsheet_text import escape
+from raydt.cohort.prepared import as_prepared
 from raydt.errors import InputError
 from raydt.storage import atomic_path
 from raydt.study import Study
@@ -32,14 +33,14 @@ def monthly_table(
     study: Study, records: Records, people: Array, text: Callable[[str], str] = str
 ) -> pa.Table:
     """`text` is applied to every id, label and header."""
-    cohort = records.cohort.take(people)
+    study, cohort = as_prepared(study), records.cohort.take(people)
     person, step = np.nonzero(cohort.at_risk)
     columns = {
-        study.id_column: pa.array(map(text, records.ids[people]), pa.string()).take(person),
-        study.time.column: step.astype(np.int32) * study.time.stride,
+        str(study.id_column): pa.array(map(text, records.ids[people]), pa.string()).take(person),
+        str(study.time.column): step.astype(np.int32) * study.time.stride,
         study.treatment.column: (np.diff(cohort.doses, prepend=0)[person, step] > 0).view(np.int8),
     }
-    for name, spec in study.covariates.items():
+    for name, spec in study.recorded_covariates.items():
         values = cohort.covariates[name][(person, step) if spec.varies else person]
         if isinstance(spec, Categorical):
             values = pa.array(map(text, spec.labels)).take(values.astype(np.int32))

@@ -1,28 +1,84 @@
 """raydt init."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from raydt.commands import options
 
+ROWS, TIME, ROLES = "Which rows", "Time", "Roles (none says that the file has no such column)"
+CODES = "COL[=CODES]"
+
+
+def _option(metavar: str, panel: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel=panel)
+
 
 def init(
-    data: Annotated[Path, Option(metavar="FILE", help="A table with a row per person and step.")],
+    data: Annotated[Path, Option(metavar="FILE", help="Your data, in any layout and format.")],
     out: Annotated[Path, Option(metavar="FILE", help="Where the draft goes.")] = Path("study.yaml"),
+    table: Annotated[
+        str | None, _option("NAME", ROWS, "The sheet, R object or file in an archive.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, _option("COL=VALUES", ROWS, "Also !=, >= or <=. Repeat it for more.")
+    ] = None,
+    columns: Annotated[
+        str | None, _option("NAMES", ROWS, "Names for a file with no header (V1, V2, ...).")
+    ] = None,
+    time: Annotated[
+        str | None, _option("COL|START,STOP", TIME, "Follow-up time, or each row's time.")
+    ] = None,
+    visit_time: Annotated[
+        str | None, _option("COL", TIME, "Each row's time, beside a follow-up time.")
+    ] = None,
+    horizon: Annotated[
+        float | None, _option("X", TIME, "When risks are taken (the longest follow-up).")
+    ] = None,
+    step: Annotated[float | None, _option("X", TIME, "A step's width (from the horizon).")] = None,
+    unit: Annotated[str | None, _option("NAME", TIME, "What time is counted in: day, say.")] = None,
+    carry_forward: Annotated[
+        float | None, _option("X", TIME, "How long a measurement stands in for later ones.")
+    ] = None,
+    id: Annotated[str | None, _option("COL", ROLES, "The person.")] = None,
+    event: Annotated[str | None, _option(CODES, ROLES, "What treatment is to prevent.")] = None,
+    competing: Annotated[str | None, _option(CODES, ROLES, "What rules the event out.")] = None,
+    censoring: Annotated[str | None, _option(CODES, ROLES, "Drop-out.")] = None,
+    treatment: Annotated[str | None, _option(CODES, ROLES, "Who is treated.")] = None,
+    control: Annotated[
+        str | None, _option("CODES", ROLES, "Who is not. Other levels are left out.")
+    ] = None,
+    treatment_time: Annotated[str | None, _option("COL", ROLES, "When treatment began.")] = None,
+    covariates: Annotated[
+        list[str] | None, _option("COLS", ROLES, "What was known before treatment.")
+    ] = None,
+    randomised: Annotated[
+        bool,
+        Option(
+            "--randomised", "--randomized", help="Assignment was random.", rich_help_panel=ROLES
+        ),
+    ] = False,
+    date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Draft a study file from the columns of your data."""
+    """Draft a study file from your data. It guesses what you leave out, or asks."""
+    given = dict(locals())
     import shlex
 
-    from raydt.cohort.drafting import draft_study
+    from raydt.cohort.drafting.draft import draft_study
+    from raydt.cohort.drafting.hints import Hints
+    from raydt.report.preparation import print_draft
     from raydt.storage import write_text
     from raydt.study.exports import Reading
 
     options.refuse_input_as_output(out, [data])
     options.check_new_file(out, overwrite)
-    write_text(out, draft_study(data, options.from_options(Reading, {"encoding": encoding})))
+    names = columns and [name.strip() for name in columns.split(",")]
+    reading = options.from_options(Reading, given | {"where": None, "columns": names})
+    draft = draft_study(data, reading, options.from_options(Hints, given))
+    write_text(out, draft.text)
+    print_draft(draft)
     command = shlex.join(["raydt", "run", "--study", str(out), "--data", str(data)])
-    print(f"The draft is in {out}. Check every guess in it, and then:\n  {command}")
+    print(f"\nThe draft is in {out}. Check every guess in it, and then:\n  {command}")

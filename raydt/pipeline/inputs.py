@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
 from raydt.cohort.cohort import Records
+from raydt.cohort.files.frames import Frame
 from raydt.cohort.source import load_records
 from raydt.progress import SILENT, Progress
 from raydt.report.folder import FORMAT_VERSION
@@ -50,7 +49,7 @@ class Prepared:
         settings: Inputs,
         progress: Progress = SILENT,
         study: Study | None = None,
-        frames: Sequence[pd.DataFrame] = (),
+        frames: Sequence[Frame] = (),
     ) -> "Prepared":
         """A `study` or `frames` at hand take the place of the settings' files."""
         from_python = bool(study or frames)

@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 
 from raydt.report.tables import Summary
-from raydt.report.words import POLICY_NAMES, SAMPLE_NAMES, count, group_name, interval, number
+from raydt.report.words import (
+    KINDS_OF_BLANK,
+    POLICY_NAMES,
+    SAMPLE_NAMES,
+    count,
+    group_name,
+    interval,
+    number,
+    the_treatment,
+)
 from raydt.study import Study
 
 
@@ -127,7 +136,7 @@ def certainty(study: Study, summary: Summary) -> Display:
 def yields(study: Study, summary: Summary) -> Display:
     forms = ("multiplicative", "additive")
     return Display(
-        f"What the {study.treatment.name} would achieve, against not giving it",
+        f"What {the_treatment(study)} would achieve, against not giving it",
         [
             "group",
             *["given in"] * bool(study.decision.options),
@@ -196,6 +205,17 @@ def markov(summary: Summary) -> Display:
         [
             [f"{r['people']:,}", str(r["subsets"]), f"{r['rejected']:.0%}"]
             for r in summary["markov"]
+        ],
+    )
+
+
+def blanks(summary: Summary) -> Display:
+    return Display(
+        "Values that were not measured",
+        ["column", *KINDS_OF_BLANK.values()],
+        [
+            [row["column"], *(count(row[kind]) for kind in KINDS_OF_BLANK)]
+            for row in summary["cohort"]["blanks"]
         ],
     )
 

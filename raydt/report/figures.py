@@ -112,6 +112,9 @@ def risk_ratios(study: Study, summary: Summary) -> Figure:
     axes.scatter(value, range(len(rows)), c=fills, edgecolors=BLUE, zorder=3)
     axes.axvline(1, color=GREY, linewidth=1)
     axes.set_xscale("log", base=2)
+    least, most = axes.get_xlim()
+    if most / least < 4:  # Too narrow for powers of 2 to mark a scale.
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_yticks(range(len(rows)), labels, fontsize=8.5)
     axes.set(
@@ -170,7 +173,8 @@ def twin_fit(study: Study, summary: Summary, sample: str) -> Figure:
         steps, pooled = outcome["by_step"], outcome["pooled"]
         first, last, rate = (_column(pooled, name) for name in ("first", "last", "observed"))
         errors = abs(np.array([_column(pooled, "low"), _column(pooled, "high")]) - rate)
-        axes.plot(_column(steps, "step"), _column(steps, "simulated"), label="twin")
+        line = "-" if len(steps) > 1 else "D"
+        axes.plot(_column(steps, "step"), _column(steps, "simulated"), line, label="twin")
         axes.errorbar(
             (first + last) / 2,
             rate,
@@ -187,5 +191,5 @@ def twin_fit(study: Study, summary: Summary, sample: str) -> Figure:
     panels[0].legend()
     origin = f" (0 is {study.time.start})" if study.time.start else ""
     panels[-1].set_xlabel(study.time.step_name.capitalize() + origin)
-    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure

@@ -18,7 +18,7 @@ from raydt.study import Study
 from raydt.study.loading import validated
 from raydt.twin.files import AnyTwin, save_twin
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 RESULT_NAMES = (
     SUMMARY,
@@ -38,7 +38,10 @@ def sealed(content: Summary) -> Summary:
 
 
 def read_summary(folder: Path) -> Summary:
-    return read_sealed(folder / SUMMARY)
+    summary = read_sealed(folder / SUMMARY)
+    if summary["format_version"] == 1:  # It refused blanks, and had no warnings.
+        summary["cohort"] |= {"blanks": [], "warnings": []}
+    return summary
 
 
 def occupied(folder: Path) -> InputError:

@@ -1,27 +1,45 @@
-"""The account that `prepare` prints."""
+"""The accounts that `init` and `prepare` print."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raydt.arrays import Array
 from raydt.cohort.cohort import MIN_EVENTS, Records
 from raydt.report.display import Display
-from raydt.report.terminal import print_table
+from raydt.report.terminal import print_remarks, print_table
 from raydt.study import Study
+
+if TYPE_CHECKING:
+    from raydt.cohort.drafting.draft import Draft
+
+
+def print_draft(draft: "Draft") -> None:
+    rows = [[finding.role, finding.column, finding.why] for finding in draft.findings]
+    print_table(
+        Display("What the draft takes for each role", ["role", "column", "why"], rows), False
+    )
+    print()
+    _print_account(draft.study, draft.records)
+    _warn_if_too_small(draft.study, draft.records)
+
+
+def _print_account(study: Study, records: Records) -> None:
+    cohort = records.cohort
+    read = cohort.people + sum(exclusion.people for exclusion in records.exclusions)
+    print(
+        f"Read {read:,} people. Cohort: {cohort.people:,} people, {cohort.person_steps:,} "
+        f"person-{study.time.step_name}s, {cohort.events:,} events."
+    )
+    exclusions, blanks = ([*map(asdict, each)] for each in (records.exclusions, records.blanks))
+    remarks = {"exclusions": exclusions, "blanks": blanks}
+    print_remarks(remarks | {"notes": records.notes, "warnings": records.warnings})
 
 
 def print_preparation(study: Study, records: Records) -> None:
     cohort, time = records.cohort, study.time
-    read = cohort.people + sum(exclusion.people for exclusion in records.exclusions)
-    print(
-        f"Read {read:,} people. Cohort: {cohort.people:,} people, {cohort.person_steps:,} "
-        f"person-{time.step_name}s, {cohort.events:,} events."
-    )
-    for left_out in records.exclusions:
-        counts = {"people": left_out.people, "rows": left_out.rows}
-        amount = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
-        print(f"  Left out: {left_out.reason} ({amount})")
-    for note in records.notes:
-        print(f"  Note: {note}")
+    _print_account(study, records)
     labels: Array = np.arange(time.steps)
     if time.start and time.step_name == "month":
         labels = np.datetime64(time.start, "M") + labels
@@ -29,9 +47,14 @@ def print_preparation(study: Study, records: Records) -> None:
         [str(label), *(f"{count:,}" for count in row)]
         for label, row in zip(labels, cohort.counts_by_step(), strict=True)
     ]
-    title = f"By {time.step_name}; outcomes are those of the following {time.step_name}"
+    title = f"By {time.step_name}; each outcome follows its {time.step_name}'s doses"
     header = [time.step_name, "people", "doses", *(outcome.name for outcome in study.outcomes)]
     print_table(Display(title, header, rows), records.synthetic)
+    _warn_if_too_small(study, records)
+
+
+def _warn_if_too_small(study: Study, records: Records) -> None:
+    cohort = records.cohort
     if cohort.events < MIN_EVENTS:
         print(
             f"Warning: this cohort is too small to learn from. A twin needs at least {MIN_EVENTS} "

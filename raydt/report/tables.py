@@ -10,7 +10,7 @@ from raydt.storage import write_text
 
 Summary = dict[str, Any]
 SUPPRESSED = "suppressed"
-SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed")
+SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed", "at_entry", "carried", "expired")
 
 
 def policy_table(summary: Summary) -> pd.DataFrame:
@@ -32,6 +32,7 @@ def detail_tables(summary: Summary) -> dict[str, pd.DataFrame]:
         "twin_by_covariate": [{"sample": name} | row for name, s in samples for row in s["tables"]],
         "natural_course": [{"sample": n} | row for n, s in samples for row in s.get("course", ())],
         "exclusions": summary["cohort"]["exclusions"],
+        "blanks": summary["cohort"]["blanks"],
         "markov": [scalars(row) for row in summary.get("markov", [])],
     }
     if "groups" in summary:

@@ -76,20 +76,30 @@ def print_cohort(cohort: dict[str, Any], unit: str) -> None:
         f"{kind}: {cohort['people']:,} people, {cohort['person_months']:,} person-{unit}s, "
         f"{cohort['events']:,} events; {words.count(cohort['eligible'])} people face the decision."
     )
-    for left_out in cohort["exclusions"]:
-        counts = [
-            f"{'a few' if left_out[kind] is None else format(left_out[kind], ',')} {kind}"
-            for kind in ("people", "rows")
-            if left_out[kind] != 0
-        ]
-        print(f"  Left out: {left_out['reason']} ({', '.join(counts)})")
+    print_remarks(cohort)
+
+
+def print_remarks(cohort: dict[str, Any]) -> None:
+    """A count that is None is too small to show."""
+
+    def amounts(row: dict[str, Any], kinds: dict[str, str]) -> str:
+        return ", ".join(words.amount(row[k], what) for k, what in kinds.items() if row[k] != 0)
+
+    for row in cohort["exclusions"]:
+        print(f"  Left out: {row['reason']} ({amounts(row, {'people': 'people', 'rows': 'rows'})})")
+    for row in cohort["blanks"]:
+        print(f"  Not measured: {row['column']} ({amounts(row, words.KINDS_OF_BLANK)})")
     for note in cohort["notes"]:
         print(f"  Note: {note}")
+    for warning in cohort["warnings"]:
+        print(f"  Warning: {warning}")
 
 
 def print_run(summary: Summary) -> None:
     study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
     print_cohort(summary["cohort"], study.time.step_name)
+    if question := words.question(study):
+        console().print(question)
     print_table(display.policy(study, summary), synthetic)
     console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
     print_table(display.comparison(study, summary), synthetic)

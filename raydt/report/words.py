@@ -16,6 +16,11 @@ POLICY_NAMES = {
     "all": "Treat everyone",
     "none": "Treat no one",
 }
+KINDS_OF_BLANK = {
+    "at_entry": "people at entry",
+    "carried": "steps carried forward",
+    "expired": "steps past the limit",
+}
 SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
 
 
@@ -27,12 +32,22 @@ def count(value: int | None) -> str:
     return "*" if value is None else f"{value:,}"
 
 
+def amount(value: int | None, things: str) -> str:
+    """`things` begins with a plural."""
+    if value == 1:
+        plural, space, rest = things.partition(" ")
+        return f"1 {'person' if plural == 'people' else plural.removesuffix('s')}{space}{rest}"
+    return f"{'a few' if value is None else count(value)} {things}"
+
+
 def interval(estimate: dict[str, Any], style: str = ".2f") -> str:
     value, low, high = (number(estimate[part], style) for part in ("value", "low", "high"))
     return value if estimate["value"] is None else f"{value} ({low} to {high})"
 
 
 def level_name(study: Study, covariate: str, level: str) -> str:
+    if study.factor(covariate).kind == "constant":
+        return level
     if study.factor(covariate).kind == "binary":
         without = "not" if covariate.endswith(("ed", "nt", "ive")) else "no"
         return covariate if level == "1" else f"{without} {covariate}"
@@ -62,6 +77,12 @@ class Statement:
     rest: str
 
 
+def the_treatment(study: Study) -> str:
+    """A proper name or a code takes no article."""
+    name = study.treatment.name
+    return name if name[0].isupper() or any(map(str.isdigit, name)) else f"the {name}"
+
+
 def origin(study: Study) -> str:
     """What a table's options are counted from."""
     decision = study.decision
@@ -70,33 +91,51 @@ def origin(study: Study) -> str:
     return f"dose {decision.after_dose}" if decision.after_dose else "entry"
 
 
+def question(study: Study) -> str:
+    """What is compared, and over how long, where the study's codes and steps would hide it."""
+    treatment, time, sentences = study.treatment, study.time, []
+    if treatment.treated:
+        others = " or ".join(treatment.control) or "anything else"
+        sentences.append(
+            f"Treated means that {treatment.column} is {' or '.join(treatment.treated)}, and "
+            f"untreated that it is {others}."
+        )
+    if study.decision.at_entry:
+        sentences.append("The decision is made once, at entry.")
+    if time.horizon:
+        width = f", in steps of {time.stride:g}" if time.stride != 1 else ""
+        sentences.append(f"Risks are over {time.duration(time.horizon)}{width}.")
+    return " ".join(sentences)
+
+
 def advice(study: Study, summary: Summary) -> list[Statement]:
     """One statement for each kind of verdict, those that the data support first."""
     kinds: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for row in summary["groups"]:
         kinds.setdefault((row["evidence"], row["recommendation"]), []).append(row)
-    treatment, event = study.treatment.name, study.event.name
+    treatment, event = the_treatment(study), study.event.name
     statements = []
     for (evidence, choice), rows in sorted(kinds.items()):
         who, treats = _who(study, rows), choice != study.choice_labels[-1]
         when = f" in {choice} after {origin(study)}" if study.decision.options else ""
+        when += " at entry" * study.decision.at_entry
         when += ", and keep to it" * (study.decision.pattern == "kept")
         if evidence == INSUFFICIENT:
             lead = f"Insufficient evidence: {who}."
             leaning = f"giving it{when}" if treats else "not giving it"
             rest = (
-                f"The data do not show whether the {treatment} helps or harms. "
+                f"The data do not show whether {treatment} helps or harms. "
                 f"The model leans to {leaning}, which may be chance."
             )
         elif treats and evidence == BENEFIT:
-            lead = f"Give the {treatment}{when}: {who}."
+            lead = f"Give {treatment}{when}: {who}."
             rest = f"The data indicate that it lowers the risk of {event}."
         elif evidence == HARM:
-            lead = f"Do not give the {treatment}: {who}."
+            lead = f"Do not give {treatment}: {who}."
             rest = f"The data indicate that it raises the risk of {event}."
             rest += " The learner advises it all the same, against the evidence." * treats
         else:
-            lead = f"At this cost, do not give the {treatment}: {who}."
+            lead = f"At this cost, do not give {treatment}: {who}."
             rest = f"It lowers the risk of {event}, but by less than a dose is taken to cost."
             rest += " Or else waiting is better." * study.decision.can_be_put_off
         statements.append(Statement(lead, rest))
@@ -110,7 +149,7 @@ def overall_effect(study: Study, summary: Summary) -> str:
     )
     scope = "Treating everyone against treating no one" if study.is_live else "Over all groups"
     return (
-        f"{scope}, the {study.treatment.name}'s risk ratio for {study.event.name} is "
+        f"{scope}, {the_treatment(study)}'s risk ratio for {study.event.name} is "
         f"{interval(effect['risk_ratio'])}: {reading}."
     )
 

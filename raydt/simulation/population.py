@@ -54,7 +54,7 @@ def first_step(study: Study, cohort: Cohort) -> Array:
 def eligible(study: Study, cohort: Cohort) -> Array:
     """bool [people]: on record as an episode begins, and not ruled out by a fixed covariate."""
     fixed = {n: c for n, c in study.decision.eligible.items() if not study.factor(n).varies}
-    admitted = study.meets(fixed, cohort.values_at(np.arange(cohort.people), cohort.entry))
+    admitted = study.meets(fixed, cohort.values_at_entry())
     return np.asarray((first_step(study, cohort) < cohort.length) & admitted)
 
 

@@ -11,14 +11,12 @@ from raydt.study.base import Edges, Name, Section
 
 
 class _Covariate(Section):
-    column: Name
-    exclude: tuple[str, ...] = ()
-    """Values that leave a person out of the study. The empty string stands for a missing value."""
-    changes: Literal["never", "over time", "with treatment"] = "never"
+    changes: Literal["never", "over time", "with treatment", "ignored"] = "never"
+    """The last takes the value at entry from a column that changes."""
 
     @property
     def varies(self) -> bool:
-        return self.changes != "never"
+        return self.changes in ("over time", "with treatment")
 
     def level(self, values: Array) -> Array:
         return values.astype(np.int64)
@@ -27,8 +25,22 @@ class _Covariate(Section):
         """The values as far as a twin can tell them apart."""
         return values
 
+    def to_scale(self, values: Array) -> Array:
+        return values
 
-class Binary(_Covariate):
+    def from_scale(self, values: Array) -> Array:
+        return values
+
+
+class _Column(Section):
+    column: Name
+    exclude: tuple[str, ...] = ()
+    """Values that leave a person out of the study. The empty string stands for a missing value."""
+    missing: tuple[str, ...] = ()
+    """Values that stand for a blank."""
+
+
+class Binary(_Covariate, _Column):
     kind: Literal["binary"]
 
     @property
@@ -36,7 +48,29 @@ class Binary(_Covariate):
         return ("0", "1")
 
 
-class Categorical(_Covariate):
+class Unmeasured(_Covariate):
+    """1 where another covariate has no new measurement, so that its value is a stand-in."""
+
+    kind: Literal["unmeasured"]
+    of: Name
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return ("0", "1")
+
+
+class Constant(_Covariate):
+    """The one group of a study that has no other covariate."""
+
+    kind: Literal["constant"]
+    changes: Literal["never"] = "never"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return ("everyone",)
+
+
+class Categorical(_Covariate, _Column):
     kind: Literal["categorical"]
     levels: Annotated[dict[Name, tuple[str, ...]], Field(min_length=2)]
     """Each level, with its other spellings. The first is the reference."""
@@ -56,7 +90,7 @@ class Categorical(_Covariate):
         return self
 
 
-class Continuous(_Covariate):
+class Continuous(_Covariate, _Column):
     kind: Literal["continuous"]
     bands: Edges | None = None
     """Lower edges, closed on the left. The first is the smallest value allowed."""
@@ -67,12 +101,22 @@ class Continuous(_Covariate):
     """Whether the twin sees a fixed covariate's value itself, and not only its band."""
     codes: dict[str, float] = Field(default_factory=dict)
     """Text that stands for a number."""
+    scale: Literal["linear", "log"] = "linear"
+    """The one on which the twin sees and draws the value."""
 
     @model_validator(mode="after")
     def _one_kind_of_edge(self) -> Self:
         if self.bands and self.cuts:
             raise ValueError("give bands or cuts, not both")
+        if self.scale == "log" and min(self.edges[1:], default=1) <= 0:
+            raise ValueError("on a log scale, the edges between bands must be above 0")
         return self
+
+    def to_scale(self, values: Array) -> Array:
+        return np.log(values) if self.scale == "log" else values
+
+    def from_scale(self, values: Array) -> Array:
+        return np.exp(values) if self.scale == "log" else values
 
     @property
     def edges(self) -> tuple[float, ...]:
@@ -107,4 +151,5 @@ def _band_label(low: float, high: float, whole: bool) -> str:
     return f"{low:g}" if high == low + 1 else f"{low:g}-{high - 1:g}"
 
 
-Covariate = Annotated[Binary | Categorical | Continuous, Field(discriminator="kind")]
+Recorded = Binary | Categorical | Continuous
+Covariate = Annotated[Recorded | Unmeasured | Constant, Field(discriminator="kind")]

@@ -36,6 +36,14 @@ class Condition(Section):
     def holds(self, spec: Covariate, values: Array) -> Array:
         if self.levels:
             return np.asarray(np.isin(spec.labels, self.levels)[spec.level(values)])
+        return self.in_range(values)
+
+    def __str__(self) -> str:
+        ends = {"at least": self.min, "at most": self.max}
+        limits = [f"{words} {value:g}" for words, value in ends.items() if value is not None]
+        return " or ".join(self.levels) or " and ".join(limits)
+
+    def in_range(self, values: Array) -> Array:
         low, high = self.min, self.max
         return np.asarray(
             (values >= (-np.inf if low is None else low))
@@ -50,7 +58,7 @@ class Decision(Section):
     groups: Annotated[tuple[Name, ...], Field(min_length=1)]
     bands: dict[Name, Edges] = Field(default_factory=dict)
     """The table's own bands, where they are not the covariate's."""
-    pattern: Literal["once", "kept", "repeated"] = "once"
+    pattern: Literal["once", "kept", "repeated", "at entry"] = "once"
     after_dose: NonNegativeInt = 0
     options: Annotated[tuple[PositiveInt, ...], AfterValidator(rising)] = ()
     min_gap: PositiveInt = 1
@@ -62,12 +70,18 @@ class Decision(Section):
     def _options_respect_the_gap(self) -> Self:
         if self.options and self.options[0] < self.min_gap:
             raise ValueError("the first of the options must not be below min_gap")
+        if self.at_entry and (self.options or self.after_dose):
+            raise ValueError("pattern: at entry takes no options or after_dose")
         return self
+
+    @property
+    def at_entry(self) -> bool:
+        return self.pattern == "at entry"
 
     @property
     def can_be_put_off(self) -> bool:
         """Whether not treating now leaves the same single choice open at the next step."""
-        return self.pattern != "repeated" and not self.options
+        return self.pattern in ("once", "kept") and not self.options
 
     @property
     def slots(self) -> int:

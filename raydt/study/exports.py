@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt
 
 from raydt.study.base import Name, Section
+from raydt.study.decision import Conditions
 
 DateOrder = Literal["dmy", "mdy"]
 Names = Annotated[tuple[Name, ...], Field(min_length=1)]
@@ -27,6 +28,13 @@ class Reading(Section):
     encoding: Encoding | None = None
     aliases: dict[Name, Names] = Field(default_factory=dict)
     """Other names for a column."""
+    table: Name | None = None
+    """The sheet, R object or file to read, where there are several."""
+    where: Conditions = Field(default_factory=dict)
+    """By column: the rows to read."""
+    columns: tuple[Name, ...] = ()
+    """Names for the columns of a text file that has no header."""
+    may_leave_out_most: bool = False
 
 
 class PersonRows(Section):

@@ -104,7 +104,8 @@ def _extended(content: Mapping[str, Any], source: Path, depth: int = 0) -> dict[
 def load_study(source: Path | Mapping[str, Any] | None = None) -> Study:
     """From a file, a shipped study's name or a file's content; by default the first shipped."""
     if isinstance(source, Mapping):
-        path, content = Path("The study"), {"format_version": FORMAT_VERSION, **source}
+        # Later versions only add keys, and the version is part of a run's identity.
+        path, content = Path("The study"), {"format_version": 1, **source}
     else:
         path = find_file(source or DEFAULT_STUDY, DEFAULT_STUDY.parent)
         content = read_yaml(path)

@@ -1,6 +1,6 @@
 """The sections of a study file. docs/study-files.md describes each key."""
 
-from itertools import product
+from itertools import combinations, product
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,12 +8,13 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from raydt.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising
-from raydt.study.covariates import Continuous, Covariate
+from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
 from raydt.study.decision import Conditions, Decision, Simulation, Strategy
 from raydt.study.exports import Exports, Reading
+from raydt.study.roles import Marker, Outcome, Treatment
+from raydt.study.time import Time
 
-FORMAT_VERSION = 1
-MAX_STEPS = 120
+FORMAT_VERSION = 2
 MAX_GROUPS = 500
 # Output tables put these beside the columns that name a group.
 RESERVED_NAMES = frozenset(
@@ -24,25 +25,6 @@ RESERVED_NAMES = frozenset(
 POLICY_KEYS = frozenset({"q_table", "paper", "best", "observed", "all", "none"})
 # What a table or a condition may ask about besides covariates.
 HISTORY = ("time", "doses", "since_dose")
-
-
-class Time(Section):
-    column: Name
-    unit: Name = "month"
-    steps: int = Field(ge=2, le=MAX_STEPS)
-    stride: PositiveInt = 1
-    """Units in a step."""
-    start: str | None = Field(None, pattern=r"^\d{4}-(0[1-9]|1[0-2])(-\d\d)?$")
-    late_entry: bool = False
-
-    @model_validator(mode="after")
-    def _start_exists(self) -> Self:
-        np.datetime64(self.start or "2000")
-        return self
-
-    @property
-    def step_name(self) -> str:
-        return self.unit if self.stride == 1 else "step"
 
 
 class Periods(Section):
@@ -58,19 +40,6 @@ class Periods(Section):
         return self
 
 
-class Treatment(Section):
-    name: Name
-    column: Name
-    count_column: Name | None = None
-    max_count: int = Field(MAX_STEPS, ge=1, le=MAX_STEPS)
-
-
-class Outcome(Section):
-    name: Name
-    column: Name
-    includes_event: bool = False
-
-
 class TwinSettings(Section):
     kind: Literal["default", "paper"] = "default"
     layers: int = Field(2, ge=1, le=8)
@@ -84,10 +53,11 @@ class TwinSettings(Section):
 
 
 class Study(Section):
-    format_version: Literal[1]
+    format_version: Literal[1, 2]
     name: str = Field(pattern=r"^[\w-]{1,60}$")
     title: Name
-    id_column: Name
+    id_column: Name | None = None
+    """Without it, each row is a person."""
     time: Time
     periods: Periods | None = None
     covariates: Annotated[dict[Name, Covariate], Field(min_length=1)]
@@ -95,6 +65,7 @@ class Study(Section):
     event: Outcome
     other_outcomes: tuple[Outcome, ...] = ()
     competing: Outcome | None = None
+    censoring: Marker | None = None
     decision: Decision
     strategies: Annotated[dict[Name, Strategy], Field(max_length=20)] = Field(default_factory=dict)
     twin: TwinSettings = TwinSettings()
@@ -125,11 +96,48 @@ class Study(Section):
             raise ValueError("periods.starts must be below time.steps")
         if self.twin.kind == "paper" and not self.has_fixed_histories:
             raise ValueError("the paper's twin needs a dose series and fixed covariates")
-        columns = [*self.required_columns, self.time.column]
+        self._check_decision_at_entry()
+        self._check_layout()
+        self._check_columns()
+        return self
+
+    def _check_decision_at_entry(self) -> None:
+        if not self.decision.at_entry:
+            return
+        later = {*HISTORY} - ({"time"} if self.time.late_entry else set())
+        if named := later & {*self.decision.groups}:
+            raise ValueError(
+                f"decision.groups: {min(named)} is the same for everyone at entry, when the "
+                "decision is made; group by covariates"
+            )
+        if any(step for strategy in self.strategies.values() for step in strategy.at):
+            raise ValueError("strategies: with pattern: at entry, no one can be treated later")
+
+    def _check_layout(self) -> None:
+        time = self.time
+        has_rows_in_time = time.layout in ("steps", "visits") or time.visit_column
+        if has_rows_in_time and not self.id_column:
+            raise ValueError("id_column is needed, since a person has several rows")
+        if time.layout == "follow-up" and self.other_outcomes:
+            raise ValueError("other_outcomes need times of their own; use start-stop rows")
+        has_own_times = self.treatment.time_column or any(o.timed for o in self.outcomes)
+        if has_own_times and not time.has_timed_outcomes:
+            raise ValueError("time_column and timed need the layout follow-up or start-stop")
+        for name, spec in self.covariates.items():
+            if isinstance(spec, Unmeasured) and spec.of not in self.recorded_covariates:
+                raise ValueError(f"covariates.{name}.of: {spec.of!r} is not a recorded covariate")
+
+    def _check_columns(self) -> None:
+        """Outcomes may share a column if their codes differ. Nothing else may."""
+        for first, second in combinations(self.markers, 2):
+            if first.shares_codes_with(second):
+                raise ValueError(
+                    f"the column {first.column!r} is given two roles; give each its own values"
+                )
+        columns = [*self.required_columns, *self.time.columns]
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"the column {column!r} is given two roles")
-        return self
 
     def _check_table(self) -> None:
         groups = self.decision.groups
@@ -181,6 +189,12 @@ class Study(Section):
         return [name for name, spec in self.covariates.items() if spec.varies]
 
     @property
+    def measurements(self) -> dict[str, Continuous]:
+        """The continuous covariates whose exact value a twin sees."""
+        specs = self.covariates.items()
+        return {n: spec for n, spec in specs if isinstance(spec, Continuous) and spec.seen_exactly}
+
+    @property
     def fixed_groups(self) -> tuple[str, ...]:
         return tuple(name for name in self.decision.groups if not self.factor(name).varies)
 
@@ -214,14 +228,34 @@ class Study(Section):
         return (*self.own_outcomes, *filter(None, [self.competing]))
 
     @property
+    def markers(self) -> tuple[Marker, ...]:
+        return (*self.outcomes, *filter(None, [self.censoring]))
+
+    @property
+    def recorded_covariates(self) -> dict[str, Recorded]:
+        """Those that have a column."""
+        return {name: spec for name, spec in self.covariates.items() if isinstance(spec, Recorded)}
+
+    @property
+    def has_plain_rows(self) -> bool:
+        """Whether the file is the cohort as it stands: a row per step, with 0 or 1 in each role."""
+        time = self.time
+        on_grid = time.layout == "steps" and time.stride == int(time.stride) and not time.origin
+        coded = self.treatment.treated or any(marker.values for marker in self.markers)
+        return on_grid and not coded and not self.censoring
+
+    @property
     def required_columns(self) -> list[str]:
-        return [
+        """All but those of time."""
+        treatment = self.treatment
+        names = [
             self.id_column,
-            self.treatment.column,
-            *(covariate.column for covariate in self.covariates.values()),
-            *filter(None, [self.treatment.count_column]),
-            *(outcome.column for outcome in self.outcomes),
+            *dict.fromkeys([treatment.column, treatment.time_column]),
+            *(covariate.column for covariate in self.recorded_covariates.values()),
+            treatment.count_column,
+            *dict.fromkeys(marker.column for marker in self.markers),
         ]
+        return [name for name in names if name]
 
     @property
     def period_labels(self) -> tuple[str, ...]:
@@ -247,7 +281,7 @@ class Study(Section):
         time, options = self.time, self.decision.options
         if not options:
             return ("treat", "do not treat")
-        return (*(f"{time.unit} {option * time.stride}" for option in options), "never")
+        return (*(f"{time.unit} {option * time.stride:.10g}" for option in options), "never")
 
     def group_of(self, covariates: Covariates) -> Array:
         levels = [self.factor(name).level(covariates[name]) for name in self.decision.groups]

@@ -4,24 +4,20 @@ import numpy as np
 
 from raydt.arrays import Array, Covariates
 from raydt.study import Study
-from raydt.study.covariates import Continuous
 from raydt.twin.histories import Histories
 
 Scaling = dict[str, tuple[float, float]]
-"""Mean and standard deviation of each covariate whose exact value the twin sees."""
+"""Mean and standard deviation of each covariate whose exact value the twin sees, on its scale."""
 
 
 def fit_scaling(study: Study, covariates: Covariates) -> Scaling:
-    return {
-        name: (float(covariates[name].mean(dtype=float)), float(covariates[name].std()) or 1.0)
-        for name, spec in study.covariates.items()
-        if isinstance(spec, Continuous) and spec.seen_exactly
-    }
+    scaled = {name: spec.to_scale(covariates[name]) for name, spec in study.measurements.items()}
+    return {n: (float(v.mean(dtype=float)), float(v.std()) or 1.0) for n, v in scaled.items()}
 
 
-def standardised(scaling: Scaling, covariates: Covariates, name: str) -> Array:
+def standardised(study: Study, scaling: Scaling, covariates: Covariates, name: str) -> Array:
     mean, deviation = scaling[name]
-    return (covariates[name] - mean) / deviation
+    return (study.covariates[name].to_scale(covariates[name]) - mean) / deviation
 
 
 def indicators(level: Array, levels: int) -> Array:
@@ -33,7 +29,7 @@ def covariate_inputs(study: Study, scaling: Scaling, covariates: Covariates) -> 
     """float32 [people, inputs]."""
     return np.column_stack(
         [
-            standardised(scaling, covariates, name)
+            standardised(study, scaling, covariates, name)
             if name in scaling
             else indicators(spec.level(covariates[name]), len(spec.labels))
             for name, spec in study.covariates.items()

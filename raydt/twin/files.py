@@ -11,7 +11,7 @@ from raydt.study.loading import validated
 from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.model import Twin
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NETWORK_PREFIX = "network."
 ARRAYS = ("coefficients", "unseen_coefficients", "prior_sd", "residuals", "limits")
 
@@ -53,10 +53,13 @@ def model_settings(study: Study) -> list[Any]:
     ]
     return [
         covariates,
+        [spec.scale for spec in study.measurements.values()],
         study.period_of_step.tolist(),
-        [study.treatment.column, *(outcome.column for outcome in study.outcomes)],
+        (study.treatment.column, study.treatment.treated, study.treatment.control),
+        [(outcome.column, outcome.values) for outcome in study.outcomes],
         (study.time.unit, study.time.stride, bool(study.competing)),
         study.treatment.max_count,
         study.decision.after_dose,
         study.has_fixed_histories,
+        study.decision.at_entry,
     ]

@@ -117,7 +117,8 @@ def covariate_terms(
     terms: Terms = [(main, MAIN_EFFECT_SD)]
     for name in study.covariates:
         if name in scaling:
-            terms.append((standardised(scaling, profiles, name)[profile, None], MINOR_EFFECT_SD))
+            value = standardised(study, scaling, profiles, name)
+            terms.append((value[profile, None], MINOR_EFFECT_SD))
     if not plain:
         terms += [(main & (period == p)[:, None], BY_PERIOD_SD) for p in range(periods)]
     return level, terms

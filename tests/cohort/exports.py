@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import pandas as pd
+import pyreadstat
 import rdata
+import xlwt
 
 STEPS = 27
 
@@ -142,8 +144,46 @@ FORMATS = {
 }
 
 
+def _write_xls(frame, path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for number, row in enumerate([frame.columns, *frame.to_numpy(object)]):
+        for column, value in enumerate(row):
+            sheet.write(number, column, None if pd.isna(value) else value)
+    book.save(path)
+
+
+def _write_aligned(frame, path):
+    def cell(value):
+        text = "NA" if pd.isna(value) else str(value)
+        return (f'"{text}"' if " " in text else text).rjust(14)
+
+    rows = [frame.columns, *frame.to_numpy(object)]
+    path.write_text("".join(f"{' '.join(map(cell, row))} \n" for row in rows))
+
+
+def _for_readstat(write):
+    def blanks_as_it_wants(values):
+        return values.astype(float) if values.isna().all() else values
+
+    return lambda frame, path: write(frame.apply(blanks_as_it_wants), path)
+
+
+STATISTICAL_FORMATS = {
+    "dta": _for_readstat(pyreadstat.write_dta),
+    "sav": _for_readstat(pyreadstat.write_sav),
+    "xpt": _for_readstat(pyreadstat.write_xport),
+    "sas7bdat": _for_readstat(pyreadstat.write_sas7bdat),
+    "feather": lambda frame, path: frame.to_feather(path),
+    "xls": _write_xls,
+    "zip": lambda frame, path: frame.to_csv(path, index=False, compression="zip"),
+    "txt": _write_aligned,
+}
+ALL_FORMATS = FORMATS | STATISTICAL_FORMATS
+
+
 def save(tables, folder, suffix="csv"):
     paths = [folder / f"{name}.{suffix}" for name in tables]
     for frame, path in zip(tables.values(), paths, strict=True):
-        FORMATS[suffix](frame, path)
+        ALL_FORMATS[suffix](frame, path)
     return paths

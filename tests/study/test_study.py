@@ -2,10 +2,13 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from raydt.errors import InputError
 from raydt.study import load_study
-from raydt.study.loading import DEFAULT_STUDY
+from raydt.study.loading import DEFAULT_STUDY, overlaid
+from tests.cohort import trials
 from tests.support import ROOT, write_study
 
 
@@ -62,3 +65,35 @@ def test_the_engine_knows_nothing_of_boosters():
     for path in (ROOT / "raydt").rglob("*.py"):
         code = re.sub(r"booster\.yaml", "", path.read_text())
         assert not re.search(r"booster|omicron|covid|\b27\b(?!\))", code, re.IGNORECASE), path
+
+
+def timed(**keys):
+    time = {"layout": "follow-up", "column": "days", "unit": "day"} | keys
+    return load_study(trials.study_for({}) | {"time": time}).time
+
+
+@given(st.floats(0.01, 1e6))
+def test_default_steps_cover_any_horizon(horizon):
+    time = timed(horizon=horizon)
+    assert 12 <= time.steps <= 30
+    assert (time.steps - 1) * time.stride < horizon <= time.steps * time.stride * (1 + 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"time": {"horizon": 5000, "steps": None}}, "167 steps of 30, and 120 is the most"),
+        ({"time": {"horizon": 500}}, "steps does not follow"),
+        ({"time": {"layout": "start-stop"}}, "needs start_column"),
+        ({"time": {"visit_column": "day"}}, "no use for visit_column"),
+        ({"id_column": None}, "id_column is needed"),
+        ({"competing": {"values": [2]}}, "give each its own values"),
+        ({"treatment": {"control": ["Drug"]}}, "both treated and control"),
+        ({"decision": {"pattern": "at entry", "groups": ["time"]}}, "same for everyone at entry"),
+        ({"decision": {"pattern": "at entry"}, "strategies": {"x": {"at": [1]}}}, "treated later"),
+        ({"covariates": {"x": {"kind": "unmeasured", "of": "y"}}}, "not a recorded covariate"),
+    ],
+)
+def test_a_faulty_layout_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_study(overlaid(trials.study_for({"column": "day"}), changes))

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from raydt.arrays import Array
 from raydt.cohort.files.limits import check_rows
-from raydt.cohort.table import Column
+from raydt.cohort.table import Column, Request, Table
 
 
 def as_text(value: Any) -> str:
@@ -43,6 +43,8 @@ def from_batches(
         rows += batch.num_rows
         check_rows(path, rows)
         for values, known, codes in zip(batch.columns, seen, parts, strict=True):
+            if pa.types.is_nested(values.type):
+                values = pa.array(map(as_text, values.to_pylist()), pa.string())
             if not pa.types.is_dictionary(values.type):
                 values = values.dictionary_encode()
             texts = [text(value) for value in values.dictionary.to_pylist()]
@@ -65,3 +67,10 @@ def without_blank_rows(columns: list[Column], rows: Array) -> tuple[list[Column]
     if filled.all():
         return columns, rows
     return [Column(c.header, c.texts, c.codes[filled]) for c in columns], rows[filled]
+
+
+def table_of(
+    path: Path, part: str | None, columns: list[Column], first_row: int, request: Request
+) -> Table:
+    rows = np.arange(len(columns[0].codes) if columns else 0, dtype=np.int32) + first_row
+    return Table(path, part, *without_blank_rows(columns, rows), request)

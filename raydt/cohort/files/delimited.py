@@ -1,25 +1,24 @@
 """CSV and its relatives, as spreadsheets, R, SAS and databases write them."""
 
 import codecs
-import csv
 import io
-from itertools import islice
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from raydt.cohort.files.columns import as_text, from_batches, without_blank_rows
-from raydt.cohort.files.limits import MAX_BYTES
+from raydt.cohort.files.limits import MAX_BYTES, MAX_WHOLE_BYTES, check_size
+from raydt.cohort.files.sniffing import HEAD_ROWS, SPACE, single_spaced, sniff
 from raydt.cohort.files.spreadsheet_text import unescape
 from raydt.cohort.files.streams import open_bytes
 from raydt.cohort.table import Request, Table
 
-DELIMITERS = ",;\t|"
 HEAD_BYTES = 2**17
-HEAD_ROWS = 50
 BLOCK_BYTES = 2**22
 FALLBACK = "cp1252"
 MARKS = {
@@ -57,20 +56,9 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
     text = codecs.getincrementaldecoder(encoding)().decode(head).lstrip("\ufeff")
-    splits = {
-        mark: list(islice(csv.reader(io.StringIO(text, newline=""), delimiter=mark), HEAD_ROWS))
-        for mark in DELIMITERS
-    }
-    delimiter = max(splits, key=lambda mark: request.header_row(splits[mark])[1])
-    top, known = request.header_row(splits[delimiter])
-    if not known:
+    if not (dialect := sniff(text, request)):
         return Table(path, None, [], np.empty(0, int), request)
-    header = [unescape(cell.strip()) for cell in splits[delimiter][top]]
-    body = [row for row in splits[delimiter][top + 1 :] if "".join(row).strip()]
-    unnamed = bool(body) and all(len(row) == len(header) + 1 for row in body)
-    row_names = unnamed and all(row[-1].strip() for row in body)
-    if unnamed:
-        header.insert(0 if row_names else len(header), "")
+    delimiter, header, skipped_above = dialect.delimiter, dialect.header, len(dialect.above)
     wanted = [number for number, name in enumerate(header) if request.wants(name)]
     skipped = []
 
@@ -86,15 +74,15 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
     names = [str(number) for number in range(len(header))]
     # A quote left open in any other column makes a ragged row; in the last, it hides rows.
     read = sorted({*wanted, len(header) - 1})
-    with open_bytes(path, MAX_BYTES) as stream:
+    with _fields_of(path, delimiter, encoding) as (stream, stream_encoding):
         batches = pa.csv.open_csv(
             stream,
             pa.csv.ReadOptions(
                 use_threads=False,  # Arrow numbers ragged rows only on one thread.
                 block_size=BLOCK_BYTES,
-                skip_rows=_lines(splits[delimiter][: top + 1]),
+                skip_rows=_lines(dialect.above),
                 column_names=names,
-                encoding=encoding,
+                encoding=stream_encoding,
             ),
             pa.csv.ParseOptions(
                 delimiter=delimiter,
@@ -109,17 +97,31 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
         )
         headers = [header[number] for number in read]
         columns = from_batches(path, headers, batches, lambda raw: unescape(as_text(raw)))
-    rows = np.arange(len(columns[0].codes) + len(skipped), dtype=np.int32) + top + 2
+    rows = np.arange(len(columns[0].codes) + len(skipped), dtype=np.int32) + skipped_above + 1
     if skipped:
         rows = rows[~np.isin(rows, skipped)][: len(columns[0].codes)]
     _flag_swallowed_rows(Table(path, None, columns[-1:], rows, request), delimiter, len(header))
     columns = columns[: len(wanted)]
     table = Table(path, None, *without_blank_rows(columns, rows), request, delimiter == ";")
-    if top:
-        table.note(f"the header is in row {top + 1}, and the rows above it were skipped")
-    if row_names:
+    if not skipped_above:
+        table.note(f"there is no header, so the columns are called {header[0]} to {header[-1]}")
+    if skipped_above > 1:
+        table.note(f"the header is in row {skipped_above}, and the rows above it were skipped")
+    if dialect.row_names:
         table.note("the first column has no header, and was taken for R's row names")
     return table
+
+
+@contextmanager
+def _fields_of(path: Path, delimiter: str, encoding: str) -> Iterator[tuple[BinaryIO, str]]:
+    """The file, and its encoding. Arrow cannot take a run of spaces as one delimiter."""
+    with open_bytes(path, MAX_BYTES) as stream:
+        if delimiter != SPACE:
+            yield stream, encoding
+            return
+        content = stream.read(MAX_WHOLE_BYTES + 1)
+    check_size(path, len(content), MAX_WHOLE_BYTES)
+    yield io.BytesIO(single_spaced(content.decode(encoding).lstrip("\ufeff")).encode()), "utf-8"
 
 
 def _flag_swallowed_rows(last: Table, delimiter: str, fields: int) -> None:

@@ -6,7 +6,7 @@ from raydt.errors import InputError
 
 MAX_BYTES = 16 * 2**30
 MAX_WHOLE_BYTES = 2 * 2**30
-"""For workbooks and R data, whose readers hold everything in memory."""
+"""For the formats whose readers hold everything in memory."""
 MAX_ROWS = 200_000_000
 MAX_EXPANSION = 500
 EXPANSION_GRACE_BYTES = 64 * 2**20

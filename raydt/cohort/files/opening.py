@@ -4,30 +4,35 @@ import csv
 import lzma
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from raydt.cohort.files import limits
+from raydt.cohort.files.archives import is_workbook, read_archive
 from raydt.cohort.files.delimited import read_delimited
+from raydt.cohort.files.frames import FRAME, Frame, read_frame
+from raydt.cohort.files.statistical import read_statistical, reader_of
 from raydt.cohort.files.streams import open_bytes
-from raydt.cohort.files.typed import FRAME, read_frame, read_parquet, read_r, read_workbook
+from raydt.cohort.files.typed import read_feather, read_parquet, read_r, read_workbook
 from raydt.cohort.table import Request, Table, plain
 from raydt.errors import InputError
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx", ".rdata", ".rda", ".rds")
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".feather", ".arrow", ".xlsx", ".xls"),
+    *(".rdata", ".rda", ".rds", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"),
+)
 DAMAGE = (pa.ArrowException, EOFError, csv.Error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def read_source(
-    source: Path | pd.DataFrame, request: Request, table_names: Collection[str] = ()
+    source: Path | Frame, request: Request, table_names: Collection[str] = ()
 ) -> list[Table]:
-    if isinstance(source, pd.DataFrame):
-        return [read_frame(FRAME, None, source, request)]
-    return read_tables(source, request, table_names)
+    if isinstance(source, Path):
+        return read_tables(source, request, table_names)
+    return [read_frame(FRAME, None, source, request)]
 
 
 def read_tables(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
@@ -36,11 +41,13 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         if not path.exists():
             raise InputError(f"{path}: no such file. Check the path.")
         if not path.is_dir():
-            return _read_file(path, request)
+            return _read_file(path, request, table_names)
         entries = sorted(p for p in path.iterdir() if not p.name.startswith((".", "_", "~")))
         named = [p for p in entries if plain(p.name.split(".")[0]) in table_names]
         if not named and _holds_parts(path):
             return [read_parquet(path, request)]
+        chosen = plain(request.reading.table or "")
+        named = named or [p for p in entries if chosen and plain(p.name.split(".")[0]) == chosen]
         files = named or [p for p in entries if p.suffix.lower() in SUFFIXES]
         if others := [p.name for p in entries if p not in files and _is_piece(p, table_names)]:
             request.account.note(f"Not read, as a table must be one file: {', '.join(others)}.")
@@ -56,6 +63,17 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
 
 
+def named_table(tables: Sequence[Table], name: str) -> Table:
+    """A lone table that has no name of its own answers to any."""
+    for table in tables:
+        if table.name == plain(name.split(".")[0]) or table.name == plain(name):
+            return table
+    if len(tables) == 1 and not tables[0].part:
+        return tables[0]
+    titles = ", ".join(table.title for table in tables) or "none"
+    raise InputError(f"There is no table called {name}. The tables are: {titles}.")
+
+
 def _is_piece(path: Path, table_names: Collection[str]) -> bool:
     return plain(path.name.split(".")[0]).rstrip("0123456789") in table_names
 
@@ -65,18 +83,22 @@ def _holds_parts(folder: Path) -> bool:
     return len(schemas) == 1
 
 
-def _read_file(path: Path, request: Request) -> list[Table]:
+def _read_file(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
     if not path.is_file():
         raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
     limits.check_size(path, path.stat().st_size, limits.MAX_BYTES)
     with open_bytes(path, limits.MAX_BYTES) as stream:
-        start = stream.read(8)
+        start = stream.read(32)
     if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
         return [read_parquet(path, request)]
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith((b"ARROW1", b"FEA1")):
+        return [read_feather(path, request)]
+    if start.startswith(b"PK\x03\x04") and not is_workbook(path):
+        return read_archive(path, request, lambda inner: read_tables(inner, request, table_names))
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(path, request)
     if start.startswith((b"RDX", b"RDA2", b"RDA3", b"X\n\0")) or path.suffix.lower() == ".rds":
         return read_r(path, request, single=not start.startswith(b"RD"))
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or locked workbook. Save it as plain .xlsx or CSV.")
+    if reader := reader_of(start):
+        return [read_statistical(path, request, reader)]
     return [read_delimited(path, request)]

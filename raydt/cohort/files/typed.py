@@ -1,4 +1,4 @@
-"""Formats whose cells have types: Parquet, workbooks and R data."""
+"""Formats whose cells have types: Parquet, Feather, workbooks and R data."""
 
 import warnings
 import zipfile
@@ -10,18 +10,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset
+import pyarrow.feather
 
 from raydt.cohort.files import limits
-from raydt.cohort.files.columns import as_text, from_batches, from_values, without_blank_rows
-from raydt.cohort.files.delimited import HEAD_ROWS
+from raydt.cohort.files.columns import as_text, from_batches, from_values, table_of
+from raydt.cohort.files.frames import read_frame
+from raydt.cohort.files.sniffing import HEAD_ROWS
 from raydt.cohort.files.streams import open_bytes
-from raydt.cohort.table import Column, Request, Table
+from raydt.cohort.table import Request, Table
 from raydt.cohort.writing import FORMAT_VERSION, VERSION_KEY
 from raydt.errors import InputError
 from raydt.storage import check_version
-
-FRAME = Path("DataFrame")
-"""What messages call a table that has no file."""
 
 
 def read_parquet(path: Path, request: Request) -> Table:
@@ -40,14 +39,21 @@ def read_parquet(path: Path, request: Request) -> Table:
     limits.check_size(path, size, limits.MAX_BYTES)
     headers = [name for name in dataset.schema.names if request.wants(name)]
     batches = dataset.to_batches(columns=headers, use_threads=False)
-    return _table(path, None, from_batches(path, headers, batches), 1, request)
+    return table_of(path, None, from_batches(path, headers, batches), 1, request)
+
+
+def read_feather(path: Path, request: Request) -> Table:
+    limits.check_size(path, path.stat().st_size, limits.MAX_WHOLE_BYTES)
+    return read_frame(path, None, pa.feather.read_table(path), request)
 
 
 def read_workbook(path: Path, request: Request) -> list[Table]:
     from python_calamine import CalamineError, CalamineWorkbook
 
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
+    size = path.stat().st_size
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
     limits.check_expansion(path, path.stat().st_size, size, limits.MAX_WHOLE_BYTES)
     try:
         with path.open("rb") as stream:
@@ -58,7 +64,7 @@ def read_workbook(path: Path, request: Request) -> list[Table]:
         }
     except CalamineError as error:
         raise InputError(
-            f"{path} is not a readable workbook ({error}). If it is a zip archive, unpack it."
+            f"{path} is not a readable workbook ({error}). Save it again, with no password."
         ) from error
     tables = []
     for name, rows in sheets.items():
@@ -68,7 +74,7 @@ def read_workbook(path: Path, request: Request) -> list[Table]:
             for number, header in enumerate(map(as_text, rows[top]))
             if request.wants(header)
         ]
-        tables.append(_table(path, name if len(sheets) > 1 else None, columns, top + 2, request))
+        tables.append(table_of(path, name if len(sheets) > 1 else None, columns, top + 2, request))
         if top:
             tables[-1].note(f"the header is in row {top + 1}, and the rows above it were skipped")
     return tables
@@ -93,18 +99,6 @@ def read_r(path: Path, request: Request, single: bool) -> list[Table]:
     return [read_frame(path, n if several else None, f, request) for n, f in frames.items()]
 
 
-def read_frame(path: Path, part: str | None, frame: pd.DataFrame, request: Request) -> Table:
-    if any(name and name not in frame for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    columns = []
-    for header, values in frame.items():
-        if request.wants(str(header)):
-            codes, distinct = pd.factorize(values, use_na_sentinel=False)
-            column = from_values(str(header), distinct.tolist())
-            columns.append(Column(column.header, column.texts, column.codes[codes]))
-    return _table(path, part, columns, 1, request)
-
-
 def _r_dates(days: Any, attributes: Any) -> Any:
     counts = np.ma.filled(np.ma.asarray(days).astype(float), np.nan)
     first = date(1970, 1, 1)
@@ -115,10 +109,3 @@ def _r_times(seconds: Any, attributes: Any) -> Any:
     zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
     times = pd.to_datetime(np.asarray(seconds, float), unit="s", utc=True).tz_convert(zone)
     return np.array(["" if pd.isna(time) else time.isoformat() for time in times])
-
-
-def _table(
-    path: Path, part: str | None, columns: list[Column], first_row: int, request: Request
-) -> Table:
-    rows = np.arange(len(columns[0].codes) if columns else 0, dtype=np.int32) + first_row
-    return Table(path, part, *without_blank_rows(columns, rows), request)

@@ -1,15 +1,17 @@
 """The last step of every layout: exclude and count, end records, and put people in order."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raydt.arrays import Array, Covariates
+from raydt.arrays import Array, Covariates, take
+from raydt.cohort import contradictions
 from raydt.cohort.account import Account
-from raydt.cohort.cohort import Exclusion, Records, cut_at_first_event
+from raydt.cohort.blanks import fill_blanks
+from raydt.cohort.cohort import Cohort, Exclusion, Records, cut_at_first_event
 from raydt.cohort.values import EXCLUDED
 from raydt.errors import InputError
 from raydt.study import Study
@@ -21,10 +23,19 @@ class Histories:
 
     ids: Array
     covariates: Covariates
+    """BLANK where there is no new measurement."""
     length: Array
     doses: Array
     outcomes: Array
     entry: Array
+    early_event: Array | bool = False
+    """bool [people]: had the event before the first step."""
+    late_event: Array | bool = False
+    """bool [people]: had it after the last."""
+    file_rows: Array | None = None
+    """[people], where a row of the file is not a step."""
+    ages: Covariates = field(default_factory=dict)
+    """[people, steps]: how many steps old a new measurement is, where that may be more than 0."""
 
 
 def assemble(
@@ -33,37 +44,79 @@ def assemble(
     histories: Histories,
     left_out: Mapping[str, Array],
     dropped: Sequence[Exclusion] = (),
+    unwanted: Mapping[str, Array] | None = None,
 ) -> Records:
-    """`left_out` marks people by reason. Each is counted under the first reason that applies."""
+    """Mark by reason those who are `left_out`, and those whom the study itself finds `unwanted`.
+
+    Each is counted under the first reason that applies.
+    """
     account.stop_if_faulty()
     covariates, length = histories.covariates, histories.length
-    rows = length - histories.entry
+    steps = length - histories.entry
+    rows = steps if histories.file_rows is None else histories.file_rows
     outcomes = histories.outcomes
     outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
     cohort = cut_at_first_event(
         covariates, length, histories.doses, outcomes, histories.entry, bool(study.competing)
     )
     # After the cut, since a blank in a row that is dropped anyway excludes no one.
-    unknown = {
-        f"{name} unknown": (values == EXCLUDED).reshape(len(rows), -1).any(axis=1)
-        for name, values in cohort.covariates.items()
-    }
-    exclusions, kept = [], np.ones(len(length), bool)
-    for reason, marked in {**left_out, **unknown}.items():
+    unknown = {f"{name} unknown": _excluded_by(study, cohort, name, account) for name in covariates}
+    exclusions, kept, counted = [], np.ones(len(length), bool), {}
+    for reason, marked in {**(unwanted or {}), **left_out, **unknown}.items():
         if (people := marked & kept).any():
             exclusions.append(Exclusion(reason, int(people.sum()), int(rows[people].sum())))
+            counted[reason] = people
         kept &= ~marked
     if not kept.any():
         reasons = "; ".join(exclusion.reason for exclusion in exclusions)
         raise InputError(f"Everyone in the data is excluded ({reasons}). Check the study file.")
+
+    had_event = cohort.outcomes[:, :, 0].max(axis=1)
+    late_events = int((histories.late_event & ~had_event & kept).sum())
+    had_event |= histories.early_event | histories.late_event
+    _refuse_losing_most(study, counted, {*left_out}, kept, had_event)
+
     order = natural_order(histories.ids)
     order = order[kept[order]]
     cohort = cohort.take(order)
-    if after_event := int(rows[kept].sum()) - cohort.person_steps:
+    contradictions.check_horizon(study, cohort, late_events, account)
+    contradictions.check_starts(study, cohort, account)
+    if study.decision.at_entry:
+        cohort = replace(cohort, doses=np.minimum(cohort.doses, 1))
+    cohort, blanks = fill_blanks(study, cohort, take(histories.ages, order), account)
+    if after_event := int(steps[kept].sum()) - cohort.person_steps:
         ends = " or ".join(outcome.name for outcome in (study.event, study.competing) if outcome)
         exclusions.append(Exclusion(f"rows after the first {ends}", rows=after_event))
     exclusions += [exclusion for exclusion in dropped if exclusion.rows]
-    return Records(cohort, histories.ids[order], exclusions, account.notes)
+    ids = histories.ids[order]
+    return Records(cohort, ids, exclusions, account.notes, account.warnings, blanks)
+
+
+def _excluded_by(study: Study, cohort: Cohort, name: str, account: Account) -> Array:
+    """bool [people]: those with a value that this covariate's `exclude` lists."""
+    excluded = cohort.covariates[name] == EXCLUDED
+    if excluded.ndim == 1:
+        return np.asarray(excluded)
+    ever = excluded.any(axis=1)
+    at_entry = excluded[np.arange(cohort.people), np.minimum(cohort.entry, study.time.steps - 1)]
+    if (ever & ~at_entry).any():
+        account.warn(
+            f"The exclude of {name} leaves people out for what happens after entry. That selects "
+            "on the future: the longer a record, the likelier it is dropped, so risks come out too "
+            "high. Remove exclude, and blanks are carried forward."
+        )
+    return np.asarray(ever)
+
+
+def _refuse_losing_most(
+    study: Study, counted: Mapping[str, Array], unasked: set[str], kept: Array, had_event: Array
+) -> None:
+    """People whom the study leaves out by name are no sign of a mistake."""
+    recorded = study.recorded_covariates
+    by_blanks = {f"{name} unknown" for name, spec in recorded.items() if "" in spec.exclude}
+    lost = {reason: people for reason, people in counted.items() if reason in unasked | by_blanks}
+    wanted = np.any([kept, *lost.values()], axis=0)
+    contradictions.refuse_losing_most(study, take(lost, wanted), by_blanks, had_event[wanted])
 
 
 def natural_order(ids: Array) -> Array:

@@ -33,7 +33,7 @@ def read_event_tables(tables: Mapping[str, Table], study: Study, layout: EventTa
         account.note("There is no table of deaths, so everyone is taken to survive.")
 
     covariates = {}
-    for name, spec in study.covariates.items():
+    for name, spec in study.recorded_covariates.items():
         rule = layout.covariates[name]
         if isinstance(rule, Copied):
             covariates[name] = read_covariate(people, rule.column, spec, rule.values)
@@ -69,7 +69,7 @@ def read_event_tables(tables: Mapping[str, Table], study: Study, layout: EventTa
 
 
 def _check_complete(tables: Mapping[str, Table], study: Study, layout: EventTables) -> None:
-    unmapped = [name for name in study.covariates if name not in layout.covariates]
+    unmapped = [name for name in study.recorded_covariates if name not in layout.covariates]
     unmapped += [o.column for o in study.own_outcomes if o.column not in layout.outcomes]
     if unmapped:
         raise InputError(f"Add {', '.join(unmapped)} to exports.event_tables in the study file.")

@@ -17,14 +17,15 @@ from raydt.study.exports import PersonRows
 def read_person_rows(
     table: Table, event_lists: Sequence[Table], study: Study, layout: PersonRows
 ) -> Records:
-    table.require([study.id_column, *(spec.column for spec in study.covariates.values())])
-    ids = read_people(table, study.id_column)
+    recorded, id_column = study.recorded_covariates, study.id_column or "id"
+    table.require([id_column, *(spec.column for spec in recorded.values())])
+    ids = read_people(table, id_column)
     everyone = np.arange(len(ids))
 
     def dates(names: Sequence[str]) -> list[Happenings]:
         return [Happenings.read(table, name, everyone) for name in names if name in table]
 
-    covariates = {n: read_covariate(table, s.column, s) for n, s in study.covariates.items()}
+    covariates = {n: read_covariate(table, s.column, s) for n, s in recorded.items()}
     table.require(layout.doses[: study.decision.after_dose + 1])
     doses = dates(layout.doses)
     for earlier, later in pairwise(doses):
@@ -34,14 +35,14 @@ def read_person_rows(
 
     outcomes = [dates(layout.outcomes.get(outcome.column, ())) for outcome in study.own_outcomes]
     for events in event_lists:
-        person, name = find_people(events, study.id_column, ids), str(layout.event_date)
+        person, name = find_people(events, id_column, ids), str(layout.event_date)
         outcomes[0].append(Happenings.read(events, name, person))
         if events[name].missing[events[name].codes].any():
             events.note(f"rows with no {name} were read as no {study.event.name}")
     for outcome, found in zip(study.own_outcomes, outcomes, strict=True):
         if not found:
             names = ", ".join(layout.outcomes.get(outcome.column, ())) or "named in the study file"
-            second = f", or give a second file with {study.id_column} and {layout.event_date}"
+            second = f", or give a second file with {id_column} and {layout.event_date}"
             raise InputError(
                 f"{table.label} has no dates of {outcome.name}. Add the column {names}"
                 f"{second if outcome is study.event and layout.event_date else ''}."

@@ -1,17 +1,17 @@
 """Which step of a person's record each monthly row is."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from raydt.arrays import Array
 from raydt.cohort.dates import read_dates, step_of
+from raydt.cohort.layouts.clock import INDEX
 from raydt.cohort.table import Table
 from raydt.cohort.values import read_numbers
 from raydt.study import Study
 
-_INDEX = re.compile(r"-?\d{1,4}([.,]\d*)?")
+GAP = "a gap comes before this row; add the missing rows, or set time.layout: visits"
 
 
 @dataclass(frozen=True)
@@ -61,8 +61,8 @@ class Grid:
 
 
 def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
-    name, steps = study.time.column, study.time.steps
-    time = _read_time(table, study) if name in table else None
+    name, steps = study.time.column or "time", study.time.steps
+    time = _read_time(table, study, name) if study.time.column in table else None
     order = np.argsort(person, kind="stable") if time is None else np.lexsort((time, person))
     count = np.bincount(person, minlength=people)
     starts = np.cumsum(count) - count
@@ -70,17 +70,15 @@ def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
     before[order[1:]] = order[:-1]
     before[order[starts]] = -1
     if time is None:
-        table.note(f"no {name} column, so each person's rows count in file order from the start")
-        time = np.empty(len(person), np.float32)
-        time[order] = np.arange(len(person)) - np.repeat(starts, count)
+        time = positions_in_file(person, people).astype(np.float32)
         why = f"this person has more than {steps} rows; remove repeats, or add a {name} column"
-        table.flag(time == steps, study.id_column, why)
+        table.flag(time == steps, str(study.id_column), why)
     else:
         earlier = np.where(before < 0, np.float32(-1), time[before])
         repeated = (time == earlier) & (before >= 0)
         table.flag(repeated, name, f"this person has this {study.time.unit} twice; remove one")
         gap = (time > np.maximum(earlier, -1) + 1) & (earlier < steps - 1) & (time < steps)
-        table.flag(gap & (before >= 0), name, "a gap comes before this row; add the missing rows")
+        table.flag(gap & (before >= 0), name, GAP)
         if not study.time.late_entry:
             why = "a gap comes before this row; start at the first step, or set time.late_entry"
             table.flag(gap & (before < 0), name, why)
@@ -89,13 +87,23 @@ def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
     return grid
 
 
-def _read_time(table: Table, study: Study) -> Array:
-    name, steps, stride = study.time.column, study.time.steps, study.time.stride
+def positions_in_file(person: Array, people: int) -> Array:
+    """[rows]: how many of the same person's rows come before each."""
+    count, position = np.bincount(person, minlength=people), np.empty(len(person), np.int32)
+    starts = np.repeat(np.cumsum(count) - count, count)
+    position[np.argsort(person, kind="stable")] = np.arange(len(person)) - starts
+    return position
+
+
+def _read_time(table: Table, study: Study, name: str) -> Array:
+    steps, stride = study.time.steps, study.time.stride
     column = table[name]
-    indices = [float(text.replace(",", ".")) for text in column.texts if _INDEX.fullmatch(text)]
+    indices = [float(text.replace(",", ".")) for text in column.texts if INDEX.fullmatch(text)]
     if 2 * len(indices) >= (~column.missing).sum():
         least = int(min(indices, default=0))
         base = int(least == 1) if study.has_fixed_histories else max(least, 0)
+        if study.time.origin is not None:
+            base = 0
         if base:
             table.note(
                 f"{column.header} starts at {base}, which was read as the study's first step"
@@ -118,7 +126,8 @@ def _check_periods(table: Table, study: Study, grid: Grid) -> None:
     period = np.array([known.get(text.casefold()) for text in column.texts], np.float32)
     period = period[column.codes]
     if study.time.column not in table:
-        why = f"this person's rows are out of order; sort them, or add a {study.time.column} column"
+        name = study.time.column or "time"
+        why = f"this person's rows are out of order; sort them, or add a {name} column"
         table.flag(period < grid.previous(period, first=0), study.periods.column, why)
     checked = grid.inside & ~np.isnan(period)
     expected = study.period_of_step.astype(np.int8)[grid.step[checked].astype(np.int16)]

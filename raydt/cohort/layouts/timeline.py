@@ -11,9 +11,8 @@ from raydt.cohort.account import Account
 from raydt.cohort.cohort import Exclusion, Records
 from raydt.cohort.dates import read_dates, step_of
 from raydt.cohort.layouts.assembly import Histories, assemble
-from raydt.cohort.layouts.monthly import MAX_DOSES
 from raydt.cohort.table import Table
-from raydt.cohort.values import read_ids
+from raydt.cohort.values import MAX_DOSES, read_ids
 from raydt.errors import InputError
 from raydt.study import Study
 
@@ -39,9 +38,7 @@ class Happenings:
         return replace(self, row=self.row[chosen], person=self.person[chosen], day=self.day[chosen])
 
     def flag(self, faulty: Array, why: str) -> None:
-        rows = np.zeros(len(self.table.rows), bool)
-        rows[self.row[faulty]] = True
-        self.table.flag(rows, self.column, why)
+        self.table.flag_rows(self.row[faulty], self.column, why)
 
     def by_person(self, people: int) -> Array:
         """datetime64 [people], for what happens once."""
@@ -126,6 +123,6 @@ class Timeline:
             Exclusion("outcome dates after death", rows=posthumous),
         ]
         histories = Histories(
-            self.ids, self.covariates, length, counts, outcomes, np.zeros_like(length)
+            self.ids, self.covariates, length, counts, outcomes, np.zeros_like(length), early
         )
         return assemble(study, account, histories, reasons, dropped)

@@ -78,7 +78,7 @@ class Trial:
         group, deciding = self.group[going], self.deciding[going]
         # With options there is one decision a dose; without them, one a step.
         left = study.time.steps - moment.state["time"][:, first_copy]
-        if study.decision.options:
+        if study.decision.options or study.decision.at_entry:
             left[:] = 2 if study.decision.pattern == "repeated" else 1
         joins = (group < 0) & (moment.option[:, first_copy] == 0)
         joins &= moment.chance[:, first_copy] * left < 1

@@ -52,6 +52,8 @@ def offer(study: Study, state: Covariates) -> tuple[Array, Array]:
     rested = (since >= decision.min_gap) | (doses == 0)
     legal = (doses < limit) & rested & (since >= min(decision.options, default=0))
     legal &= study.meets(decision.eligible, state)
+    if decision.at_entry:
+        legal &= since == 0
     if not decision.options:
         return legal, np.where(legal, 0, -1)
     slots = np.full(study.time.steps + 1, -1)
@@ -81,6 +83,8 @@ def unfold(
         usual = course.carried.get("usual")
         if usual is None:
             usual = _recorded_action(study, block.cohort.doses[member[rows], course.step], course)
+        if study.decision.at_entry and taken:
+            usual = np.zeros_like(usual)
         moment = Moment(
             taken,
             state,

@@ -85,8 +85,8 @@ class Layout:
         """float32 [people, columns], about 0. A measurement is a line that bends at its edges."""
         spec = self.study.covariates[name]
         if isinstance(spec, Continuous) and name in self.scaling:
-            value, (mean, spread) = standardised(self.scaling, values, name), self.scaling[name]
-            knots = (np.array(spec.edges[1:]) - mean) / spread
+            value = standardised(self.study, self.scaling, values, name)
+            knots = standardised(self.study, self.scaling, {name: np.array(spec.edges[1:])}, name)
             bends = np.maximum(value[:, None] - knots, 0) - np.maximum(-knots, 0)
             return np.column_stack([value, bends]).astype(np.float32)
         return np.asarray(contrasts_of(spec, spec.level(values[name])) - np.float32(0.5))
@@ -105,27 +105,18 @@ class Layout:
         study, carried, steps = self.study, course.carried, self.study.time.steps
         doses, treated = course.doses + given, (given > 0)[:, None].astype(np.float32)
         ever, share = (doses > 0)[:, None], doses[:, None] / np.float32(steps)
-        since = np.where(given > 0, 0, course.step - course.last_dose) * (doses > 0)
+        if study.decision.at_entry:
+            # People stay in the arm that they entered, so it stands for treatment in every step.
+            treated = ever.astype(np.float32)
         first = carried["taken"] == 0
         periods = indicators(study.period_of_step, len(study.period_labels))[course.step]
-        counts = min(study.treatment.max_count, steps, MOST_DOSES_APART) + 1
         terms = [
             Term(np.ones_like(treated), INTERCEPT_SD, plain=True),
             Term(steps_up(course.step, steps), STEP_SD),
             Term(course.step[:, None] / np.float32(steps), MAIN_EFFECT_SD, plain=True),
             Term(np.hstack([first, periods]), MAIN_EFFECT_SD),
             Term(treated, TREATMENT_SD, touched=True, plain=True),
-            Term(carried["treated"].copy(), MAIN_EFFECT_SD, touched=True, plain=True),
-            Term(np.hstack([ever, share]), MAIN_EFFECT_SD, touched=True, distant=True),
-            Term(
-                steps_up(doses, counts)[:, 1:], TREATED_BY_COVARIATE_SD, touched=True, distant=True
-            ),
-            Term(
-                steps_up(since, min(steps, LONGEST_WANING))[:, 1:],
-                SERIES_WANING_SD,
-                touched=True,
-                distant=True,
-            ),
+            *self._past_treatment(course, given),
         ]
         inputs = [treated, share, first, course.step[:, None] / steps]
         for name in study.covariates:
@@ -143,12 +134,29 @@ class Layout:
                 Term(now[:, :straight], MAIN_EFFECT_SD, self.reacts(name), plain=True),
                 Term(now[:, straight:], MINOR_EFFECT_SD, self.reacts(name)),
                 Term(now * treated, TREATED_BY_COVARIATE_SD, touched=True),
-                Term(now * ever, TREATED_BY_COVARIATE_SD, touched=True, distant=True),
             ]
+            if not study.decision.at_entry:
+                terms.append(Term(now * ever, TREATED_BY_COVARIATE_SD, touched=True, distant=True))
             inputs.append(now)
         carried["taken"] += 1
         carried["treated"][:] = treated
         return terms, np.concatenate(inputs, axis=1, dtype=np.float32)
+
+    def _past_treatment(self, course: Course, given: Array) -> list[Term]:
+        study, steps = self.study, self.study.time.steps
+        doses = course.doses + given
+        since = np.where(given > 0, 0, course.step - course.last_dose) * (doses > 0)
+        waning = steps_up(since, min(steps, LONGEST_WANING))
+        if study.decision.at_entry:
+            return [Term(waning, SERIES_WANING_SD, touched=True, distant=True)]
+        ever, share = (doses > 0)[:, None], doses[:, None] / np.float32(steps)
+        counts = steps_up(doses, min(study.treatment.max_count, steps, MOST_DOSES_APART) + 1)
+        return [
+            Term(course.carried["treated"].copy(), MAIN_EFFECT_SD, touched=True, plain=True),
+            Term(np.hstack([ever, share]), MAIN_EFFECT_SD, touched=True, distant=True),
+            Term(counts[:, 1:], TREATED_BY_COVARIATE_SD, touched=True, distant=True),
+            Term(waning[:, 1:], SERIES_WANING_SD, touched=True, distant=True),
+        ]
 
 
 def matrix_of(terms: list[Term]) -> Array:

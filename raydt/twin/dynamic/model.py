@@ -66,6 +66,7 @@ class DynamicStepper:
                 errors, (mean, spread) = twin.residuals[span.start], twin.scaling[name]
                 drawn = own[:, 0] + errors[(chances[:, 0] * len(errors)).astype(int)]
                 drawn = mean + spread * drawn.clip(*twin.limits[span.start])
+                drawn = twin.study.covariates[name].from_scale(drawn)
                 course.values[name][:] = drawn.round() if name in twin.training["whole"] else drawn
             else:
                 course.values[name][:] = np.cumprod(chances >= expit(own), axis=1).sum(axis=1)

@@ -94,7 +94,7 @@ def _targets(
         columns[0][outcomes[:, 0], -1] = np.nan
     for name, span in layout.outputs.items():
         if name in layout.scaling:
-            columns.append(standardised(layout.scaling, values, name)[:, None])
+            columns.append(standardised(study, layout.scaling, values, name)[:, None])
         else:
             level, levels = values[name][:, None], np.arange(len(span))
             columns.append(np.where(level >= levels, level == levels, np.nan))

@@ -1,0 +1,1 @@
+"""A first study file, from a table's columns and what the user has said of them."""

@@ -1,0 +1,54 @@
+"""A draft as the text of a study file, with comments for its reader."""
+
+from typing import Any
+
+import yaml
+
+HEADING = "# A draft. Check each line, and put the names in your own words: the report uses them.\n"
+COMMENTS = {
+    "time": "Risks are at the horizon, and a step is `stride` wide. Both are in the data's units.",
+    "covariates": "Keep whatever affects both treatment and the event, and was known before "
+    "treatment.\n`changes` is never, over time, with treatment, or ignored to take the value at "
+    "entry.",
+    "competing": "An event that rules out the one above. Any other early end is drop-out.",
+    "decision": "`pattern` is at entry, once, kept (started and never stopped) or repeated.\n"
+    "`groups` are the table's rows. Each treatment costs alpha events.",
+}
+PARAGRAPHS = ("id_column", "time", "covariates", "treatment", "decision", "reading")
+ON_SEVERAL_LINES = ("covariates", "decision")
+STRATEGIES = """
+# Never, always and observed practice are compared in every run. Add your own:
+# strategies:
+#   Only some: {when: {COVARIATE: {levels: [LEVEL]}}}
+"""
+
+
+def study_text(content: dict[str, Any]) -> str:
+    text = HEADING
+    for key, value in content.items():
+        if key in PARAGRAPHS:
+            text += "\n"
+        text += "".join(f"# {line}\n" for line in COMMENTS.get(key, "").splitlines())
+        if key in ON_SEVERAL_LINES or (key == "time" and "visits" in value):
+            text += f"{key}:\n" + "".join(f"  {_entry(*each)}\n" for each in value.items())
+        else:
+            text += f"{_entry(key, value)}\n"
+    return text + STRATEGIES
+
+
+class _OneLineDumper(yaml.SafeDumper):
+    """Writes a line break or other unprintable character as an escape."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = None if data.isprintable() else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_OneLineDumper.add_representer(str, _OneLineDumper.represent_str)
+
+
+def _entry(key: str, value: object) -> str:
+    """A key and its value, quoted as YAML needs."""
+    style: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True}
+    lists = (yaml.dump([part], None, _OneLineDumper, width=10**9, **style) for part in (key, value))
+    return ": ".join(text.strip()[1:-1] for text in lists)

@@ -1,0 +1,48 @@
+"""The study as it describes the file that `prepare` writes, whatever the layout that was read."""
+
+from raydt.study import Study
+from raydt.study.covariates import Binary, Covariate, Unmeasured
+from raydt.study.exports import Reading
+from raydt.study.roles import Outcome
+from raydt.study.time import Time
+
+STEP_COLUMN = "raydt_step"
+"""Marks such a file, where its columns are not the study's own."""
+ID_COLUMN = "raydt_id"
+
+
+def as_prepared(study: Study) -> Study:
+    """The study itself, if its files already are a cohort as it stands."""
+    time, reading = study.time, study.reading
+    marks = any(isinstance(spec, Unmeasured) for spec in study.covariates.values())
+    if study.has_plain_rows and time.column and not (marks or reading.where or reading.table):
+        return study
+    plain_treatment = {"treated": (), "control": (), "time_column": None}
+    steps = Time(
+        column=STEP_COLUMN, unit=time.unit, steps=time.steps, late_entry=time.late_entry, origin=0
+    )
+    return study.model_copy(
+        update={
+            "id_column": study.id_column or ID_COLUMN,
+            "time": steps,
+            "covariates": {name: _recorded(name, spec) for name, spec in study.covariates.items()},
+            "treatment": study.treatment.model_copy(update=plain_treatment),
+            "event": _flag(study.event),
+            "other_outcomes": tuple(map(_flag, study.other_outcomes)),
+            "competing": study.competing and _flag(study.competing),
+            "censoring": None,
+            "reading": Reading(),
+        }
+    )
+
+
+def _recorded(name: str, spec: Covariate) -> Covariate:
+    if isinstance(spec, Unmeasured):
+        return Binary(kind="binary", column=name, changes=spec.changes)
+    return spec
+
+
+def _flag(outcome: Outcome) -> Outcome:
+    """Outcomes that shared a column get one each."""
+    column = "_".join([outcome.column, *outcome.values])
+    return outcome.model_copy(update={"column": column, "values": (), "timed": False})
