@@ -45,7 +45,7 @@ def true_regret(policy: pd.DataFrame) -> float:
 
 def naive_risk_ratio() -> float:
     cohort = world.generate().cohort
-    treated = (np.diff(cohort.doses, prepend=0) > 0)[cohort.at_risk]
+    treated = cohort.dosed[cohort.at_risk]
     stroke = cohort.outcomes[cohort.at_risk, 0]
     return float(stroke[treated].mean() / stroke[~treated].mean())
 

@@ -105,8 +105,8 @@ def is_informative(cohort: Cohort, blank: Array) -> bool:
     last_steps = blank[np.arange(cohort.people), cohort.length - 1]
     if on_record.shape[1] > 1 and last_steps.sum() > NEARLY_ALL * blank.sum():
         return False
-    treated = np.diff(cohort.doses, prepend=np.int8(0)) > 0
-    p_values = (_mantel_haenszel(on_record, blank, y) for y in (cohort.outcomes[:, :, 0], treated))
+    event = cohort.outcomes[:, :, 0]
+    p_values = (_mantel_haenszel(on_record, blank, other) for other in (event, cohort.dosed))
     return min(p_values) < INFORMATIVE_BELOW / 2
 
 

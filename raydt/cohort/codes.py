@@ -46,13 +46,18 @@ def listed(column: Column) -> str:
 def rows_named(table: Table, name: str, wanted: Sequence[str], must_occur: bool = True) -> Array:
     """bool [rows]. A list that names nothing in the file is a slip, and is said to be."""
     column = table[name]
-    unseen = [value for value in wanted if not texts_named(column, [value]).any()]
+    named, unseen = np.zeros(len(column.texts), bool), []
+    for value in wanted:
+        texts = texts_named(column, [value])
+        named |= texts
+        if not texts.any():
+            unseen.append(value)
     if unseen:
         problem = f"{column.header} is never {' or '.join(unseen)}"
         if must_occur and len(unseen) == len(wanted):
             raise InputError(f"{table.label}: {problem}. Name one of its values: {listed(column)}.")
         table.request.account.warn(f"{problem} in these data. Check the spelling.")
-    return np.asarray(texts_named(column, wanted)[column.codes])
+    return np.asarray(named[column.codes])
 
 
 def read_marker(table: Table, marker: Marker, must_occur: bool = False) -> Array:

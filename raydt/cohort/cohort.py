@@ -45,6 +45,11 @@ class Cohort:
         steps = np.arange(self.doses.shape[1])
         return (steps >= self.entry[:, None]) & (steps < self.length[:, None])
 
+    @property
+    def dosed(self) -> Array:
+        """bool [people, steps]: the steps in which the count of doses rises."""
+        return np.diff(self.doses, prepend=np.int8(0)) > 0
+
     def values_at(self, people: Array, step: Array) -> Covariates:
         """The covariates [n] of `people` [n], each at its own `step` [n]."""
         return {

@@ -27,5 +27,5 @@ def find_pattern(screen: Screen, cohort: Cohort) -> tuple[str, Finding]:
 
 
 def _restarts(cohort: Cohort) -> bool:
-    treated = np.diff(cohort.doses, prepend=np.int8(0)) > 0
+    treated = cohort.dosed
     return bool((treated[:, 1:] & ~treated[:, :-1] & (cohort.doses[:, :-1] > 0)).any())
