@@ -1,4 +1,4 @@
-"""Fit the synthetic hazards to the paper's observed rates, and print them for synthetic.yaml.
+"""Fit the synthetic hazards to the paper's observed rates, and print them for vaccination.yaml.
 
 Only the published rates enter the fit. The booster's effect, the population and its uptake stay
 as they are. Run from the repository's root: python -m benchmarks.calibrate_synthetic
@@ -11,8 +11,8 @@ import yaml
 from scipy.optimize import least_squares
 
 from benchmarks.published import ANY_PER_1000, SEVERE_PER_1000, published_cells
-from raydt.arrays import Array
-from raydt.cohort.synthetic import Truth
+from raydt.common.arrays import Array
+from raydt.synthetic.vaccination import Truth
 
 PEOPLE = 100_000
 # Decides only the directions that the published rates leave open.

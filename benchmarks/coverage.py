@@ -14,16 +14,16 @@ from functools import cache
 
 import numpy as np
 
-from raydt.cohort.synthetic import Truth, generate
-from raydt.diagnostics.bootstrap import HazardRefitter, tally_hazard_refits
-from raydt.diagnostics.evidence import BENEFIT, Evidence, risk_ratio
-from raydt.diagnostics.replay import replay
-from raydt.diagnostics.support import support
+from raydt.evidence.bootstrap import HazardRefitter, tally_hazard_refits
+from raydt.evidence.evidence import BENEFIT, Evidence, risk_ratio
+from raydt.evidence.replay import replay
+from raydt.evidence.support import support
 from raydt.policy.evaluation import FIXED_PLANS, Evaluator, plans_of
 from raydt.simulation.population import make_blocks
 from raydt.simulation.shard import Shard
 from raydt.simulation.tallies import OBSERVED, total
 from raydt.study import load_study
+from raydt.synthetic.vaccination import Truth, generate
 
 ALPHA = 0.04
 TRUTH_PEOPLE = 400_000
@@ -50,7 +50,7 @@ def true_evaluator(effect: str) -> Evaluator:
 def one_cohort(number: int, people: int, hidden: int, draws: int) -> dict[str, list[bool]]:
     import torch
 
-    from raydt.twin.fit_default import fit_default
+    from raydt.twin.series.fit_default import fit_default
 
     torch.set_num_threads(1)
     effect = list(EFFECTS)[number % len(EFFECTS)]

@@ -11,12 +11,11 @@ from multiprocessing import get_context
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from raydt.cohort.synthetic import generate
+from raydt.common.machine import usable_cores
+from raydt.common.progress import Progress
 from raydt.distributed.session import environment, ray_session
-from raydt.machine import usable_cores
 from raydt.policy.learner import Lesson
 from raydt.policy.training import make_learner
-from raydt.progress import Progress
 from raydt.simulation.branches import list_branches
 from raydt.simulation.live.episodes import make_live_blocks
 from raydt.simulation.live.rules import compared_rules
@@ -24,8 +23,9 @@ from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.population import make_blocks, plan_rounds
 from raydt.simulation.shard import Shard
 from raydt.study import load_study
+from raydt.synthetic.vaccination import generate
 from raydt.twin.cache import cached_twin
-from raydt.twin.histories import build_histories
+from raydt.twin.series.histories import build_histories
 
 ALPHA, SEEDS, EPOCHS = 0.04, tuple(range(20)), 30
 STUDY = load_study()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import raydt
-from raydt.cohort import hypertension as world
+from raydt.synthetic import hypertension as world
 
 ALPHA = 0.01
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.reading import peak_bytes
-from raydt.cohort.source import load_records
+from raydt.reading.source import load_records
 from raydt.study import load_study
 
 CASES = ((100_000, 12), (1_000_000, 12), (1_000_000, 120))

@@ -22,8 +22,8 @@ from scipy.stats import binomtest
 from statsmodels.duration.hazard_regression import PHReg
 
 from benchmarks.live_coverage import evidence_without_ray
-from raydt.cohort.drafting.draft import draft_study
-from raydt.cohort.drafting.hints import Hints
+from raydt.reading.drafting.draft import draft_study
+from raydt.reading.drafting.hints import Hints
 from raydt.study import load_study
 from raydt.study.exports import Reading
 

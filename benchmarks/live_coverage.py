@@ -13,16 +13,16 @@ import numpy as np
 from scipy.stats import binomtest
 
 from benchmarks.examples import ALPHA, true_value
-from raydt.cohort import hypertension
 from raydt.cohort.cohort import Cohort
-from raydt.diagnostics.live_bootstrap import RegressionRefitter, total_refits
-from raydt.diagnostics.live_evidence import LiveEvidence
-from raydt.diagnostics.support import support
+from raydt.evidence.live_bootstrap import RegressionRefitter, total_refits
+from raydt.evidence.live_evidence import LiveEvidence
+from raydt.evidence.support import support
 from raydt.simulation.live.episodes import BLOCK_EPISODES, make_live_blocks
 from raydt.simulation.live.measuring import Measured
 from raydt.simulation.live.rules import compared_rules
 from raydt.simulation.live.shard import LiveShard
 from raydt.study import Study, load_study
+from raydt.synthetic import hypertension
 from raydt.twin.cache import fit_twin
 from raydt.twin.dynamic.rows import build_rows
 

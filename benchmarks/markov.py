@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from scipy.stats import binomtest
 
-from raydt.diagnostics.markov import Trajectories, markov_p_value
+from raydt.evidence.markov import Trajectories, markov_p_value
 
 STEPS = 12
 LEVEL = 0.05

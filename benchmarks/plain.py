@@ -10,20 +10,20 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from raydt.arrays import prefixed
-from raydt.cohort.synthetic import generate
-from raydt.progress import Progress
+from raydt.common.arrays import prefixed
+from raydt.common.progress import Progress
+from raydt.common.storage import load_arrays
 from raydt.simulation.population import make_blocks
-from raydt.storage import load_arrays
 from raydt.study import load_study
+from raydt.synthetic.vaccination import generate
 from raydt.twin import checkpoint
 from raydt.twin.features import covariate_inputs, fit_scaling, step_inputs
-from raydt.twin.fit_default import fit_default
-from raydt.twin.fit_paper import fit_paper
-from raydt.twin.hazard import log_loss
-from raydt.twin.model import Twin
 from raydt.twin.network import Network
-from raydt.twin.training_data import count_by_node
+from raydt.twin.series.counts import count_by_node
+from raydt.twin.series.fit_default import fit_default
+from raydt.twin.series.fit_paper import fit_paper
+from raydt.twin.series.hazard import log_loss
+from raydt.twin.series.model import Twin
 
 
 def baseline_rate(people: int = 400) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates
 from raydt.study import Study
 
 SEVERE_PER_1000 = 1.06

@@ -7,10 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from raydt.cohort.source import load_records
-from raydt.cohort.synthetic import generate
-from raydt.cohort.writing import write_monthly
+from raydt.reading.source import load_records
+from raydt.reading.writing import write_monthly
 from raydt.study import load_study
+from raydt.synthetic.vaccination import generate
 
 PEOPLE = (83_000, 830_000)
 

@@ -5,7 +5,7 @@ The names in `__all__` are public. Every module is internal.
 
 from typing import TYPE_CHECKING, Any
 
-from raydt.errors import InputError, RunError
+from raydt.common.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from raydt.api import Result, learn, make_env

@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from raydt.cohort.files.frames import Frame
-from raydt.errors import InputError
+from raydt.common.errors import InputError
+from raydt.common.progress import SILENT, Progress
 from raydt.pipeline.inputs import Prepared
 from raydt.pipeline.run import run
-from raydt.progress import SILENT, Progress
+from raydt.reading.formats.frames import Frame
 from raydt.report import tables
 from raydt.report.folder import read_summary
 from raydt.report.terminal import TerminalProgress
-from raydt.settings import Placement, RunSettings
 from raydt.simulation.population import make_blocks
 from raydt.simulation.shard import Shard
 from raydt.study import Study, load_study
 from raydt.study.loading import validated
-from raydt.twin.model import Twin
+from raydt.study.settings import Placement, RunSettings
+from raydt.twin.series.model import Twin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

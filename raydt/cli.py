@@ -15,7 +15,7 @@ from raydt.commands.synth import synth
 from raydt.commands.train import train
 from raydt.commands.tune import tune
 from raydt.commands.validate import validate
-from raydt.errors import InputError, RunError
+from raydt.common.errors import InputError, RunError
 
 FAILED, BAD_INPUT = 1, 2
 

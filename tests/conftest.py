@@ -5,10 +5,10 @@ import pytest
 from hypothesis import settings
 
 from raydt.cli import main
-from raydt.cohort.synthetic import generate
 from raydt.distributed.session import ray_session
 from raydt.study import load_study
-from raydt.twin.fit_default import fit_default
+from raydt.synthetic.vaccination import generate
+from raydt.twin.series.fit_default import fit_default
 from tests.support import write_study
 
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")

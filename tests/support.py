@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from raydt.common.progress import Progress
 from raydt.policy.learner import Lesson
 from raydt.policy.training import make_learner
-from raydt.progress import Progress
 from raydt.simulation.population import make_blocks, plan_rounds
 from raydt.simulation.shard import Shard
 from raydt.simulation.tallies import total

@@ -6,8 +6,8 @@ import typer
 import yaml
 
 from raydt.cli import app
-from raydt.grid import Grid
 from raydt.study import load_study
+from raydt.study.grid import Grid
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

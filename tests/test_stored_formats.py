@@ -10,8 +10,8 @@ import pyarrow.parquet
 import pytest
 
 import raydt as package
-from raydt.cohort.source import load_records
-from raydt.storage import load_arrays, save_arrays
+from raydt.common.storage import load_arrays, save_arrays
+from raydt.reading.source import load_records
 from raydt.study import load_study
 from raydt.twin.course import as_recorded
 from raydt.twin.files import load_twin

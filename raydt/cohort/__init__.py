@@ -1,1 +1,1 @@
-"""Users' files, or the synthetic generator, to one compact cohort of arrays."""
+"""People's histories as compact arrays."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates, take
-from raydt.storage import fingerprint
+from raydt.common.arrays import Array, Covariates, take
+from raydt.common.storage import fingerprint
 
 SYNTHETIC_ID_PREFIX = "synthetic-"
 MIN_EVENTS = 11

@@ -67,10 +67,10 @@ def init(
     given = dict(locals())
     import shlex
 
-    from raydt.cohort.drafting.draft import draft_study
-    from raydt.cohort.drafting.hints import Hints
+    from raydt.common.storage import write_text
+    from raydt.reading.drafting.draft import draft_study
+    from raydt.reading.drafting.hints import Hints
     from raydt.report.preparation import print_draft
-    from raydt.storage import write_text
     from raydt.study.exports import Reading
 
     options.refuse_input_as_output(out, [data])

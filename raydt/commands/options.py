@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from typer import Option
 
-from raydt.errors import InputError
+from raydt.common.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
 

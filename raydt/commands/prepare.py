@@ -20,10 +20,10 @@ def prepare(
 ) -> None:
     """Turn health records into a row per person and step, and account for what was read."""
     given = dict(locals())
-    from raydt.cohort.source import load_records
-    from raydt.cohort.writing import check_destination, write_monthly
+    from raydt.reading.source import load_records
+    from raydt.reading.writing import check_destination, write_monthly
     from raydt.report.preparation import print_preparation
-    from raydt.settings import Inputs
+    from raydt.study.settings import Inputs
 
     options.refuse_input_as_output(out, [*data, *filter(None, [study])])
     options.check_new_file(out, overwrite)

@@ -44,7 +44,7 @@ def run(
     given = dict(locals())
     from raydt.pipeline import run as pipeline
     from raydt.report.terminal import TerminalProgress, print_run
-    from raydt.settings import Placement, RunSettings
+    from raydt.study.settings import Placement, RunSettings
 
     settings = options.from_options(RunSettings, given)
     placement = options.from_options(Placement, given)

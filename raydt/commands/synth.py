@@ -28,10 +28,10 @@ def synth(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a synthetic cohort whose truth is known."""
-    from raydt.cohort.source import synthetic_records
-    from raydt.cohort.writing import check_destination, write_monthly
+    from raydt.reading.writing import check_destination, write_monthly
     from raydt.report.terminal import TerminalProgress
     from raydt.study import load_study
+    from raydt.synthetic.worlds import synthetic_records
 
     options.check_new_file(out, overwrite)
     check_destination(out)

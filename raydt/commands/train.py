@@ -24,9 +24,9 @@ def train(
     """Fit a twin and save it, for --twin FILE."""
     given = dict(locals())
     from raydt.pipeline.inputs import Prepared
+    from raydt.pipeline.summary import cohort_section
     from raydt.report.terminal import TerminalProgress, print_cohort
-    from raydt.settings import Inputs
-    from raydt.summary import cohort_section
+    from raydt.study.settings import Inputs
     from raydt.twin.files import save_twin
 
     options.refuse_input_as_output(out, [*(data or ()), *filter(None, [study])])

@@ -33,7 +33,7 @@ def tune(
     given = dict(locals())
     from raydt.pipeline import tune as pipeline
     from raydt.report.terminal import TerminalProgress, print_grid
-    from raydt.settings import Placement, TuneSettings
+    from raydt.study.settings import Placement, TuneSettings
 
     settings = options.from_options(TuneSettings, given)
     placement = options.from_options(Placement, given)

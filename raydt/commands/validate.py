@@ -29,7 +29,7 @@ def validate(
     given = dict(locals())
     from raydt.pipeline import validate as pipeline
     from raydt.report.terminal import TerminalProgress, print_validation
-    from raydt.settings import Placement, ValidateSettings
+    from raydt.study.settings import Placement, ValidateSettings
 
     settings = options.from_options(ValidateSettings, given)
     placement = options.from_options(Placement, given)

@@ -16,7 +16,7 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.distributed.dqn_parts import FlatReplayDQN, MaskedQModule
 from raydt.policy.greedy import exact_cost
 from raydt.simulation.environment import Futures, TwinVectorEnv

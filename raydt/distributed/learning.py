@@ -11,12 +11,12 @@ import ray
 from ray.exceptions import ObjectLostError, RayActorError, RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from raydt.arrays import Array, prefixed
-from raydt.cache import CacheEntry
+from raydt.common.arrays import Array, prefixed
+from raydt.common.cache import CacheEntry
+from raydt.common.progress import SILENT, Progress
 from raydt.distributed.shards import TOKEN_MEMORY, ShardPool
 from raydt.policy.learner import Lesson, Standing
 from raydt.policy.training import Learned, make_learner
-from raydt.progress import SILENT, Progress
 from raydt.simulation.rollout import Batch
 
 # Replicates travel in lanes, so that shards simulate one lane while the learner takes in another.

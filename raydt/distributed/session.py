@@ -15,9 +15,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from raydt.errors import InputError, RunError
-from raydt.machine import usable_cores
-from raydt.progress import SILENT, Progress
+from raydt.common.errors import InputError, RunError
+from raydt.common.machine import usable_cores
+from raydt.common.progress import SILENT, Progress
 
 # Ray adds about 70 characters to make a socket's path, which may have 103 in all.
 MAX_TEMP_PATH = 16

@@ -7,8 +7,8 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from raydt.common.progress import SILENT, Progress
 from raydt.distributed.tasks import gather
-from raydt.progress import SILENT, Progress
 from raydt.simulation.population import Round
 from raydt.simulation.rollout import Batch, Behaviour
 

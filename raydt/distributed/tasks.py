@@ -5,7 +5,7 @@ from typing import Any
 
 import ray
 
-from raydt.progress import Progress
+from raydt.common.progress import Progress
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.diagnostics.replay import replay
-from raydt.diagnostics.validation import validate
 from raydt.distributed.learning import Trainer
 from raydt.distributed.shards import ShardPool
-from raydt.grid import BASE_STATE, Trial
+from raydt.evidence.replay import replay
+from raydt.evidence.validation import validate
 from raydt.policy.evaluation import COST_UNIT, Evaluator, plans_of
 from raydt.policy.learner import Lesson
 from raydt.policy.table import choices
@@ -21,6 +20,7 @@ from raydt.policy.training import Learned
 from raydt.simulation.environment import Futures
 from raydt.simulation.tallies import Tallies
 from raydt.study import Study
+from raydt.study.grid import BASE_STATE, Trial
 
 Row = dict[str, Any]
 
@@ -103,7 +103,7 @@ class TwinTrials:
     cohort: Cohort
 
     def run(self, trial: Trial, trainer: Trainer) -> Iterator[Row]:
-        from raydt.twin.fit_paper import fit_paper
+        from raydt.twin.series.fit_paper import fit_paper
 
         began, study = time.perf_counter(), self.study.with_twin(kind="paper", **trial.settings)
         twin = fit_paper(study, self.cohort)

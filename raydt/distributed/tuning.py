@@ -18,11 +18,11 @@ import ray
 from ray import tune
 from tensorboardX import SummaryWriter
 
+from raydt.common.progress import Progress
 from raydt.distributed.learning import Trainer
 from raydt.distributed.session import environment
 from raydt.distributed.trials import LearningTrials, Row, TwinTrials
-from raydt.grid import Trial
-from raydt.progress import Progress
+from raydt.study.grid import Trial
 
 SHOWN = ("epoch", "cost", "regret", "epsilon", "steps_per_second")
 TABLE_EVERY_SECONDS = 30

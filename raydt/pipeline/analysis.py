@@ -9,22 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from raydt.arrays import Array
-from raydt.cache import CacheEntry, code_fingerprint
 from raydt.cohort.cohort import Cohort
-from raydt.diagnostics import markov
-from raydt.diagnostics.bootstrap import HazardRefitter, refit_twin
-from raydt.diagnostics.live_bootstrap import RegressionRefitter
-from raydt.diagnostics.live_validation import dynamic_trajectories, validate_dynamic
-from raydt.diagnostics.replay import Replay, replay
-from raydt.diagnostics.validation import validate
-from raydt.progress import Progress
-from raydt.storage import fingerprint
+from raydt.common.arrays import Array
+from raydt.common.cache import CacheEntry, code_fingerprint
+from raydt.common.progress import Progress
+from raydt.common.storage import fingerprint
+from raydt.evidence import markov
+from raydt.evidence.bootstrap import HazardRefitter, refit_twin
+from raydt.evidence.live_bootstrap import RegressionRefitter
+from raydt.evidence.live_validation import dynamic_trajectories, validate_dynamic
+from raydt.evidence.replay import Replay, replay
+from raydt.evidence.validation import validate
 from raydt.study import Study
 from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.dynamic.rows import Rows, build_rows
 from raydt.twin.files import AnyTwin
-from raydt.twin.model import Twin
+from raydt.twin.series.model import Twin
 
 DRAWS_PER_TASK = 5
 MARKOV_SIZES = (300, 500, 1000)
@@ -41,7 +41,7 @@ class Analysis:
     @cached_property
     def _key(self) -> str:
         costless = self.study.with_decision(discount=1, cost_form="additive")
-        code = code_fingerprint("study", "twin", "simulation", "diagnostics", "policy")
+        code = code_fingerprint("study", "twin", "simulation", "evidence", "policy")
         data = self.cohort.fingerprint()
         return fingerprint(costless.model_dump_json(), data, self.twin.fingerprint(), code)
 

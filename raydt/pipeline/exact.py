@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from raydt.arrays import Array
-from raydt.diagnostics import bootstrap
-from raydt.diagnostics.evidence import Evidence
-from raydt.diagnostics.support import support
+from raydt.common.arrays import Array
 from raydt.distributed.shards import ShardPool
+from raydt.evidence import bootstrap
+from raydt.evidence.evidence import Evidence
+from raydt.evidence.support import support
 from raydt.pipeline.analysis import Analysis
+from raydt.pipeline.summary import exact_sections
 from raydt.policy.evaluation import Evaluator
 from raydt.policy.training import Learned
-from raydt.settings import RunSettings
 from raydt.simulation.population import make_blocks, plan_rounds, regrouped
 from raydt.simulation.shard import Shard
 from raydt.simulation.tallies import Tallies, total
 from raydt.study import Study
-from raydt.summary import exact_sections
+from raydt.study.settings import RunSettings
 
 
 class ExactEngine:

@@ -8,15 +8,15 @@ from functools import cached_property
 from typing import Any
 
 from raydt.cohort.cohort import Records
-from raydt.cohort.files.frames import Frame
-from raydt.cohort.source import load_records
-from raydt.progress import SILENT, Progress
+from raydt.common.progress import SILENT, Progress
+from raydt.common.storage import fingerprint
+from raydt.pipeline.summary import published_cohort, versions
+from raydt.reading.formats.frames import Frame
+from raydt.reading.source import load_records
 from raydt.report.folder import FORMAT_VERSION
-from raydt.settings import Inputs
 from raydt.simulation.population import require_a_decision
-from raydt.storage import fingerprint
 from raydt.study import Study
-from raydt.summary import published_cohort, versions
+from raydt.study.settings import Inputs
 from raydt.twin.cache import cached_twin, require_enough_events
 from raydt.twin.files import AnyTwin, load_twin
 

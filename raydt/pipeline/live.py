@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from raydt.arrays import Array, combined
-from raydt.diagnostics.live_bootstrap import total_refits
-from raydt.diagnostics.live_evidence import LiveEvidence
-from raydt.diagnostics.support import support
+from raydt.common.arrays import Array, combined
 from raydt.distributed.shards import ShardPool
+from raydt.evidence.live_bootstrap import total_refits
+from raydt.evidence.live_evidence import LiveEvidence
+from raydt.evidence.support import support
 from raydt.pipeline.analysis import Analysis
+from raydt.pipeline.summary import live_sections
 from raydt.policy.evaluation import cost_of
 from raydt.policy.table import consensus
 from raydt.policy.training import Learned
-from raydt.settings import RunSettings
 from raydt.simulation.live import episodes
 from raydt.simulation.live.measuring import Measured
 from raydt.simulation.live.rules import ByTable, Rule, compared_rules
 from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.population import eligible
-from raydt.summary import live_sections
+from raydt.study.settings import RunSettings
 
 
 class LiveEngine:

@@ -5,15 +5,15 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from raydt.common.progress import SILENT, Progress
 from raydt.distributed.session import ray_session
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.inputs import Prepared, Stopwatch
+from raydt.pipeline.summary import q_table_rows
 from raydt.policy.learner import Lesson
 from raydt.policy.training import learner_class
-from raydt.progress import SILENT, Progress
 from raydt.report.folder import claim_folder, write_results
-from raydt.settings import Placement, RunSettings
-from raydt.summary import q_table_rows
+from raydt.study.settings import Placement, RunSettings
 
 
 def run(

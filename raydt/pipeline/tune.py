@@ -5,19 +5,19 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from raydt.common.errors import RunError
+from raydt.common.progress import SILENT, Progress
+from raydt.common.storage import fingerprint
 from raydt.distributed.session import ray_session
-from raydt.errors import RunError
-from raydt.grid import BASE_STATE, Grid, GridFile, Trial
-from raydt.grid_summary import setting_rows, trial_tables
 from raydt.pipeline.analysis import Analysis
+from raydt.pipeline.grid_summary import setting_rows, trial_tables
 from raydt.pipeline.inputs import Prepared, Stopwatch
 from raydt.policy.evaluation import Evaluator
-from raydt.progress import SILENT, Progress
 from raydt.report.folder import claim_folder, write_results
 from raydt.report.ledger import Ledger
-from raydt.settings import Placement, TuneSettings
-from raydt.storage import fingerprint
 from raydt.study import Study
+from raydt.study.grid import BASE_STATE, Grid, GridFile, Trial
+from raydt.study.settings import Placement, TuneSettings
 
 if TYPE_CHECKING:
     from raydt.distributed.trials import LearningTrials

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from raydt.common.progress import SILENT, Progress
 from raydt.distributed.session import ray_session
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.inputs import Prepared, Stopwatch
-from raydt.progress import SILENT, Progress
 from raydt.report.folder import claim_folder, write_results
-from raydt.settings import Placement, ValidateSettings
+from raydt.study.settings import Placement, ValidateSettings
 from raydt.twin.cache import require_enough_events
 
 

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.policy.learner import Learner, Lesson, pooled
 from raydt.simulation.rollout import Exploration
 from raydt.simulation.states import state_space

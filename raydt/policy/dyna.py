@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.policy.corrected import CorrectedLearner
 from raydt.policy.learner import Learner, Lesson
 from raydt.policy.paper import PaperLearner

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation import tallies as tally
 from raydt.simulation.tallies import Tallies
 from raydt.study import CostForm, Study

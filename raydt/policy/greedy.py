@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.policy.evaluation import Evaluator
 from raydt.simulation.environment import Futures
 from raydt.simulation.observations import Observer

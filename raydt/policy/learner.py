@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.rollout import Batch, Behaviour, Exploration
 from raydt.simulation.states import StateKind, states_per_group
 from raydt.study import Study

@@ -2,7 +2,7 @@
 
 import numba
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.policy.learner import Learner
 from raydt.simulation.rollout import Exploration
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 
 
 def choices(tables: Array) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array, combined
-from raydt.errors import InputError
+from raydt.common.arrays import Array, combined
+from raydt.common.errors import InputError
 from raydt.policy.corrected import CorrectedLearner
 from raydt.policy.dyna import DynaLearner, PaperDynaLearner
 from raydt.policy.learner import Learner, Lesson, Standing

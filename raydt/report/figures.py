@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from raydt.diagnostics.evidence import BENEFIT, INSUFFICIENT
+from raydt.evidence.evidence import BENEFIT, INSUFFICIENT
 from raydt.report.canvas import BLUE, GREY, INK, ORANGE, SKY, new_figure, wrapped
 from raydt.report.tables import Summary
 from raydt.report.words import POLICY_NAMES, SAMPLE_NAMES, group_name, level_name

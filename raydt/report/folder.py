@@ -10,10 +10,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from raydt.errors import InputError
-from raydt.progress import Progress
+from raydt.common.errors import InputError
+from raydt.common.progress import Progress
+from raydt.common.storage import (
+    atomic_path,
+    cannot_write,
+    check_version,
+    fingerprint,
+    locked,
+    write_text,
+)
 from raydt.report.tables import Summary, detail_tables, policy_table, write_csv
-from raydt.storage import atomic_path, cannot_write, check_version, fingerprint, locked, write_text
 from raydt.study import Study
 from raydt.study.loading import validated
 from raydt.twin.files import AnyTwin, save_twin

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from raydt.errors import InputError
+from raydt.common.errors import InputError
+from raydt.common.storage import write_text
 from raydt.report.folder import FORMAT_VERSION, occupied, read_sealed, sealed
-from raydt.storage import write_text
 
 Rows = list[dict[str, Any]]
 PREFIX = "grid-"

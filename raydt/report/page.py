@@ -9,12 +9,12 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from raydt.diagnostics import support
-from raydt.diagnostics.suppression import is_small
+from raydt.common.storage import atomic_path, write_text
+from raydt.evidence import support
+from raydt.evidence.suppression import is_small
 from raydt.report import display, words
 from raydt.report.canvas import to_png
 from raydt.report.tables import Summary, write_csv
-from raydt.storage import atomic_path, write_text
 
 
 def write_page(

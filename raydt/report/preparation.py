@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raydt.arrays import Array
 from raydt.cohort.cohort import MIN_EVENTS, Records
+from raydt.common.arrays import Array
 from raydt.report.display import Display
 from raydt.report.terminal import print_remarks, print_table
 from raydt.study import Study
 
 if TYPE_CHECKING:
-    from raydt.cohort.drafting.draft import Draft
+    from raydt.reading.drafting.draft import Draft
 
 
 def print_draft(draft: "Draft") -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from raydt.cohort.files.spreadsheet_text import escape
-from raydt.storage import write_text
+from raydt.common.spreadsheet_text import escape
+from raydt.common.storage import write_text
 
 Summary = dict[str, Any]
 SUPPRESSED = "suppressed"

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from raydt.progress import Progress
+from raydt.common.progress import Progress
 from raydt.report import display, grid_tables, words
 from raydt.report.display import Display
 from raydt.report.tables import Summary

@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
-from raydt.diagnostics.evidence import BENEFIT, HARM, INSUFFICIENT
+from raydt.evidence.evidence import BENEFIT, HARM, INSUFFICIENT
 from raydt.report.tables import Summary
 from raydt.study import Study
 

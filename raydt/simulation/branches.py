@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates, take
+from raydt.common.arrays import Array, Covariates, take
 from raydt.simulation.population import Block
 from raydt.study import Study
 

@@ -6,7 +6,7 @@ So a result does not depend on which actor computed it, nor on how often. The mi
 import numba
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LOW_HALF = np.uint64(0xFFFFFFFF)

@@ -16,7 +16,7 @@ from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.branches import Branches, list_branches
 from raydt.simulation.observations import Observer
 from raydt.simulation.population import Block

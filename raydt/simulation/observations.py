@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from raydt.arrays import Array
-from raydt.errors import InputError
+from raydt.common.arrays import Array
+from raydt.common.errors import InputError
 from raydt.simulation.population import Block
 from raydt.study import Study
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates, distinct_rows, take
 from raydt.cohort.cohort import Cohort, step_of_dose
-from raydt.errors import InputError
+from raydt.common.arrays import Array, Covariates, distinct_rows, take
+from raydt.common.errors import InputError
 from raydt.study import Study
 
 BLOCK_PEOPLE = 4096

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.branches import Branches
 from raydt.simulation.draws import fold, two_uniforms
 from raydt.simulation.states import StateKind, StateSpace

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.branches import Branches, list_branches
 from raydt.simulation.population import Block, Round
 from raydt.simulation.rollout import Batch, Behaviour, roll_out
 from raydt.simulation.states import StateKind, StateSpace, state_space
 from raydt.simulation.tallies import Tallies, tally
 from raydt.study import Study
-from raydt.twin.model import RiskModel
+from raydt.twin.series.model import RiskModel
 
 
 class Shard:

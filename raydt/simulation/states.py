@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.study import Study
 
 StateKind = Literal["bands", "calendar", "live"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from raydt.arrays import Array, combined
+from raydt.common.arrays import Array, combined
 from raydt.simulation.branches import Branches
 from raydt.study import Study
 

@@ -1,4 +1,4 @@
-"""The question as validated data."""
+"""What is asked, as validated data: the study, a command's settings and a grid."""
 
 from raydt.study.decision import CostForm
 from raydt.study.loading import load_study

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.study.base import Edges, Name, Section
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.study.base import Edges, Name, Section, rising
 from raydt.study.covariates import Continuous, Covariate
 

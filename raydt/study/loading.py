@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from raydt.errors import InputError
-from raydt.storage import check_version
+from raydt.common.errors import InputError
+from raydt.common.storage import check_version
 from raydt.study.schema import FORMAT_VERSION, Study
 
 DEFAULT_STUDY = Path(__file__).with_name("booster.yaml")

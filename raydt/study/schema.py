@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
-from raydt.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising
 from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
 from raydt.study.decision import Conditions, Decision, Simulation, Strategy

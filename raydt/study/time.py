@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeGuard
 import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveInt, model_validator
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.study.base import Name, Section
 
 MAX_STEPS = 120

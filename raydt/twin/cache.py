@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from raydt.cache import CacheEntry, code_fingerprint
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
-from raydt.errors import InputError
-from raydt.progress import SILENT, Progress
-from raydt.storage import fingerprint, locked
+from raydt.common.cache import CacheEntry, code_fingerprint
+from raydt.common.errors import InputError
+from raydt.common.progress import SILENT, Progress
+from raydt.common.storage import fingerprint, locked
 from raydt.study import Study
 from raydt.twin.files import AnyTwin, load_twin, model_settings, save_twin
 
@@ -28,8 +28,8 @@ def fit_twin(
         from raydt.twin.dynamic.fitting import fit_dynamic
 
         return fit_dynamic(study, cohort, progress, checkpoint)
-    from raydt.twin.fit_default import fit_default
-    from raydt.twin.fit_paper import fit_paper
+    from raydt.twin.series.fit_default import fit_default
+    from raydt.twin.series.fit_paper import fit_paper
 
     fit = fit_paper if study.twin.kind == "paper" else fit_default
     return fit(study, cohort, progress, checkpoint)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from raydt.arrays import Array, prefixed
-from raydt.errors import InputError
-from raydt.progress import Progress
-from raydt.storage import load_arrays, save_arrays
+from raydt.common.arrays import Array, prefixed
+from raydt.common.errors import InputError
+from raydt.common.progress import Progress
+from raydt.common.storage import load_arrays, save_arrays
 from raydt.twin.network import Network
 
 KIND, VERSION = "twin checkpoint", 1

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from raydt.arrays import Array
-from raydt.progress import Progress
+from raydt.common.arrays import Array
+from raydt.common.progress import Progress
 from raydt.study import TwinSettings
 from raydt.twin.checkpoint import Training
 from raydt.twin.network import Network

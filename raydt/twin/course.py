@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates
 from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array, Covariates
 
 
 @dataclass(frozen=True)

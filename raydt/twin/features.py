@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates
 from raydt.study import Study
-from raydt.twin.histories import Histories
+from raydt.twin.series.histories import Histories
 
 Scaling = dict[str, tuple[float, float]]
 """Mean and standard deviation of each covariate whose exact value the twin sees, on its scale."""

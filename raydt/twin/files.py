@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from raydt.arrays import prefixed
-from raydt.errors import InputError
-from raydt.storage import load_arrays, save_arrays
+from raydt.common.arrays import prefixed
+from raydt.common.errors import InputError
+from raydt.common.storage import load_arrays, save_arrays
 from raydt.study import Study
 from raydt.study.loading import validated
 from raydt.twin.dynamic.model import DynamicTwin
-from raydt.twin.model import Twin
+from raydt.twin.series.model import Twin
 
 FORMAT_VERSION = 2
 NETWORK_PREFIX = "network."

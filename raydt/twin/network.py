@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.study import TwinSettings
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, optimize
 from threadpoolctl import ThreadpoolController
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 
 # In whitened coordinates the gradient is the distance to the optimum, in standard errors.
 TOLERANCE = 0.005

@@ -11,9 +11,9 @@ import numba
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from raydt.arrays import Array
-from raydt.machine import usable_cores
-from raydt.twin.histories import Histories
+from raydt.common.arrays import Array
+from raydt.common.machine import usable_cores
+from raydt.twin.series.histories import Histories
 
 CHUNK_ROWS = 512
 

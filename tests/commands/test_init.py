@@ -6,9 +6,9 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from raydt.cohort.source import load_records
+from raydt.reading.source import load_records
 from raydt.study import load_study
-from tests.cohort import trials
+from tests.reading import trials
 from tests.support import sample
 
 PEOPLE = trials.invented(300)

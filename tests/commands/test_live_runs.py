@@ -6,9 +6,9 @@ import pytest
 
 import raydt as package
 from benchmarks.examples import ALPHA, PYGFORMULA, naive_risk_ratio, true_regret, true_value
-from raydt.cohort import hypertension
-from raydt.cohort.writing import monthly_table
+from raydt.reading.writing import monthly_table
 from raydt.study import load_study
+from raydt.synthetic import hypertension
 from tests.support import ROOT, sample
 
 SMALL = {"twin": {"hidden": 8, "epochs": 1}, "simulation": {"episodes": 10_000}}

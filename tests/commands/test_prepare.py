@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from raydt.cohort.source import load_records
-from tests.cohort.exports import Person, save, synthea, wide
+from raydt.reading.source import load_records
+from tests.reading.exports import Person, save, synthea, wide
 from tests.support import ROOT, sample
 
 

@@ -8,7 +8,7 @@ import yaml
 from lifelines import KaplanMeierFitter
 
 import raydt as package
-from tests.cohort import trials
+from tests.reading import trials
 
 SMALL = {"twin": {"hidden": 4, "epochs": 1}, "simulation": {"episodes": 4000}}
 QUICK = {"seeds": 3, "epochs": 10, "bootstrap": 20, "quiet": True}

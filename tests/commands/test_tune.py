@@ -5,8 +5,8 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from raydt.distributed.trials import LearningTrials
-from raydt.grid import SHIPPED, GridFile
 from raydt.study import load_study
+from raydt.study.grid import SHIPPED, GridFile
 from tests.support import ROOT
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from raydt.cli import main
-from raydt.cohort.synthetic import Truth, generate
 from raydt.distributed.session import environment, ray_session
 from raydt.policy.learner import Lesson
 from raydt.simulation.population import make_blocks, plan_rounds
 from raydt.simulation.shard import Shard
+from raydt.synthetic.vaccination import Truth, generate
 from tests.support import Local, Notes
 
 EPOCHS, SEEDS = 3, (0, 1)

@@ -9,12 +9,12 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 
-from raydt.cohort.synthetic import Truth
 from raydt.distributed.dqn import FIRST_EPSILON, LAST_EPSILON, DqnTrainer
 from raydt.distributed.dqn_parts import Replay
 from raydt.policy.evaluation import Evaluator, plans_of
 from raydt.simulation.environment import Futures
 from raydt.simulation.tallies import NEVER
+from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
 ALPHA = 0.04

@@ -9,9 +9,9 @@ import psutil
 import pytest
 import ray
 
-from raydt.cohort.synthetic import Truth
 from raydt.pipeline.run import run
-from raydt.settings import Placement, RunSettings
+from raydt.study.settings import Placement, RunSettings
+from raydt.synthetic.vaccination import Truth
 from tests.distributed.scenes import ask_shards, disturbed, undisturbed
 from tests.support import Local, scene, write_study
 

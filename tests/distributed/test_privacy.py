@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from raydt.cohort.synthetic import generate
-from raydt.cohort.writing import monthly_table
+from raydt.reading.writing import monthly_table
+from raydt.synthetic.vaccination import generate
 from tests.support import scene
 
 GRID = """format_version: 1

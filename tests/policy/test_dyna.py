@@ -1,10 +1,10 @@
 import numpy as np
 
-from raydt.cohort.synthetic import Truth
 from raydt.policy import dyna
 from raydt.policy.evaluation import Evaluator, plans_of
 from raydt.policy.table import choices
 from raydt.simulation.rollout import TRANSITION
+from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.synthetic import Truth
 from raydt.policy.evaluation import FIXED_PLANS, Evaluator, plans_of
+from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
 TABLE = np.array([0, 1, 2, 0, 1, 2, 0, 1, 2, 0])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from raydt.cohort.synthetic import Truth, generate
 from raydt.policy.evaluation import Evaluator, plans_of
 from raydt.policy.table import choices, consensus
+from raydt.synthetic.vaccination import Truth, generate
 from tests.support import Local
 
 EFFECTS = {

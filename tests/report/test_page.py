@@ -5,10 +5,10 @@ import shutil
 import pandas as pd
 import pytest
 
-from raydt.cohort.synthetic import generate
-from raydt.cohort.writing import monthly_table
 from raydt.pipeline.run import run
-from raydt.settings import Placement, RunSettings
+from raydt.reading.writing import monthly_table
+from raydt.study.settings import Placement, RunSettings
+from raydt.synthetic.vaccination import generate
 from tests.browser import chromium
 from tests.support import write_study
 

@@ -6,12 +6,12 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
-from raydt.cohort.synthetic import Truth
-from raydt.errors import InputError
+from raydt.common.errors import InputError
 from raydt.policy.evaluation import COST_UNIT, Evaluator
 from raydt.policy.greedy import exact_cost
 from raydt.simulation.environment import Futures, TwinEnv, TwinVectorEnv
 from raydt.simulation.tallies import NEVER
+from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
 AGE, IMMUNOSUPPRESSED, CALENDAR = slice(0, 5), slice(5, 7), slice(7, 34)

@@ -3,8 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from raydt.cohort import hypertension
-from raydt.cohort.synthetic import generate
 from raydt.policy.evaluation import Evaluator, cost_of, plans_of
 from raydt.simulation import tallies as tally
 from raydt.simulation.live.episodes import make_live_blocks
@@ -14,9 +12,11 @@ from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.population import eligible
 from raydt.study import load_study
 from raydt.study.decision import Strategy
+from raydt.synthetic import hypertension
+from raydt.synthetic.vaccination import generate
 from raydt.twin.dynamic.fitting import fit_dynamic
-from raydt.twin.fit_default import fit_default
 from raydt.twin.network import Network
+from raydt.twin.series.fit_default import fit_default
 from tests.support import Local
 
 

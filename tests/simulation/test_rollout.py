@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from raydt.cohort.synthetic import Truth
 from raydt.policy.learner import Lesson
 from raydt.policy.training import make_learner
 from raydt.simulation.tallies import EVENTS, NEVER
+from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raydt.errors import InputError
+from raydt.common.errors import InputError
 from raydt.study import load_study
 from raydt.study.loading import DEFAULT_STUDY, overlaid
-from tests.cohort import trials
+from tests.reading import trials
 from tests.support import ROOT, write_study
 
 

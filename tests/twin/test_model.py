@@ -6,21 +6,21 @@ import torch
 from scipy import optimize
 from scipy.special import expit
 
-from raydt.errors import InputError
+from raydt.common.errors import InputError
 from raydt.simulation.population import make_blocks
 from raydt.simulation.shard import Shard
 from raydt.study import load_study
 from raydt.twin import checkpoint
-from raydt.twin import fit_paper as paper
 from raydt.twin.cache import cached_twin
 from raydt.twin.features import fit_scaling
 from raydt.twin.files import load_twin, save_twin
-from raydt.twin.fit_default import fit_default
-from raydt.twin.hazard import HazardProblem
-from raydt.twin.histories import build_histories
 from raydt.twin.network import Network
-from raydt.twin.terms import build_design
-from raydt.twin.training_data import count_by_node
+from raydt.twin.series import fit_paper as paper
+from raydt.twin.series.counts import count_by_node
+from raydt.twin.series.fit_default import fit_default
+from raydt.twin.series.hazard import HazardProblem
+from raydt.twin.series.histories import build_histories
+from raydt.twin.series.terms import build_design
 from tests.support import Notes
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raydt.arrays import Array
 from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
 from raydt.simulation.population import Round, eligible, first_step, require_a_decision
 from raydt.study import Study
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Moment, Step
 from raydt.simulation.rollout import TRANSITION, Batch, Behaviour

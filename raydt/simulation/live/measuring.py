@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array, combined
+from raydt.common.arrays import Array, combined
 from raydt.simulation import tallies as tally
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.rules import Rule, Trial

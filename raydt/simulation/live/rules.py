@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.live.unfolding import Moment
 from raydt.study import Study
 from raydt.study.decision import Strategy

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.simulation.live.episodes import LiveBlock, before_episodes
 from raydt.simulation.live.exploring import explore
 from raydt.simulation.live.measuring import Measured, measure

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates
 from raydt.simulation.draws import uniforms
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.study import Study

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from raydt.arrays import Array
 from raydt.cohort.cohort import Cohort
-from raydt.progress import SILENT, Progress
+from raydt.common.arrays import Array
+from raydt.common.progress import SILENT, Progress
 from raydt.study import Study
 from raydt.twin.correction import BATCH_PEOPLE, MAX_CHECKED_PEOPLE, Weights, train_correction
 from raydt.twin.dynamic.layout import Layout
@@ -19,7 +19,7 @@ from raydt.twin.dynamic.regression import errors_of, fit_outputs, fit_spreads, v
 from raydt.twin.dynamic.rows import Rows, build_rows
 from raydt.twin.features import fit_scaling
 from raydt.twin.network import Network
-from raydt.twin.training_data import held_out
+from raydt.twin.series.counts import held_out
 
 QUANTILES = (np.arange(200) + 0.5) / 200
 # Errors compound when a twin's draws feed back into it, so a correction must earn its place.

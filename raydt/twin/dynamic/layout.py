@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from raydt.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates
 from raydt.study import Study
 from raydt.study.covariates import Continuous
 from raydt.twin.course import Course
 from raydt.twin.features import Scaling, indicators, standardised
-from raydt.twin.terms import (
+from raydt.twin.series.terms import (
     INTERCEPT_SD,
     MAIN_EFFECT_SD,
     MINOR_EFFECT_SD,

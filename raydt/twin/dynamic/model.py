@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import expit
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Layout, matrix_of
-from raydt.twin.model import Fitted
 from raydt.twin.recurrence import Recurrence
+from raydt.twin.series.model import Fitted
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from raydt.arrays import Array
+from raydt.common.arrays import Array
 from raydt.twin.dynamic.rows import Rows
 from raydt.twin.posterior import TOLERANCE, one_thread, posterior_mode, whitening_of
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.arrays import Array
 from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
 from raydt.twin.course import at_entry, set_to_record
 from raydt.twin.dynamic.layout import Layout, Term, matrix_of
 from raydt.twin.features import standardised
 from raydt.twin.recurrence import Recurrence
-from raydt.twin.terms import MAIN_EFFECT_SD
+from raydt.twin.series.terms import MAIN_EFFECT_SD
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What every package uses: errors, arrays, progress, the machine, storage and the cache."""

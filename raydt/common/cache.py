@@ -1,0 +1,50 @@
+"""Results kept between commands. Some describe single people, so only their owner may read them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from raydt.common.arrays import Array
+from raydt.common.errors import InputError
+from raydt.common.storage import cannot_write, fingerprint, load_arrays, save_arrays
+
+FORMAT_VERSION = 1
+
+
+def code_fingerprint(*packages: str) -> str:
+    """Changes with these packages' source, so that no release reuses another's results."""
+    root = Path(__file__).parents[1]
+    files = sorted(path for package in packages for path in (root / package).rglob("*.py"))
+    return fingerprint([path.read_text(encoding="utf-8") for path in files])
+
+
+@dataclass(frozen=True)
+class CacheEntry:
+    kind: str
+    key: str
+
+    @property
+    def path(self) -> Path:
+        root = Path(os.environ.get("RAYDT_CACHE_DIR") or platformdirs.user_cache_path("raydt"))
+        try:
+            (root / self.kind).mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise cannot_write(root, error, "set RAYDT_CACHE_DIR to another folder") from error
+        return root / self.kind / f"{self.key[:24]}.safetensors"
+
+    def read(self) -> tuple[dict[str, Array], dict[str, Any]] | None:
+        """Nothing if it is absent or damaged: it can be computed again."""
+        path = self.path
+        try:
+            return load_arrays(path, self.kind, FORMAT_VERSION)
+        except InputError:
+            return None
+
+    def write(self, arrays: dict[str, Array], facts: dict[str, Any]) -> None:
+        save_arrays(self.path, self.kind, FORMAT_VERSION, arrays, facts, private=True)
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)

@@ -1,0 +1,117 @@
+"""Signs that a study misdescribes its data, although every cell can be read."""
+
+import numpy as np
+
+from raydt.cohort.cohort import MIN_EVENTS, Cohort, step_of_dose
+from raydt.common.arrays import Array
+from raydt.common.errors import InputError
+from raydt.reading.account import Account
+from raydt.reading.table import Table
+from raydt.study import Study
+from raydt.study.time import MAX_STEPS
+
+FEWEST_FOR_A_PATTERN = 5
+NEARLY_ALL = 0.9
+MANY = 0.1
+MOST = 0.5
+MOST_BY_BLANKS = 0.75
+"""A study that excludes blanks has asked to lose people, so it is allowed more."""
+OVERRIDE = "If this is meant, set reading.may_leave_out_most: true."
+
+
+def says_ever(person: Array, marked: Array) -> bool:
+    """Whether those who have a mark, and several rows, nearly all have it in every row."""
+    rows = np.bincount(person)
+    marks = np.bincount(person[marked], minlength=len(rows))
+    telling = (rows > 1) & (marks > 0)
+    throughout = (marks == rows)[telling].sum()
+    return bool(throughout >= FEWEST_FOR_A_PATTERN and throughout > NEARLY_ALL * telling.sum())
+
+
+def refuse_outcome_on_every_row(table: Table, name: str, person: Array, marked: Array) -> None:
+    if says_ever(person, marked):
+        raise InputError(
+            f"{table.label}: whoever has {name} in one row has it in every row, so the column "
+            "says whether it ever happened, and not when. Mark only the row in which it happened. "
+            "If another column has each person's follow-up time, give raydt init that as --time, "
+            "and the time of each row as --visit-time."
+        )
+
+
+def refuse_losing_most(
+    study: Study, left_out: dict[str, Array], by_blanks: set[str], had_event: Array
+) -> None:
+    """`left_out` marks, among the people that the study asks for, those lost for each reason."""
+    if study.reading.may_leave_out_most or not left_out:
+        return
+    nobody = np.zeros(len(had_event), bool)
+    unasked = np.any([nobody, *(m for r, m in left_out.items() if r not in by_blanks)], axis=0)
+    lost = np.any(list(left_out.values()), axis=0)
+    for what, among in (("people", ~nobody), (f"events of {study.event.name}", had_event)):
+        count, total = (lost & among).sum(), among.sum()
+        too_many = (unasked & among).sum() > MOST * total or count > MOST_BY_BLANKS * total
+        if too_many and count >= MIN_EVENTS:
+            reason = max(left_out, key=lambda reason: (left_out[reason] & among).sum())
+            remedy = "Check time, and the columns that it names."
+            if reason in by_blanks:
+                remedy = 'Take "" out of its exclude, and blanks are filled.'
+            raise InputError(
+                f"Most {what} would be left out, {count:,} of {total:,}, mainly for this: "
+                f"{reason}. {remedy} {OVERRIDE}"
+            )
+
+
+def check_horizon(study: Study, cohort: Cohort, later_events: int, account: Account) -> None:
+    """`later_events` come after the study's end. A horizon may be short, but not by accident."""
+    time = study.time
+    end = f"the study's end, after {time.duration(time.span)}"
+    if (cohort.length == time.steps).sum() < MIN_EVENTS <= cohort.events:
+        account.warn(
+            f"Hardly anyone is followed to {end}, so the risks by then rest on the model. "
+            "Choose a shorter horizon."
+        )
+    if later_events <= max(cohort.events, MIN_EVENTS):
+        return
+    cut_by_the_limit = time.steps == MAX_STEPS and time.horizon is None
+    if (cut_by_the_limit or cohort.events < MIN_EVENTS) and not study.reading.may_leave_out_most:
+        raise InputError(
+            f"Most events of {study.event.name}, {later_events:,} of "
+            f"{later_events + cohort.events:,}, come after {end}. Set a later time.horizon, in the "
+            f"data's own units, with wider steps if need be; raydt init drafts both. {OVERRIDE}"
+        )
+    account.warn(f"Most events of {study.event.name} come after {end}, and are not counted.")
+
+
+def check_events_after_records(study: Study, counted: int, later: int, account: Account) -> None:
+    """For an event that has a time of its own, which may lie beyond the end of follow-up."""
+    if later <= MANY * counted:
+        return
+    text = (
+        f"{study.event.column} is often later than {study.time.column}, and is then not counted. "
+        "If events are known up to a later day for everyone, end follow-up on that day."
+    )
+    if later > max(counted, MIN_EVENTS) and not study.reading.may_leave_out_most:
+        raise InputError(f"Most events would be left out: {text} {OVERRIDE}")
+    account.warn(text)
+
+
+def starts_after_entry(cohort: Cohort) -> Array:
+    """bool [people]."""
+    first_dose = step_of_dose(cohort.doses, 1)
+    return np.asarray((first_dose > cohort.entry) & (first_dose < cohort.length))
+
+
+def check_starts(study: Study, cohort: Cohort, account: Account) -> None:
+    decision, name = study.decision, study.treatment.name
+    later = int(starts_after_entry(cohort).sum())
+    if decision.at_entry and later:
+        raise InputError(
+            f"The study has {name} decided at entry, but {later:,} people start it later. "
+            "Set decision.pattern to once, kept or repeated, or use the arm assigned at entry."
+        )
+    treated = int((cohort.doses[:, -1] > 0).sum())
+    if not (decision.at_entry or later) and study.time.steps > 1 and treated >= MIN_EVENTS:
+        account.warn(
+            f"No one starts {name} after entry, so the data say nothing of a later start, and "
+            "advice to wait is a guess. Set decision.pattern: at entry."
+        )

@@ -1,0 +1,44 @@
+"""What the user has said of the roles, and what init found for each."""
+
+from dataclasses import dataclass
+
+from pydantic import PositiveFloat
+
+from raydt.common.errors import InputError
+from raydt.study.base import Name, Section
+
+NONE = "none"
+"""In place of a column: the file has none for this role."""
+GIVEN = "given"
+
+
+class Hints(Section):
+    """Named as the options of init."""
+
+    where: tuple[Name, ...] = ()
+    id: Name | None = None
+    time: Name | None = None
+    visit_time: Name | None = None
+    unit: Name | None = None
+    horizon: PositiveFloat | None = None
+    step: PositiveFloat | None = None
+    carry_forward: PositiveFloat | None = None
+    event: Name | None = None
+    competing: Name | None = None
+    censoring: Name | None = None
+    treatment: Name | None = None
+    control: Name | None = None
+    treatment_time: Name | None = None
+    covariates: tuple[Name, ...] | None = None
+    randomised: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    role: str
+    column: str
+    why: str
+
+
+class Doubt(InputError):
+    """A role that could be more than one column. The message says which option settles it."""

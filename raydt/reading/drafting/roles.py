@@ -1,0 +1,71 @@
+"""The treatment and the outcomes of a table, as given or as found."""
+
+from dataclasses import dataclass
+
+from raydt.common.errors import InputError
+from raydt.reading.drafting.coding import MOST_CODES
+from raydt.reading.drafting.hints import NONE, Doubt, Finding, Hints
+from raydt.reading.drafting.outcomes import find_ending, find_event
+from raydt.reading.drafting.sheet import Choice, Sheet
+from raydt.reading.drafting.timing import Timing
+from raydt.reading.drafting.treatment import find_treatment, find_treatment_time
+from raydt.study.time import TIMED_LAYOUTS
+
+
+@dataclass(frozen=True)
+class Roles:
+    event: Choice
+    competing: Choice | None
+    censoring: Choice | None
+    treatment: Choice
+    control: tuple[str, ...]
+    treatment_time: str | None
+    findings: list[Finding]
+
+    @property
+    def columns(self) -> set[str]:
+        choices = (self.event, self.competing, self.censoring, self.treatment)
+        return {choice.column for choice in choices if choice} | {self.treatment_time or ""}
+
+
+def given_columns(sheet: Sheet, hints: Hints) -> set[str]:
+    """Those that the user has given a role other than time, and that no guess may take."""
+    flags = ("event", "competing", "censoring", "treatment", "treatment_time")
+    texts = {flag.replace("_", "-"): getattr(hints, flag) for flag in flags}
+    taken = {sheet.choice(t, flag).column for flag, t in texts.items() if t and t != NONE}
+    return taken | set(given_covariates(sheet, hints) or ())
+
+
+def given_covariates(sheet: Sheet, hints: Hints) -> list[str] | None:
+    if hints.covariates is None:
+        return None
+    names = [name for text in hints.covariates for name in sheet.split(text) if name]
+    if names == [NONE] and NONE not in sheet.names:
+        return []
+    return list(dict.fromkeys(sheet.find(name, "covariates") for name in names))
+
+
+def find_roles(timing: Timing, hints: Hints, taken: set[str]) -> Roles:
+    """Raises every doubt together, so that one more try settles them."""
+    panel, sheet, doubts = timing.panel, timing.panel.sheet, []
+    free = [n for n in sheet.names if n not in taken and 2 <= sheet.distinct(n) <= MOST_CODES]
+    try:
+        event, found_event = find_event(panel, hints, free)
+        free = [name for name in free if name != event.column]
+    except Doubt as doubt:
+        doubts.append(str(doubt))
+    try:
+        treatment, control, found_treatment = find_treatment(panel, hints, free)
+    except Doubt as doubt:
+        doubts.append(str(doubt))
+    if doubts:
+        raise Doubt("\n  ".join(doubts))
+
+    free = [name for name in free if name != treatment.column]
+    findings = [found_treatment, found_event]
+    if event.timed and timing.layout not in TIMED_LAYOUTS:
+        raise InputError(f"--event: {event} holds times, so name the end of follow-up with --time.")
+    treatment_time = find_treatment_time(timing, hints, treatment, event, findings)
+    competing = find_ending(panel, "competing", hints.competing, event, free, findings)
+    censoring = find_ending(panel, "censoring", hints.censoring, event, free, findings)
+    return Roles(event, competing, censoring, treatment, control, treatment_time, findings)

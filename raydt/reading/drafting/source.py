@@ -1,0 +1,57 @@
+"""The table that a draft is made from, and the rows of it that were asked for."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from raydt.common.errors import InputError
+from raydt.reading.account import Account
+from raydt.reading.codes import chosen_rows
+from raydt.reading.drafting.hints import Doubt, Hints
+from raydt.reading.drafting.sheet import Sheet, joined
+from raydt.reading.formats.opening import named_table, read_source
+from raydt.reading.table import Request, Table
+from raydt.study.decision import Condition
+from raydt.study.exports import Reading
+from raydt.study.loading import validated
+
+_WHERE = re.compile(r"(?P<name>.+?)(?P<sign>>=|<=|!=|==|=|<|>)(?P<value>.*)")
+
+
+def open_table(path: Path, reading: Reading, hints: Hints) -> Table:
+    """Whole, with `where` and the table's name in its request."""
+    account = Account()
+    tables = [t for t in read_source(path, Request(None, reading, account)) if len(t.rows)]
+    account.stop_if_faulty()
+    if not tables:
+        raise InputError(f"{path}: init needs a table with rows, and found none.")
+    if reading.table:
+        tables = [named_table(tables, reading.table)]
+    elif len(tables) > 1:
+        titles = joined([table.title for table in tables])
+        raise Doubt(f"The table could be {titles}. Say which with --table.")
+    table, sheet = tables[0], Sheet(tables[0])
+    where: dict[str, dict[str, object]] = {}
+    for text in hints.where:
+        name, keys = _condition(sheet, text)
+        where[name] = where.get(name, {}) | keys
+    conditions = {name: validated(Condition, keys, "--where") for name, keys in where.items()}
+    reading = reading.model_copy(update={"where": conditions})
+    return replace(table, request=replace(table.request, reading=reading))
+
+
+def asked_rows(table: Table) -> Sheet:
+    return Sheet(chosen_rows(table)[0])
+
+
+def _condition(sheet: Sheet, text: str) -> tuple[str, dict[str, object]]:
+    match = _WHERE.fullmatch(text)
+    if not match or match["sign"] in ("<", ">"):
+        raise InputError(f"--where {text}: give a column, then =, !=, >= or <=, then a value.")
+    name, sign, value = sheet.find(match["name"], "where"), match["sign"], match["value"].strip()
+    if sign in (">=", "<="):
+        return name, {"min" if sign == ">=" else "max": value}
+    named = sheet.codes(name, value, "where")
+    if sign == "!=":
+        return name, {"levels": [level for level in sheet.levels(name) if level not in named]}
+    return name, {"levels": named}

@@ -1,0 +1,162 @@
+"""The horizon and the width of a step, as the keys of a study's `time`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.errors import InputError
+from raydt.reading.drafting.hints import Doubt, Finding, Hints
+from raydt.reading.drafting.names import unit_of
+from raydt.reading.drafting.panel import Panel
+from raydt.reading.drafting.roles import Roles
+from raydt.reading.drafting.timing import Timing
+from raydt.study.time import (
+    DEFAULT_STEPS,
+    MAX_STEPS,
+    ROUNDING,
+    TIMED_LAYOUTS,
+    default_width,
+    steps_within,
+    whole_if_possible,
+)
+
+STEPS_IF_NOTHING_CHANGES = 12
+LARGEST_PLAIN_TIME = 9999
+SHORTEST_MONTH = 28
+
+
+def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, Any], Finding]:
+    if timing.layout == "no time":
+        if hints.horizon or hints.step:
+            raise InputError("--horizon and --step need a time. Name its column with --time.")
+        return {"layout": "no time", "unit": "period"}, Finding("steps", "", "one")
+    timing, calendar = _on_a_clock(timing)
+    panel, timed = timing.panel, timing.layout in TIMED_LAYOUTS
+    origin = _origin(timing)
+    if timing.layout == "start-stop" and origin > LARGEST_PLAIN_TIME and not hints.unit:
+        raise Doubt(
+            f"{timing.finding.column} look like dates saved as numbers. Save them as dates, to "
+            "count from each person's entry, or give --unit to keep them as one shared clock."
+        )
+    grid = _grid(timing, origin)
+    row_length = 0.0 if timed else grid or 0.0
+    ends = panel.ends if timed else panel.begins + row_length
+    counted = panel.up_to_first(roles.event)
+    if roles.treatment.column != roles.treatment_time:
+        counted &= panel.so_far(~np.isnan(panel.values(roles.treatment.column))) > 0
+    longest = _tidy(np.nanmax(ends[counted], initial=origin) - origin)
+    if not longest > 0:
+        raise InputError(f"No one has any follow-up in {timing.finding.column}. Check --time.")
+    horizon = _horizon(timing, hints, origin, longest)
+    changing = panel.has_repeats or bool(roles.treatment_time)
+    width = hints.step or _width(panel, horizon, origin, grid, changing)
+    steps = steps_within(horizon, width)
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"--step {width:g} cuts {horizon:g} into {steps:,} steps, and {MAX_STEPS} is the most. "
+            f"Give --step {default_width(horizon, grain=grid):g}, say, or a shorter --horizon."
+        )
+    if horizon - width / 2 > longest:
+        raise InputError(
+            f"--horizon {hints.horizon:g} is beyond the data: the longest follow-up is "
+            f"{longest:g}. Give the horizon in the units of {timing.finding.column or 'the rows'}."
+        )
+
+    event_blank = np.isnan(panel.values(roles.event.column))
+    plain = width == grid and not timed and _is_plain(panel, origin, width, event_blank)
+    layout = "steps" if plain or not timing.columns else timing.layout
+    keys: dict[str, Any] = {} if layout == "steps" else {"layout": layout}
+    keys |= timing.columns | {"unit": _unit(timing, hints, plain)} | calendar
+    if layout == "steps" and not timing.columns and width != 1:
+        raise InputError("--step needs a column that counts the rows. Name it with --time.")
+    if origin and not plain:
+        keys["origin"] = _tidy(origin)
+    if layout == "visits":
+        keys["row_length"] = _tidy(row_length)
+    keys |= {"horizon": horizon, "stride": _tidy(width)}
+    entry = panel.begins[panel.is_first] - origin
+    if ((entry / width + ROUNDING >= 1) & (entry < horizon)).any():
+        keys["late_entry"] = True
+    reach = "given" if hints.horizon else "the longest follow-up; --horizon sets another"
+    why = f"{steps} of {width:g}, over {horizon:g} {keys['unit']}s ({reach})"
+    return keys, Finding("steps", "", why)
+
+
+def _tidy(value: float) -> float:
+    return whole_if_possible(float(f"{value:.10g}"))
+
+
+def _on_a_clock(timing: Timing) -> tuple[Timing, dict[str, str]]:
+    """Dated visits count in calendar months if they are monthly, or else in each person's days."""
+    panel = timing.panel
+    if not timing.dated:
+        return timing, {}
+    if timing.layout != "visits":
+        return timing, {"unit": "day"}
+    months = np.nan_to_num(panel.begins).astype("datetime64[D]").astype("datetime64[M]")
+    times = (months - months.min()).astype(float)
+    in_months, in_days = panel.changes(times), panel.changes(panel.begins)
+    is_monthly = in_months.min() > 0 and np.mean(in_months == in_months.min()) > 0.5
+    if is_monthly and in_days.min() >= SHORTEST_MONTH and np.ptp(in_days):
+        calendar = {"unit": "month", "start": str(months.min())}
+    else:
+        times, calendar = panel.since_first(panel.begins), {"unit": "day"}
+    return replace(timing, panel=replace(panel, begins=times, ends=times)), calendar
+
+
+def _origin(timing: Timing) -> float:
+    earliest = float(np.nanmin(timing.panel.begins))
+    if timing.layout == "follow-up":
+        return 0.0
+    return earliest if timing.layout == "start-stop" else max(earliest, 0.0)
+
+
+def _grid(timing: Timing, origin: float) -> float | None:
+    """The spacing of rows, if they lie on a grid and mostly follow each other on it."""
+    gaps = timing.panel.changes(timing.panel.begins)
+    if not len(gaps) or not (spacing := _tidy(np.nanmin(gaps))) > 0:
+        return None
+    position = (timing.panel.begins - origin) / spacing
+    on_grid = np.nanmax(abs(position - position.round())) < ROUNDING
+    return spacing if on_grid and np.mean(gaps < 1.5 * spacing) >= 0.5 else None
+
+
+def _horizon(timing: Timing, hints: Hints, origin: float, longest: float) -> float:
+    """Start and stop rows have a clock of their own, on which a user gives the horizon."""
+    if not hints.horizon:
+        digits = 4 - math.floor(math.log10(longest)) - 1
+        scale = 10 ** max(digits, 0)
+        return _tidy(math.ceil(longest * scale - ROUNDING) / scale)
+    if timing.layout != "start-stop":
+        return _tidy(hints.horizon)
+    if hints.horizon <= origin:
+        raise InputError(f"--horizon {hints.horizon:g} is not after the first start, {origin:g}.")
+    return _tidy(hints.horizon - origin)
+
+
+def _width(
+    panel: Panel, horizon: float, origin: float, grid: float | None, changing: bool
+) -> float:
+    if grid and steps_within(horizon, grid) <= MAX_STEPS:
+        return grid
+    times = np.concatenate([panel.begins, panel.ends]) - origin
+    times = times[~np.isnan(times)]
+    # A step narrower than the times are recorded would leave every other step empty.
+    grain = grid or (None if (times % 1).any() else float(np.gcd.reduce(times.astype(np.int64))))
+    return default_width(horizon, DEFAULT_STEPS if changing else STEPS_IF_NOTHING_CHANGES, grain)
+
+
+def _is_plain(panel: Panel, origin: float, width: float, event_blank: Array) -> bool:
+    """Whether the rows are already steps, none skipped and each with its outcome."""
+    whole = not (panel.begins % 1).any() and panel.begins.min() == origin
+    unbroken = (panel.changes(panel.begins) == width).all()
+    complete = not (event_blank & ~panel.is_last).any()
+    return bool(whole and unbroken and complete and panel.begins.max() <= LARGEST_PLAIN_TIME)
+
+
+def _unit(timing: Timing, hints: Hints, plain: bool) -> str:
+    named = (unit_of(name) for name in timing.columns.values())
+    return hints.unit or next(filter(None, named), "step" if plain else "time unit")

@@ -1,0 +1,104 @@
+"""Paths to tables. A file's first bytes tell its format, whatever its name."""
+
+import csv
+import lzma
+import zipfile
+import zlib
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from raydt.common.errors import InputError
+from raydt.reading.formats import limits
+from raydt.reading.formats.archives import is_workbook, read_archive
+from raydt.reading.formats.delimited import read_delimited
+from raydt.reading.formats.frames import FRAME, Frame, read_frame
+from raydt.reading.formats.statistical import read_statistical, reader_of
+from raydt.reading.formats.streams import open_bytes
+from raydt.reading.formats.typed import read_feather, read_parquet, read_r, read_workbook
+from raydt.reading.table import Request, Table, plain
+
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".feather", ".arrow", ".xlsx", ".xls"),
+    *(".rdata", ".rda", ".rds", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"),
+)
+DAMAGE = (pa.ArrowException, EOFError, csv.Error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def read_source(
+    source: Path | Frame, request: Request, table_names: Collection[str] = ()
+) -> list[Table]:
+    if isinstance(source, Path):
+        return read_tables(source, request, table_names)
+    return [read_frame(FRAME, None, source, request)]
+
+
+def read_tables(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+    """Of a folder that holds tables with known names, only those are read."""
+    try:
+        if not path.exists():
+            raise InputError(f"{path}: no such file. Check the path.")
+        if not path.is_dir():
+            return _read_file(path, request, table_names)
+        entries = sorted(p for p in path.iterdir() if not p.name.startswith((".", "_", "~")))
+        named = [p for p in entries if plain(p.name.split(".")[0]) in table_names]
+        if not named and _holds_parts(path):
+            return [read_parquet(path, request)]
+        chosen = plain(request.reading.table or "")
+        named = named or [p for p in entries if chosen and plain(p.name.split(".")[0]) == chosen]
+        files = named or [p for p in entries if p.suffix.lower() in SUFFIXES]
+        if others := [p.name for p in entries if p not in files and _is_piece(p, table_names)]:
+            request.account.note(f"Not read, as a table must be one file: {', '.join(others)}.")
+        return [table for file in files for table in read_tables(file, request, ())]
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not text in the expected encoding. Name its own with --encoding, or save "
+            "it as UTF-8 CSV."
+        ) from error
+    except (OSError, *DAMAGE) as error:
+        request.account.stop_if_faulty()
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
+
+
+def named_table(tables: Sequence[Table], name: str) -> Table:
+    """A lone table that has no name of its own answers to any."""
+    for table in tables:
+        if table.name == plain(name.split(".")[0]) or table.name == plain(name):
+            return table
+    if len(tables) == 1 and not tables[0].part:
+        return tables[0]
+    titles = ", ".join(table.title for table in tables) or "none"
+    raise InputError(f"There is no table called {name}. The tables are: {titles}.")
+
+
+def _is_piece(path: Path, table_names: Collection[str]) -> bool:
+    return plain(path.name.split(".")[0]).rstrip("0123456789") in table_names
+
+
+def _holds_parts(folder: Path) -> bool:
+    schemas = {tuple(pa.parquet.read_schema(part).names) for part in folder.rglob("*.parquet")}
+    return len(schemas) == 1
+
+
+def _read_file(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+    if not path.is_file():
+        raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
+    limits.check_size(path, path.stat().st_size, limits.MAX_BYTES)
+    with open_bytes(path, limits.MAX_BYTES) as stream:
+        start = stream.read(32)
+    if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+        return [read_parquet(path, request)]
+    if start.startswith((b"ARROW1", b"FEA1")):
+        return [read_feather(path, request)]
+    if start.startswith(b"PK\x03\x04") and not is_workbook(path):
+        return read_archive(path, request, lambda inner: read_tables(inner, request, table_names))
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return read_workbook(path, request)
+    if start.startswith((b"RDX", b"RDA2", b"RDA3", b"X\n\0")) or path.suffix.lower() == ".rds":
+        return read_r(path, request, single=not start.startswith(b"RD"))
+    if reader := reader_of(start):
+        return [read_statistical(path, request, reader)]
+    return [read_delimited(path, request)]

@@ -1,0 +1,137 @@
+"""Reading any table whose rows are not yet the study's steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from raydt.cohort.cohort import MIN_EVENTS, Blanks, Exclusion, Records
+from raydt.common.arrays import Array
+from raydt.reading.codes import OTHER_ARM, read_arms
+from raydt.reading.layouts.assembly import Histories, assemble
+from raydt.reading.layouts.endings import Endings, read_endings
+from raydt.reading.layouts.schedule import (
+    Schedule,
+    covariates_by_step,
+    doses_by_step,
+    lengths,
+    outcomes_by_step,
+)
+from raydt.reading.layouts.spells import Spells, read_spells
+from raydt.reading.table import Table
+from raydt.reading.values import BLANK, read_covariate
+from raydt.study import Study
+from raydt.study.time import ROUNDING, Time
+
+MANY_UNCOUNTED = 0.2
+
+
+def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Records:
+    account, time, treatment = table.request.account, study.time, study.treatment
+    spells = read_spells(table, study, person, ids)
+    measured = {
+        name: read_covariate(table, spec.column, spec)[spells.row]
+        for name, spec in study.recorded_covariates.items()
+    }
+    recorded_arm, began = _read_treatment(spells, study)
+    account.stop_if_faulty()
+    source = spells.last_known(recorded_arm != BLANK)
+    arm = np.where(source >= 0, recorded_arm[source], BLANK)
+
+    endings, schedule = read_endings(spells, study, arm), Schedule(spells, time)
+    _flag_late_entry(schedule)
+    covariates, ages = covariates_by_step(schedule, study, measured)
+    doses = doses_by_step(schedule, study, arm == 1, began)
+    ended = (endings.event | endings.competing) & (endings.time <= time.edges[-1] + ROUNDING)
+    length = lengths(schedule, endings.time, ended, doses)
+    outcomes = outcomes_by_step(schedule, study, endings, ended)
+
+    named = " or ".join((*treatment.treated, *treatment.control))
+    unwanted = {f"{treatment.column} is not {named}": arm[schedule.at_entry] == OTHER_ARM}
+    early_event = endings.event & _ends_before_the_start(spells, endings)
+    left_out = _left_out(schedule, study, endings, arm, early_event)
+    kept = ~np.any([*left_out.values(), *unwanted.values()], axis=0)
+    late_event = endings.event & ~ended
+    late = int((late_event & kept).sum())
+    dropped = [*endings.dropped, Exclusion(f"{study.event.name} after the study's end", rows=late)]
+
+    _describe_steps(table, time)
+    began = spells.earliest(arm == 1, spells.begins) if began is None else began
+    started = kept & (began > schedule.start) & (began < np.minimum(endings.time, time.edges[-1]))
+    uncounted = started & (doses[np.arange(len(ids)), length - 1] == 0)
+    if uncounted.sum() > max(MANY_UNCOUNTED * started.sum(), MIN_EVENTS):
+        account.warn(
+            f"Many records end in the step in which {treatment.name} began, and so count as "
+            "untreated. That hides its early effect: use narrower steps, or a shorter horizon."
+        )
+
+    file_rows = np.ones(len(ids), int) if time.layout == "wide" else np.bincount(person)
+    arrays = (covariates, length, doses, outcomes, schedule.entry)
+    histories = Histories(ids, *arrays, early_event, late_event, file_rows, ages)
+    records = assemble(study, account, histories, left_out, dropped, unwanted)
+    carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])
+    if count := int(carried[kept].sum()):
+        return replace(records, blanks=[*records.blanks, Blanks(treatment.column, carried=count)])
+    return records
+
+
+def _read_treatment(spells: Spells, study: Study) -> tuple[Array, Array | None]:
+    """Each spell's arm; and when treatment began [people], if a column says so."""
+    treatment, table = study.treatment, spells.table
+    if not treatment.time_column:
+        return read_arms(table, treatment)[spells.row], None
+    assert spells.clock
+    times = spells.clock.read(treatment.time_column, may_be_blank=True)[spells.row]
+    dated = ~np.isnan(times)
+    if treatment.time_column == treatment.column:
+        return dated.astype(float), spells.earliest(dated, times)
+    arms = read_arms(table, treatment)[spells.row]
+    began = spells.earliest(dated & (arms == 1), times)
+    undated = (arms == 1) & np.isinf(began)[spells.person]
+    spells.flag(undated, treatment.time_column, "this person was treated, so it needs a time")
+    return arms, began
+
+
+def _flag_late_entry(schedule: Schedule) -> None:
+    spells, time = schedule.spells, schedule.time
+    if not time.late_entry:
+        late = np.zeros(len(spells.row), bool)
+        late[spells.first] = (schedule.entry > 0) & schedule.enters
+        why = "this record begins after the first step; set time.late_entry"
+        spells.flag(late, time.visit_column or next(iter(time.columns), None), why)
+
+
+def _ends_before_the_start(spells: Spells, endings: Endings) -> Array:
+    """An event at time 0 is in the study, unless it closes a stretch that lies before it."""
+    return np.asarray(
+        (endings.time < 0) | ((endings.time == 0) & (spells.begins[spells.first] < 0))
+    )
+
+
+def _left_out(
+    schedule: Schedule, study: Study, endings: Endings, arm: Array, early_event: Array
+) -> dict[str, Array]:
+    """bool [people], by reason."""
+    spells, treatment = schedule.spells, study.treatment
+    ends_at_entry = (endings.event | endings.competing) & (endings.time == schedule.start)
+    followed = (endings.time > schedule.start) | ends_at_entry
+    followed &= schedule.enters & ~_ends_before_the_start(spells, endings)
+    reasons = {
+        f"{treatment.column} is blank at entry": arm[schedule.at_entry] == BLANK,
+        "no known outcome or follow-up time": endings.time == -np.inf,
+        f"{study.event.name} before the study's start": early_event,
+        "no follow-up within the study": ~followed,
+    }
+    # A dose series or an arm carries earlier treatment into the first step. Nothing else can.
+    if not (study.decision.at_entry or treatment.count_column or study.decision.after_dose):
+        earlier = (arm == 1) & (spells.begins < 0) & (spells.ends <= 0)
+        reasons["treated before the study's start"] = np.logical_or.reduceat(earlier, spells.first)
+    return reasons
+
+
+def _describe_steps(table: Table, time: Time) -> None:
+    if time.layout in ("follow-up", "start-stop", "visits"):
+        table.request.account.note(
+            f"{time.duration(time.span)} are cut into {time.steps} steps of {time.stride:g}. A "
+            "treatment or measurement counts from the next step to begin. Of those who drop out "
+            "during a step, the longest followed count for all of it and the rest for none."
+        )

@@ -1,0 +1,128 @@
+"""Dated doses, outcomes and deaths to monthly histories, for both layouts with dates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from raydt.cohort.cohort import Exclusion, Records
+from raydt.common.arrays import Array, Covariates
+from raydt.common.errors import InputError
+from raydt.reading.account import Account
+from raydt.reading.dates import read_dates, step_of
+from raydt.reading.layouts.assembly import Histories, assemble
+from raydt.reading.table import Table
+from raydt.reading.values import MAX_DOSES, read_ids
+from raydt.study import Study
+
+
+@dataclass(frozen=True)
+class Happenings:
+    """Dates from one column, each [happenings] with its person and its row in the table."""
+
+    table: Table
+    column: str
+    row: Array
+    person: Array
+    day: Array
+
+    @classmethod
+    def read(cls, table: Table, column: str, person: Array, birth: bool = False) -> "Happenings":
+        day = read_dates(table, column, birth=birth)
+        return cls(table, column, np.arange(len(day)), person, day).take(
+            ~np.isnat(day) & (person >= 0)
+        )
+
+    def take(self, chosen: Array) -> "Happenings":
+        return replace(self, row=self.row[chosen], person=self.person[chosen], day=self.day[chosen])
+
+    def flag(self, faulty: Array, why: str) -> None:
+        self.table.flag_rows(self.row[faulty], self.column, why)
+
+    def by_person(self, people: int) -> Array:
+        """datetime64 [people], for what happens once."""
+        days = np.full(people, "NaT", "datetime64[D]")
+        days[self.person] = self.day
+        self.flag(days[self.person] != self.day, "this person has another such date; keep one")
+        return days
+
+
+def read_people(table: Table, name: str) -> Array:
+    """The ids [rows] of a table that must list each person once."""
+    person, ids = read_ids(table, name)
+    repeated = pd.Series(person).duplicated().to_numpy()
+    table.flag(repeated, name, "this person is listed twice; keep one row")
+    return np.asarray(ids[person])
+
+
+def find_people(table: Table, name: str, ids: Array) -> Array:
+    """Each row's position [rows] in `ids`, or -1 where it is flagged."""
+    person, own = read_ids(table, name)
+    position = {text: number for number, text in enumerate(ids)}
+    found = np.array([position.get(text, -1) for text in own], np.int64)[person]
+    why = "no such person; add the person or remove the row, and check for lost leading zeros"
+    table.flag(found < 0, name, why)
+    return np.asarray(found)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    ids: Array
+    covariates: Covariates
+    death: Array
+    """datetime64 [people]."""
+    doses: Sequence[Happenings]
+    outcomes: Sequence[Sequence[Happenings]]
+    """In the study's order, the event first. Death is the competing event, if there is one."""
+
+    def records(self, study: Study, account: Account, left_out: Mapping[str, Array]) -> Records:
+        """Row t holds the doses of month t and the outcomes of month t + 1."""
+        if study.varying:
+            raise InputError(
+                f"{study.varying[0]} changes over time, so the data need a row per person and step."
+            )
+        people, steps = len(self.ids), study.time.steps
+        death_step = step_of(study, self.death)
+        # The last row is the one whose outcomes are those of the month of death.
+        length = np.clip(np.nan_to_num(death_step, nan=steps), 0, steps).astype(np.int64)
+
+        given = np.zeros((people, steps), np.int32)
+        for doses in self.doses:
+            doses.flag(doses.day > self.death[doses.person], "a dose after death; correct a date")
+            step = step_of(study, doses.day).astype(np.int64)
+            if (step < 0).any():
+                account.note("Doses before the study's start count in its first month.")
+            np.add.at(given, (doses.person[step < steps], np.maximum(step[step < steps], 0)), 1)
+
+        outcomes = np.zeros((people, steps, len(study.outcomes)), bool)
+        early, outside, posthumous = np.zeros(people, bool), 0, 0
+        for number, columns in enumerate(self.outcomes):
+            for events in columns:
+                row = step_of(study, events.day).astype(np.int64) - 1
+                inside = (row >= 0) & (row < steps)
+                on_record = inside & (row < length[events.person])
+                outcomes[events.person[on_record], row[on_record], number] = True
+                early[events.person[row < 0]] |= number == 0
+                outside += int((~inside).sum())
+                posthumous += int((inside & ~on_record).sum())
+                if (events.day > self.death[events.person])[on_record].any():
+                    account.note("Outcomes dated after death count if they fall in its month.")
+
+        if study.competing:
+            outcomes[:, :, -1] = np.arange(1, steps + 1) == death_step[:, None]
+
+        counts = np.minimum(given.cumsum(axis=1), MAX_DOSES)
+        reasons = {
+            **left_out,
+            "died in or before the first month": length == 0,
+            f"{study.event.name} in or before the first month": early,
+        }
+        dropped = [
+            Exclusion("outcome dates outside the follow-up", rows=outside),
+            Exclusion("outcome dates after death", rows=posthumous),
+        ]
+        histories = Histories(
+            self.ids, self.covariates, length, counts, outcomes, np.zeros_like(length), early
+        )
+        return assemble(study, account, histories, reasons, dropped)

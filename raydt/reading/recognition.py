@@ -1,0 +1,114 @@
+"""Tell which layout some files have, and read them in it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from raydt.cohort.cohort import Records
+from raydt.common.errors import InputError
+from raydt.reading.account import Account
+from raydt.reading.formats.frames import FRAME, Frame
+from raydt.reading.formats.opening import named_table, read_source
+from raydt.reading.layouts.event_tables import read_event_tables
+from raydt.reading.layouts.person_rows import read_person_rows
+from raydt.reading.layouts.single_table import file_columns, read_table, refuse_unused_counter
+from raydt.reading.prepared import STEP_COLUMN, as_prepared
+from raydt.reading.table import Request, Table, plain
+from raydt.study import Study
+
+
+def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
+    request = Request(_known_columns(study), study.reading, Account())
+    layouts = study.exports.event_tables
+    names = {plain(n) for layout in layouts.values() for n in (layout.people.table, *layout.tables)}
+    tables = [table for source in sources for table in read_source(source, request, names)]
+    paths = [source if isinstance(source, Path) else FRAME for source in sources]
+
+    if any(STEP_COLUMN in table for table in tables):
+        study = as_prepared(study)
+        tables = [replace(t, request=replace(request, reading=study.reading)) for t in tables]
+    if study.reading.table:
+        tables = [named_table(tables, study.reading.table)]
+
+    rows, treatment = study.exports.person_rows, study.treatment
+    monthly = [t for t in tables if treatment.column in t or treatment.count_column in t]
+    wide = [t for t in tables if rows and any(dose in t for dose in rows.doses)]
+    complete = [t for t in tables if all(name in t for name in file_columns(study))]
+    if study.time.layout != "steps" and tables:
+        monthly, wide = [max(tables, key=lambda table: len(table.columns))], []
+    if complete or (monthly and not wide):
+        table = _only(complete if study.time.layout != "steps" and complete else monthly)
+        _account_for_rest(tables, [table], paths)
+        if study.time.layout == "steps" and study.time.column not in table:
+            source = sources[paths.index(FRAME)] if table.path is FRAME else table.path
+            refuse_unused_counter(table, study, source)
+        return read_table(table, study)
+    if study.reading.where:
+        raise InputError("reading.where chooses rows of a single table. Remove it for these files.")
+    if rows and wide:
+        table, date = _only(wide), rows.event_date
+        lists = [t for t in tables if t is not table and date and date in t]
+        _account_for_rest(tables, [table, *lists], paths)
+        return read_person_rows(table, lists, study, rows)
+    for title, layout in layouts.items():
+        birth = layout.people.birth
+        marks = (layout.people.id, birth if isinstance(birth, str) else birth[0])
+        if people := [t for t in tables if all(mark in t for mark in marks)]:
+            found = {layout.people.table: _only(people)}
+            for name in layout.tables.keys() - found.keys():
+                if named := [t for t in tables if t.name == plain(name)]:
+                    found[name] = _only(named, may_be_empty=True)
+            request.account.note(f"Read as {title} tables: {', '.join(sorted(found))}.")
+            _account_for_rest(tables, list(found.values()), paths)
+            return read_event_tables(found, study, layout)
+
+    expected = [
+        f"a row per person and {study.time.step_name} ({', '.join(study.required_columns)})"
+    ]
+    expected += [f"a row per person ({', '.join(rows.doses)}, ...)"] if rows else []
+    expected += [f"{title} tables ({v.people.table}, ...)" for title, v in layouts.items()]
+    raise InputError(
+        f"{', '.join(map(str, paths))}: no table has the columns of a known layout: "
+        f"{'; '.join(expected)}. Give your names for them under reading.aliases in a study file."
+    )
+
+
+def _known_columns(study: Study) -> frozenset[str]:
+    prepared = as_prepared(study)
+    names = [*file_columns(study), *study.time.columns, *study.reading.where]
+    names += [*prepared.required_columns, *prepared.time.columns]
+    names += [study.periods.column] if study.periods else []
+    if rows := study.exports.person_rows:
+        names += [*rows.doses, *filter(None, (rows.death, rows.event_date))]
+        names += [name for columns in rows.outcomes.values() for name in columns]
+    names += [name for layout in study.exports.event_tables.values() for name in layout.columns()]
+    names += [alias for aliases in study.reading.aliases.values() for alias in aliases]
+    return frozenset(map(plain, names))
+
+
+def _only(tables: Sequence[Table], may_be_empty: bool = False) -> Table:
+    first, *others = tables
+    if others:
+        raise InputError(
+            f"{first.label} and {others[0].label} are the same kind of table. Give one, name "
+            "one as reading.table, or join them into one file or one folder of Parquet parts."
+        )
+    if not (len(first.rows) or may_be_empty):
+        first.request.account.stop_if_faulty()
+        raise InputError(f"{first.label} has no rows. Export it again.")
+    return first
+
+
+def _account_for_rest(
+    tables: Sequence[Table], used: Sequence[Table], paths: Sequence[Path]
+) -> None:
+    """A file that was asked for by name must play a part."""
+    for table in tables:
+        if any(table is other for other in used):
+            continue
+        if table.path in paths and all(table.path != other.path for other in used):
+            raise InputError(
+                f"{table.label} has no part to play beside {used[0].label}. Leave it out, or "
+                "check its name and its columns."
+            )
+        table.note("not used")

@@ -1,0 +1,18 @@
+"""Where a command's people come from."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from raydt.cohort.cohort import Records
+from raydt.reading.formats.frames import Frame
+from raydt.reading.recognition import read_records
+from raydt.study import Study
+from raydt.synthetic.worlds import synthetic_records
+
+
+def load_records(study: Study, data: Sequence[Path | Frame], people: int | None = None) -> Records:
+    """The people in the data, or a sample of that many; with no data, a synthetic cohort."""
+    if not data:
+        return synthetic_records(study, people)
+    records = read_records(study, data)
+    return records.sample(people) if people else records

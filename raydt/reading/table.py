@@ -1,0 +1,155 @@
+"""A table of text from any format. Each distinct value is stored, and so parsed, only once."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.errors import InputError
+from raydt.reading.account import Account
+from raydt.study.exports import Reading
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n", "."})
+EXAMPLES = 3
+
+
+def plain(name: str) -> str:
+    """A column's name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def printable(text: str) -> str:
+    """For a message: a character that would break a line, or steer a terminal, is escaped."""
+    return text if text.isprintable() else repr(text)
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    texts: list[str]
+    codes: Array
+    """[rows]: positions in `texts`."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """What the file says that its codes stand for."""
+    stacked_from: tuple[str, ...] = ()
+    """The file's columns, if this is several of one length set end to end."""
+
+    @property
+    def missing(self) -> Array:
+        """bool [texts]."""
+        return np.array([text.casefold() in MISSING for text in self.texts], bool)
+
+    def header_at(self, row: int) -> str:
+        parts = self.stacked_from or (self.header,)
+        return parts[row * len(parts) // len(self.codes)]
+
+    def take(self, rows: Array) -> "Column":
+        """These rows, and only the texts that they hold."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        texts = [text for text, is_used in zip(self.texts, used, strict=True) if is_used]
+        return replace(self, texts=texts, codes=(np.cumsum(used, dtype=np.int32) - 1)[codes])
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to look for in files, and where to report on them."""
+
+    columns: frozenset[str] | None
+    """None asks for every column that has a name."""
+    reading: Reading
+    account: Account
+
+    def spellings(self, name: str) -> list[str]:
+        return [plain(text) for text in (name, *self.reading.aliases.get(name, ()))]
+
+    def wants(self, header: str) -> bool:
+        return bool(plain(header)) if self.columns is None else plain(header) in self.columns
+
+    def _names(self, cell: str) -> bool:
+        return self.wants(cell) and (self.columns is not None or plain(cell)[0].isalpha())
+
+    def header_row(self, rows: Iterable[Sequence[str]]) -> tuple[int, int]:
+        """The first row that names the most known columns, and how many it names."""
+        scores = [len({plain(cell) for cell in row if self._names(cell)}) for row in rows] or [0]
+        return int(np.argmax(scores)), max(scores)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    part: str | None
+    """The sheet or R object, where a file holds several."""
+    columns: list[Column]
+    rows: Array
+    """[rows]: each row's number in the file."""
+    request: Request
+    decimal_comma: bool = False
+    checked: Array | bool = True
+    """bool [rows]: those whose faults matter."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.path} ({self.part})" if self.part else str(self.path)
+
+    @property
+    def title(self) -> str:
+        return self.part or self.path.name.split(".")[0]
+
+    @property
+    def name(self) -> str:
+        return plain(self.title)
+
+    def take(self, rows: Array) -> "Table":
+        return replace(self, columns=[c.take(rows) for c in self.columns], rows=self.rows[rows])
+
+    def note(self, text: str) -> None:
+        self.request.account.note(f"{self.part or self.path.name}: {text}.")
+
+    def _matches(self, name: str) -> list[Column]:
+        spellings = self.request.spellings(name)
+        alike = [column for column in self.columns if plain(column.header) in spellings]
+        return [column for column in alike if column.header == name] or alike
+
+    def __contains__(self, name: str | None) -> bool:
+        return bool(name and self._matches(name))
+
+    def __getitem__(self, name: str) -> Column:
+        self.require([name])
+        first, *others = self._matches(name)
+        if others:
+            raise InputError(
+                f"{self.label}: the columns {first.header!r} and {others[0].header!r} could both "
+                f"be {name}. Rename or remove one."
+            )
+        return first
+
+    def require(self, names: Iterable[str]) -> None:
+        if missing := [name for name in names if name not in self]:
+            raise InputError(
+                f"{self.label} lacks the column {', '.join(missing)}. Add it, or give your name "
+                "for it under reading.aliases in a study file."
+            )
+
+    def flag_rows(self, positions: Array, name: str, why: str) -> None:
+        faulty = np.zeros(len(self.rows), bool)
+        faulty[positions] = True
+        self.flag(faulty, name, why)
+
+    def flag(self, faulty: Array, name: str, why: str) -> None:
+        """Record one kind of fault for the rows marked in `faulty` [rows], and carry on."""
+        faulty = faulty if self.checked is True else faulty & self.checked
+        if not faulty.any():
+            return
+        column, found = self[name], np.flatnonzero(faulty)
+        first, *others = found[:EXAMPLES]
+        value = column.texts[column.codes[first]][:80]
+        place = f"row {self.rows[first]}, column {column.header_at(first)}"
+        text = f"{self.label}, {place}, value {value!r}: "
+        also = ", ".join(str(self.rows[row]) for row in others)
+        if len(found) > EXAMPLES:
+            also += f" and {len(found) - EXAMPLES:,} more"
+        self.request.account.fault(f"{text}{why}." + (f" Also row {also}." if also else ""))

@@ -1,0 +1,75 @@
+"""A cohort as a file in the authors' monthly layout."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from raydt.cohort.cohort import Records
+from raydt.common.arrays import Array
+from raydt.common.errors import InputError
+from raydt.common.spreadsheet_text import escape
+from raydt.common.storage import atomic_path
+from raydt.reading.prepared import as_prepared
+from raydt.study import Study
+from raydt.study.covariates import Categorical
+
+FORMAT_VERSION = 1
+VERSION_KEY = "raydt_format_version"
+SUFFIXES = (".csv", ".parquet")
+CHUNK_PEOPLE = 50_000
+
+
+def check_destination(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"--out {path}: the name must end in {' or '.join(SUFFIXES)}.")
+
+
+def monthly_table(
+    study: Study, records: Records, people: Array, text: Callable[[str], str] = str
+) -> pa.Table:
+    """`text` is applied to every id, label and header."""
+    study, cohort = as_prepared(study), records.cohort.take(people)
+    person, step = np.nonzero(cohort.at_risk)
+    columns = {
+        str(study.id_column): pa.array(map(text, records.ids[people]), pa.string()).take(person),
+        str(study.time.column): step.astype(np.int32) * study.time.stride,
+        study.treatment.column: cohort.dosed[person, step].view(np.int8),
+    }
+    for name, spec in study.recorded_covariates.items():
+        values = cohort.covariates[name][(person, step) if spec.varies else person]
+        if isinstance(spec, Categorical):
+            values = pa.array(map(text, spec.labels)).take(values.astype(np.int32))
+        elif (records.cohort.covariates[name] % 1 == 0).all():
+            values = values.astype(np.int64)
+        columns[spec.column] = values
+    if study.treatment.count_column:
+        columns[study.treatment.count_column] = cohort.doses[person, step]
+    if study.periods:
+        columns[study.periods.column] = pa.array(map(text, study.period_labels)).take(
+            study.period_of_step[step]
+        )
+    for number, outcome in enumerate(study.outcomes):
+        columns[outcome.column] = cohort.outcomes[person, step, number].view(np.int8)
+    return pa.table(
+        {text(name): values for name, values in columns.items()},
+        metadata={VERSION_KEY: str(FORMAT_VERSION)},
+    )
+
+
+def write_monthly(path: Path, study: Study, records: Records) -> None:
+    """Write person-level rows, readable by their owner alone."""
+    check_destination(path)
+    people = np.arange(records.cohort.people)
+    as_csv = path.suffix.lower() == ".csv"
+    table_of = partial(monthly_table, study, records, text=escape if as_csv else str)
+    schema = table_of(people[:1]).schema
+    parquet_writer = partial(pa.parquet.ParquetWriter, write_page_checksum=True)
+    open_writer = pa.csv.CSVWriter if as_csv else parquet_writer
+    with atomic_path(path, private=True) as scratch, open_writer(str(scratch), schema) as writer:
+        for first in range(0, len(people), CHUNK_PEOPLE):
+            writer.write_table(table_of(people[first : first + CHUNK_PEOPLE]))

@@ -1,0 +1,1 @@
+"""Invented people, drawn from hazards that are known."""

@@ -1,0 +1,1 @@
+"""The twin for fixed covariates and a series of doses."""

@@ -1,0 +1,58 @@
+"""The paper's twin: a plain LSTM, trained on everyone for a fixed number of epochs."""
+
+from pathlib import Path
+
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.progress import SILENT, Progress
+from raydt.study import Study
+from raydt.twin.checkpoint import Training
+from raydt.twin.features import fit_scaling, network_inputs
+from raydt.twin.network import Network
+from raydt.twin.series.histories import build_histories
+from raydt.twin.series.model import Twin
+
+EPOCHS = 2000
+LEARNING_RATE = 1e-4
+# The paper gives no batch size; this is the default in its authors' code.
+BATCH_PEOPLE = 32
+
+
+def fit_paper(
+    study: Study, cohort: Cohort, progress: Progress = SILENT, checkpoint: Path | None = None
+) -> Twin:
+    """Train, carrying on from `checkpoint` if an interrupted fit left one there."""
+    settings = study.twin
+    device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    scaling = fit_scaling(study, cohort.covariates)
+    histories = build_histories(study, cohort.covariates, cohort.doses, cohort.length)
+    inputs = torch.tensor(network_inputs(study, scaling, histories), device=device)
+    node = torch.tensor(histories.node, device=device)
+    outcomes = torch.tensor(cohort.outcomes, device=device)
+    epochs = settings.epochs or EPOCHS
+
+    with torch.random.fork_rng([device] if device.type == "cuda" else []):
+        torch.manual_seed(settings.seed)
+        network = Network(inputs.shape[1], len(study.outcomes), settings).to(device)
+        training = Training(network, settings.learning_rate or LEARNING_RATE, checkpoint)
+        training.resume(progress)
+        batches, left = -(-cohort.people // BATCH_PEOPLE), epochs - len(training.losses)
+        with progress.stage(
+            f"Training the paper's LSTM ({device.type})", left * batches
+        ) as advance:
+            for _ in range(left):
+                training.begin_epoch(settings.seed)
+                total = torch.zeros((), device=device)
+                for people in torch.randperm(cohort.people).split(BATCH_PEOPLE):
+                    on_record = node[people] >= 0
+                    logits = network(inputs[node[people]])[on_record]
+                    target = outcomes[people][on_record].float()
+                    loss = binary_cross_entropy_with_logits(logits, target)
+                    training.descend(loss)
+                    total += loss.detach()
+                    advance()
+                training.losses.append(float(total) / batches)
+                training.save()
+    return Twin(study, scaling, network.weights(), None, {"training_loss": training.losses})

@@ -1,0 +1,114 @@
+"""Fitting the pooled logistic hazard by penalised maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from raydt.common.arrays import Array
+from raydt.twin.posterior import TOLERANCE, one_thread, posterior_mode, whitening_of
+from raydt.twin.series.counts import Counts
+from raydt.twin.series.terms import Design
+
+
+@dataclass(frozen=True)
+class HazardProblem:
+    """Binomial counts by node for one outcome: logit(risk) = offset + design @ coefficients."""
+
+    design: Design
+    exposure: Array
+    events: Array
+    offset: Array
+
+    @one_thread
+    def whitening(self, coefficients: Array) -> Array:
+        """A matrix W for which W W' is the inverse of the curvature at `coefficients`."""
+        design = self.design
+        risk = expit(design.logits(coefficients) + self.offset)
+        nodes, blocks = design.index.shape
+        starts = np.arange(0, nodes * blocks + 1, blocks)
+        roots = np.repeat(np.sqrt(self.exposure * risk * (1 - risk)), blocks)
+        shape = (nodes, design.terms.shape[0])
+        picks = sparse.csr_array((roots, design.index.ravel(), starts), shape)
+        curvature = design.terms.T @ ((picks.T @ picks) @ design.terms.toarray())
+        return whitening_of(curvature, design.prior_sd)
+
+    @one_thread
+    def fit(
+        self,
+        start: Array | None = None,
+        whitening: Array | None = None,
+        prior_mean: Array | float = 0.0,
+        tolerance: float = TOLERANCE,
+    ) -> Array:
+        """The posterior mode. A nearby `start` and its `whitening` make it a few passes."""
+        design = self.design
+        if start is None:
+            start = np.zeros(len(design.prior_sd))
+            start[0] = math.log((self.events.sum() + 0.5) / (self.exposure.sum() + 1))
+        scale = self.whitening(start) if whitening is None else whitening
+        offset_odds = np.exp(self.offset)
+
+        def likelihood(coefficients: Array) -> tuple[float, Array]:
+            by_level = np.clip(design.terms @ coefficients, -100, 100)
+            loss, residuals = _loss_and_residuals(
+                design.index, by_level, offset_odds, self.exposure, self.events
+            )
+            return loss, design.terms.T @ residuals
+
+        return posterior_mode(likelihood, start, scale, (prior_mean, design.prior_sd), tolerance)
+
+
+def fit_outcomes(
+    design: Design,
+    counts: Counts,
+    offset: Array | None = None,
+    start: Array | None = None,
+    prior_mean: Array | float = 0.0,
+) -> Array:
+    """Coefficients [terms, outcomes], beside an `offset` [nodes, outcomes]."""
+    offset = np.zeros_like(counts.events) if offset is None else offset
+    fits = []
+    for outcome in range(offset.shape[1]):
+        events = counts.events[:, outcome].copy()
+        problem = HazardProblem(design, counts.exposure, events, offset[:, outcome].astype(float))
+        fits.append(problem.fit(None if start is None else start[:, outcome], None, prior_mean))
+    return np.column_stack(fits)
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _loss_and_residuals(
+    index: Array, by_level: Array, offset_odds: Array, exposure: Array, events: Array
+) -> tuple[float, Array]:
+    """The negative log likelihood, and expected less observed events by level."""
+    level_odds = np.exp(by_level)
+    residuals = np.zeros(len(by_level))
+    loss = 0.0
+    for node in range(len(index)):
+        if not exposure[node]:
+            continue
+        odds = offset_odds[node]
+        for block in range(index.shape[1]):
+            odds *= level_odds[np.uint32(index[node, block])]
+        # Nearly all odds are tiny, where the series is exact to 1e-11 and far cheaper.
+        if odds < 0.02:
+            softplus = odds * (1 - odds * (1 / 2 - odds * (1 / 3 - odds * (1 / 4 - odds / 5))))
+        else:
+            softplus = math.log1p(odds)
+        loss += exposure[node] * softplus
+        if events[node]:
+            loss -= events[node] * math.log(odds)
+        residual = exposure[node] * odds / (1 + odds) - events[node]
+        for block in range(index.shape[1]):
+            residuals[np.uint32(index[node, block])] += residual
+    return loss, residuals
+
+
+def log_loss(logits: Array, exposure: Array, events: Array) -> Array:
+    """Mean log loss per person-step [outcomes], from logits and events [nodes, outcomes]."""
+    logits = logits.astype(float)
+    total = exposure @ np.logaddexp(0, logits) - (events * logits).sum(axis=0)
+    return np.asarray(total / max(exposure.sum(), 1))
