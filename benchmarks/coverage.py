@@ -14,16 +14,17 @@ from functools import cache
 
 import numpy as np
 
-from raydt.evidence.bootstrap import HazardRefitter, tally_hazard_refits
-from raydt.evidence.evidence import BENEFIT, Evidence, risk_ratio
-from raydt.evidence.replay import replay
+from benchmarks.local import KnownHazards, local_comparison, local_refits, local_simulator
+from raydt.evidence.effects import group_risk_ratio, overall_risk_ratio
 from raydt.evidence.support import support
-from raydt.policy.evaluation import FIXED_PLANS, Evaluator, plans_of
-from raydt.simulation.population import make_blocks
-from raydt.simulation.shard import Shard
-from raydt.simulation.tallies import OBSERVED, total
+from raydt.evidence.verdict import judge
+from raydt.policy.costs import Price, TableMeasures
+from raydt.policy.search import best_table
+from raydt.results.advice import BENEFIT
+from raydt.simulation.rules import ByTable, Observed, reference_rules
 from raydt.study import load_study
 from raydt.synthetic.vaccination import Truth, generate
+from raydt.twin.fitting import fit_twin
 
 ALPHA = 0.04
 TRUTH_PEOPLE = 400_000
@@ -35,53 +36,51 @@ EFFECTS = {
 }
 
 
-def evaluator_of(shard: Shard) -> Evaluator:
-    tallies = total([shard.tally(block) for block in shard.branches])
-    return Evaluator(shard.study, tallies, ALPHA, "multiplicative")
-
-
 @cache
-def true_evaluator(effect: str) -> Evaluator:
+def truth_of(effect: str):
+    """The comparison on the true hazards. Any table's cost follows from it."""
     truth = Truth.with_effect(EFFECTS[effect])
     population = generate(TRUTH_PEOPLE, seed=10**6, truth=truth).cohort
-    return evaluator_of(Shard(truth.study, truth, make_blocks(truth.study, population)))
+    twin = KnownHazards(truth.study, truth.risks)
+    simulator, refits = (
+        local_simulator(truth.study, twin, population),
+        local_refits(twin, population, 1),
+    )
+    return local_comparison(simulator, refits, ALPHA, np.zeros(10, int))
 
 
 def one_cohort(number: int, people: int, hidden: int, draws: int) -> dict[str, list[bool]]:
     import torch
 
-    from raydt.twin.series.fit_default import fit_default
-
     torch.set_num_threads(1)
     effect = list(EFFECTS)[number % len(EFFECTS)]
-    study = load_study().with_twin(hidden=hidden)
+    study, truth = load_study().with_twin(hidden=hidden), truth_of(effect)
     cohort = generate(people, 1000 + number, Truth.with_effect(EFFECTS[effect])).cohort
-    twin = fit_default(study, cohort)
-    shard = Shard(study, twin, make_blocks(study, cohort))
-    refits = HazardRefitter.of(replay(study, twin, cohort)).refit(range(draws))
-    resampled = total([tally_hazard_refits(shard, block, refits) for block in shard.branches])
-    evaluator, truth = evaluator_of(shard), true_evaluator(effect)
-    evidence = Evidence(evaluator, resampled, support(study, cohort))
+    twin = fit_twin(study, cohort)
+    simulator = local_simulator(study, twin, cohort)
+    advice = best_table(TableMeasures(simulator), Price(ALPHA, "multiplicative")).choices
+    comparison = local_comparison(simulator, local_refits(twin, cohort, draws), ALPHA, advice)
 
-    def covers(interval: dict, value: np.ndarray) -> bool:
-        return bool(interval["low"] <= value <= interval["high"])
+    def covers(estimate, value: float) -> bool:
+        return bool(estimate.low <= value <= estimate.high)
 
-    advice = evaluator.best_choices()
-    groups = evidence.groups(advice)
+    by_group = [group_risk_ratio(comparison, group) for group in range(len(advice))]
     found = {
-        "risk ratio": [covers(evidence.overall()["risk_ratio"], risk_ratio(truth))],
+        "risk ratio": [covers(overall_risk_ratio(comparison), overall_risk_ratio(truth).value)],
         "risk ratio by group": [
-            covers(group["risk_ratio"], risk_ratio(truth, n)) for n, group in enumerate(groups)
+            covers(ratio, group_risk_ratio(truth, n).value) for n, ratio in enumerate(by_group)
         ],
     }
-    for name, plans in ({"table": plans_of(study, advice)} | FIXED_PLANS).items():
-        policy, cost = evidence.policy(np.asarray(plans)), truth.cost(plans)
-        found[f"cost: {name}"] = [bool(policy["cost_low"] <= cost <= policy["cost_high"])]
+    table = ByTable.of(advice)
+    for name, rule in ({"table": table} | reference_rules(study)).items():
+        policy, cost = comparison.result(rule, table, table), truth.cost(rule)
+        found[f"cost: {name}"] = [covers(policy.cost_estimate, cost)]
         if name != "observed":
-            difference = cost - truth.cost(OBSERVED)
-            found[f"difference: {name}"] = [covers(policy["versus_observed"], difference)]
+            difference = cost - truth.cost(Observed())
+            found[f"difference: {name}"] = [covers(policy.versus_observed, difference)]
     if effect == "useless":
-        found["false benefit"] = [group["evidence"] == BENEFIT for group in groups]
+        verdicts = map(judge, by_group, support(study, cohort).enough.tolist())
+        found["false benefit"] = [verdict.evidence == BENEFIT for verdict in verdicts]
     print(".", end="", file=sys.stderr, flush=True)
     return found
 

@@ -11,21 +11,22 @@ from multiprocessing import get_context
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.local import local_simulator
 from raydt.common.machine import usable_cores
 from raydt.common.progress import Progress
 from raydt.distributed.session import environment, ray_session
-from raydt.policy.learner import Lesson
+from raydt.policy.learner import LearnerConfig
 from raydt.policy.training import make_learner
-from raydt.simulation.branches import list_branches
-from raydt.simulation.live.episodes import make_live_blocks
-from raydt.simulation.live.rules import compared_rules
+from raydt.simulation.choice import make_simulator
 from raydt.simulation.live.shard import LiveShard
-from raydt.simulation.population import make_blocks, plan_rounds
-from raydt.simulation.shard import Shard
+from raydt.simulation.request import Request
+from raydt.simulation.rules import ByTable, reference_rules
+from raydt.simulation.tables.blocks import plan_rounds
+from raydt.simulation.tables.shard import TableShard
+from raydt.simulation.trial import Trial
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.cache import cached_twin
-from raydt.twin.series.histories import build_histories
 
 ALPHA, SEEDS, EPOCHS = 0.04, tuple(range(20)), 30
 STUDY = load_study()
@@ -52,15 +53,15 @@ def matmul_rate(_: int) -> float:
     return best
 
 
-def plain_learning(blocks: list, risks: list, seeds: tuple[int, ...]) -> tuple[float, float, int]:
+def plain_learning(ingredients: tuple, seeds: tuple[int, ...]) -> tuple[float, float, int]:
     """The same kernels with no Ray between them: seconds, seconds in the learner, and steps."""
-    shard = Shard(STUDY, None, blocks, risks)
+    shard = TableShard(*ingredients)
     for epochs in (1, EPOCHS):  # The first pass loads the compiled code.
-        learner, updating = make_learner(Lesson(STUDY, "default", ALPHA, seeds)), 0.0
+        learner, updating = make_learner(LearnerConfig(STUDY, "default", ALPHA, seeds)), 0.0
         began = time.perf_counter()
         for epoch in range(epochs):
-            for members in plan_rounds(blocks):
-                batches = shard.simulate(members, epoch, learner.standing().behaviour)
+            for members in plan_rounds(list(shard.blocks.values())):
+                batches = shard.simulate(members, epoch, learner.status().behaviour)
                 arrived = time.perf_counter()
                 learner.apply(int(learner.rounds), batches)
                 updating += time.perf_counter() - arrived
@@ -69,41 +70,41 @@ def plain_learning(blocks: list, risks: list, seeds: tuple[int, ...]) -> tuple[f
 
 def main(compare: bool) -> dict[str, float]:
     cohort, cores, found = generate().cohort, usable_cores(), {}
-    twin, blocks = cached_twin(STUDY, cohort), make_blocks(STUDY, cohort)
+    twin = cached_twin(STUDY, cohort)
+    tables, few = make_simulator(STUDY, twin, cohort), cohort.take(np.arange(20))
     with ray_session():
         from raydt.distributed.learning import learn
         from raydt.distributed.shards import ShardPool
 
         began = time.perf_counter()
-        with ShardPool(Shard, [STUDY, twin], [blocks], [plan_rounds(blocks)]) as pool:
-            # On a tiny block, so that starting processes and loading code are timed apart.
-            tiny = make_blocks(STUDY, cohort.take(np.arange(20)))[:1]
+        with tables.start(ShardPool) as pool:
+            # On a few people, so that starting processes and loading code are timed apart.
             pool.each_block(
-                lambda shard, _: Shard(STUDY, shard.model, tiny).tally(0), blocks=range(cores)
+                lambda shard, _: local_simulator(STUDY, shard.twin, few).prepare(),
+                blocks=range(cores),
             )
             started = time.perf_counter()
-            pool.each_block(Shard.tally)
-            branched = time.perf_counter()
-            clock = Clock()
-            lesson = Lesson(STUDY, "default", ALPHA, SEEDS)
-            learned = learn(pool, [lesson], EPOCHS, clock)["default"]
+            forecasts = pool.each_block(TableShard.forecast)
+            branched, clock = time.perf_counter(), Clock()
+            config = LearnerConfig(STUDY, "default", ALPHA, SEEDS)
+            learned = learn(pool, [config], EPOCHS, clock)["default"]
             found = {"branches": branched - started, "learning": clock.seconds}
             found |= {"job": time.perf_counter() - began, "steps": int(learned.steps[-1].sum())}
-            risks = pool.each_block(Shard.risk)
         if not compare:
             return found
-        live = make_live_blocks(STUDY, cohort)
-        rules = list(compared_rules(STUDY, np.zeros(10, int)).values())
-        with ShardPool(LiveShard, [STUDY, twin], [live], []) as pool:
-            pool.each_block(LiveShard.measure, rules, blocks=range(cores))
+        stepped = load_study({"extends": "booster", "simulation": {"live": True}})
+        live, table = make_simulator(stepped, twin, cohort), ByTable.for_everyone(STUDY, 0)
+        request = Request((table, *reference_rules(STUDY).values()), Trial(table))
+        with live.start(ShardPool) as pool:
+            pool.each_block(LiveShard.tally, request, blocks=range(cores))
             began, timed = time.perf_counter(), range(cores, 20 + cores)
-            parts = pool.each_block(LiveShard.measure, rules, blocks=timed)
-            copies = len(rules) + parts[0].trial.shape[1]
-            steps = copies * sum(live[block].follow_up.sum() for block in timed)
+            pool.each_block(LiveShard.tally, request, blocks=timed)
+            copies = len(request.rules) + Trial.arms(STUDY)
+            steps = copies * sum(live.blocks[block].people.follow_up.sum() for block in timed)
             found["live_rate"] = steps / (time.perf_counter() - began)
 
-    branches = (list_branches(STUDY, block) for block in blocks)
-    nodes = sum(len(build_histories(STUDY, each.covariates, each.doses)) for each in branches)
+    ingredients = (STUDY, twin, tables.tree, tables.blocks, forecasts)
+    nodes = sum(len(forecast.event) for forecast in forecasts)
     products = sum(w.size for name, w in twin.weights.items() if "weight" in name)
     with (
         environment(OMP_NUM_THREADS="1"),
@@ -111,7 +112,7 @@ def main(compare: bool) -> dict[str, float]:
     ):
         found["arithmetic"] = 2 * products * nodes / sum(plain.map(matmul_rate, range(cores)))
         shares = [SEEDS[number::cores] for number in range(min(cores, len(SEEDS)))]
-        jobs = [plain.submit(plain_learning, blocks, risks, seeds) for seeds in shares]
+        jobs = [plain.submit(plain_learning, ingredients, seeds) for seeds in shares]
         seconds, updating, steps = np.array([job.result() for job in jobs]).T
     assert steps.sum() == found["steps"]
     return found | {

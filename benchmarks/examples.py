@@ -1,4 +1,4 @@
-"""The live engine against answers known beforehand.
+"""Live studies against answers known beforehand.
 
 python -m benchmarks.examples [pygformula's example_data_basicdata_nocomp.csv]
 """

@@ -21,7 +21,10 @@ from scipy.special import expit
 from scipy.stats import binomtest
 from statsmodels.duration.hazard_regression import PHReg
 
-from benchmarks.live_coverage import evidence_without_ray
+from benchmarks.local import comparison_without_ray
+from raydt.evidence.effects import overall_risk_ratio
+from raydt.evidence.support import support
+from raydt.evidence.verdict import judge
 from raydt.reading.drafting.draft import draft_study
 from raydt.reading.drafting.hints import Hints
 from raydt.study import load_study
@@ -73,8 +76,10 @@ def one_cohort(world: str, people: int, draws: int, seed: int) -> tuple[str, flo
         draft = draft_study(path, Reading(), hints)
     study = load_study(draft.study.model_dump(exclude_none=True) | SMALL)
     advice = np.zeros(len(study.group_labels), int)
-    effect = evidence_without_ray(study, draft.records.cohort, advice, draws).overall()
-    return effect["evidence"], effect["risk_ratio"]["value"], cox_rejects(rows)
+    cohort = draft.records.cohort
+    risk_ratio = overall_risk_ratio(comparison_without_ray(study, cohort, 0, advice, draws))
+    effect = judge(risk_ratio, bool(support(study, cohort).enough[-1]))
+    return effect.evidence, risk_ratio.value, cox_rejects(rows)
 
 
 def main() -> int:

@@ -10,7 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from scipy.stats import binomtest
 
-from raydt.evidence.markov import Trajectories, markov_p_value
+from raydt.evidence.markov import markov_p_value
+from raydt.simulation.natural_course import Trajectories
 
 STEPS = 12
 LEVEL = 0.05

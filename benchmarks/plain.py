@@ -13,38 +13,37 @@ import torch
 from raydt.common.arrays import prefixed
 from raydt.common.progress import Progress
 from raydt.common.storage import load_arrays
-from raydt.simulation.population import make_blocks
+from raydt.simulation.population import facing_the_decision
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin import checkpoint
-from raydt.twin.features import covariate_inputs, fit_scaling, step_inputs
+from raydt.twin.features import fit_scaling
 from raydt.twin.network import Network
 from raydt.twin.series.counts import count_by_node
 from raydt.twin.series.fit_default import fit_default
 from raydt.twin.series.fit_paper import fit_paper
 from raydt.twin.series.hazard import log_loss
-from raydt.twin.series.model import Twin
+from raydt.twin.series.inputs import covariate_inputs, step_inputs
+from raydt.twin.series.model import SeriesTwin
 
 
 def baseline_rate(people: int = 400) -> float:
     """Steps a second: one person at a time, the whole history at every step, a Python update."""
     study, cohort, rng = load_study(), generate(4000).cohort, np.random.default_rng(0)
-    block, network = make_blocks(study, cohort)[0], Network(16, 2, study.twin).eval()
-    fixed = covariate_inputs(study, fit_scaling(study, cohort.covariates), block.covariates)
+    population, network = facing_the_decision(study, cohort), Network(16, 2, study.twin).eval()
+    records, groups = population.cohort, study.group_of(population.cohort.covariates)
+    fixed = covariate_inputs(study, fit_scaling(study, cohort.covariates), records.covariates)
     q, steps, began = np.zeros((10, 3, 2)), 0, time.perf_counter()
-    for start in block.start[:people]:
-        doses, series, table = (
-            block.doses[start].copy(),
-            block.series_step[start],
-            q[block.group[start]],
-        )
+    for person in range(people):
+        doses, series = np.minimum(records.doses[person], 2), population.first[person] - 1
+        table = q[groups[person]]
         for step in range(series + 1, study.time.steps):
             band, ahead = np.searchsorted([5, 7], [step - series, step + 1 - series], "right")
             wanted = rng.integers(2) if rng.random() < 0.5 else table[band].argmax()
             action = int(wanted and band > 0 and doses[-1] == 2)
             doses[step:] += action
             past = doses[: step + 1]
-            rows = fixed[[start] * len(past)]
+            rows = fixed[[person] * len(past)]
             inputs = step_inputs(
                 study, rows, np.diff(past, prepend=0) > 0, past, np.arange(len(past))
             )
@@ -77,7 +76,7 @@ def twin_race(people: int) -> dict[str, float]:
     study, cohort = load_study(), generate(people).cohort
     judges = count_by_node(study, generate(10_000, seed=1).cohort)
 
-    def loss(twin: Twin) -> float:
+    def loss(twin: SeriesTwin) -> float:
         return float(log_loss(twin.logits(judges.histories), judges.exposure, judges.events)[0])
 
     fit_default(study.with_twin(epochs=1), cohort)  # Loads the compiled code.

@@ -13,12 +13,16 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 from benchmarks.measure import Usage, measure
 from raydt.distributed.session import environment
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
 RACE_PEOPLE = 500
+EXAMPLES = Path(__file__).parents[1] / "examples"
+# A small run first, so that Numba compiles outside the timed one. It does so once ever.
+TO_COMPILE = ("--people", 1000, "--seeds", 1, "--epochs", 1, "--bootstrap", 20)
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ def _run(*options: object) -> Usage:
 
 @cache
 def _default_run() -> Usage:
-    _run("--people", 1000, "--seeds", 1, "--epochs", 1, "--bootstrap", 20)  # Compiles, once ever.
+    _run(*TO_COMPILE)
     return _run("--alpha", 0.04)
 
 
@@ -56,6 +60,20 @@ def command() -> Iterator[Row]:
     yield Row("Its peak memory, GB", usage.peak_gb, most=4)
     yield Row("With the twin cached, s", _run("--alpha", 0.03).seconds, most=75)
     yield Row("A new alpha with one seed, s", _run("--alpha", 0.05, "--seeds", 1).seconds, most=15)
+
+
+def studies() -> Iterator[Row]:
+    default = _default_run()
+    for name, most in (("with-death", 1.3), ("fourth-dose", 2.5)):
+        study = EXAMPLES / f"{name}.yaml"
+        _run("--study", study, *TO_COMPILE)
+        # The fourth dose would otherwise reuse the default run's twin.
+        with tempfile.TemporaryDirectory() as empty, environment(RAYDT_CACHE_DIR=empty):
+            usage = _run("--study", study)
+        detail = f"{usage.seconds:.0f} s against {default.seconds:.0f} s"
+        ratio = usage.seconds / default.seconds
+        yield Row(f"{name} from nothing, over the default", ratio, most=most, detail=detail)
+        yield Row("Its peak memory, GB", usage.peak_gb, most=4)
 
 
 def _engine(cores: list[int], *options: str) -> dict[str, float]:
@@ -111,7 +129,7 @@ def scale() -> Iterator[Row]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (command, engine, twin, scale)}
+    parts = {part.__name__: part for part in (command, studies, engine, twin, scale)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}")
     chosen, missed = parser.parse_args().parts or list(parts), False

@@ -1,6 +1,5 @@
 """The Python API. docs/python.md has examples."""
 
-import json
 import os
 import tempfile
 from collections.abc import Mapping
@@ -13,18 +12,18 @@ import pandas as pd
 
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
-from raydt.pipeline.inputs import Prepared
+from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.reading.formats.frames import Frame
 from raydt.report import tables
-from raydt.report.folder import read_summary
 from raydt.report.terminal import TerminalProgress
-from raydt.simulation.population import make_blocks
-from raydt.simulation.shard import Shard
-from raydt.study import Study, load_study
+from raydt.results.files import read_summary, run_summary
+from raydt.results.summary import RunSummary
+from raydt.simulation.choice import make_simulator
+from raydt.simulation.pool import LocalPool
+from raydt.study import load_study
 from raydt.study.loading import validated
 from raydt.study.settings import Placement, RunSettings
-from raydt.twin.series.model import Twin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,19 +44,23 @@ class Result:
     def load(cls, folder: Place) -> "Result":
         """From the folder of a run."""
         summary = read_summary(Path(folder))
-        if summary["command"] != "run":
-            raise InputError(f"{folder} is from raydt {summary['command']}. Give a run's folder.")
-        return cls(summary)
+        if not isinstance(summary, RunSummary):
+            raise InputError(f"{folder} is from raydt {summary.command}. Give a run's folder.")
+        return cls(summary.model_dump(mode="json"))
+
+    @cached_property
+    def _run(self) -> RunSummary:
+        return run_summary(self.summary, "The summary")
 
     @property
     def policy(self) -> pd.DataFrame:
         """A row per group, as in policy.csv."""
-        return self._labelled(tables.policy_table(self.summary))
+        return self._labelled(tables.policy_table(self._run))
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by their files' names."""
-        return {name: self._labelled(t) for name, t in tables.detail_tables(self.summary).items()}
+        return {name: self._labelled(t) for name, t in tables.detail_tables(self._run).items()}
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
@@ -65,15 +68,11 @@ class Result:
         from raydt.report.canvas import styled
         from raydt.report.figures import drawings
 
-        study, synthetic = Study.model_validate(self.summary["study"]), self._synthetic
-        return {n: styled(draw, synthetic) for n, draw in drawings(study, self.summary).items()}
-
-    @property
-    def _synthetic(self) -> bool:
-        return bool(self.summary["cohort"]["synthetic"])
+        synthetic = self._run.cohort.synthetic
+        return {name: styled(draw, synthetic) for name, draw in drawings(self._run).items()}
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(data="synthetic") if self._synthetic else table
+        return table.assign(data="synthetic") if self._run.cohort.synthetic else table
 
 
 def learn(
@@ -93,11 +92,11 @@ def learn(
     """As `raydt run`. With `out`, the report and the other files are kept there."""
     progress = SILENT if quiet else TerminalProgress()
     options = {"alpha": alpha, "seed": seed, "seeds": seeds, "epochs": epochs}
-    settings, prepared = _read(data, study, progress, bootstrap=bootstrap, people=people, **options)
+    job = _read(data, study, progress, bootstrap=bootstrap, people=people, **options)
     with tempfile.TemporaryDirectory() as scratch:
         placement = Placement(out=Path(out or scratch), overwrite=overwrite)
-        summary = run(settings, placement, progress, prepared)[1]
-    return Result(json.loads(json.dumps(summary)))
+        _, summary = run(job, placement)
+    return Result(summary.model_dump(mode="json"))
 
 
 def make_env(
@@ -109,27 +108,20 @@ def make_env(
     num_envs: int | None = None,
 ) -> "TwinEnv | TwinVectorEnv":
     """A Gymnasium environment on the twin; with `num_envs`, a vector of them. It starts no Ray."""
-    from raydt.simulation.environment import Futures, TwinEnv, TwinVectorEnv
+    from raydt.simulation.environment import TwinEnv, TwinVectorEnv
 
-    settings, prepared = _read(data, study, SILENT, alpha=alpha, people=people)
-    if prepared.study.is_live:
-        raise InputError("The environment needs branch tables, and this study is stepped live.")
+    job = _read(data, study, SILENT, alpha=alpha, people=people)
     if num_envs is not None and num_envs < 1:
         raise InputError(f"num_envs is {num_envs}: it must be 1 or more.")
-    blocks, twin = make_blocks(prepared.study, prepared.records.cohort), prepared.twin()
-    assert isinstance(twin, Twin)
-    shard = Shard(prepared.study, twin, blocks)
-    futures = Futures.of(prepared.study, blocks, [shard.risk(block.number) for block in blocks])
-    return (
-        TwinVectorEnv(futures, settings.alpha, num_envs)
-        if num_envs
-        else TwinEnv(futures, settings.alpha)
-    )
+    job.require_enough_to_learn()
+    simulator = make_simulator(job.study, job.twin(), job.cohort)
+    simulator.start(LocalPool)
+    if num_envs:
+        return TwinVectorEnv(simulator.world(), float(alpha), num_envs)
+    return TwinEnv(simulator.world(), float(alpha))
 
 
-def _read(
-    data: Data, study: StudySource, progress: Progress, **options: Any
-) -> tuple[RunSettings, Prepared]:
+def _read(data: Data, study: StudySource, progress: Progress, **options: Any) -> Job:
     frames = [data] if isinstance(data, Frame) else []
     if not (frames or isinstance(data, str | os.PathLike | None)):
         raise InputError(
@@ -140,4 +132,4 @@ def _read(
     options["study"] = None if isinstance(study, Mapping) else study
     settings = validated(RunSettings, options, "The call")
     at_hand = load_study(study) if isinstance(study, Mapping) else None
-    return settings, Prepared.read(settings, progress, at_hand, frames)
+    return Job.read(settings, progress, at_hand, frames)

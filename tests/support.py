@@ -6,15 +6,17 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
+from benchmarks.local import KnownHazards, local_simulator
 from raydt.common.progress import Progress
-from raydt.policy.learner import Lesson
-from raydt.policy.training import make_learner
-from raydt.simulation.population import make_blocks, plan_rounds
-from raydt.simulation.shard import Shard
-from raydt.simulation.tallies import total
+from raydt.policy.costs import Price, TableMeasures, measure_rules
+from raydt.policy.learner import LearnerConfig
+from raydt.policy.search import best_table
+from raydt.policy.table import choices, consensus
+from raydt.policy.training import Learned, make_learner
 from raydt.study.loading import DEFAULT_STUDY, overlaid
 
 ROOT = Path(__file__).parents[1]
@@ -38,20 +40,64 @@ def write_study(folder, **changes):
 class Local:
     """The engine without Ray."""
 
-    def __init__(self, study, model, cohort):
-        self.study = study
-        self.blocks = make_blocks(study, cohort)
-        self.shard = Shard(study, model, self.blocks)
-        self.tallies = total([self.shard.tally(block.number) for block in self.blocks])
+    def __init__(self, study, twin, cohort):
+        self.study, self.twin, self.cohort = study, twin, cohort
+        self.simulator = local_simulator(study, twin, cohort)
+        self.shard, self.known = self.simulator.pool.shard, TableMeasures(self.simulator)
+
+    @classmethod
+    def knowing(cls, study, risks, cohort):
+        return cls(study, KnownHazards(study, risks), cohort)
+
+    def _learner(self, name, alpha, seeds):
+        return make_learner(LearnerConfig(self.study, name, alpha, tuple(seeds)))
+
+    def _epoch(self, learner, epoch, watch):
+        plan = self.simulator.pool.epochs
+        for blocks in plan[epoch % len(plan)]:
+            batches = self.shard.simulate(blocks, epoch, learner.status().behaviour)
+            watch(batches)
+            learner.apply(int(learner.rounds), batches)
+
+    def behaviour(self, name, alpha, seeds):
+        return self._learner(name, alpha, seeds).status().behaviour
+
+    def explore(self, name, alpha, seeds, watch):
+        """One episode for each person in every block, with nothing learned."""
+        blocks = dict.fromkeys(range(self.simulator.pool.blocks), 0)
+        watch(self.shard.simulate(blocks, 0, self.behaviour(name, alpha, seeds)))
 
     def train(self, name, alpha, seeds, epochs, watch=lambda batches: None):
-        learner = make_learner(Lesson(self.study, name, alpha, tuple(seeds)))
+        learner = self._learner(name, alpha, seeds)
         for epoch in range(epochs):
-            for blocks in plan_rounds(self.blocks):
-                batches = self.shard.simulate(blocks, epoch, learner.standing().behaviour)
-                watch(batches)
-                learner.apply(int(learner.rounds), batches)
+            self._epoch(learner, epoch, watch)
         return learner
+
+    def learned(self, name, alpha, seeds, epochs):
+        learner, history = self._learner(name, alpha, seeds), []
+        for epoch in range(epochs):
+            self._epoch(learner, epoch, lambda batches: None)
+            history.append(Learned.of(learner.status()))
+        return Learned.joined(history, axis=0)
+
+    def advice(self, name, alpha, seeds, epochs):
+        return consensus(self.train(name, alpha, seeds, epochs).tables())[0]
+
+    def price(self, alpha):
+        return Price(alpha, self.study.decision.cost_form)
+
+    def measures(self, rule):
+        """Sums [strata]."""
+        return measure_rules(self.simulator, [rule]).at(0)
+
+    def cost(self, alpha, tables):
+        return self.price(alpha).mean_cost(self.known.of(np.asarray(tables)))
+
+    def best(self, alpha):
+        return best_table(self.known, self.price(alpha)).choices
+
+    def regret(self, alpha, q_tables):
+        return self.cost(alpha, choices(q_tables)) / self.cost(alpha, self.best(alpha)) - 1
 
 
 class Notes(Progress):

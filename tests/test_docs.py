@@ -38,7 +38,7 @@ def test_yaml_examples_are_valid(text):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.yaml")), ids=lambda path: path.name)
 def test_example_studies_are_valid(path):
-    assert load_study(path).is_live
+    assert load_study(path).name == path.stem
 
 
 def test_every_command_shown_parses():

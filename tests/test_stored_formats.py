@@ -12,6 +12,7 @@ import pytest
 import raydt as package
 from raydt.common.storage import load_arrays, save_arrays
 from raydt.reading.source import load_records
+from raydt.results.files import read_summary
 from raydt.study import load_study
 from raydt.twin.course import as_recorded
 from raydt.twin.files import load_twin
@@ -33,6 +34,24 @@ def last_hazards(folder):
     return [cohort.person_steps, cohort.events, *hazards.mean(axis=0).tolist()]
 
 
+def stored_summary(folder):
+    content = json.loads((folder / "summary.json").read_text())
+    del content["sha256"]
+    return content
+
+
+def assert_holds_all_of(opened, stored):
+    """Later keys may have been added."""
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_holds_all_of(opened[key], value)
+    elif isinstance(stored, list):
+        for one, other in zip(opened, stored, strict=True):
+            assert_holds_all_of(one, other)
+    else:
+        assert opened == stored
+
+
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parent.name}-{path.name}")
 def test_a_stored_study_cohort_twin_and_run_open_whole(raydt, tmp_path, folder):
     expected = json.loads((folder / "expected.json").read_text())
@@ -41,12 +60,16 @@ def test_a_stored_study_cohort_twin_and_run_open_whole(raydt, tmp_path, folder):
     assert raydt("report", ".").code == 0
     stored = pd.read_csv(folder / "policy.csv")
     assert pd.read_csv("policy.csv")[stored.columns].equals(stored)
-    assert len(package.Result.load(folder).policy) == len(stored)
+    result = package.Result.load(folder)
+    assert len(result.policy) == len(stored)
+    assert_holds_all_of(result.summary, stored_summary(folder))
+    assert package.Result(stored_summary(folder)).policy.equals(result.policy)
 
 
 def test_a_stored_grid_opens(raydt, tmp_path):
     shutil.copy(FIXTURES / "grid-v1/summary.json", tmp_path)
     assert raydt("report", ".").code == 0 and len(pd.read_csv("tables/results.csv")) == 4
+    assert_holds_all_of(read_summary(tmp_path).model_dump(mode="json"), stored_summary(tmp_path))
 
 
 OPENERS = {

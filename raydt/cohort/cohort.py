@@ -50,6 +50,16 @@ class Cohort:
         """bool [people, steps]: the steps in which the count of doses rises."""
         return np.diff(self.doses, prepend=np.int8(0)) > 0
 
+    def doses_before(self) -> Array:
+        """The count of doses as each step begins: int8 [people, steps]."""
+        return np.pad(self.doses[:, :-1], ((0, 0), (1, 0)))
+
+    def last_dose_before(self) -> Array:
+        """The step of the latest dose before each step, or else of entry: [people, steps]."""
+        steps = np.arange(self.doses.shape[1], dtype=np.int16)
+        latest = np.maximum.accumulate(np.where(self.dosed, steps, np.int16(0)), axis=1)
+        return np.asarray(np.maximum(np.pad(latest[:, :-1], ((0, 0), (1, 0))), self.entry[:, None]))
+
     def values_at(self, people: Array, step: Array) -> Covariates:
         """The covariates [n] of `people` [n], each at its own `step` [n]."""
         return {

@@ -43,11 +43,12 @@ def run(
     """Learn who should be treated, and when."""
     given = dict(locals())
     from raydt.pipeline import run as pipeline
+    from raydt.pipeline.job import Job
     from raydt.report.terminal import TerminalProgress, print_run
     from raydt.study.settings import Placement, RunSettings
 
     settings = options.from_options(RunSettings, given)
     placement = options.from_options(Placement, given)
-    folder, summary = pipeline.run(settings, placement, TerminalProgress())
+    folder, summary = pipeline.run(Job.read(settings, TerminalProgress()), placement)
     print_run(summary)
     print(f"\nOpen {folder / 'report.html'}")

@@ -23,16 +23,14 @@ def train(
 ) -> None:
     """Fit a twin and save it, for --twin FILE."""
     given = dict(locals())
-    from raydt.pipeline.inputs import Prepared
-    from raydt.pipeline.summary import cohort_section
+    from raydt.pipeline.job import Job
     from raydt.report.terminal import TerminalProgress, print_cohort
     from raydt.study.settings import Inputs
     from raydt.twin.files import save_twin
 
     options.refuse_input_as_output(out, [*(data or ()), *filter(None, [study])])
     options.check_new_file(out, overwrite)
-    progress = TerminalProgress()
-    prepared = Prepared.read(options.from_options(Inputs, given), progress)
-    print_cohort(cohort_section(prepared.study, prepared.records), prepared.study.time.step_name)
-    save_twin(out, prepared.twin(progress))
+    job = Job.read(options.from_options(Inputs, given), TerminalProgress())
+    print_cohort(job.account(), job.study.time.step_name)
+    save_twin(out, job.twin())
     print(f"The twin is in {out}")

@@ -28,11 +28,12 @@ def validate(
     """Set the twin's natural course beside the data."""
     given = dict(locals())
     from raydt.pipeline import validate as pipeline
+    from raydt.pipeline.job import Job
     from raydt.report.terminal import TerminalProgress, print_validation
     from raydt.study.settings import Placement, ValidateSettings
 
     settings = options.from_options(ValidateSettings, given)
     placement = options.from_options(Placement, given)
-    folder, summary = pipeline.validate(settings, placement, TerminalProgress())
+    folder, summary = pipeline.validate(Job.read(settings, TerminalProgress()), placement)
     print_validation(summary)
     print(f"\nOpen {folder / 'report.html'}")

@@ -43,6 +43,14 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
     return representative, number
 
 
+def ranges(starts: Array, ends: Array) -> tuple[Array, Array]:
+    """All of `range(starts[n], ends[n])`, end to end: each value's n, and the value."""
+    sizes = ends - starts
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    values_before = np.cumsum(sizes) - sizes
+    return owner, np.arange(len(owner)) + (starts - values_before)[owner]
+
+
 def prefixed(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
     """The arrays whose names begin with `prefix`, named without it."""
     return {n.removeprefix(prefix): value for n, value in arrays.items() if n.startswith(prefix)}

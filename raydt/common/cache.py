@@ -3,13 +3,12 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import platformdirs
 
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
-from raydt.common.storage import cannot_write, fingerprint, load_arrays, save_arrays
+from raydt.common.storage import Json, Stored, cannot_write, fingerprint, load_arrays, save_arrays
 
 FORMAT_VERSION = 1
 
@@ -35,7 +34,7 @@ class CacheEntry:
             raise cannot_write(root, error, "set RAYDT_CACHE_DIR to another folder") from error
         return root / self.kind / f"{self.key[:24]}.safetensors"
 
-    def read(self) -> tuple[dict[str, Array], dict[str, Any]] | None:
+    def read(self) -> Stored | None:
         """Nothing if it is absent or damaged: it can be computed again."""
         path = self.path
         try:
@@ -43,8 +42,8 @@ class CacheEntry:
         except InputError:
             return None
 
-    def write(self, arrays: dict[str, Array], facts: dict[str, Any]) -> None:
-        save_arrays(self.path, self.kind, FORMAT_VERSION, arrays, facts, private=True)
+    def write(self, arrays: dict[str, Array], facts: Json | None = None) -> None:
+        save_arrays(self.path, self.kind, FORMAT_VERSION, arrays, facts or {}, private=True)
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

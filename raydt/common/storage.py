@@ -7,16 +7,24 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 from filelock import FileLock, Timeout
+from pydantic import JsonValue
 
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.common.progress import Progress
+
+Json = dict[str, JsonValue]
+
+
+class Stored(NamedTuple):
+    arrays: dict[str, Array]
+    facts: Json
 
 
 def cannot_write(path: Path, error: OSError, remedy: str = "choose another place") -> InputError:
@@ -84,7 +92,7 @@ def save_arrays(
     kind: str,
     version: int,
     arrays: dict[str, Array],
-    facts: dict[str, Any],
+    facts: Json,
     private: bool = False,
 ) -> None:
     """Store arrays and JSON facts as safetensors, which holds no code."""
@@ -95,7 +103,7 @@ def save_arrays(
         scratch.write_bytes(safetensors.numpy.save(arrays, {"raydt": json.dumps(header)}))
 
 
-def load_arrays(path: Path, kind: str, newest: int) -> tuple[dict[str, Array], dict[str, Any]]:
+def load_arrays(path: Path, kind: str, newest: int) -> Stored:
     """Read what `save_arrays` wrote, refusing damaged and newer files by name."""
     if not path.is_file():
         raise InputError(f"{path}: no such file. Give the path of a saved {kind}.")
@@ -109,7 +117,7 @@ def load_arrays(path: Path, kind: str, newest: int) -> tuple[dict[str, Array], d
             raise damaged
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise damaged from error
-    return arrays, header["facts"]
+    return Stored(arrays, header["facts"])
 
 
 def fingerprint(*parts: Any) -> str:
@@ -124,6 +132,6 @@ def fingerprint(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def _checksum(arrays: dict[str, Array], facts: dict[str, Any]) -> str:
+def _checksum(arrays: dict[str, Array], facts: Json) -> str:
     names = sorted(arrays)
     return fingerprint(facts, names, *(arrays[name] for name in names))

@@ -2,24 +2,24 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import ray
 import torch
 from gymnasium.vector import VectorEnv
 from gymnasium.wrappers.vector import TransformReward
 from ray.rllib.algorithms.dqn import DQNConfig
-from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
-from raydt.common.arrays import Array
 from raydt.distributed.dqn_parts import FlatReplayDQN, MaskedQModule
-from raydt.policy.greedy import exact_cost
-from raydt.simulation.environment import Futures, TwinVectorEnv
+from raydt.policy.network import GreedyNetwork
+from raydt.simulation.environment import TwinVectorEnv
+from raydt.simulation.interface import World
+from raydt.simulation.observations import ByObservation, Observer
+from raydt.study.grid import Network
 
 ENVS = 128
 STEPS_PER_ENV = 8
@@ -33,7 +33,7 @@ EXPLORING_SHARE = 0.5
 
 
 class DqnTrainer:
-    """Plain DQN with two hidden layers of `hidden` units. Use it inside `ray_session()`.
+    """Plain DQN with two hidden layers. Use it inside `ray_session()`.
 
     Epsilon falls in a straight line over the first part of `total_steps`. RLlib explores with
     torch's global generator, so a seed repeats only if trainers in one process do not overlap.
@@ -41,25 +41,24 @@ class DqnTrainer:
 
     def __init__(
         self,
-        futures: Futures,
+        world: World,
         alpha: float,
         seed: int,
-        hidden: int,
-        learning_rate: float,
-        continuous: Sequence[str] = (),
-        *,
+        network: Network,
+        reward_scale: float,
         total_steps: int,
     ) -> None:
         if not ray.is_initialized():
             raise RuntimeError("Outside ray_session(), RLlib would open Ray to the network.")
-        self._futures, self._alpha, self._continuous = futures, alpha, continuous
+        self._observer = Observer(world, network.continuous)
         self._exploring_steps = max(round(EXPLORING_SHARE * total_steps), 1)
-        scale = reward_scale(futures)
         env = TransformReward(
-            TwinVectorEnv(futures, alpha, ENVS, continuous), lambda rewards: rewards * scale
+            TwinVectorEnv(world, alpha, ENVS, network.continuous),
+            lambda rewards: rewards * reward_scale,
         )
         with _quietly():
-            config = _config(seed, hidden, learning_rate, futures.study.decision.discount)
+            discount = world.study.decision.discount
+            config = _config(seed, network.hidden, network.learning_rate, discount)
             config.training(epsilon=[(0, FIRST_EPSILON), (self._exploring_steps, LAST_EPSILON)])
             config.environment(_GivenEnv, env_config={"get": lambda: env})
             self.algorithm: Any = FlatReplayDQN(config)
@@ -81,28 +80,19 @@ class DqnTrainer:
                 self.algorithm.training_step()
         return self.steps
 
-    def act(self, observations: Array) -> Array:
-        """The greedy actions [n] for observations [n, size]."""
-        batch = {Columns.OBS: torch.from_numpy(observations)}
-        with torch.no_grad():
-            output = self.algorithm.env_runner.module.forward_inference(batch)
-        return np.asarray(output[Columns.ACTIONS].numpy())
-
-    def cost(self) -> float:
-        """The greedy policy's exact cost, in the units of `Evaluator.cost`."""
-        with _quietly():
-            return exact_cost(self._futures, self._alpha, self.act, self._continuous)
+    def rule(self) -> ByObservation:
+        """The greedy policy as it stands."""
+        module = self.algorithm.env_runner.module
+        layers = [
+            (layer.weight.detach().numpy().copy(), layer.bias.detach().numpy().copy())
+            for part in (module.encoder, module.af)
+            for layer in part.modules()
+            if isinstance(layer, torch.nn.Linear)
+        ]
+        return ByObservation(self._observer, GreedyNetwork(layers))
 
     def close(self) -> None:
         self.algorithm.stop()
-
-
-def reward_scale(futures: Futures) -> float:
-    """The factor that brings the mean return of the never treated to about -1."""
-    block, steps = futures.branches.block, futures.study.time.steps
-    followed = np.arange(steps) > block.series_step[:, None]
-    summed = (futures.risk[futures.branches.row[:, steps]] * followed).sum(axis=1)
-    return 1 / (float(summed[block.start].mean()) or 1)
 
 
 def _config(seed: int, hidden: int, learning_rate: float, discount: float) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import ray
 from ray.exceptions import ObjectLostError, RayActorError, RayError, RayTaskError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -15,9 +16,9 @@ from raydt.common.arrays import Array, prefixed
 from raydt.common.cache import CacheEntry
 from raydt.common.progress import SILENT, Progress
 from raydt.distributed.shards import TOKEN_MEMORY, ShardPool
-from raydt.policy.learner import Lesson, Standing
+from raydt.policy.learner import LearnerConfig, LearnerStatus
 from raydt.policy.training import Learned, make_learner
-from raydt.simulation.rollout import Batch
+from raydt.simulation.transitions import Batch
 
 # Replicates travel in lanes, so that shards simulate one lane while the learner takes in another.
 LANE_REPLICATES = 10
@@ -30,18 +31,18 @@ Snapshot = dict[str, Array]
 # Ray must not restart it: the constructor would run again, and silently reset the tables.
 @ray.remote(num_cpus=0, memory=TOKEN_MEMORY)
 class LearnerActor:
-    def load(self, lanes: list[Lesson], snapshots: list[Snapshot]) -> list[Standing]:
-        self.learners = [make_learner(lesson) for lesson in lanes]
+    def load(self, lanes: list[LearnerConfig], snapshots: list[Snapshot]) -> list[LearnerStatus]:
+        self.learners = [make_learner(config) for config in lanes]
         for learner, snapshot in zip(self.learners, snapshots, strict=False):
             learner.restore(snapshot)
-        return [learner.standing() for learner in self.learners]
+        return [learner.status() for learner in self.learners]
 
     def apply(
         self, lane: int, number: int, ends_epoch: bool, *parts: list[Batch]
-    ) -> tuple[Standing, Snapshot]:
+    ) -> tuple[LearnerStatus, Snapshot]:
         learner = self.learners[lane]
         learner.apply(number, chain.from_iterable(parts))
-        return learner.standing(), learner.snapshot() if ends_epoch else {}
+        return learner.status(), learner.snapshot() if ends_epoch else {}
 
 
 class Trainer:
@@ -66,15 +67,15 @@ class Trainer:
             self.actor = None
 
     def epochs(
-        self, pool: ShardPool, lanes: list[Lesson], epochs: range, snapshots: list[Snapshot]
-    ) -> Iterator[tuple[list[Standing], list[Snapshot]]]:
-        """Train, yielding every lane's standing and snapshot after each epoch."""
+        self, pool: ShardPool, lanes: list[LearnerConfig], epochs: range, snapshots: list[Snapshot]
+    ) -> Iterator[tuple[list[LearnerStatus], list[Snapshot]]]:
+        """Train, yielding every lane's status and snapshot after each epoch."""
         setbacks = 0
         while epochs:
             try:
-                for standings, latest in self._unbroken(pool, lanes, epochs, snapshots):
+                for statuses, latest in self._unbroken(pool, lanes, epochs, snapshots):
                     epochs, snapshots, setbacks = epochs[1:], latest, 0
-                    yield standings, snapshots
+                    yield statuses, snapshots
             except RayError as error:
                 cause = error.cause if isinstance(error, RayTaskError) else error
                 setbacks += 1
@@ -87,10 +88,10 @@ class Trainer:
                 self.close()
 
     def _unbroken(
-        self, pool: ShardPool, lanes: list[Lesson], epochs: range, snapshots: list[Snapshot]
-    ) -> Iterator[tuple[list[Standing], list[Snapshot]]]:
+        self, pool: ShardPool, lanes: list[LearnerConfig], epochs: range, snapshots: list[Snapshot]
+    ) -> Iterator[tuple[list[LearnerStatus], list[Snapshot]]]:
         self.start(pool)
-        standings = ray.get(self.actor.load.remote(lanes, snapshots))
+        statuses = ray.get(self.actor.load.remote(lanes, snapshots))
         pending, per_epoch = [None] * len(lanes), len(pool.rounds(0))
         first, end = epochs.start * per_epoch, epochs.stop * per_epoch
         for number in range(first, end + 1):
@@ -98,34 +99,34 @@ class Trainer:
             latest: list[Snapshot] = []
             for lane, result in enumerate(pending):
                 if result is not None:
-                    standings[lane], snapshot = ray.get(result)
+                    statuses[lane], snapshot = ray.get(result)
                     latest.append(snapshot)
                 if number < end:
                     blocks, last = pool.rounds(epoch)[position], position == per_epoch - 1
-                    parts = pool.simulate(blocks, epoch, standings[lane].behaviour)
+                    parts = pool.simulate(blocks, epoch, statuses[lane].behaviour)
                     pending[lane] = self.actor.apply.remote(lane, number, last, *parts)
             if number > first and not position:
-                yield list(standings), latest
+                yield list(statuses), latest
 
 
 def learn(
     pool: ShardPool,
-    lessons: list[Lesson],
+    configs: list[LearnerConfig],
     epochs: int,
     progress: Progress = SILENT,
     checkpoint: CacheEntry | None = None,
     trainer: Trainer | None = None,
 ) -> dict[str, Learned]:
-    """Train every lesson, carrying on from `checkpoint` if an interrupted run left one."""
+    """Train every learner, carrying on from `checkpoint` if an interrupted run left one."""
     lanes = [
-        replace(lesson, seeds=lesson.seeds[first : first + LANE_REPLICATES])
-        for lesson in lessons
-        for first in range(0, len(lesson.seeds), LANE_REPLICATES)
+        replace(config, seeds=config.seeds[first : first + LANE_REPLICATES])
+        for config in configs
+        for first in range(0, len(config.seeds), LANE_REPLICATES)
     ]
     history: list[list[Learned]] = [[] for _ in lanes]
     snapshots, done = [], 0
     if checkpoint and (stored := checkpoint.read()):
-        arrays, done = stored[0], stored[1]["epochs"]
+        arrays, done = stored.arrays, int(stored.arrays["epochs"])
         snapshots = [prefixed(arrays, f"snapshot.{lane}.") for lane in range(len(lanes))]
         history = [[Learned(**prefixed(arrays, f"history.{n}."))] for n in range(len(lanes))]
         progress.note(f"Resuming learning after epoch {done}.")
@@ -133,12 +134,12 @@ def learn(
     trainer, saved_at = trainer or Trainer(progress), time.monotonic()
     try:
         with progress.stage("Learning", epochs - done) as advance:
-            for standings, latest in trainer.epochs(pool, lanes, range(done, epochs), snapshots):
+            for statuses, latest in trainer.epochs(pool, lanes, range(done, epochs), snapshots):
                 done += 1
-                for past, standing in zip(history, standings, strict=True):
-                    past.append(Learned.of(standing))
+                for past, status in zip(history, statuses, strict=True):
+                    past.append(Learned.of(status))
                 if checkpoint and time.monotonic() - saved_at > CHECKPOINT_SECONDS:
-                    checkpoint.write(_flattened(latest, history), {"epochs": done})
+                    checkpoint.write(_flattened(latest, history) | {"epochs": np.array(done)})
                     saved_at = time.monotonic()
                 advance()
     finally:
@@ -146,7 +147,7 @@ def learn(
     by_lane = list(zip(lanes, (Learned.joined(past, axis=0) for past in history), strict=True))
     return {
         name: Learned.joined([past for lane, past in by_lane if lane.learner == name], axis=1)
-        for name in (lesson.learner for lesson in lessons)
+        for name in (config.learner for config in configs)
     }
 
 

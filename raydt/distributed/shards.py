@@ -1,7 +1,7 @@
 """Shard actors, each with the twin and some blocks of people."""
 
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import ray
@@ -9,8 +9,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raydt.common.progress import SILENT, Progress
 from raydt.distributed.tasks import gather
-from raydt.simulation.population import Round
-from raydt.simulation.rollout import Batch, Behaviour
+from raydt.simulation.pool import Recipe, Round
+from raydt.simulation.transitions import Batch, Behaviour
 
 RESTARTS = 10
 # Ray places an actor that asks for nothing at random, whatever node it is told to prefer.
@@ -29,8 +29,8 @@ class ShardActor:
         self, recipe: list[ray.ObjectRef], function: Callable[..., Any], *arguments: Any
     ) -> Any:
         if self.shard is None:
-            kind, *ingredients = ray.get(recipe[0])
-            self.shard = kind(*ingredients)
+            make_shard, *ingredients = ray.get(recipe[0])
+            self.shard = make_shard(*ingredients)
         return function(self.shard, *arguments)
 
     def simulate(
@@ -47,19 +47,10 @@ def _seats() -> list[str]:
 
 
 class ShardPool:
-    def __init__(
-        self,
-        kind: Callable[..., Any],
-        shared: Sequence[Any],
-        by_block: Sequence[Sequence[Any]],
-        plan: list[list[Round]],
-        actors: int | None = None,
-    ) -> None:
-        """Each shard is `kind(*shared, *its part of each list in by_block)`.
+    """A simulator's shards on Ray. Block number n is with actor number n, counting round."""
 
-        `plan` lists the rounds of each epoch, and is repeated as needed.
-        """
-        self.blocks, self.plan = len(by_block[0]), plan
+    def __init__(self, recipe: Recipe, actors: int | None = None) -> None:
+        self.blocks, self.epochs = recipe.blocks, recipe.epochs
         seats = _seats()
         count = min(actors or len(seats), self.blocks)
         self.name = f"raydt-{secrets.token_hex(3)}"
@@ -74,10 +65,10 @@ class ShardPool:
             for n in range(count)
         ]
         # In a list, so that Ray passes the reference on and does not fetch it for every call.
-        self._recipes = [
-            [ray.put((kind, *shared, *(values[n::count] for values in by_block)))]
-            for n in range(count)
-        ]
+        self._recipes = []
+        for n in range(count):
+            parts = [values[n::count] for values in recipe.by_block]
+            self._recipes.append([ray.put((recipe.make_shard, *recipe.shared, *parts))])
 
     def __enter__(self) -> "ShardPool":
         return self
@@ -105,14 +96,14 @@ class ShardPool:
         return gather(pending, description, progress)
 
     def rounds(self, epoch: int) -> list[Round]:
-        return self.plan[epoch % len(self.plan)]
+        return self.epochs[epoch % len(self.epochs)]
 
     def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[ray.ObjectRef]:
         """Start a round. The batches go through the object store, not through the caller."""
-        shares: dict[int, Round] = {}
+        by_actor: dict[int, Round] = {}
         for block, steps_before in blocks.items():
-            shares.setdefault(block % len(self.actors), {})[block] = steps_before
+            by_actor.setdefault(block % len(self.actors), {})[block] = steps_before
         return [
-            self.actors[n].simulate.remote(self._recipes[n], own, epoch, behaviour)
-            for n, own in shares.items()
+            self.actors[n].simulate.remote(self._recipes[n], part, epoch, behaviour)
+            for n, part in by_actor.items()
         ]

@@ -1,98 +1,98 @@
-"""What one trial of a grid does. Each yields a row of figures after every epoch."""
+"""What one trial of a grid does. Each yields its figures after every epoch."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.distributed.learning import Trainer
 from raydt.distributed.shards import ShardPool
-from raydt.evidence.replay import replay
 from raydt.evidence.validation import validate
-from raydt.policy.evaluation import COST_UNIT, Evaluator, plans_of
-from raydt.policy.learner import Lesson
+from raydt.policy.costs import COST_UNIT
+from raydt.policy.learner import LearnerConfig
 from raydt.policy.table import choices
 from raydt.policy.training import Learned
-from raydt.simulation.environment import Futures
-from raydt.simulation.tallies import Tallies
+from raydt.policy.yardstick import Yardstick
+from raydt.results.grid import Epoch, LearningEpoch, TwinEpoch
+from raydt.simulation.interface import World
 from raydt.study import Study
-from raydt.study.grid import BASE_STATE, Trial
-
-Row = dict[str, Any]
+from raydt.study.grid import Trial
+from raydt.twin.fitting import fit_twin
 
 
 @dataclass(frozen=True)
-class Arena:
-    """One state's study, with the shards that all of its trials share."""
-
-    study: Study
-    pool: ShardPool
-    tallies: Tallies
-
-    def evaluator(self, alpha: float) -> Evaluator:
-        return Evaluator(self.study, self.tallies, alpha, self.study.decision.cost_form)
+class _Figures:
+    cost: float
+    epsilon: float
+    steps: int
+    reward: float | None = None
+    q: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)
 class LearningTrials:
-    arenas: dict[str, Arena]
+    pools: dict[str, ShardPool]
+    """By state, the shards that all of its trials share."""
+    yardsticks: dict[str, Yardstick]
     epochs: int
-    futures: Futures | None = None
+    world: World | None = None
     dqn_steps: int = 0
 
-    def run(self, trial: Trial, trainer: Trainer) -> Iterator[Row]:
+    def is_last(self, epoch: Epoch) -> bool:
+        return epoch.epoch == self.epochs
+
+    def run(self, trial: Trial, trainer: Trainer) -> Generator[Epoch, None, None]:
         assert trial.alpha is not None
-        evaluator = self.arenas[trial.state].evaluator(trial.alpha)
-        best = float(evaluator.cost(evaluator.best_plans()))
-        rows = self._dqn(trial) if trial.kind == "dqn" else self._tabular(trial, evaluator, trainer)
+        best = self.yardsticks[trial.state].references[trial.alpha]["best"]
         if trial.kind == "dqn":
             import_module("raydt.distributed.dqn")  # Loading RLlib is not the network's time.
+            epochs = self._dqn(trial, trial.alpha)
+        else:
+            epochs = self._tabular(trial, trial.alpha, trainer)
         began = time.perf_counter()
-        for epoch, row in enumerate(rows, 1):
+        for number, figures in enumerate(epochs, 1):
             seconds = time.perf_counter() - began
-            yield row | {
-                "epoch": epoch,
-                "regret": row["cost"] / best - 1,
-                "seconds": seconds,
-                "steps_per_second": row["steps"] / seconds,
-                "done": epoch == self.epochs,
-            }
-
-    def _tabular(self, trial: Trial, evaluator: Evaluator, trainer: Trainer) -> Iterator[Row]:
-        arena, history = self.arenas[trial.state], []
-        study = (
-            arena.study.with_decision(discount=trial.discount) if trial.discount else arena.study
-        )
-        lanes = [Lesson(study, trial.method, evaluator.alpha, (trial.seed,))]
-        for [standing], _ in trainer.epochs(arena.pool, lanes, range(self.epochs), []):
-            history.append(Learned.of(standing))
-            latest = Learned.joined(history[-2:], axis=0)
-            row = {
-                "cost": float(evaluator.cost(plans_of(study, choices(standing.tables[0])))),
-                "epsilon": float(latest.epsilon[-1, 0]),
-                "steps": int(latest.steps[-1, 0]),
-                "reward": float(latest.mean_reward[-1, 0] / COST_UNIT),
-            }
-            yield row | (
-                {"q": standing.tables.ravel().tolist()} if len(history) == self.epochs else {}
+            yield LearningEpoch(
+                **vars(figures),
+                epoch=number,
+                regret=figures.cost / best - 1,
+                seconds=seconds,
+                steps_per_second=figures.steps / seconds,
             )
 
-    def _dqn(self, trial: Trial) -> Iterator[Row]:
+    def _tabular(self, trial: Trial, alpha: float, trainer: Trainer) -> Iterator[_Figures]:
+        pool, yardstick, history = self.pools[trial.state], self.yardsticks[trial.state], []
+        study = yardstick.simulator.study
+        if trial.discount:
+            study = study.with_decision(discount=trial.discount)
+        lanes = [LearnerConfig(study, trial.method, alpha, (trial.seed,))]
+        for [status], _ in trainer.epochs(pool, lanes, range(self.epochs), []):
+            history.append(Learned.of(status))
+            latest = Learned.joined(history[-2:], axis=0)
+            yield _Figures(
+                cost=yardstick.table_cost(choices(status.tables[0]), alpha),
+                epsilon=latest.epsilon[-1, 0],
+                steps=int(latest.steps[-1, 0]),
+                reward=latest.mean_reward[-1, 0] / COST_UNIT,
+                q=tuple(status.tables.ravel()) if len(history) == self.epochs else None,
+            )
+
+    def _dqn(self, trial: Trial, alpha: float) -> Iterator[_Figures]:
         from raydt.distributed.dqn import DqnTrainer
 
-        assert self.futures is not None and trial.alpha is not None and trial.state == BASE_STATE
-        dqn = DqnTrainer(
-            self.futures, trial.alpha, trial.seed, total_steps=self.dqn_steps, **trial.settings
-        )
+        assert self.world and trial.network
+        yardstick = self.yardsticks[trial.state]
+        # This brings the mean return of the never treated to about -1.
+        reward_scale = 1 / (yardstick.no_treatment_risk or 1)
+        dqn = DqnTrainer(self.world, alpha, trial.seed, trial.network, reward_scale, self.dqn_steps)
         try:
             steps = 0
             for goal in np.linspace(0, self.dqn_steps, self.epochs + 1)[1:]:
                 steps = dqn.train(max(int(goal) - steps, 0))
-                yield {"cost": dqn.cost(), "epsilon": dqn.epsilon, "steps": steps}
+                yield _Figures(yardstick.rule_cost(dqn.rule(), alpha), dqn.epsilon, steps)
         finally:
             dqn.close()
 
@@ -102,18 +102,24 @@ class TwinTrials:
     study: Study
     cohort: Cohort
 
-    def run(self, trial: Trial, trainer: Trainer) -> Iterator[Row]:
-        from raydt.twin.series.fit_paper import fit_paper
+    def is_last(self, epoch: Epoch) -> bool:
+        return True
 
-        began, study = time.perf_counter(), self.study.with_twin(kind="paper", **trial.settings)
-        twin = fit_paper(study, self.cohort)
-        seconds, epochs = time.perf_counter() - began, trial.settings["epochs"]
-        outcomes = validate(replay(study, twin, self.cohort))["all"]["outcomes"]
-        yield {
-            **{f"mae {row['outcome']}": row["mae"] for row in outcomes},
-            "log_loss": outcomes[0]["log_loss"],
-            "epoch": epochs,
-            "seconds": seconds,
-            "steps_per_second": epochs * self.cohort.person_steps / seconds,
-            "done": True,
-        }
+    def run(self, trial: Trial, trainer: Trainer) -> Generator[Epoch, None, None]:
+        assert trial.twin
+        study = self.study.with_twin(kind="paper", **trial.twin.model_dump())
+        import_module("torch")  # Loading it is not the twin's time.
+        began = time.perf_counter()
+        twin = fit_twin(study, self.cohort)
+        seconds = time.perf_counter() - began
+        outcomes = validate(study, twin.predict(self.cohort))["all"].outcomes
+        yield TwinEpoch(
+            mae={fit.outcome: fit.mae for fit in outcomes},
+            log_loss=outcomes[0].log_loss,
+            epoch=trial.twin.epochs,
+            seconds=seconds,
+            steps_per_second=trial.twin.epochs * self.cohort.person_steps / seconds,
+        )
+
+
+Work = LearningTrials | TwinTrials

@@ -4,7 +4,6 @@ Each result is handed over as its trial ends, and a grid is resumed by running o
 Tune's own resume would skip errored trials, unpickle its folder and need shared storage.
 """
 
-import json
 import logging
 import shutil
 import tempfile
@@ -15,13 +14,15 @@ from pathlib import Path
 from typing import Any
 
 import ray
+from pydantic import TypeAdapter
 from ray import tune
 from tensorboardX import SummaryWriter
 
 from raydt.common.progress import Progress
 from raydt.distributed.learning import Trainer
 from raydt.distributed.session import environment
-from raydt.distributed.trials import LearningTrials, Row, TwinTrials
+from raydt.distributed.trials import Work
+from raydt.results.grid import Epoch
 from raydt.study.grid import Trial
 
 SHOWN = ("epoch", "cost", "regret", "epsilon", "steps_per_second")
@@ -34,7 +35,8 @@ SETTINGS = {
     "TUNE_GLOBAL_CHECKPOINT_S": "1000000",
 }
 
-Work = LearningTrials | TwinTrials
+Finished = Callable[[str, list[Epoch]], None]
+_EPOCH: TypeAdapter[Epoch] = TypeAdapter(Epoch)
 
 
 class TrialActor(tune.Trainable):
@@ -45,25 +47,25 @@ class TrialActor(tune.Trainable):
         self.reset_config(config)
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
-        self.rows = self.work.run(self.trials[new_config["number"]], self.trainer)
+        self.epochs = self.work.run(self.trials[new_config["number"]], self.trainer)
         return True
 
-    def step(self) -> Row:
-        row = next(self.rows)
-        if row["done"]:
-            self.rows.close()
-        return {name: row[name] for name in (*SHOWN, "done") if name in row} | {
-            "row": json.dumps(row)
-        }
+    def step(self) -> dict[str, object]:
+        epoch = next(self.epochs)
+        done = self.work.is_last(epoch)
+        if done:
+            self.epochs.close()
+        shown = epoch.model_dump(include=set(SHOWN))
+        return shown | {"done": done, "last": done, "figures": epoch.model_dump_json()}
 
     def cleanup(self) -> None:
         self.trainer.close()
 
 
 class _Collector(tune.Callback):
-    def __init__(self, boards: Path, finished: Callable[[str, list[Row]], None]) -> None:
+    def __init__(self, boards: Path, finished: Finished) -> None:
         self.boards, self.finished = boards, finished
-        self.rows: dict[str, list[Row]] = {}
+        self.epochs: dict[str, list[Epoch]] = {}
         self.writers: dict[str, SummaryWriter] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -71,27 +73,25 @@ class _Collector(tune.Callback):
         return tune.Callback, ()
 
     def on_trial_result(
-        self, iteration: int, trials: Any, trial: Any, result: Row, **_: Any
+        self, iteration: int, trials: Any, trial: Any, result: Any, **_: Any
     ) -> None:
-        name, row = str(trial), json.loads(result["row"])
-        if name not in self.rows or row["epoch"] <= self.rows[name][-1]["epoch"]:
+        name, epoch = str(trial), _EPOCH.validate_json(result["figures"])
+        if name not in self.epochs or epoch.epoch <= self.epochs[name][-1].epoch:
             self._begin(name)
-        self.rows[name].append(row)
-        for tag, value in row.items():
+        self.epochs[name].append(epoch)
+        for tag, value in epoch.model_dump().items():
             if isinstance(value, float):
-                self.writers[name].add_scalar(tag.replace(" ", "_"), value, row["epoch"])
-        if row.pop("done"):
+                self.writers[name].add_scalar(tag.replace(" ", "_"), value, epoch.epoch)
+        if result["last"]:
             self.writers.pop(name).close()
-            self.finished(name, self.rows.pop(name))
+            self.finished(name, self.epochs.pop(name))
 
     def _begin(self, name: str) -> None:
         if name in self.writers:
             self.writers[name].close()
         shutil.rmtree(self.boards / name, ignore_errors=True)
-        self.rows[name], self.writers[name] = (
-            [],
-            SummaryWriter(str(self.boards / name), flush_secs=2),
-        )
+        self.epochs[name] = []
+        self.writers[name] = SummaryWriter(str(self.boards / name), flush_secs=2)
 
 
 class _Table(tune.CLIReporter):
@@ -119,13 +119,14 @@ def run_trials(
     work: Work,
     trials: list[Trial],
     boards: Path,
-    finished: Callable[[str, list[Row]], None],
+    finished: Finished,
     progress: Progress,
 ) -> dict[str, str]:
-    """Call `finished` with each trial's name and rows. Return the failed trials' errors by name."""
+    """Call `finished` with each trial's name and epochs. Return any errors by the trial's name."""
     collector = _Collector(boards, finished)
     # A tabular trial mostly waits for the shards, which reserve no CPU: one more fills the gaps.
     waits = all(trial.kind == "tabular" for trial in trials)
+    at_once = int(ray.cluster_resources().get("CPU", 1)) + (1 if waits else 0)
     trainable: Any = tune.with_parameters(TrialActor, work=work, trials=trials)
     trainable = tune.with_resources(trainable, {"cpu": 0.5 if waits else 1})
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
@@ -139,7 +140,7 @@ def run_trials(
             param_space={"number": tune.grid_search(list(range(len(trials))))},
             tune_config=tune.TuneConfig(
                 reuse_actors=True,
-                max_concurrent_trials=int(ray.cluster_resources().get("CPU", 1)) + waits,
+                max_concurrent_trials=at_once,
                 trial_name_creator=lambda trial: trials[trial.config["number"]].name,
                 trial_dirname_creator=lambda trial: trial.trial_id,
             ),

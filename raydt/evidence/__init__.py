@@ -1,1 +1,1 @@
-"""How far the twin and its advice can be believed."""
+"""How far the twin and its advice can be believed: intervals, checks and the verdict."""

@@ -8,47 +8,15 @@ Forests fitted on other people estimate both expectations, for random mu and nu.
 the largest scaled covariance, and Gaussian multipliers, one a person, give its p-value.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from raydt.common.arrays import Array, distinct_rows
-from raydt.evidence.replay import Replay
+from raydt.simulation.natural_course import Trajectories
 
 FOLDS = 3
 MULTIPLIER_DRAWS = 999
 MIN_LEAF = 5
-
-
-@dataclass(frozen=True)
-class Trajectories:
-    states: Array
-    """[people, steps, variables]."""
-    actions: Array
-    """[people, steps]."""
-    length: Array
-    """[people]: the number of states reached."""
-
-    def sample(self, people: int, rng: np.random.Generator) -> "Trajectories":
-        chosen = rng.choice(len(self.length), people, replace=False)
-        return Trajectories(self.states[chosen], self.actions[chosen], self.length[chosen])
-
-
-def simulate_trajectories(replay: Replay, rng: np.random.Generator) -> Trajectories:
-    """The natural course, with the state (doses, steps since the last, event) before each step."""
-    histories = replay.histories
-    node, followed = histories.node, histories.node >= 0
-    risk = expit(replay.logits(replay.twin.coefficients)[:, 0])
-    event = (rng.random(node.shape, np.float32) < risk[node]) & followed
-    dosed, steps = histories.dosed[node] & followed, np.arange(node.shape[1], dtype=np.int8)
-    last_dose = np.maximum.accumulate(np.where(dosed, steps, -1), axis=1)
-    after = [histories.doses[node], np.where(last_dose >= 0, steps + 1 - last_dose, 0), event]
-    states = np.pad(np.stack(after, axis=2), ((0, 0), (1, 0), (0, 0)))
-    length = 1 + np.where(event.any(axis=1), event.argmax(axis=1) + 1, followed.sum(axis=1))
-    actions = np.pad(dosed, ((0, 0), (0, 1))) & (np.arange(len(steps) + 1) < length[:, None] - 1)
-    return Trajectories(states, actions, length)
 
 
 def markov_p_value(

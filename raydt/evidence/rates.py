@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
 
-from raydt.common.arrays import Array, Covariates
-from raydt.evidence.suppression import LARGEST_HIDDEN, hidden, is_small
+from raydt.cohort.person_time import PersonTime
+from raydt.common.arrays import Array
+from raydt.results.disclosure import LARGEST_HIDDEN, hidden, is_small
+from raydt.results.validation import LevelRate, OutcomeFit, Rate, StepRate, StretchRate
 from raydt.study import Study
 
 MOST_DOSES_SHOWN = 5
@@ -17,15 +18,16 @@ PER = 1000
 
 @dataclass(frozen=True)
 class Rates:
-    """Person-steps and outcomes by cell, as recorded and as simulated."""
+    """Person-steps and one outcome's count by cell, as recorded and as simulated."""
 
     exposure: Array
     events: Array
     simulated_exposure: Array
     simulated_events: Array
 
-    def by(self, cell: Array, cells: int) -> "Rates":
-        return Rates(*(np.bincount(cell, values, cells) for values in vars(self).values()))
+    def merged(self, cell: Array) -> "Rates":
+        """Fewer cells, each the sum of those that `cell` gives its number."""
+        return Rates(*(np.bincount(cell, values) for values in vars(self).values()))
 
     @property
     def observed(self) -> Array:
@@ -35,93 +37,123 @@ class Rates:
     def simulated(self) -> Array:
         return np.asarray(self.simulated_events / np.maximum(self.simulated_exposure, 1e-12))
 
-    def rows(self, labels: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        """Rates per 1,000 with exact Poisson 95% intervals, for the cells that have anyone."""
+    def published(self) -> dict[int, Rate]:
+        """The rate, with its exact Poisson 95% interval, of each cell that has anyone."""
         scale = PER / np.maximum(self.exposure, 1)
         low = np.where(self.events > 0, gammaincinv(np.maximum(self.events, 1), 0.025), 0) * scale
         high = gammaincinv(self.events + 1, 0.975) * scale
         hide = hidden(self.events, is_small(self.exposure))
-        rows = []
-        for cell in np.flatnonzero(self.exposure):
-            observed = {
-                "events": int(self.events[cell]),
-                "observed": PER * float(self.observed[cell]),
-                "low": float(low[cell]),
-                "high": float(high[cell]),
-            }
-            simulated = {"simulated": PER * float(self.simulated[cell])}
-            rows.append(
-                labels[cell] | (dict.fromkeys(observed) if hide[cell] else observed) | simulated
-            )
-        return rows
+        rates = {}
+        for cell in np.flatnonzero(self.exposure).tolist():
+            simulated = PER * self.simulated[cell]
+            if hide[cell]:
+                rate = Rate(events=None, observed=None, low=None, high=None, simulated=simulated)
+            else:
+                rate = Rate(
+                    events=int(self.events[cell]),
+                    observed=PER * self.observed[cell],
+                    low=low[cell],
+                    high=high[cell],
+                    simulated=simulated,
+                )
+            rates[cell] = rate
+        return rates
 
 
-@dataclass(frozen=True)
-class Cells:
-    """Stretches of person-time, each with all that it can be tabulated by."""
-
-    step: Array
-    doses: Array
-    levels: Covariates
-    exposure: Array
-    events: Array
-    """[cells, outcomes]."""
-    simulated_exposure: Array
-    simulated_events: Array
-
-    def rates(self, outcome: int) -> Rates:
-        events, simulated = self.events[:, outcome], self.simulated_events[:, outcome]
-        return Rates(self.exposure, events, self.simulated_exposure, simulated)
-
-
-def compare(study: Study, cells: Cells, twin_loss: Array, plain_loss: Array) -> dict[str, Any]:
-    """Each outcome's curve and losses [outcomes], and the event's tables."""
-    outcomes = []
+def outcome_fits(
+    study: Study, recorded: PersonTime, simulated: PersonTime, log_loss: Array, plain_loss: Array
+) -> tuple[OutcomeFit, ...]:
+    """Each outcome's overall rate and its curve over time, beside its losses [outcomes]."""
+    exposure, events = recorded.by_step(study.time.steps)
+    simulated_exposure, simulated_events = simulated.by_step(study.time.steps)
+    fits = []
     for number, outcome in enumerate(study.outcomes):
-        steps = cells.rates(number).by(cells.step, study.time.steps)
-        outcomes.append(
-            {
-                "outcome": outcome.name,
-                **steps.by(np.zeros(study.time.steps, int), 1).rows([{}])[0],
-                "mae": float(abs(steps.observed - steps.simulated)[steps.exposure > 0].mean()),
-                "log_loss": float(twin_loss[number]),
-                "plain_log_loss": float(plain_loss[number]),
-                "by_step": steps.rows([{"step": step} for step in range(study.time.steps)]),
-                "pooled": _pooled(steps),
-            }
+        steps = Rates(exposure, events[:, number], simulated_exposure, simulated_events[:, number])
+        overall = steps.merged(np.zeros(study.time.steps, int)).published()[0]
+        by_step = [StepRate(step=n, **dict(rate)) for n, rate in steps.published().items()]
+        fit = OutcomeFit(
+            outcome=outcome.name,
+            **dict(overall),
+            mae=abs(steps.observed - steps.simulated)[exposure > 0].mean(),
+            log_loss=log_loss[number],
+            plain_log_loss=plain_loss[number],
+            by_step=tuple(by_step),
+            pooled=_pooled(steps),
         )
-    return {"outcomes": outcomes, "tables": _tables(study, cells)}
+        fits.append(fit)
+    return tuple(fits)
 
 
-def _pooled(steps: Rates) -> list[dict[str, Any]]:
+def _pooled(steps: Rates) -> tuple[StretchRate, ...]:
     """Neighbouring steps joined until each stretch has enough events to be shown."""
     stretch, gathered = np.zeros(len(steps.events), int), 0
     for step in range(1, len(stretch)):
         gathered += steps.events[step - 1]
-        closes = gathered > LARGEST_HIDDEN and steps.events[step:].sum() > LARGEST_HIDDEN
-        stretch[step], gathered = stretch[step - 1] + closes, 0 if closes else gathered
-    members = [np.flatnonzero(stretch == number) for number in range(stretch[-1] + 1)]
-    labels = [{"first": int(within[0]), "last": int(within[-1])} for within in members]
-    return steps.by(stretch, len(members)).rows(labels)
-
-
-def _tables(study: Study, cells: Cells) -> list[dict[str, Any]]:
-    """Banded covariates and the dose count singly; the other covariates and the period in pairs."""
-    single: list[tuple[str, tuple[str, ...], Array]] = []
-    paired = single.copy()
-    for name, spec in study.covariates.items():
-        factor = (name, spec.labels, cells.levels[name])
-        (single if spec.kind == "continuous" else paired).append(factor)
-    most = min(study.treatment.max_count, MOST_DOSES_SHOWN)
-    top = f"{most}{'+' * (most < study.treatment.max_count)}"
-    single.append(("doses", (*map(str, range(most)), top), np.minimum(cells.doses, most)))
-    if study.periods:
-        paired.append((study.periods.column, study.period_labels, study.period_of_step[cells.step]))
-
+        if gathered > LARGEST_HIDDEN and steps.events[step:].sum() > LARGEST_HIDDEN:
+            stretch[step:] += 1
+            gathered = 0
     rows = []
-    for factors in [[f] for f in single] + [paired[n : n + 2] for n in range(0, len(paired), 2)]:
-        names, labels, levels = zip(*factors, strict=True)
-        named = [{"by": ", ".join(names), "level": ", ".join(cell)} for cell in product(*labels)]
-        cell = np.ravel_multi_index(levels, [len(each) for each in labels])
-        rows += cells.rates(0).by(np.asarray(cell), len(named)).rows(named)
-    return rows
+    for number, rate in steps.merged(stretch).published().items():
+        within = np.flatnonzero(stretch == number)
+        rows.append(StretchRate(first=int(within[0]), last=int(within[-1]), **dict(rate)))
+    return tuple(rows)
+
+
+@dataclass(frozen=True)
+class _Factor:
+    """A way to sort person-time, with the level of each recorded and each simulated cell."""
+
+    name: str
+    labels: tuple[str, ...]
+    recorded: Array
+    simulated: Array
+
+    def crossed_with(self, other: "_Factor") -> "_Factor":
+        width = np.int64(len(other.labels))
+        return _Factor(
+            f"{self.name}, {other.name}",
+            tuple(", ".join(pair) for pair in product(self.labels, other.labels)),
+            self.recorded * width + other.recorded,
+            self.simulated * width + other.simulated,
+        )
+
+
+def rates_by_level(
+    study: Study, recorded: PersonTime, simulated: PersonTime
+) -> tuple[LevelRate, ...]:
+    """The event's rate at each level of each covariate, of the dose count and of the period."""
+    rows = []
+    for factor in _factors(study, recorded, simulated):
+        levels = len(factor.labels)
+        rates = Rates(
+            np.bincount(factor.recorded, recorded.exposure, levels),
+            np.bincount(factor.recorded, recorded.events[:, 0], levels),
+            np.bincount(factor.simulated, simulated.exposure, levels),
+            np.bincount(factor.simulated, simulated.events[:, 0], levels),
+        )
+        for level, rate in rates.published().items():
+            rows.append(LevelRate(by=factor.name, level=factor.labels[level], **dict(rate)))
+    return tuple(rows)
+
+
+def _factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> list[_Factor]:
+    """Banded covariates and the dose count singly; the other covariates and the period in pairs."""
+    single, to_pair = [], []
+    for name, spec in study.covariates.items():
+        factor = _Factor(name, spec.labels, recorded.levels[name], simulated.levels[name])
+        if spec.kind == "continuous":
+            single.append(factor)
+        else:
+            to_pair.append(factor)
+
+    most = min(study.treatment.max_count, MOST_DOSES_SHOWN)
+    top = f"{most}+" if most < study.treatment.max_count else str(most)
+    doses = (np.minimum(recorded.doses, most), np.minimum(simulated.doses, most))
+    single.append(_Factor("doses", (*map(str, range(most)), top), *doses))
+    if study.periods:
+        periods = (study.period_of_step[recorded.step], study.period_of_step[simulated.step])
+        to_pair.append(_Factor(study.periods.column, study.period_labels, *periods))
+
+    pairs = [a.crossed_with(b) for a, b in zip(to_pair[::2], to_pair[1::2], strict=False)]
+    left_over = to_pair[2 * len(pairs) :]
+    return single + pairs + left_over

@@ -6,13 +6,12 @@ import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.common.arrays import Array
-from raydt.evidence.suppression import hidden, is_small, shown
-from raydt.simulation.live.unfolding import offer
+from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts
+from raydt.results.disclosure import hidden, is_small, shown
+from raydt.simulation.moments import may_treat
 from raydt.simulation.population import eligible, first_step
 from raydt.study import Study
 from raydt.study.schema import HISTORY
-
-MIN_PEOPLE_EACH_WAY = 50
 
 
 @dataclass(frozen=True)
@@ -31,27 +30,23 @@ class Support:
         fewer = np.minimum(self.treated, self.untreated)
         return np.asarray((fewer >= MIN_PEOPLE_EACH_WAY) & (self.events >= MIN_EVENTS))
 
-    def published(self) -> dict[str, list[int | None]]:
-        """[groups]. A count is hidden if it is small, or if the rest of its group is."""
-        named = {
-            "people": self.people[:-1],
-            "treated": self.treated[:-1],
-            "events": self.events[:-1],
-        }
-        return {
-            name: shown(
-                counts,
-                hidden(counts, is_small(named["people"] - counts) | self._nearly_repeated(counts)),
-            )
-            for name, counts in named.items()
-        }
+    def published(self) -> list[Counts]:
+        """Each group's counts, as far as they may be shown."""
+        columns = (self._shown(counts[:-1]) for counts in (self.people, self.treated, self.events))
+        return [
+            Counts(people=people, treated=treated, events=events)
+            for people, treated, events in zip(*columns, strict=True)
+        ]
+
+    def _shown(self, counts: Array) -> list[int | None]:
+        """A count is hidden if it is small, or if the rest of its group is."""
+        rest_is_small = is_small(self.people[:-1] - counts)
+        return shown(counts, hidden(counts, rest_is_small | self._nearly_repeated(counts)))
 
     def _nearly_repeated(self, counts: Array) -> Array:
         """The same people pass through each stage of a history: a small drop is a small count."""
-        grid, marked = (
-            counts.reshape(self.study.group_shape),
-            np.zeros(self.study.group_shape, bool),
-        )
+        grid = counts.reshape(self.study.group_shape)
+        marked = np.zeros(grid.shape, bool)
         for axis, name in enumerate(self.study.decision.groups):
             if name in HISTORY:
                 along = np.moveaxis(grid, axis, -1)
@@ -60,42 +55,41 @@ class Support:
         return marked.ravel()
 
 
-def _counted(study: Study, person: Array, group: Array, kinds: tuple[Array, ...]) -> Support:
-    """Distinct people, from occasions [n] with a mask for each of Support's counts."""
-    groups, counts = len(study.group_labels), []
-    for kind in kinds:
-        pairs = np.unique(person[kind] * groups + group[kind])
-        by_group = np.bincount(pairs % groups, minlength=groups)
-        counts.append(np.append(by_group, np.count_nonzero(np.diff(pairs // groups, prepend=-1))))
-    return Support(study, *counts)
-
-
 def support(study: Study, cohort: Cohort) -> Support:
-    if study.is_live:
-        return _support_by_state(study, cohort)
-    facing, group = eligible(study, cohort), study.group_of(cohort.covariates)
-    treated = cohort.doses[:, -1] > study.decision.after_dose
-    kinds = (
-        facing,
-        facing & treated,
-        facing & ~treated,
-        facing & cohort.outcomes[:, :, 0].max(axis=1),
+    """A person and their event count in every group in which they faced the decision."""
+    person, group, treated = _occasions(study, cohort)
+    had_event = cohort.outcomes[:, :, 0].max(axis=1)[person]
+    groups = len(study.group_labels)
+
+    def distinct_people(among: Array) -> Array:
+        pairs = np.unique(person[among] * groups + group[among])
+        in_all = len(np.unique(pairs // groups))
+        return np.append(np.bincount(pairs % groups, minlength=groups), in_all)
+
+    return Support(
+        study,
+        people=distinct_people(np.ones(len(person), bool)),
+        treated=distinct_people(treated),
+        untreated=distinct_people(~treated),
+        events=distinct_people(had_event),
     )
-    return _counted(study, np.arange(cohort.people), group, kinds)
 
 
-def _support_by_state(study: Study, cohort: Cohort) -> Support:
-    """A person and their event count in every group in which they could have been treated."""
-    steps = np.arange(study.time.steps)
-    before = np.pad(cohort.doses[:, :-1], ((0, 0), (1, 0)))
-    dosed = (cohort.doses > before) & cohort.at_risk
-    latest = np.maximum.accumulate(np.where(dosed, steps, 0), axis=1)
-    since = steps - np.maximum(np.pad(latest[:, :-1], ((0, 0), (1, 0))), cohort.entry[:, None])
-    in_episode = cohort.at_risk & (steps >= first_step(study, cohort)[:, None])
-    person, step = np.nonzero(in_episode)
-    state = {"time": step, "doses": before[person, step], "since_dose": since[person, step]}
-    state |= cohort.values_at(person, step)
-    legal, _ = offer(study, state)
-    treated, had_event = dosed[person, step], cohort.outcomes[:, :, 0].max(axis=1)[person]
-    kinds = (legal, legal & treated, legal & ~treated, legal & had_event)
-    return _counted(study, person, study.group_of(state), kinds)
+def _occasions(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:
+    """Each time that someone faced the decision: who, in which group, and whether treated.
+
+    As in the trial inside the twin, the contrast of hazards takes a whole episode as one occasion.
+    """
+    if study.contrast == "hazard":
+        person = np.flatnonzero(eligible(study, cohort))
+        treated = cohort.doses[person, -1] > study.decision.after_dose
+        return person, study.group_of(cohort.covariates)[person], treated
+    begun = np.arange(study.time.steps) >= first_step(study, cohort)[:, None]
+    person, step = np.nonzero(cohort.at_risk & begun)
+    state = cohort.values_at(person, step) | {
+        "time": step,
+        "doses": cohort.doses_before()[person, step],
+        "since_dose": step - cohort.last_dose_before()[person, step],
+    }
+    legal = may_treat(study, state)
+    return person[legal], study.group_of(state)[legal], cohort.dosed[person, step][legal]

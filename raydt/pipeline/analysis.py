@@ -3,28 +3,32 @@
 Each part is kept in the cache, so that another alpha or seed only has to learn.
 """
 
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array
 from raydt.common.cache import CacheEntry, code_fingerprint
 from raydt.common.progress import Progress
 from raydt.common.storage import fingerprint
 from raydt.evidence import markov
-from raydt.evidence.bootstrap import HazardRefitter, refit_twin
-from raydt.evidence.live_bootstrap import RegressionRefitter
-from raydt.evidence.live_validation import dynamic_trajectories, validate_dynamic
-from raydt.evidence.replay import Replay, replay
+from raydt.evidence.bootstrap import refit_coefficients, refit_twin
 from raydt.evidence.validation import validate
+from raydt.results.summary import TwinCheck
+from raydt.results.validation import MarkovTest
+from raydt.simulation.choice import make_simulator
+from raydt.simulation.interface import Simulator
+from raydt.simulation.measures import Tally
+from raydt.simulation.natural_course import natural_course
+from raydt.simulation.request import Request
 from raydt.study import Study
-from raydt.twin.dynamic.model import DynamicTwin
-from raydt.twin.dynamic.rows import Rows, build_rows
-from raydt.twin.files import AnyTwin
-from raydt.twin.series.model import Twin
+from raydt.twin.interface import Predictions, Refits, Twin
+
+if TYPE_CHECKING:
+    from raydt.distributed.shards import ShardPool
 
 DRAWS_PER_TASK = 5
 MARKOV_SIZES = (300, 500, 1000)
@@ -33,76 +37,91 @@ MARKOV_LEVEL = 0.05
 
 @dataclass(frozen=True)
 class Analysis:
+    """The methods that import Ray must be called inside `ray_session()`."""
+
     study: Study
     cohort: Cohort
-    twin: AnyTwin
+    twin: Twin
     progress: Progress
 
     @cached_property
     def _key(self) -> str:
         costless = self.study.with_decision(discount=1, cost_form="additive")
-        code = code_fingerprint("study", "twin", "simulation", "evidence", "policy")
-        data = self.cohort.fingerprint()
+        packages = ("cohort", "study", "twin", "simulation", "evidence", "policy", "results")
+        data, code = self.cohort.fingerprint(), code_fingerprint(*packages)
         return fingerprint(costless.model_dump_json(), data, self.twin.fingerprint(), code)
 
     def entry(self, kind: str, *settings: object) -> CacheEntry:
         return CacheEntry(kind, fingerprint(self._key, settings))
 
     @cached_property
-    def _replay(self) -> Replay:
-        assert isinstance(self.twin, Twin)
-        with self.progress.stage("Simulating the natural course"):
-            return replay(self.study, self.twin, self.cohort)
+    def _predictions(self) -> Predictions:
+        with self.progress.stage("Running the twin over the records"):
+            return self.twin.predict(self.cohort)
 
-    @cached_property
-    def _rows(self) -> Rows:
-        assert isinstance(self.twin, DynamicTwin)
-        return replace(build_rows(self.twin.layout, self.cohort), prior_sd=self.twin.prior_sd)
-
-    def validation(self) -> dict[str, Any]:
+    def twin_check(self) -> TwinCheck:
         entry = self.entry("validation")
         if stored := entry.read():
-            return stored[1]
-        if isinstance(self.twin, DynamicTwin):
-            with self.progress.stage("Simulating the natural course"):
-                result = validate_dynamic(self.study, self.twin, self.cohort, self._rows)
-        else:
-            natural_course = self._replay
-            with self.progress.stage("Validating the twin"):
-                result = validate(natural_course)
-        entry.write({}, result)
-        return result
+            validation = TwinCheck.model_validate(stored.facts).validation
+            return TwinCheck(validation=validation, twin=self.twin.training)
+        predictions = self._predictions
+        with self.progress.stage("Validating the twin"):
+            check = TwinCheck(validation=validate(self.study, predictions), twin=self.twin.training)
+        entry.write({}, check.model_dump(mode="json"))
+        return check
 
-    def refits(self, draws: int, full: bool) -> Array | list[AnyTwin]:
-        """For each resample of the people, a whole twin if `full`, or else coefficients."""
+    def start_simulator(
+        self, stack: ExitStack, actors: int | None, table: Study | None = None
+    ) -> tuple[Simulator, "ShardPool"]:
+        """A simulator on Ray actors that last as long as `stack`. It is not yet prepared.
+
+        `table` may group the same people differently, and then shares what is cached of them.
+        """
+        from raydt.distributed.shards import ShardPool
+
+        study, cache = table or self.study, self.entry("branches")
+        simulator = make_simulator(study, self.twin, self.cohort, cache)
+        pool = simulator.start(lambda recipe: ShardPool(recipe, actors))
+        return simulator, stack.enter_context(pool)
+
+    def measure_refits(
+        self, simulator: Simulator, draws: int, full: bool, request: Request
+    ) -> tuple[Tally, Tally]:
+        entry = self.entry("bootstrap", draws, full, repr(request))
+        if stored := entry.read():
+            return Tally.from_arrays(stored.arrays, "twin"), Tally.from_arrays(
+                stored.arrays, "draws"
+            )
+        refits = self._whole_twins(draws) if full else self._coefficients(draws)
+        on_the_twin, on_refits = simulator.measure_refits(request, refits, self.progress)
+        entry.write(on_the_twin.as_arrays("twin") | on_refits.as_arrays("draws"))
+        return on_the_twin, on_refits
+
+    def _whole_twins(self, draws: int) -> Refits:
         from raydt.distributed.tasks import run_tasks
 
+        shared, jobs = [self.twin.study, self.cohort], [(draw,) for draw in range(draws)]
         description = "Refitting to resampled people"
-        if full:
-            shared, jobs = [self.twin.study, self.cohort], [(draw,) for draw in range(draws)]
-            return run_tasks(refit_twin, shared, jobs, description, self.progress)
+        return Refits(twins=run_tasks(refit_twin, shared, jobs, description, self.progress))
+
+    def _coefficients(self, draws: int) -> Refits:
+        from raydt.distributed.tasks import run_tasks
+
         entry = self.entry("refits", draws)
         if stored := entry.read():
-            return stored[0]["coefficients"]
-        refitter = (
-            RegressionRefitter.of(self.twin, self._rows)
-            if isinstance(self.twin, DynamicTwin)
-            else HazardRefitter.of(self._replay)
-        )
-        shares = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
-        parts = run_tasks(type(refitter).refit, [refitter], shares, description, self.progress)
+            return Refits(coefficients=list(stored.arrays["coefficients"]))
+        shared = [self._predictions.refitter(), self.cohort.people]
+        jobs = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
+        description = "Refitting to resampled people"
+        parts = run_tasks(refit_coefficients, shared, jobs, description, self.progress)
         coefficients = np.concatenate(parts)
-        entry.write({"coefficients": coefficients}, {})
-        return coefficients
+        entry.write({"coefficients": coefficients})
+        return Refits(coefficients=list(coefficients))
 
-    def markov_test(self, subsets: int) -> list[dict[str, Any]]:
+    def markov_tests(self, subsets: int) -> tuple[MarkovTest, ...]:
         from raydt.distributed.tasks import run_tasks
 
-        if isinstance(self.twin, DynamicTwin):
-            paths = dynamic_trajectories(self.study, self.twin, self.cohort)
-        else:
-            paths = markov.simulate_trajectories(self._replay, np.random.default_rng(0))
-        rows = []
+        paths, tests = natural_course(self.study, self._predictions).trajectories(), []
         for people in sorted({min(size, len(paths.length)) for size in MARKOV_SIZES}):
             jobs = [(people, subset) for subset in range(subsets)]
             description = f"Markov test on {people:,} people"
@@ -110,7 +129,9 @@ class Analysis:
                 markov.p_value_of_subset, [paths], jobs, description, self.progress
             )
             rejected = float(np.mean(np.array(p_values) <= MARKOV_LEVEL))
-            rows.append(
-                {"people": people, "subsets": subsets, "rejected": rejected, "p_values": p_values}
+            tests.append(
+                MarkovTest(
+                    people=people, subsets=subsets, rejected=rejected, p_values=tuple(p_values)
+                )
             )
-        return rows
+        return tuple(tests)

@@ -2,72 +2,100 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-from raydt.common.progress import SILENT, Progress
+import numpy as np
+import pandas as pd
+
 from raydt.distributed.session import ray_session
+from raydt.evidence.findings import findings
+from raydt.evidence.support import support
 from raydt.pipeline.analysis import Analysis
-from raydt.pipeline.inputs import Prepared, Stopwatch
-from raydt.pipeline.summary import q_table_rows
-from raydt.policy.learner import Lesson
-from raydt.policy.training import learner_class
-from raydt.report.folder import claim_folder, write_results
+from raydt.pipeline.job import Job, write_results
+from raydt.policy.costs import Price
+from raydt.policy.learner import LearnerConfig
+from raydt.policy.training import Learned
+from raydt.results.summary import RunSummary
+from raydt.study import Study
 from raydt.study.settings import Placement, RunSettings
 
 
-def run(
-    settings: RunSettings,
-    placement: Placement,
-    progress: Progress = SILENT,
-    prepared: Prepared | None = None,
-) -> tuple[Path, dict[str, Any]]:
+def run(job: Job, placement: Placement) -> tuple[Path, RunSummary]:
     """Learn a policy and write its folder. Return the folder and its summary."""
-    timed = Stopwatch()
-    with timed("cohort"):
-        prepared = prepared or Prepared.read(settings, progress)
-        prepared.require_enough_to_learn()
-    study, cohort = prepared.study, prepared.records.cohort
-    learner_class(study, settings.learner)
-    name = f"{study.name}-alpha{settings.alpha:g}-{prepared.identity[:8]}"
-    folder = placement.out or Path("runs", name)
-    seeds = tuple(range(settings.seed, settings.seed + settings.seeds))
-    learners = dict.fromkeys([settings.learner, *["paper"] * (not study.is_live)])
-    lessons = [Lesson(study, learner, settings.alpha, seeds) for learner in learners]
-
-    with claim_folder(folder, prepared.identity, placement.overwrite, progress):
-        with timed("twin"):
-            twin = prepared.twin(progress)
-        analysis = Analysis(study, cohort, twin, progress)
-        checkpoint = analysis.entry("learning", prepared.identity)
+    settings, study, progress, timed = job.settings, job.study, job.progress, job.timed
+    assert isinstance(settings, RunSettings)
+    job.require_enough_to_learn()
+    name = f"{study.name}-alpha{settings.alpha:g}"
+    with job.folder(placement, name, job.identity) as folder, ExitStack() as ray:
+        analysis = Analysis(study, job.cohort, job.twin(), progress)
         with timed("validation"):
-            validation = analysis.validation()
-        with ExitStack() as stack:
-            with timed("ray_start"):
-                stack.enter_context(ray_session(placement.address, placement.dashboard, progress))
-                # These import Ray, which reads its settings from the session's environment.
-                from raydt.distributed.learning import Trainer, learn
-                from raydt.pipeline.exact import ExactEngine
-                from raydt.pipeline.live import LiveEngine
-            with timed("branches"):
-                engine = (LiveEngine if study.is_live else ExactEngine)(analysis, placement.actors)
-                stack.enter_context(engine.pool)
-                trainer = stack.enter_context(closing(Trainer(progress)))
-                trainer.start(engine.pool)
-                engine.prepare()
-            with timed("learning"):
-                learned = learn(
-                    engine.pool, lessons, settings.epochs, progress, checkpoint, trainer
-                )
-            with timed("evidence"):
-                results = engine.sections(settings, learned)
-            results |= {"validation": validation, "twin": twin.training}
-            summary = prepared.summary("run", results, timed)
-            parquet = {"q_table": q_table_rows(study, learned)}
-            # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
-            with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:
-                written = writer.submit(write_results, folder, summary, twin, parquet)
-                stack.close()
-                written.result()
+            twin_check = analysis.twin_check()
+        with timed("ray_start"):
+            ray.enter_context(ray_session(placement.address, placement.dashboard, progress))
+            # This imports Ray, which reads its settings from the session's environment.
+            from raydt.distributed.learning import Trainer, learn
+        with timed("branches"):
+            simulator, pool = analysis.start_simulator(ray, placement.actors)
+            trainer = ray.enter_context(closing(Trainer(progress)))
+            trainer.start(pool)
+            simulator.prepare(progress)
+        with timed("learning"):
+            checkpoint = analysis.entry("learning", job.identity)
+            configs = _learners(study, settings)
+            learned = learn(pool, configs, settings.epochs, progress, checkpoint, trainer)
+        with timed("evidence"):
+            found = findings(
+                simulator,
+                partial(
+                    analysis.measure_refits, simulator, settings.bootstrap, settings.full_refit
+                ),
+                Price(settings.alpha, study.decision.cost_form),
+                support(study, job.cohort),
+                learned,
+                settings.learner,
+                progress,
+            )
+        provenance = job.provenance(job.identity)
+        summary = RunSummary(
+            **dict(found), **dict(twin_check), **dict(provenance), settings=settings
+        )
+        parquet = {"q_table": _q_table_rows(study, learned)}
+        # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
+        with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:
+            written = writer.submit(write_results, folder, summary, analysis.twin, parquet)
+            ray.close()
+            written.result()
         checkpoint.remove()
     return folder, summary
+
+
+def _learners(study: Study, settings: RunSettings) -> list[LearnerConfig]:
+    """The one that gives the advice, and the paper's beside it."""
+    names = [settings.learner]
+    if settings.learner != "paper":
+        names.append("paper")
+    seeds = tuple(range(settings.seed, settings.seed + settings.seeds))
+    return [LearnerConfig(study, name, settings.alpha, seeds) for name in names]
+
+
+def _q_table_rows(study: Study, learned: dict[str, Learned]) -> pd.DataFrame:
+    """A row per learner, seed, group, band of time since the series, and action."""
+    bands, labels, frames = np.array(_band_labels(study)), np.array(study.group_labels), []
+    for name, result in learned.items():
+        replicate, group, band, action = np.indices(result.tables[-1].shape).reshape(4, -1)
+        columns = {"learner": name, "seed": result.seeds[0, replicate]}
+        columns |= dict(zip(study.decision.groups, labels[group].T, strict=True))
+        columns |= {"since": bands[band], "action": action, "q": result.tables[-1].ravel()}
+        frames.append(pd.DataFrame(columns))
+    rows = pd.concat(frames, ignore_index=True)
+    binary = [name for name in study.decision.groups if study.factor(name).kind == "binary"]
+    return rows.astype(dict.fromkeys(binary, int))
+
+
+def _band_labels(study: Study) -> list[str]:
+    if not study.decision.options:
+        return ["no choice", "any"]
+    edges = (0, *study.decision.options)
+    return [*(f"{low}-{high - 1}" for low, high in pairwise(edges)), f"{edges[-1]}+"]

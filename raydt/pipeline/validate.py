@@ -1,35 +1,28 @@
 """Checking a twin without learning a policy."""
 
 from pathlib import Path
-from typing import Any
 
-from raydt.common.progress import SILENT, Progress
 from raydt.distributed.session import ray_session
 from raydt.pipeline.analysis import Analysis
-from raydt.pipeline.inputs import Prepared, Stopwatch
-from raydt.report.folder import claim_folder, write_results
+from raydt.pipeline.job import Job, write_results
+from raydt.results.summary import ValidateSummary
 from raydt.study.settings import Placement, ValidateSettings
 from raydt.twin.cache import require_enough_events
 
 
-def validate(
-    settings: ValidateSettings, placement: Placement, progress: Progress = SILENT
-) -> tuple[Path, dict[str, Any]]:
-    timed = Stopwatch()
-    with timed("cohort"):
-        prepared = Prepared.read(settings, progress)
-        study, cohort = prepared.study, prepared.records.cohort
-        require_enough_events(study, cohort)
-    folder = placement.out or Path("runs", f"{study.name}-validation-{prepared.identity[:8]}")
-    with claim_folder(folder, prepared.identity, placement.overwrite, progress):
-        with timed("twin"):
-            twin = prepared.twin(progress)
-        analysis = Analysis(study, cohort, twin, progress)
-        with timed("validation"):
-            results: dict[str, Any] = {"validation": analysis.validation(), "twin": twin.training}
+def validate(job: Job, placement: Placement) -> tuple[Path, ValidateSummary]:
+    settings = job.settings
+    assert isinstance(settings, ValidateSettings)
+    require_enough_events(job.study, job.cohort)
+    with job.folder(placement, f"{job.study.name}-validation", job.identity) as folder:
+        analysis = Analysis(job.study, job.cohort, job.twin(), job.progress)
+        with job.timed("validation"):
+            check = analysis.twin_check()
         if settings.markov:
-            with timed("markov"), ray_session(placement.address, progress=progress):
-                results["markov"] = analysis.markov_test(settings.markov_subsets)
-        summary = prepared.summary("validate", results, timed)
-        write_results(folder, summary, twin, {})
+            with job.timed("markov"), ray_session(placement.address, progress=job.progress):
+                tests = analysis.markov_tests(settings.markov_subsets)
+            check = check.model_copy(update={"markov": tests})
+        provenance = job.provenance(job.identity)
+        summary = ValidateSummary(**dict(check), **dict(provenance), settings=settings)
+        write_results(folder, summary, analysis.twin, {})
     return folder, summary

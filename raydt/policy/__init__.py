@@ -1,1 +1,1 @@
-"""The tabular learners, the policy table and its exact evaluation."""
+"""The tabular learners, the policy table, its cost, and the search for the best one."""

@@ -1,14 +1,19 @@
-"""The default learner: tabular Q-learning that is sound for a table without a calendar."""
+"""The default learner for one timed dose: Q-learning that is sound for a table with no calendar."""
 
 import numba
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.policy.learner import Learner, Lesson, pooled
-from raydt.simulation.rollout import Exploration
-from raydt.simulation.states import state_space
-
-STEP_SCALE = 4.0
+from raydt.policy.learner import STEP_SCALE, Learner, LearnerConfig, pooled
+from raydt.policy.table import treats
+from raydt.simulation.states import Calendar
+from raydt.simulation.transitions import (
+    Exploration,
+    cell_of,
+    has_ended,
+    state_of,
+    with_other_action,
+)
 
 
 class CorrectedLearner(Learner):
@@ -23,15 +28,15 @@ class CorrectedLearner(Learner):
 
     states = "calendar"
     exploration = Exploration(0.5)
-    relative_rewards = True
+    reward_kind = "relative"
     stored = (*Learner.stored, "visits")
 
-    def __init__(self, lesson: Lesson) -> None:
-        super().__init__(lesson)
+    def __init__(self, config: LearnerConfig) -> None:
+        super().__init__(config)
         self.visits = np.zeros(self.q.shape, np.int64)
-        steps, options = lesson.study.time.steps, lesson.study.decision.options
+        steps, options = config.study.time.steps, config.study.decision.options
         # Band 0 is read at an episode's first step.
-        self._bands, index = [], state_space(lesson.study, self.states).index
+        self._bands, index = [], Calendar(config.study).index
         for since in (1, *options):
             series = np.arange(steps - since)
             states = index[series, steps, series + since]
@@ -41,19 +46,17 @@ class CorrectedLearner(Learner):
         shape = (len(self.q), self.groups, self.per_group, 2)
         tables = np.zeros((*shape[:2], len(self._bands), 2))
         for band, (states, cost_weight) in enumerate(self._bands):
-            q, visits = (
-                self.q.reshape(shape)[:, :, states],
-                self.visits.reshape(shape)[:, :, states],
-            )
+            q = self.q.reshape(shape)[:, :, states]
+            visits = self.visits.reshape(shape)[:, :, states]
             comparable = (visits > 0).all(axis=3) if band else visits[..., 0] > 0
             tables[:, :, band] = pooled(q, visits.sum(axis=3) * comparable * cost_weight)
         return tables
 
     def greedy_actions(self, tables: Array) -> Array:
-        """int8 [states]: what one replicate's table does in each state."""
+        """What one replicate's table does in each state: int8 [states]."""
         actions = np.zeros((self.groups, self.per_group), np.int8)
-        for band, (states, _) in enumerate(self._bands[1:], 1):
-            actions[:, states] = (tables[:, band, 1] > tables[:, band, 0])[:, None]
+        for (states, _), treating in zip(self._bands[1:], treats(tables).T, strict=True):
+            actions[:, states] = treating[:, None]
         return actions.ravel()
 
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
@@ -62,7 +65,7 @@ class CorrectedLearner(Learner):
             self.visits[replicate],
             self.greedy_actions(tables),
             transitions,
-            self.lesson.study.decision.discount,
+            self.discount,
         )
 
 
@@ -75,9 +78,11 @@ def _update_backwards(
         transition = transitions[np.uint64(position)]
         cell, successor = np.uint32(transition["cell"]), np.uint32(transition["successor"])
         target = np.float64(transition["reward"])
-        if not successor & 1:
-            following = np.uint32(successor + greedy[np.uint32(successor >> 1)])
-            # An untried action's 0 is not an estimate.
-            target += discount * q[following if visits[following] else np.uint32(following ^ 1)]
+        if not has_ended(successor):
+            next_state = np.uint32(state_of(successor))
+            following = np.uint32(cell_of(next_state, greedy[next_state]))
+            if not visits[following]:  # An untried action's 0 is not an estimate.
+                following = np.uint32(with_other_action(following))
+            target += discount * q[following]
         visits[cell] += 1
         q[cell] += STEP_SCALE / (visits[cell] + STEP_SCALE - 1) * (target - q[cell])

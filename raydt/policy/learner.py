@@ -8,14 +8,18 @@ from typing import ClassVar
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.simulation.rollout import Batch, Behaviour, Exploration
-from raydt.simulation.states import StateKind, states_per_group
+from raydt.policy.table import treats
+from raydt.simulation.states import state_space
+from raydt.simulation.transitions import Batch, Behaviour, Exploration, RewardKind, StateKind
 from raydt.study import Study
+
+STEP_SCALE = 4.0
+"""The default learners' step size is STEP_SCALE / (n + STEP_SCALE - 1) at a cell's n-th visit."""
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """What to learn: one learner at one cost, with a replicate for each seed."""
+class LearnerConfig:
+    """One learner at one cost, with a replicate for each seed."""
 
     study: Study
     learner: str
@@ -24,7 +28,7 @@ class Lesson:
 
 
 @dataclass(frozen=True)
-class Standing:
+class LearnerStatus:
     """Where a learner stands after a round. Rewards and steps count from the very start."""
 
     behaviour: Behaviour
@@ -37,15 +41,15 @@ class Standing:
 class Learner(ABC):
     states: ClassVar[StateKind]
     exploration: ClassVar[Exploration]
-    relative_rewards: ClassVar[bool]
+    reward_kind: ClassVar[RewardKind]
     stored: ClassVar[tuple[str, ...]] = ("q", "steps", "rewards", "rounds")
     """The arrays that hold all that has been learned."""
 
-    def __init__(self, lesson: Lesson) -> None:
-        self.lesson = lesson
-        self.per_group = states_per_group(lesson.study, self.states)
-        self.groups = len(lesson.study.group_labels)
-        replicates = len(lesson.seeds)
+    def __init__(self, config: LearnerConfig) -> None:
+        self.config, self.discount = config, config.study.decision.discount
+        self.per_group = state_space(config.study, self.states).per_group
+        self.groups = len(config.study.group_labels)
+        replicates = len(config.seeds)
         self.q = np.zeros((replicates, self.groups * self.per_group * 2))
         self.steps = np.zeros(replicates, np.int64)
         self.rewards = np.zeros(replicates)
@@ -73,31 +77,32 @@ class Learner(ABC):
         if number > self.rounds:
             raise RuntimeError(f"Round {number} came before round {self.rounds}.")
         self.rounds += 1
-        tables = self.tables()
-        ordered = [batch for _, batch in sorted({b.block: b for b in batches}.items())]
-        for replicate, table in enumerate(tables):
-            for batch in ordered:
-                own = batch.transitions[batch.bounds[replicate] : batch.bounds[replicate + 1]]
+        by_block = {batch.block: batch for batch in batches}
+        for replicate, table in enumerate(self.tables()):
+            for _, batch in sorted(by_block.items()):
+                transitions = batch.transitions[
+                    batch.bounds[replicate] : batch.bounds[replicate + 1]
+                ]
                 # As from the object store, so that the loops are compiled for one type only.
-                own.flags.writeable = False
-                self.update(replicate, own, table)
+                transitions.flags.writeable = False
+                self.update(replicate, transitions, table)
                 self.rewards[replicate] += batch.rewards[replicate]
-                self.steps[replicate] += len(own)
+                self.steps[replicate] += len(transitions)
 
-    def standing(self) -> Standing:
-        lesson, tables = self.lesson, self.tables()
+    def status(self) -> LearnerStatus:
+        tables = self.tables()
         behaviour = Behaviour(
-            self.states,
-            np.array(lesson.seeds, np.int64),
-            tables[:, :, 1:],
-            self.steps.copy(),
-            self.exploration,
-            lesson.alpha,
-            lesson.study.decision.cost_form,
-            lesson.study.decision.discount,
-            self.relative_rewards,
+            states=self.states,
+            seeds=np.array(self.config.seeds, np.int64),
+            treats=treats(tables),
+            steps=self.steps.copy(),
+            exploration=self.exploration,
+            alpha=self.config.alpha,
+            cost_form=self.config.study.decision.cost_form,
+            discount=self.discount,
+            rewards=self.reward_kind,
         )
-        return Standing(behaviour, self.rewards.copy(), tables)
+        return LearnerStatus(behaviour, self.rewards.copy(), tables)
 
 
 def pooled(q: Array, weight: Array) -> Array:

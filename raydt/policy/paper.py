@@ -4,7 +4,7 @@ import numba
 
 from raydt.common.arrays import Array
 from raydt.policy.learner import Learner
-from raydt.simulation.rollout import Exploration
+from raydt.simulation.transitions import Exploration, cell_of, state_of
 
 FIRST_RATE = 0.001
 RATE_DECAY = 0.998
@@ -20,17 +20,15 @@ class PaperLearner(Learner):
 
     states = "bands"
     exploration = Exploration(0.5, 0.99, DECAY_EVERY)
-    relative_rewards = False
+    reward_kind = "plain"
     updates_per_step = 1
 
     def tables(self) -> Array:
         return self.q.reshape(len(self.q), self.groups, -1, 2).copy()
 
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
-        discount = self.lesson.study.decision.discount
-        _update(
-            self.q[replicate], transitions, self.steps[replicate], discount, self.updates_per_step
-        )
+        q, steps = self.q[replicate], self.steps[replicate]
+        _update(q, transitions, steps, self.discount, self.updates_per_step)
 
 
 @numba.njit(cache=True)
@@ -43,7 +41,8 @@ def _update(
         rate = FIRST_RATE * RATE_DECAY**decays
         stretch = transitions[done : done + period - since_decay]
         for transition in stretch:
-            cell, following = transition["cell"], transition["successor"] & ~1
-            target = transition["reward"] + discount * max(q[following], q[following + 1])
+            cell, following = transition["cell"], state_of(transition["successor"])
+            best = max(q[cell_of(following, 0)], q[cell_of(following, 1)])
+            target = transition["reward"] + discount * best
             q[cell] += rate * (target - q[cell])
         done += len(stretch)

@@ -1,12 +1,20 @@
-"""The default learner for live studies."""
+"""The default learner wherever a small state cannot be Markov."""
 
 import numba
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.policy.corrected import STEP_SCALE
-from raydt.policy.learner import Learner, Lesson, pooled
-from raydt.simulation.rollout import Exploration
+from raydt.policy.learner import STEP_SCALE, Learner, LearnerConfig, pooled
+from raydt.policy.table import treats
+from raydt.simulation.transitions import (
+    Exploration,
+    action_of,
+    has_ended,
+    state_of,
+    with_other_action,
+)
+
+NO_CHOICE = -1
 
 
 class TraceLearner(Learner):
@@ -18,37 +26,43 @@ class TraceLearner(Learner):
     corrected learner, q is kept by calendar step and the table is its mean.
     """
 
-    states = "live"
+    states = "contexts"
     exploration = Exploration(0.3)
-    relative_rewards = False
+    reward_kind = "weighted"
     stored = (*Learner.stored, "visits")
 
-    def __init__(self, lesson: Lesson) -> None:
-        super().__init__(lesson)
+    def __init__(self, config: LearnerConfig) -> None:
+        super().__init__(config)
         self.visits = np.zeros(self.q.shape, np.int64)
-        self._shape = (len(self.q), self.groups, 1 + lesson.study.decision.slots, -1, 2)
+        self._rows = 1 + config.study.decision.slots
 
     def tables(self) -> Array:
-        visits = self.visits.reshape(self._shape)
-        weight = visits.sum(axis=-1) * (visits > 0).all(axis=-1)
+        shape = (len(self.q), self.groups, self._rows, -1, 2)
+        visits = self.visits.reshape(shape)
+        both_tried = (visits > 0).all(axis=-1)
+        weight = visits.sum(axis=-1) * both_tried
         weight[:, :, 0] = 0
-        return pooled(self.q.reshape(self._shape), weight)
+        return pooled(self.q.reshape(shape), weight)
 
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
-        greedy = (tables[..., 1] > tables[..., 0]).astype(np.int8)
-        greedy[:, 0] = -1
-        by_state = np.repeat(greedy.ravel(), self.per_group // greedy.shape[1])
-        discount = self.lesson.study.decision.discount
-        _update(self.q[replicate], self.visits[replicate], by_state, transitions, discount)
+        greedy = np.full((self.groups, self._rows), NO_CHOICE, np.int8)
+        greedy[:, 1:] = treats(tables)
+        by_state = np.repeat(greedy.ravel(), self.per_group // self._rows)
+        _update(self.q[replicate], self.visits[replicate], by_state, transitions, self.discount)
 
 
 @numba.njit(cache=True, error_model="numpy")
 def _update(q: Array, visits: Array, greedy: Array, transitions: Array, discount: float) -> None:
     ahead = 0.0
-    for transition in transitions[::-1]:
-        cell, ended = transition["cell"], transition["successor"] & 1
-        target = transition["reward"] + (0.0 if ended else discount * ahead)
+    # Unsigned positions spare each look-up a test for a negative index.
+    for position in range(len(transitions) - 1, -1, -1):
+        transition = transitions[np.uint64(position)]
+        cell = np.uint32(transition["cell"])
+        target = np.float64(transition["reward"])
+        if not has_ended(transition["successor"]):
+            target += discount * ahead
         visits[cell] += 1
         q[cell] += STEP_SCALE / (visits[cell] + STEP_SCALE - 1) * (target - q[cell])
-        strayed = greedy[cell >> 1] == 1 - (cell & 1)
-        ahead = q[cell ^ 1] if strayed and visits[cell ^ 1] else target
+        other = np.uint32(with_other_action(cell))
+        strayed = greedy[np.uint32(state_of(cell))] == action_of(other)
+        ahead = q[other] if strayed and visits[other] else target

@@ -6,32 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array, combined
-from raydt.common.errors import InputError
 from raydt.policy.corrected import CorrectedLearner
-from raydt.policy.dyna import DynaLearner, PaperDynaLearner
-from raydt.policy.learner import Learner, Lesson, Standing
+from raydt.policy.dyna import DynaLearner, PaperDynaLearner, TraceDynaLearner
+from raydt.policy.learner import Learner, LearnerConfig, LearnerStatus
 from raydt.policy.paper import PaperLearner
 from raydt.policy.traces import TraceLearner
-from raydt.study import Study
-
-LEARNERS: dict[str, type[Learner]] = {
-    "default": CorrectedLearner,
-    "paper": PaperLearner,
-    "dyna": DynaLearner,
-    "paper-dyna": PaperDynaLearner,
-}
-LIVE_LEARNERS: dict[str, type[Learner]] = {"default": TraceLearner, "paper": PaperLearner}
 
 
-def learner_class(study: Study, name: str) -> type[Learner]:
-    known = LIVE_LEARNERS if study.is_live else LEARNERS
-    if name not in known:
-        raise InputError(f"--learner {name}: this study is stepped live. Use {' or '.join(known)}.")
-    return known[name]
-
-
-def make_learner(lesson: Lesson) -> Learner:
-    return learner_class(lesson.study, lesson.learner)(lesson)
+def make_learner(config: LearnerConfig) -> Learner:
+    """The one-step update needs a Markov state, which is small only for one timed dose."""
+    one_step = config.study.has_one_timed_dose
+    learners: dict[str, type[Learner]] = {
+        "default": CorrectedLearner if one_step else TraceLearner,
+        "dyna": DynaLearner if one_step else TraceDynaLearner,
+        "paper": PaperLearner,
+        "paper-dyna": PaperDynaLearner,
+    }
+    return learners[config.learner](config)
 
 
 @dataclass(frozen=True)
@@ -48,11 +39,11 @@ class Learned:
     epsilon: Array
 
     @classmethod
-    def of(cls, standing: Standing) -> "Learned":
-        """One epoch."""
-        behaviour = standing.behaviour
+    def of(cls, status: LearnerStatus) -> "Learned":
+        """The record of one epoch."""
+        behaviour = status.behaviour
         epsilon = behaviour.exploration.epsilon(behaviour.steps)
-        parts = (behaviour.seeds, standing.tables, behaviour.steps, standing.rewards, epsilon)
+        parts = (behaviour.seeds, status.tables, behaviour.steps, status.rewards, epsilon)
         return cls(*(part[None] for part in parts))
 
     @classmethod
@@ -61,6 +52,6 @@ class Learned:
 
     @property
     def mean_reward(self) -> Array:
-        """[epochs, replicates]: per step taken in that epoch."""
-        rewards, steps = (np.diff(x, axis=0, prepend=0) for x in (self.rewards, self.steps))
-        return np.asarray(rewards / steps)
+        """The reward per step taken in each epoch [epochs, replicates]."""
+        rewards = np.diff(self.rewards, axis=0, prepend=0)
+        return np.asarray(rewards / np.diff(self.steps, axis=0, prepend=0))

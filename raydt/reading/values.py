@@ -61,8 +61,10 @@ def read_numbers(
             values[number] = value + 0.0  # -0 must hash as 0.
     fine = (values >= low) & (values <= high) & ((values == np.round(values)) | (not whole))
     fine |= np.isinf(values)
-    span = f"from {low:g} to {high:g}" if high < np.inf else f"of {low:g} or more"
-    span = span if low > -np.inf else f"up to {high:g}" * (high < np.inf)
+    if low > -np.inf:
+        span = f"from {low:g} to {high:g}" if high < np.inf else f"of {low:g} or more"
+    else:
+        span = f"up to {high:g}" if high < np.inf else ""
     table.flag(unclear[column.codes], name, "thousands or decimals? Remove thousands separators")
     why = f"it must be a {'whole ' * whole}number {span}".rstrip()
     table.flag((~fine & ~unclear)[column.codes], name, why)

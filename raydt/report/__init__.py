@@ -1,1 +1,1 @@
-"""Results to terminal tables and files. Nothing here computes a statistic."""
+"""Results to words, tables, figures and pages. Nothing here computes a statistic."""

@@ -2,18 +2,23 @@
 
 from dataclasses import dataclass
 
-from raydt.report.tables import Summary
 from raydt.report.words import (
     KINDS_OF_BLANK,
-    POLICY_NAMES,
     SAMPLE_NAMES,
     count,
     group_name,
     interval,
     number,
+    policy_name,
     the_treatment,
 )
-from raydt.study import Study
+from raydt.results.advice import GroupResult
+from raydt.results.cohort import CohortAccount
+from raydt.results.summary import RunSummary, TwinCheck
+from raydt.results.validation import Rate
+from raydt.study import CostForm, Study
+
+COST_FORMS: tuple[CostForm, ...] = ("multiplicative", "additive")
 
 
 @dataclass(frozen=True)
@@ -22,210 +27,185 @@ class Display:
     header: list[str]
     rows: list[list[str]]
 
-
-def policy(study: Study, summary: Summary) -> Display:
-    return Display(
-        f"{study.title} at alpha {summary['settings']['alpha']:g}",
-        [*study.decision.groups, "advice", "seeds", "evidence", "risk ratio"],
-        [
-            [
-                *row["group"].values(),
-                row["recommendation"],
-                f"{row['confidence']:.0%}",
-                row["evidence"].removesuffix(" evidence") if row["enough_data"] else "too few data",
-                interval(row["risk_ratio"]),
-            ]
-            for row in summary["groups"]
-        ],
-    )
+    @classmethod
+    def of(cls, title: str, columns: list[tuple[str, list[str]]]) -> "Display":
+        """From each column's heading and cells."""
+        rows = zip(*(cells for _, cells in columns), strict=True)
+        return cls(title, [heading for heading, _ in columns], [list(row) for row in rows])
 
 
-def comparison(study: Study, summary: Summary) -> Display:
-    form = study.decision.cost_form
-    other = "additive" if form == "multiplicative" else "multiplicative"
-    style = ".2f" if summary["policies"]["none"]["cost"] < 100 else ".1f"
-    return Display(
-        f"Cost per person-{study.time.step_name} in units of 1e-4, {form} form; lower is better",
-        [
-            "policy",
-            "cost",
-            "less observed",
-            *(["MC error"] if study.is_live else ["regret", other]),
-        ],
-        [
-            [
-                POLICY_NAMES.get(name, name),
-                interval(
-                    {"value": row["cost"], "low": row["cost_low"], "high": row["cost_high"]}, style
-                ),
-                "" if name == "observed" else interval(row["versus_observed"], f"+{style}"),
-                *(
-                    [number(row["monte_carlo_error"]["cost"])]
-                    if study.is_live
-                    else [f"{row['regret']:.1%}", number(row["cost_by_form"][other])]
-                ),
-            ]
-            for name, row in summary["policies"].items()
-        ],
-    )
+def _group_names(run: RunSummary) -> tuple[str, list[str]]:
+    return "group", [group_name(run.study, each.group) for each in run.groups]
 
 
-def risks(study: Study, summary: Summary) -> Display:
-    columns = {"risk": study.event.name}
-    columns |= {"competing_risk": study.competing.name} if study.competing else {}
-    return Display(
-        "Risk by the study's end, if no one dropped out",
-        ["policy", *columns.values()],
-        [
-            [POLICY_NAMES.get(name, name), *(interval(row[column], "#.3g") for column in columns)]
-            for name, row in summary["policies"].items()
-        ],
-    )
+def _policy_names(run: RunSummary) -> tuple[str, list[str]]:
+    return "policy", [policy_name(run, key) for key in run.policies]
 
 
-def course(summary: Summary) -> Display:
-    return Display(
-        "The natural course: covariates and treatment simulated from entry",
-        ["quantity", "observed", "twin"],
-        [
-            [
-                row["quantity"],
-                "*" if row["observed"] is None else f"{row['observed']:.3f}",
-                f"{row['simulated']:.3f}",
-            ]
-            for row in summary["validation"]["all"]["course"]
-        ],
-    )
+def policy(run: RunSummary) -> Display:
+    def verdict(group: GroupResult) -> str:
+        return group.evidence.removesuffix(" evidence") if group.enough_data else "too few data"
+
+    groups = run.groups
+    columns = [(name, [g.group[name] for g in groups]) for name in run.study.decision.groups]
+    columns += [
+        ("advice", [group.recommendation for group in groups]),
+        ("seeds", [f"{group.confidence:.0%}" for group in groups]),
+        ("evidence", [verdict(group) for group in groups]),
+        ("risk ratio", [interval(group.risk_ratio) for group in groups]),
+    ]
+    return Display.of(f"{run.study.title} at alpha {run.settings.alpha:g}", columns)
 
 
-def support(study: Study, summary: Summary) -> Display:
-    return Display(
-        "The records behind each group's advice",
-        ["group", "people", "treated", "events", "risk ratio", "evidence", "E-value (interval)"],
-        [
-            [
-                group_name(study, row["group"]),
-                *(count(row[name]) for name in ("people", "treated", "events")),
-                interval(row["risk_ratio"]),
-                row["evidence"] if row["enough_data"] else f"{row['evidence']} (too few)",
-                f"{number(row['e_value'], '.1f')} ({number(row['e_value_of_interval'], '.1f')})",
-            ]
-            for row in summary["groups"]
-        ],
-    )
+def comparison(run: RunSummary) -> Display:
+    form, policies = run.study.decision.cost_form, run.policies.values()
+    [other_form] = (each for each in COST_FORMS if each != form)
+    style = ".2f" if run.policies["none"].cost < 100 else ".1f"
+    differences = [
+        "" if key == "observed" else interval(each.versus_observed, f"+{style}")
+        for key, each in run.policies.items()
+    ]
+    columns = [
+        _policy_names(run),
+        ("cost", [interval(each.cost_estimate, style) for each in policies]),
+        ("less observed", differences),
+    ]
+    if run.best_table:
+        columns.append(("regret", [number(each.regret, ".1%") for each in policies]))
+    # A terminal has room for one more.
+    if run.episodes:
+        columns.append(("MC error", [number(each.monte_carlo_error.cost) for each in policies]))
+    else:
+        columns.append((other_form, [number(each.cost_by_form[other_form]) for each in policies]))
+    unit = run.study.time.step_name
+    title = f"Cost per person-{unit} in units of 1e-4, {form} form; lower is better"
+    return Display.of(title, columns)
 
 
-def certainty(study: Study, summary: Summary) -> Display:
-    others = {} if study.is_live else {"best": "best table", "paper": "paper's learner"}
-    return Display(
-        "How sure each piece of advice is",
-        ["group", "advice", "chance it is best", "seeds that treat", *others.values()],
-        [
-            [
-                group_name(study, row["group"]),
-                row["recommendation"],
-                number(row["probability_best"], ".0%"),
-                f"{row['confidence']:.0%}",
-                *(row[name] for name in others),
-            ]
-            for row in summary["groups"]
-        ],
-    )
+def risks(run: RunSummary) -> Display:
+    study, policies = run.study, run.policies.values()
+    columns = [_policy_names(run), (study.event.name, [interval(p.risk, "#.3g") for p in policies])]
+    if study.competing:
+        others = [interval(p.competing_risk, "#.3g") for p in policies if p.competing_risk]
+        columns.append((study.competing.name, others))
+    return Display.of("Risk by the study's end, if no one dropped out", columns)
 
 
-def yields(study: Study, summary: Summary) -> Display:
-    forms = ("multiplicative", "additive")
-    return Display(
-        f"What {the_treatment(study)} would achieve, against not giving it",
-        [
-            "group",
-            *["given in"] * bool(study.decision.options),
-            f"{study.event.name}: cases averted per 100,000",
-            "doses to avert one",
-            *(f"break-even alpha, {form}" for form in forms),
-        ],
-        [
-            [
-                group_name(study, row["group"]),
-                *[row["treated_at"]] * bool(study.decision.options),
-                interval(row["averted_per_100k"], ",.0f"),
-                number(row["doses_per_averted"], ",.0f"),
-                *(number(row["break_even_alpha"][form], ".2g") for form in forms),
-            ]
-            for row in summary["groups"]
-        ],
-    )
+def support(run: RunSummary) -> Display:
+    def e_values(group: GroupResult) -> str:
+        return f"{number(group.e_value, '.1f')} ({number(group.e_value_of_interval, '.1f')})"
+
+    groups = run.groups
+    columns = [
+        _group_names(run),
+        ("people", [count(group.people) for group in groups]),
+        ("treated", [count(group.treated) for group in groups]),
+        ("events", [count(group.events) for group in groups]),
+        ("risk ratio", [interval(group.risk_ratio) for group in groups]),
+        ("evidence", [g.evidence if g.enough_data else f"{g.evidence} (too few)" for g in groups]),
+        ("E-value (interval)", [e_values(group) for group in groups]),
+    ]
+    return Display.of("The records behind each group's advice", columns)
 
 
-def _observed(row: Summary) -> str:
-    return "*" if row["observed"] is None else interval(row | {"value": row["observed"]})
+def certainty(run: RunSummary) -> Display:
+    groups = run.groups
+    columns = [
+        _group_names(run),
+        ("advice", [group.recommendation for group in groups]),
+        ("chance it is best", [number(group.probability_best, ".0%") for group in groups]),
+        ("seeds that treat", [f"{group.confidence:.0%}" for group in groups]),
+    ]
+    if run.best_table:
+        columns.append((policy_name(run, "best").lower(), [str(group.best) for group in groups]))
+        columns.append(("paper's learner", [str(group.paper) for group in groups]))
+    return Display.of("How sure each piece of advice is", columns)
 
 
-def fit(study: Study, summary: Summary) -> Display:
+def gains(run: RunSummary) -> Display:
+    study, groups = run.study, run.groups
+    columns = [_group_names(run)]
+    if study.decision.options:
+        columns.append(("given in", [group.treated_at for group in groups]))
+    averted = [interval(group.averted_per_100k, ",.0f") for group in groups]
+    columns.append((f"{study.event.name}: cases averted per 100,000", averted))
+    columns.append(("doses to avert one", [number(g.doses_per_averted, ",.0f") for g in groups]))
+    for form in COST_FORMS:
+        alphas = [number(group.break_even_alpha[form], ".2g") for group in groups]
+        columns.append((f"break-even alpha, {form}", alphas))
+    return Display.of(f"What {the_treatment(study)} would achieve, against not giving it", columns)
+
+
+def _observed(rate: Rate) -> str:
+    return "*" if rate.observed is None else interval(rate.recorded)
+
+
+def fit(study: Study, check: TwinCheck) -> Display:
     return Display(
         f"The twin beside the data: rates per 1,000 person-{study.time.step_name}s",
         ["outcome", "in", "observed", "twin", "MAE (1e-2)", "log loss", "plain logistic"],
         [
             [
-                row["outcome"],
+                outcome.outcome,
                 SAMPLE_NAMES[name].removesuffix(" people"),
-                _observed(row),
-                number(row["simulated"]),
-                number(100 * row["mae"], ".4f"),
-                *(number(row[loss], ".5f") for loss in ("log_loss", "plain_log_loss")),
+                _observed(outcome),
+                number(outcome.simulated),
+                number(100 * outcome.mae, ".4f"),
+                number(outcome.log_loss, ".5f"),
+                number(outcome.plain_log_loss, ".5f"),
             ]
-            for name, sample in summary["validation"].items()
-            for row in sample["outcomes"]
+            for name, sample in check.validation.items()
+            for outcome in sample.outcomes
         ],
     )
 
 
-def rates_by_covariate(study: Study, summary: Summary, sample: str) -> Display:
+def course(check: TwinCheck) -> Display:
+    return Display(
+        "The natural course: everyone from entry, under usual care",
+        ["quantity", "observed", "twin"],
+        [
+            [
+                row.quantity,
+                "*" if row.observed is None else f"{row.observed:.3f}",
+                f"{row.simulated:.3f}",
+            ]
+            for row in check.validation["all"].course
+        ],
+    )
+
+
+def rates_by_covariate(study: Study, check: TwinCheck, sample: str) -> Display:
     unit = study.time.step_name
     return Display(
         f"Rate of {study.event.name} per 1,000 person-{unit}s, {SAMPLE_NAMES[sample]}",
         ["by", "level", "events", "observed", "twin"],
         [
-            [
-                row["by"],
-                row["level"],
-                count(row["events"]),
-                _observed(row),
-                number(row["simulated"]),
-            ]
-            for row in summary["validation"][sample]["tables"]
+            [rate.by, rate.level, count(rate.events), _observed(rate), number(rate.simulated)]
+            for rate in check.validation[sample].tables
         ],
     )
 
 
-def markov(summary: Summary) -> Display:
+def markov(check: TwinCheck) -> Display:
     return Display(
         "Markov test on simulated people, at the 5% level",
         ["people", "subsets", "rejected"],
-        [
-            [f"{r['people']:,}", str(r["subsets"]), f"{r['rejected']:.0%}"]
-            for r in summary["markov"]
-        ],
+        [[f"{t.people:,}", str(t.subsets), f"{t.rejected:.0%}"] for t in check.markov or ()],
     )
 
 
-def blanks(summary: Summary) -> Display:
+def blanks(cohort: CohortAccount) -> Display:
     return Display(
         "Values that were not measured",
-        ["column", *KINDS_OF_BLANK.values()],
-        [
-            [row["column"], *(count(row[kind]) for kind in KINDS_OF_BLANK)]
-            for row in summary["cohort"]["blanks"]
-        ],
+        ["column", *KINDS_OF_BLANK],
+        [[column.column, *map(count, column.counts)] for column in cohort.blanks],
     )
 
 
-def exclusions(summary: Summary) -> Display:
+def exclusions(cohort: CohortAccount) -> Display:
     return Display(
         "Left out",
         ["reason", "people", "rows"],
-        [
-            [r["reason"], count(r["people"]), count(r["rows"])]
-            for r in summary["cohort"]["exclusions"]
-        ],
+        [[each.reason, count(each.people), count(each.rows)] for each in cohort.exclusions],
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,39 +10,42 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from raydt.report.canvas import COLOURS, INK, new_figure, wrapped
-from raydt.report.grid_tables import Rows, caption, label, method_name, split, varied
-from raydt.report.tables import Summary
-from raydt.study import Study
+from raydt.report.grid_tables import Results, caption, label, method_name, split, varied
+from raydt.report.words import best_table_name
+from raydt.results.grid import LearnerResult
+from raydt.results.summary import GridSummary
 
 REFERENCES = {"observed": "#555555", "all": "#999999", "none": "#cccccc"}
 
 
-def drawings(study: Study, summary: Summary) -> dict[str, Callable[[], Figure]]:
-    rows, grid = summary["results"], summary["grid"]
-    if grid["twins"]:
-        return {"twins": partial(twins, study, rows)}
-    if grid["dqn"]:
-        return {f"cost_by_{x}": partial(race, rows, x) for x in ("steps", "seconds")}
-    by_setting = {"discount", "state"} & set(varied(rows))
-    costs = partial(costs_by_setting if by_setting else policies, rows)
-    return {"costs": costs, "rewards": partial(rewards, rows)}
+def drawings(summary: GridSummary) -> dict[str, Callable[[], Figure]]:
+    if summary.twins:
+        return {"twins": partial(twins, summary)}
+    if summary.grid.dqn:
+        return {
+            "cost_by_steps": partial(race, summary, "steps"),
+            "cost_by_seconds": partial(race, summary, "seconds"),
+        }
+    by_setting = {"discount", "state"} & set(varied(summary.learners))
+    costs = costs_by_setting if by_setting else policies
+    return {"costs": partial(costs, summary), "rewards": partial(rewards, summary)}
 
 
 def _panels(
-    rows: Rows, axes: list[str], height: float, most: int = 3
-) -> tuple[Figure, list[tuple[Axes, Rows]]]:
+    results: Results, axes: list[str], height: float, most: int = 3
+) -> tuple[Figure, list[tuple[Axes, Results]]]:
     """A panel for each setting of `axes`, under room for a legend."""
-    parts = split(rows, *axes)
+    parts = split(results, *axes)
     across = min(len(parts), most)
     down = -(-len(parts) // across)
     figure = new_figure(1 + down * height * (1.6 if len(parts) == 1 else 1))
     panels = figure.subplots(down, across, squeeze=False).ravel()
-    for panel, values in zip(panels, parts, strict=False):
-        panel.set_title(wrapped(caption(axes, values), 66 // across), fontsize=9)
+    for panel, part in zip(panels, parts, strict=False):
+        panel.set_title(wrapped(caption(part[0], axes), 66 // across), fontsize=9)
         panel.tick_params(labelsize=8)
     for panel in panels[len(parts) :]:
         panel.set_visible(False)
-    return figure, list(zip(panels, parts.values(), strict=False))
+    return figure, list(zip(panels, parts, strict=False))
 
 
 def _finish(figure: Figure, y: str, columns: int = 3) -> Figure:
@@ -51,91 +55,92 @@ def _finish(figure: Figure, y: str, columns: int = 3) -> Figure:
     return figure
 
 
-def policies(rows: Rows) -> Figure:
-    figure, panels = _panels(rows, ["alpha"], 1.5)
-    for panel, own in panels:
-        for place, row in enumerate(own):
-            panel.bar(place, row["cost"], yerr=row["cost_sd"], capsize=2, label=method_name(row))
-        for place, (name, grey) in enumerate(REFERENCES.items(), len(own)):
-            panel.bar(place, own[0]["reference"][name], color=grey, label=name)
+def policies(summary: GridSummary) -> Figure:
+    figure, panels = _panels(summary.learners, ["alpha"], 1.5)
+    for panel, results in panels:
+        for place, result in enumerate(results):
+            panel.bar(place, result.cost, yerr=result.cost_sd, capsize=2, label=method_name(result))
+        for place, (name, grey) in enumerate(REFERENCES.items(), len(results)):
+            panel.bar(place, results[0].reference[name], color=grey, label=name)
         panel.set_xticks([])
     return _finish(figure, "Cost (1e-4), mean and s.d. of seeds")
 
 
-def costs_by_setting(rows: Rows) -> Figure:
-    axes = [axis for axis in varied(rows) if axis != "alpha"]
-    figure, panels = _panels(rows, ["alpha"], 1.7, most=1)
-    for panel, own in panels:
-        methods = split(own, "method").values()
+def costs_by_setting(summary: GridSummary) -> Figure:
+    axes = [axis for axis in varied(summary.learners) if axis != "alpha"]
+    figure, panels = _panels(summary.learners, ["alpha"], 1.7, most=1)
+    for panel, results in panels:
+        methods = split(results, "method")
         for number, line in enumerate(methods):
-            places = np.arange(len(line)) + 0.8 * ((number + 0.5) / len(methods) - 0.5)
-            costs, errors = ([row[name] for row in line] for name in ("cost", "cost_sd"))
             panel.bar(
-                places,
-                costs,
+                np.arange(len(line)) + 0.8 * ((number + 0.5) / len(methods) - 0.5),
+                [result.cost for result in line],
                 0.8 / len(methods),
-                yerr=errors,
+                yerr=[result.cost_sd for result in line],
                 capsize=2,
                 label=method_name(line[0]),
             )
-        names = [wrapped(", ".join(label(row[axis]) for axis in axes), 16) for row in line]
+        names = [wrapped(", ".join(label(result, axis) for axis in axes), 16) for result in line]
         panel.set_xticks(range(len(line)), names)
-        best = [row["reference"]["best"] for row in line]
-        panel.plot(range(len(line)), best, ":", color=INK, label="Best table")
+        best = [result.reference["best"] for result in line]
+        panel.plot(best, ":", color=INK, label=best_table_name(summary.best_table))
     panel.set_xlabel(", ".join(axes).capitalize())
     return _finish(figure, "Cost (1e-4), mean and s.d. of seeds")
 
 
-def rewards(rows: Rows) -> Figure:
-    figure, panels = _panels(rows, varied(rows) or ["alpha"], 1.3)
-    for panel, own in panels:
-        for row, line in zip(own, ("-", "--", "-.", ":"), strict=False):
-            reward = row["curves"]["reward"]
-            panel.plot(range(1, len(reward) + 1), reward, line, label=method_name(row))
+def rewards(summary: GridSummary) -> Figure:
+    figure, panels = _panels(summary.learners, varied(summary.learners) or ["alpha"], 1.3)
+    for panel, results in panels:
+        for result, line in zip(results, ("-", "--", "-.", ":"), strict=False):
+            reward = result.curves.reward or ()
+            panel.plot(range(1, len(reward) + 1), reward, line, label=method_name(result))
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         panel.ticklabel_format(useOffset=False)
     panel.set_xlabel("Epoch")
     return _finish(figure, "Mean reward while exploring (1e-4)")
 
 
-def race(rows: Rows, x: str) -> Figure:
-    figure, panels = _panels(rows, ["alpha"], 2.4, most=1)
-    for panel, own in panels:
-        networks = [row for row in own if row["kind"] == "dqn"]
-        families = list(dict.fromkeys(", ".join(r["method"].split(", ")[:2]) for r in networks))
-        for row in networks:
-            family = ", ".join(row["method"].split(", ")[:2])
-            colour, line = (
-                COLOURS[families.index(family) % len(COLOURS)],
-                "-" if family == row["method"] else "--",
-            )
+def _family(result: LearnerResult) -> str:
+    """A network's size and learning rate, without what it sees as values."""
+    return ", ".join(result.method.split(", ")[:2])
+
+
+def race(summary: GridSummary, against: Literal["steps", "seconds"]) -> Figure:
+    def curve(result: LearnerResult) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        curves = result.curves
+        return curves.steps if against == "steps" else curves.seconds, curves.cost
+
+    figure, panels = _panels(summary.learners, ["alpha"], 2.4, most=1)
+    for panel, results in panels:
+        networks = [result for result in results if result.kind == "dqn"]
+        families = list(dict.fromkeys(map(_family, networks)))
+        for result in networks:
+            colour = COLOURS[families.index(_family(result)) % len(COLOURS)]
+            line = "-" if _family(result) == result.method else "--"
+            panel.plot(*curve(result), line, color=colour, lw=1, label=result.method)
+        tabular = [result for result in results if result.kind == "tabular"]
+        for result, marker in zip(tabular, "os^v", strict=False):
+            name = method_name(result)
             panel.plot(
-                row["curves"][x],
-                row["curves"]["cost"],
-                line,
-                color=colour,
-                lw=1,
-                label=row["method"],
+                *curve(result), f"{marker}-", color=INK, mfc="none", ms=4, lw=0.6, label=name
             )
-        for row, marker in zip((r for r in own if r["kind"] != "dqn"), "os^v", strict=False):
-            curves, style = row["curves"], {"color": INK, "mfc": "none", "ms": 4, "lw": 0.6}
-            panel.plot(curves[x], curves["cost"], marker=marker, label=method_name(row), **style)  # type: ignore[arg-type]
-        panel.axhline(own[0]["reference"]["best"], color=INK, linestyle=":", label="Best table")
+        best = results[0].reference["best"]
+        panel.axhline(best, color=INK, linestyle=":", label=best_table_name(summary.best_table))
         panel.set_xscale("log")
         panel.xaxis.set_major_formatter("{x:,.10g}")
         panel.xaxis.set_minor_formatter("")
-    panel.set_xlabel("Environment steps" if x == "steps" else "Wall time (s)")
-    return _finish(figure, "Exact cost of the greedy policy (1e-4)", 2)
+    panel.set_xlabel("Environment steps" if against == "steps" else "Wall time (s)")
+    return _finish(figure, "Cost of the greedy policy (1e-4)", 2)
 
 
-def twins(study: Study, rows: Rows) -> Figure:
-    figure = new_figure(1.2 + 0.3 * len(rows))
-    panels = figure.subplots(1, len(study.outcomes), sharey=True, squeeze=False).ravel()
-    for panel, outcome in zip(panels, study.outcomes, strict=True):
-        panel.barh(range(len(rows)), [100 * row[f"mae {outcome.name}"] for row in rows])
+def twins(summary: GridSummary) -> Figure:
+    results, outcomes = summary.twins, summary.study.outcomes
+    figure = new_figure(1.2 + 0.3 * len(results))
+    panels = figure.subplots(1, len(outcomes), sharey=True, squeeze=False).ravel()
+    for panel, outcome in zip(panels, outcomes, strict=True):
+        panel.barh(range(len(results)), [100 * twin.mae[outcome.name] for twin in results])
         panel.set(title=wrapped(outcome.name, 18), xlabel="MAE (1e-2)")
-    panels[0].set_yticks(
-        range(len(rows)), [f"{row['method']} (ran {row['epoch']})" for row in rows], fontsize=7
-    )
+    names = [f"{twin.method} (ran {twin.epoch})" for twin in results]
+    panels[0].set_yticks(range(len(results)), names, fontsize=7)
     panels[0].invert_yaxis()
     return figure

@@ -1,13 +1,14 @@
 """A grid's tables, for reading and for CSV."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import pandas as pd
 
 from raydt.report.display import Display
-from raydt.report.tables import Summary, scalars
+from raydt.report.tables import Row, flat
 from raydt.report.words import group_name
-from raydt.study import Study
+from raydt.results.grid import LearnerResult
+from raydt.results.summary import GridSummary
 
 AXES = ("alpha", "discount", "state")
 METHOD_NAMES = {
@@ -17,90 +18,90 @@ METHOD_NAMES = {
     "paper-dyna": "Paper's Dyna-Q",
 }
 
-Rows = list[dict[str, Any]]
+Results = list[LearnerResult]
 
 
-def method_name(row: dict[str, Any]) -> str:
-    return METHOD_NAMES.get(row["method"], str(row["method"]))
+def method_name(result: LearnerResult) -> str:
+    return METHOD_NAMES.get(result.method, result.method)
 
 
-def varied(rows: Rows) -> list[str]:
-    return [axis for axis in AXES if len({row[axis] for row in rows}) > 1]
+def varied(results: Results) -> list[str]:
+    """The axes along which these results differ."""
+    return [axis for axis in AXES if len({getattr(result, axis) for result in results}) > 1]
 
 
-def label(value: object) -> str:
+def label(result: LearnerResult, axis: str) -> str:
+    value = getattr(result, axis)
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def split(rows: Rows, *keys: str) -> dict[tuple, Rows]:
-    parts: dict[tuple, Rows] = {}
-    for row in rows:
-        parts.setdefault(tuple(row[key] for key in keys), []).append(row)
-    return parts
+def caption(result: LearnerResult, axes: Sequence[str]) -> str:
+    return ", ".join(f"{axis} {label(result, axis)}" for axis in axes)
 
 
-def caption(axes: list[str], values: tuple) -> str:
-    return ", ".join(f"{axis} {label(value)}" for axis, value in zip(axes, values, strict=True))
+def split(results: Results, *fields: str) -> list[Results]:
+    """The results in parts that agree on these fields."""
+    parts: dict[tuple[object, ...], Results] = {}
+    for result in results:
+        parts.setdefault(tuple(getattr(result, field) for field in fields), []).append(result)
+    return list(parts.values())
 
 
-def results(study: Study, summary: Summary) -> Display:
-    rows, title = summary["results"], summary["grid"]["title"]
-    if summary["grid"]["twins"]:
-        names = [outcome.name for outcome in study.outcomes]
-        return Display(
-            title,
-            ["twin", "epochs run", *(f"MAE (1e-2), {name}" for name in names), "log loss"],
-            [
-                [
-                    r["method"],
-                    str(r["epoch"]),
-                    *(f"{100 * r[f'mae {n}']:.3f}" for n in names),
-                    f"{r['log_loss']:.5f}",
-                ]
-                for r in rows
-            ],
-        )
-    axes = varied(rows) or ["alpha"]
-    return Display(
-        f"{title}: cost in units of 1e-4, mean and s.d. over seeds",
-        ["method", *axes, "cost", "s.d.", "regret", "observed"],
-        [
-            [
-                method_name(row),
-                *(label(row[axis]) for axis in axes),
-                *(f"{row[name]:.3f}" for name in ("cost", "cost_sd")),
-                f"{row['regret']:.2%}",
-                f"{row['reference']['observed']:.3f}",
-            ]
-            for row in rows
-        ],
-    )
+def results(summary: GridSummary) -> Display:
+    return _twin_results(summary) if summary.twins else _learner_results(summary)
 
 
-def advice(study: Study, summary: Summary) -> list[Display]:
+def _twin_results(summary: GridSummary) -> Display:
+    twins = summary.twins
+    columns = [
+        ("twin", [twin.method for twin in twins]),
+        ("epochs run", [str(twin.epoch) for twin in twins]),
+    ]
+    for outcome in summary.study.outcomes:
+        errors = [f"{100 * twin.mae[outcome.name]:.3f}" for twin in twins]
+        columns.append((f"MAE (1e-2), {outcome.name}", errors))
+    columns.append(("log loss", [f"{twin.log_loss:.5f}" for twin in twins]))
+    return Display.of(summary.grid.title, columns)
+
+
+def _learner_results(summary: GridSummary) -> Display:
+    learners = summary.learners
+    columns = [("method", [method_name(each) for each in learners])]
+    for axis in varied(learners) or ["alpha"]:
+        columns.append((axis, [label(each, axis) for each in learners]))
+    columns += [
+        ("cost", [f"{each.cost:.3f}" for each in learners]),
+        ("s.d.", [f"{each.cost_sd:.3f}" for each in learners]),
+        ("regret", [f"{each.regret:.2%}" for each in learners]),
+        ("observed", [f"{each.reference['observed']:.3f}" for each in learners]),
+    ]
+    title = f"{summary.grid.title}: cost in units of 1e-4, mean and s.d. over seeds"
+    return Display.of(title, columns)
+
+
+def advice(summary: GridSummary) -> list[Display]:
     """A policy table for each learner and state, with the share of seeds that treat."""
-    rows, tables = [row for row in summary["results"] if "advice" in row], []
-    axes = [axis for axis in varied(rows) if axis != "state"]
-    for (_, state), own in split(rows, "method", "state").items():
-        header = [caption(axes, tuple(row[axis] for axis in axes)) or "advice" for row in own]
-        cells = [
-            [group_name(study, group[0]["group"])]
-            + [f"{cell['recommendation']} ({cell['confidence']:.0%})" for cell in group]
-            for group in zip(*(row["advice"] for row in own), strict=True)
-        ]
-        title = method_name(own[0]) + f", {state}" * ("state" in varied(rows))
-        tables.append(Display(title, ["group", *header], cells))
+    tabular, tables = [each for each in summary.learners if each.advice], []
+    axes = [axis for axis in varied(tabular) if axis != "state"]
+    for part in split(tabular, "method", "state"):
+        groups = [group_name(summary.study, cell.group) for cell in part[0].advice or ()]
+        columns = [("group", groups)]
+        for result in part:
+            cells = [f"{c.recommendation} ({c.confidence:.0%})" for c in result.advice or ()]
+            columns.append((caption(result, axes) or "advice", cells))
+        title = method_name(part[0])
+        if "state" in varied(tabular):
+            title += f", {part[0].state}"
+        tables.append(Display.of(title, columns))
     return tables
 
 
-def detail_tables(study: Study, summary: Summary) -> dict[str, pd.DataFrame]:
-    rows = summary["results"]
-    tables = {"results": [scalars(row, "curves") for row in rows]}
-    tables["advice"] = [
-        {name: row[name] for name in ("method", *AXES)}
-        | cell
-        | {"group": group_name(study, cell["group"])}
-        for row in rows
-        for cell in row.get("advice", ())
-    ]
-    return {name: pd.DataFrame(table) for name, table in tables.items() if table}
+def detail_tables(summary: GridSummary) -> dict[str, pd.DataFrame]:
+    advised: list[Row] = []
+    for result in summary.learners:
+        setting = {name: getattr(result, name) for name in ("method", *AXES)}
+        for cell in result.advice or ():
+            group = group_name(summary.study, cell.group)
+            advised.append(flat(cell, ("group",), **setting, group=group))
+    tables = {"results": [flat(each, ("curves",)) for each in summary.results], "advice": advised}
+    return {name: pd.DataFrame(rows) for name, rows in tables.items() if rows}

@@ -3,18 +3,19 @@
 import base64
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.storage import atomic_path, write_text
-from raydt.evidence import support
-from raydt.evidence.suppression import is_small
-from raydt.report import display, words
+from raydt.report import display, grid_tables, sentences, words
 from raydt.report.canvas import to_png
-from raydt.report.tables import Summary, write_csv
+from raydt.report.tables import write_csv
+from raydt.results.advice import MIN_PEOPLE_EACH_WAY
+from raydt.results.disclosure import is_small
+from raydt.results.summary import Summary
 
 
 def write_page(
@@ -23,14 +24,13 @@ def write_page(
     summary: Summary,
     drawings: dict[str, Callable[[], Figure]],
     tables: dict[str, pd.DataFrame],
-    **context: Any,
 ) -> None:
-    images = {n: to_png(draw, summary["cohort"]["synthetic"]) for n, draw in drawings.items()}
+    images = {n: to_png(draw, summary.cohort.synthetic) for n, draw in drawings.items()}
     for name, image in images.items():
         with atomic_path(folder / "figures" / f"{name}.png") as scratch:
             scratch.write_bytes(image)
     for name, table in tables.items():
-        write_csv(folder / "tables" / f"{name}.csv", table, summary["cohort"]["synthetic"])
+        write_csv(folder / "tables" / f"{name}.csv", table, summary.cohort.synthetic)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("raydt.report"),
         autoescape=True,
@@ -43,6 +43,13 @@ def write_page(
     )
     environment.globals["images"] = {n: base64.b64encode(png).decode() for n, png in images.items()}
     page = environment.get_template(template).render(
-        summary=summary, words=words, display=display, support=support, **context
+        summary=summary,
+        study=summary.study,
+        words=words,
+        sentences=sentences,
+        display=display,
+        grid=grid_tables,
+        min_people=MIN_PEOPLE_EACH_WAY,
+        min_events=MIN_EVENTS,
     )
     write_text(folder / "report.html", page)

@@ -1,6 +1,5 @@
 """The accounts that `init` and `prepare` print."""
 
-from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +8,7 @@ from raydt.cohort.cohort import MIN_EVENTS, Records
 from raydt.common.arrays import Array
 from raydt.report.display import Display
 from raydt.report.terminal import print_remarks, print_table
+from raydt.results.cohort import CohortAccount
 from raydt.study import Study
 
 if TYPE_CHECKING:
@@ -32,9 +32,7 @@ def _print_account(study: Study, records: Records) -> None:
         f"Read {read:,} people. Cohort: {cohort.people:,} people, {cohort.person_steps:,} "
         f"person-{study.time.step_name}s, {cohort.events:,} events."
     )
-    exclusions, blanks = ([*map(asdict, each)] for each in (records.exclusions, records.blanks))
-    remarks = {"exclusions": exclusions, "blanks": blanks}
-    print_remarks(remarks | {"notes": records.notes, "warnings": records.warnings})
+    print_remarks(CohortAccount.of(records))
 
 
 def print_preparation(study: Study, records: Records) -> None:

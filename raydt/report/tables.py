@@ -1,68 +1,92 @@
 """A summary's tables, as they are written to CSV."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from raydt.common.spreadsheet_text import escape
 from raydt.common.storage import write_text
+from raydt.results.base import Record
+from raydt.results.summary import RunSummary, TwinCheck, ValidateSummary
 
-Summary = dict[str, Any]
+Row = dict[str, object]
 SUPPRESSED = "suppressed"
 SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed", "at_entry", "carried", "expired")
 
 
-def policy_table(summary: Summary) -> pd.DataFrame:
-    columns = ("recommendation", "confidence", "evidence")
-    return pd.DataFrame([row["group"] | {c: row[c] for c in columns} for row in summary["groups"]])
+def policy_table(summary: RunSummary) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            **group.group,
+            "recommendation": group.recommendation,
+            "confidence": group.confidence,
+            "evidence": group.evidence,
+        }
+        for group in summary.groups
+    )
 
 
-def detail_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+def detail_tables(summary: RunSummary | ValidateSummary) -> dict[str, pd.DataFrame]:
     """The figures behind the report, by file name."""
-    samples = summary["validation"].items()
-    outcomes = [({"sample": name}, outcome) for name, s in samples for outcome in s["outcomes"]]
-    tables = {
-        "twin_fit": [sample | scalars(outcome) for sample, outcome in outcomes],
-        "twin_by_step": [
-            sample | {"outcome": outcome["outcome"]} | row
-            for sample, outcome in outcomes
-            for row in outcome["by_step"]
-        ],
-        "twin_by_covariate": [{"sample": name} | row for name, s in samples for row in s["tables"]],
-        "natural_course": [{"sample": n} | row for n, s in samples for row in s.get("course", ())],
-        "exclusions": summary["cohort"]["exclusions"],
-        "blanks": summary["cohort"]["blanks"],
-        "markov": [scalars(row) for row in summary.get("markov", [])],
-    }
-    if "groups" in summary:
-        groups, policies = summary["groups"], summary["policies"]
-        tables["policies"] = [{"policy": name} | scalars(row) for name, row in policies.items()]
-        tables["evidence"] = [row["group"] | scalars(row, "group") for row in groups]
-        tables["cost_by_step"] = [
-            row["group"] | point | {"since": point["since"] or "never"}
-            for row in groups
-            for point in row.get("cost_by_step", ())
-        ]
-        tables["learning"] = [
-            {"learner": name, "epoch": epoch} | dict(zip(curves, values, strict=True))
-            for name, curves in summary["learning"].items()
-            for epoch, values in enumerate(zip(*curves.values(), strict=True), 1)
-        ]
+    tables = _twin_tables(summary)
+    tables["exclusions"] = [flat(left_out) for left_out in summary.cohort.exclusions]
+    tables["blanks"] = [flat(column) for column in summary.cohort.blanks]
+    if isinstance(summary, RunSummary):
+        tables |= _policy_tables(summary)
     return {name: _frame(rows) for name, rows in tables.items() if rows}
 
 
-def scalars(row: dict[str, Any], skip: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name, value in row.items():
-        if isinstance(value, dict) and name != skip:
-            flat |= {f"{name}_{part}".removesuffix("_value"): v for part, v in value.items()}
-        elif not isinstance(value, list | dict):
-            flat[name] = value
-    return flat
+def _twin_tables(check: TwinCheck) -> dict[str, list[Row]]:
+    fit, by_step, by_covariate, course = [], [], [], []
+    for name, sample in check.validation.items():
+        for outcome in sample.outcomes:
+            fit.append(flat(outcome, sample=name))
+            by_step += [
+                flat(rate, sample=name, outcome=outcome.outcome) for rate in outcome.by_step
+            ]
+        by_covariate += [flat(rate, sample=name) for rate in sample.tables]
+        course += [flat(row, sample=name) for row in sample.course]
+    return {
+        "twin_fit": fit,
+        "twin_by_step": by_step,
+        "twin_by_covariate": by_covariate,
+        "natural_course": course,
+        "markov": [flat(test) for test in check.markov or ()],
+    }
 
 
-def _frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
+def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
+    by_step: list[Row] = [
+        {**group.group, **flat(point), "since": point.since or "never"}
+        for group in summary.groups
+        for point in group.cost_by_step or ()
+    ]
+    learning: list[Row] = [
+        {"learner": learner, "epoch": epoch + 1, **{name: curve[epoch] for name, curve in curves}}
+        for learner, curves in summary.learning.items()
+        for epoch in range(len(curves.cost))
+    ]
+    return {
+        "policies": [flat(policy, policy=name) for name, policy in summary.policies.items()],
+        "evidence": [{**group.group, **flat(group, ("group",))} for group in summary.groups],
+        "cost_by_step": by_step,
+        "learning": learning,
+    }
+
+
+def flat(record: Record, skip: tuple[str, ...] = (), /, **labels: object) -> Row:
+    """The labels, and then a column for each of the record's single values and of their parts."""
+    row = dict(labels)
+    for name, value in record.model_dump(mode="json", exclude=set(skip)).items():
+        if isinstance(value, Mapping):
+            row |= {f"{name}_{part}".removesuffix("_value"): v for part, v in value.items()}
+        elif not isinstance(value, list):
+            row[name] = value
+    return row
+
+
+def _frame(rows: list[Row]) -> pd.DataFrame:
     return pd.DataFrame(
         {name: SUPPRESSED if v is None and name in SUPPRESSIBLE else v for name, v in row.items()}
         for row in rows

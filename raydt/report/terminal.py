@@ -2,9 +2,8 @@
 
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import rich.progress as bars
 from rich import box
@@ -13,10 +12,10 @@ from rich.table import Table
 from rich.text import Text
 
 from raydt.common.progress import Progress
-from raydt.report import display, grid_tables, words
+from raydt.report import display, grid_tables, sentences, words
 from raydt.report.display import Display
-from raydt.report.tables import Summary
-from raydt.study import Study
+from raydt.results.cohort import CohortAccount
+from raydt.results.summary import GridSummary, RunSummary, ValidateSummary
 
 LOG_EVERY_SECONDS = 30
 
@@ -66,64 +65,64 @@ def print_table(shown: Display, synthetic: bool) -> None:
     for row in shown.rows:
         # Shorter intervals keep the tables within 80 columns.
         table.add_row(*(re.sub(r"(?<=\d) to (?=[-+\d.,]+\)$)", ", ", cell) for cell in row))
-    console().print(f"\n{shown.title}{' (synthetic data)' * synthetic}", style="bold")
+    title = f"{shown.title} (synthetic data)" if synthetic else shown.title
+    console().print(f"\n{title}", style="bold")
     console().print(table)
 
 
-def print_cohort(cohort: dict[str, Any], unit: str) -> None:
-    kind = "Synthetic cohort" if cohort["synthetic"] else "Cohort"
+def print_cohort(cohort: CohortAccount, unit: str) -> None:
+    kind = "Synthetic cohort" if cohort.synthetic else "Cohort"
     print(
-        f"{kind}: {cohort['people']:,} people, {cohort['person_months']:,} person-{unit}s, "
-        f"{cohort['events']:,} events; {words.count(cohort['eligible'])} people face the decision."
+        f"{kind}: {cohort.people:,} people, {cohort.person_months:,} person-{unit}s, "
+        f"{cohort.events:,} events; {words.count(cohort.eligible)} people face the decision."
     )
     print_remarks(cohort)
 
 
-def print_remarks(cohort: dict[str, Any]) -> None:
-    """A count that is None is too small to show."""
+def print_remarks(cohort: CohortAccount) -> None:
+    def amounts(counts: Sequence[int | None], things: Sequence[str]) -> str:
+        named = zip(counts, things, strict=True)
+        return ", ".join(words.amount(count, what) for count, what in named if count != 0)
 
-    def amounts(row: dict[str, Any], kinds: dict[str, str]) -> str:
-        return ", ".join(words.amount(row[k], what) for k, what in kinds.items() if row[k] != 0)
-
-    for row in cohort["exclusions"]:
-        print(f"  Left out: {row['reason']} ({amounts(row, {'people': 'people', 'rows': 'rows'})})")
-    for row in cohort["blanks"]:
-        print(f"  Not measured: {row['column']} ({amounts(row, words.KINDS_OF_BLANK)})")
-    for note in cohort["notes"]:
+    for left_out in cohort.exclusions:
+        how_many = amounts((left_out.people, left_out.rows), ("people", "rows"))
+        print(f"  Left out: {left_out.reason} ({how_many})")
+    for blanks in cohort.blanks:
+        print(f"  Not measured: {blanks.column} ({amounts(blanks.counts, words.KINDS_OF_BLANK)})")
+    for note in cohort.notes:
         print(f"  Note: {note}")
-    for warning in cohort["warnings"]:
+    for warning in cohort.warnings:
         print(f"  Warning: {warning}")
 
 
-def print_run(summary: Summary) -> None:
-    study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
-    print_cohort(summary["cohort"], study.time.step_name)
-    if question := words.question(study):
+def print_run(run: RunSummary) -> None:
+    synthetic = run.cohort.synthetic
+    print_cohort(run.cohort, run.study.time.step_name)
+    if question := sentences.question(run.study):
         console().print(question)
-    print_table(display.policy(study, summary), synthetic)
+    print_table(display.policy(run), synthetic)
     console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
-    print_table(display.comparison(study, summary), synthetic)
-    if study.is_live:
-        print_table(display.risks(study, summary), synthetic)
-    console().print(words.refit_method(summary), "\n")
-    for statement in words.advice(study, summary):
+    print_table(display.comparison(run), synthetic)
+    print_table(display.risks(run), synthetic)
+    console().print(sentences.refit_method(run), "\n")
+    for statement in sentences.advice(run):
         console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
-    for sentence in (words.overall_effect(study, summary), *words.disagreements(study, summary)):
+    for sentence in (sentences.overall_effect(run), *sentences.disagreements(run)):
         console().print(sentence)
 
 
-def print_validation(summary: Summary) -> None:
-    study, synthetic = Study.model_validate(summary["study"]), summary["cohort"]["synthetic"]
-    print_cohort(summary["cohort"], study.time.step_name)
+def print_validation(summary: ValidateSummary) -> None:
+    study, synthetic = summary.study, summary.cohort.synthetic
+    print_cohort(summary.cohort, study.time.step_name)
     print_table(display.rates_by_covariate(study, summary, "all"), synthetic)
     print_table(display.fit(study, summary), synthetic)
-    if "course" in summary["validation"]["all"]:
-        print_table(display.course(summary), synthetic)
-    if "markov" in summary:
+    print_table(display.course(summary), synthetic)
+    if summary.markov:
         print_table(display.markov(summary), synthetic)
 
 
-def print_grid(summary: Summary) -> None:
-    study = Study.model_validate(summary["study"])
-    print_cohort(summary["cohort"], study.time.step_name)
-    print_table(grid_tables.results(study, summary), summary["cohort"]["synthetic"])
+def print_grid(summary: GridSummary) -> None:
+    print_cohort(summary.cohort, summary.study.time.step_name)
+    print_table(grid_tables.results(summary), summary.cohort.synthetic)
+    if summary.best_table == "search":
+        console().print("regret: the cost above that of the best table found by search.")

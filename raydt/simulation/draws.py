@@ -5,10 +5,13 @@ So a result does not depend on which actor computed it, nor on how often. The mi
 
 import numba
 import numpy as np
+from scipy.special import pdtr
 
 from raydt.common.arrays import Array
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_POISSON_CDF = pdtr(np.arange(14), 1.0)
+_BOOTSTRAP_STREAM = 0xB007
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 
 
@@ -28,10 +31,28 @@ def two_uniforms(bits: np.uint64) -> tuple[float, float]:
 
 @numba.njit(cache=True)
 def uniforms(seeds: Array, epoch: int, episodes: Array, step: int, count: int) -> Array:
-    """[rows, count], from each row's seed and episode [rows]."""
+    """Uniform numbers [rows, count], from each row's seed and episode [rows]."""
     drawn = np.empty((len(seeds), count))
     for row in range(len(seeds)):
         key = fold(fold(fold(fold(np.uint64(1), seeds[row]), epoch), episodes[row]), step)
         for number in range(count):
             drawn[row, number] = two_uniforms(fold(key, number))[0]
     return drawn
+
+
+@numba.njit(cache=True)
+def resample(draw: int, people: Array) -> Array:
+    """How often each person is drawn: Poisson(1), so that any shard can tell for its own."""
+    key = fold(np.uint64(_BOOTSTRAP_STREAM), draw)
+    times = np.zeros(len(people))
+    for position, person in enumerate(people):
+        chance, count = two_uniforms(fold(key, person))[0], 0
+        while count < len(_POISSON_CDF) and chance >= _POISSON_CDF[count]:
+            count += 1
+        times[position] = count
+    return times
+
+
+def prior_noise(draw: int) -> np.random.Generator:
+    """What moves the centre of the priors in this resample."""
+    return np.random.default_rng([_BOOTSTRAP_STREAM, draw])

@@ -1,13 +1,12 @@
 """The twin as a Gymnasium environment, single or vectorised.
 
-An episode follows one person, drawn at random, from the step after their series. Action 1 treats;
-where that is forbidden it counts as action 0. The reward is the expected one, as in a rollout.
-The study's end terminates an episode, as the event does: the agent sees the calendar, and no cost
-lies beyond it to bootstrap from. So nothing is ever truncated.
+An episode follows one person, drawn at random. Action 1 treats. A forbidden action counts as the
+other one. The reward is the expected one, as it is for the tabular learners. The study's end
+terminates an episode, as an event does: the agent sees the calendar, and no cost lies beyond it to
+bootstrap from. So nothing is ever truncated.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
@@ -17,95 +16,63 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from raydt.common.arrays import Array
-from raydt.simulation.branches import Branches, list_branches
+from raydt.simulation.interface import World, chance_of_ending
+from raydt.simulation.moments import Moment, moment_of
 from raydt.simulation.observations import Observer
-from raydt.simulation.population import Block
-from raydt.study import Study
+from raydt.simulation.transitions import expected_reward
 
-Info = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Futures:
-    """Every branch of the whole population, with its hazards. Nothing writes to its arrays."""
-
-    study: Study
-    branches: Branches
-    risk: Array
-    """[branches, steps]: the event's hazard."""
-
-    @classmethod
-    def of(cls, study: Study, blocks: list[Block], risks: list[Array]) -> "Futures":
-        """From each block's hazards [branches, steps], in the order of `blocks`."""
-        # Branches are listed start by start, so those of joined blocks keep their order.
-        branches, risk = list_branches(study, _joined(blocks)), np.concatenate(risks)
-        if len(risk) != len(branches.start):
-            raise ValueError(f"{len(risk)} rows of risks for {len(branches.start)} branches")
-        return cls(study, branches, risk)
-
-
-def _joined(blocks: list[Block]) -> Block:
-    def join(field: str) -> Array:
-        return np.concatenate([getattr(block, field) for block in blocks])
-
-    starts_before = np.cumsum([0] + [len(block.group) for block in blocks[:-1]])
-    return Block(
-        number=0,
-        person=join("person"),
-        start=np.concatenate([b.start + n for b, n in zip(blocks, starts_before, strict=True)]),
-        recorded=join("recorded"),
-        covariates={
-            name: np.concatenate([block.covariates[name] for block in blocks])
-            for name in blocks[0].covariates
-        },
-        doses=join("doses"),
-        series_step=join("series_step"),
-        group=join("group"),
-    )
+Info = dict[str, object]
 
 
 class _Episodes:
     """The dynamics of `count` episodes side by side."""
 
-    def __init__(
-        self, futures: Futures, alpha: float, count: int, continuous: Sequence[str]
-    ) -> None:
-        self.futures, self.alpha = futures, alpha
-        self.observer = Observer(futures.study, futures.branches.block, continuous)
+    def __init__(self, world: World, alpha: float, count: int, continuous: Sequence[str]) -> None:
+        self.world, self.alpha = world, alpha
+        self.observer = Observer(world, continuous)
         self.space = Box(0, 1, (self.observer.size,), np.float32)
-        self.start, self.step, self.treated_at = np.zeros((3, count), np.int64)
+        self.course = world.beginnings.take(np.zeros(count, np.int64))
+        self.taken = np.zeros(count, np.int64)
         self.ended = np.ones(count, bool)
 
-    def observe(self) -> Array:
-        return self.observer.observe(self.start, self.step, self.treated_at)
+    def _moment(self) -> Moment:
+        return moment_of(self.world.study, self.course.state, self.taken)
 
-    def begin(self, rng: np.random.Generator, which: Array | slice = slice(None)) -> None:
-        block = self.futures.branches.block
-        start = rng.choice(block.start, len(self.start[which]))
-        self.start[which], self.step[which] = start, block.series_step[start] + 1
-        self.treated_at[which], self.ended[which] = self.futures.study.time.steps, False
+    def observe(self) -> Array:
+        return self.observer.observe(self._moment())
+
+    def begin(self, rng: np.random.Generator, which: Array | None = None) -> None:
+        """Start new episodes in these places (bool), or in all."""
+        rows = np.arange(len(self.ended)) if which is None else np.flatnonzero(which)
+        people = rng.choice(len(self.world.beginnings.step), len(rows))
+        self.course.put(rows, self.world.beginnings.take(people))
+        self.taken[rows], self.ended[rows] = 0, False
 
     def advance(self, actions: Array, rng: np.random.Generator) -> Array:
         """The rewards [count]. An episode that has ended stays as it is, and earns 0."""
-        study, live = self.futures.study, np.flatnonzero(~self.ended)
-        start, step = self.start[live], self.step[live]
-        treats = (actions[live] == 1) & self.observer.may_treat(start, step, self.treated_at[live])
-        self.treated_at[live[treats]] = step[treats]
-        branch = self.futures.branches.row[start, self.treated_at[live]]
-        hazard = self.futures.risk[branch, step].astype(np.float64)
-        dose_cost = self.alpha * (1 if study.decision.cost_form == "additive" else hazard)
-        rewards = np.zeros(len(self.ended))
-        rewards[live] = -(hazard + dose_cost * treats)
-        self.step[live] += 1
-        self.ended[live] = (rng.random(len(live)) < hazard) | (step == study.time.steps - 1)
+        study, stepper = self.world.study, self.world.stepper
+        going, rewards = np.flatnonzero(~self.ended), np.zeros(len(self.ended))
+        if not len(going):
+            return rewards
+        moment, course = self._moment(), self.course.take(going)
+        treats = (((actions == 1) & moment.legal) | moment.kept)[going]
+        noise = rng.random((len(going), stepper.noise_count))
+        hazards = stepper.advance(course, treats.astype(np.int64), noise).astype(np.float64)
+        self.course.put(going, course)
+        self.taken[going] += 1
+        has_event = rng.random(len(going)) < chance_of_ending(study, hazards)
+        self.ended[going] = has_event | (course.step == study.time.steps)
+        rewards[going] = expected_reward(
+            hazards[:, 0], treats, self.alpha, study.decision.cost_form
+        )
         return rewards
 
 
 class TwinEnv(gymnasium.Env[Array, np.int64]):
     """One episode at a time. `Observer` describes the observation."""
 
-    def __init__(self, futures: Futures, alpha: float, continuous: Sequence[str] = ()) -> None:
-        self._episodes = _Episodes(futures, alpha, 1, continuous)
+    def __init__(self, world: World, alpha: float, continuous: Sequence[str] = ()) -> None:
+        self._episodes = _Episodes(world, alpha, 1, continuous)
         self.observation_space, self.action_space = self._episodes.space, Discrete(2)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
@@ -125,9 +92,9 @@ class TwinVectorEnv(VectorEnv[Array, Array, Array]):
     """`num_envs` episodes at a time. The step after an episode's last begins a new one."""
 
     def __init__(
-        self, futures: Futures, alpha: float, num_envs: int, continuous: Sequence[str] = ()
+        self, world: World, alpha: float, num_envs: int, continuous: Sequence[str] = ()
     ) -> None:
-        self._episodes = _Episodes(futures, alpha, num_envs, continuous)
+        self._episodes = _Episodes(world, alpha, num_envs, continuous)
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.num_envs = num_envs
         self.single_observation_space, self.single_action_space = self._episodes.space, Discrete(2)

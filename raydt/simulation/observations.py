@@ -1,13 +1,17 @@
 """What an agent in the environment is shown of where an episode stands."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, Covariates
 from raydt.common.errors import InputError
-from raydt.simulation.population import Block
+from raydt.simulation.interface import World
+from raydt.simulation.moments import Moment, moment_of
+from raydt.simulation.rules import Rule
 from raydt.study import Study
+from raydt.study.schema import HISTORY
 
 ACTION_MASK = slice(-2, None)
 """The entries of an observation that are 1 if waiting, and if treating, is allowed."""
@@ -18,42 +22,66 @@ class Observer:
 
     - each grouping covariate, one-hot, or scaled to its range if it is named in `continuous`;
     - the calendar step, one-hot since risk comes in waves, and all 0 once the study is over;
-    - the steps since the series, whether treated, and the steps since treatment;
+    - the steps since entry or the series, whether treated, and the steps since treatment;
+    - for a repeated treatment, how often it has been given;
     - the action mask.
     """
 
-    def __init__(self, study: Study, block: Block, continuous: Sequence[str] = ()) -> None:
-        _require_continuous_groups(study, continuous)
-        self._steps, self._min_gap = study.time.steps, study.decision.options[0]
-        self._series_step = block.series_step
-        columns = []
-        for name in study.decision.groups:
-            spec, values = study.factor(name), block.covariates[name]
-            if name in continuous:
-                columns.append((values - values.min()) / (np.ptp(values) or 1))
-            else:
-                columns.append(np.eye(len(spec.labels))[spec.level(values)])
-        self._profiles = np.column_stack(columns).astype(np.float32)
-        self._calendar = np.eye(self._steps + 1, self._steps, dtype=np.float32)
-        self.size = self.observe(*np.zeros((3, 1), np.int64)).shape[1]
+    def __init__(self, world: World, continuous: Sequence[str] = ()) -> None:
+        self.study, steps = world.study, world.study.time.steps
+        _require_continuous_groups(self.study, continuous)
+        self.ranges: dict[str, tuple[float, float]] = {}
+        """The lowest value of each continuous entry, and the width of its range."""
+        at_first = self.study.modelled(world.beginnings.values)
+        for name in continuous:
+            values = np.array([0, steps]) if name in HISTORY else at_first[name]
+            self.ranges[name] = (values.min(), np.ptp(values) or 1)
+        self._calendar = np.eye(steps + 1, steps, dtype=np.float32)
+        someone = world.beginnings.take(slice(1))
+        self.size = self.observe(moment_of(self.study, someone.state, 0)).shape[1]
 
-    def may_treat(self, start: Array, step: Array, treated_at: Array) -> Array:
-        """bool [n], from arrays [n]. For the untreated, `treated_at` is the number of steps."""
-        due = step - self._series_step[start] >= self._min_gap
-        return np.asarray(due & (treated_at == self._steps) & (step < self._steps))
-
-    def observe(self, start: Array, step: Array, treated_at: Array) -> Array:
-        """float32 [n, size], from the same arguments as `may_treat`."""
-        columns = [
-            self._profiles[start],
-            self._calendar[step],
-            (step - self._series_step[start]) / self._steps,
-            treated_at < step,
-            np.maximum(step - treated_at, 0) / self._steps,
-            np.ones(len(start)),
-            self.may_treat(start, step, treated_at),
+    def observe(self, moment: Moment) -> Array:
+        """The observations, float32 [n, size], of a moment [n]."""
+        study, state, steps = self.study, moment.state, self.study.time.steps
+        given = state["doses"] - study.decision.after_dose
+        columns = [self._covariate(name, state[name]) for name in study.decision.groups]
+        columns += [
+            self._calendar[state["time"]],
+            moment.since_origin(study) / steps,
+            given > 0,
+            np.where(given > 0, state["since_dose"], 0) / steps,
         ]
+        if study.decision.pattern == "repeated":
+            columns.append(np.minimum(given / steps, 1))
+        columns += [~moment.kept, moment.legal | moment.kept]
         return np.column_stack(columns).astype(np.float32)
+
+    def _covariate(self, name: str, values: Array) -> Array:
+        if name not in self.ranges:
+            spec = self.study.factor(name)
+            return np.asarray(spec.level(values)[:, None] == np.arange(len(spec.labels)))
+        if name not in HISTORY:
+            values = self.study.covariates[name].modelled(values)
+        lowest, width = self.ranges[name]
+        return np.clip((values - lowest) / width, 0, 1)
+
+
+@dataclass(frozen=True)
+class ByObservation(Rule):
+    """Any deterministic policy for the environment, as a rule that a simulator can measure."""
+
+    observer: Observer
+    policy: Callable[[Array], Array]
+    """Observations [n, size] to actions [n]."""
+
+    def chance(self, study: Study, moment: Moment) -> Array:
+        treats = moment.kept.copy()
+        if moment.legal.any():
+            treats[moment.legal] = self.policy(self.observer.observe(moment[moment.legal])) == 1
+        return treats
+
+    def traits(self, study: Study, covariates: Covariates) -> list[Array]:
+        return [covariates[name] for name in self.observer.ranges if name in covariates]
 
 
 def _require_continuous_groups(study: Study, names: Sequence[str]) -> None:

@@ -1,69 +1,103 @@
 """What a learner is told of where an episode stands."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Protocol
 
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.simulation.moments import NO_SAY, Moment
+from raydt.simulation.transitions import StateKind
 from raydt.study import Study
 
-StateKind = Literal["bands", "calendar", "live"]
 
+class StateSpace(Protocol):
+    """A state's number is `group * per_group + within_group`."""
 
-@dataclass(frozen=True)
-class StateSpace:
-    """A state's number is `group * per_group + index[series step, step treated, step]`."""
-
-    index: Array
-    """int32 [steps, steps + 1, steps + 1]. The last step treated stands for not yet."""
     per_group: int
-    option_at: Array
-    """[steps + 1]: by steps since the series, the table's option to consult; -1 for no choice."""
+
+    def within_group(self, moment: Moment) -> Array: ...
+
+    def slot(self, moment: Moment) -> Array:
+        """The table's slot that the learner consults, or NO_SAY where it has no choice."""
 
 
 def state_space(study: Study, kind: StateKind) -> StateSpace:
-    return _bands(study) if kind == "bands" else _calendar(study)
+    if kind == "calendar":
+        return Calendar(study)
+    if kind == "contexts":
+        return Contexts(study)
+    return Bands(study) if study.has_one_timed_dose else Slots(study)
 
 
-def live_contexts(study: Study, kind: StateKind) -> int:
-    """A live state's number is `(group * (1 + slots) + slot) * contexts + context`.
-
-    Slot 0 is where the table has no say. A context is the step, and whether no, one or more
-    treatments have been given; the paper's learner knows of neither.
-    """
-    return 1 if kind == "bands" else 3 * study.time.steps
-
-
-def states_per_group(study: Study, kind: StateKind) -> int:
-    if study.is_live:
-        return (1 + study.decision.slots) * live_contexts(study, kind)
-    return state_space(study, kind).per_group
-
-
-def _bands(study: Study) -> StateSpace:
+class Bands:
     """The paper's: the band of time since the last dose, whichever dose that was."""
-    steps, options = study.time.steps, study.decision.options
-    series, treated, step = np.ogrid[:steps, : steps + 1, : steps + 1]
-    since = step - np.where((treated < step) & (treated < steps), treated, series)
-    index = np.searchsorted(options, since, side="right").astype(np.int32)
-    option_at = np.searchsorted(options, np.arange(steps + 1), side="right") - 1
-    return StateSpace(index, len(options) + 1, option_at)
+
+    def __init__(self, study: Study) -> None:
+        self.options = study.decision.options
+        self.per_group = 1 + len(self.options)
+
+    def within_group(self, moment: Moment) -> Array:
+        return np.asarray(np.searchsorted(self.options, moment.state["since_dose"], side="right"))
+
+    def slot(self, moment: Moment) -> Array:
+        return np.where(moment.legal, self.within_group(moment) - 1, NO_SAY)
 
 
-def _calendar(study: Study) -> StateSpace:
-    """The step, the time since the series and the time of treatment: a Markov state.
+class Slots:
+    """The table's own row and nothing else. State 0 is wherever the table has no say."""
+
+    def __init__(self, study: Study) -> None:
+        self.per_group = 1 + study.decision.slots
+
+    def within_group(self, moment: Moment) -> Array:
+        return np.asarray(moment.option - NO_SAY)
+
+    def slot(self, moment: Moment) -> Array:
+        return moment.option
+
+
+class Contexts:
+    """The table's row, the step, and whether no, one or more treatments have been given."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.shape = (1 + study.decision.slots, study.time.steps, 3)
+        self.per_group = int(np.prod(self.shape))
+
+    def within_group(self, moment: Moment) -> Array:
+        row = moment.option - NO_SAY
+        given = moment.state["doses"] - self.study.decision.after_dose
+        position = (row, moment.state["time"], given)
+        return np.asarray(np.ravel_multi_index(position, self.shape, mode="clip"))
+
+    def slot(self, moment: Moment) -> Array:
+        return moment.option
+
+
+class Calendar:
+    """The step, the step of the series and that of treatment: Markov, for one timed dose.
 
     Treatment is offered only on reaching an option, since a table can ask for nothing else.
     """
-    steps, options = study.time.steps, study.decision.options
-    index = np.zeros((steps, steps + 1, steps + 1), np.int32)
-    count = 0
-    for series in range(steps - 1):
-        for treated in (steps, *(series + o for o in options if series + o < steps)):
-            first = series + 1 if treated == steps else treated + 1
-            index[series, treated, first:steps] = count + np.arange(steps - first)
-            count += steps - first
-    option_at = np.full(steps + 1, -1)
-    option_at[list(options)] = np.arange(len(options))
-    return StateSpace(index, count, option_at)
+
+    def __init__(self, study: Study) -> None:
+        steps, options = study.time.steps, study.decision.options
+        self.after_dose, self.not_yet = study.decision.after_dose, steps
+        self.index = np.zeros((steps, steps + 1, steps + 1), np.int32)
+        """By the step of the series, the step treated and the present step."""
+        self.per_group = 0
+        for series in range(steps - 1):
+            possible = [series + option for option in options if series + option < steps]
+            for treated in (self.not_yet, *possible):
+                first = series + 1 if treated == self.not_yet else treated + 1
+                self.index[series, treated, first:steps] = self.per_group + np.arange(steps - first)
+                self.per_group += steps - first
+
+    def within_group(self, moment: Moment) -> Array:
+        step, last_dose = moment.state["time"], moment.state["time"] - moment.state["since_dose"]
+        series = step - moment.taken - 1
+        treated = np.where(moment.state["doses"] > self.after_dose, last_dose, self.not_yet)
+        return np.asarray(self.index[series, treated, step])
+
+    def slot(self, moment: Moment) -> Array:
+        return moment.option

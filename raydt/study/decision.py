@@ -10,6 +10,7 @@ from raydt.study.base import Edges, Name, Section, rising
 from raydt.study.covariates import Continuous, Covariate
 
 CostForm = Literal["multiplicative", "additive"]
+Contrast = Literal["hazard", "risk"]
 
 
 class Condition(Section):
@@ -84,6 +85,13 @@ class Decision(Section):
         return self.pattern in ("once", "kept") and not self.options
 
     @property
+    def steps_to_first_option(self) -> int:
+        """Counted from an episode's first step, which is the one after the dose that starts it."""
+        if not self.options:
+            return 0
+        return self.options[0] - 1 if self.after_dose else self.options[0]
+
+    @property
     def slots(self) -> int:
         """The moments at which a table has a say. With no options, every step is the same one."""
         return max(len(self.options), 1)
@@ -106,3 +114,8 @@ class Simulation(Section):
     live: bool = False
     """Step the twin live even where branch tables would be exact."""
     episodes: int = Field(40_000, ge=1000, le=2_000_000)
+
+    @property
+    def episodes_per_pass(self) -> int:
+        """How many an epoch takes, and a resample."""
+        return self.episodes // 10

@@ -1,9 +1,10 @@
 """A grid of experiments, as a validated file. docs/experiments.md describes each key."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
@@ -12,7 +13,7 @@ from raydt.common.storage import check_version, fingerprint
 from raydt.study import Study, load_study
 from raydt.study.base import Name, Section
 from raydt.study.loading import DEFAULT_STUDY, find_file, overlaid, read_yaml, validated
-from raydt.study.settings import Alpha, LearnerName, Seed
+from raydt.study.settings import Alpha, LearnerName, Seed, TuneSettings
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "tune_configs"
@@ -46,6 +47,14 @@ class TwinVariant(Section):
     learning_rate: PositiveFloat
 
 
+class Network(Section):
+    """One DQN."""
+
+    hidden: int
+    learning_rate: float
+    continuous: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Trial:
     kind: Literal["tabular", "dqn", "twin"]
@@ -54,18 +63,25 @@ class Trial:
     alpha: float | None = None
     discount: float | None = None
     state: str = BASE_STATE
-    settings: dict[str, Any] = field(default_factory=dict)
+    network: Network | None = None
+    twin: TwinVariant | None = None
 
     @property
     def name(self) -> str:
-        """Readable, unique, and safe as a file's name."""
-        parts = [self.method, *[f"alpha{self.alpha}"] * (self.alpha is not None)]
-        parts += [f"discount{self.discount}"] * (self.discount is not None)
-        parts += [self.state] * (self.state != BASE_STATE)
-        text = "".join(
-            c if c.isascii() and (c.isalnum() or c == ".") else "-" for c in "-".join(parts)
-        )
-        return f"{text[:80]}-seed{self.seed}-{fingerprint(vars(self))[:4]}"
+        """Readable, unique, and safe as a file's name. Stored grids resume by it."""
+        parts = [self.method]
+        if self.alpha is not None:
+            parts.append(f"alpha{self.alpha}")
+        if self.discount is not None:
+            parts.append(f"discount{self.discount}")
+        if self.state != BASE_STATE:
+            parts.append(self.state)
+        readable = re.sub(r"[^A-Za-z0-9.]", "-", "-".join(parts))
+        labels = ("kind", "method", "seed", "alpha", "discount", "state")
+        content = {label: getattr(self, label) for label in labels}
+        settings = self.network or self.twin
+        content["settings"] = settings.model_dump() if settings else {}
+        return f"{readable[:80]}-seed{self.seed}-{fingerprint(content)[:4]}"
 
 
 class Grid(Section):
@@ -109,7 +125,7 @@ class Grid(Section):
                 f"{twin.layers}x{twin.hidden}, {twin.epochs} epochs, rate {twin.learning_rate:g}"
             )
             epochs = max(1, round(twin.epochs * self.twin_epoch_share))
-            found.append(Trial("twin", label, settings=twin.model_dump() | {"epochs": epochs}))
+            found.append(Trial("twin", label, twin=twin.model_copy(update={"epochs": epochs})))
         if dqn := self.dqn:
             seeds = range(self.seed, self.seed + dqn.seeds)
             for hidden, rate, values, alpha, seed in product(
@@ -118,8 +134,8 @@ class Grid(Section):
                 label = f"DQN {hidden}, rate {rate:g}" + "".join(
                     f", {n} continuous" for n in values
                 )
-                settings = {"hidden": hidden, "learning_rate": rate, "continuous": values}
-                found.append(Trial("dqn", label, seed, alpha, settings=settings))
+                network = Network(hidden=hidden, learning_rate=rate, continuous=values)
+                found.append(Trial("dqn", label, seed, alpha, network=network))
         discounts: tuple[float | None, ...] = self.discounts or (None,)
         seeds = range(self.seed, self.seed + self.seeds)
         for state, learner, alpha, discount, seed in product(
@@ -153,6 +169,12 @@ class GridFile:
     def locate(self, study: str) -> Path:
         return find_file(study, DEFAULT_STUDY.parent, self.path.parent)
 
+    def complete(self, settings: TuneSettings) -> TuneSettings:
+        """The settings, with the grid's study and number of people wherever they give none."""
+        study = self.locate(self.grid.study) if self.grid.study else None
+        filled = {"study": settings.study or study, "people": settings.people or self.grid.people}
+        return settings.model_copy(update=filled)
+
     def studies(self, base: Study) -> dict[str, Study]:
         """The study of each state, checked against what a grid can do."""
         grid, found = self.grid, {BASE_STATE: base}
@@ -161,10 +183,10 @@ class GridFile:
             content = base.model_dump()
             content["decision"] |= table
             found[label] = validated(Study, content, f"The study, with the groups of {name},")
-        if any(study.is_live for study in found.values()):
+        if grid.twins and not base.has_fixed_histories:
             raise InputError(
-                f"{self.path}: a grid needs exact evaluation, and this study is stepped live. "
-                "Use raydt run for each setting."
+                f"{self.path}: twins varies the paper's twin, which needs a dose series and fixed "
+                "covariates. Use raydt validate for each setting of this study's twin."
             )
         for names in grid.dqn.continuous if grid.dqn else ():
             for name in names:

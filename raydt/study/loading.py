@@ -71,6 +71,10 @@ def validated(model: type[Model], content: object, source: Path | str) -> Model:
         raise InputError("\n".join(lines)) from error
 
 
+def read_model(model: type[Model], path: Path) -> Model:
+    return validated(model, read_yaml(path), path)
+
+
 def find_file(name: Path | str, shipped: Path, beside: Path = Path()) -> Path:
     """A user's file, or else the shipped one that has this bare name."""
     own, ours = beside / name, shipped / f"{name}.yaml"
@@ -101,7 +105,7 @@ def _extended(content: Mapping[str, Any], source: Path, depth: int = 0) -> dict[
     return overlaid(_extended(read_yaml(path), path, depth + 1), own)
 
 
-def load_study(source: Path | Mapping[str, Any] | None = None) -> Study:
+def load_study(source: Path | Mapping[str, object] | None = None) -> Study:
     """From a file, a shipped study's name or a file's content; by default the first shipped."""
     if isinstance(source, Mapping):
         # Later versions only add keys, and the version is part of a run's identity.

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 from raydt.common.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising
 from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
-from raydt.study.decision import Conditions, Decision, Simulation, Strategy
+from raydt.study.decision import Conditions, Contrast, Decision, Simulation, Strategy
 from raydt.study.exports import Exports, Reading
 from raydt.study.roles import Marker, Outcome, Treatment
 from raydt.study.time import Time
@@ -209,13 +209,26 @@ class Study(Section):
         return simple and self.decision.after_dose > 0 and bool(self.fixed_groups)
 
     @property
-    def is_live(self) -> bool:
-        """Whether shards must step the twin, since branch tables cannot hold every future."""
+    def has_one_timed_dose(self) -> bool:
+        """The paper's question: one more dose after a series, at an option, with all else fixed."""
         decision = self.decision
         one_choice = decision.pattern == "once" and bool(decision.options)
         fixed = not any(self.factor(n).varies for n in (*decision.groups, *decision.eligible))
-        extras = self.competing or self.strategies or self.simulation.live
-        return bool(extras) or not (self.has_fixed_histories and one_choice and fixed)
+        return self.has_fixed_histories and one_choice and fixed
+
+    @property
+    def contrast(self) -> Contrast:
+        """What a risk ratio is a ratio of. docs/report.md defines both."""
+        if self.has_one_timed_dose and not (self.competing or self.strategies):
+            return "hazard"
+        return "risk"
+
+    @property
+    def most_doses(self) -> int:
+        """The count at which no treatment may be started any more."""
+        if self.decision.pattern == "repeated":
+            return self.treatment.max_count
+        return self.decision.after_dose + 1
 
     @property
     def own_outcomes(self) -> tuple[Outcome, ...]:
@@ -286,6 +299,10 @@ class Study(Section):
     def group_of(self, covariates: Covariates) -> Array:
         levels = [self.factor(name).level(covariates[name]) for name in self.decision.groups]
         return np.asarray(np.ravel_multi_index(levels, self.group_shape))
+
+    def levels(self, covariates: Covariates) -> Covariates:
+        """The number of each covariate's band or category."""
+        return {name: spec.level(covariates[name]) for name, spec in self.covariates.items()}
 
     def modelled(self, covariates: Covariates) -> Covariates:
         """The covariates as far as a twin can tell them apart."""

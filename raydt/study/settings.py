@@ -60,10 +60,13 @@ class ValidateSettings(Inputs):
     markov_subsets: PositiveInt = 20
 
 
-class TuneSettings(Inputs):
+class TuneOptions(Inputs):
+    full: bool = False
+
+
+class TuneSettings(TuneOptions):
     config: str = Field(exclude=True)
     """Left out of a run's identity, which holds what the file says instead."""
-    full: bool = False
 
 
 class Placement(Section):

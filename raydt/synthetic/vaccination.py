@@ -14,7 +14,7 @@ from raydt.common.errors import InputError
 from raydt.study import Study, load_study
 from raydt.study.base import Section
 from raydt.study.covariates import Continuous
-from raydt.study.loading import read_yaml, validated
+from raydt.study.loading import read_model
 
 WORLD_FILE = Path(__file__).with_name("vaccination.yaml")
 CHUNK_PEOPLE = 50_000
@@ -60,7 +60,7 @@ class World(Section):
 
 @cache
 def load_world() -> World:
-    return validated(World, read_yaml(WORLD_FILE), WORLD_FILE)
+    return read_model(World, WORLD_FILE)
 
 
 @dataclass(frozen=True)

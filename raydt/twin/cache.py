@@ -1,7 +1,6 @@
 """Fit a twin once for given data and settings, and reuse it after that."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.common.cache import CacheEntry, code_fingerprint
@@ -9,7 +8,9 @@ from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint, locked
 from raydt.study import Study
-from raydt.twin.files import AnyTwin, load_twin, model_settings, save_twin
+from raydt.twin.files import load_twin, model_settings, save_twin
+from raydt.twin.fitting import fit_twin
+from raydt.twin.interface import Twin
 
 
 def require_enough_events(study: Study, cohort: Cohort) -> None:
@@ -21,21 +22,7 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
         )
 
 
-def fit_twin(
-    study: Study, cohort: Cohort, progress: Progress = SILENT, checkpoint: Path | None = None
-) -> AnyTwin:
-    if not study.has_fixed_histories:
-        from raydt.twin.dynamic.fitting import fit_dynamic
-
-        return fit_dynamic(study, cohort, progress, checkpoint)
-    from raydt.twin.series.fit_default import fit_default
-    from raydt.twin.series.fit_paper import fit_paper
-
-    fit = fit_paper if study.twin.kind == "paper" else fit_default
-    return fit(study, cohort, progress, checkpoint)
-
-
-def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> AnyTwin:
+def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Twin:
     require_enough_events(study, cohort)
     data, code = cohort.fingerprint(), code_fingerprint("study", "twin")
     groups = [(name, study.factor(name).labels) for name in study.fixed_groups]
@@ -51,7 +38,7 @@ def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> An
                 progress.note(f"The cached twin {path} is damaged; fitting it again.")
         checkpoint = path.with_suffix(".checkpoint")
         twin = fit_twin(study, cohort, progress, checkpoint)
-        twin = replace(twin, training={**twin.training, "data_hash": data})
+        twin = replace(twin, training=twin.training.model_copy(update={"data_hash": data}))
         save_twin(path, twin, private=True)
         checkpoint.unlink(missing_ok=True)
         return twin

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import torch
+from pydantic import TypeAdapter
 
 from raydt.common.arrays import Array, prefixed
 from raydt.common.errors import InputError
@@ -44,7 +45,9 @@ class Training:
         arrays |= {f"best.{name}": value for name, value in self.best.items()}
         for number, moments in self.optimiser.state_dict()["state"].items():
             arrays |= {f"adam.{number}.{name}": v.cpu().numpy() for name, v in moments.items()}
-        save_arrays(self.checkpoint, KIND, VERSION, arrays, {"losses": self.losses}, private=True)
+        save_arrays(
+            self.checkpoint, KIND, VERSION, arrays, {"losses": [*self.losses]}, private=True
+        )
         self._saved_at = time.monotonic()
 
     def resume(self, progress: Progress) -> None:
@@ -61,5 +64,8 @@ class Training:
             moments = prefixed(arrays, f"adam.{number}.")
             state["state"][number] = {name: torch.tensor(v) for name, v in moments.items()}
         self.optimiser.load_state_dict(state)
-        self.losses, self.best = list(facts["losses"]), prefixed(arrays, "best.")
+        self.losses, self.best = (
+            TypeAdapter(list[float]).validate_python(facts["losses"]),
+            prefixed(arrays, "best."),
+        )
         progress.note("Resuming the twin's training from its checkpoint.")

@@ -30,8 +30,18 @@ class Course:
 
     def take(self, rows: Array | slice) -> "Course":
         """A slice shares its arrays with this course."""
-        values, carried = ({n: v[rows] for n, v in d.items()} for d in (self.values, self.carried))
+        values = {name: column[rows] for name, column in self.values.items()}
+        carried = {name: column[rows] for name, column in self.carried.items()}
         return Course(self.step[rows], self.doses[rows], self.last_dose[rows], values, carried)
+
+    def put(self, rows: Array, other: "Course") -> None:
+        """Overwrite these rows with another course's."""
+        self.step[rows], self.doses[rows] = other.step, other.doses
+        self.last_dose[rows] = other.last_dose
+        for name, values in other.values.items():
+            self.values[name][rows] = values
+        for name, values in other.carried.items():
+            self.carried[name][rows] = values
 
     def move_on(self, given: Array) -> None:
         self.doses[:] += given
@@ -44,9 +54,10 @@ class Remembers(Protocol):
         """What is carried into a record's first step."""
 
 
-class Stepper(Remembers, Protocol):
-    noise_count: int
-    """The uniform numbers that each step takes."""
+class Stepper(Protocol):
+    @property
+    def noise_count(self) -> int:
+        """The uniform numbers that each step takes."""
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
         """Hazards [people, outcomes] after `given` doses. The course moves on a step.
@@ -54,6 +65,10 @@ class Stepper(Remembers, Protocol):
         Covariates that change are drawn with `noise` [people, noise_count], if there is any. A twin
         that also draws what usual care would do next carries that as "usual".
         """
+
+
+class TwinStepper(Stepper, Remembers, Protocol):
+    """One that can begin at a record's first step."""
 
 
 def at_entry(stepper: Remembers, cohort: Cohort) -> Course:
@@ -73,7 +88,7 @@ def set_to_record(course: Course, cohort: Cohort, people: Array) -> Array:
     return np.asarray(cohort.doses[people, course.step] - course.doses)
 
 
-def as_recorded(stepper: Stepper, cohort: Cohort, until: Array) -> Course:
+def as_recorded(stepper: TwinStepper, cohort: Cohort, until: Array) -> Course:
     """People taken through their own records, up to a step `until` [people] within them."""
     lead = until - cohort.entry
     order = np.argsort(-lead, kind="stable")
@@ -82,7 +97,5 @@ def as_recorded(stepper: Stepper, cohort: Cohort, until: Array) -> Course:
         moving = slice(int((lead > taken).sum()))
         part = course.take(moving)
         stepper.advance(part, set_to_record(part, cohort, order[moving]), None)
-    given = set_to_record(course, cohort, order)
-    if "usual" in course.carried:
-        course.carried["usual"][:] = given > 0
+    set_to_record(course, cohort, order)
     return course.take(np.argsort(order))

@@ -6,6 +6,7 @@ It needs no torch, which takes each process seconds to import.
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import Protocol
 
 import numba
 import numpy as np
@@ -13,7 +14,6 @@ from threadpoolctl import ThreadpoolController
 
 from raydt.common.arrays import Array
 from raydt.common.machine import usable_cores
-from raydt.twin.series.histories import Histories
 
 CHUNK_ROWS = 512
 
@@ -21,6 +21,18 @@ CHUNK_ROWS = 512
 @cache
 def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
+
+
+class Tree(Protocol):
+    """Histories that share their beginnings, with nodes numbered step by step."""
+
+    @property
+    def first_node(self) -> Array:
+        """Where each step's nodes begin [steps + 1]."""
+
+    @property
+    def parent(self) -> Array:
+        """The position of each node's predecessor within its own step [nodes]."""
 
 
 class Recurrence:
@@ -36,7 +48,7 @@ class Recurrence:
         self.head, self.head_bias = weights["head.weight"].T.copy(), weights["head.bias"]
 
     def blank_state(self, rows: int) -> Array:
-        """[rows, layers, output and memory, hidden]."""
+        """The state before any step: zeros [rows, layers, output and memory, hidden]."""
         return np.zeros((rows, len(self.layers), 2, len(self.head)), np.float32)
 
     def advance(self, inputs: Array, state: Array) -> Array:
@@ -48,10 +60,10 @@ class Recurrence:
         chunks = (slice(low, low + CHUNK_ROWS) for low in range(0, len(rows), CHUNK_ROWS))
         return np.concatenate([self._step(inputs[c], state, rows[c], state[c]) for c in chunks])
 
-    def walk(self, histories: Histories, inputs: Array) -> Array:
+    def walk(self, histories: Tree, inputs: Array) -> Array:
         """Logits [nodes, outputs] from inputs [nodes, inputs], each node computed once."""
         inputs, parents = np.require(inputs, np.float32, ["C", "W"]), histories.parent.copy()
-        logits = np.empty((len(histories), self.head.shape[1]), np.float32)
+        logits = np.empty((len(inputs), self.head.shape[1]), np.float32)
         firsts = histories.first_node
         states = [self.blank_state(int(np.diff(firsts).max())) for _ in range(2)]
 

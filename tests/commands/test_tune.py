@@ -9,6 +9,8 @@ from raydt.study import load_study
 from raydt.study.grid import SHIPPED, GridFile
 from tests.support import ROOT
 
+TWIN = {"layers": 1, "hidden": 4, "epochs": 200, "learning_rate": 0.01}
+
 
 def config(folder, **content):
     base = {"format_version": 1, "title": "A grid", "people": 1500, "seeds": 1, "epochs": 2}
@@ -78,9 +80,27 @@ def test_states_share_one_twin_and_its_branches(raydt, shared_ray, tmp_path):
     assert pd.read_parquet("grid/trials.parquet")["q"].map(sum).nunique() == 4
 
 
+def test_a_study_that_is_stepped_live_takes_every_learner_and_dqn(raydt, shared_ray, tmp_path):
+    small = {"twin": {"hidden": 4, "epochs": 1}, "simulation": {"episodes": 2000}}
+    study = tmp_path / "study.yaml"
+    study.write_text(json.dumps({"format_version": 1, "extends": "hypertension"} | small))
+    grid = config(
+        tmp_path,
+        study=str(study),
+        learners=["default", "paper", "dyna", "paper-dyna"],
+        alphas=[0.001],
+        dqn={"hidden": [8], "learning_rates": [0.01], "steps": 4000},
+    )
+    assert raydt("tune", grid, "--out", "grid").code == 0
+    rows = json.loads((tmp_path / "grid/summary.json").read_text())["results"]
+    assert len(rows) == 5 and "found by search" in (tmp_path / "grid/report.html").read_text()
+    for row in rows:
+        # So cheap a drug is worth giving, and every method gains something by it.
+        assert 0.99 * row["reference"]["best"] < row["cost"] < row["reference"]["none"]
+
+
 def test_a_grid_of_twins(raydt, shared_ray, tmp_path):
-    twin = {"layers": 1, "hidden": 4, "epochs": 200}
-    twins = [twin | {"learning_rate": rate} for rate in (0.0001, 0.01)]
+    twins = [TWIN | {"learning_rate": rate} for rate in (0.0001, 0.01)]
     assert (
         raydt("tune", config(tmp_path, twins=twins, twin_epoch_share=0.01), "--out", "grid").code
         == 0
@@ -95,7 +115,7 @@ def test_a_grid_of_twins(raydt, shared_ray, tmp_path):
         ({"learners": ["default"], "alpha": 1}, "alpha: unknown key"),
         ({"learners": ["default"], "alphas": [1, 1]}, "twice"),
         ({"learners": ["default"], "states": {"x": "absent.yaml"}}, "absent.yaml"),
-        ({"learners": ["default"], "study": "hypertension"}, "stepped live"),
+        ({"twins": [TWIN], "study": "hypertension"}, "needs a dose series"),
         ({"dqn": {"hidden": [8], "learning_rates": [1], "continuous": [["race"]]}}, "race"),
         ({}, "give either"),
     ],

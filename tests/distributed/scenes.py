@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.local import KnownHazards
 from raydt.cli import main
 from raydt.distributed.session import environment, ray_session
-from raydt.policy.learner import Lesson
-from raydt.simulation.population import make_blocks, plan_rounds
-from raydt.simulation.shard import Shard
+from raydt.policy.learner import LearnerConfig
+from raydt.simulation.choice import make_simulator
 from raydt.synthetic.vaccination import Truth, generate
 from tests.support import Local, Notes
 
@@ -33,17 +33,21 @@ def disturbed(disturb, actors=2):
             return disturb(self, batches) if self.rounds_begun == 6 else batches
 
     truth = Truth.with_effect()
-    blocks = make_blocks(truth.study, generate(2000).cohort)
-    with Pool(Shard, [truth.study, truth], [blocks], [plan_rounds(blocks)], actors) as pool:
-        lesson = Lesson(truth.study, "default", 3, SEEDS)
-        return learn(pool, [lesson], EPOCHS)["default"].tables[-1]
+    twin = KnownHazards(truth.study, truth.risks)
+    simulator = make_simulator(truth.study, twin, generate(2000).cohort)
+    with simulator.start(lambda recipe: Pool(recipe, actors)) as pool:
+        return learn(pool, [LearnerConfig(truth.study, "default", 3, SEEDS)], EPOCHS)[
+            "default"
+        ].tables[-1]
 
 
 def undisturbed():
     """The same without Ray at all."""
     truth = Truth.with_effect()
     return (
-        Local(truth.study, truth, generate(2000).cohort).train("default", 3, SEEDS, EPOCHS).tables()
+        Local.knowing(truth.study, truth.risks, generate(2000).cohort)
+        .train("default", 3, SEEDS, EPOCHS)
+        .tables()
     )
 
 
@@ -90,7 +94,8 @@ def interrupt(stage, after, signal_name, *arguments):
 
     def watch(description, done):
         if description.startswith(stage) and done == int(after):
-            print(*(child.pid for child in psutil.Process().children(recursive=True)), flush=True)
+            children = psutil.Process().children(recursive=True)
+            print("processes:", *(child.pid for child in children), flush=True)
             os.kill(os.getpid(), getattr(signal, signal_name))
 
     learning.CHECKPOINT_SECONDS = checkpoint.EVERY_SECONDS = 0

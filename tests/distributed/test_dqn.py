@@ -11,9 +11,8 @@ from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 
 from raydt.distributed.dqn import FIRST_EPSILON, LAST_EPSILON, DqnTrainer
 from raydt.distributed.dqn_parts import Replay
-from raydt.policy.evaluation import Evaluator, plans_of
-from raydt.simulation.environment import Futures
-from raydt.simulation.tallies import NEVER
+from raydt.simulation.rules import treat_no_one
+from raydt.study.grid import Network
 from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
@@ -23,20 +22,21 @@ ALPHA = 0.04
 @pytest.fixture(scope="module")
 def local(study, cohort):
     """Treatment does much harm below the age of 50, and much good from then on."""
-    return Local(study, Truth.with_effect(np.repeat([4, 0.1], [6, 4])), cohort)
+    return Local.knowing(study, Truth.with_effect(np.repeat([4, 0.1], [6, 4])).risks, cohort)
 
 
 @pytest.fixture(scope="module")
-def futures(local):
-    risks = [local.shard.risk(block.number) for block in local.blocks]
-    return Futures.of(local.study, local.blocks, risks)
+def world(local):
+    return local.simulator.world()
 
 
 @pytest.fixture
-def start(shared_ray, futures):
+def start(shared_ray, local, world):
+    scale = 1 / local.measures(treat_no_one(local.study)).total().per_person().events.item()
+
     def trainer(seed=0, total_steps=2000, continuous=()):
-        made = DqnTrainer(futures, ALPHA, seed, 64, 1e-3, continuous, total_steps=total_steps)
-        return closing(made)
+        network = Network(hidden=64, learning_rate=1e-3, continuous=continuous)
+        return closing(DqnTrainer(world, ALPHA, seed, network, scale, total_steps))
 
     return trainer
 
@@ -46,16 +46,18 @@ def learner_module(trainer):
 
 
 def test_it_learns_whom_to_treat(start, local):
-    evaluator = Evaluator(local.study, local.tallies, ALPHA, "multiplicative")
-    best = evaluator.cost(plans_of(local.study, evaluator.best_choices()))
-    one_plan_for_all = min(evaluator.cost(plan) for plan in (NEVER, 5, 7))
+    def cost(trainer):
+        return local.price(ALPHA).mean_cost(local.measures(trainer.rule()))
+
+    best = local.cost(ALPHA, local.best(ALPHA))
+    one_plan_for_all = local.cost(ALPHA, [[choice] * 10 for choice in range(3)]).min()
     # Three quarters of the gain from telling the groups apart.
     goal = best + (one_plan_for_all - best) / 4
     with start(total_steps=30_000) as trainer:
-        assert trainer.cost() > goal
+        assert cost(trainer) > goal
         assert trainer.epsilon == FIRST_EPSILON
         assert trainer.train(30_000) >= 30_000
-        assert trainer.cost() < goal
+        assert cost(trainer) < goal
         assert trainer.epsilon == pytest.approx(LAST_EPSILON)
 
 
@@ -66,6 +68,12 @@ def test_forbidden_actions_are_masked_in_acting_and_in_the_target(start):
         allowed, actions = drawn[Columns.OBS][:, -1] == 1, drawn[Columns.ACTIONS]
         assert set(actions[allowed]) == {0, 1}
         assert set(actions[~allowed]) == {0}
+        seen = drawn[Columns.OBS][allowed]
+        with torch.no_grad():
+            greedy = trainer.algorithm.env_runner.module.forward_inference(
+                {Columns.OBS: torch.tensor(seen)}
+            )
+        assert np.array_equal(trainer.rule().policy(seen), greedy[Columns.ACTIONS])
 
         batch = {name: torch.from_numpy(drawn[name]) for name in (Columns.OBS, Columns.NEXT_OBS)}
         values = learner_module(trainer).forward_train(batch)
@@ -90,7 +98,7 @@ def test_the_seed_alone_decides_the_result(start):
         with start(seed, continuous=["age"]) as trainer:
             for goal in stages:
                 trainer.train(goal - trainer.steps)
-                trainer.cost()
+                trainer.rule()
             return torch.cat([p.flatten() for p in learner_module(trainer).parameters()])
 
     first = weights(0, [2000])
@@ -108,11 +116,11 @@ def test_it_leaves_no_files_and_says_nothing(start, tmp_path, monkeypatch, capfd
     assert capfd.readouterr() == ("", "")
 
 
-def test_it_does_not_start_ray_itself(shared_ray, futures, monkeypatch):
+def test_it_does_not_start_ray_itself(shared_ray, world, monkeypatch):
     monkeypatch.setattr(ray, "is_initialized", lambda: False)
     monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("Ray was started"))
     with pytest.raises(RuntimeError, match="ray_session"):
-        DqnTrainer(futures, ALPHA, 0, 8, 1e-3, total_steps=1)
+        DqnTrainer(world, ALPHA, 0, Network(hidden=8, learning_rate=1e-3), 1, 1)
 
 
 def test_replay_keeps_the_latest_transitions_whole():

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +10,7 @@ import psutil
 import pytest
 import ray
 
+from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.study.settings import Placement, RunSettings
 from raydt.synthetic.vaccination import Truth
@@ -40,7 +42,9 @@ def test_a_fault_mid_epoch_changes_nothing(shared_ray, fault):
 
 def test_a_round_applied_twice_counts_once(study, cohort):
     rounds = []
-    learner = Local(study, Truth.with_effect(), cohort).train("default", 3, [0], 1, rounds.append)
+    learner = Local.knowing(study, Truth.with_effect().risks, cohort).train(
+        "default", 3, [0], 1, rounds.append
+    )
     before = learner.tables()
     learner.apply(len(rounds) - 1, rounds[-1])
     assert np.array_equal(learner.tables(), before)
@@ -59,11 +63,11 @@ def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, mon
     for stop in (("Training", 7, "SIGKILL"), ("Learning", 2, "SIGKILL"), ("Learning", 2, "SIGINT")):
         done = scene("interrupt", *stop, *command, "--out", "broken")
         assert done.returncode == (-9 if stop[2] == "SIGKILL" else 130)
-        family = [
-            psutil.Process(pid) for pid in map(int, done.stdout.split()) if psutil.pid_exists(pid)
-        ]
+        # A busy Ray may print warnings of its own.
+        pids = re.search("processes:(.*)", done.stdout)[1].split()
+        family = [psutil.Process(pid) for pid in map(int, pids) if psutil.pid_exists(pid)]
         left = [p for p in psutil.wait_procs(family, 2)[1] if p.status() != "zombie"]
-        assert stop[2] == "SIGKILL" or (done.stdout.split() and not left)
+        assert stop[2] == "SIGKILL" or (pids and not left)
         # After a kill, Ray's two agents take up to a minute to notice.
         for process in left:
             process.kill()
@@ -107,7 +111,9 @@ def test_two_runs_at_once_do_not_disturb_each_other(shared_ray, study_file, tmp_
         settings = RunSettings(
             study=study_file, people=1300, alpha=alpha, seeds=2, epochs=6, bootstrap=20
         )
-        return pd.read_parquet(run(settings, Placement(out=tmp_path / name))[0] / "q_table.parquet")
+        return pd.read_parquet(
+            run(Job.read(settings), Placement(out=tmp_path / name))[0] / "q_table.parquet"
+        )
 
     with ThreadPoolExecutor() as threads:
         cheap, dear = threads.map(tables, ["cheap", "dear"], [0.04, 50])

@@ -1,22 +1,23 @@
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from raydt.evidence import bootstrap
-from raydt.evidence.evidence import Evidence, e_value, effect_section
-from raydt.evidence.replay import replay
+from benchmarks.local import local_comparison, local_refits, local_simulator
+from raydt.evidence import effects
+from raydt.evidence.findings import findings
 from raydt.evidence.support import support
-from raydt.evidence.suppression import hidden
-from raydt.policy.evaluation import Evaluator
-from raydt.simulation.shard import Shard
-from raydt.simulation.tallies import NEVER, stack, total
+from raydt.evidence.verdict import e_value, judge
+from raydt.policy.costs import Price
+from raydt.results.base import Estimate
+from raydt.results.disclosure import hidden
+from raydt.simulation.rules import ByTable, Observed
 from raydt.study import load_study
 from raydt.synthetic import hypertension
-from raydt.synthetic.vaccination import Truth, generate
-from raydt.twin.series.fit_default import fit_default
+from raydt.synthetic.vaccination import Truth
+from tests.simulation.studies import BACK_ENDS, case, on
 from tests.support import Local
 
 
@@ -35,40 +36,58 @@ def test_the_e_value_is_the_published_one():
     ],
 )
 def test_verdicts(low, high, enough, verdict):
-    estimate = {"value": (low + high) / 2, "low": low, "high": high}
-    assert effect_section(estimate, enough)["evidence"] == verdict
+    assert judge(Estimate(value=(low + high) / 2, low=low, high=high), enough).evidence == verdict
 
 
-def test_deciding_figures_follow_from_a_known_truth(study, cohort):
-    tallies = Local(study, Truth.with_effect(0.5), cohort).tallies
-    evaluator = Evaluator(study, tallies, 0.04, "multiplicative")
-    evidence = Evidence(evaluator, stack([tallies] * 2), support(study, cohort))
-    for number, group in enumerate(evidence.groups(np.zeros(10, int))):
-        assert group["risk_ratio"]["value"] == pytest.approx(0.5)
-        assert group["doses_per_averted"] * group["averted_per_100k"]["value"] <= 100_000
-        for form, alpha in group["break_even_alpha"].items():
-            totals = Evaluator(study, tallies, alpha, form).group_totals[number]
-            assert min(totals[5], totals[7]) == pytest.approx(totals[NEVER])
+@pytest.mark.parametrize("back_end", BACK_ENDS)
+def test_deciding_figures_follow_from_a_known_truth(study, cohort, back_end):
+    world = Local.knowing(on(back_end, study), Truth.with_effect(0.5).risks, cohort)
+    refits = local_refits(world.twin, cohort, 2)
+    comparison = local_comparison(world.simulator, refits, 0.04, np.zeros(10, int))
+    by_choice = [world.measures(ByTable.for_everyone(study, choice)) for choice in range(3)]
+    assert effects.overall_risk_ratio(comparison).value == pytest.approx(0.5)
+    for group in np.flatnonzero(by_choice[0].doses):
+        assert effects.group_risk_ratio(comparison, group).value == pytest.approx(0.5)
+        gain = effects.gain(comparison, group, 0)
+        assert gain.doses_per_averted * gain.averted_per_100k.value <= 100_000
+        for form, alpha in gain.break_even_alpha.items():
+            early, late, never = (Price(alpha, form).cost(each)[group] for each in by_choice)
+            assert min(early, late) == pytest.approx(never)
 
 
 def test_hazard_refits_spread_as_the_count_of_events_says(study, twin, cohort):
-    local = Local(study, twin, cohort)
-    fits = bootstrap.HazardRefitter.of(replay(study, twin, cohort)).refit(range(60))
-    draws = total(
-        [bootstrap.tally_hazard_refits(local.shard, b.number, fits) for b in local.blocks]
-    )
-    costs = Evaluator(study, draws, 0, "additive").cost(-2)
+    simulator, refits = local_simulator(study, twin, cohort), local_refits(twin, cohort, 60)
+    comparison = local_comparison(simulator, refits, 0, np.zeros(10, int))
+    rates = comparison.mean(Observed())(comparison.resampled.refits).event_rate
     poisson = support(study, cohort).events[-1] ** -0.5
-    assert 0.6 * poisson < np.log(costs).std() < 1.6 * poisson
+    assert 0.6 * poisson < np.log(rates).std() < 1.6 * poisson
 
 
-def test_the_fast_evaluation_of_a_refit_equals_stepping_that_twin(study, twin, cohort):
-    local = Local(study, twin, cohort.take(np.arange(300)))
-    coefficients = twin.coefficients + np.random.default_rng(0).normal(0, 0.1, (1, 2)) / 10
-    fast = bootstrap.tally_hazard_refits(local.shard, 0, coefficients[None])
-    changed = replace(twin, coefficients=coefficients)
-    slow = bootstrap.tally_twin_refits(Shard(study, twin, local.blocks), 0, [changed])
-    np.testing.assert_allclose(fast.sums, slow.sums, rtol=1e-4)
+@pytest.mark.parametrize("name", ["one timed dose", "with death", "kept", "once"])
+def test_both_back_ends_give_the_same_findings(name):
+    study, twin, cohort = case(name)
+    refits, price = local_refits(twin, cohort, 4), Price(0.05, study.decision.cost_form)
+    tables = Local(study, twin, cohort)
+    learned = {each: tables.learned(each, price.alpha, [0, 1], 2) for each in ("default", "paper")}
+    found = []
+    for simulator in (tables.simulator, local_simulator(on("live", study, 5000), twin, cohort)):
+        measure_refits = partial(simulator.measure_refits, refits=refits)
+        counted = support(study, cohort)
+        found.append(findings(simulator, measure_refits, price, counted, learned, "default"))
+    exact, sampled = found
+    assert exact.contrast == sampled.contrast and list(exact.policies) == list(sampled.policies)
+    for key, policy in exact.policies.items():
+        errors = sampled.policies[key].monte_carlo_error
+        assert policy.monte_carlo_error.cost == 0 < errors.cost
+        assert sampled.policies[key].cost == pytest.approx(policy.cost, abs=3 * errors.cost)
+        assert sampled.policies[key].risk.value == pytest.approx(
+            policy.risk.value, abs=3 * errors.risk
+        )
+    assert dict(sampled.effect.risk_ratio) == pytest.approx(dict(exact.effect.risk_ratio), rel=0.05)
+    for one, other in zip(exact.groups, sampled.groups, strict=True):
+        assert other.risk_ratio.value == pytest.approx(one.risk_ratio.value, rel=0.08)
+        assert (one.people, one.treated) == (other.people, other.treated)
+        assert len(one.cost_by_step or ()) == len(other.cost_by_step or ())
 
 
 @given(st.lists(st.integers(0, 30), min_size=2, max_size=8))
@@ -85,12 +104,11 @@ def test_people_who_pass_through_many_groups_count_once_overall():
     counted = support(study, cohort)
     assert counted.people[:-1].tolist() == cohort.at_risk.sum(axis=0).tolist()
     assert counted.people[-1] == 40 and counted.treated[:-1].sum() > 50 and not counted.enough[-1]
-    visible = [count for count in counted.published()["people"] if count is not None]
+    visible = [counts.people for counts in counted.published() if counts.people is not None]
     assert not any(0 < abs(a - b) <= 10 for a in visible for b in visible)
 
 
-def test_a_competing_event_is_refitted_too(study_file):
-    study = load_study({"extends": study_file, "competing": {"name": "death", "column": "died"}})
-    cohort = generate(800, deaths=True).cohort
-    refitter = bootstrap.HazardRefitter.of(replay(study, fit_default(study, cohort), cohort))
-    assert (refitter.refit(range(3))[:, 0].std(axis=0) > 1e-6).tolist() == [True, False, True]
+def test_a_competing_event_is_refitted_too():
+    _, twin, cohort = case("with death")
+    intercepts = np.array(local_refits(twin, cohort, 3).coefficients)[:, 0]
+    assert (intercepts.std(axis=0) > 1e-6).tolist() == [True, False, True]

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
+from lifelines import KaplanMeierFitter
 from scipy.stats import chi2
 
-from raydt.evidence.replay import continued_doses, replay
 from raydt.evidence.validation import validate
-from raydt.twin.series.counts import held_out
+from raydt.twin.held_out import held_out
+from raydt.twin.series.replay import continued_doses
 
 
 @pytest.fixture(scope="module")
 def found(study, twin, cohort):
-    return validate(replay(study, twin, cohort))
+    return validate(study, twin.predict(cohort))
 
 
 def test_the_natural_course_equals_a_plain_calculation(study, twin, cohort, found):
@@ -17,24 +18,31 @@ def test_the_natural_course_equals_a_plain_calculation(study, twin, cohort, foun
     risk = twin.risks(cohort.covariates, doses).astype(float)
     well = np.cumprod(np.pad(1 - risk[:, :-1, 0], ((0, 0), (1, 0)), constant_values=1), axis=1)
     well *= np.arange(study.time.steps) < length[:, None]
-    for number, outcome in enumerate(found["all"]["outcomes"]):
+    for number, outcome in enumerate(found["all"].outcomes):
         simulated = (well * risk[..., number]).sum(axis=0) / well.sum(axis=0)
         observed = cohort.outcomes[..., number].sum(axis=0) / cohort.at_risk.sum(axis=0)
-        curve = [row["simulated"] for row in outcome["by_step"]]
+        curve = [row.simulated for row in outcome.by_step]
         assert curve == pytest.approx(1000 * simulated, rel=1e-4)
-        assert outcome["mae"] == pytest.approx(abs(simulated - observed).mean(), rel=1e-3)
+        assert outcome.mae == pytest.approx(abs(simulated - observed).mean(), rel=1e-3)
 
 
 def test_log_loss_and_intervals_are_the_textbook_ones(twin, cohort, found):
     risk = twin.risks(cohort.covariates, cohort.doses)[..., 0][cohort.at_risk].astype(float)
     event = cohort.outcomes[..., 0][cohort.at_risk]
-    shown = found["all"]["outcomes"][0]
-    assert shown["log_loss"] == pytest.approx(-np.log(np.where(event, risk, 1 - risk)).mean(), 1e-4)
+    shown = found["all"].outcomes[0]
+    assert shown.log_loss == pytest.approx(-np.log(np.where(event, risk, 1 - risk)).mean(), 1e-4)
     high = chi2.ppf(0.975, 2 * cohort.events + 2) / 2 / cohort.person_steps
-    assert shown["high"] == pytest.approx(1000 * high)
+    assert shown.high == pytest.approx(1000 * high)
 
 
 def test_held_out_figures_count_only_the_held_out(study, cohort, found):
     unseen = held_out(study, cohort.people)
-    assert found["held_out"]["people"] == 300
-    assert found["held_out"]["outcomes"][1]["events"] == cohort.outcomes[unseen, :, 1].sum()
+    assert found["held_out"].people == 300
+    assert found["held_out"].outcomes[1].events == cohort.outcomes[unseen, :, 1].sum()
+
+
+def test_the_recorded_risk_is_kaplan_and_meiers(cohort, found):
+    fitted = KaplanMeierFitter().fit(cohort.length, cohort.outcomes[..., 0].any(axis=1))
+    [risk] = found["all"].course
+    assert risk.observed == pytest.approx(1 - fitted.predict(27))
+    assert risk.simulated == pytest.approx(risk.observed, rel=0.05)

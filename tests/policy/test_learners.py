@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from raydt.policy.evaluation import Evaluator, plans_of
 from raydt.policy.table import choices, consensus
 from raydt.synthetic.vaccination import Truth, generate
 from tests.support import Local
@@ -18,15 +17,17 @@ NEVER = 2
 @pytest.fixture(scope="module")
 def worlds(study):
     cohort = generate(12_000, seed=2).cohort
-    return {name: Local(study, Truth.with_effect(e), cohort) for name, e in EFFECTS.items()}
+    return {
+        name: Local.knowing(study, Truth.with_effect(e).risks, cohort)
+        for name, e in EFFECTS.items()
+    }
 
 
 @pytest.mark.parametrize("alpha", [0.04, 3, 50])
 @pytest.mark.parametrize("effect", EFFECTS)
-def test_every_seed_is_within_one_percent_of_the_best_table(study, worlds, effect, alpha):
+def test_every_seed_is_within_one_percent_of_the_best_table(worlds, effect, alpha):
     tables = worlds[effect].train("default", alpha, range(3), 30).tables()
-    evaluator = Evaluator(study, worlds[effect].tallies, alpha, "multiplicative")
-    assert evaluator.regret(plans_of(study, choices(tables))).max() <= 0.01
+    assert worlds[effect].regret(alpha, tables).max() <= 0.01
 
 
 def test_the_later_option_is_learned_where_it_is_best(study, cohort):
@@ -38,17 +39,18 @@ def test_the_later_option_is_learned_where_it_is_best(study, cohort):
             risk = np.where(np.isin(since, (7, 8)), 0.01, 0.002)
             return (risk * np.where(np.isin(treated, (1, 2)), 0.3, 1))[:, :, None]
 
-    tables = Local(study, WearsOff(), cohort).train("default", 0.04, range(3), 10).tables()
+    tables = (
+        Local.knowing(study, WearsOff().risks, cohort).train("default", 0.04, range(3), 10).tables()
+    )
     assert (choices(tables) == 1).all()
 
 
 def test_the_additive_cost_is_learned(study, cohort):
     additive = study.with_decision(cost_form="additive")
-    world = Local(additive, Truth.with_effect(), cohort)
-    evaluator = Evaluator(additive, world.tallies, 0.004, "additive")
-    assert set(evaluator.best_choices()) == {0, NEVER}
-    learned = choices(world.train("default", 0.004, range(3), 30).tables())
-    assert evaluator.regret(plans_of(study, learned)).max() <= 0.01
+    world = Local.knowing(additive, Truth.with_effect().risks, cohort)
+    assert set(world.best(0.004)) == {0, NEVER}
+    learned = world.train("default", 0.004, range(3), 30).tables()
+    assert world.regret(0.004, learned).max() <= 0.01
 
 
 @pytest.mark.parametrize("effect", ["useless", "harmful"])
@@ -63,7 +65,9 @@ def test_only_the_papers_learner_boosts_without_benefit(worlds, effect):
 
 def test_paper_updates_equal_a_transcription_of_algorithm_s1(study, cohort):
     seen = []
-    learner = Local(study, Truth.with_effect(), cohort).train("paper", 0.04, [7], 2, seen.extend)
+    learner = Local.knowing(study, Truth.with_effect().risks, cohort).train(
+        "paper", 0.04, [7], 2, seen.extend
+    )
 
     q = [[0.0, 0.0] for _ in range(30)]
     beta, gamma, steps = 0.001, 0.99, 0

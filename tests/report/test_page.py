@@ -5,6 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.reading.writing import monthly_table
 from raydt.study.settings import Placement, RunSettings
@@ -33,7 +34,7 @@ def folder(tmp_path_factory, shared_ray, study):
     settings = RunSettings(
         study=study_file, data=[root / "rows.parquet"], seeds=2, epochs=2, bootstrap=20
     )
-    return run(settings, Placement(out=root / "out"))[0]
+    return run(Job.read(settings), Placement(out=root / "out"))[0]
 
 
 def test_the_page_in_a_browser(folder):

@@ -6,9 +6,8 @@ import torch
 from scipy import optimize
 from scipy.special import expit
 
+from benchmarks.local import local_simulator
 from raydt.common.errors import InputError
-from raydt.simulation.population import make_blocks
-from raydt.simulation.shard import Shard
 from raydt.study import load_study
 from raydt.twin import checkpoint
 from raydt.twin.cache import cached_twin
@@ -53,8 +52,8 @@ def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, with_hazard):
     network.set_weights({name: 3 * value for name, value in network.weights().items()})
     coefficients = twin.coefficients if with_hazard else None
     model = replace(twin, study=study, weights=network.weights(), coefficients=coefficients)
-    block = make_blocks(study, cohort)[0]
-    shard = Shard(study, model, [block])
+    branches = local_simulator(study, model, cohort).pool.shard.branches(0)
+    block, doses_of_branch = branches.block, branches.paths[branches.path].cumsum(axis=1)
     checked = 0
     for member in range(0, len(block.person), 40):
         person = {name: v[block.person[member]] for name, v in cohort.covariates.items()}
@@ -70,7 +69,8 @@ def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, with_hazard):
                     study, {n: np.array([v]) for n, v in person.items()}, doses[None]
                 )
                 logits += build_design(study, twin.scaling, alone).logits(coefficients)[:, 0]
-            fast = shard.risk(0)[shard.branches[0].row[block.start[member], month]]
+            same_path = (doses_of_branch == (np.arange(27) >= month)).all(axis=1)
+            [fast] = branches.event[(branches.start == block.start[member]) & same_path]
             np.testing.assert_allclose(fast, expit(logits), rtol=1e-5)
             checked += 1
     assert checked > 30
@@ -107,7 +107,7 @@ def test_the_network_learns_what_the_hazard_terms_cannot(study, cohort):
     fitted = fit_default(settings, replace(cohort, outcomes=outcomes))
     risk = fitted.risks(cohort.covariates, cohort.doses)[:, :, 1].mean(axis=1)
     both = (cohort.covariates["immunosuppressed"] == 1) & ~odd
-    assert fitted.training["epoch_kept"] > 0
+    assert fitted.training.epoch_kept > 0
     assert risk[both].mean() < 0.05 < 0.25 < risk[odd].mean()
 
 
@@ -141,4 +141,4 @@ def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, mo
     resumed = paper.fit_paper(study, few, progress, tmp_path / "checkpoint")
     assert progress.notes == ["Resuming the twin's training from its checkpoint."]
     assert all(np.array_equal(resumed.weights[n], w) for n, w in unbroken.weights.items())
-    assert (np.diff(unbroken.training["training_loss"]) < 0).all()
+    assert (np.diff(unbroken.training.training_loss) < 0).all()

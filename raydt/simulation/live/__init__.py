@@ -1,1 +1,1 @@
-"""Stepping the twin live, for studies whose futures are too many to list."""
+"""The back end that steps the twin, for studies whose futures are too many to list."""

@@ -3,90 +3,111 @@
 Covariates are sampled, but the event is not: each step is weighted by the chance of reaching it.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from raydt.common.arrays import Array, combined
-from raydt.simulation import tallies as tally
+from raydt.common.arrays import Array
 from raydt.simulation.live.episodes import LiveBlock
-from raydt.simulation.live.rules import Rule, Trial
-from raydt.simulation.live.unfolding import Moment, Step
+from raydt.simulation.live.unfolding import Act, Step
+from raydt.simulation.measures import Measures, Sample, Tally
+from raydt.simulation.moments import Moment
+from raydt.simulation.request import Request
+from raydt.simulation.strata import Strata
+from raydt.simulation.trial import NOT_JOINED, Trial
 from raydt.study import Study
 
-# The first five measures are those of the exact tallies.
-COMPETING, MEASURES = tally.DOSES + 1, tally.DOSES + 2
+
+class _Copies:
+    """Acts for a copy of each episode under every rule, and then in every arm of the trial."""
+
+    def __init__(self, study: Study, request: Request, episodes: int) -> None:
+        self.study, self.request = study, request
+        self.arms = Trial.arms(study) if request.trial else 0
+        self.count = len(request.rules) + self.arms
+        self.trial_group = np.full(episodes, NOT_JOINED)
+        self.deciding = np.zeros((episodes, self.arms), bool)
+
+    def act(self, moment: Moment, luck: Array) -> Array:
+        actions, rules = np.empty(luck.shape, bool), self.request.rules
+        for copy, rule in enumerate(rules):
+            actions[:, copy] = luck[:, copy] < rule.chance(self.study, moment[:, copy])
+        if trial := self.request.trial:
+            actions[:, len(rules) :] = self._in_trial(trial, moment[:, len(rules) :], luck[:, 0])
+        return actions
+
+    def _in_trial(self, trial: Trial, moment: Moment, luck: Array) -> Array:
+        group, deciding = self.trial_group[: len(luck)], self.deciding[: len(luck)]
+        # Until they join, people are the same in every arm.
+        joins = (group == NOT_JOINED) & (luck < trial.join_chance(self.study, moment[:, 0]))
+        group[joins], deciding[joins] = moment.group[joins, 0], True
+        actions = np.empty_like(deciding)
+        for arm in range(self.arms):
+            actions[:, arm], deciding[:, arm] = trial.act(
+                self.study, moment[:, arm], arm, group != NOT_JOINED, deciding[:, arm]
+            )
+        return actions
+
+    def counted(self, going: int) -> Array:
+        """Whether this step counts [episodes, copies]: in an arm, only from joining."""
+        counted = np.ones((going, self.count), bool)
+        counted[:, len(self.request.rules) :] = self.trial_group[:going, None] != NOT_JOINED
+        return counted
 
 
 @dataclass(frozen=True)
-class Totals:
-    """Weighted sums over episodes. They may have a leading axis of bootstrap draws."""
+class Episodes:
+    """What is expected in each episode."""
 
-    people: Array
-    policies: Array
-    """[policies, measures]."""
-    trial_people: Array
-    """[groups]: those who were still well on joining the trial."""
-    trial: Array
-    """[groups, arms, measures], counted from then on."""
-
-
-@dataclass(frozen=True)
-class Measured:
-    """Expectations for each episode."""
-
-    policies: Array
-    """[episodes, policies, measures]."""
-    trial: Array
-    """[episodes, arms, measures]."""
+    sample: Sample
+    trial: Measures
+    """[episodes, arms]."""
     trial_group: Array
-    """[episodes]; -1 for those who never joined."""
-    trial_well: Array
-    """[episodes]: the chance of being well on joining."""
 
-    @classmethod
-    def joined(cls, parts: Sequence["Measured"]) -> "Measured":
-        return combined(parts, np.concatenate)
+    def tally(self, study: Study, weights: Array, with_sample: bool = False) -> Tally:
+        """The sums if each episode counts `weights` [episodes] times."""
+        strata, sample = Strata.of(study), self.sample
+        rules = _summed(sample.rules, sample.stratum, len(strata), weights)
+        trial = _summed(self.trial, self.trial_group, strata.group.size, weights)
+        return Tally(rules, trial, sample if with_sample else Sample.empty(rules.people.shape[1]))
 
-    def totals(self, groups: int, weights: Array | None = None) -> Totals:
-        weights = np.ones(len(self.policies)) if weights is None else weights
-        inside = np.flatnonzero(self.trial_group >= 0)
-        trial = np.zeros((groups, *self.trial.shape[1:]))
-        np.add.at(trial, self.trial_group[inside], self.trial[inside] * weights[inside, None, None])
-        people = np.bincount(self.trial_group[inside], (self.trial_well * weights)[inside], groups)
-        policies = np.einsum("e,epm->pm", weights, self.policies)
-        return Totals(np.asarray(weights.sum()), policies, people, trial)
+
+def _summed(measures: Measures, cell: Array, cells: int, weights: Array) -> Measures:
+    """Sums [1, copies, cells] of measures [episodes, copies], over the episodes with a cell."""
+    inside = np.flatnonzero(cell != NOT_JOINED)
+    members = sparse.csr_array((weights[inside], (cell[inside], inside)), (cells, len(cell)))
+    return measures.each(lambda values: (members @ values).T[None])
 
 
 def measure(
     study: Study,
     block: LiveBlock,
-    rules: Sequence[Rule],
-    steps_of: Callable[[Array, Callable[[Moment], Array]], Iterable[Step]],
-) -> Measured:
-    """Each rule, and a trial whose arms go on to follow the first of them."""
-    episodes, count = len(block.person), len(rules)
-    trial = Trial(study, rules[0], episodes)
-
-    def act(moment: Moment) -> Array:
-        actions = [rule(study, moment, copy) for copy, rule in enumerate(rules)]
-        return np.column_stack([*actions, trial.act(moment, count)])
-
-    well = np.ones((episodes, count + trial.arms))
-    sums, trial_well = np.zeros((MEASURES, *well.shape)), np.zeros(episodes)
-    for step in steps_of(np.zeros(well.shape[1], np.int64), act):
-        going = slice(len(step.action))
-        weight = well[going].copy()
-        weight[:, count:] *= trial.group[going, None] >= 0
-        trial_well[going] = np.maximum(trial_well[going], weight[:, count])
-        events = weight * step.hazards[..., 0]
-        sums[tally.EVENTS, going] += events
-        sums[tally.DOSES, going] += weight * step.action
-        sums[tally.EVENT_AT_DOSE_RATE, going] += events * step.action
-        sums[COMPETING, going] += weight * step.ending - events
-        well[going] *= 1 - step.ending
-    sums[[tally.EVENT_RATE, tally.DOSE_RATE]] = sums[[tally.EVENTS, tally.DOSES]]
-    sums[: tally.EVENTS] /= block.follow_up[:, None]
-    sums = sums.transpose(1, 2, 0)
-    return Measured(sums[:, :count], sums[:, count:], trial.group, trial_well)
+    request: Request,
+    steps_of: Callable[[Array, Act], Iterable[Step]],
+) -> Episodes:
+    episodes, rules = len(block.people), len(request.rules)
+    copies = _Copies(study, request, episodes)
+    sums = Measures.zeros(episodes, copies.count)
+    well = np.ones((episodes, copies.count))
+    for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
+        if not taken:
+            stratum = Strata.of(study).stratum_of(step.moment.group[:, 0])
+        going, hazard = len(step.action), step.hazards[..., 0]
+        counted = copies.counted(going)
+        weight = well[:going] * counted
+        sums.people[:going] = np.maximum(sums.people[:going], weight)
+        sums.events[:going] += weight * hazard
+        sums.competing[:going] += weight * (step.ending - hazard)
+        sums.doses[:going] += weight * step.action
+        sums.event_at_dose_rate[:going] += weight * hazard * step.action
+        if taken >= study.decision.steps_to_first_option:
+            sums.hazard[:going] += hazard * counted
+        well[:going] *= 1 - step.ending
+    follow_up = block.people.follow_up[:, None]
+    sums.event_rate[:] = sums.events / follow_up
+    sums.dose_rate[:] = sums.doses / follow_up
+    sums.event_at_dose_rate[:] /= follow_up
+    sample = Sample(stratum, sums.at(np.s_[:, :rules]))
+    return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group)

@@ -1,54 +1,76 @@
 """A share of the episodes and the twin that steps them. A shard actor holds one."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 
+import numpy as np
+
 from raydt.common.arrays import Array
-from raydt.simulation.live.episodes import LiveBlock, before_episodes
+from raydt.simulation.draws import resample
+from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.exploring import explore
-from raydt.simulation.live.measuring import Measured, measure
-from raydt.simulation.live.rules import Rule
-from raydt.simulation.live.unfolding import Moment, Step, unfold
-from raydt.simulation.population import Round
-from raydt.simulation.rollout import Batch, Behaviour
+from raydt.simulation.live.measuring import Episodes, measure
+from raydt.simulation.live.unfolding import Act, Step, unfold
+from raydt.simulation.measures import Tally
+from raydt.simulation.pool import Round
+from raydt.simulation.request import Request
+from raydt.simulation.states import state_space
+from raydt.simulation.transitions import Batch, Behaviour
 from raydt.study import Study
 from raydt.twin.course import Course, Stepper, as_recorded
-from raydt.twin.files import AnyTwin
+from raydt.twin.interface import Refits, Twin
+
+# Learning counts its epochs from the next one, and so never meets these random numbers.
+MEASURING_EPOCH = 0
 
 
 class LiveShard:
-    """Keeps only what it can compute again, so that a restarted shard gives the same answers."""
-
-    def __init__(self, study: Study, model: AnyTwin, blocks: Iterable[LiveBlock]) -> None:
-        self.study, self.model, self.stepper = study, model, model.stepper()
+    def __init__(self, study: Study, twin: Twin, blocks: Iterable[LiveBlock]) -> None:
+        self.study, self.twin, self.stepper = study, twin, twin.stepper()
         self.blocks = {block.number: block for block in blocks}
         self._beginnings: dict[int, Course] = {}
 
-    def steps(
-        self,
-        block: int,
-        epoch: int,
-        seeds: Array,
-        act: Callable[[Moment], Array],
-        stepper: Stepper | None = None,
-    ) -> Iterator[Step]:
-        """Another `stepper` must have this shard's network, whose state it takes over."""
-        own = self.blocks[block]
-        if block not in self._beginnings:
-            records = before_episodes(self.study, own)
-            self._beginnings[block] = as_recorded(self.stepper, records, own.first)
-        beginning = self._beginnings[block]
-        return unfold(self.study, stepper or self.stepper, own, beginning, seeds, epoch, act)
-
-    def measure(
-        self, block: int, rules: Sequence[Rule], stepper: Stepper | None = None
-    ) -> Measured:
-        # Learning counts its epochs from 1, and so never meets these random numbers.
-        steps_of = partial(self.steps, block, 0, stepper=stepper)
-        return measure(self.study, self.blocks[block], rules, steps_of)
-
     def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
-        return [
-            explore(self.study, self.blocks[n], behaviour, partial(self.steps, n, epoch + 1))
-            for n in blocks
-        ]
+        space, batches = state_space(self.study, behaviour.states), []
+        for block in blocks:
+            steps_of = partial(self._steps, self.stepper, block, MEASURING_EPOCH + 1 + epoch)
+            batches.append(explore(self.study, self.blocks[block], space, behaviour, steps_of))
+        return batches
+
+    def tally(self, block: int, request: Request) -> Tally:
+        once = np.ones(len(self.blocks[block].people))
+        episodes = self._measure(self.stepper, block, request)
+        return episodes.tally(self.study, once, request.with_sample)
+
+    def tally_refits(self, block: int, request: Request, refits: Refits, sampled: float) -> Tally:
+        """The block's sums under each refit, with the people of its resample.
+
+        Where the episodes are only a share `sampled` of the people, their weights are drawn toward
+        1, so that the mix of people varies as much as the whole cohort's would and no more.
+        """
+        person, tallies = self.blocks[block].people.person, []
+        for draw, episodes in enumerate(self._measure_refits(block, request, refits)):
+            weights = 1 + (resample(draw, person) - 1) * np.sqrt(min(sampled, 1))
+            tallies.append(episodes.tally(self.study, weights))
+        return Tally.of_twins(tallies)
+
+    def _measure_refits(self, block: int, request: Request, refits: Refits) -> Iterator[Episodes]:
+        for coefficients in refits.coefficients:
+            yield self._measure(self.twin.with_coefficients(coefficients).stepper(), block, request)
+        for twin in refits.twins:
+            shard = LiveShard(self.study, twin, [self.blocks[block]])
+            yield shard._measure(shard.stepper, block, request)
+
+    def _measure(self, stepper: Stepper, block: int, request: Request) -> Episodes:
+        steps_of = partial(self._steps, stepper, block, MEASURING_EPOCH)
+        return measure(self.study, self.blocks[block], request, steps_of)
+
+    def _steps(
+        self, stepper: Stepper, block: int, epoch: int, seeds: Array, act: Act
+    ) -> Iterator[Step]:
+        """The `stepper` must have this shard's network, whose state it takes over."""
+        people = self.blocks[block].people
+        if block not in self._beginnings:
+            self._beginnings[block] = as_recorded(self.stepper, people.cohort, people.first)
+        beginning = self._beginnings[block]
+        return unfold(self.study, stepper, self.blocks[block], beginning, seeds, epoch, act)

@@ -1,39 +1,26 @@
-"""Episodes unfolded step by step, under the study's rules for when treatment may be given."""
+"""Episodes unfolded step by step."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.common.arrays import Array, Covariates
+from raydt.common.arrays import Array
 from raydt.simulation.draws import uniforms
+from raydt.simulation.interface import chance_of_ending
 from raydt.simulation.live.episodes import LiveBlock
+from raydt.simulation.moments import Moment, moment_of, settled_care
+from raydt.simulation.population import Population
 from raydt.study import Study
 from raydt.twin.course import Course, Stepper
 
-
-@dataclass(frozen=True)
-class Moment:
-    """A step, before its action. Arrays are [episodes still going, copies of each]."""
-
-    taken: int
-    state: Covariates
-    group: Array
-    legal: Array
-    """Whether treatment may be started."""
-    option: Array
-    """The table's slot to consult, or -1 where it has no say."""
-    kept: Array
-    """Whether treatment, once started, must go on."""
-    usual: Array
-    """What observed practice does."""
-    chance: Array
-    """A uniform number for the policy's own use."""
+Act = Callable[[Moment, Array], Array]
+"""Whether to treat, given a moment and a uniform number in the same shape."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """Arrays are [episodes still going, copies]."""
+    """Arrays are [episodes still going, copies of each]."""
 
     moment: Moment
     action: Array
@@ -43,22 +30,7 @@ class Step:
     """The chance of the event or of the competing one."""
     fate: Array
     """A uniform number, for those who sample the episode's end."""
-
-
-def offer(study: Study, state: Covariates) -> tuple[Array, Array]:
-    """Whether treatment is legal, and the table's slot or -1, for states of any shape."""
-    decision, doses, since = study.decision, state["doses"], state["since_dose"]
-    limit = study.treatment.max_count if decision.pattern == "repeated" else decision.after_dose + 1
-    rested = (since >= decision.min_gap) | (doses == 0)
-    legal = (doses < limit) & rested & (since >= min(decision.options, default=0))
-    legal &= study.meets(decision.eligible, state)
-    if decision.at_entry:
-        legal &= since == 0
-    if not decision.options:
-        return legal, np.where(legal, 0, -1)
-    slots = np.full(study.time.steps + 1, -1)
-    slots[list(decision.options)] = np.arange(len(decision.options))
-    return legal, np.where(legal, slots[since], -1)
+    following: Moment
 
 
 def unfold(
@@ -68,41 +40,34 @@ def unfold(
     beginning: Course,
     seeds: Array,
     epoch: int,
-    act: Callable[[Moment], Array],
+    act: Act,
 ) -> Iterator[Step]:
     """A copy of each episode for every seed. Copies with one seed meet the same random numbers."""
-    copies, follow_up = len(seeds), block.follow_up
+    copies, follow_up = len(seeds), block.people.follow_up
     member = np.repeat(np.arange(len(follow_up)), copies)
     course = beginning.take(member)
     row_seeds, episodes = np.tile(seeds, len(follow_up)), block.episode[member]
+    moment = _moment(study, block.people, course, 0, copies)
     for taken in range(int(follow_up[0])):
-        rows = slice(int((follow_up > taken).sum()) * copies)
-        course = course.take(rows)
+        going = int((follow_up > taken).sum())
+        rows = slice(going * copies)
+        course, moment = course.take(rows), moment[:going]
         noise = uniforms(row_seeds[rows], epoch, episodes[rows], taken, 2 + stepper.noise_count)
-        state = {name: values.reshape(-1, copies).copy() for name, values in course.state.items()}
-        usual = course.carried.get("usual")
-        if usual is None:
-            usual = _recorded_action(study, block.cohort.doses[member[rows], course.step], course)
-        if study.decision.at_entry and taken:
-            usual = np.zeros_like(usual)
-        moment = Moment(
-            taken,
-            state,
-            study.group_of(state),
-            *offer(study, state),
-            (state["doses"] > study.decision.after_dose) & (study.decision.pattern == "kept"),
-            usual.reshape(-1, copies).copy(),
-            noise[:, 0].reshape(-1, copies),
-        )
-        action = act(moment)
+        luck, fate = noise[:, 0].reshape(going, copies), noise[:, 1].reshape(going, copies)
+        action = act(moment, luck)
         hazards = stepper.advance(course, action.ravel().astype(np.int64), noise[:, 2:])
-        hazards = hazards.reshape(*action.shape, -1)
-        ending = hazards[..., 0] + (hazards[..., -1] if study.competing else 0)
-        yield Step(moment, action, hazards, np.minimum(ending, 1), noise[:, 1].reshape(-1, copies))
+        hazards = hazards.reshape(going, copies, -1)
+        following = _moment(study, block.people, course, taken + 1, copies)
+        yield Step(moment, action, hazards, chance_of_ending(study, hazards), fate, following)
+        moment = following
 
 
-def _recorded_action(study: Study, recorded: Array, course: Course) -> Array:
-    """With nothing that reacts to treatment, observed practice is the record itself."""
-    if study.decision.pattern == "once":
-        recorded = np.minimum(recorded, study.decision.after_dose + 1)
-    return np.asarray(recorded > course.doses)
+def _moment(study: Study, people: Population, course: Course, taken: int, copies: int) -> Moment:
+    state = {name: values.reshape(-1, copies).copy() for name, values in course.state.items()}
+    if taken and "usual" in course.carried:
+        settled, treats = settled_care(study, state["doses"], people.keeps_to_pattern)
+        usual = np.where(settled, treats, course.carried["usual"].reshape(-1, copies))
+    else:
+        step = np.minimum(state["time"], study.time.steps - 1)
+        usual = people.recorded[np.arange(len(step))[:, None], step]
+    return moment_of(study, state, taken, usual)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -11,6 +10,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
+from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 from raydt.twin.correction import BATCH_PEOPLE, MAX_CHECKED_PEOPLE, Weights, train_correction
 from raydt.twin.dynamic.layout import Layout
@@ -18,8 +18,8 @@ from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.dynamic.regression import errors_of, fit_outputs, fit_spreads, variances_of
 from raydt.twin.dynamic.rows import Rows, build_rows
 from raydt.twin.features import fit_scaling
+from raydt.twin.held_out import held_out
 from raydt.twin.network import Network
-from raydt.twin.series.counts import held_out
 
 QUANTILES = (np.arange(200) + 0.5) / 200
 # Errors compound when a twin's draws feed back into it, so a correction must earn its place.
@@ -63,8 +63,11 @@ def fit_dynamic(
     for output in np.flatnonzero(rows.layout.continuous):
         residuals[output] = np.nanquantile(errors[:, output], QUANTILES)
         limits[output] = np.nanquantile(rows.targets[:, output], [0, 1])
-    record: dict[str, Any] = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses)) * kept}
-    record["whole"] = [n for n in study.varying if not (recorded[n] % 1).any()]
+    record = TrainingRecord(
+        held_out_loss=tuple(losses),
+        epoch_kept=int(np.argmin(losses)) if kept else 0,
+        whole=tuple(name for name in study.varying if not (recorded[name] % 1).any()),
+    )
     parts = (rows.layout.scaling, network, coefficients, record, unseen_coefficients)
     return DynamicTwin(study, *parts, prior_sd=rows.prior_sd, residuals=residuals, limits=limits)
 

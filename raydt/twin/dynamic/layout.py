@@ -9,15 +9,13 @@ from raydt.common.arrays import Array, Covariates
 from raydt.study import Study
 from raydt.study.covariates import Continuous
 from raydt.twin.course import Course
-from raydt.twin.features import Scaling, indicators, standardised
-from raydt.twin.series.terms import (
+from raydt.twin.features import Scaling, contrasts_of, indicators, standardised, steps_up
+from raydt.twin.priors import (
     INTERCEPT_SD,
     MAIN_EFFECT_SD,
     MINOR_EFFECT_SD,
     SERIES_WANING_SD,
     TREATED_BY_COVARIATE_SD,
-    contrasts_of,
-    steps_up,
 )
 
 STEP_SD = 0.2

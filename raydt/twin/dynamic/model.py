@@ -1,20 +1,27 @@
 """A fitted dynamic twin: a regression for each output, and an LSTM that corrects them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import expit
 
+from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
-from raydt.twin.course import Course
-from raydt.twin.dynamic.layout import Layout, matrix_of
-from raydt.twin.recurrence import Recurrence
-from raydt.twin.series.model import Fitted
+from raydt.twin.dynamic.layout import Layout
+from raydt.twin.dynamic.predictions import RowPredictions
+from raydt.twin.dynamic.rows import build_rows
+from raydt.twin.dynamic.stepping import DynamicStepper
+from raydt.twin.interface import NOT_MODELLED, Forecast, Twin
+
+REFITS_AT_ONCE = 10
 
 
 @dataclass(frozen=True)
-class DynamicTwin(Fitted):
+class DynamicTwin(Twin):
     """The terms are a step's own, then the next step's covariates. `weights` may be empty."""
+
+    draws_usual_care = True
 
     prior_sd: Array = field(kw_only=True)
     """[terms, outputs]."""
@@ -27,50 +34,38 @@ class DynamicTwin(Fitted):
     def layout(self) -> Layout:
         return Layout(self.study, self.scaling)
 
-    def stepper(self) -> "DynamicStepper":
-        return DynamicStepper(self)
+    def stepper(self) -> DynamicStepper:
+        return DynamicStepper(self, self.residuals, self.limits)
 
+    def predict(self, cohort: Cohort) -> RowPredictions:
+        assert self.coefficients is not None
+        rows = replace(build_rows(self.layout, cohort), prior_sd=self.prior_sd)
+        return RowPredictions(self, cohort, rows, self.coefficients)
 
-class DynamicStepper:
-    def __init__(self, twin: DynamicTwin) -> None:
-        assert twin.coefficients is not None
-        self.twin, self.layout = twin, twin.layout
-        self.coefficients = twin.coefficients.astype(np.float32)
-        self.network = Recurrence(twin.weights) if twin.weights else None
-        self.noise_count = self.layout.output_count - len(twin.study.outcomes)
+    def forecast(self, paths: Cohort) -> Forecast:
+        assert self.coefficients is not None
+        return next(self._forecasts(paths, [self.coefficients]))
 
-    def memory(self, course: Course) -> dict[str, Array]:
-        people = len(course.step)
-        state = {"lstm": self.network.blank_state(people)} if self.network else {}
-        return self.layout.memory(course) | state | {"usual": np.zeros(people, bool)}
+    def reforecast(
+        self, paths: Cohort, own: Forecast, coefficients: Sequence[Array]
+    ) -> Iterator[Forecast]:
+        return self._forecasts(paths, coefficients)
 
-    def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
-        terms, inputs = self.layout.take_step(course, given)
-        matrix, study = matrix_of(terms), self.twin.study
-        outputs = matrix @ self.coefficients[: matrix.shape[1]]
-        if self.network:
-            outputs += self.network.advance(inputs, course.carried["lstm"])
-        hazards = expit(outputs[:, : len(study.outcomes)])
-        if study.competing:
-            hazards[:, -1] *= 1 - hazards[:, 0]
-        if noise is not None:
-            self._draw_next(course, outputs, noise, self.coefficients[matrix.shape[1] :])
-        course.move_on(given)
-        return np.asarray(hazards)
+    def _forecasts(self, paths: Cohort, coefficients: Sequence[Array]) -> Iterator[Forecast]:
+        rows = build_rows(self.layout, paths)
+        node = np.zeros(paths.doses.shape, np.int32)
+        node[paths.at_risk] = rows.index[rows.index >= 0]
+        corrections = rows.corrections(self.weights).T
+        # Several at once, since reading the matrix costs more than multiplying by it.
+        for low in range(0, len(coefficients), REFITS_AT_ONCE):
+            several = coefficients[low : low + REFITS_AT_ONCE]
+            products = np.hstack(several, dtype=np.float32).T @ rows.matrix.T
+            for outputs in np.split(products, len(several)):
+                yield self._forecast_of(node, expit(outputs + corrections))
 
-    def _draw_next(self, course: Course, outputs: Array, noise: Array, of_next: Array) -> None:
-        layout, twin = self.layout, self.twin
-        for name, span in layout.outputs.items():
-            own, chances = outputs[:, span.start : span.stop], noise[:, : len(span)]
-            if name in twin.scaling:
-                errors, (mean, spread) = twin.residuals[span.start], twin.scaling[name]
-                drawn = own[:, 0] + errors[(chances[:, 0] * len(errors)).astype(int)]
-                drawn = mean + spread * drawn.clip(*twin.limits[span.start])
-                drawn = twin.study.covariates[name].from_scale(drawn)
-                course.values[name][:] = drawn.round() if name in twin.training["whole"] else drawn
-            else:
-                course.values[name][:] = np.cumprod(chances >= expit(own), axis=1).sum(axis=1)
-            encoded = layout.encoded(name, course.values)
-            outputs += encoded @ of_next[: encoded.shape[1]]
-            noise, of_next = noise[:, len(span) :], of_next[encoded.shape[1] :]
-        course.carried["usual"][:] = noise[:, 0] < expit(outputs[:, -1])
+    def _forecast_of(self, node: Array, chances: Array) -> Forecast:
+        """From each output's chances [outputs, nodes]."""
+        event, competing, usual = chances[0], NOT_MODELLED, chances[-1]
+        if self.study.competing:
+            competing = chances[len(self.study.outcomes) - 1] * (1 - event)
+        return Forecast(node, event.copy(), competing, usual.copy())

@@ -70,8 +70,8 @@ class Regression:
         used, weights = self.prior_sd > 0, weights.astype(np.float32)
         coefficients = np.zeros(len(used))
 
-        def likelihood(own: Array) -> tuple[float, Array]:
-            coefficients[used] = own
+        def likelihood(free: Array) -> tuple[float, Array]:
+            coefficients[used] = free
             loss, slope = self.losses(coefficients)
             return float((loss * weights).sum(dtype=float)), ((slope * weights) @ self.matrix)[used]
 
@@ -113,7 +113,8 @@ def fit_outputs(
     prior_mean = np.zeros_like(rows.prior_sd) if prior_mean is None else prior_mean
     coefficients = np.zeros_like(rows.prior_sd) if start is None else start.copy()
     # From nothing, a rough first round finds the variances and curvature for the second.
-    for tolerance in [1.0] * (start is None) + [TOLERANCE]:
+    tolerances = [1.0, TOLERANCE] if start is None else [TOLERANCE]
+    for tolerance in tolerances:
         variances = variances_of(rows, coefficients, offsets)
         for output, before in enumerate(coefficients.T):
             regression = regression_of(rows, output, offsets, variances)

@@ -9,8 +9,8 @@ from raydt.common.arrays import Array
 from raydt.twin.course import at_entry, set_to_record
 from raydt.twin.dynamic.layout import Layout, Term, matrix_of
 from raydt.twin.features import standardised
+from raydt.twin.priors import MAIN_EFFECT_SD
 from raydt.twin.recurrence import Recurrence
-from raydt.twin.series.terms import MAIN_EFFECT_SD
 
 
 @dataclass(frozen=True)

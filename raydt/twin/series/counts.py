@@ -9,8 +9,6 @@ from raydt.common.arrays import Array
 from raydt.study import Study
 from raydt.twin.series.histories import Histories, build_histories
 
-HELD_OUT_SHARE = 0.1
-
 
 @dataclass(frozen=True)
 class Counts:
@@ -32,9 +30,3 @@ def recount(histories: Histories, cohort: Cohort, weights: Array) -> Counts:
     person, step, outcome = np.unravel_index(np.flatnonzero(cohort.outcomes), cohort.outcomes.shape)
     np.add.at(events, (histories.node[person, step], outcome), weights[person])
     return Counts(histories, histories.totals(weights, cohort.length), events)
-
-
-def held_out(study: Study, people: int) -> Array:
-    """bool [people]: those whom the default twin's network is stopped on, and never trained on."""
-    order = np.random.default_rng([study.twin.seed, 1]).permutation(people)
-    return order < max(1, round(people * HELD_OUT_SHARE))

@@ -9,14 +9,17 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
+from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 from raydt.twin.correction import BATCH_PEOPLE, MAX_CHECKED_PEOPLE, Weights, train_correction
-from raydt.twin.features import Scaling, fit_scaling, network_inputs
+from raydt.twin.features import Scaling, fit_scaling
+from raydt.twin.held_out import held_out
 from raydt.twin.network import Network
 from raydt.twin.recurrence import Recurrence
-from raydt.twin.series.counts import count_by_node, held_out, recount
+from raydt.twin.series.counts import count_by_node, recount
 from raydt.twin.series.hazard import fit_outcomes, log_loss
-from raydt.twin.series.model import Twin
+from raydt.twin.series.inputs import network_inputs
+from raydt.twin.series.model import SeriesTwin
 from raydt.twin.series.terms import build_design
 
 
@@ -27,12 +30,8 @@ def fit_default(
     checkpoint: Path | None = None,
     weights: Array | None = None,
     prior_noise: np.random.Generator | None = None,
-) -> Twin:
-    """Fit the hazard, then the network, without the held-out people; refit the hazard on all.
-
-    For a bootstrap draw, each person counts `weights` [people] times, and `prior_noise` moves the
-    centre of the priors.
-    """
+) -> SeriesTwin:
+    """Fit the hazard, then the network, without the held-out people; refit the hazard on all."""
     weights = np.ones(cohort.people) if weights is None else weights
     scaling = fit_scaling(study, cohort.covariates)
     unseen = held_out(study, cohort.people)
@@ -59,8 +58,8 @@ def fit_default(
         offset = Recurrence(network).walk(histories, inputs)
         unseen_coefficients = fit_outcomes(design, training, offset, coefficients, prior_mean)
         coefficients = fit_outcomes(design, everyone, offset, unseen_coefficients, prior_mean)
-    record = {"held_out_loss": losses, "epoch_kept": int(np.argmin(losses))}
-    return Twin(study, scaling, network, coefficients, record, unseen_coefficients)
+    record = TrainingRecord(held_out_loss=tuple(losses), epoch_kept=int(np.argmin(losses)))
+    return SeriesTwin(study, scaling, network, coefficients, record, unseen_coefficients)
 
 
 class _CaseCohortBatches:

@@ -7,12 +7,14 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.progress import SILENT, Progress
+from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 from raydt.twin.checkpoint import Training
-from raydt.twin.features import fit_scaling, network_inputs
+from raydt.twin.features import fit_scaling
 from raydt.twin.network import Network
 from raydt.twin.series.histories import build_histories
-from raydt.twin.series.model import Twin
+from raydt.twin.series.inputs import network_inputs
+from raydt.twin.series.model import SeriesTwin
 
 EPOCHS = 2000
 LEARNING_RATE = 1e-4
@@ -22,7 +24,7 @@ BATCH_PEOPLE = 32
 
 def fit_paper(
     study: Study, cohort: Cohort, progress: Progress = SILENT, checkpoint: Path | None = None
-) -> Twin:
+) -> SeriesTwin:
     """Train, carrying on from `checkpoint` if an interrupted fit left one there."""
     settings = study.twin
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
@@ -55,4 +57,5 @@ def fit_paper(
                     advance()
                 training.losses.append(float(total) / batches)
                 training.save()
-    return Twin(study, scaling, network.weights(), None, {"training_loss": training.losses})
+    record = TrainingRecord(training_loss=tuple(training.losses))
+    return SeriesTwin(study, scaling, network.weights(), None, record)

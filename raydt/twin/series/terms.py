@@ -3,6 +3,7 @@
 Severe events are rare and doses coincide with waves, so the terms that carry a treatment's effect
 are written out here rather than left for the network to find. Ordered levels are coded as steps
 ("this band or above"), which makes their prior a random walk: neighbours borrow from each other.
+Saved twins depend on the order of the terms.
 """
 
 from dataclasses import dataclass
@@ -12,20 +13,9 @@ from scipy import sparse
 
 from raydt.common.arrays import Array, Covariates, distinct_keys
 from raydt.study import Study
-from raydt.study.covariates import Continuous, Covariate
-from raydt.twin.features import Scaling, indicators, standardised
+from raydt.twin import priors
+from raydt.twin.features import Scaling, contrasts_of, standardised, steps_up
 from raydt.twin.series.histories import Histories
-
-# Prior standard deviations on the log-odds scale. Saved twins depend on the order of the terms.
-INTERCEPT_SD = 10.0
-MAIN_EFFECT_SD = 1.5
-MINOR_EFFECT_SD = 0.5
-BY_PERIOD_SD = 0.2
-SERIES_BY_COVARIATE_SD = 0.2
-TREATED_BY_COVARIATE_SD = 0.3
-TREATED_BY_GROUP_SD = 0.15
-SERIES_WANING_SD = 0.1
-TREATED_WANING_SD = 0.07
 
 Terms = list[tuple[Array, float]]
 """Columns [levels, terms], each set with its prior standard deviation."""
@@ -42,7 +32,7 @@ class Design:
     prior_sd: Array
 
     def logits(self, coefficients: Array) -> Array:
-        """[nodes] or [nodes, outcomes], as `coefficients` has one dimension or two."""
+        """The regression's log-odds [nodes] or [nodes, outcomes], as `coefficients` is shaped."""
         by_level = (self.terms @ coefficients).astype(np.float32)
         logits: Array = by_level.take(self.index[:, 0], axis=0)
         for block in range(1, self.index.shape[1]):
@@ -78,24 +68,15 @@ def columns_of(terms: Terms) -> Array:
 
 
 def twin_groups(study: Study, covariates: Covariates) -> Array:
-    """[people]: the group by fixed covariates alone, within which treatment's effect may differ."""
+    """Each person's group by fixed covariates alone, within which the effect may differ."""
     specs = {name: study.factor(name) for name in study.fixed_groups}
     levels = [spec.level(covariates[name]) for name, spec in specs.items()]
     return np.asarray(np.ravel_multi_index(levels, [len(s.labels) for s in specs.values()]))
 
 
-def steps_up(values: Array, levels: int) -> Array:
-    return values[:, None] >= np.arange(1, levels)
-
-
-def contrasts_of(spec: Covariate, level: Array) -> Array:
-    code = steps_up if isinstance(spec, Continuous) else indicators
-    return code(level, len(spec.labels))
-
-
 def calendar_terms(study: Study) -> Terms:
     steps = study.time.steps
-    return [(np.ones((steps, 1)), INTERCEPT_SD), (np.eye(steps), MAIN_EFFECT_SD)]
+    return [(np.ones((steps, 1)), priors.INTERCEPT_SD), (np.eye(steps), priors.MAIN_EFFECT_SD)]
 
 
 def covariate_terms(
@@ -114,13 +95,13 @@ def covariate_terms(
     main = np.column_stack(
         [contrasts_of(spec, spec.level(profiles[name])) for name, spec in study.covariates.items()]
     )[profile]
-    terms: Terms = [(main, MAIN_EFFECT_SD)]
+    terms: Terms = [(main, priors.MAIN_EFFECT_SD)]
     for name in study.covariates:
         if name in scaling:
             value = standardised(study, scaling, profiles, name)
-            terms.append((value[profile, None], MINOR_EFFECT_SD))
+            terms.append((value[profile, None], priors.MINOR_EFFECT_SD))
     if not plain:
-        terms += [(main & (period == p)[:, None], BY_PERIOD_SD) for p in range(periods)]
+        terms += [(main & (period == p)[:, None], priors.BY_PERIOD_SD) for p in range(periods)]
     return level, terms
 
 
@@ -144,8 +125,8 @@ def dose_terms(
 
     by_count = steps_up(doses, counts)
     terms: Terms = [
-        (by_count[:, : series + 1], MAIN_EFFECT_SD),
-        (by_count[:, series + 1 :], MINOR_EFFECT_SD),
+        (by_count[:, : series + 1], priors.MAIN_EFFECT_SD),
+        (by_count[:, series + 1 :], priors.MINOR_EFFECT_SD),
     ]
     if plain:
         return level, terms
@@ -157,9 +138,9 @@ def dose_terms(
     treated = (doses > series)[:, None]
     return level, [
         *terms,
-        (steps_up(since_series - 1, steps), SERIES_WANING_SD),
-        (steps_up(since_treated - 1, steps), TREATED_WANING_SD),
-        (contrasts * (doses >= series)[:, None], SERIES_BY_COVARIATE_SD),
-        (contrasts * treated, TREATED_BY_COVARIATE_SD),
-        ((group[:, None] == np.arange(groups)) & treated, TREATED_BY_GROUP_SD),
+        (steps_up(since_series - 1, steps), priors.SERIES_WANING_SD),
+        (steps_up(since_treated - 1, steps), priors.TREATED_WANING_SD),
+        (contrasts * (doses >= series)[:, None], priors.SERIES_BY_COVARIATE_SD),
+        (contrasts * treated, priors.TREATED_BY_COVARIATE_SD),
+        ((group[:, None] == np.arange(groups)) & treated, priors.TREATED_BY_GROUP_SD),
     ]

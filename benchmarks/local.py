@@ -1,0 +1,90 @@
+"""The engine without Ray, and known hazards in a twin's place. The tests use these too."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array, Covariates
+from raydt.evidence.bootstrap import refit_coefficients
+from raydt.evidence.comparison import Comparison
+from raydt.evidence.findings import compare
+from raydt.policy.costs import Price
+from raydt.simulation.choice import make_simulator
+from raydt.simulation.interface import Simulator
+from raydt.simulation.pool import LocalPool
+from raydt.simulation.rules import ByTable
+from raydt.study import Study
+from raydt.twin.course import Course
+from raydt.twin.fitting import fit_twin
+from raydt.twin.interface import NOT_MODELLED, Forecast, Refits, Twin
+
+
+@dataclass(frozen=True)
+class KnownHazards:
+    """As much of a twin as a simulator needs. No refit changes it."""
+
+    study: Study
+    risks: Callable[[Covariates, Array], Array]
+    """Hazards [people, steps, outcomes] from covariates and dose counts [people, steps]."""
+    draws_usual_care = False
+    noise_count = 0
+
+    def forecast(self, paths: Cohort) -> Forecast:
+        risks = self.risks(paths.covariates, paths.doses).astype(np.float32)
+        node = np.arange(paths.doses.size, dtype=np.int32).reshape(paths.doses.shape)
+        competing = risks[..., -1].flatten() if self.study.competing else NOT_MODELLED
+        return Forecast(node, risks[..., 0].flatten(), competing, NOT_MODELLED)
+
+    def reforecast(self, paths: Cohort, own: Forecast, coefficients: Sequence) -> Iterator:
+        return (own for _ in coefficients)
+
+    def with_coefficients(self, coefficients: Array) -> "KnownHazards":
+        return self
+
+    def stepper(self) -> "KnownHazards":
+        return self
+
+    def memory(self, course: Course) -> dict[str, Array]:
+        return {"counts": np.zeros((len(course.step), self.study.time.steps), np.int8)}
+
+    def advance(self, course: Course, given: Array, noise: Array | None) -> Array | None:
+        counts, step = course.carried["counts"], course.step.copy()
+        counts += given[:, None].astype(np.int8) * (np.arange(counts.shape[1]) >= step[:, None])
+        course.move_on(given)
+        if noise is None:  # They are only being taken through their records.
+            return None
+        return self.risks(course.values, counts)[np.arange(len(step)), step]
+
+
+def local_simulator(study: Study, twin: Twin | KnownHazards, cohort: Cohort) -> Simulator:
+    simulator = make_simulator(study, twin, cohort)
+    simulator.start(LocalPool)
+    return simulator
+
+
+def local_refits(twin: Twin | KnownHazards, cohort: Cohort, draws: int) -> Refits:
+    if isinstance(twin, KnownHazards):
+        return Refits(coefficients=[np.zeros(0)] * draws)
+    refitter = twin.predict(cohort).refitter()
+    return Refits(coefficients=refit_coefficients(refitter, cohort.people, range(draws)))
+
+
+def local_comparison(
+    simulator: Simulator, refits: Refits, alpha: float, advice: Array
+) -> Comparison:
+    """The advice [groups] and the reference policies, measured as a run measures them."""
+    price = Price(alpha, simulator.study.decision.cost_form)
+    measure_refits = partial(simulator.measure_refits, refits=refits)
+    return compare(simulator, measure_refits, price, ByTable.of(advice))
+
+
+def comparison_without_ray(
+    study: Study, cohort: Cohort, alpha: float, advice: Array, draws: int
+) -> Comparison:
+    """From the records on, with a twin fitted to them."""
+    twin = fit_twin(study, cohort)
+    simulator = local_simulator(study, twin, cohort)
+    return local_comparison(simulator, local_refits(twin, cohort, draws), alpha, advice)

@@ -1,0 +1,115 @@
+"""What treatment does, overall and in each group, from the arms of the trial inside the twin."""
+
+from typing import get_args
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.evidence.comparison import Comparison
+from raydt.evidence.intervals import finite, percentile_interval, ratio
+from raydt.policy.costs import charged_doses
+from raydt.results.advice import CostAtStep, Gain
+from raydt.results.base import Estimate
+from raydt.simulation.measures import Measures, Tally
+from raydt.simulation.rules import ByStrategy, Rule, treat_everyone, treat_no_one
+from raydt.study import CostForm, Study
+from raydt.study.decision import Strategy
+
+PER_PEOPLE = 100_000
+FIRST_OPTION, UNTREATED = 0, -1
+"""Two of the trial's arms. Between them lie the other options."""
+
+
+def overall_risk_ratio(comparison: Comparison) -> Estimate:
+    study, resampled = comparison.study, comparison.resampled
+    if study.contrast == "hazard":
+        return resampled.positive(lambda tally: _first_over_untreated(tally.trial.total().hazard))
+    everyone, no_one = comparison.mean(treat_everyone(study)), comparison.mean(treat_no_one(study))
+    return resampled.positive(lambda tally: ratio(everyone(tally).events, no_one(tally).events))
+
+
+def group_risk_ratio(comparison: Comparison, group: int) -> Estimate:
+    def risk_ratio(tally: Tally) -> Array:
+        arms = _arms(tally, group)
+        by_hazard = comparison.study.contrast == "hazard"
+        return _first_over_untreated(arms.hazard if by_hazard else arms.events)
+
+    return comparison.resampled.positive(risk_ratio)
+
+
+def _arms(tally: Tally, group: int) -> Measures:
+    """A group's means [twins, arms]."""
+    return tally.trial.at(np.s_[:, :, group]).per_person()
+
+
+def _first_over_untreated(by_arm: Array) -> Array:
+    return ratio(by_arm[:, FIRST_OPTION], by_arm[:, UNTREATED])
+
+
+def gain(comparison: Comparison, group: int, choice: int) -> Gain:
+    study, resampled = comparison.study, comparison.resampled
+    options = study.decision.slots
+    option = choice if choice < options else FIRST_OPTION
+
+    def cases_averted(tally: Tally) -> Array:
+        risks = _arms(tally, group).events
+        return np.asarray(PER_PEOPLE * (risks[:, UNTREATED] - risks[:, option]))
+
+    arms = _arms(resampled.point, group).at(0)
+    extra = arms.at(slice(options)).less(arms.at(UNTREATED))
+    return Gain(
+        probability_best=_probability_best(comparison, group, choice),
+        treated_at=study.choice_labels[option],
+        averted_per_100k=resampled.difference(cases_averted),
+        doses_per_averted=finite(ratio(extra.doses[option], -extra.events[option])),
+        break_even_alpha={form: break_even(extra, form) for form in get_args(CostForm)},
+    )
+
+
+def break_even(extra: Measures, form: CostForm) -> float | None:
+    """The alpha above which no option pays, from each one's measures less those untreated."""
+    alphas = ratio(-extra.event_rate, charged_doses(extra, form))
+    return float(alphas[alphas > 0].max()) if (alphas > 0).any() else None
+
+
+def _probability_best(comparison: Comparison, group: int, choice: int) -> float | None:
+    """The share of resamples in which no other choice costs less, of those where anyone has one."""
+    resampled, choices = comparison.resampled, comparison.study.decision.slots + 1
+    costs = resampled.draws(lambda tally: comparison.price.cost(_arms(tally, group))[:, :choices])
+    anyone_chooses = _arms(resampled.refits, group).doses[:, FIRST_OPTION] > 0
+    costs = costs[anyone_chooses & np.isfinite(costs).all(axis=1)]
+    return finite(ratio((costs[:, choice] <= costs.min(axis=1)).sum(), len(costs)))
+
+
+def timing_rules(study: Study) -> dict[int | None, Rule]:
+    """For one timed dose: treating everyone so many steps after the series, and None for never."""
+    if not study.has_one_timed_dose:
+        return {}
+    waits = range(study.decision.options[0], study.time.steps)
+    rules: dict[int | None, Rule] = {wait: ByStrategy(Strategy(at=(wait,))) for wait in waits}
+    return rules | {None: treat_no_one(study)}
+
+
+def costs_by_step(comparison: Comparison) -> list[tuple[CostAtStep, ...]]:
+    """For each group, the cost of each timing rule under which anyone is treated, and of never."""
+    study, resampled = comparison.study, comparison.resampled
+    curves: list[list[CostAtStep]] = [[] for _ in study.group_labels]
+    for wait, rule in timing_rules(study).items():
+        by_group = comparison.by_stratum(rule)  # No one changes group in such a study.
+        costs, draws = _mean_costs(comparison, rule)
+        anyone_treated = by_group(resampled.point).doses[0] > 0
+        for group, curve in enumerate(curves):
+            if wait is None or anyone_treated[group]:
+                estimate = percentile_interval(costs[group], draws[:, group])
+                curve.append(CostAtStep(since=wait, **dict(estimate)))
+    return [tuple(curve) for curve in curves]
+
+
+def _mean_costs(comparison: Comparison, rule: Rule) -> tuple[Array, Array]:
+    """The rule's cost per person [strata], and the same in each resample [draws, strata]."""
+    by_stratum = comparison.by_stratum(rule)
+
+    def costs(tally: Tally) -> Array:
+        return comparison.price.cost(by_stratum(tally).per_person())
+
+    return comparison.resampled.value(costs), comparison.resampled.draws(costs)

@@ -1,0 +1,137 @@
+"""From what was learned to all that a run reports of it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.progress import SILENT, Progress
+from raydt.evidence import effects
+from raydt.evidence.comparison import Comparison
+from raydt.evidence.intervals import Resampled
+from raydt.evidence.support import Support
+from raydt.evidence.verdict import judge
+from raydt.policy.costs import COST_UNIT, Price, TableMeasures
+from raydt.policy.search import best_table
+from raydt.policy.table import advice_of, choices, consensus
+from raydt.policy.training import Learned
+from raydt.results.advice import Curves, GroupResult
+from raydt.results.summary import Findings
+from raydt.simulation.interface import Simulator
+from raydt.simulation.measures import Tally
+from raydt.simulation.request import Request
+from raydt.simulation.rules import ByStrategy, ByTable, Rule, reference_rules
+from raydt.simulation.trial import Trial
+from raydt.study import Study
+
+# A learning curve may take as long as measuring so many tables on everyone.
+TABLES_FOR_A_CURVE = 10
+
+MeasureRefits = Callable[[Request], tuple[Tally, Tally]]
+"""`Simulator.measure_refits` with its refits, or a cache in front of that."""
+
+
+def compare(
+    simulator: Simulator,
+    measure_refits: MeasureRefits,
+    price: Price,
+    advice: ByTable,
+    rules: Iterable[Rule] = (),
+    progress: Progress = SILENT,
+) -> Comparison:
+    """Measure the advice, the references and these rules, on the twin and on its refits."""
+    study = simulator.study
+    rules = [advice, *reference_rules(study).values(), *rules]
+    request = Request.covering(study, rules, Trial.following(study, advice))
+    point = simulator.measure(replace(request, with_sample=True), progress=progress)
+    return Comparison(study, price, request, Resampled(point, *measure_refits(request)))
+
+
+def findings(
+    simulator: Simulator,
+    measure_refits: MeasureRefits,
+    price: Price,
+    support: Support,
+    learned: dict[str, Learned],
+    adviser: str,
+    progress: Progress = SILENT,
+) -> Findings:
+    """`learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice."""
+    study, known = simulator.study, TableMeasures(simulator)
+    learners = {"q_table": learned[adviser], "paper": learned["paper"]}
+    joint = {name: consensus(learner.tables[-1])[0] for name, learner in learners.items()}
+    with progress.stage("Finding the best table"):
+        best = best_table(known, price, list(joint.values()))
+    tables = {name: ByTable.of(table) for name, table in (joint | {"best": best.choices}).items()}
+    strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
+    rules = {**tables, **reference_rules(study), **strategies}
+    all_rules = [*rules.values(), *effects.timing_rules(study).values()]
+    comparison = compare(simulator, measure_refits, price, tables["q_table"], all_rules, progress)
+
+    policies = {
+        name: comparison.result(rule, tables["q_table"], tables["best"])
+        for name, rule in rules.items()
+    }
+    curves = {}
+    for name, learner in learners.items():
+        costs = _learning_costs(known, price, choices(learner.tables), joint[name])
+        curves[name] = _curves(learner, costs)
+        by_seed = {"cost_by_seed": tuple(costs[-1].tolist())}
+        policies[name] = policies[name].model_copy(update=by_seed)
+    return Findings(
+        policies=policies,
+        effect=judge(effects.overall_risk_ratio(comparison), bool(support.enough[-1])),
+        groups=_groups(study, comparison, support, learners["q_table"], tables),
+        contrast=study.contrast,
+        best_table=best.method,
+        episodes=simulator.episodes,
+        cost_unit=COST_UNIT,
+        learning=curves,
+        steps=sum(int(learner.steps[-1].sum()) for learner in learned.values()),
+    )
+
+
+def _groups(
+    study: Study,
+    comparison: Comparison,
+    support: Support,
+    learner: Learned,
+    tables: dict[str, ByTable],
+) -> tuple[GroupResult, ...]:
+    counts, timings, groups = support.published(), effects.costs_by_step(comparison), []
+    for group, advice in enumerate(advice_of(study, learner.tables[-1])):
+        effect = judge(effects.group_risk_ratio(comparison, group), bool(support.enough[group]))
+        result = GroupResult(
+            **dict(advice),
+            **dict(effect),
+            **dict(counts[group]),
+            **dict(effects.gain(comparison, group, tables["q_table"].choices[group])),
+            cost_by_step=timings[group] or None,
+            best=study.choice_labels[tables["best"].choices[group]],
+            paper=study.choice_labels[tables["paper"].choices[group]],
+        )
+        groups.append(result)
+    return tuple(groups)
+
+
+def _learning_costs(known: TableMeasures, price: Price, tables: Array, joint: Array) -> Array:
+    """The cost of every seed's table after every epoch [epochs, seeds].
+
+    Many different tables are measured on fewer people, by how far they are from the joint table.
+    """
+    missing = len(known.missing(tables))
+    if missing <= TABLES_FOR_A_CURVE:
+        return price.mean_cost(known.of(tables))
+    rough = TableMeasures(known.simulator, TABLES_FOR_A_CURVE / missing)
+    excess = price.mean_cost(rough.of(tables)) - price.mean_cost(rough.of(joint))
+    return np.asarray(price.mean_cost(known.of(joint)) + excess)
+
+
+def _curves(learner: Learned, costs: Array) -> Curves:
+    return Curves(
+        cost=costs.mean(axis=1).tolist(),
+        cost_low=costs.min(axis=1).tolist(),
+        cost_high=costs.max(axis=1).tolist(),
+        reward=(learner.mean_reward.mean(axis=1) / COST_UNIT).tolist(),
+    )

@@ -1,0 +1,143 @@
+"""The stages with which every command opens and closes."""
+
+import platform
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from raydt.cohort.cohort import Cohort, Records
+from raydt.common.progress import SILENT, Progress
+from raydt.common.storage import fingerprint
+from raydt.reading.formats.frames import Frame
+from raydt.reading.source import load_records
+from raydt.report.drawing import draw
+from raydt.results.cohort import CohortAccount
+from raydt.results.files import FORMAT_VERSION, write_parquet
+from raydt.results.folder import claim_folder, staged, write_summary
+from raydt.results.summary import Provenance, Summary
+from raydt.simulation.population import eligible, require_a_decision
+from raydt.study import Study
+from raydt.study.settings import Inputs, Placement
+from raydt.twin.cache import cached_twin, require_enough_events
+from raydt.twin.files import load_twin, save_twin
+from raydt.twin.interface import Twin
+
+LIBRARIES = ("ray", "torch", "numpy", "numba", "scipy", "pandas", "pyarrow")
+
+
+@dataclass
+class Stopwatch:
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.seconds[stage] = round(time.perf_counter() - began, 2)
+
+
+@dataclass(frozen=True)
+class Job:
+    """A command's study and people, read and checked before anything slow begins."""
+
+    settings: Inputs
+    study: Study
+    records: Records
+    given_twin: Twin | None
+    from_python: bool
+    """Whether the study or the data came from no file."""
+    progress: Progress
+    timed: Stopwatch
+
+    @classmethod
+    def read(
+        cls,
+        settings: Inputs,
+        progress: Progress = SILENT,
+        study: Study | None = None,
+        frames: Sequence[Frame] = (),
+    ) -> "Job":
+        """A `study` or `frames` at hand take the place of the settings' files."""
+        from_python, timed = bool(study or frames), Stopwatch()
+        study, data = settings.load_study(study), [*settings.data, *frames]
+        twin = load_twin(settings.twin_file, study) if settings.twin_file else None
+        stage = "Reading the data" if data else "Generating synthetic people"
+        with timed("cohort"), progress.stage(stage):
+            records = load_records(study, data, settings.people)
+        if twin:
+            study = study.with_twin(**twin.study.twin.model_dump())
+            if twin.training.data_hash != records.cohort.fingerprint():
+                records.notes.append(
+                    "The twin was fitted to other data. Estimates come from it, but intervals come "
+                    "from refitting it to these data, so the two may disagree."
+                )
+        return cls(settings, study, records, twin, from_python, progress, timed)
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.records.cohort
+
+    @cached_property
+    def data_hash(self) -> str:
+        return self.cohort.fingerprint()
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for two commands only if they give the same results, wherever their files lie."""
+        return fingerprint(
+            type(self.settings).__name__,
+            self.settings.model_dump(mode="json", exclude=set(Inputs.model_fields)),
+            self.study.model_dump_json(exclude_defaults=True),
+            self.data_hash,
+            self.given_twin and self.given_twin.fingerprint(),
+        )
+
+    def require_enough_to_learn(self) -> None:
+        require_enough_events(self.study, self.cohort)
+        require_a_decision(self.study, self.cohort)
+
+    @contextmanager
+    def folder(self, placement: Placement, name: str, run_id: str) -> Iterator[Path]:
+        """Hold the folder of the results: the one asked for, or one with this name under runs/."""
+        folder = placement.out or Path("runs", f"{name}-{run_id[:8]}")
+        with claim_folder(folder, run_id, placement.overwrite, self.progress):
+            yield folder
+
+    def twin(self) -> Twin:
+        with self.timed("twin"):
+            return self.given_twin or cached_twin(self.study, self.cohort, self.progress)
+
+    def account(self) -> CohortAccount:
+        return CohortAccount.of(self.records, int(eligible(self.study, self.cohort).sum()))
+
+    def provenance(self, run_id: str) -> Provenance:
+        versions = {"raydt": version("raydt"), "python": platform.python_version()}
+        return Provenance(
+            format_version=FORMAT_VERSION,
+            from_python=self.from_python,
+            run_id=run_id,
+            cohort=self.account().published(),
+            seconds=self.timed.seconds,
+            study=self.study,
+            data_hash=self.data_hash,
+            versions=versions | {name: version(name) for name in LIBRARIES},
+        )
+
+
+def write_results(
+    folder: Path, summary: Summary, twin: Twin | None, parquet: dict[str, pd.DataFrame]
+) -> None:
+    """Write every file of a command's results, or none of them."""
+    with staged(folder) as scratch:
+        for name, rows in parquet.items():
+            write_parquet(scratch / f"{name}.parquet", rows, summary.cohort.synthetic)
+        if twin:
+            save_twin(scratch / "twin.safetensors", twin)
+        draw(scratch, summary)
+        write_summary(scratch, summary)

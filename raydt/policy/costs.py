@@ -1,0 +1,82 @@
+"""What policies cost: a person's expected events and doses, per step of possible follow-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.simulation.interface import Simulator
+from raydt.simulation.measures import Measures
+from raydt.simulation.request import Request
+from raydt.simulation.rules import ByTable, Rule
+from raydt.simulation.strata import NOT_FOUND, Strata
+from raydt.study import CostForm
+
+COST_UNIT = 1e-4
+# Stepping live takes memory for every table measured at once.
+TABLES_AT_ONCE = 32
+
+
+def charged_doses(measures: Measures, form: CostForm) -> Array:
+    """What alpha is the price of: every dose, or only one whose person has the event at once."""
+    return measures.dose_rate if form == "additive" else measures.event_at_dose_rate
+
+
+@dataclass(frozen=True)
+class Price:
+    alpha: float
+    form: CostForm
+
+    def cost(self, measures: Measures) -> Array:
+        """The cost in COST_UNIT, in the shape of the measures: a sum or a mean, as they are."""
+        dose_cost = self.alpha * charged_doses(measures, self.form)
+        return np.asarray((measures.event_rate + dose_cost) / COST_UNIT)
+
+    def mean_cost(self, by_stratum: Measures) -> Array:
+        """The cost per person [...], from sums [..., strata]."""
+        return self.cost(by_stratum.total().per_person())
+
+
+def measure_rules(simulator: Simulator, rules: list[Rule], share: float = 1.0) -> Measures:
+    """The rules' sums on the twin [rules, strata]."""
+    return simulator.measure(Request(tuple(rules)), share).rules.at(0)
+
+
+class TableMeasures:
+    """Any table's measures on the twin. What a table does to a stratum is measured only once."""
+
+    def __init__(self, simulator: Simulator, share: float = 1.0) -> None:
+        """A `share` below 1 takes only some of the people."""
+        self.simulator, self.share = simulator, share
+        self.strata = Strata.of(simulator.study)
+        self._tables = np.zeros((0, self.strata.group.size), np.int64)
+        self._measures = Measures.zeros(0, len(self.strata))
+
+    def of(self, tables: Array) -> Measures:
+        """Sums [..., strata] for the tables' choices [..., groups]."""
+        missing = self.missing(tables)
+        for low in range(0, len(missing), TABLES_AT_ONCE):
+            self._measure(missing[low : low + TABLES_AT_ONCE])
+        found = self.strata.find(tables.reshape(-1, tables.shape[-1]), self._tables)
+        found = found.reshape(*tables.shape[:-1], len(self.strata))
+        return self._measures.at((found, np.arange(len(self.strata))))
+
+    def missing(self, tables: Array) -> Array:
+        """The fewest tables [n, groups] to measure so that all of these are known."""
+        tables = tables.reshape(-1, tables.shape[-1])
+        unknown, parts = (
+            self.strata.find(tables, self._tables) == NOT_FOUND,
+            self.strata.split(tables),
+        )
+        wanted = [np.unique(parts[unknown[:, n], n], axis=0) for n in range(len(self.strata))]
+        packed = np.zeros((max(map(len, wanted)), *self.strata.group.shape), np.int64)
+        for stratum, choices in enumerate(wanted):
+            packed[: len(choices), stratum] = choices
+        return self.strata.merged(packed)
+
+    def _measure(self, tables: Array) -> None:
+        measures = measure_rules(
+            self.simulator, [ByTable.of(table) for table in tables], self.share
+        )
+        self._tables = np.concatenate([self._tables, tables])
+        self._measures = Measures.combine([self._measures, measures], np.concatenate)

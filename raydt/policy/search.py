@@ -1,0 +1,74 @@
+"""The best table on the twin: the cheapest of all, or of those that a search comes upon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.policy.costs import Price, TableMeasures
+from raydt.results.advice import BestTableMethod
+from raydt.simulation.request import Request
+from raydt.simulation.rules import ByTable
+from raydt.simulation.trial import Trial
+
+MOST_ENUMERATED = 32
+SEARCH_ROUNDS = 6
+SINGLE_CHANGES_A_ROUND = 8
+
+
+@dataclass(frozen=True)
+class BestTable:
+    choices: Array
+    """[groups]."""
+    method: BestTableMethod
+
+
+def best_table(known: TableMeasures, price: Price, starts: Sequence[Array] = ()) -> BestTable:
+    """The cheapest table found. It costs no more than any of `starts`, which are tables too."""
+    strata, choices = known.strata, known.simulator.study.decision.slots + 1
+    latest_first = range(choices - 1, -1, -1)  # A tie then goes to never, and then to waiting.
+    if strata.stages == 1 or choices**strata.stages <= MOST_ENUMERATED:
+        ways = np.array(list(product(latest_first, repeat=strata.stages)))
+        tables = strata.merged(np.repeat(ways[:, None], len(strata), axis=1))
+        # Costs that are sampled cannot prove which is the least.
+        method: BestTableMethod = "search" if known.simulator.episodes else "enumeration"
+        return BestTable(_cheapest(known, price, tables), method)
+
+    alike = [np.full(strata.group.size, choice) for choice in latest_first]
+    best = _cheapest(known, price, np.array([*alike, *starts]))
+    for _ in range(SEARCH_ROUNDS):
+        improved = _cheapest(known, price, np.array([best, *_changes(known, price, best)]))
+        if np.array_equal(improved, best):
+            break
+        best = improved
+    return BestTable(best, "search")
+
+
+def _cheapest(known: TableMeasures, price: Price, tables: Array) -> Array:
+    """A table that gives each stratum the choices of whichever of these costs it least."""
+    strata = known.strata
+    winner = price.cost(known.of(tables)).argmin(axis=0)
+    return strata.merged(strata.split(tables)[winner, np.arange(len(strata))])
+
+
+def _changes(known: TableMeasures, price: Price, table: Array) -> list[Array]:
+    """Tables to try next: with every change that promises to gain, and with single changes.
+
+    A trial inside the twin says what each group would gain by choosing otherwise once.
+    """
+    strata, study, rule = known.strata, known.simulator.study, ByTable.of(table)
+    trial = known.simulator.measure(Request((rule,), Trial(rule))).trial.at(0)
+    costs, groups = price.cost(trial)[: study.decision.slots + 1], np.arange(len(table))
+    present = costs[table, groups]
+    costs[table, groups] = np.inf
+    other_choice, gain = costs.argmin(axis=0), present - costs.min(axis=0)
+    gain[trial.people[0] == 0] = -np.inf
+
+    tables = [np.where(gain > 0, other_choice, table)]
+    by_promise = np.argsort(-strata.split(gain), axis=1, kind="stable")
+    for stages in by_promise.T[:SINGLE_CHANGES_A_ROUND]:
+        one_in_each_stratum = np.isin(groups, strata.group[np.arange(len(strata)), stages])
+        tables.append(np.where(one_in_each_stratum, other_choice, table))
+    return tables

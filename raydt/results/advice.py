@@ -1,0 +1,100 @@
+"""The policy table, the evidence for it, and how the policies compare."""
+
+from typing import Literal
+
+from raydt.results.base import Estimate, Record
+from raydt.study import CostForm
+
+Verdict = Literal["benefit", "harm", "insufficient evidence"]
+BENEFIT: Verdict = "benefit"
+HARM: Verdict = "harm"
+INSUFFICIENT: Verdict = "insufficient evidence"
+MIN_PEOPLE_EACH_WAY = 50
+"""A verdict needs so many people treated, and so many untreated."""
+
+BestTableMethod = Literal["enumeration", "search"]
+
+
+class Advice(Record):
+    group: dict[str, str]
+    """The level of each grouping covariate."""
+    recommendation: str
+    confidence: float
+    """The share of seeds that treat."""
+
+
+class Effect(Record):
+    evidence: Verdict
+    enough_data: bool
+    risk_ratio: Estimate
+    e_value: float | None
+    e_value_of_interval: float | None
+
+
+class Counts(Record):
+    """People on record. None is a count too small to show."""
+
+    people: int | None
+    treated: int | None
+    events: int | None
+
+
+class Gain(Record):
+    """What treatment buys at the advised option, or at the first if the advice is never."""
+
+    probability_best: float | None
+    treated_at: str
+    averted_per_100k: Estimate
+    doses_per_averted: float | None
+    break_even_alpha: dict[CostForm, float | None]
+
+
+class _Wait(Record):
+    since: int | None
+    """Steps from the series to the dose, or None for never."""
+
+
+class CostAtStep(Estimate, _Wait):
+    pass
+
+
+class GroupResult(Gain, Counts, Effect, Advice):
+    cost_by_step: tuple[CostAtStep, ...] | None = None
+    """For a study of one timed dose."""
+    best: str | None = None
+    paper: str | None = None
+
+
+class MonteCarloError(Record):
+    """Standard errors from sampling episodes. They are 0 where none are sampled."""
+
+    cost: float
+    versus_q_table: float
+    risk: float
+
+
+class PolicyResult(Record):
+    cost: float
+    cost_low: float | None
+    cost_high: float | None
+    versus_observed: Estimate
+    risk: Estimate
+    regret: float | None = None
+    cost_by_form: dict[CostForm, float]
+    cost_by_seed: tuple[float, ...] | None = None
+    """For a learner."""
+    monte_carlo_error: MonteCarloError
+    competing_risk: Estimate | None = None
+
+    @property
+    def cost_estimate(self) -> Estimate:
+        return Estimate(value=self.cost, low=self.cost_low, high=self.cost_high)
+
+
+class Curves(Record):
+    """A learner's figures after each epoch. Costs are the mean and the range of its seeds."""
+
+    cost: tuple[float, ...]
+    cost_low: tuple[float, ...]
+    cost_high: tuple[float, ...]
+    reward: tuple[float, ...]

@@ -1,0 +1,30 @@
+"""What all results are built from."""
+
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, model_serializer
+
+from raydt.common.storage import Json
+
+
+class Record(BaseModel):
+    """A field whose default is None is left out of the file while it is None.
+
+    Any other None is written as null: a figure that is hidden, or that cannot be computed.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_serializer(mode="wrap")
+    def _serialised(self, serialise: SerializerFunctionWrapHandler) -> Json:
+        optional = {
+            name for name, field in type(self).model_fields.items() if field.default is None
+        }
+        content = serialise(self)
+        return {k: v for k, v in content.items() if v is not None or k not in optional}
+
+
+class Estimate(Record):
+    """A value with its 95% interval."""
+
+    value: float | None
+    low: float | None
+    high: float | None

@@ -1,0 +1,78 @@
+"""Everything that one command found, with all that is needed to reproduce it."""
+
+from typing import Literal
+
+from raydt.results.advice import BestTableMethod, Curves, Effect, GroupResult, PolicyResult
+from raydt.results.base import Record
+from raydt.results.cohort import CohortAccount
+from raydt.results.grid import LearnerResult, TwinResult
+from raydt.results.validation import MarkovTest, SampleFit, TrainingRecord
+from raydt.study import Study
+from raydt.study.decision import Contrast
+from raydt.study.grid import Grid
+from raydt.study.settings import RunSettings, TuneOptions, ValidateSettings
+
+
+class Provenance(Record):
+    format_version: int
+    from_python: bool
+    """Whether the study or the data came from no file."""
+    run_id: str
+    cohort: CohortAccount
+    seconds: dict[str, float]
+    study: Study
+    data_hash: str
+    versions: dict[str, str]
+    files: tuple[str, ...] | None = None
+    """Those written beside it, once it is in a folder."""
+
+
+class Findings(Record):
+    policies: dict[str, PolicyResult]
+    effect: Effect
+    groups: tuple[GroupResult, ...]
+    contrast: Contrast
+    best_table: BestTableMethod | None = None
+    """How it was found. Some stored runs have no best table, and no paper's learner."""
+    episodes: int
+    """How many were sampled for each cost. With none, the costs are exact."""
+    cost_unit: float
+    learning: dict[str, Curves]
+    steps: int
+
+
+class TwinCheck(Record):
+    validation: dict[str, SampleFit]
+    twin: TrainingRecord
+    markov: tuple[MarkovTest, ...] | None = None
+
+
+class RunSummary(Provenance, TwinCheck, Findings):
+    command: Literal["run"] = "run"
+    settings: RunSettings
+
+
+class ValidateSummary(Provenance, TwinCheck):
+    command: Literal["validate"] = "validate"
+    settings: ValidateSettings
+
+
+class GridSummary(Provenance):
+    command: Literal["tune"] = "tune"
+    settings: TuneOptions
+    config: str
+    grid: Grid
+    results: tuple[LearnerResult | TwinResult, ...]
+    best_table: BestTableMethod | None = None
+    episodes: int = 0
+
+    @property
+    def learners(self) -> list[LearnerResult]:
+        return [result for result in self.results if isinstance(result, LearnerResult)]
+
+    @property
+    def twins(self) -> list[TwinResult]:
+        return [result for result in self.results if isinstance(result, TwinResult)]
+
+
+Summary = RunSummary | ValidateSummary | GridSummary

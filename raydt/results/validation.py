@@ -1,0 +1,90 @@
+"""How a twin was fitted, and how well it matches the records."""
+
+from raydt.results.base import Estimate, Record
+
+
+class TrainingRecord(Record):
+    held_out_loss: tuple[float, ...] | None = None
+    """Before training, and after each epoch."""
+    epoch_kept: int | None = None
+    """0 if the twin rests on its regression terms alone."""
+    training_loss: tuple[float, ...] | None = None
+    """Of the paper's twin, which holds no one out."""
+    whole: tuple[str, ...] | None = None
+    """The changing covariates that are drawn as whole numbers."""
+    data_hash: str | None = None
+
+
+class Rate(Record):
+    """Per 1,000 person-steps. What was recorded is None where its count is too small to show."""
+
+    events: int | None
+    observed: float | None
+    low: float | None
+    high: float | None
+    simulated: float
+
+    @property
+    def recorded(self) -> Estimate:
+        return Estimate(value=self.observed, low=self.low, high=self.high)
+
+
+# What a rate is of comes in a base class of its own, so that it leads each row of a file.
+class _Step(Record):
+    step: int
+
+
+class _Stretch(Record):
+    first: int
+    last: int
+
+
+class _Level(Record):
+    by: str
+    level: str
+
+
+class _Outcome(Record):
+    outcome: str
+
+
+class StepRate(Rate, _Step):
+    pass
+
+
+class StretchRate(Rate, _Stretch):
+    pass
+
+
+class LevelRate(Rate, _Level):
+    pass
+
+
+class OutcomeFit(Rate, _Outcome):
+    mae: float
+    log_loss: float
+    plain_log_loss: float
+    by_step: tuple[StepRate, ...]
+    pooled: tuple[StretchRate, ...]
+
+
+class CourseRow(Record):
+    quantity: str
+    observed: float | None
+    simulated: float
+
+
+class SampleFit(Record):
+    """The twin beside the records of all people, or of those held out."""
+
+    people: int
+    outcomes: tuple[OutcomeFit, ...]
+    tables: tuple[LevelRate, ...]
+    course: tuple[CourseRow, ...] = ()
+
+
+class MarkovTest(Record):
+    people: int
+    subsets: int
+    rejected: float
+    p_values: tuple[float, ...]

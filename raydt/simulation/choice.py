@@ -1,0 +1,37 @@
+"""The one place that chooses a back end."""
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.cache import CacheEntry
+from raydt.simulation.interface import Simulator
+from raydt.simulation.live.simulator import LiveSimulator
+from raydt.simulation.population import facing_the_decision
+from raydt.simulation.tables.blocks import count_starts
+from raydt.simulation.tables.simulator import TableSimulator
+from raydt.simulation.tables.tree import grow_tree
+from raydt.study import Study
+from raydt.twin.interface import Twin
+
+# Starts times paths times steps: about where stepping a fixed sample live becomes the quicker way.
+MOST_CELLS = 30_000_000
+# For a series of doses, paths share their beginnings and a refit leaves the LSTM alone.
+MOST_CELLS_OF_A_SERIES = 300_000_000
+
+
+def make_simulator(
+    study: Study, twin: Twin, cohort: Cohort, cache: CacheEntry | None = None
+) -> Simulator:
+    """Branch tables if every future is fixed by the doses and they are few enough; else live.
+
+    `cache` may keep what does not depend on the table's groups, for the next command.
+    """
+    population = facing_the_decision(study, cohort)
+    if study.simulation.live or study.varying:
+        return LiveSimulator(study, twin, population)
+    tree = grow_tree(study, population, twin.draws_usual_care)
+    if tree is None:
+        return LiveSimulator(study, twin, population)
+    cells = count_starts(study, population) * tree.paths_per_start * study.time.steps
+    most = MOST_CELLS_OF_A_SERIES if study.has_fixed_histories else MOST_CELLS
+    if cells > most and not study.has_one_timed_dose:
+        return LiveSimulator(study, twin, population)
+    return TableSimulator(study, twin, population, tree, cache)

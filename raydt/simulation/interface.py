@@ -1,0 +1,83 @@
+"""What the rest of raydt may ask of a simulator, whichever back end it has."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from raydt.common.arrays import Array
+from raydt.common.progress import SILENT, Progress
+from raydt.simulation.measures import Tally
+from raydt.simulation.pool import Pool, Recipe
+from raydt.simulation.request import Request
+from raydt.study import Study
+from raydt.twin.course import Course, Stepper
+from raydt.twin.interface import Refits
+
+SomePool = TypeVar("SomePool", bound=Pool)
+
+
+@dataclass(frozen=True)
+class World:
+    """All that it takes to step people one action at a time. Nothing writes to its arrays."""
+
+    study: Study
+    stepper: Stepper
+    beginnings: Course
+    """Each person as their episode begins."""
+
+
+class Simulator(ABC):
+    """People, a twin and the shards that hold them. Call `start`, and then `prepare`.
+
+    A learner's transitions come from the pool's shards directly, so that they pass no driver.
+    """
+
+    study: Study
+    pool: Pool
+    episodes: int
+    """How many sampled episodes stand behind a measure. With none, it is exact."""
+    steps_per_epoch: int
+    """The transitions of one replicate, if no episode ends early."""
+
+    def start(self, open_pool: Callable[[Recipe], SomePool]) -> SomePool:
+        """Build the shards, wherever `open_pool` puts them."""
+        pool = open_pool(self._recipe())
+        self.pool = pool
+        return pool
+
+    @abstractmethod
+    def _recipe(self) -> Recipe: ...
+
+    @abstractmethod
+    def prepare(self, progress: Progress = SILENT) -> None:
+        """Compute whatever can be computed ahead."""
+
+    @abstractmethod
+    def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
+        """The rules' measures on the twin, for everyone or for about this share of the people."""
+
+    @abstractmethod
+    def measure_refits(
+        self, request: Request, refits: Refits, progress: Progress = SILENT
+    ) -> tuple[Tally, Tally]:
+        """The measures of the episodes that resamples use: on the twin, and on each refit.
+
+        Refit number n is given the people of resample n.
+        """
+
+    @abstractmethod
+    def world(self) -> World:
+        """The people and the twin, for an environment."""
+
+    def _leading_blocks(self, share: float) -> range:
+        """Every block is a fair sample, so the first few are too."""
+        return range(math.ceil(self.pool.blocks * min(share, 1)))
+
+
+def chance_of_ending(study: Study, hazards: Array) -> Array:
+    """The chance of the event or of a competing one [...], from hazards [..., outcomes]."""
+    if study.competing:
+        return (hazards[..., 0] + hazards[..., -1]).clip(max=1)
+    return hazards[..., 0]

@@ -1,0 +1,106 @@
+"""What is expected to happen under a rule, from which its risk and any cost follow."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raydt.common.arrays import Array
+
+
+class Measures(NamedTuple):
+    """Expected counts, summed over people. The arrays have one shape."""
+
+    people: Array
+    events: Array
+    competing: Array
+    doses: Array
+    event_rate: Array
+    """Events, each divided by the steps for which its person could be followed."""
+    dose_rate: Array
+    """The same for doses."""
+    event_at_dose_rate: Array
+    """The same for events in the very step of a dose."""
+    hazard: Array
+    """The event's hazard, added up from the first option on as if everyone stayed well."""
+
+    @classmethod
+    def zeros(cls, *shape: int) -> "Measures":
+        return cls(*(np.zeros(shape) for _ in cls._fields))
+
+    @classmethod
+    def combine(
+        cls, parts: Sequence["Measures"], how: Callable[[Sequence[Array]], Any]
+    ) -> "Measures":
+        """One set of measures from several, with `how` applied to each field's arrays."""
+        return cls(*map(how, zip(*parts, strict=True)))
+
+    def each(self, function: Callable[[Array], Array]) -> "Measures":
+        return Measures(*map(function, self))
+
+    def at(self, index: Any) -> "Measures":
+        return self.each(lambda values: values[index])
+
+    def total(self) -> "Measures":
+        """The sums over the last axis."""
+        return self.each(lambda values: np.ascontiguousarray(values).sum(axis=-1))
+
+    def per_person(self) -> "Measures":
+        """The means, which are NaN where there is no one."""
+        people = np.where(self.people > 0, self.people, np.nan)
+        return self.each(lambda values: values / people)
+
+    def less(self, other: "Measures") -> "Measures":
+        return Measures(*map(np.subtract, self, other))
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Each sampled episode's own measures. It is empty where nothing was sampled."""
+
+    stratum: Array
+    """[episodes]."""
+    rules: Measures
+    """[episodes, rules]."""
+
+    @classmethod
+    def empty(cls, rules: int) -> "Sample":
+        return cls(np.zeros(0, np.int64), Measures.zeros(0, rules))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The answer to a request. Its first axis is the twin's alone, or has a row for each refit."""
+
+    rules: Measures
+    """[twins, rules, strata]."""
+    trial: Measures
+    """[twins, arms, groups], counted from joining, among those who were then still well."""
+    sample: Sample
+
+    @classmethod
+    def of_blocks(cls, blocks: Sequence["Tally"]) -> "Tally":
+        """The sum over different people."""
+        sample = Sample(
+            np.concatenate([block.sample.stratum for block in blocks]),
+            Measures.combine([block.sample.rules for block in blocks], np.concatenate),
+        )
+        rules = Measures.combine([block.rules for block in blocks], sum)
+        return cls(rules, Measures.combine([block.trial for block in blocks], sum), sample)
+
+    def as_arrays(self, name: str) -> dict[str, Array]:
+        """All but the sample, for the cache."""
+        return {f"{name}.rules": np.array(self.rules), f"{name}.trial": np.array(self.trial)}
+
+    @classmethod
+    def from_arrays(cls, arrays: dict[str, Array], name: str) -> "Tally":
+        rules, trial = Measures(*arrays[f"{name}.rules"]), Measures(*arrays[f"{name}.trial"])
+        return cls(rules, trial, Sample.empty(rules.people.shape[1]))
+
+    @classmethod
+    def of_twins(cls, twins: Sequence["Tally"]) -> "Tally":
+        """The same people under several twins, one after another."""
+        rules = Measures.combine([twin.rules for twin in twins], np.concatenate)
+        trial = Measures.combine([twin.trial for twin in twins], np.concatenate)
+        return cls(rules, trial, Sample.empty(rules.people.shape[1]))

@@ -1,0 +1,141 @@
+"""People taken from entry through usual care, to be set beside their records."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import expit
+
+from raydt.cohort.cohort import Cohort
+from raydt.cohort.person_time import PersonTime, cumulative_risk, recorded_person_time
+from raydt.common.arrays import Array
+from raydt.simulation.live.episodes import LiveBlock, shuffled
+from raydt.simulation.live.unfolding import Step, unfold
+from raydt.simulation.population import population_of
+from raydt.study import Study
+from raydt.twin.course import as_recorded
+from raydt.twin.interface import Predictions, Twin
+from raydt.twin.series.replay import Replay
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    states: Array
+    """[people, steps, variables]."""
+    actions: Array
+    """[people, steps]."""
+    length: Array
+    """[people]: the number of states reached."""
+
+    def sample(self, people: int, rng: np.random.Generator) -> "Trajectories":
+        chosen = rng.choice(len(self.length), people, replace=False)
+        return Trajectories(self.states[chosen], self.actions[chosen], self.length[chosen])
+
+
+class NaturalCourse(Protocol):
+    def recorded(self, people: Array) -> PersonTime:
+        """What the records of `people` (bool) show."""
+
+    def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
+        """What the twin expects of them, and their risk by the end if no one dropped out."""
+
+    def trajectories(self) -> Trajectories:
+        """Sampled states and actions, for the Markov test."""
+
+
+def natural_course(study: Study, predictions: Predictions) -> NaturalCourse:
+    if isinstance(predictions, Replay):
+        return _Replayed(study, predictions)
+    return _Simulated(study, predictions.twin, predictions.cohort)
+
+
+@dataclass(frozen=True)
+class _Replayed:
+    """Usual care is each person's recorded doses."""
+
+    study: Study
+    replay: Replay
+
+    def recorded(self, people: Array) -> PersonTime:
+        counts = self.replay.counts(people)
+        return self._by_node(counts.exposure, counts.events)
+
+    def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
+        expected = self._by_node(*self.replay.expected(coefficients, people))
+        exposure, events = expected.by_step(self.study.time.steps)
+        return expected, cumulative_risk(self.study, exposure, events)
+
+    def _by_node(self, exposure: Array, events: Array) -> PersonTime:
+        histories = self.replay.histories
+        levels = {
+            name: spec.level(histories.profiles[name]).astype(np.int16)[histories.profile]
+            for name, spec in self.study.covariates.items()
+        }
+        return PersonTime(histories.step, histories.doses, levels, exposure, events)
+
+    def trajectories(self) -> Trajectories:
+        """The state before each step is (doses, steps since the last, event)."""
+        histories, rng = self.replay.histories, np.random.default_rng(0)
+        node, followed = histories.node, histories.node >= 0
+        risk = expit(self.replay.logits(self.replay.twin.coefficients)[:, 0])
+        event = (rng.random(node.shape, np.float32) < risk[node]) & followed
+        dosed = histories.dosed[node] & followed
+        steps = np.arange(node.shape[1], dtype=np.int8)
+        last_dose = np.maximum.accumulate(np.where(dosed, steps, -1), axis=1)
+        since_dose = np.where(last_dose >= 0, steps + 1 - last_dose, 0)
+        after_each_step = np.stack([histories.doses[node], since_dose, event], axis=2)
+        states = np.pad(after_each_step, ((0, 0), (1, 0), (0, 0)))
+        taken = np.where(event.any(axis=1), event.argmax(axis=1) + 1, followed.sum(axis=1))
+        actions = np.pad(dosed & (steps < taken[:, None]), ((0, 0), (0, 1)))
+        return Trajectories(states, actions, taken + 1)
+
+
+@dataclass(frozen=True)
+class _Simulated:
+    """The twin draws usual care, and any covariate that changes."""
+
+    study: Study
+    twin: Twin
+    cohort: Cohort
+
+    def recorded(self, people: Array) -> PersonTime:
+        return recorded_person_time(self.study, self.cohort.take(people))
+
+    def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
+        study, episodes = self.study, self.study.simulation.episodes
+        twin = self.twin.with_coefficients(coefficients)
+        well, parts = np.ones(episodes), []
+        for step in _under_usual_care(study, twin, self.cohort.take(people), episodes):
+            state = {name: values[:, 0] for name, values in step.moment.state.items()}
+            well = well[: len(step.action)]
+            doses = state["doses"] + step.action[:, 0]
+            events = well[:, None] * step.hazards[:, 0]
+            parts.append(PersonTime(state["time"], doses, study.levels(state), well, events))
+            well = well * (1 - step.ending[:, 0])
+        expected = PersonTime.joined(parts)
+        return expected, float(expected.events[:, 0].sum() / episodes)
+
+    def trajectories(self) -> Trajectories:
+        """The state is the table's own."""
+        study, names = self.study, self.study.decision.groups
+        people = min(self.cohort.people, study.simulation.episodes)
+        states = np.zeros((people, study.time.steps, len(names)))
+        actions = np.zeros((people, study.time.steps), bool)
+        length, well = np.zeros(people, int), np.ones(people, bool)
+        for taken, step in enumerate(_under_usual_care(study, self.twin, self.cohort, people)):
+            going, state = slice(len(step.action)), step.moment.state
+            states[going, taken] = np.hstack([study.factor(n).level(state[n]) for n in names])
+            actions[going, taken] = step.action[:, 0]
+            length[going] += well[going]
+            well[going] &= step.fate[:, 0] >= step.ending[:, 0]
+        return Trajectories(states, actions, length)
+
+
+def _under_usual_care(study: Study, twin: Twin, cohort: Cohort, episodes: int) -> Iterator[Step]:
+    """So many people, or the same ones again and again, from their entry."""
+    chosen = shuffled(cohort.people, episodes)
+    block = LiveBlock.of(0, population_of(study, cohort, chosen, cohort.entry[chosen].astype(int)))
+    stepper, seeds = twin.stepper(), np.zeros(1, np.int64)
+    beginning = as_recorded(stepper, block.people.cohort, block.people.first)
+    return unfold(study, stepper, block, beginning, seeds, 0, lambda moment, luck: moment.usual)

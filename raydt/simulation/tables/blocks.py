@@ -1,0 +1,138 @@
+"""The people in blocks whose make-up does not depend on the cluster."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort, step_of_dose
+from raydt.common.arrays import Array, distinct_rows
+from raydt.simulation.pool import Round
+from raydt.simulation.population import Population
+from raydt.simulation.strata import Strata
+from raydt.simulation.tables.tree import Tree, openings_of
+from raydt.study import Study
+
+BLOCK_PEOPLE = 4096
+# Without a series of doses, the twin holds a row of terms for every step of every branch.
+BLOCK_ROWS = 200_000
+MIN_ROUNDS = 4
+MAX_BLOCKS_PER_ROUND = 16
+
+
+@dataclass(frozen=True)
+class Block:
+    """People who share covariates and doses up to their episode share a start."""
+
+    number: int
+    member: Array
+    """[people]: the position in the population."""
+    person: Array
+    """[people]: the position in the cohort, which keys the person's random numbers."""
+    start: Array
+    """[people]."""
+    recorded: Array
+    """bool [people, steps]: the treatment on record."""
+    starts: Cohort
+    """Each start's covariates, and its doses to the study's end if never treated."""
+    first: Array
+    """[starts]: the step at which the episode begins."""
+    opening: Array
+    """[starts]."""
+    stratum: Array
+    """[starts]."""
+    passes: int
+    """The episodes that each person has in an epoch."""
+
+    @property
+    def scheduled_steps(self) -> int:
+        follow_up = self.recorded.shape[1] - self.first
+        return self.passes * int(follow_up[self.start].sum())
+
+    def along(self, start: Array, dosed: Array) -> Cohort:
+        """These starts [n], each given a path of doses [n, steps]."""
+        starts = self.starts.take(start)
+        return replace(starts, doses=starts.doses + dosed.cumsum(axis=1, dtype=np.int8))
+
+
+def _starts(study: Study, population: Population) -> tuple[Array, Array]:
+    """Someone with each distinct start, and the number of each person's."""
+    cohort, series = population.cohort, study.decision.after_dose
+    dose_steps = [step_of_dose(cohort.doses, dose) for dose in range(1, series + 1)]
+    brought = cohort.doses_before()[np.arange(cohort.people), cohort.entry]
+    covariates = study.modelled(cohort.covariates).values()
+    return distinct_rows([*covariates, *dose_steps, cohort.entry, brought])
+
+
+def count_starts(study: Study, population: Population) -> int:
+    return len(_starts(study, population)[0])
+
+
+def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]:
+    """Deal the starts out in a fixed random order, so that each block is a fair sample."""
+    example, start = _starts(study, population)
+    count = min(_block_count(study, len(population), tree), len(example))
+    shuffled = np.random.default_rng(0).permutation(len(example))
+    example, start = example[shuffled], np.argsort(shuffled)[start]
+    # People in the order of their starts, so that a rollout reads memory from front to back.
+    in_order = np.argsort(start, kind="stable")
+    ends = np.cumsum(np.bincount(start.astype(np.int64) * count // len(example)))
+    _, opening = openings_of(population)
+    passes = _passes(study, len(population))
+
+    blocks = []
+    for number, members in enumerate(np.split(in_order, ends[:-1])):
+        starts, start_in_block = np.unique(start[members], return_inverse=True)
+        starters = population.take(example[starts])
+        block = Block(
+            number=number,
+            member=members,
+            person=population.person[members],
+            start=start_in_block,
+            recorded=population.recorded[members],
+            starts=_never_treated(study, starters),
+            first=starters.first,
+            opening=opening[example[starts]],
+            stratum=Strata.of(study).stratum_of(study.group_of(starters.beginnings().state)),
+            passes=passes,
+        )
+        blocks.append(block)
+    return blocks
+
+
+def _block_count(study: Study, people: int, tree: Tree) -> int:
+    size = BLOCK_PEOPLE
+    if not study.has_fixed_histories:
+        size = min(size, int(BLOCK_ROWS / (tree.paths_per_start * study.time.steps)))
+    return MIN_ROUNDS * -(-people // (MIN_ROUNDS * size))
+
+
+def _passes(study: Study, people: int) -> int:
+    """A small cohort is gone through until an epoch is as long as a live one.
+
+    One timed dose is learned from relative rewards, which have little noise to average out.
+    """
+    return 1 if study.has_one_timed_dose else -(-study.simulation.episodes_per_pass // people)
+
+
+def _never_treated(study: Study, people: Population) -> Cohort:
+    cohort, steps = people.cohort, study.time.steps
+    before_episode = np.arange(steps) < people.first[:, None]
+    doses = np.where(before_episode, cohort.doses, people.beginnings().doses[:, None])
+    return Cohort(
+        study.modelled(cohort.covariates),
+        np.full(len(people), steps, np.int16),
+        doses.astype(np.int8),
+        np.zeros_like(cohort.outcomes),
+        cohort.entry,
+    )
+
+
+def plan_rounds(blocks: list[Block]) -> list[Round]:
+    """The rounds of one epoch. The tables that shards act on are renewed after each."""
+    size = int(np.clip(len(blocks) // MIN_ROUNDS, 1, MAX_BLOCKS_PER_ROUND))
+    rounds = []
+    for first in range(0, len(blocks), size):
+        members = blocks[first : first + size]
+        before = np.cumsum([0] + [block.scheduled_steps for block in members])
+        rounds.append({block.number: int(n) for block, n in zip(members, before, strict=False)})
+    return rounds

@@ -1,0 +1,81 @@
+"""Some blocks of people and the twin that forecasts for them. A shard actor holds one."""
+
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+
+import numpy as np
+
+from raydt.simulation.draws import resample
+from raydt.simulation.measures import Tally
+from raydt.simulation.pool import Round
+from raydt.simulation.states import state_space
+from raydt.simulation.tables.blocks import Block
+from raydt.simulation.tables.branches import Branches
+from raydt.simulation.tables.rollout import Signposts, roll_out
+from raydt.simulation.tables.routes import Routes
+from raydt.simulation.tables.summing import Summer
+from raydt.simulation.tables.tree import Tree
+from raydt.simulation.transitions import Batch, Behaviour, StateKind
+from raydt.study import Study
+from raydt.twin.interface import Forecast, Refits, Twin
+
+
+class TableShard:
+    def __init__(
+        self,
+        study: Study,
+        twin: Twin,
+        tree: Tree,
+        blocks: Sequence[Block],
+        known: Sequence[Forecast] = (),
+    ) -> None:
+        """`known` has the blocks' forecasts, if they were kept from before."""
+        self.study, self.twin, self.tree = study, twin, tree
+        # Copies, since the loops are compiled for writable arrays and Ray's are not.
+        self.blocks = {block.number: deepcopy(block) for block in blocks}
+        self._known = dict(zip(self.blocks, deepcopy(known), strict=False))
+        self._branches: dict[int, Branches] = {}
+        self._signposts: dict[StateKind, Signposts] = {}
+
+    def branches(self, block: int) -> Branches:
+        if block not in self._branches:
+            known = self._known.get(block)
+            self._branches[block] = Branches.of(self.twin, self.tree, self.blocks[block], known)
+        return self._branches[block]
+
+    def forecast(self, block: int) -> Forecast:
+        return self.branches(block).forecast
+
+    def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
+        study, tree, kind = self.study, self.tree, behaviour.states
+        if kind not in self._signposts:
+            self._signposts[kind] = Signposts.of(study, tree, state_space(study, kind))
+        signposts = self._signposts[kind]
+        return [
+            roll_out(study, tree, self.branches(block), signposts, behaviour, epoch, steps_before)
+            for block, steps_before in blocks.items()
+        ]
+
+    def tally(self, block: int, routes: Routes) -> Tally:
+        summer = Summer(self.study, self.blocks[block], routes)
+        forecast = self.branches(block).forecast_along(self.twin, summer.start, summer.dosed)
+        return summer.tally(forecast, np.ones(len(self.blocks[block].person)))
+
+    def tally_refits(self, block: int, routes: Routes, refits: Refits) -> tuple[Tally, Tally]:
+        """The block's sums on the twin, and under each refit with the people of its resample."""
+        person, summer = self.blocks[block].person, Summer(self.study, self.blocks[block], routes)
+        own = self.branches(block).forecast_along(self.twin, summer.start, summer.dosed)
+        draws = [
+            summer.tally(forecast, resample(draw, person))
+            for draw, forecast in enumerate(self._reforecasts(block, summer, own, refits))
+        ]
+        return summer.tally(own, np.ones(len(person))), Tally.of_twins(draws)
+
+    def _reforecasts(
+        self, block: int, summer: Summer, own: Forecast, refits: Refits
+    ) -> Iterator[Forecast]:
+        paths = self.blocks[block].along(summer.start, summer.dosed)
+        if refits.coefficients:
+            yield from self.twin.reforecast(paths, own, refits.coefficients)
+        for twin in refits.twins:
+            yield twin.forecast(paths)

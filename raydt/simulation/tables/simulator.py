@@ -1,0 +1,92 @@
+"""The simulator that looks every future up."""
+
+from raydt.common.arrays import prefixed
+from raydt.common.cache import CacheEntry
+from raydt.common.progress import SILENT, Progress
+from raydt.simulation.interface import Simulator, World
+from raydt.simulation.live.simulator import live_world
+from raydt.simulation.measures import Tally
+from raydt.simulation.pool import Recipe
+from raydt.simulation.population import Population
+from raydt.simulation.request import Request
+from raydt.simulation.tables.blocks import make_blocks, plan_rounds
+from raydt.simulation.tables.branches import Branches
+from raydt.simulation.tables.routes import Router
+from raydt.simulation.tables.shard import TableShard
+from raydt.simulation.tables.stepping import table_world
+from raydt.simulation.tables.tree import Tree, forks_wherever_legal
+from raydt.study import Study
+from raydt.twin.interface import Forecast, Refits, Twin
+
+
+class TableSimulator(Simulator):
+    episodes = 0
+
+    def __init__(
+        self,
+        study: Study,
+        twin: Twin,
+        population: Population,
+        tree: Tree,
+        cache: CacheEntry | None = None,
+    ) -> None:
+        self.study, self.twin, self.population, self.tree = study, twin, population, tree
+        self.blocks = make_blocks(study, population, tree)
+        self.steps_per_epoch = sum(block.scheduled_steps for block in self.blocks)
+        self._router = Router(study, population, twin.draws_usual_care)
+        self._cache, self._was_cached = cache, False
+
+    def _recipe(self) -> Recipe:
+        known = []
+        if self._cache and (stored := self._cache.read()):
+            known = [Forecast(**prefixed(stored.arrays, f"{b.number}.")) for b in self.blocks]
+            self._was_cached = True
+        shared = [self.study, self.twin, self.tree]
+        return Recipe(TableShard, shared, [self.blocks, known], [plan_rounds(self.blocks)])
+
+    def prepare(self, progress: Progress = SILENT) -> None:
+        if self._was_cached:
+            return
+        forecasts = self.pool.each_block(
+            TableShard.forecast, description="Computing branches", progress=progress
+        )
+        if self._cache:
+            arrays = {
+                f"{block}.{name}": values
+                for block, forecast in enumerate(forecasts)
+                for name, values in vars(forecast).items()
+            }
+            self._cache.write(arrays)
+
+    def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
+        parts = self.pool.each_block(
+            TableShard.tally,
+            self._router.routes(request),
+            blocks=self._leading_blocks(share),
+            description="Evaluating the policies",
+            progress=progress,
+        )
+        return Tally.of_blocks(parts)
+
+    def measure_refits(
+        self, request: Request, refits: Refits, progress: Progress = SILENT
+    ) -> tuple[Tally, Tally]:
+        parts = self.pool.each_block(
+            TableShard.tally_refits,
+            self._router.routes(request),
+            refits,
+            description="Evaluating the refits",
+            progress=progress,
+        )
+        on_the_twin, on_refits = zip(*parts, strict=True)
+        return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
+
+    def world(self) -> World:
+        if not forks_wherever_legal(self.study):
+            return live_world(self.study, self.twin, self.population)
+        forecasts = self.pool.each_block(TableShard.forecast)
+        branches = [
+            Branches.of(self.twin, self.tree, block, forecast)
+            for block, forecast in zip(self.blocks, forecasts, strict=True)
+        ]
+        return table_world(self.study, self.population, self.tree, branches)

@@ -1,0 +1,126 @@
+"""Exact expectations: every route of every person, weighted by its chance."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from raydt.common.arrays import Array, ranges
+from raydt.simulation.measures import Measures, Sample, Tally
+from raydt.simulation.tables.blocks import Block
+from raydt.simulation.tables.routes import Routes
+from raydt.study import Study
+from raydt.twin.interface import Forecast
+
+
+class _Trips(NamedTuple):
+    """A party is the people of one start and one kind. A trip is a party on one of its routes."""
+
+    party: Array
+    route: Array
+    branch: Array
+    first: Array
+
+
+class _RouteSteps(NamedTuple):
+    """For each route. Those that are [routes, steps] say where something happens."""
+
+    dosed: Array
+    guessed: Array
+    counted_from: Array
+
+
+class Summer:
+    """Adds up one block along some routes, for any forecast and any weights."""
+
+    def __init__(self, study: Study, block: Block, routes: Routes) -> None:
+        self.study, self.routes = study, routes
+        kinds, paths = len(routes.first_route) - 1, len(routes.paths)
+        party_keys = block.start.astype(np.int64) * kinds + routes.kind[:, block.member]
+        parties, self._party = np.unique(party_keys.ravel(), return_inverse=True)
+        party_start, party_kind = np.divmod(parties, kinds)
+        party, route = ranges(routes.first_route[party_kind], routes.first_route[party_kind + 1])
+        start = party_start[party]
+
+        branches, branch = np.unique(start * paths + routes.path[route], return_inverse=True)
+        self.start = branches // paths
+        """[branches]. These and `dosed` are what a forecast must be of."""
+        self.dosed = routes.paths[branches % paths]
+
+        used, route = np.unique(route, return_inverse=True)
+        self._chances = routes.chances[:, used]
+        self._trips = _Trips(party, route, branch, block.first[start])
+        self._steps = _RouteSteps(
+            routes.paths[routes.path[used]],
+            routes.paths[routes.guessed[used]],
+            routes.counted_from[used],
+        )
+
+    def tally(self, forecast: Forecast, weights: Array) -> Tally:
+        """The sums if each person counts `weights` [people] times."""
+        party_weights = np.bincount(self._party, np.tile(weights, len(self.routes.kind)))
+        sums = Measures.zeros(len(self._steps.counted_from))
+        chances = (forecast.event, forecast.competing, forecast.usual)
+        wait = self.study.decision.steps_to_first_option
+        _add_trips(sums, self._trips, party_weights, self._steps, forecast.node, *chances, wait)
+
+        cells = sums.each(lambda by_route: self._chances @ by_route)
+        rule_shape, trial_shape = self.routes.rule_shape, self.routes.trial_shape
+        rule_cells = int(np.prod(rule_shape))
+        rules = cells.each(lambda values: values[:rule_cells].reshape(1, *rule_shape))
+        trial = cells.each(lambda values: values[rule_cells:].reshape(1, *trial_shape))
+        return Tally(rules, trial, Sample.empty(rule_shape[0]))
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _add_trips(
+    sums: Measures,
+    trips: _Trips,
+    party_weights: Array,
+    steps: _RouteSteps,
+    nodes: Array,
+    event: Array,
+    competing: Array,
+    usual: Array,
+    steps_to_first_option: int,
+) -> None:
+    # Unsigned positions spare each look-up a test for a negative index.
+    end, dosed, guessed = nodes.shape[1], steps.dosed, steps.guessed
+    for trip in range(len(trips.party)):
+        weight = party_weights[trips.party[trip]]
+        if not weight:
+            continue
+        route, branch = np.uint64(trips.route[trip]), np.uint64(trips.branch[trip])
+        first, counted_from = trips.first[trip], steps.counted_from[route]
+        if len(usual):
+            for step in range(first + 1, end):
+                if guessed[route, step]:
+                    treats = usual[nodes[branch, step - 1]]
+                    weight *= treats if dosed[route, step] else 1 - treats
+
+        well = 1.0
+        people = events = others = doses = events_at_dose = summed_hazard = 0.0
+        for step in range(first, end):
+            node = np.uint32(nodes[branch, np.uint64(step)])
+            hazard = np.float64(event[node])
+            ending = min(hazard + competing[node], 1.0) if len(competing) else hazard
+            if step >= counted_from:
+                people = max(people, well)
+                events += well * hazard
+                others += well * (ending - hazard)
+                given = well * dosed[route, np.uint64(step)]
+                doses += given
+                events_at_dose += given * hazard
+                if step >= first + steps_to_first_option:
+                    summed_hazard += hazard
+            well *= 1 - ending
+
+        per_step = weight / (end - first)
+        sums.people[route] += weight * people
+        sums.events[route] += weight * events
+        sums.competing[route] += weight * others
+        sums.doses[route] += weight * doses
+        sums.event_rate[route] += per_step * events
+        sums.dose_rate[route] += per_step * doses
+        sums.event_at_dose_rate[route] += per_step * events_at_dose
+        sums.hazard[route] += weight * summed_hazard

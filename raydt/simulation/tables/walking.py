@@ -1,0 +1,152 @@
+"""Every path of doses that a rule can lead to, with its chance. No twin is needed for that."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydt.common.arrays import Array, combined, distinct_rows
+from raydt.simulation.moments import Moment, moment_of, settled_care
+from raydt.simulation.population import Population
+from raydt.simulation.rules import Rule
+from raydt.simulation.trial import NOT_JOINED, Trial
+from raydt.study import Study
+from raydt.twin.course import Course
+
+
+class TooManyPaths(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Walks:
+    """A row for each way that someone can go."""
+
+    walker: Array
+    """Who it is."""
+    chance: Array
+    """That of going this way, leaving aside the steps that are guessed."""
+    dosed: Array
+    """bool [rows, steps]."""
+    guessed: Array
+    """bool [rows, steps]: where usual care went this way with a chance that the twin must give."""
+    counted_from: Array
+    """The first step that counts."""
+    trial_group: Array
+
+    def take(self, rows: Array) -> "Walks":
+        return combined([self], lambda values: values[0][rows])
+
+
+def path_columns(paths: Array) -> list[Array]:
+    """Paths, bool [rows, steps], as a few columns that tell them apart."""
+    return list(np.packbits(paths, axis=1).T)
+
+
+def distinct_paths(paths: Array) -> tuple[Array, Array]:
+    """The distinct rows of `paths`, and each row's number among them."""
+    example, number = distinct_rows(path_columns(paths))
+    return paths[example], number.astype(np.int64)
+
+
+class Walkers:
+    """People who are copied wherever they could go two ways, until each copy reaches the end."""
+
+    # Each has a row for every copy that is still on its way.
+    course: Course
+    walks: Walks
+    usual: Array
+    deciding: Array
+
+    def __init__(
+        self, study: Study, people: Population, guesses: bool, most_paths: int | None = None
+    ) -> None:
+        """With `guesses`, usual care after the first step is the twin's and not the record's."""
+        self.study, self.people, self.guesses, self.most_paths = study, people, guesses, most_paths
+        self._beginnings = people.beginnings()
+
+    def follow_rule(self, rule: Rule) -> Walks:
+        self._begin()
+        while len(self.walks.walker):
+            if rule.follows_usual_care:
+                self._find_usual_care(np.ones(len(self.usual), bool))
+            self._move_on(self._branch(rule.chance(self.study, self._moment())))
+        return combined(self.finished, np.concatenate)
+
+    def follow_arm(self, trial: Trial, arm: int) -> Walks:
+        """The walks of those who join the trial."""
+        self._begin()
+        while len(self.walks.walker):
+            waiting = self.walks.trial_group == NOT_JOINED
+            joins = self._branch(waiting * trial.join_chance(self.study, self._moment()))
+            self.walks.trial_group[joins] = self._moment().group[joins]
+            self.walks.counted_from[joins] = self.course.step[joins]
+            self.deciding[joins] = True
+            self._find_usual_care(self.walks.trial_group == NOT_JOINED)
+            joined = self.walks.trial_group != NOT_JOINED
+            treats, self.deciding = trial.act(
+                self.study, self._moment(), arm, joined, self.deciding
+            )
+            self._move_on(treats)
+        walks = combined(self.finished, np.concatenate)
+        return walks.take(walks.trial_group != NOT_JOINED)
+
+    def _begin(self) -> None:
+        everyone, shape = np.arange(len(self.people)), self.people.recorded.shape
+        self.course = self._beginnings.take(everyone)
+        self.walks = Walks(
+            walker=everyone,
+            chance=np.ones(len(everyone)),
+            dosed=np.zeros(shape, bool),
+            guessed=np.zeros(shape, bool),
+            counted_from=self.people.first.copy(),
+            trial_group=np.full(len(everyone), NOT_JOINED),
+        )
+        self.usual = np.zeros(len(everyone), bool)
+        self.deciding = np.zeros(len(everyone), bool)
+        self.taken = 0
+        self.finished: list[Walks] = []
+
+    def _moment(self) -> Moment:
+        return moment_of(self.study, self.course.state, self.taken, self.usual)
+
+    def _keep(self, rows: Array) -> None:
+        self.course, self.walks = self.course.take(rows), self.walks.take(rows)
+        self.usual, self.deciding = self.usual[rows], self.deciding[rows]
+
+    def _copy(self, where: Array) -> tuple[Array, Array]:
+        """Add a copy of these rows. Return each row's source, and whether it is a copy."""
+        source = np.concatenate([np.arange(len(where)), np.flatnonzero(where)])
+        if where.any():
+            self._keep(source)
+            if self.most_paths and np.bincount(self.walks.walker).max() > self.most_paths:
+                raise TooManyPaths
+        return source, np.arange(len(source)) >= len(where)
+
+    def _branch(self, chance: Array) -> Array:
+        """Go both ways wherever the chance is neither 0 nor 1. Return who goes the way it is of."""
+        source, is_copy = self._copy((chance > 0) & (chance < 1))
+        chance = chance[source].astype(float)
+        happens = is_copy | (chance == 1)
+        self.walks = replace(
+            self.walks, chance=self.walks.chance * np.where(happens, chance, 1 - chance)
+        )
+        return np.asarray(happens)
+
+    def _find_usual_care(self, following: Array) -> None:
+        if not (self.guesses and self.taken):
+            self.usual = self.people.recorded[self.walks.walker, self.course.step]
+            return
+        settled, treats = settled_care(self.study, self.course.doses, self.people.keeps_to_pattern)
+        in_doubt = following & ~settled
+        source, is_copy = self._copy(in_doubt)
+        self.usual = treats[source] | is_copy
+        self.walks.guessed[np.arange(len(source)), self.course.step] = in_doubt[source]
+
+    def _move_on(self, treats: Array) -> None:
+        self.walks.dosed[np.arange(len(treats)), self.course.step] = treats
+        self.course.move_on(treats)
+        self.taken += 1
+        over = self.course.step == self.study.time.steps
+        if over.any():
+            self.finished.append(self.walks.take(over))
+            self._keep(~over)

@@ -1,0 +1,109 @@
+"""What passes between the shards and a learner: a behaviour one way, and transitions the other."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numba.extending import register_jitable
+
+from raydt.common.arrays import Array
+from raydt.study import CostForm
+
+StateKind = Literal["bands", "calendar", "contexts"]
+RewardKind = Literal["plain", "relative", "weighted"]
+"""The plain reward is the expected one: -risk * (1 + alpha * a), or -(risk + alpha * a).
+
+A weighted reward counts as much as its person does in a policy's cost.
+
+A relative reward is shaped by the person's own value V if never treated:
+r + gamma * P(going on) * V(next step) - V(this step). That lowers both actions' values alike
+(Ng, Harada and Russell, 1999), and removes the noise of who happened to take which action.
+"""
+
+TRANSITION = np.dtype([("cell", "i4"), ("successor", "i4"), ("reward", "f4")])
+"""A cell is a state with an action, and a successor is a state with whether the episode has ended.
+
+Each is twice the state's number, plus 0 or 1. A cell is thus a position in a flat table of Q.
+"""
+_NARROW = np.dtype([("cell", "u2"), ("successor", "u2"), ("reward", "f4")])
+
+
+def transition_type(cells: int) -> np.dtype:
+    """Moving batches is most of what Ray costs, so they are as narrow as the table allows."""
+    return _NARROW if cells <= 2**16 else TRANSITION
+
+
+# These take numbers or arrays, in Python and in compiled loops.
+@register_jitable
+def cell_of(state: Any, action: Any) -> Any:
+    return 2 * state + action
+
+
+@register_jitable
+def successor_of(state: Any, ended: Any) -> Any:
+    return 2 * state + ended
+
+
+@register_jitable
+def state_of(cell_or_successor: Any) -> Any:
+    return cell_or_successor >> 1
+
+
+@register_jitable
+def action_of(cell: Any) -> Any:
+    return cell & 1
+
+
+@register_jitable
+def has_ended(successor: Any) -> Any:
+    return successor & 1
+
+
+@register_jitable
+def with_other_action(cell: Any) -> Any:
+    return cell ^ 1
+
+
+@dataclass(frozen=True)
+class Exploration:
+    """epsilon = start * decay ** (steps // every)."""
+
+    start: float
+    decay: float = 1.0
+    every: int = 1
+
+    def epsilon(self, steps: Array) -> Array:
+        return np.asarray(self.start * self.decay ** (steps // self.every))
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """All that a shard needs to act for some replicates of one learner."""
+
+    states: StateKind
+    seeds: Array
+    treats: Array
+    """bool [replicates, groups, slots]: the greedy action."""
+    steps: Array
+    """[replicates]: transitions so far."""
+    exploration: Exploration
+    alpha: float
+    cost_form: CostForm
+    discount: float
+    rewards: RewardKind
+
+
+@dataclass(frozen=True)
+class Batch:
+    block: int
+    transitions: Array
+    """TRANSITION [n]: replicate after replicate, episode after episode, in time order."""
+    bounds: Array
+    """[replicates + 1]: where each replicate's transitions begin."""
+    rewards: Array
+    """[replicates]: the total plain reward."""
+
+
+def expected_reward(hazard: Array, treated: Array, alpha: float, form: CostForm) -> Array:
+    charged = 1 if form == "additive" else hazard
+    return np.asarray(-(hazard + alpha * treated * charged))

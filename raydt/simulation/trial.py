@@ -1,0 +1,64 @@
+"""A trial inside the twin, with an arm for each choice that a table can make."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.simulation.moments import Moment
+from raydt.simulation.rules import ByTable, treat_no_one
+from raydt.study import Study
+
+NOT_JOINED = -1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """People follow observed practice up to a random moment at which the table has a say.
+
+    Each arm then makes its own choice of that one decision, and follows the table afterwards.
+    Where withholding would only put off a single treatment by a step, a last arm never gives it.
+    For the contrast of hazards, everyone joins as their episode begins.
+    """
+
+    afterwards: ByTable
+
+    @classmethod
+    def following(cls, study: Study, table: ByTable) -> "Trial":
+        """Where no decision comes afterwards, every table gives one and the same trial."""
+        matters = study.decision.pattern == "repeated" or study.decision.can_be_put_off
+        return cls(table if matters else treat_no_one(study))
+
+    @staticmethod
+    def arms(study: Study) -> int:
+        choices = study.decision.slots + 1
+        return choices + 1 if study.decision.can_be_put_off else choices
+
+    @staticmethod
+    def follows_usual_care(study: Study) -> bool:
+        return study.contrast != "hazard"
+
+    @staticmethod
+    def join_chance(study: Study, moment: Moment) -> Array:
+        """The chance that someone who has not yet joined does so now."""
+        decision, has_a_say = study.decision, moment.option == 0
+        if study.contrast == "hazard":
+            return np.ones(has_a_say.shape)
+        # With options there is one decision a dose; without them, one a step.
+        if not (decision.options or decision.at_entry):
+            return np.asarray(has_a_say / (study.time.steps - moment.state["time"]))
+        return np.asarray(has_a_say * (0.5 if decision.pattern == "repeated" else 1.0))
+
+    def act(
+        self, study: Study, moment: Moment, arm: int, joined: Array, deciding: Array
+    ) -> tuple[Array, Array]:
+        """Whether an arm treats, and whether its own decision is still open after this step."""
+        by_table = self.afterwards.chance(study, moment)
+        in_trial = np.where(deciding, moment.option >= arm, by_table)
+        treats = np.where(joined, in_trial, moment.usual)
+        never_gives_it = arm > study.decision.slots
+        if never_gives_it:
+            return treats, joined
+        if study.decision.options:
+            return treats, deciding & ~treats
+        return treats, np.zeros_like(deciding)

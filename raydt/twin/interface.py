@@ -1,0 +1,120 @@
+"""What every twin offers: to step, to predict the recorded rows, and to be refitted."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.common.storage import fingerprint
+from raydt.results.validation import TrainingRecord
+from raydt.study import Study
+from raydt.twin.course import TwinStepper
+from raydt.twin.features import Scaling
+
+NOT_MODELLED = np.empty(0, np.float32)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Chances along fixed paths of doses. Paths that begin alike may share their first nodes."""
+
+    node: Array
+    """int32 [paths, steps]."""
+    event: Array
+    """float32 [nodes]: the chance of the event in that step."""
+    competing: Array
+    """The same for the competing event, or NOT_MODELLED."""
+    usual: Array
+    """The chance that usual care treats in the step after, or NOT_MODELLED."""
+
+    def take(self, paths: Array) -> "Forecast":
+        return replace(self, node=self.node[paths])
+
+    def followed_by(self, other: "Forecast") -> "Forecast":
+        return Forecast(
+            np.concatenate([self.node, other.node + np.int32(len(self.event))]),
+            np.concatenate([self.event, other.event]),
+            np.concatenate([self.competing, other.competing]),
+            np.concatenate([self.usual, other.usual]),
+        )
+
+
+class Refitter(Protocol):
+    def refit(self, weights: Array, prior_noise: np.random.Generator) -> Array:
+        """The coefficients if each person counted `weights` [people] times.
+
+        The network stays as it is, and `prior_noise` moves the centre of the priors.
+        """
+
+
+class Predictions(Protocol):
+    """A twin's predictions of a cohort's recorded rows."""
+
+    @property
+    def twin(self) -> "Twin": ...
+
+    @property
+    def cohort(self) -> Cohort: ...
+
+    def log_loss(self, coefficients: Array | None, people: Array) -> Array:
+        """The mean log loss [outcomes] over the rows of `people` (bool)."""
+
+    def plain_log_loss(self, people: Array, training: Array) -> Array:
+        """The same for a logistic model with main effects only, fitted to `training` (bool)."""
+
+    def refitter(self) -> Refitter: ...
+
+
+@dataclass(frozen=True)
+class Twin(ABC):
+    """logit(risk) = regression + LSTM, as plain arrays, so that using one needs no torch."""
+
+    draws_usual_care: ClassVar[bool]
+    """Whether it models who is treated. If not, usual care is the treatment on record."""
+
+    study: Study
+    """The one it was fitted for. Another that has the same people may use it too."""
+    scaling: Scaling
+    weights: dict[str, Array]
+    coefficients: Array | None
+    """[terms, outputs] of the regression part. The paper's twin has none."""
+    training: TrainingRecord
+    unseen_coefficients: Array | None = None
+    """The regression part as fitted without the held-out people, for validation on them."""
+
+    @abstractmethod
+    def stepper(self) -> TwinStepper:
+        """What takes people through the twin one step at a time."""
+
+    @abstractmethod
+    def forecast(self, paths: Cohort) -> Forecast:
+        """Every step at once, for people whose covariates are fixed and whose doses are given."""
+
+    @abstractmethod
+    def reforecast(
+        self, paths: Cohort, own: Forecast, coefficients: Sequence[Array]
+    ) -> Iterator[Forecast]:
+        """The forecast under each set of coefficients, given the twin's `own` of these paths."""
+
+    @abstractmethod
+    def predict(self, cohort: Cohort) -> Predictions:
+        """The twin run over the records."""
+
+    def with_coefficients(self, coefficients: Array | None) -> Self:
+        return replace(self, coefficients=coefficients)
+
+    def fingerprint(self) -> str:
+        weights = (self.weights[name] for name in sorted(self.weights))
+        return fingerprint(self.scaling, self.coefficients, *weights)
+
+
+@dataclass(frozen=True)
+class Refits:
+    """A twin for each resample of the people: new coefficients alone, or else whole new twins."""
+
+    coefficients: Sequence[Array] = ()
+    twins: Sequence[Twin] = ()
