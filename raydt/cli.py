@@ -41,8 +41,11 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Threads that spin while they wait make training many times slower on a busy machine.
-    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+    # Threads that spin for long while they wait make training many times slower on a busy machine.
+    # A short spin spares them a sleep between one step of the LSTM and the next.
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ["OMP_WAIT_POLICY"] = "PASSIVE"
+        os.environ.setdefault("GOMP_SPINCOUNT", "3000")
     try:
         app(arguments, prog_name="raydt")
     except (InputError, RunError) as error:

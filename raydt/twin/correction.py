@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from raydt.common.arrays import Array
+from raydt.common.machine import reusing_memory
 from raydt.common.progress import Progress
 from raydt.study import TwinSettings
 from raydt.twin.checkpoint import Training
@@ -40,6 +41,7 @@ def train_correction(
     epochs = settings.epochs or MAX_EPOCHS
     with (
         torch.random.fork_rng([]),
+        reusing_memory(),
         progress.stage("Training the LSTM", epochs * batches) as advance,
     ):
         torch.manual_seed(settings.seed)

@@ -11,7 +11,7 @@ from scipy.special import expit
 from raydt.common.arrays import Array
 from raydt.twin.posterior import TOLERANCE, one_thread, posterior_mode, whitening_of
 from raydt.twin.series.counts import Counts
-from raydt.twin.series.terms import Design
+from raydt.twin.series.terms import Design, levels_of
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,14 @@ class HazardProblem:
             start = np.zeros(len(design.prior_sd))
             start[0] = math.log((self.events.sum() + 0.5) / (self.exposure.sum() + 1))
         scale = self.whitening(start) if whitening is None else whitening
-        offset_odds = np.exp(self.offset)
+        # A resample empties a third of the nodes at random, which is slow to test in the loop.
+        exposed = np.flatnonzero(self.exposure > 0)
+        index, exposure = design.index.take(exposed, axis=0), self.exposure[exposed]
+        offset_odds, events = np.exp(self.offset[exposed]), self.events[exposed]
 
         def likelihood(coefficients: Array) -> tuple[float, Array]:
             by_level = np.clip(design.terms @ coefficients, -100, 100)
-            loss, residuals = _loss_and_residuals(
-                design.index, by_level, offset_odds, self.exposure, self.events
-            )
+            loss, residuals = _loss_and_residuals(index, by_level, offset_odds, exposure, events)
             return loss, design.terms.T @ residuals
 
         return posterior_mode(likelihood, start, scale, (prior_mean, design.prior_sd), tolerance)
@@ -88,11 +89,8 @@ def _loss_and_residuals(
     residuals = np.zeros(len(by_level))
     loss = 0.0
     for node in range(len(index)):
-        if not exposure[node]:
-            continue
-        odds = offset_odds[node]
-        for block in range(index.shape[1]):
-            odds *= level_odds[np.uint32(index[node, block])]
+        calendar, covariates, doses = levels_of(index, node)
+        odds = offset_odds[node] * level_odds[calendar] * level_odds[covariates] * level_odds[doses]
         # Nearly all odds are tiny, where the series is exact to 1e-11 and far cheaper.
         if odds < 0.02:
             softplus = odds * (1 - odds * (1 / 2 - odds * (1 / 3 - odds * (1 / 4 - odds / 5))))
@@ -102,8 +100,9 @@ def _loss_and_residuals(
         if events[node]:
             loss -= events[node] * math.log(odds)
         residual = exposure[node] * odds / (1 + odds) - events[node]
-        for block in range(index.shape[1]):
-            residuals[np.uint32(index[node, block])] += residual
+        residuals[calendar] += residual
+        residuals[covariates] += residual
+        residuals[doses] += residual
     return loss, residuals
 
 

@@ -14,7 +14,7 @@ from raydt.twin.series.histories import Histories, build_histories
 from raydt.twin.series.inputs import network_logits
 from raydt.twin.series.replay import Replay
 from raydt.twin.series.stepping import SeriesStepper
-from raydt.twin.series.terms import Design, build_design
+from raydt.twin.series.terms import Design, build_design, levels_of
 
 # Keeps the product of a node's three factors within single precision.
 LARGEST_SHIFT = 20.0
@@ -73,16 +73,14 @@ def _odds(risk: Array) -> Array:
 def _shifted(design: Design, odds: Array, shift: Array) -> Array:
     """The risks [nodes] that these odds become when `shift` is added to the coefficients."""
     by_level = np.clip(design.terms @ shift, -LARGEST_SHIFT, LARGEST_SHIFT)
-    odds = _multiplied(odds, design.index, np.exp(by_level).astype(np.float32))
-    return np.asarray(odds / (1 + odds))
+    return _multiplied(odds, design.index, np.exp(by_level).astype(np.float32))
 
 
-@numba.njit(cache=True)
+@numba.njit(cache=True, error_model="numpy")
 def _multiplied(odds: Array, index: Array, level_odds: Array) -> Array:
-    products = np.empty_like(odds)
+    risks = np.empty_like(odds)
     for node in range(len(odds)):
-        product = odds[node]
-        for block in range(index.shape[1]):
-            product *= level_odds[np.uint32(index[node, block])]
-        products[node] = product
-    return products
+        calendar, covariates, doses = levels_of(index, node)
+        product = odds[node] * level_odds[calendar] * level_odds[covariates] * level_odds[doses]
+        risks[node] = product / (np.float32(1) + product)
+    return risks

@@ -9,6 +9,7 @@ Saved twins depend on the order of the terms.
 from dataclasses import dataclass
 
 import numpy as np
+from numba.extending import register_jitable
 from scipy import sparse
 
 from raydt.common.arrays import Array, Covariates, distinct_keys
@@ -26,7 +27,7 @@ class Design:
     """A design matrix in factored form: a node's row is the sum of a few rows of `terms`."""
 
     index: Array
-    """int32 [nodes, blocks]: the rows of `terms` that each node adds up."""
+    """int32 [nodes, 3]: the rows of `terms` for each node's calendar, covariates and doses."""
     terms: sparse.csr_array
     """[levels, coefficients]. The first coefficient is the intercept."""
     prior_sd: Array
@@ -38,6 +39,12 @@ class Design:
         for block in range(1, self.index.shape[1]):
             logits += by_level.take(self.index[:, block], axis=0)
         return logits
+
+
+@register_jitable
+def levels_of(index: Array, node: int) -> tuple[np.uint32, np.uint32, np.uint32]:
+    """A node's rows of `Design.terms`. Unsigned, they spare each look-up a test for a sign."""
+    return np.uint32(index[node, 0]), np.uint32(index[node, 1]), np.uint32(index[node, 2])
 
 
 def build_design(
