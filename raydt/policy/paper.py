@@ -1,6 +1,7 @@
 """Algorithm S1 of the paper, as printed."""
 
 import numba
+import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.policy.learner import Learner
@@ -40,9 +41,10 @@ def _update(
         decays, since_decay = divmod(steps_before * per_step + done, period)
         rate = FIRST_RATE * RATE_DECAY**decays
         stretch = transitions[done : done + period - since_decay]
+        # Unsigned positions spare each look-up a test for a negative index.
         for transition in stretch:
-            cell, following = transition["cell"], state_of(transition["successor"])
-            best = max(q[cell_of(following, 0)], q[cell_of(following, 1)])
+            cell, following = np.uint32(transition["cell"]), state_of(transition["successor"])
+            best = max(q[np.uint32(cell_of(following, 0))], q[np.uint32(cell_of(following, 1))])
             target = transition["reward"] + discount * best
             q[cell] += rate * (target - q[cell])
         done += len(stretch)

@@ -19,26 +19,33 @@ from raydt.study import Study
 PASS_STRIDE = 2**32
 
 
-class Signposts(NamedTuple):
-    """The tree as one learner sees it, for someone in the first stratum. Each is [plans, steps]."""
+SIGNPOST = np.dtype([("choice", "i4"), ("fork", "u4"), ("state", "i4"), ("dosed", "i4")])
+"""One step of one plan, for someone in the first stratum.
 
-    state: Array
-    """With one more step, for the end."""
-    choice: Array
-    """The position in a flat table [groups * slots] to consult, or NO_SAY."""
-    fork: Array
-    dosed: Array
+`choice` is the position to consult in a flat table [groups * slots], or NO_SAY.
+"""
+
+
+class Signposts(NamedTuple):
+    """The tree as one learner sees it."""
+
+    posts: Array
+    """SIGNPOST [plans, steps + 1]. The last has only the state at the end."""
     per_group: int
 
     @classmethod
     def of(cls, study: Study, tree: Tree, space: StateSpace) -> "Signposts":
-        strata, states, choices = Strata.of(study), [], []
-        for moment in tree.moments(study):
+        strata, posts = (
+            Strata.of(study),
+            np.zeros((len(tree.dosed), study.time.steps + 1), SIGNPOST),
+        )
+        posts["fork"][:, :-1], posts["dosed"][:, :-1] = tree.fork, tree.dosed
+        for step, moment in enumerate(tree.moments(study)):
             group, slot = strata.group[0, strata.stage_of(moment.group)], space.slot(moment)
-            states.append(group * space.per_group + space.within_group(moment))
-            choices.append(np.where(slot == NO_SAY, NO_SAY, group * study.decision.slots + slot))
-        state, choice = (np.column_stack(each).astype(np.int32) for each in (states, choices))
-        return cls(state, choice, tree.fork.copy(), tree.dosed.copy(), space.per_group)
+            choice = group * study.decision.slots + slot
+            posts["choice"][:, step] = np.where(slot == NO_SAY, NO_SAY, choice)
+            posts["state"][:, step] = group * space.per_group + space.within_group(moment)
+        return cls(posts, space.per_group)
 
 
 class _People(NamedTuple):
@@ -151,7 +158,7 @@ def _episodes(
     event, ending = hazards
     treats, slots = table
     first_epsilon, decay, every = exploration
-    states, choices, forks, dosed, per_group = signposts
+    posts, per_group = signposts
     dose_factor, dose_price, weights, baseline, discount = rewards
     steps = event.shape[1]
     epoch_key = fold(fold(np.uint64(0), seed), epoch)
@@ -167,20 +174,20 @@ def _episodes(
             first_state, first_choice = starts.group[start] * per_group, starts.group[start] * slots
             key = fold(epoch_key, people.person[member] + lap * PASS_STRIDE)
             plan, branch = np.uint64(starts.root[start]), np.uint64(offset + starts.root[start])
-            state = first_state + states[plan, np.uint64(first)]
+            state = first_state + posts[plan, np.uint64(first)]["state"]
             for step in range(first, steps):
                 now, then = np.uint64(step), np.uint64(step + 1)
                 luck, fate = two_uniforms(fold(key, step))
-                choice = choices[plan, now]
+                choice = posts[plan, now]["choice"]
                 if choice != NO_SAY:
                     greedy = treats[np.uint64(first_choice + choice)]
                     if luck < epsilon / 2 or (luck >= epsilon and greedy):
-                        fork = forks[plan, now]
+                        fork = posts[plan, now]["fork"]
                         plan, branch = np.uint64(fork), np.uint64(offset + fork)
-                action = dosed[plan, now]
+                action = posts[plan, now]["dosed"]
                 hazard, ends = np.float64(event[branch, now]), np.float64(ending[branch, now])
                 ended = (fate < ends) | (step == steps - 1)
-                following = first_state + states[plan, then]
+                following = first_state + posts[plan, then]["state"]
                 reward = -(hazard * dose_factor + dose_price) if action else -hazard
                 ahead = discount * (1 - ends) * baseline[start, then]
 
