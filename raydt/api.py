@@ -17,7 +17,7 @@ from raydt.pipeline.run import run
 from raydt.reading.formats.frames import Frame
 from raydt.report import tables
 from raydt.report.terminal import TerminalProgress
-from raydt.results.files import read_summary, run_summary
+from raydt.results.files import SUMMARY, read_sealed, read_summary, run_summary
 from raydt.results.summary import RunSummary
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.pool import LocalPool
@@ -46,7 +46,7 @@ class Result:
         summary = read_summary(Path(folder))
         if not isinstance(summary, RunSummary):
             raise InputError(f"{folder} is from raydt {summary.command}. Give a run's folder.")
-        return cls(summary.model_dump(mode="json"))
+        return cls(read_sealed(Path(folder, SUMMARY)))
 
     @cached_property
     def _run(self) -> RunSummary:

@@ -62,8 +62,8 @@ def test_a_stored_study_cohort_twin_and_run_open_whole(raydt, tmp_path, folder):
     assert pd.read_csv("policy.csv")[stored.columns].equals(stored)
     result = package.Result.load(folder)
     assert len(result.policy) == len(stored)
-    assert_holds_all_of(result.summary, stored_summary(folder))
-    assert package.Result(stored_summary(folder)).policy.equals(result.policy)
+    assert result.summary == stored_summary(folder)
+    assert_holds_all_of(read_summary(folder).model_dump(mode="json"), result.summary)
 
 
 def test_a_stored_grid_opens(raydt, tmp_path):

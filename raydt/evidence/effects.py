@@ -17,7 +17,7 @@ from raydt.study.decision import Strategy
 
 PER_PEOPLE = 100_000
 FIRST_OPTION, UNTREATED = 0, -1
-"""Two of the trial's arms. Between them lie the other options."""
+"""Two of the trial's arms. The untreated one skips a repeated dose, and never gives any other."""
 
 
 def overall_risk_ratio(comparison: Comparison) -> Estimate:

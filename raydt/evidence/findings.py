@@ -118,7 +118,7 @@ def _groups(
 def _learning_costs(known: TableMeasures, price: Price, tables: Array, joint: Array) -> Array:
     """The cost of every seed's table after every epoch [epochs, seeds].
 
-    Many different tables are measured on fewer people, by how far they are from the joint table.
+    Many different tables may be measured on fewer episodes, as differences from the joint table.
     """
     missing = len(known.missing(tables))
     if missing <= TABLES_FOR_A_CURVE:

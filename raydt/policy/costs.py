@@ -46,7 +46,7 @@ class TableMeasures:
     """Any table's measures on the twin. What a table does to a stratum is measured only once."""
 
     def __init__(self, simulator: Simulator, share: float = 1.0) -> None:
-        """A `share` below 1 takes only some of the people."""
+        """A `share` below 1 lets a simulator that samples take fewer episodes."""
         self.simulator, self.share = simulator, share
         self.strata = Strata.of(simulator.study)
         self._tables = np.zeros((0, self.strata.group.size), np.int64)

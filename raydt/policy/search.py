@@ -26,18 +26,21 @@ class BestTable:
 
 
 def best_table(known: TableMeasures, price: Price, starts: Sequence[Array] = ()) -> BestTable:
-    """The cheapest table found. It costs no more than any of `starts`, which are tables too."""
+    """The cheapest table found. It costs no more than any of `starts`, which are tables too.
+
+    A tie goes to one of those, or else to never, and then to waiting.
+    """
     strata, choices = known.strata, known.simulator.study.decision.slots + 1
-    latest_first = range(choices - 1, -1, -1)  # A tie then goes to never, and then to waiting.
+    latest_first = range(choices - 1, -1, -1)
     if strata.stages == 1 or choices**strata.stages <= MOST_ENUMERATED:
         ways = np.array(list(product(latest_first, repeat=strata.stages)))
         tables = strata.merged(np.repeat(ways[:, None], len(strata), axis=1))
         # Costs that are sampled cannot prove which is the least.
         method: BestTableMethod = "search" if known.simulator.episodes else "enumeration"
-        return BestTable(_cheapest(known, price, tables), method)
+        return BestTable(_cheapest(known, price, np.array([*starts, *tables])), method)
 
     alike = [np.full(strata.group.size, choice) for choice in latest_first]
-    best = _cheapest(known, price, np.array([*alike, *starts]))
+    best = _cheapest(known, price, np.array([*starts, *alike]))
     for _ in range(SEARCH_ROUNDS):
         improved = _cheapest(known, price, np.array([best, *_changes(known, price, best)]))
         if np.array_equal(improved, best):

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from raydt.common.arrays import Array
 from raydt.report.canvas import BLUE, GREY, INK, ORANGE, SKY, new_figure, wrapped
+from raydt.report.sentences import is_wrongly_withheld
 from raydt.report.words import SAMPLE_NAMES, group_name, level_name, policy_name
 from raydt.results.advice import BENEFIT, INSUFFICIENT, GroupResult
 from raydt.results.base import Estimate
@@ -83,6 +84,8 @@ def _advice_cell(
     if group.evidence == INSUFFICIENT:
         fill, weight = "#e6e6e6", "normal"
         lead, rest = INSUFFICIENT, f"leans to: {choice}"
+    elif is_wrongly_withheld(study, group):
+        rest = f"in doubt; best table: {group.best}"
     elif group.evidence == BENEFIT and choice == never:
         rest = "not worth its cost"
     axes.add_patch(Rectangle((x - 0.49, y - 0.46), 0.98, 0.92, color=fill))

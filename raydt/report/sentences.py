@@ -9,8 +9,9 @@ from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupResult, Polic
 from raydt.results.summary import GridSummary, RunSummary, Summary
 from raydt.study import Study
 
-# A gap in cost is mentioned only if it is at least so many Monte Carlo errors.
+# A gap in cost is mentioned only if it is over so many Monte Carlo errors.
 CLEAR_GAP = 3
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,21 @@ def question(study: Study) -> str:
 
 def advice(run: RunSummary) -> list[Statement]:
     """One statement for each kind of verdict, those that the data support first."""
-    kinds: dict[tuple[Verdict, str], list[GroupResult]] = {}
+    kinds: dict[tuple[Verdict, str, bool], list[GroupResult]] = {}
     for group in run.groups:
-        kinds.setdefault((group.evidence, group.recommendation), []).append(group)
-    return [
-        _statement(run.study, verdict, choice, _who(run.study, kinds[verdict, choice]))
-        for verdict, choice in sorted(kinds)
-    ]
+        kind = (group.evidence, group.recommendation, is_wrongly_withheld(run.study, group))
+        kinds.setdefault(kind, []).append(group)
+    return [_statement(run.study, *kind, _who(run.study, kinds[kind])) for kind in sorted(kinds)]
 
 
-def _statement(study: Study, verdict: Verdict, choice: str, who: str) -> Statement:
+def is_wrongly_withheld(study: Study, group: GroupResult) -> bool:
+    """Whether the learner withholds a treatment that helps, and that the best table gives."""
+    never = study.choice_labels[-1]
+    withheld = group.evidence == BENEFIT and group.recommendation == never
+    return withheld and group.best not in (None, never)
+
+
+def _statement(study: Study, verdict: Verdict, choice: str, in_doubt: bool, who: str) -> Statement:
     treatment, event = the_treatment(study), study.event.name
     treats, when = choice != study.choice_labels[-1], _when(study, choice)
     if verdict == INSUFFICIENT:
@@ -79,6 +85,12 @@ def _statement(study: Study, verdict: Verdict, choice: str, who: str) -> Stateme
     if treats:
         reason = f"The data indicate that it lowers the risk of {event}."
         return Statement(f"Give {treatment}{when}: {who}.", reason)
+    if in_doubt:
+        return Statement(
+            f"The advice is in doubt: {who}.",
+            f"The data indicate that {treatment} lowers the risk of {event}. The learner does not "
+            "advise it at this cost, but the best table does.",
+        )
     reason = f"It lowers the risk of {event}, but by less than a dose is taken to cost."
     if study.decision.can_be_put_off:
         reason += " Or else waiting is better."
@@ -119,18 +131,19 @@ def disagreements(run: RunSummary) -> list[str]:
                     f"{_who(run.study, groups)}."
                 )
     for key, policy in run.policies.items():
-        saving = 1 - policy.cost / learned.cost
-        if key not in ("best", "paper") and saving > 1e-9 and _is_clearly_dearer(learned, policy):
+        if key not in ("best", "paper") and _is_clearly_dearer(learned, policy):
+            saving = 1 - policy.cost / learned.cost
+            beats_best = best and _is_clearly_dearer(best, policy)
             sentences.append(
                 f"{policy_name(run, key)} costs {saving:.1%} less than the learned table. "
-                "Try more epochs, or other groups."
+                f"Try {'other groups' if beats_best else 'more epochs'}."
             )
     return sentences
 
 
 def _is_clearly_dearer(policy: PolicyResult, other: PolicyResult) -> bool:
     error = policy.monte_carlo_error.versus_q_table + other.monte_carlo_error.versus_q_table
-    return policy.cost - other.cost >= CLEAR_GAP * error
+    return policy.cost - other.cost > max(CLEAR_GAP * error, ROUNDING * other.cost)
 
 
 def refit_method(run: RunSummary) -> str:

@@ -1,6 +1,5 @@
 """What the rest of raydt may ask of a simulator, whichever back end it has."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,7 +55,7 @@ class Simulator(ABC):
 
     @abstractmethod
     def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
-        """The rules' measures on the twin, for everyone or for about this share of the people."""
+        """The rules' measures on the twin, for which this `share` of any sample would do."""
 
     @abstractmethod
     def measure_refits(
@@ -70,10 +69,6 @@ class Simulator(ABC):
     @abstractmethod
     def world(self) -> World:
         """The people and the twin, for an environment."""
-
-    def _leading_blocks(self, share: float) -> range:
-        """Every block is a fair sample, so the first few are too."""
-        return range(math.ceil(self.pool.blocks * min(share, 1)))
 
 
 def chance_of_ending(study: Study, hazards: Array) -> Array:

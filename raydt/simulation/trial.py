@@ -40,11 +40,14 @@ class Trial:
 
     @staticmethod
     def join_chance(study: Study, moment: Moment) -> Array:
-        """The chance that someone who has not yet joined does so now."""
+        """The chance that someone who has not yet joined does so now.
+
+        It sets how much each decision weighs in a group's effect. A decision that comes every step
+        weighs the same at each. Of decisions that come once a dose, each weighs half the last.
+        """
         decision, has_a_say = study.decision, moment.option == 0
         if study.contrast == "hazard":
             return np.ones(has_a_say.shape)
-        # With options there is one decision a dose; without them, one a step.
         if not (decision.options or decision.at_entry):
             return np.asarray(has_a_say / (study.time.steps - moment.state["time"]))
         return np.asarray(has_a_say * (0.5 if decision.pattern == "repeated" else 1.0))

@@ -118,3 +118,6 @@ class Refits:
 
     coefficients: Sequence[Array] = ()
     twins: Sequence[Twin] = ()
+
+    def __len__(self) -> int:
+        return len(self.coefficients) + len(self.twins)

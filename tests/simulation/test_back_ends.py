@@ -1,16 +1,24 @@
 """A study that both back ends can take gets one answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.local import local_refits, local_simulator
+from raydt.common.cache import CacheEntry
+from raydt.simulation.choice import make_simulator
 from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.measures import Measures
+from raydt.simulation.pool import LocalPool
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByStrategy, ByTable, reference_rules
+from raydt.simulation.rules import ByStrategy, ByTable, Observed, reference_rules
+from raydt.simulation.tables import blocks
+from raydt.simulation.tables import simulator as table_simulator
 from raydt.simulation.transitions import action_of, has_ended, state_of
 from raydt.simulation.trial import Trial
 from raydt.study import load_study
+from raydt.study.loading import overlaid
 from raydt.synthetic import hypertension
 from raydt.twin.fitting import fit_twin
 from raydt.twin.interface import Refits
@@ -31,9 +39,9 @@ def test_every_measure_of_every_rule_and_arm_agrees(name):
     live = local_simulator(on("live", study, 12_000), twin, cohort)
     assert tables.episodes == 0 < live.episodes
     exact = tables.measure(request_for(study))
-    blocks = live.pool.each_block(LiveShard.tally, request_for(study))
+    parts = live.pool.each_block(LiveShard.tally, request_for(study))
     for part in ("rules", "trial"):
-        sampled = Measures.combine([getattr(block, part) for block in blocks], np.array)
+        sampled = Measures.combine([getattr(block, part) for block in parts], np.array)
         for field, wanted, found in zip(
             Measures._fields, getattr(exact, part), sampled, strict=True
         ):
@@ -44,7 +52,7 @@ def test_every_measure_of_every_rule_and_arm_agrees(name):
             assert (abs(found.mean(axis=0) - wanted) <= allowed).all(), (part, field)
     # Nothing is sampled under a table.
     np.testing.assert_allclose(
-        blocks[0].rules.at((0, 0)), exact.rules.at((0, 0)), rtol=1e-4, atol=1e-5
+        parts[0].rules.at((0, 0)), exact.rules.at((0, 0)), rtol=1e-4, atol=1e-5
     )
     assert exact.trial.doses[0, 0].sum() > 50
 
@@ -144,3 +152,53 @@ def test_usual_care_breaks_a_pattern_only_if_the_records_do(back_end):
         tally = simulator.measure(Request((reference_rules(once)["observed"],)))
         doses[name] = tally.rules.total().per_person().doses.item()
     assert doses["keeping"] < 1 < doses["breaking"] and twin.draws_usual_care
+
+
+def test_a_count_of_doses_may_outgrow_the_records_own():
+    study, twin, cohort = case("kept")
+    late = load_study(overlaid(study.model_dump(exclude_none=True), {"time": {"late_entry": True}}))
+    cohort = replace(
+        cohort,
+        doses=np.tile(np.array([126, 127, 127, 127, 127, 127], np.int8), (cohort.people, 1)),
+        entry=np.ones_like(cohort.entry),
+        length=np.full_like(cohort.length, 2),
+    )
+    request = Request((reference_rules(late)["none"],))
+    exact, sampled = (
+        local_simulator(on(back_end, late), twin, cohort)
+        .measure(request)
+        .rules.total()
+        .per_person()
+        for back_end in BACK_ENDS
+    )
+    np.testing.assert_allclose(exact.hazard, sampled.hazard, rtol=1e-3)
+
+
+def test_cached_branches_serve_only_the_same_blocks(monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_ROWS", 10_000)
+    study, twin, cohort = case("one timed dose")
+    entry, request = CacheEntry("branches", "shared"), Request((Observed(),))
+    risks, counts = [], set()
+    for groups in (["age"], ["time"], ["gender"]):
+        simulator = make_simulator(study.with_decision(groups=groups), twin, cohort, entry)
+        simulator.start(LocalPool)
+        simulator.prepare()
+        risks.append(simulator.measure(request).rules.events.sum())
+        counts.add(simulator.pool.blocks)
+    assert len(counts) == 2 and risks == pytest.approx([risks[0]] * 3)
+
+
+def test_refits_taken_a_few_blocks_at_a_time_add_up_the_same(monkeypatch):
+    study, twin, cohort = case("kept")
+    simulator, refits = local_simulator(study, twin, cohort), local_refits(twin, cohort, 2)
+    _, whole = simulator.measure_refits(request_for(study), refits)
+    monkeypatch.setattr(table_simulator, "MOST_CELLS_AWAITED", 0)
+    monkeypatch.setattr(table_simulator, "FEWEST_BLOCKS_AT_ONCE", 3)
+    _, in_parts = simulator.measure_refits(request_for(study), refits)
+    np.testing.assert_array_equal(whole.rules, in_parts.rules)
+
+
+def test_people_who_are_all_alike_still_come_in_small_blocks():
+    study, twin, cohort = case("at entry")
+    crowd = cohort.take(np.zeros(40_000, int))
+    assert max(len(block.person) for block in make_simulator(study, twin, crowd).blocks) < 5000

@@ -97,6 +97,7 @@ def measure(
         going, hazard = len(step.action), step.hazards[..., 0]
         counted = copies.counted(going)
         weight = well[:going] * counted
+        # The chance of being well only falls, so its largest value is that on joining.
         sums.people[:going] = np.maximum(sums.people[:going], weight)
         sums.events[:going] += weight * hazard
         sums.competing[:going] += weight * (step.ending - hazard)

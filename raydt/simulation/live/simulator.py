@@ -1,5 +1,7 @@
 """The simulator that steps a fixed sample of episodes through the twin."""
 
+import math
+
 from raydt.common.progress import SILENT, Progress
 from raydt.simulation.interface import Simulator, World
 from raydt.simulation.live import episodes
@@ -34,7 +36,7 @@ class LiveSimulator(Simulator):
         parts = self.pool.each_block(
             LiveShard.tally,
             request,
-            blocks=self._leading_blocks(share),
+            blocks=range(math.ceil(len(self.blocks) * share)),
             description="Evaluating the policies",
             progress=progress,
         )

@@ -1,5 +1,6 @@
 """The people in blocks whose make-up does not depend on the cluster."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from raydt.study import Study
 BLOCK_PEOPLE = 4096
 # Without a series of doses, the twin holds a row of terms for every step of every branch.
 BLOCK_ROWS = 200_000
+FEWEST_STARTS = 256
 MIN_ROUNDS = 4
 MAX_BLOCKS_PER_ROUND = 16
 
@@ -51,7 +53,7 @@ class Block:
     def along(self, start: Array, dosed: Array) -> Cohort:
         """These starts [n], each given a path of doses [n, steps]."""
         starts = self.starts.take(start)
-        return replace(starts, doses=starts.doses + dosed.cumsum(axis=1, dtype=np.int8))
+        return replace(starts, doses=starts.doses + dosed.cumsum(axis=1, dtype=np.int16))
 
 
 def _starts(study: Study, population: Population) -> tuple[Array, Array]:
@@ -60,7 +62,14 @@ def _starts(study: Study, population: Population) -> tuple[Array, Array]:
     dose_steps = [step_of_dose(cohort.doses, dose) for dose in range(1, series + 1)]
     brought = cohort.doses_before()[np.arange(cohort.people), cohort.entry]
     covariates = study.modelled(cohort.covariates).values()
-    return distinct_rows([*covariates, *dose_steps, cohort.entry, brought])
+    example, start = distinct_rows([*covariates, *dose_steps, cohort.entry, brought])
+    if study.has_one_timed_dose:
+        return example, start
+    # A start lies in one block, so a very common one is split to keep the blocks small.
+    largest = -(-cohort.people // FEWEST_STARTS)
+    is_common = np.bincount(start)[start] > largest
+    part = np.argsort(np.argsort(start, kind="stable")) // largest
+    return distinct_rows([start, part * is_common])
 
 
 def count_starts(study: Study, population: Population) -> int:
@@ -68,9 +77,9 @@ def count_starts(study: Study, population: Population) -> int:
 
 
 def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]:
-    """Deal the starts out in a fixed random order, so that each block is a fair sample."""
+    """Deal the starts out in a fixed random order, so that no block is of one sort of person."""
     example, start = _starts(study, population)
-    count = min(_block_count(study, len(population), tree), len(example))
+    count = min(_block_count(study, len(population), len(example), tree), len(example))
     shuffled = np.random.default_rng(0).permutation(len(example))
     example, start = example[shuffled], np.argsort(shuffled)[start]
     # People in the order of their starts, so that a rollout reads memory from front to back.
@@ -99,11 +108,11 @@ def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]
     return blocks
 
 
-def _block_count(study: Study, people: int, tree: Tree) -> int:
-    size = BLOCK_PEOPLE
+def _block_count(study: Study, people: int, starts: int, tree: Tree) -> int:
+    needed = people / BLOCK_PEOPLE
     if not study.has_fixed_histories:
-        size = min(size, int(BLOCK_ROWS / (tree.paths_per_start * study.time.steps)))
-    return MIN_ROUNDS * -(-people // (MIN_ROUNDS * size))
+        needed = max(needed, starts * tree.paths_per_start * study.time.steps / BLOCK_ROWS)
+    return MIN_ROUNDS * math.ceil(needed / MIN_ROUNDS)
 
 
 def _passes(study: Study, people: int) -> int:

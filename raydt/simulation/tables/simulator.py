@@ -3,6 +3,7 @@
 from raydt.common.arrays import prefixed
 from raydt.common.cache import CacheEntry
 from raydt.common.progress import SILENT, Progress
+from raydt.common.storage import fingerprint
 from raydt.simulation.interface import Simulator, World
 from raydt.simulation.live.simulator import live_world
 from raydt.simulation.measures import Tally
@@ -17,6 +18,10 @@ from raydt.simulation.tables.stepping import table_world
 from raydt.simulation.tables.tree import Tree, forks_wherever_legal
 from raydt.study import Study
 from raydt.twin.interface import Forecast, Refits, Twin
+
+# Every block answers with all cells in all draws, so only so many blocks are asked at once.
+MOST_CELLS_AWAITED = 4_000_000
+FEWEST_BLOCKS_AT_ONCE = 8
 
 
 class TableSimulator(Simulator):
@@ -34,7 +39,11 @@ class TableSimulator(Simulator):
         self.blocks = make_blocks(study, population, tree)
         self.steps_per_epoch = sum(block.scheduled_steps for block in self.blocks)
         self._router = Router(study, population, twin.draws_usual_care)
-        self._cache, self._was_cached = cache, False
+        self._cache, self._was_cached = None, False
+        if cache:
+            # Studies that differ in their groups alone may still deal the people out differently.
+            layout = (tree.dosed, *(block.member for block in self.blocks))
+            self._cache = CacheEntry(cache.kind, fingerprint(cache.key, *layout))
 
     def _recipe(self) -> Recipe:
         known = []
@@ -59,10 +68,10 @@ class TableSimulator(Simulator):
             self._cache.write(arrays)
 
     def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
+        """Always for everyone: a further table adds few routes, and the answer stays exact."""
         parts = self.pool.each_block(
             TableShard.tally,
             self._router.routes(request),
-            blocks=self._leading_blocks(share),
             description="Evaluating the policies",
             progress=progress,
         )
@@ -71,15 +80,23 @@ class TableSimulator(Simulator):
     def measure_refits(
         self, request: Request, refits: Refits, progress: Progress = SILENT
     ) -> tuple[Tally, Tally]:
-        parts = self.pool.each_block(
-            TableShard.tally_refits,
-            self._router.routes(request),
-            refits,
-            description="Evaluating the refits",
-            progress=progress,
+        routes, blocks = self._router.routes(request), range(self.pool.blocks)
+        at_once = max(
+            MOST_CELLS_AWAITED // (len(refits) * routes.chances.shape[0]), FEWEST_BLOCKS_AT_ONCE
         )
-        on_the_twin, on_refits = zip(*parts, strict=True)
-        return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
+        sums: list[tuple[Tally, Tally]] = []
+        for first in blocks[::at_once]:
+            parts = self.pool.each_block(
+                TableShard.tally_refits,
+                routes,
+                refits,
+                blocks=blocks[first : first + at_once],
+                description="Evaluating the refits",
+                progress=progress,
+            )
+            on_the_twin, on_refits = zip(*sums, *parts, strict=True)
+            sums = [(Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits))]
+        return sums[0]
 
     def world(self) -> World:
         if not forks_wherever_legal(self.study):

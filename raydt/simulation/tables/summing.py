@@ -1,4 +1,10 @@
-"""Exact expectations: every route of every person, weighted by its chance."""
+"""Exact expectations, by the g-formula:
+
+    risk = sum over people and routes of P(route) * sum over steps t of well(t) * hazard(t)
+
+where well(t) is the product of 1 - hazard - competing hazard over the steps before t. P(route) is
+the rule's own chance of going that way, times the twin's chance of each guess at usual care.
+"""
 
 from typing import NamedTuple
 
@@ -104,8 +110,9 @@ def _add_trips(
             node = np.uint32(nodes[branch, np.uint64(step)])
             hazard = np.float64(event[node])
             ending = min(hazard + competing[node], 1.0) if len(competing) else hazard
+            if step == counted_from:
+                people = well
             if step >= counted_from:
-                people = max(people, well)
                 events += well * hazard
                 others += well * (ending - hazard)
                 given = well * dosed[route, np.uint64(step)]
