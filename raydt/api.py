@@ -117,11 +117,11 @@ def make_env(
     simulator = make_simulator(job.study, job.twin(), job.cohort)
     simulator.start(LocalPool)
     if num_envs:
-        return TwinVectorEnv(simulator.world(), float(alpha), num_envs)
-    return TwinEnv(simulator.world(), float(alpha))
+        return TwinVectorEnv(simulator.world(), job.settings.alpha, num_envs)
+    return TwinEnv(simulator.world(), job.settings.alpha)
 
 
-def _read(data: Data, study: StudySource, progress: Progress, **options: Any) -> Job:
+def _read(data: Data, study: StudySource, progress: Progress, **options: Any) -> Job[RunSettings]:
     frames = [data] if isinstance(data, Frame) else []
     if not (frames or isinstance(data, str | os.PathLike | None)):
         raise InputError(

@@ -41,13 +41,13 @@ class Cohort:
 
     @property
     def at_risk(self) -> Array:
-        """bool [people, steps]: the rows on record."""
+        """Which rows are on record: bool [people, steps]."""
         steps = np.arange(self.doses.shape[1])
         return (steps >= self.entry[:, None]) & (steps < self.length[:, None])
 
     @property
     def dosed(self) -> Array:
-        """bool [people, steps]: the steps in which the count of doses rises."""
+        """The steps in which the count of doses rises: bool [people, steps]."""
         return np.diff(self.doses, prepend=np.int8(0)) > 0
 
     def doses_before(self) -> Array:
@@ -70,7 +70,7 @@ class Cohort:
         return self.values_at(np.arange(self.people), self.entry)
 
     def counts_by_step(self) -> Array:
-        """[steps, 2 + outcomes]: people on record, doses given, then each outcome."""
+        """People on record, doses given, then each outcome: [steps, 2 + outcomes]."""
         doses = np.diff(self.doses.sum(axis=0), prepend=0)
         return np.column_stack([self.at_risk.sum(axis=0), doses, self.outcomes.sum(axis=0)])
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import pandas as pd
 
@@ -30,6 +31,8 @@ from raydt.twin.interface import Twin
 
 LIBRARIES = ("ray", "torch", "numpy", "numba", "scipy", "pandas", "pyarrow")
 
+Settings = TypeVar("Settings", bound=Inputs)
+
 
 @dataclass
 class Stopwatch:
@@ -43,10 +46,10 @@ class Stopwatch:
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(Generic[Settings]):
     """A command's study and people, read and checked before anything slow begins."""
 
-    settings: Inputs
+    settings: Settings
     study: Study
     records: Records
     given_twin: Twin | None
@@ -58,11 +61,11 @@ class Job:
     @classmethod
     def read(
         cls,
-        settings: Inputs,
+        settings: Settings,
         progress: Progress = SILENT,
         study: Study | None = None,
         frames: Sequence[Frame] = (),
-    ) -> "Job":
+    ) -> "Job[Settings]":
         """A `study` or `frames` at hand take the place of the settings' files."""
         from_python, timed = bool(study or frames), Stopwatch()
         study, data = settings.load_study(study), [*settings.data, *frames]

@@ -22,10 +22,9 @@ from raydt.study import Study
 from raydt.study.settings import Placement, RunSettings
 
 
-def run(job: Job, placement: Placement) -> tuple[Path, RunSummary]:
+def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
     """Learn a policy and write its folder. Return the folder and its summary."""
     settings, study, progress, timed = job.settings, job.study, job.progress, job.timed
-    assert isinstance(settings, RunSettings)
     job.require_enough_to_learn()
     name = f"{study.name}-alpha{settings.alpha:g}"
     with job.folder(placement, name, job.identity) as folder, ExitStack() as ray:

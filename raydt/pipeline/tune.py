@@ -13,6 +13,7 @@ from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.grid_results import setting_results, trial_tables
 from raydt.pipeline.job import Job, write_results
 from raydt.policy.yardstick import Yardstick
+from raydt.results.advice import BestTableMethod
 from raydt.results.grid import Epoch
 from raydt.results.ledger import Ledger
 from raydt.results.summary import GridSummary
@@ -54,19 +55,26 @@ def tune(
             _run_remaining(work, trials, ledger, progress)
         ray.close()
 
-        methods = {yardstick.best_table for yardstick in yardsticks.values()}
         summary = GridSummary(
             **dict(job.provenance(run_id)),
             settings=settings,
             config=settings.config,
             grid=grid,
             results=setting_results(trials, ledger.results, yardsticks),
-            best_table="search" if "search" in methods else min(methods, default=None),
+            best_table=_best_table_method(yardsticks),
             episodes=max((each.simulator.episodes for each in yardsticks.values()), default=0),
         )
         with progress.stage("Writing the report"):
             write_results(folder, summary, twin, trial_tables(trials, ledger.results))
     return folder, summary
+
+
+def _best_table_method(yardsticks: dict[str, Yardstick]) -> BestTableMethod | None:
+    """Search, if any state needed it. A grid of twins has no table."""
+    if not yardsticks:
+        return None
+    searched = any(yardstick.best_table == "search" for yardstick in yardsticks.values())
+    return "search" if searched else "enumeration"
 
 
 def _learning_trials(

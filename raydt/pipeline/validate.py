@@ -10,9 +10,8 @@ from raydt.study.settings import Placement, ValidateSettings
 from raydt.twin.cache import require_enough_events
 
 
-def validate(job: Job, placement: Placement) -> tuple[Path, ValidateSummary]:
+def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, ValidateSummary]:
     settings = job.settings
-    assert isinstance(settings, ValidateSettings)
     require_enough_events(job.study, job.cohort)
     with job.folder(placement, f"{job.study.name}-validation", job.identity) as folder:
         analysis = Analysis(job.study, job.cohort, job.twin(), job.progress)

@@ -16,9 +16,8 @@ class Yardstick:
         self.simulator, self._tables = simulator, TableMeasures(simulator)
         rules = reference_rules(simulator.study)
         measures = measure_rules(simulator, list(rules.values()))
-        self.no_treatment_risk = float(
-            measures.at(list(rules).index("none")).total().per_person().events
-        )
+        risks = dict(zip(rules, measures.total().per_person().events.tolist(), strict=True))
+        self.no_treatment_risk: float = risks["none"]
         self.references: dict[float, dict[str, float]] = {}
         """By alpha, the costs of observed practice, all, none and the best table."""
         for alpha in alphas:

@@ -16,7 +16,7 @@ MOST_LISTED = 8
 
 
 def texts_named(column: Column, wanted: Sequence[str]) -> Array:
-    """bool [texts]. A value is looked for among the labels, then the codes, then yes and no."""
+    """Which texts are named, among the labels, then the codes, then yes and no: bool [texts]."""
     named = np.zeros(len(column.texts), bool)
     labels = [normalised(column.labels.get(text, "")) for text in column.texts]
     texts = [normalised(text) for text in column.texts]
@@ -44,7 +44,7 @@ def listed(column: Column) -> str:
 
 
 def rows_named(table: Table, name: str, wanted: Sequence[str], must_occur: bool = True) -> Array:
-    """bool [rows]. A list that names nothing in the file is a slip, and is said to be."""
+    """Which rows hold a named value (bool). A list that names nothing is said to be a slip."""
     column = table[name]
     named, unseen = np.zeros(len(column.texts), bool), []
     for value in wanted:

@@ -96,7 +96,7 @@ def check_events_after_records(study: Study, counted: int, later: int, account: 
 
 
 def starts_after_entry(cohort: Cohort) -> Array:
-    """bool [people]."""
+    """Whose first dose comes after their entry: bool [people]."""
     first_dose = step_of_dose(cohort.doses, 1)
     return np.asarray((first_dose > cohort.entry) & (first_dose < cohort.length))
 

@@ -12,7 +12,7 @@ MOSTLY = 0.8
 
 
 def as_times(table: Table, name: str) -> Array | None:
-    """[rows]: its numbers, or its dates as days. None if it holds anything else."""
+    """The column's numbers, or its dates as days [rows]. None if it holds anything else."""
     column = table[name]
     times: Array | None = np.array([as_number(text) for text in column.texts])[column.codes]
     if holds_dates(column):

@@ -39,7 +39,7 @@ class Column:
 
     @property
     def missing(self) -> Array:
-        """bool [texts]."""
+        """Which texts stand for a blank: bool [texts]."""
         return np.array([text.casefold() in MISSING for text in self.texts], bool)
 
     def header_at(self, row: int) -> str:

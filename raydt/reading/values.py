@@ -41,7 +41,7 @@ def read_numbers(
     codes: Mapping[str, float] | None = None,
     dtype: type = np.float32,
 ) -> Array:
-    """[rows]. `codes` gives texts that stand for a number, for BLANK or for EXCLUDED."""
+    """Each row's number [rows]. `codes` gives texts that stand for one, for BLANK or EXCLUDED."""
     column = table[name]
     meanings = {normalised(text): value for text, value in (codes or {}).items()}
     texts = spellings(column, meanings)
@@ -85,7 +85,7 @@ def read_flags(table: Table, name: str, may_be_missing: bool = False) -> Array:
 def read_covariate(
     table: Table, name: str, spec: Recorded, renamed: Mapping[str, str] | None = None
 ) -> Array:
-    """float32 [rows]: values, levels, BLANK or EXCLUDED. `renamed` turns codes into ours."""
+    """Each row's value, level, BLANK or EXCLUDED [rows]. `renamed` turns codes into ours."""
     codes: dict[str, float] = dict.fromkeys(spec.exclude, EXCLUDED)
     if isinstance(spec, Categorical):
         for level, (label, others) in enumerate(spec.levels.items()):
@@ -119,7 +119,7 @@ def differ(left: Array, right: Array) -> Array:
 
 
 def spellings(column: Column, meanings: Container[str]) -> list[str]:
-    """[texts]: a code's label where that has a meaning or is a number, and otherwise the code."""
+    """What each text stands for: its label if that has a meaning or is a number, else itself."""
 
     def spelling(text: str) -> str:
         label = normalised(column.labels[text])

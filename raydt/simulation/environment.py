@@ -35,11 +35,10 @@ class _Episodes:
         self.taken = np.zeros(count, np.int64)
         self.ended = np.ones(count, bool)
 
-    def _moment(self) -> Moment:
-        return moment_of(self.world.study, self.course.state, self.taken)
-
     def observe(self) -> Array:
-        return self.observer.observe(self._moment())
+        """What the agent sees. Its next actions answer this moment."""
+        self._moment: Moment = moment_of(self.world.study, self.course.state, self.taken)
+        return self.observer.observe(self._moment)
 
     def begin(self, rng: np.random.Generator, which: Array | None = None) -> None:
         """Start new episodes in these places (bool), or in all."""
@@ -54,7 +53,7 @@ class _Episodes:
         going, rewards = np.flatnonzero(~self.ended), np.zeros(len(self.ended))
         if not len(going):
             return rewards
-        moment, course = self._moment(), self.course.take(going)
+        moment, course = self._moment, self.course.take(going)
         treats = (((actions == 1) & moment.legal) | moment.kept)[going]
         noise = rng.random((len(going), stepper.noise_count))
         hazards = stepper.advance(course, treats.astype(np.int64), noise).astype(np.float64)

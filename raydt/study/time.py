@@ -132,7 +132,7 @@ class Time(Section):
 
     @property
     def edges(self) -> Array:
-        """[steps + 1], in steps: where each begins, and last the study's end."""
+        """Where each step begins, and last the study's end, in steps [steps + 1]."""
         return np.append(np.arange(self.steps), self.span / self.stride)
 
     @property

@@ -53,10 +53,8 @@ class Recurrence:
 
     def advance(self, inputs: Array, state: Array) -> Array:
         """Logits [rows, outputs] from inputs [rows, inputs]. `state` moves on a step."""
-        inputs, rows = (
-            np.require(inputs, np.float32, ["C", "W"]),
-            np.arange(len(state), dtype=np.int32),
-        )
+        inputs = np.require(inputs, np.float32, ["C", "W"])
+        rows = np.arange(len(state), dtype=np.int32)
         chunks = (slice(low, low + CHUNK_ROWS) for low in range(0, len(rows), CHUNK_ROWS))
         return np.concatenate([self._step(inputs[c], state, rows[c], state[c]) for c in chunks])
 

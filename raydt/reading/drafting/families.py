@@ -69,7 +69,8 @@ class Families:
         visits, event = self.by_number(), roles.event.column
         count = len(next(iter(visits.values())))
         if event not in visits:
-            return visits | {event: [*[None] * (count - 1), event]}
+            not_yet_known: list[str | None] = [None] * (count - 1)
+            return visits | {event: [*not_yet_known, event]}
         if self._outcomes_come_first(roles, panel):
             endings = {
                 each.column for each in (roles.event, roles.competing, roles.censoring) if each

@@ -56,7 +56,7 @@ class Panel:
         return np.asarray(np.diff(values)[~self.is_first[1:]])
 
     def by_person(self, values: Array, how: str) -> Array:
-        """[people]: `how` is max, min, sum or nunique. Blanks are passed over."""
+        """Each person's max, min, sum or nunique, as `how` says. Blanks are passed over."""
         return np.asarray(pd.Series(values).groupby(self.person).agg(how))
 
     def in_each_row(self, values: Array) -> Array:

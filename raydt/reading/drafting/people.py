@@ -14,7 +14,7 @@ CLASHES_BY_CHANCE = 20
 
 
 def persons(sheet: Sheet, name: str | None) -> Array:
-    """[rows]."""
+    """The number of each row's person [rows]."""
     if name is None:
         return np.arange(len(sheet.table.rows))
     return np.asarray(pd.factorize(sheet.table[name].codes)[0])

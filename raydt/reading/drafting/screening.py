@@ -34,25 +34,25 @@ class Screen:
 
     @cached_property
     def event(self) -> Array:
-        """bool [rows]."""
+        """Which rows show the event: bool [rows]."""
         event = self.roles.event
         return np.asarray(self.panel.marked(event) & (self.panel.is_last | (not event.timed)))
 
     @cached_property
     def treated(self) -> Array:
-        """bool [rows]."""
+        """Which rows show treatment: bool [rows]."""
         if self.roles.treatment.column == self.roles.treatment_time:
             return ~np.isnan(self.panel.values(self.roles.treatment.column))
         return self.panel.marked(self.roles.treatment)
 
     @cached_property
     def had_event(self) -> Array:
-        """bool [people]."""
+        """Who had the event: bool [people]."""
         return self.panel.by_person(self.event, "max")
 
     @cached_property
     def end(self) -> Array:
-        """[people]: when each record ends."""
+        """When each record ends [people]."""
         known = ~np.isnan(self.panel.values(self.roles.event.column)) | self.roles.event.timed
         return np.nan_to_num(self.panel.by_person(np.where(known, self.panel.ends, np.nan), "max"))
 

@@ -84,7 +84,7 @@ class Sheet:
         return tuple(found)
 
     def marked(self, choice: Choice) -> Array:
-        """bool [rows]."""
+        """Which rows the choice marks: bool [rows]."""
         column = self.table[choice.column]
         if choice.timed:
             return np.asarray(~column.missing[column.codes])
@@ -93,7 +93,7 @@ class Sheet:
         return np.asarray(texts_named(column, choice.values)[column.codes])
 
     def values(self, name: str) -> Array:
-        """[rows]: its numbers, or a number for each distinct text. NaN where blank."""
+        """A column's numbers, or a number for each distinct text [rows]. NaN where blank."""
         return self._parsed(name)[0]
 
     def is_numeric(self, name: str) -> bool:
@@ -153,7 +153,7 @@ class Sheet:
         return holds_dates(self.table[name]) and self.times(name) is not None
 
     def times(self, name: str) -> Array | None:
-        """[rows]: its numbers, or its dates as days since 1970. None if it holds neither."""
+        """A column's numbers, or its dates as days since 1970 [rows]. None if it holds neither."""
         column = self.table[name]
         if not holds_dates(column):
             return self.values(name) if self.is_numeric(name) and self.distinct(name) else None

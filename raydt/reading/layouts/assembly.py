@@ -93,7 +93,7 @@ def assemble(
 
 
 def _excluded_by(study: Study, cohort: Cohort, name: str, account: Account) -> Array:
-    """bool [people]: those with a value that this covariate's `exclude` lists."""
+    """Who has a value that this covariate's `exclude` lists: bool [people]."""
     excluded = cohort.covariates[name] == EXCLUDED
     if excluded.ndim == 1:
         return np.asarray(excluded)

@@ -29,7 +29,7 @@ def holds_dates(column: Column, on_calendar: bool = False) -> bool:
 
 
 def days_if_dated(table: Table, name: str) -> Array | None:
-    """[rows]: days since 1970, or None if few values are dates. No fault is recorded."""
+    """Each row's days since 1970, or None if few values are dates. No fault is recorded."""
     column = table[name]
     quiet = replace(table, request=replace(table.request, account=Account()))
     days = read_dates(quiet, name, months=True)
@@ -53,14 +53,14 @@ class Clock:
         return -self.origin / self.study.time.stride
 
     def read(self, name: str, may_be_blank: bool = False) -> Array:
-        """[rows], NaN where blank or faulty."""
+        """Each row's time [rows], or NaN where it is blank or faulty."""
         column = self.table[name]
         if not may_be_blank:
             self.table.flag(column.missing[column.codes], name, "every row needs a time")
         return (self.units(name) - self.origin) / self.study.time.stride
 
     def units(self, name: str) -> Array:
-        """[rows], on the file's own clock."""
+        """Each row's time on the file's own clock [rows]."""
         table, time = self.table, self.study.time
         if not holds_dates(table[name], bool(time.start)):
             return read_any_numbers(table, name)

@@ -85,7 +85,7 @@ def read_endings(spells: Spells, study: Study, arms: Array) -> Endings:
 
 
 def _read_outcome(spells: Spells, study: Study, outcome: Outcome) -> tuple[Array, Array]:
-    """[spells]: 1, 0 or BLANK, and the time to which that refers."""
+    """Each spell's outcome as 1, 0 or BLANK, and the time to which that refers."""
     if outcome.timed and spells.clock:
         times = spells.clock.read(outcome.column, may_be_blank=True)[spells.row]
         return ~np.isnan(times) * 1.0, times
@@ -98,7 +98,7 @@ def _read_outcome(spells: Spells, study: Study, outcome: Outcome) -> tuple[Array
 def _known_despite_censoring(
     spells: Spells, study: Study, known: Array, event: Array, censored: Array
 ) -> Array:
-    """bool [spells]: those whose outcome was seen.
+    """Which spells' outcome was seen: bool [spells].
 
     In a row per step, censoring comes before the outcome and hides it. The data show where a
     column means the opposite, that the record ends with this row.

@@ -110,7 +110,7 @@ def _ends_before_the_start(spells: Spells, endings: Endings) -> Array:
 def _left_out(
     schedule: Schedule, study: Study, endings: Endings, arm: Array, early_event: Array
 ) -> dict[str, Array]:
-    """bool [people], by reason."""
+    """Who is left out, by reason: bool [people]."""
     spells, treatment = schedule.spells, study.treatment
     ends_at_entry = (endings.event | endings.competing) & (endings.time == schedule.start)
     followed = (endings.time > schedule.start) | ends_at_entry

@@ -23,12 +23,12 @@ class Schedule:
 
     @cached_property
     def start(self) -> Array:
-        """[people], in steps."""
+        """When each record begins, in steps [people]."""
         return np.maximum(self.spells.begins[self.spells.first], 0)
 
     @property
     def enters(self) -> Array:
-        """bool [people]: before the study's end."""
+        """Who enters before the study's end: bool [people]."""
         return np.asarray(self.start < self.time.edges[-1] - ROUNDING)
 
     @cached_property
@@ -47,7 +47,7 @@ class Schedule:
 
     @cached_property
     def latest(self) -> Array:
-        """int32 [people, steps]; -1 before entry."""
+        """The latest spell as each step begins, or -1 before entry: int32 [people, steps]."""
         spells, steps = self.spells, self.time.steps
         grid = np.full((len(spells.ids), steps + 1), -1, np.int32)
         step = self.first_step_after(spells.begins, spells.person)
@@ -56,7 +56,7 @@ class Schedule:
 
     @cached_property
     def at_entry(self) -> Array:
-        """[people]."""
+        """Each person's spell at entry [people]."""
         return np.asarray(self.latest[np.arange(len(self.entry)), self.entry])
 
     def by_step(self, values: Array, before_entry: float = 0) -> Array:
@@ -120,7 +120,7 @@ def doses_by_step(schedule: Schedule, study: Study, treated: Array, began: Array
 
 
 def lengths(schedule: Schedule, stop: Array, ended: Array, doses: Array) -> Array:
-    """[people]: the step after each record's last.
+    """The step after each record's last [people].
 
     A step with the event, or a competing one, counts whole. So does a person's first. Of the others
     who leave during a step, those who stayed longest count for all of it and the rest for none, so

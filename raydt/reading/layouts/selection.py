@@ -16,7 +16,7 @@ DAYS_PER_PERSON = 2**20
 
 
 def has_code(table: Table, name: str, codes: Sequence[str]) -> Array:
-    """bool [rows]. Case and dots are ignored, and codes may hold shell wildcards."""
+    """Which rows hold one of the codes, which may have wildcards. Case and dots are ignored."""
     pattern = re.compile("|".join(fnmatch.translate(c.replace(".", "")) for c in codes), re.I)
     column = table[name]
     found = [bool(pattern.match(text.replace(".", ""))) for text in column.texts]

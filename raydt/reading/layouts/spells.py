@@ -32,7 +32,7 @@ class Spells:
 
     @cached_property
     def first(self) -> Array:
-        """[people]: each one's first spell."""
+        """Each person's first spell [people]."""
         return np.flatnonzero(np.diff(self.person, prepend=-1))
 
     @cached_property
@@ -45,7 +45,7 @@ class Spells:
         return np.where(self.has_next, np.roll(self.begins, -1), np.inf)
 
     def earliest(self, marked: Array, times: Array) -> Array:
-        """[people]: the least of the marked times, or infinity."""
+        """The least of each person's marked times, or infinity [people]."""
         return np.asarray(np.fmin.reduceat(np.where(marked, times, np.inf), self.first))
 
     def latest(self, marked: Array, times: Array) -> Array:

@@ -32,17 +32,17 @@ class Grid:
 
     @property
     def rows(self) -> Array:
-        """[people]: those within the study's calendar."""
+        """How many of each person's rows lie within the study's calendar [people]."""
         return np.bincount(self.person[self.inside], minlength=len(self.first_row))
 
     @property
     def entry(self) -> Array:
-        """[people]."""
+        """Each person's first step [people]."""
         return np.clip(np.nan_to_num(self.step[self.first_row]), 0, self.steps).astype(np.int64)
 
     @property
     def last(self) -> Array:
-        """bool [rows]: each person's final row."""
+        """Which rows are their person's final one: bool [rows]."""
         last = np.ones(len(self.person), bool)
         last[self.before[self.before >= 0]] = False
         return last
@@ -88,7 +88,7 @@ def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
 
 
 def positions_in_file(person: Array, people: int) -> Array:
-    """[rows]: how many of the same person's rows come before each."""
+    """How many of the same person's rows come before each [rows]."""
     count, position = np.bincount(person, minlength=people), np.empty(len(person), np.int32)
     starts = np.repeat(np.cumsum(count) - count, count)
     position[np.argsort(person, kind="stable")] = np.arange(len(person)) - starts

@@ -91,7 +91,7 @@ class _Correction:
         return network | {f"head.{n}": network[f"head.{n}"] * scale for n, scale in head.items()}
 
     def _losses(self, index: Array, corrections: torch.Tensor) -> torch.Tensor:
-        """[people], from rows `index` [people, steps] and the LSTM's outputs for them."""
+        """Each person's loss, from rows `index` [people, steps] and the LSTM's outputs for them."""
         layout, targets = self.rows.layout, self.rows.targets[index]
         counted = ~np.isnan(targets) & (index >= 0)[..., None] & layout.corrected
         wanted = torch.tensor(np.nan_to_num(targets) / self.unit)

@@ -69,18 +69,18 @@ class Layout:
 
     @cached_property
     def continuous(self) -> Array:
-        """bool [outputs]: those with normal errors. The rest are logits."""
+        """Which outputs have normal errors: bool [outputs]. The rest are logits."""
         chosen = [self.outputs[name][0] for name in self.varying if name in self.scaling]
         return np.isin(np.arange(self.output_count), chosen)
 
     @cached_property
     def corrected(self) -> Array:
-        """bool [outputs]: those that the LSTM, which sees treatment, may correct."""
+        """Which outputs the LSTM, which sees treatment, may correct: bool [outputs]."""
         fixed = [n for name, span in self.outputs.items() if not self.reacts(name) for n in span]
         return ~np.isin(np.arange(self.output_count), fixed)
 
     def encoded(self, name: str, values: Covariates) -> Array:
-        """float32 [people, columns], about 0. A measurement is a line that bends at its edges."""
+        """A covariate's columns, centred on 0. A measurement is a line that bends at its edges."""
         spec = self.study.covariates[name]
         if isinstance(spec, Continuous) and name in self.scaling:
             value = standardised(self.study, self.scaling, values, name)

@@ -87,12 +87,12 @@ def regression_of(rows: Rows, output: int, offsets: Array, variances: Array) -> 
 
 
 def row_weights(rows: Rows, output: int, weights: Array) -> Array:
-    """[rows], from `weights` [people]; 0 where the record does not show this output."""
+    """Each row's weight from its person's, or 0 where the record does not show this output."""
     return np.asarray(weights[rows.person] * ~np.isnan(rows.targets[:, output]))
 
 
 def errors_of(rows: Rows, coefficients: Array, offsets: Array) -> Array:
-    """[rows, outputs]; meaningful for continuous outputs."""
+    """Each target less its prediction [rows, outputs]; meaningful for continuous outputs."""
     return np.asarray(rows.targets - rows.matrix @ coefficients.astype(np.float32) - offsets)
 
 

@@ -37,10 +37,8 @@ class Rows:
         """The LSTM's outputs [rows, outputs] for `people`, or for all, and 0 elsewhere."""
         outputs = np.zeros_like(self.targets)
         if weights:
-            network, index = (
-                Recurrence(weights),
-                self.index if people is None else self.index[people],
-            )
+            network = Recurrence(weights)
+            index = self.index if people is None else self.index[people]
             index = index[np.argsort(-(index >= 0).sum(axis=1), kind="stable")]
             state = network.blank_state(len(index))
             for column in index.T[index[0] >= 0]:
