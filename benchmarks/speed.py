@@ -62,18 +62,22 @@ def command() -> Iterator[Row]:
     yield Row("A new alpha with one seed, s", _run("--alpha", 0.05, "--seeds", 1).seconds, most=15)
 
 
+def _from_nothing(study: object) -> Usage:
+    with tempfile.TemporaryDirectory() as empty, environment(RAYDT_CACHE_DIR=empty):
+        return _run("--study", study)
+
+
 def studies() -> Iterator[Row]:
-    default = _default_run()
+    """Each is set beside the default runs just before and after it, since machines drift."""
+    _run("--study", EXAMPLES / "fourth-dose.yaml", *TO_COMPILE)
+    before = _from_nothing("booster")
     for name, most in (("with-death", 1.3), ("fourth-dose", 2.5)):
-        study = EXAMPLES / f"{name}.yaml"
-        _run("--study", study, *TO_COMPILE)
-        # The fourth dose would otherwise reuse the default run's twin.
-        with tempfile.TemporaryDirectory() as empty, environment(RAYDT_CACHE_DIR=empty):
-            usage = _run("--study", study)
-        detail = f"{usage.seconds:.0f} s against {default.seconds:.0f} s"
-        ratio = usage.seconds / default.seconds
+        usage, after = _from_nothing(EXAMPLES / f"{name}.yaml"), _from_nothing("booster")
+        ratio = usage.seconds / ((before.seconds + after.seconds) / 2)
+        detail = f"{usage.seconds:.0f} s against {before.seconds:.0f} and {after.seconds:.0f} s"
         yield Row(f"{name} from nothing, over the default", ratio, most=most, detail=detail)
         yield Row("Its peak memory, GB", usage.peak_gb, most=4)
+        before = after
 
 
 def _engine(cores: list[int], *options: str) -> dict[str, float]:
