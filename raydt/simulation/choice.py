@@ -4,10 +4,10 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.cache import CacheEntry
 from raydt.simulation.interface import Simulator
 from raydt.simulation.live.simulator import LiveSimulator
-from raydt.simulation.population import facing_the_decision
+from raydt.simulation.population import Population, facing_the_decision
 from raydt.simulation.tables.blocks import count_starts
 from raydt.simulation.tables.simulator import TableSimulator
-from raydt.simulation.tables.tree import grow_tree
+from raydt.simulation.tables.tree import Tree, grow_tree
 from raydt.study import Study
 from raydt.twin.interface import Twin
 
@@ -28,10 +28,13 @@ def make_simulator(
     if study.simulation.live or study.varying:
         return LiveSimulator(study, twin, population)
     tree = grow_tree(study, population, twin.draws_usual_care)
-    if tree is None:
-        return LiveSimulator(study, twin, population)
-    cells = count_starts(study, population) * tree.paths_per_start * study.time.steps
-    most = MOST_CELLS_OF_A_SERIES if study.has_fixed_histories else MOST_CELLS
-    if cells > most and not study.has_one_timed_dose:
+    if tree is None or _is_too_large(study, population, tree):
         return LiveSimulator(study, twin, population)
     return TableSimulator(study, twin, population, tree, cache)
+
+
+def _is_too_large(study: Study, population: Population, tree: Tree) -> bool:
+    if study.has_one_timed_dose:
+        return False
+    cells = count_starts(study, population) * tree.paths_per_start * study.time.steps
+    return cells > (MOST_CELLS_OF_A_SERIES if study.has_fixed_histories else MOST_CELLS)

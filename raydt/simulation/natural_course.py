@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import PersonTime, cumulative_risk, recorded_person_time
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, Covariates
 from raydt.simulation.live.episodes import LiveBlock, shuffled
 from raydt.simulation.live.unfolding import Step, unfold
 from raydt.simulation.population import population_of
@@ -66,13 +67,15 @@ class _Replayed:
         exposure, events = expected.by_step(self.study.time.steps)
         return expected, cumulative_risk(self.study, exposure, events)
 
+    @cached_property
+    def _levels(self) -> Covariates:
+        histories = self.replay.histories
+        by_profile = self.study.levels(histories.profiles)
+        return {name: v.astype(np.int16)[histories.profile] for name, v in by_profile.items()}
+
     def _by_node(self, exposure: Array, events: Array) -> PersonTime:
         histories = self.replay.histories
-        levels = {
-            name: spec.level(histories.profiles[name]).astype(np.int16)[histories.profile]
-            for name, spec in self.study.covariates.items()
-        }
-        return PersonTime(histories.step, histories.doses, levels, exposure, events)
+        return PersonTime(histories.step, histories.doses, self._levels, exposure, events)
 
     def trajectories(self) -> Trajectories:
         """The state before each step is (doses, steps since the last, event)."""
