@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import combinations
 
 import numba
 import numpy as np
@@ -28,12 +29,7 @@ class HazardProblem:
         """A matrix W for which W W' is the inverse of the curvature at `coefficients`."""
         design = self.design
         risk = expit(design.logits(coefficients) + self.offset)
-        nodes, blocks = design.index.shape
-        starts = np.arange(0, nodes * blocks + 1, blocks)
-        roots = np.repeat(np.sqrt(self.exposure * risk * (1 - risk)), blocks)
-        shape = (nodes, design.terms.shape[0])
-        picks = sparse.csr_array((roots, design.index.ravel(), starts), shape)
-        curvature = design.terms.T @ ((picks.T @ picks) @ design.terms.toarray())
+        curvature = _curvature(design, self.exposure * risk * (1 - risk))
         return whitening_of(curvature, design.prior_sd)
 
     @one_thread
@@ -78,6 +74,18 @@ def fit_outcomes(
         problem = HazardProblem(design, counts.exposure, events, offset[:, outcome].astype(float))
         fits.append(problem.fit(None if start is None else start[:, outcome], None, prior_mean))
     return np.column_stack(fits)
+
+
+def _curvature(design: Design, weights: Array) -> Array:
+    """X' diag(weights) X for the design matrix X, without writing X out."""
+    terms, levels = design.terms, design.terms.shape[0]
+    by_level = sum(np.bincount(level, weights, levels) for level in design.index.T)
+    curvature = (terms.T @ (sparse.diags_array(by_level) @ terms)).toarray()
+    for earlier, later in combinations(design.index.T, 2):
+        pairs = sparse.coo_array((weights, (later, earlier)), (levels, levels))
+        across_blocks = (terms.T @ (pairs @ terms)).toarray()
+        curvature += across_blocks + across_blocks.T
+    return np.asarray(curvature)
 
 
 @numba.njit(cache=True, error_model="numpy")
