@@ -42,10 +42,8 @@ def truth_of(effect: str):
     truth = Truth.with_effect(EFFECTS[effect])
     population = generate(TRUTH_PEOPLE, seed=10**6, truth=truth).cohort
     twin = KnownHazards(truth.study, truth.risks)
-    simulator, refits = (
-        local_simulator(truth.study, twin, population),
-        local_refits(twin, population, 1),
-    )
+    simulator = local_simulator(truth.study, twin, population)
+    refits = local_refits(twin, population, 1)
     return local_comparison(simulator, refits, ALPHA, np.zeros(10, int))
 
 

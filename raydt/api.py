@@ -17,7 +17,7 @@ from raydt.pipeline.run import run
 from raydt.reading.formats.frames import Frame
 from raydt.report import tables
 from raydt.report.terminal import TerminalProgress
-from raydt.results.files import SUMMARY, read_sealed, read_summary, run_summary
+from raydt.results.files import SUMMARY, read_sealed, run_summary, summary_of
 from raydt.results.summary import RunSummary
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.pool import LocalPool
@@ -43,10 +43,12 @@ class Result:
     @classmethod
     def load(cls, folder: Place) -> "Result":
         """From the folder of a run."""
-        summary = read_summary(Path(folder))
+        path = Path(folder, SUMMARY)
+        content = read_sealed(path)
+        summary = summary_of(content, path)
         if not isinstance(summary, RunSummary):
             raise InputError(f"{folder} is from raydt {summary.command}. Give a run's folder.")
-        return cls(read_sealed(Path(folder, SUMMARY)))
+        return cls(content)
 
     @cached_property
     def _run(self) -> RunSummary:

@@ -56,7 +56,7 @@ class TrialActor(tune.Trainable):
         if done:
             self.epochs.close()
         shown = epoch.model_dump(include=set(SHOWN))
-        return shown | {"done": done, "last": done, "figures": epoch.model_dump_json()}
+        return shown | {"done": done, "figures": epoch.model_dump_json()}
 
     def cleanup(self) -> None:
         self.trainer.close()
@@ -82,7 +82,7 @@ class _Collector(tune.Callback):
         for tag, value in epoch.model_dump().items():
             if isinstance(value, float):
                 self.writers[name].add_scalar(tag.replace(" ", "_"), value, epoch.epoch)
-        if result["last"]:
+        if result["done"]:
             self.writers.pop(name).close()
             self.finished(name, self.epochs.pop(name))
 

@@ -89,9 +89,8 @@ class Analysis:
     ) -> tuple[Tally, Tally]:
         entry = self.entry("bootstrap", draws, full, repr(request))
         if stored := entry.read():
-            return Tally.from_arrays(stored.arrays, "twin"), Tally.from_arrays(
-                stored.arrays, "draws"
-            )
+            arrays = stored.arrays
+            return Tally.from_arrays(arrays, "twin"), Tally.from_arrays(arrays, "draws")
         refits = self._whole_twins(draws) if full else self._coefficients(draws)
         on_the_twin, on_refits = simulator.measure_refits(request, refits, self.progress)
         entry.write(on_the_twin.as_arrays("twin") | on_refits.as_arrays("draws"))

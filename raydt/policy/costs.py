@@ -64,10 +64,8 @@ class TableMeasures:
     def missing(self, tables: Array) -> Array:
         """The fewest tables [n, groups] to measure so that all of these are known."""
         tables = tables.reshape(-1, tables.shape[-1])
-        unknown, parts = (
-            self.strata.find(tables, self._tables) == NOT_FOUND,
-            self.strata.split(tables),
-        )
+        unknown = self.strata.find(tables, self._tables) == NOT_FOUND
+        parts = self.strata.split(tables)
         wanted = [np.unique(parts[unknown[:, n], n], axis=0) for n in range(len(self.strata))]
         packed = np.zeros((max(map(len, wanted)), *self.strata.group.shape), np.int64)
         for stratum, choices in enumerate(wanted):

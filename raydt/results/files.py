@@ -40,7 +40,10 @@ def read_sealed(path: Path) -> Json:
 
 def read_summary(folder: Path) -> Summary:
     path = folder / SUMMARY
-    content = read_sealed(path)
+    return summary_of(read_sealed(path), path)
+
+
+def summary_of(content: Json, path: Path) -> Summary:
     if content.get("command") == "tune":
         return validated(GridSummary, content, path)
     if content.get("command") == "validate":

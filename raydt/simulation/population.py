@@ -1,11 +1,12 @@
 """The people who face the decision."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort, step_of_dose
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, distinct_rows
 from raydt.common.errors import InputError
 from raydt.study import Study
 from raydt.twin.course import Course
@@ -52,6 +53,12 @@ class Population:
             cohort.values_at(people, self.first),
             {},
         )
+
+    @cached_property
+    def openings(self) -> tuple[Array, Array]:
+        """Someone with each distinct first step and doses before it, and each person's number."""
+        course = self.beginnings()
+        return distinct_rows([course.step, course.doses, course.last_dose])
 
 
 def first_step(study: Study, cohort: Cohort) -> Array:

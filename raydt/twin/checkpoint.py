@@ -64,8 +64,6 @@ class Training:
             moments = prefixed(arrays, f"adam.{number}.")
             state["state"][number] = {name: torch.tensor(v) for name, v in moments.items()}
         self.optimiser.load_state_dict(state)
-        self.losses, self.best = (
-            TypeAdapter(list[float]).validate_python(facts["losses"]),
-            prefixed(arrays, "best."),
-        )
+        self.losses = TypeAdapter(list[float]).validate_python(facts["losses"])
+        self.best = prefixed(arrays, "best.")
         progress.note("Resuming the twin's training from its checkpoint.")

@@ -10,7 +10,7 @@ from raydt.common.arrays import Array, distinct_rows
 from raydt.simulation.pool import Round
 from raydt.simulation.population import Population
 from raydt.simulation.strata import Strata
-from raydt.simulation.tables.tree import Tree, openings_of
+from raydt.simulation.tables.tree import Tree
 from raydt.study import Study
 
 BLOCK_PEOPLE = 4096
@@ -85,7 +85,7 @@ def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]
     # People in the order of their starts, so that a rollout reads memory from front to back.
     in_order = np.argsort(start, kind="stable")
     ends = np.cumsum(np.bincount(start.astype(np.int64) * count // len(example)))
-    _, opening = openings_of(population)
+    _, opening = population.openings
     passes = _passes(study, len(population))
 
     blocks = []

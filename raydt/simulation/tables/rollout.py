@@ -35,10 +35,8 @@ class Signposts(NamedTuple):
 
     @classmethod
     def of(cls, study: Study, tree: Tree, space: StateSpace) -> "Signposts":
-        strata, posts = (
-            Strata.of(study),
-            np.zeros((len(tree.dosed), study.time.steps + 1), SIGNPOST),
-        )
+        strata = Strata.of(study)
+        posts = np.zeros((len(tree.dosed), study.time.steps + 1), SIGNPOST)
         posts["fork"][:, :-1], posts["dosed"][:, :-1] = tree.fork, tree.dosed
         for step, moment in enumerate(tree.moments(study)):
             group, slot = strata.group[0, strata.stage_of(moment.group)], space.slot(moment)

@@ -9,7 +9,6 @@ from raydt.common.arrays import Array, combined, distinct_rows
 from raydt.simulation.population import Population
 from raydt.simulation.request import Request
 from raydt.simulation.strata import Strata
-from raydt.simulation.tables.tree import openings_of
 from raydt.simulation.tables.walking import Walkers, Walks, distinct_paths, path_columns
 from raydt.simulation.trial import Trial
 from raydt.study import Study
@@ -46,7 +45,8 @@ class Router:
         self.study, self.population, self.guesses = study, population, guesses_usual_care
         self.strata = Strata.of(study)
         self.stratum = self.strata.stratum_of(study.group_of(population.beginnings().state))
-        _, self._kind = distinct_rows([openings_of(population)[1], self.stratum])
+        _, opening = population.openings
+        _, self._kind = distinct_rows([opening, self.stratum])
         recorded = population.recorded
         if guesses_usual_care:
             recorded = recorded & (np.arange(study.time.steps) == population.first[:, None])

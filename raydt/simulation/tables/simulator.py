@@ -84,7 +84,8 @@ class TableSimulator(Simulator):
         at_once = max(
             MOST_CELLS_AWAITED // (len(refits) * routes.chances.shape[0]), FEWEST_BLOCKS_AT_ONCE
         )
-        sums: list[tuple[Tally, Tally]] = []
+        on_the_twin: list[Tally] = []
+        on_refits: list[Tally] = []
         for first in blocks[::at_once]:
             parts = self.pool.each_block(
                 TableShard.tally_refits,
@@ -94,9 +95,10 @@ class TableSimulator(Simulator):
                 description="Evaluating the refits",
                 progress=progress,
             )
-            on_the_twin, on_refits = zip(*sums, *parts, strict=True)
-            sums = [(Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits))]
-        return sums[0]
+            on_the_twin += [own for own, _ in parts]
+            on_refits += [draws for _, draws in parts]
+            on_refits = [Tally.of_blocks(on_refits)]
+        return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
 
     def world(self) -> World:
         if not forks_wherever_legal(self.study):

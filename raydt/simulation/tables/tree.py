@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.common.arrays import Array, distinct_rows
+from raydt.common.arrays import Array
 from raydt.simulation.moments import NO_SAY, Moment, moment_of
 from raydt.simulation.population import Population
 from raydt.simulation.rules import Observed, Rule
@@ -52,15 +52,9 @@ class Tree:
         return _moments(study, self.beginnings, self.dosed)
 
 
-def openings_of(population: Population) -> tuple[Array, Array]:
-    """Someone with each distinct opening, and the number of each person's."""
-    course = population.beginnings()
-    return distinct_rows([course.step, course.doses, course.last_dose])
-
-
 def grow_tree(study: Study, population: Population, guesses_usual_care: bool) -> Tree | None:
     """The tree, unless it or the twin's usual care has too many paths."""
-    example, opening = openings_of(population)
+    example, opening = population.openings
     openers = population.take(example)
     walkers = Walkers(study, openers, guesses_usual_care, MOST_PATHS)
     try:
