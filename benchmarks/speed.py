@@ -20,6 +20,7 @@ from raydt.distributed.session import environment
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
 RACE_PEOPLE = 500
+TURNS = 3
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # A small run first, so that Numba compiles outside the timed one. It does so once ever.
 TO_COMPILE = ("--people", 1000, "--seeds", 1, "--epochs", 1, "--bootstrap", 20)
@@ -68,16 +69,20 @@ def _from_nothing(study: object) -> Usage:
 
 
 def studies() -> Iterator[Row]:
-    """Each is set beside the default runs just before and after it, since machines drift."""
+    """The studies take turns with the default, several times over, since machines drift."""
     _run("--study", EXAMPLES / "fourth-dose.yaml", *TO_COMPILE)
-    before = _from_nothing("booster")
-    for name, most in (("with-death", 1.3), ("fourth-dose", 2.5)):
-        usage, after = _from_nothing(EXAMPLES / f"{name}.yaml"), _from_nothing("booster")
-        ratio = usage.seconds / ((before.seconds + after.seconds) / 2)
-        detail = f"{usage.seconds:.0f} s against {before.seconds:.0f} and {after.seconds:.0f} s"
+    targets = {"with-death": 1.3, "fourth-dose": 2.5}
+    files = {name: EXAMPLES / f"{name}.yaml" for name in targets} | {"default": "booster"}
+    runs: dict[str, list[Usage]] = {name: [] for name in files}
+    for _ in range(TURNS):
+        for name, study in files.items():
+            runs[name].append(_from_nothing(study))
+    seconds = {name: [round(usage.seconds) for usage in usages] for name, usages in runs.items()}
+    for name, most in targets.items():
+        ratio = sum(seconds[name]) / sum(seconds["default"])
+        detail = f"{seconds[name]} s against {seconds['default']} s"
         yield Row(f"{name} from nothing, over the default", ratio, most=most, detail=detail)
-        yield Row("Its peak memory, GB", usage.peak_gb, most=4)
-        before = after
+        yield Row("Its peak memory, GB", max(usage.peak_gb for usage in runs[name]), most=4)
 
 
 def _engine(cores: list[int], *options: str) -> dict[str, float]:
