@@ -81,7 +81,7 @@ def test_the_hazard_fit_equals_a_dense_fit_on_person_months(study, cohort):
     counts = count_by_node(study, cohort)
     design = build_design(study, fit_scaling(study, cohort.covariates), counts.histories)
     offset = np.random.default_rng(0).normal(0, 0.2, len(counts.exposure))
-    fitted = HazardProblem(design, counts.exposure, counts.events[:, 1].copy(), offset).fit()
+    problem = HazardProblem(design, counts.exposure, counts.events[:, 1].copy(), offset)
 
     node = counts.histories.node[cohort.at_risk]
     x = design.terms.toarray()[design.index[node]].sum(axis=1)
@@ -93,7 +93,9 @@ def test_the_hazard_fit_equals_a_dense_fit_on_person_months(study, cohort):
         return x.T @ (risk - y) + precision * beta, hessian
 
     exact = optimize.root(score, np.zeros(x.shape[1]), jac=True, method="lm").x
-    np.testing.assert_allclose(fitted, exact, atol=0.02)
+    np.testing.assert_allclose(problem.fit(), exact, atol=0.02)
+    whitening, (_, hessian) = problem.whitening(exact), score(exact)
+    np.testing.assert_allclose(whitening.T @ hessian @ whitening, np.eye(len(exact)), atol=1e-4)
 
 
 def test_the_network_learns_what_the_hazard_terms_cannot(study, cohort):
