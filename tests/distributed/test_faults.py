@@ -66,7 +66,7 @@ def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, mon
         # A busy Ray may print warnings of its own.
         pids = re.search("processes:(.*)", done.stdout)[1].split()
         family = [psutil.Process(pid) for pid in map(int, pids) if psutil.pid_exists(pid)]
-        left = [p for p in psutil.wait_procs(family, 5)[1] if p.status() != "zombie"]
+        left = [p for p in psutil.wait_procs(family, 2)[1] if p.status() != "zombie"]
         assert stop[2] == "SIGKILL" or (pids and not left)
         # After a kill, Ray's two agents take up to a minute to notice.
         for process in left:
