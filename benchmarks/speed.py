@@ -77,10 +77,11 @@ def studies() -> Iterator[Row]:
     for _ in range(TURNS):
         for name, study in files.items():
             runs[name].append(_from_nothing(study))
-    seconds = {name: [round(usage.seconds) for usage in usages] for name, usages in runs.items()}
+    seconds = {name: [usage.seconds for usage in usages] for name, usages in runs.items()}
+    shown = {name: [round(each) for each in times] for name, times in seconds.items()}
     for name, most in targets.items():
         ratio = sum(seconds[name]) / sum(seconds["default"])
-        detail = f"{seconds[name]} s against {seconds['default']} s"
+        detail = f"{shown[name]} s against {shown['default']} s"
         yield Row(f"{name} from nothing, over the default", ratio, most=most, detail=detail)
         yield Row("Its peak memory, GB", max(usage.peak_gb for usage in runs[name]), most=4)
 
