@@ -7,7 +7,7 @@ from raydt.cohort.cohort import Records
 from raydt.reading.formats.frames import Frame
 from raydt.reading.recognition import read_records
 from raydt.study import Study
-from raydt.synthetic.worlds import synthetic_records
+from raydt.synthetic.built_in import synthetic_records
 
 
 def load_records(study: Study, data: Sequence[Path | Frame], people: int | None = None) -> Records:

@@ -1,36 +1,30 @@
-"""Choosing the invented people that fit a study."""
+"""The worlds by name."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
-from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
-from raydt.study import Study, load_study
-from raydt.synthetic import hypertension, vaccination
+from raydt.synthetic import drug_worlds, vaccine_worlds
+from raydt.synthetic.mechanism import Mechanism
+
+WORLDS: dict[str, type[Mechanism]] = {
+    "plain-vaccine": vaccine_worlds.PlainVaccine,
+    "past-infection": vaccine_worlds.PastInfection,
+    "within-bands": vaccine_worlds.WithinBands,
+    "quick-waning": vaccine_worlds.QuickWaning,
+    "harmed-group": vaccine_worlds.HarmedGroup,
+    "hidden-frailty": vaccine_worlds.HiddenFrailty,
+    "escape-variant": vaccine_worlds.EscapeVariant,
+    "plain-drug": drug_worlds.PlainDrug,
+    "sudden-change": drug_worlds.SuddenChange,
+    "both-high": drug_worlds.BothHigh,
+    "lagged-confounder": drug_worlds.LaggedConfounder,
+    "skewed-lab": drug_worlds.SkewedLab,
+    "awkward-measures": drug_worlds.AwkwardMeasures,
+    "drop-out": drug_worlds.DropOut,
+    "rare-reaction": drug_worlds.RareReaction,
+    "long-memory": drug_worlds.LongMemory,
+}
 
 
-def synthetic_records(
-    study: Study, people: int | None, seed: int = 0, effects: Sequence[str] = ()
-) -> Records:
-    """A built-in cohort, for a study that may band or group its people differently."""
-    if _describes(study, load_study()):
-        truth = vaccination.Truth.with_effect(vaccination.parse_effects(effects))
-        return vaccination.generate(people, seed, truth, deaths=bool(study.competing))
-    if not (study.competing and _describes(study, load_study(Path(hypertension.STUDY)))):
-        raise InputError(
-            "No built-in cohort has this study's covariates, steps and outcomes. Give --data."
-        )
-    if effects:
-        raise InputError("--effect: this study's synthetic people have a fixed effect.")
-    return hypertension.generate(people, seed)
-
-
-def _describes(study: Study, shipped: Study) -> bool:
-    for name, spec in study.covariates.items():
-        known = shipped.covariates.get(name)
-        if known is None or (known.kind, known.varies) != (spec.kind, spec.varies):
-            return False
-        if spec.kind == "categorical" and known.labels != spec.labels:
-            return False
-    shapes = {(each.time.steps, len(each.other_outcomes)) for each in (study, shipped)}
-    return len(shapes) == 1
+def world_named(name: str) -> Mechanism:
+    if name not in WORLDS:
+        raise InputError(f"There is no world called {name!r}. Use one of {', '.join(WORLDS)}.")
+    return WORLDS[name]()

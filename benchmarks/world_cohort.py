@@ -1,0 +1,89 @@
+"""One synthetic cohort through a twin, set beside its world's truth."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from benchmarks.local import local_comparison, local_refits, local_simulator
+from raydt.cohort.cohort import Cohort
+from raydt.evidence.effects import group_risk_ratio, overall_risk_ratio
+from raydt.evidence.support import support
+from raydt.evidence.verdict import judge
+from raydt.policy.costs import Price, TableMeasures
+from raydt.policy.search import best_table
+from raydt.results.base import Estimate, Record
+from raydt.simulation.rules import ByTable, treat_no_one
+from raydt.study import Study, load_study
+from raydt.synthetic.truth import WorldTruth
+from raydt.synthetic.worlds import world_named
+from raydt.twin.interface import Twin
+
+
+@dataclass(frozen=True)
+class Budget:
+    people: int | None = None
+    """Without it, each world's own number."""
+    hidden: int = 32
+    draws: int = 80
+    episodes: int = 10_000
+    truth_people: int = 400_000
+
+
+class Ratio(Record):
+    found: Estimate
+    truth: float
+    verdict: str
+
+    @property
+    def covered(self) -> bool:
+        return self.found.low <= self.truth <= self.found.high
+
+
+class Judged(Record):
+    overall: Ratio
+    groups: tuple[Ratio, ...]
+    regret: float
+    """How much more the twin's best table truly costs than the world's."""
+    risk_errors: tuple[float, float]
+    """Found less true risk, if all are treated at the first option and if none are."""
+    lstm_kept: bool
+
+
+@cache
+def truth_of(world: str, people: int) -> WorldTruth:
+    return WorldTruth(world_named(world), people)
+
+
+def study_and_cohort(world: str, seed: int, budget: Budget) -> tuple[Study, Cohort]:
+    mechanism = world_named(world)
+    sizes = {"twin": {"hidden": budget.hidden}, "simulation": {"episodes": budget.episodes}}
+    study = load_study(mechanism.study_file() | sizes)
+    return study, mechanism.generate(budget.people, seed).cohort
+
+
+def judged(world: str, twin: Twin, cohort: Cohort, budget: Budget) -> Judged:
+    study, truth = twin.study, truth_of(world, budget.truth_people)
+    simulator, alpha = local_simulator(study, twin, cohort), truth.world.alpha
+    advice = best_table(TableMeasures(simulator), Price(alpha, study.decision.cost_form)).choices
+    comparison = local_comparison(
+        simulator, local_refits(twin, cohort, budget.draws), alpha, advice
+    )
+    enough = support(study, cohort).enough.tolist()
+
+    def ratio(found: Estimate, true_ratio: float, enough_data: bool) -> Ratio:
+        return Ratio(found=found, truth=true_ratio, verdict=judge(found, enough_data).evidence)
+
+    groups = [
+        ratio(group_risk_ratio(comparison, group), true_ratio, enough[group])
+        for group, true_ratio in enumerate(truth.group_risk_ratios(advice))
+    ]
+    rules = (ByTable.for_everyone(study, 0), treat_no_one(study))
+    risks = [comparison.mean(rule)(comparison.resampled.point).events[0] for rule in rules]
+    return Judged(
+        overall=ratio(overall_risk_ratio(comparison), truth.risk_ratio, enough[-1]),
+        groups=tuple(groups),
+        regret=truth.cost(advice) / truth.cost(truth.best_table) - 1,
+        risk_errors=tuple(np.subtract(risks, truth.risks).tolist()),
+        lstm_kept=bool(twin.training.epoch_kept),
+    )

@@ -1,0 +1,103 @@
+"""A world as a mechanism: how people begin, are treated, fall ill and change, step by step."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from raydt.cohort.cohort import Records, cut_at_first_event
+from raydt.common.arrays import Array, Covariates
+from raydt.study import Study, load_study
+
+
+@dataclass
+class People:
+    """Everyone at one step. Each array has a row per person."""
+
+    recorded: Covariates
+    hidden: dict[str, Array]
+    """All else that the mechanism keeps."""
+    doses: Array
+    last_dose: Array
+    """The step of the latest dose, where there has been one."""
+    step: int = 0
+
+    @classmethod
+    def untreated(cls, recorded: Covariates, hidden: dict[str, Array]) -> "People":
+        count = len(next(iter(recorded.values())))
+        return cls(recorded, hidden, np.zeros(count, int), np.zeros(count, int))
+
+    def __len__(self) -> int:
+        return len(self.doses)
+
+    @property
+    def since_dose(self) -> Array:
+        return self.step - self.last_dose
+
+    def dosed(self, steps_ago: int = 0) -> Array:
+        """Whether the latest dose came exactly so many steps ago."""
+        return np.asarray((self.doses > 0) & (self.since_dose == steps_ago))
+
+    def treat(self, given: Array) -> None:
+        self.doses = self.doses + given
+        self.last_dose = np.where(given, self.step, self.last_dose)
+
+
+class Mechanism(ABC):
+    """A subclass's docstring tells its story. Its numbers are never changed to suit a twin."""
+
+    people: ClassVar[int]
+    """The size of a cohort, unless another is asked for."""
+    alpha: ClassVar[float]
+    """The price of a dose at which its tables are judged."""
+    has_effect: ClassVar[bool] = True
+
+    @abstractmethod
+    def study_file(self) -> dict[str, object]:
+        """The content of a study file for its people."""
+
+    @abstractmethod
+    def begin(self, count: int, rng: np.random.Generator) -> People: ...
+
+    @abstractmethod
+    def usual_care(self, people: People) -> Array:
+        """The chance of a dose in this step."""
+
+    @abstractmethod
+    def hazards(self, people: People) -> Array:
+        """[people, outcomes], once this step's dose is given. Later outcomes include the event."""
+
+    @abstractmethod
+    def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
+        """Change the people for the next step. How many numbers it draws never depends on them."""
+
+    def drop_out(self, people: People) -> Array | float:
+        """The chance that the record ends after this step."""
+        return 0.0
+
+    @cached_property
+    def study(self) -> Study:
+        return load_study(self.study_file())
+
+    def generate(self, count: int | None = None, seed: int = 0) -> Records:
+        """The records of people under usual care."""
+        rng, study = np.random.default_rng(seed), self.study
+        people, steps = self.begin(count or self.people, rng), study.time.steps
+        length = np.full(len(people), steps)
+        values, doses, outcomes = [], [], []
+        for step in range(steps):
+            people.step = step
+            people.treat(rng.random(len(people)) < self.usual_care(people))
+            values.append(dict(people.recorded))
+            doses.append(people.doses.astype(np.int8))
+            outcomes.append(rng.random((len(people), 1)) < self.hazards(people))
+            leaves = rng.random(len(people)) < self.drop_out(people)
+            length = np.where(leaves, np.minimum(length, step + 1), length)
+            self.move_on(people, outcomes[-1], rng)
+        changing = {name: np.column_stack([v[name] for v in values]) for name in study.varying}
+        cohort = cut_at_first_event(
+            values[0] | changing, length, np.column_stack(doses), np.stack(outcomes, axis=1)
+        )
+        return Records.invented(cohort)

@@ -1,0 +1,149 @@
+"""What policies really do in a world, by running its mechanism. No twin or simulator is used."""
+
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.synthetic.mechanism import Mechanism, People
+
+TRUTH_PEOPLE = 400_000
+TRUTH_SEED = 2**31
+NOT_COUNTED = -1
+
+
+class Expected(NamedTuple):
+    """Sums [groups] over the people who were in each group when they began to be counted."""
+
+    people: Array
+    events: Array
+    hazard: Array
+    """Added up from the first option on, as if everyone stayed well."""
+    cost: Array
+
+
+class WorldTruth:
+    """Every policy meets the same people and the same random numbers.
+
+    A table gives each group the number of its option, or the number of options for never.
+    """
+
+    def __init__(self, world: Mechanism, people: int = TRUTH_PEOPLE) -> None:
+        self.world, self.study, self.people = world, world.study, people
+        self.groups, self.never = len(self.study.group_labels), self.study.decision.slots
+        self._known: dict[tuple[object, ...], Expected] = {}
+
+    @property
+    def risks(self) -> tuple[float, float]:
+        """The risk by the study's end if all are treated at the first option, and if none are."""
+        treated, untreated = (arm.events.sum() / arm.people.sum() for arm in self._all_and_none())
+        return float(treated), float(untreated)
+
+    @property
+    def risk_ratio(self) -> float:
+        treated, untreated = map(self._contrasted, self._all_and_none())
+        return float(treated.sum() / untreated.sum())
+
+    def group_risk_ratios(self, table: Array) -> Array:
+        """[groups], as a run that advises this table defines them."""
+        arms = self._all_and_none()
+        if self.study.contrast == "risk":
+            arms = [self._expected(table, in_trial_treats) for in_trial_treats in (True, False)]
+        treated, untreated = map(self._contrasted, arms)
+        return np.asarray(treated / np.where(untreated > 0, untreated, np.nan))
+
+    def cost(self, table: Array) -> float:
+        """The mean cost at the world's price."""
+        stage, stratum = self._stages_and_strata
+        total = 0.0
+        for number in np.unique(stratum):
+            within = stratum == number
+            expected = self._expected(table[within][stage])
+            total += expected.cost[within].sum() / expected.people.sum()
+        return total
+
+    @cached_property
+    def best_table(self) -> Array:
+        """Groups that share their fixed covariates are settled together, by trying every way."""
+        stage, stratum = self._stages_and_strata
+        ways = np.array(list(product(range(self.never, -1, -1), repeat=stage.max() + 1)))
+        costs = [np.bincount(stratum, self._expected(way[stage]).cost) for way in ways]
+        return np.asarray(ways[np.argmin(costs, axis=0)[stratum], stage])
+
+    @cached_property
+    def _stages_and_strata(self) -> tuple[Array, Array]:
+        """Each group's combination of the covariates that change, and of those that do not."""
+        study = self.study
+        levels = np.array(np.unravel_index(np.arange(self.groups), study.group_shape))
+        changes = np.isin(study.decision.groups, study.varying)[:, None]
+        stage, stratum = (
+            np.unique(levels * chosen, axis=1, return_inverse=True)[1]
+            for chosen in (changes, ~changes)
+        )
+        return stage, stratum
+
+    def _all_and_none(self) -> list[Expected]:
+        return [self._expected(np.full(self.groups, choice)) for choice in (0, self.never)]
+
+    def _contrasted(self, expected: Expected) -> Array:
+        return expected.hazard if self.study.contrast == "hazard" else expected.events
+
+    def _expected(self, table: Array, in_trial_treats: bool | None = None) -> Expected:
+        key = (*table.tolist(), in_trial_treats)
+        if key not in self._known:
+            self._known[key] = self._simulate(table, in_trial_treats)
+        return self._known[key]
+
+    def _simulate(self, table: Array, in_trial_treats: bool | None) -> Expected:
+        """Usual care until a person is counted, and the table from then on.
+
+        That is as their episode begins. In a trial it is at a random decision, which the arm makes.
+        """
+        world, study, rng = self.world, self.study, np.random.default_rng(TRUTH_SEED)
+        people, steps = world.begin(self.people, rng), study.time.steps
+        group, first = np.full(self.people, NOT_COUNTED), np.full(self.people, steps)
+        well, events, hazard, charged = np.ones(self.people), *np.zeros((3, self.people))
+        for step in range(steps):
+            people.step = step
+            for_care, for_joining, for_outcomes = rng.random((3, self.people))
+            present = study.group_of(people.recorded)
+            joins = (group == NOT_COUNTED) & self._may_choose(people)
+            if in_trial_treats is not None:
+                joins &= for_joining < 1 / (steps - step)
+            group[joins], first[joins] = present[joins], step
+            counted = group != NOT_COUNTED
+
+            advised = self._advised(people, table[present])
+            if in_trial_treats is not None:
+                advised[joins] = in_trial_treats
+                if study.decision.can_be_put_off and not in_trial_treats:
+                    advised[:] = False
+            given = np.where(counted, advised, for_care < world.usual_care(people))
+            people.treat(given)
+
+            hazards = world.hazards(people)
+            event, weight = hazards[:, 0], well * counted
+            events += weight * event
+            charged += weight * given * (1 if study.decision.cost_form == "additive" else event)
+            hazard += event * (step >= first + study.decision.steps_to_first_option)
+            well *= 1 - event
+            # The event is weighted and not drawn, so the other outcomes are those of survivors.
+            survivors_luck = event + (1 - event) * for_outcomes
+            world.move_on(people, survivors_luck[:, None] < hazards, rng)
+        cost = (events + world.alpha * charged) / np.maximum(steps - first, 1)
+        each = (np.ones(self.people), events, hazard, cost)
+        return Expected(*(np.bincount(group[counted], x[counted], self.groups) for x in each))
+
+    def _may_choose(self, people: People) -> Array:
+        decision = self.study.decision
+        if decision.pattern == "repeated":
+            return np.ones(len(people), bool)
+        return np.asarray(people.doses == decision.after_dose)
+
+    def _advised(self, people: People, choice: Array) -> Array:
+        decision = self.study.decision
+        waits = np.array([*(decision.options or [0]), np.inf])
+        due = self._may_choose(people) & (people.since_dose >= waits[choice])
+        return np.asarray(due | ((decision.pattern == "kept") & (people.doses > 0)))

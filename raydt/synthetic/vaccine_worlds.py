@@ -1,0 +1,160 @@
+"""Worlds for the default study. Each changes the built-in cohort's mechanism in one respect."""
+
+import numpy as np
+from scipy.special import expit
+
+from raydt.common.arrays import Array
+from raydt.study.loading import DEFAULT_STUDY
+from raydt.synthetic.mechanism import Mechanism, People
+from raydt.synthetic.vaccination import Truth
+
+NEVER_INFECTED = 10_000
+
+
+class PlainVaccine(Mechanism):
+    """A third dose halves everyone's risk for good. The twin's terms can write this down."""
+
+    people = 81_000
+    alpha = 0.04
+    mild_infections = 1.0
+    """How many times as common as in the built-in cohort."""
+
+    def __init__(self) -> None:
+        self.base = Truth.with_effect()
+
+    def protection(self, people: People) -> Array | float:
+        """What a third dose multiplies both hazards by."""
+        return 0.5 if self.has_effect else 1.0
+
+    def susceptibility(self, people: People) -> Array | float:
+        return 1.0
+
+    def eagerness(self, people: People) -> Array | float:
+        """What multiplies the rate at which further doses are taken."""
+        return 1.0
+
+    def study_file(self) -> dict[str, object]:
+        return {"format_version": 1, "extends": DEFAULT_STUDY.stem}
+
+    def begin(self, count: int, rng: np.random.Generator) -> People:
+        base, world = self.base, self.base.world
+        covariates = base.draw_covariates(count, rng)
+        hidden = {
+            "since infection": np.full(count, NEVER_INFECTED),
+            "since series": np.zeros(count, int),
+            "uptake": np.array([base.ratio(dose.ratios, covariates) for dose in world.doses]),
+            "death": world.death.per_1000 / 1000 * base.ratio(world.death.ratios, covariates),
+        }
+        for number, hazard in enumerate(world.hazards):
+            for period in self.study.period_labels:
+                always = base.ratio(hazard.ratios, covariates)
+                in_period = base.ratio(hazard.period_ratios.get(period, {}), covariates)
+                hidden[f"risk {number} {period}"] = always * in_period
+        return People.untreated(covariates, hidden)
+
+    def usual_care(self, people: People) -> Array:
+        chance = np.zeros(len(people))
+        for had, dose in enumerate(self.base.world.doses):
+            rate = people.hidden["uptake"][had]
+            if had >= self.study.decision.after_dose:
+                rate = rate * self.eagerness(people)
+            due = (people.doses == had) & (people.since_dose >= dose.min_gap)
+            chance[due] = 1 - (1 - dose.chance[people.step]) ** rate[due]
+        return chance
+
+    def hazards(self, people: People) -> Array:
+        study, series = self.study, self.study.decision.after_dose
+        period = study.period_labels[study.period_of_step[people.step]]
+        own = np.where(people.doses > series, self.protection(people), 1)
+        own = own * self.susceptibility(people)
+        risks = []
+        for number, hazard in enumerate(self.base.world.hazards):
+            half_lives = np.arange(study.time.steps) / hazard.waning_half_life
+            waned = (hazard.full_series ** (0.5**half_lives))[people.hidden["since series"]]
+            partial = np.where(people.doses > 0, hazard.partial_series, 1)
+            vaccinated = np.where(people.doses >= series, waned, partial)
+            baseline = (
+                hazard.per_1000[people.step] / 1000 * people.hidden[f"risk {number} {period}"]
+            )
+            risks.append(baseline * vaccinated * own)
+        severe = np.minimum(risks[0], 1)
+        mild = np.minimum(risks[1] * self.mild_infections, 1)
+        return np.column_stack([severe, severe + (1 - severe) * mild])
+
+    def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
+        hidden = people.hidden
+        hidden["since infection"] = np.where(outcomes[:, 1], 1, hidden["since infection"] + 1)
+        hidden["since series"] += people.doses >= self.study.decision.after_dose
+
+    def drop_out(self, people: People) -> Array:
+        return people.hidden["death"]
+
+
+class PastInfection(PlainVaccine):
+    """A useless third dose, which most skip for a year after an infection. That protects long."""
+
+    has_effect = False
+    mild_infections = 4.0
+
+    def susceptibility(self, people: People) -> Array:
+        return np.asarray(1 - 0.9 * 0.5 ** (people.hidden["since infection"] / 24))
+
+    def eagerness(self, people: People) -> Array:
+        return np.where(people.hidden["since infection"] <= 12, 0.1, 1)
+
+
+class WithinBands(PlainVaccine):
+    """A useless third dose. Risk and uptake rise with visits within bands, most in the old."""
+
+    has_effect = False
+
+    def _frailty(self, people: People) -> Array:
+        visits, age = people.recorded["visits"], people.recorded["age"]
+        return np.asarray(((visits + 1) / 12) ** 0.4 * np.where((visits >= 14) & (age >= 57), 3, 1))
+
+    def susceptibility(self, people: People) -> Array:
+        return self._frailty(people)
+
+    def eagerness(self, people: People) -> Array:
+        return self._frailty(people) / 2
+
+
+class QuickWaning(PlainVaccine):
+    """A third dose takes 80% off the risk at first, and nothing after four months."""
+
+    def protection(self, people: People) -> Array:
+        return np.asarray(1 - 0.8 * np.maximum(1 - people.since_dose / 4, 0))
+
+
+class HarmedGroup(PlainVaccine):
+    """A third dose halves the risk, but adds 60% to it in the immunosuppressed aged 50 to 64."""
+
+    def protection(self, people: People) -> Array:
+        age = people.recorded["age"]
+        harmed = (age >= 50) & (age < 65) & (people.recorded["immunosuppressed"] == 1)
+        return np.where(harmed, 1.6, 0.5)
+
+
+class HiddenFrailty(PlainVaccine):
+    """People differ in susceptibility in ways not on record. An infection doubles uptake."""
+
+    mild_infections = 3.0
+
+    def begin(self, count: int, rng: np.random.Generator) -> People:
+        people = super().begin(count, rng)
+        people.hidden["frailty"] = rng.exponential(size=count)
+        return people
+
+    def susceptibility(self, people: People) -> Array:
+        return people.hidden["frailty"]
+
+    def eagerness(self, people: People) -> Array:
+        return np.where(people.hidden["since infection"] < NEVER_INFECTED, 2, 1)
+
+
+class EscapeVariant(PlainVaccine):
+    """A third dose takes 70% off the risk, until a variant escapes it around month 23."""
+
+    def protection(self, people: People) -> float:
+        variant_share = expit(1.5 * (people.step - 22.5))
+        return float(0.3 + 0.7 * variant_share)
