@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from raydt.simulation.interface import Simulator
 from raydt.simulation.pool import LocalPool
 from raydt.simulation.rules import ByTable
 from raydt.study import Study
-from raydt.twin.course import Course
+from raydt.twin.course import Course, at_entry, set_to_record
 from raydt.twin.fitting import fit_twin
-from raydt.twin.interface import NOT_MODELLED, Forecast, Refits, Twin
+from raydt.twin.interface import NOT_MODELLED, Forecast, Paths, Refits, Twin
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,15 @@ class KnownHazards:
     draws_usual_care = False
     noise_count = 0
 
-    def forecast(self, paths: Cohort) -> Forecast:
-        risks = self.risks(paths.covariates, paths.doses).astype(np.float32)
-        node = np.arange(paths.doses.size, dtype=np.int32).reshape(paths.doses.shape)
+    def forecast(self, paths: Paths) -> Forecast:
+        people = paths.people
+        risks = self.risks(people.covariates, people.doses).astype(np.float32)
+        node = np.arange(people.doses.size, dtype=np.int32).reshape(people.doses.shape)
         competing = risks[..., -1].flatten() if self.study.competing else NOT_MODELLED
         return Forecast(node, risks[..., 0].flatten(), competing, NOT_MODELLED)
 
-    def reforecast(self, paths: Cohort, own: Forecast, coefficients: Sequence) -> Iterator:
-        return (own for _ in coefficients)
+    def forecasts(self, paths: Paths, coefficients: Sequence) -> Iterator[Forecast]:
+        return repeat(self.forecast(paths), len(coefficients))
 
     def with_coefficients(self, coefficients: Array) -> "KnownHazards":
         return self
@@ -88,3 +90,12 @@ def comparison_without_ray(
     twin = fit_twin(study, cohort)
     simulator = local_simulator(study, twin, cohort)
     return local_comparison(simulator, local_refits(twin, cohort, draws), alpha, advice)
+
+
+def hazards_on_record(twin: Twin, cohort: Cohort) -> Array:
+    """[people, steps, outcomes], by stepping people through their own doses and outcomes."""
+    stepper, people, hazards = twin.stepper(), np.arange(cohort.people), []
+    course, noise = at_entry(stepper, cohort), np.zeros((cohort.people, stepper.noise_count))
+    for _ in range(twin.study.time.steps):
+        hazards.append(stepper.advance(course, set_to_record(course, cohort, people), noise))
+    return np.stack(hazards, axis=1)

@@ -17,14 +17,13 @@ from raydt.simulation.population import facing_the_decision
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin import checkpoint
-from raydt.twin.features import fit_scaling
+from raydt.twin.features import paper_encoding
+from raydt.twin.fitting import fit_twin
+from raydt.twin.form import Form
+from raydt.twin.interface import Twin
 from raydt.twin.network import Network
-from raydt.twin.series.counts import count_by_node
-from raydt.twin.series.fit_default import fit_default
 from raydt.twin.series.fit_paper import fit_paper
-from raydt.twin.series.hazard import log_loss
 from raydt.twin.series.inputs import covariate_inputs, step_inputs
-from raydt.twin.series.model import SeriesTwin
 
 
 def baseline_rate(people: int = 400) -> float:
@@ -32,7 +31,9 @@ def baseline_rate(people: int = 400) -> float:
     study, cohort, rng = load_study(), generate(4000).cohort, np.random.default_rng(0)
     population, network = facing_the_decision(study, cohort), Network(16, 2, study.twin).eval()
     records, groups = population.cohort, study.group_of(population.cohort.covariates)
-    fixed = covariate_inputs(study, fit_scaling(study, cohort.covariates), records.covariates)
+    fixed = covariate_inputs(
+        Form(study, paper_encoding(study, cohort.covariates)), records.covariates
+    )
     q, steps, began = np.zeros((10, 3, 2)), 0, time.perf_counter()
     for person in range(people):
         doses, series = np.minimum(records.doses[person], 2), population.first[person] - 1
@@ -74,13 +75,13 @@ class _Watcher(Progress):
 def twin_race(people: int) -> dict[str, float]:
     """Both twins on one small cohort, judged on the event in 10,000 other people."""
     study, cohort = load_study(), generate(people).cohort
-    judges = count_by_node(study, generate(10_000, seed=1).cohort)
+    judges = generate(10_000, seed=1).cohort
 
-    def loss(twin: SeriesTwin) -> float:
-        return float(log_loss(twin.logits(judges.histories), judges.exposure, judges.events)[0])
+    def loss(twin: Twin) -> float:
+        return float(twin.predict(judges).log_loss(twin.coefficients, np.ones(judges.people))[0])
 
-    fit_default(study.with_twin(epochs=1), cohort)  # Loads the compiled code.
-    began, default = time.perf_counter(), fit_default(study, cohort)
+    fit_twin(study.with_twin(epochs=1), cohort)  # Loads the compiled code.
+    began, default = time.perf_counter(), fit_twin(study, cohort)
     between = time.perf_counter()
     with tempfile.TemporaryDirectory() as scratch:
         watcher = _Watcher(Path(scratch, "checkpoint"))

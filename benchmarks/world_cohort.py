@@ -1,12 +1,17 @@
 """One synthetic cohort through a twin, set beside its world's truth."""
 
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from benchmarks.local import local_comparison, local_refits, local_simulator
+from benchmarks.plain_twin import fit_plain
 from raydt.cohort.cohort import Cohort
+from raydt.common.storage import write_text
 from raydt.evidence.effects import group_risk_ratio, overall_risk_ratio
 from raydt.evidence.support import support
 from raydt.evidence.verdict import judge
@@ -15,9 +20,12 @@ from raydt.policy.search import best_table
 from raydt.results.base import Estimate, Record
 from raydt.simulation.rules import ByTable, treat_no_one
 from raydt.study import Study, load_study
-from raydt.synthetic.truth import WorldTruth
+from raydt.synthetic.truth import TRUTH_PEOPLE, WorldTruth
 from raydt.synthetic.worlds import world_named
+from raydt.twin.fitting import fit_twin
 from raydt.twin.interface import Twin
+
+PLAIN_DRAWS = 40
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Budget:
     hidden: int = 32
     draws: int = 80
     episodes: int = 10_000
-    truth_people: int = 400_000
+    truth_people: int = TRUTH_PEOPLE
 
 
 class Ratio(Record):
@@ -50,13 +58,23 @@ class Judged(Record):
     lstm_kept: bool
 
 
+def fit_without_lstm(study: Study, cohort: Cohort) -> Twin:
+    """The same twin, had no LSTM been good enough to keep."""
+    with mock.patch("raydt.twin.correction.GAIN_TO_KEEP", np.inf):
+        return fit_twin(study.with_twin(epochs=1), cohort)
+
+
+METHODS = {"twin": fit_twin, "plain": fit_plain, "no LSTM": fit_without_lstm}
+
+
 @cache
 def truth_of(world: str, people: int) -> WorldTruth:
     return WorldTruth(world_named(world), people)
 
 
-def study_and_cohort(world: str, seed: int, budget: Budget) -> tuple[Study, Cohort]:
-    mechanism = world_named(world)
+def study_and_cohort(world: str, number: int, budget: Budget) -> tuple[Study, Cohort]:
+    """No two worlds share a seed, or their errors would go together."""
+    mechanism, seed = world_named(world), zlib.crc32(world.encode()) + number
     sizes = {"twin": {"hidden": budget.hidden}, "simulation": {"episodes": budget.episodes}}
     study = load_study(mechanism.study_file() | sizes)
     return study, mechanism.generate(budget.people, seed).cohort
@@ -66,9 +84,8 @@ def judged(world: str, twin: Twin, cohort: Cohort, budget: Budget) -> Judged:
     study, truth = twin.study, truth_of(world, budget.truth_people)
     simulator, alpha = local_simulator(study, twin, cohort), truth.world.alpha
     advice = best_table(TableMeasures(simulator), Price(alpha, study.decision.cost_form)).choices
-    comparison = local_comparison(
-        simulator, local_refits(twin, cohort, budget.draws), alpha, advice
-    )
+    refits = local_refits(twin, cohort, budget.draws)
+    comparison = local_comparison(simulator, refits, alpha, advice)
     enough = support(study, cohort).enough.tolist()
 
     def ratio(found: Estimate, true_ratio: float, enough_data: bool) -> Ratio:
@@ -87,3 +104,11 @@ def judged(world: str, twin: Twin, cohort: Cohort, budget: Budget) -> Judged:
         risk_errors=tuple(np.subtract(risks, truth.risks).tolist()),
         lstm_kept=bool(twin.training.epoch_kept),
     )
+
+
+def judge_and_keep(budget: Budget, world: str, method: str, number: int, path: Path) -> None:
+    if method == "plain":
+        budget = replace(budget, draws=min(budget.draws, PLAIN_DRAWS))
+    study, cohort = study_and_cohort(world, number, budget)
+    result = judged(world, METHODS[method](study, cohort), cohort, budget)
+    write_text(path, result.model_dump_json())

@@ -8,7 +8,7 @@ from raydt.cli import main
 from raydt.distributed.session import ray_session
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
-from raydt.twin.series.fit_default import fit_default
+from raydt.twin.fitting import fit_twin
 from tests.support import write_study
 
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -40,7 +40,7 @@ def cohort():
 
 @pytest.fixture(scope="session")
 def twin(study, cohort):
-    return fit_default(study, cohort)
+    return fit_twin(study, cohort)
 
 
 @pytest.fixture(scope="session")

@@ -175,6 +175,19 @@ def course(check: TwinCheck) -> Display:
     )
 
 
+def lstm_gains(check: TwinCheck) -> Display:
+    rows = []
+    for gain in check.twin.lstm or ():
+        kept = "kept" if gain.sees_treatment else "kept, without treatment among its inputs"
+        figures = (f"{gain.gain:.2%}", f"{gain.standard_error:.2%}")
+        rows.append([gain.output, *figures, kept if gain.kept else "left out"])
+    return Display(
+        "What the LSTM added to the regression, in held-out people",
+        ["predicting", "fall in loss", "standard error", "the LSTM is"],
+        rows,
+    )
+
+
 def rates_by_covariate(study: Study, check: TwinCheck, sample: str) -> Display:
     unit = study.time.step_name
     return Display(

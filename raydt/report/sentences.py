@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from raydt.report.words import group_name, interval, origin, policy_name, the_treatment
 from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupResult, PolicyResult, Verdict
 from raydt.results.summary import GridSummary, RunSummary, Summary
+from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 
 # A gap in cost is mentioned only if it is over so many Monte Carlo errors.
@@ -172,3 +173,24 @@ def command(summary: Summary) -> str:
             elif each is not None and each is not False:
                 words += [flag, str(each)]
     return shlex.join(words)
+
+
+def about_the_twin(study: Study, training: TrainingRecord) -> list[str]:
+    """What the data decided about the twin."""
+    found = []
+    if training.epoch_kept:
+        found.append(f"An LSTM clearly improved the prediction of {study.event.name}, and is used.")
+    elif training.epoch_kept == 0:
+        found.append(
+            f"An LSTM did not clearly improve the prediction of {study.event.name} in held-out "
+            "people, so that risk rests on the regression alone."
+        )
+    if training.uses_propensity:
+        found.append(
+            "Besides its other terms, the twin adjusts for each person's chance of treatment, as "
+            "boosted trees estimate it from other people's records."
+        )
+    for kind, words in (("log", "by its logarithm"), ("rank", "by its rank")):
+        if names := [name for name, scale in (training.scales or {}).items() if scale == kind]:
+            found.append(f"Modelled {words}: {', '.join(names)}.")
+    return found

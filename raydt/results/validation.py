@@ -1,18 +1,34 @@
 """How a twin was fitted, and how well it matches the records."""
 
 from raydt.results.base import Estimate, Record
+from raydt.study.covariates import ScaleKind
+
+
+class LstmGain(Record):
+    """What an LSTM added to the regression of one output, on people that neither had seen."""
+
+    output: str
+    gain: float
+    """The fall in their loss, as a share of it."""
+    standard_error: float
+    kept: bool
+    sees_treatment: bool
 
 
 class TrainingRecord(Record):
     held_out_loss: tuple[float, ...] | None = None
-    """Before training, and after each epoch."""
+    """Of the event, before training and after each epoch."""
     epoch_kept: int | None = None
-    """0 if the twin rests on its regression terms alone."""
+    """0 if the event's risk rests on the regression alone."""
     training_loss: tuple[float, ...] | None = None
     """Of the paper's twin, which holds no one out."""
     whole: tuple[str, ...] | None = None
     """The changing covariates that are drawn as whole numbers."""
     data_hash: str | None = None
+    lstm: tuple[LstmGain, ...] | None = None
+    scales: dict[str, ScaleKind] | None = None
+    """Of each covariate that is seen as a value."""
+    uses_propensity: bool | None = None
 
 
 class Rate(Record):

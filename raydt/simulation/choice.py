@@ -25,7 +25,8 @@ def make_simulator(
     `cache` may keep what does not depend on the table's groups, for the next command.
     """
     population = facing_the_decision(study, cohort)
-    if study.simulation.live or study.varying:
+    draws_outcomes = twin.draws_usual_care and twin.remembered
+    if study.simulation.live or study.varying or draws_outcomes:
         return LiveSimulator(study, twin, population)
     tree = grow_tree(study, population, twin.draws_usual_care)
     if tree is None or _is_too_large(study, population, tree):

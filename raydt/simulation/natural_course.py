@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import PersonTime, cumulative_risk, recorded_person_time
@@ -59,35 +58,31 @@ class _Replayed:
     replay: Replay
 
     def recorded(self, people: Array) -> PersonTime:
-        counts = self.replay.counts(people)
-        return self._by_node(counts.exposure, counts.events)
+        return recorded_person_time(self.study, self.replay.cohort.take(people))
 
     def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
-        expected = self._by_node(*self.replay.expected(coefficients, people))
+        cells, counts = self.replay.histories.cells, self.replay.expected(coefficients, people)
+        expected = PersonTime(cells.step, cells.doses, self._levels, *counts)
         exposure, events = expected.by_step(self.study.time.steps)
         return expected, cumulative_risk(self.study, exposure, events)
 
     @cached_property
     def _levels(self) -> Covariates:
-        histories = self.replay.histories
-        by_profile = self.study.levels(histories.profiles)
-        return {name: v.astype(np.int16)[histories.profile] for name, v in by_profile.items()}
-
-    def _by_node(self, exposure: Array, events: Array) -> PersonTime:
-        histories = self.replay.histories
-        return PersonTime(histories.step, histories.doses, self._levels, exposure, events)
+        cells = self.replay.histories.cells
+        by_profile = self.study.levels(cells.profiles.values)
+        return {name: v.astype(np.int16)[cells.profile] for name, v in by_profile.items()}
 
     def trajectories(self) -> Trajectories:
         """The state before each step is (doses, steps since the last, event)."""
         histories, rng = self.replay.histories, np.random.default_rng(0)
         node, followed = histories.node, histories.node >= 0
-        risk = expit(self.replay.logits(self.replay.twin.coefficients)[:, 0])
+        risk = self.replay.risks(self.replay.twin.coefficients)[:, 0]
         event = (rng.random(node.shape, np.float32) < risk[node]) & followed
-        dosed = histories.dosed[node] & followed
+        dosed = histories.cells.dosed[node] & followed
         steps = np.arange(node.shape[1], dtype=np.int8)
         last_dose = np.maximum.accumulate(np.where(dosed, steps, -1), axis=1)
         since_dose = np.where(last_dose >= 0, steps + 1 - last_dose, 0)
-        after_each_step = np.stack([histories.doses[node], since_dose, event], axis=2)
+        after_each_step = np.stack([histories.cells.doses[node], since_dose, event], axis=2)
         states = np.pad(after_each_step, ((0, 0), (1, 0), (0, 0)))
         taken = np.where(event.any(axis=1), event.argmax(axis=1) + 1, followed.sum(axis=1))
         actions = np.pad(dosed & (steps < taken[:, None]), ((0, 0), (0, 1)))

@@ -9,6 +9,8 @@ from pydantic import Field, model_validator
 from raydt.common.arrays import Array
 from raydt.study.base import Edges, Name, Section
 
+ScaleKind = Literal["linear", "log", "rank"]
+
 
 class _Covariate(Section):
     changes: Literal["never", "over time", "with treatment", "ignored"] = "never"
@@ -25,10 +27,8 @@ class _Covariate(Section):
         """The values as far as a twin can tell them apart."""
         return values
 
-    def to_scale(self, values: Array) -> Array:
-        return values
-
-    def from_scale(self, values: Array) -> Array:
+    def banded(self, values: Array) -> Array:
+        """One value for all of those in a level."""
         return values
 
 
@@ -97,11 +97,11 @@ class Continuous(_Covariate, _Column):
     cuts: Edges | None = None
     """In place of `bands`, for a measurement with no smallest value: the edges between bands."""
     maximum: float | None = None
-    exact: bool = False
-    """Whether the twin sees a fixed covariate's value itself, and not only its band."""
+    exact: bool | None = None
+    """Whether a twin sees a fixed covariate's value. Unless told, only the paper's does not."""
     codes: dict[str, float] = Field(default_factory=dict)
     """Text that stands for a number."""
-    scale: Literal["linear", "log"] = "linear"
+    scale: Literal["auto"] | ScaleKind = "auto"
     """The one on which the twin sees and draws the value."""
 
     @model_validator(mode="after")
@@ -112,19 +112,13 @@ class Continuous(_Covariate, _Column):
             raise ValueError("on a log scale, the edges between bands must be above 0")
         return self
 
-    def to_scale(self, values: Array) -> Array:
-        return np.log(values) if self.scale == "log" else values
-
-    def from_scale(self, values: Array) -> Array:
-        return np.exp(values) if self.scale == "log" else values
-
     @property
     def edges(self) -> tuple[float, ...]:
         return self.bands or (-np.inf, *(self.cuts or ()))
 
     @property
     def seen_exactly(self) -> bool:
-        return self.exact or self.varies or not self.bands
+        return self.exact is not False or self.varies or not self.bands
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -138,8 +132,9 @@ class Continuous(_Covariate, _Column):
         return np.maximum(np.searchsorted(edges, values, side="right") - 1, 0)
 
     def modelled(self, values: Array) -> Array:
-        if self.seen_exactly:
-            return values
+        return values if self.seen_exactly else self.banded(values)
+
+    def banded(self, values: Array) -> Array:
         return np.asarray(self.edges, np.float32)[self.level(values)]
 
 

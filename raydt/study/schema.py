@@ -151,7 +151,7 @@ class Study(Section):
                 raise ValueError(f"decision.bands: {name!r} is not a continuous group")
             own = self.covariates.get(name)
             if isinstance(own, Continuous) and not (own.seen_exactly or {*edges} <= {*own.edges}):
-                raise ValueError(f"decision.bands: give {name!r} exact: true to band it anew")
+                raise ValueError(f"decision.bands: {name!r} has exact: false; remove that")
         if np.prod(self.group_shape, dtype=float) > MAX_GROUPS:
             raise ValueError(f"decision.groups makes more than {MAX_GROUPS} groups")
 
@@ -197,6 +197,10 @@ class Study(Section):
     @property
     def fixed_groups(self) -> tuple[str, ...]:
         return tuple(name for name in self.decision.groups if not self.factor(name).varies)
+
+    @property
+    def covariate_groups(self) -> tuple[str, ...]:
+        return tuple(name for name in self.decision.groups if name in self.covariates)
 
     @property
     def continuous_groups(self) -> list[str]:

@@ -25,8 +25,7 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
 def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Twin:
     require_enough_events(study, cohort)
     data, code = cohort.fingerprint(), code_fingerprint("study", "twin")
-    groups = [(name, study.factor(name).labels) for name in study.fixed_groups]
-    key = fingerprint(data, model_settings(study), groups, study.twin.model_dump(), code)
+    key = fingerprint(data, model_settings(study), _fit_settings(study), code)
     path = CacheEntry("twins", key).path
     with locked(path.with_suffix(".lock"), "another fit of the same twin", progress):
         if path.exists():
@@ -40,5 +39,17 @@ def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Tw
         twin = fit_twin(study, cohort, progress, checkpoint)
         twin = replace(twin, training=twin.training.model_copy(update={"data_hash": data}))
         save_twin(path, twin, private=True)
-        checkpoint.unlink(missing_ok=True)
+        for stale in path.parent.glob(f"{path.stem}*.checkpoint"):
+            stale.unlink()
         return twin
+
+
+def _fit_settings(study: Study) -> list[object]:
+    """What else changes a fit, though a twin fitted otherwise could still serve the study."""
+    return [
+        [(name, study.factor(name).labels) for name in study.covariate_groups],
+        [(name, spec.exact, spec.scale) for name, spec in study.measurements.items()],
+        [outcome.includes_event for outcome in study.outcomes],
+        (study.treatment.randomised, study.decision.pattern),
+        study.twin.model_dump(),
+    ]

@@ -10,11 +10,16 @@ from pydantic import TypeAdapter
 from raydt.common.arrays import Array, prefixed
 from raydt.common.errors import InputError
 from raydt.common.progress import Progress
-from raydt.common.storage import load_arrays, save_arrays
+from raydt.common.storage import Json, load_arrays, save_arrays
 from raydt.twin.network import Network
 
 KIND, VERSION = "twin checkpoint", 1
 EVERY_SECONDS = 2.0
+
+
+def checkpoint_of(checkpoint: Path, network: str) -> Path:
+    """Where one of a fit's several networks keeps its state."""
+    return checkpoint.with_stem(f"{checkpoint.stem}-{network}")
 
 
 class Training:
@@ -25,6 +30,8 @@ class Training:
         self.optimiser = torch.optim.Adam(network.parameters(), learning_rate)
         self.losses: list[float] = []
         self.best: dict[str, Array] = {}
+        self.last_progress = 0
+        """The latest epoch that was a reason to go on."""
         self._saved_at = -np.inf
 
     def begin_epoch(self, seed: int) -> np.random.Generator:
@@ -45,9 +52,8 @@ class Training:
         arrays |= {f"best.{name}": value for name, value in self.best.items()}
         for number, moments in self.optimiser.state_dict()["state"].items():
             arrays |= {f"adam.{number}.{name}": v.cpu().numpy() for name, v in moments.items()}
-        save_arrays(
-            self.checkpoint, KIND, VERSION, arrays, {"losses": [*self.losses]}, private=True
-        )
+        facts: Json = {"losses": [*self.losses], "last_progress": self.last_progress}
+        save_arrays(self.checkpoint, KIND, VERSION, arrays, facts, private=True)
         self._saved_at = time.monotonic()
 
     def resume(self, progress: Progress) -> None:
@@ -65,5 +71,6 @@ class Training:
             state["state"][number] = {name: torch.tensor(v) for name, v in moments.items()}
         self.optimiser.load_state_dict(state)
         self.losses = TypeAdapter(list[float]).validate_python(facts["losses"])
+        self.last_progress = TypeAdapter(int).validate_python(facts["last_progress"])
         self.best = prefixed(arrays, "best.")
         progress.note("Resuming the twin's training from its checkpoint.")

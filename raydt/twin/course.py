@@ -7,6 +7,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, Covariates
+from raydt.twin.past import SINCE, other_outcomes, past_at
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,20 @@ def at_entry(stepper: Remembers, cohort: Cohort) -> Course:
 
 
 def set_to_record(course: Course, cohort: Cohort, people: Array) -> Array:
-    """Give the course the recorded covariates of `people`. Return their recorded doses."""
+    """Give the course the recorded history of `people`. Return their recorded doses."""
     for name, recorded in cohort.covariates.items():
         if recorded.ndim == 2:
             course.values[name][:] = recorded[people, course.step]
+    recall_outcomes(course, slice(None), cohort, people)
     return np.asarray(cohort.doses[people, course.step] - course.doses)
+
+
+def recall_outcomes(course: Course, rows: Array | slice, cohort: Cohort, people: Array) -> None:
+    """If its twin remembers past outcomes, give these rows those that `people` have on record."""
+    if SINCE in course.carried:
+        happened = cohort.outcomes[people, :, other_outcomes(course.carried[SINCE].shape[1])]
+        for name, values in past_at(happened, course.step[rows]).items():
+            course.carried[name][rows] = values
 
 
 def as_recorded(stepper: TwinStepper, cohort: Cohort, until: Array) -> Course:

@@ -9,6 +9,8 @@ from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
 from raydt.study import Study
 from raydt.twin.interface import Twin
+from raydt.twin.request import FitRequest
+from raydt.twin.series.past_states import MOST_REMEMBERED
 
 
 def fit_twin(
@@ -29,10 +31,12 @@ def fit_twin(
     from raydt.twin.series.fit_default import fit_default
     from raydt.twin.series.fit_paper import fit_paper
 
-    if not study.has_fixed_histories:
-        return fit_dynamic(study, cohort, progress, checkpoint, weights, prior_noise)
-    if study.twin.kind == "default":
-        return fit_default(study, cohort, progress, checkpoint, weights, prior_noise)
-    if weights is not None:
-        cohort = cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
-    return fit_paper(study, cohort, progress, checkpoint)
+    if study.twin.kind == "paper":
+        if weights is not None:
+            cohort = cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
+        return fit_paper(study, cohort, progress, checkpoint)
+    weights = np.ones(cohort.people) if weights is None else weights
+    request = FitRequest(study, weights, progress, checkpoint, prior_noise)
+    if study.has_fixed_histories and len(study.other_outcomes) <= MOST_REMEMBERED:
+        return fit_default(cohort, request)
+    return fit_dynamic(cohort, request)

@@ -11,9 +11,8 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.storage import fingerprint
 from raydt.results.validation import TrainingRecord
-from raydt.study import Study
 from raydt.twin.course import TwinStepper
-from raydt.twin.features import Scaling
+from raydt.twin.form import Form
 
 NOT_MODELLED = np.empty(0, np.float32)
 
@@ -43,11 +42,20 @@ class Forecast:
         )
 
 
+@dataclass(frozen=True)
+class Paths:
+    """People with fixed covariates, each given doses up to the study's end."""
+
+    people: Cohort
+    recorded_until: Array
+    """[paths]: before this step their other outcomes are as on record, and from it unknown."""
+
+
 class Refitter(Protocol):
     def refit(self, weights: Array, prior_noise: np.random.Generator) -> Array:
         """The coefficients if each person counted `weights` [people] times.
 
-        The network stays as it is, and `prior_noise` moves the centre of the priors.
+        The networks stay as they are, and `prior_noise` moves the centre of the priors.
         """
 
 
@@ -69,36 +77,35 @@ class Predictions(Protocol):
     def refitter(self) -> Refitter: ...
 
 
-@dataclass(frozen=True)
-class Twin(ABC):
-    """logit(risk) = regression + LSTM, as plain arrays, so that using one needs no torch."""
+@dataclass(frozen=True, kw_only=True)
+class Twin(Form, ABC):
+    """logit(risk) = regression + LSTM, as plain arrays, so that using one needs no torch.
+
+    Its study is the one it was fitted for. Another that has the same people may use it too.
+    """
 
     draws_usual_care: ClassVar[bool]
     """Whether it models who is treated. If not, usual care is the treatment on record."""
 
-    study: Study
-    """The one it was fitted for. Another that has the same people may use it too."""
-    scaling: Scaling
     weights: dict[str, Array]
     coefficients: Array | None
     """[terms, outputs] of the regression part. The paper's twin has none."""
     training: TrainingRecord
     unseen_coefficients: Array | None = None
     """The regression part as fitted without the held-out people, for validation on them."""
+    spreads: Array | None = None
+    """[draws, terms, outputs] of the priors. Without them, the terms' first guesses stand."""
 
     @abstractmethod
     def stepper(self) -> TwinStepper:
         """What takes people through the twin one step at a time."""
 
     @abstractmethod
-    def forecast(self, paths: Cohort) -> Forecast:
-        """Every step at once, for people whose covariates are fixed and whose doses are given."""
+    def forecasts(self, paths: Paths, coefficients: Sequence[Array | None]) -> Iterator[Forecast]:
+        """Every step at once, under each set of coefficients."""
 
-    @abstractmethod
-    def reforecast(
-        self, paths: Cohort, own: Forecast, coefficients: Sequence[Array]
-    ) -> Iterator[Forecast]:
-        """The forecast under each set of coefficients, given the twin's `own` of these paths."""
+    def forecast(self, paths: Paths) -> Forecast:
+        return next(self.forecasts(paths, [self.coefficients]))
 
     @abstractmethod
     def predict(self, cohort: Cohort) -> Predictions:
@@ -109,7 +116,8 @@ class Twin(ABC):
 
     def fingerprint(self) -> str:
         weights = (self.weights[name] for name in sorted(self.weights))
-        return fingerprint(self.scaling, self.coefficients, *weights)
+        scaling = {name: (m.mean, m.deviation) for name, m in self.encoding.measures.items()}
+        return fingerprint(scaling, self.coefficients, *weights)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,18 @@ class Network(nn.Module):
         """Logits [people, steps, outputs] from inputs [people, steps, inputs]."""
         return self.head(self.lstm(inputs)[0])
 
+    def start_at_zero(self) -> None:
+        nn.init.zeros_(self.head.weight)
+        nn.init.zeros_(self.head.bias)
+
+    def ignore(self, inputs: slice) -> None:
+        """Hold the weights of these inputs at 0, through any training."""
+        weights = self.lstm.get_parameter("weight_ih_l0")
+        heeded = torch.ones_like(weights)
+        heeded[:, inputs] = 0
+        weights.data *= heeded
+        weights.register_hook(lambda gradient: gradient * heeded)
+
     def weights(self) -> dict[str, Array]:
         return {name: value.cpu().numpy().copy() for name, value in self.state_dict().items()}
 

@@ -16,30 +16,32 @@ DRAW_TOLERANCE = 0.05
 one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
-def whitening_of(curvature: Array, prior_sd: Array) -> Array:
-    """A matrix W for which W W' is the inverse of the posterior's curvature."""
-    factor = linalg.cholesky(curvature + np.diag(prior_sd**-2))
-    return np.asarray(linalg.solve_triangular(factor, np.eye(len(factor))))
-
-
 def posterior_mode(
     likelihood: Callable[[Array], tuple[float, Array]],
     start: Array,
-    whitening: Array,
-    prior: tuple[Array | float, Array],
+    curvature: Array,
+    prior: tuple[Array, Array],
     tolerance: float,
 ) -> Array:
-    """`likelihood` gives the negative log likelihood and its gradient; `prior` is (mean, sd)."""
+    """`likelihood` gives the negative log likelihood and its gradient; `prior` is (mean, sd).
+
+    The search is whitened by the likelihood's `curvature`, which need only be roughly right.
+    """
     mean, spread = prior
+    factor = linalg.cholesky(curvature + np.diag(spread**-2), check_finite=False)
+
+    def coefficients_at(whitened: Array) -> Array:
+        return np.asarray(start + linalg.solve_triangular(factor, whitened, check_finite=False))
 
     def objective(whitened: Array) -> tuple[float, Array]:
-        coefficients = start + whitening @ whitened
+        coefficients = coefficients_at(whitened)
         loss, gradient = likelihood(coefficients)
         pull = (coefficients - mean) / spread
-        return loss + pull @ pull / 2, whitening.T @ (gradient + pull / spread)
+        slope = linalg.solve_triangular(factor, gradient + pull / spread, "T", check_finite=False)
+        return loss + float(pull @ pull) / 2, slope
 
     options = {"gtol": tolerance, "ftol": 0, "maxcor": 30, "maxiter": 500}
     found = optimize.minimize(
         objective, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options
     )
-    return np.asarray(start + whitening @ found.x)
+    return coefficients_at(found.x)

@@ -8,6 +8,7 @@ import pytest
 
 from raydt.reading.source import load_records
 from raydt.study import load_study
+from raydt.twin.features import fit_encoding
 from tests.reading import trials
 from tests.support import sample
 
@@ -266,9 +267,10 @@ def test_a_skewed_measurement_gets_a_log_scale_and_telling_blanks_a_mark(init):
     rows = long_rows(1000)
     rows["load"] = np.random.default_rng(1).lognormal(8, 1.5, len(rows))
     rows["sbp"] = rows["sbp"].mask((rows["treated"] == 0) & (rows.index % 2 == 0))
-    covariates = init(rows).study.covariates
-    assert (covariates["load"].scale, covariates["sbp"].scale) == ("log", "linear")
-    assert [*covariates] == ["old", "sbp not measured", "sbp", "load"]
+    done = init(rows)
+    measures = fit_encoding(done.study, done.cohort).measures
+    assert measures["load"].scale.kind == "log"
+    assert [*done.study.covariates] == ["old", "sbp not measured", "sbp", "load"]
 
 
 def test_words_among_numbers_do_not_make_categories(init):

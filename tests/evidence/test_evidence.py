@@ -108,7 +108,7 @@ def test_people_who_pass_through_many_groups_count_once_overall():
     assert not any(0 < abs(a - b) <= 10 for a in visible for b in visible)
 
 
-def test_a_competing_event_is_refitted_too():
+def test_every_outcome_is_refitted():
     _, twin, cohort = case("with death")
     intercepts = np.array(local_refits(twin, cohort, 3).coefficients)[:, 0]
-    assert (intercepts.std(axis=0) > 1e-6).tolist() == [True, False, True]
+    assert (intercepts.std(axis=0) > 1e-6).tolist() == [True, True, True]

@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter
 from scipy.stats import chi2
 
+from benchmarks.local import hazards_on_record
 from raydt.evidence.validation import validate
 from raydt.twin.held_out import held_out
-from raydt.twin.series.replay import continued_doses
+from raydt.twin.propensity import Propensity
+from raydt.twin.series.replay import continued
 
 
 @pytest.fixture(scope="module")
@@ -14,8 +18,8 @@ def found(study, twin, cohort):
 
 
 def test_the_natural_course_equals_a_plain_calculation(study, twin, cohort, found):
-    doses, length = continued_doses(study, cohort)
-    risk = twin.risks(cohort.covariates, doses).astype(float)
+    carried_on = continued(twin, cohort)
+    risk, length = hazards_on_record(twin, carried_on).astype(float), carried_on.length
     well = np.cumprod(np.pad(1 - risk[:, :-1, 0], ((0, 0), (1, 0)), constant_values=1), axis=1)
     well *= np.arange(study.time.steps) < length[:, None]
     for number, outcome in enumerate(found["all"].outcomes):
@@ -26,8 +30,12 @@ def test_the_natural_course_equals_a_plain_calculation(study, twin, cohort, foun
         assert outcome.mae == pytest.approx(abs(simulated - observed).mean(), rel=1e-3)
 
 
-def test_log_loss_and_intervals_are_the_textbook_ones(twin, cohort, found):
-    risk = twin.risks(cohort.covariates, cohort.doses)[..., 0][cohort.at_risk].astype(float)
+def test_log_loss_and_intervals_are_the_textbook_ones(study, twin, cohort):
+    # People on record are scored by either half's trees, and simulated ones by the first's.
+    first_half = {name: values[:, [0, 0]] for name, values in vars(twin.propensity).items()}
+    twin = replace(twin, propensity=Propensity(**first_half))
+    found = validate(study, twin.predict(cohort))
+    risk = hazards_on_record(twin, cohort)[..., 0][cohort.at_risk].astype(float)
     event = cohort.outcomes[..., 0][cohort.at_risk]
     shown = found["all"].outcomes[0]
     assert shown.log_loss == pytest.approx(-np.log(np.where(event, risk, 1 - risk)).mean(), 1e-4)

@@ -85,16 +85,35 @@ def invented(study, people=1500):
 
 @cache
 def _series_twin(deaths):
-    """Its risks are raised, and its network is made to matter."""
+    """Its risks are raised, and its network and past infections are made to matter."""
     changes = {"competing": DEATH} if deaths else {}
     study = load_study({"extends": "booster", "twin": TINY_TWIN} | changes)
     cohort = generate(2000, deaths=deaths).cohort
     twin = fit_twin(study, cohort)
     torch.manual_seed(0)
-    weights = Network(16, len(study.outcomes), study.twin).weights()
+    weights = Network(11, len(study.outcomes), study.twin).weights()
     weights = {name: 2 * values for name, values in weights.items()}
     weights["head.bias"][:] = 3
-    return replace(twin, weights=weights), cohort
+    return replace(twin, weights=weights, coefficients=_with_strong_memory(twin, cohort)), cohort
+
+
+def _past_terms(twin, cohort):
+    return slice(-twin.predict(cohort).rows.matrix.columns[-1].shape[1], None)
+
+
+def _with_strong_memory(twin, cohort):
+    """Its coefficients, with an infection made to change what follows it a great deal."""
+    coefficients = twin.coefficients.copy()
+    own = coefficients[_past_terms(twin, cohort)]
+    own += np.random.default_rng(0).normal(0, 0.3, own.shape)
+    own[0] -= 1
+    return coefficients
+
+
+def without_memory(twin, cohort):
+    coefficients = twin.coefficients.copy()
+    coefficients[_past_terms(twin, cohort)] = 0
+    return twin.with_coefficients(coefficients)
 
 
 @cache

@@ -1,9 +1,11 @@
 """Both back ends against plain loops over the definitions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from benchmarks.local import KnownHazards, local_simulator
+from benchmarks.local import KnownHazards, hazards_on_record, local_simulator
 from raydt.cohort.cohort import Cohort
 from raydt.policy.costs import Price, measure_rules
 from raydt.simulation.population import eligible
@@ -14,7 +16,7 @@ from raydt.study import load_study
 from raydt.study.decision import Strategy
 from raydt.study.loading import overlaid
 from raydt.synthetic.vaccination import Truth
-from tests.simulation.studies import BACK_ENDS, DEATH, case, on
+from tests.simulation.studies import BACK_ENDS, DEATH, case, on, without_memory
 
 PRICES = (Price(3, "multiplicative"), Price(0.2, "additive"))
 TABLE = np.array([0, 1, 2, 0, 1, 2, 0, 1, 2, 0])
@@ -68,10 +70,11 @@ def test_costs_agree_with_monte_carlo(cohort, changes):
 @pytest.mark.parametrize("back_end", BACK_ENDS)
 def test_a_competing_event_takes_people_out_of_risk(back_end):
     study, twin, cohort = case("with death")
+    twin = without_memory(twin, cohort)
     simulator = local_simulator(on(back_end, study), twin, cohort)
     found = measure_rules(simulator, [reference_rules(study)["none"]]).total().per_person()
     event = death = 0.0
-    all_risks = twin.risks(cohort.covariates, np.minimum(cohort.doses, 2))
+    all_risks = hazards_on_record(twin, replace(cohort, doses=np.minimum(cohort.doses, 2)))
     for risks, second in zip(all_risks, np.argmax(cohort.doses >= 2, axis=1), strict=True):
         well = 1.0
         for hazard, _, dying in risks[second + 1 :]:

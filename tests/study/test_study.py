@@ -32,7 +32,13 @@ def test_the_shipped_study_has_the_papers_conventions():
         ({"decision": {"groups": ["height"]}}, "'height', which is not a covariate"),
         ({"decision": {"options": [40]}}, "below time.steps"),
         ({"event": {"column": "action"}}, "two roles"),
-        ({"decision": {"bands": {"visits": [0, 3]}, "groups": ["visits"]}}, "exact: true"),
+        (
+            {
+                "covariates": {"visits": {"exact": False}},
+                "decision": {"bands": {"visits": [0, 3]}, "groups": ["visits"]},
+            },
+            "exact: false",
+        ),
         ({"decision": {"groups": ["age", "visits", "time"]}}, "more than 500 groups"),
         ({"decision": {"eligible": {"race": {"min": 1}}}}, "give its levels"),
         ({"strategies": {"old": {"when": {"age": {"levels": ["66+"]}}}}}, "no level '66"),

@@ -5,8 +5,8 @@ from scipy.special import expit
 from raydt.cohort.cohort import cut_at_first_event
 from raydt.study import load_study
 from raydt.twin.course import as_recorded
-from raydt.twin.dynamic.fitting import fit_dynamic
 from raydt.twin.files import load_twin, save_twin
+from raydt.twin.fitting import fit_twin
 
 PEOPLE, STEPS = 3000, 5
 STUDY = {
@@ -49,7 +49,7 @@ def after_one_step(twin, cohort, given):
 
 def test_covariates_are_drawn_as_they_were_made(tmp_path):
     cohort = made_up(0)
-    save_twin(tmp_path / "twin", fit_dynamic(load_study(STUDY), cohort))
+    save_twin(tmp_path / "twin", fit_twin(load_study(STUDY), cohort))
     twin = load_twin(tmp_path / "twin")
     (_, without), (_, with_it) = (after_one_step(twin, cohort, given) for given in (0, 1))
     assert (with_it["marker"] - without["marker"]).mean() == pytest.approx(-3, abs=0.1)
@@ -61,7 +61,7 @@ def test_covariates_are_drawn_as_they_were_made(tmp_path):
 
 def test_the_lstm_is_kept_where_it_clearly_helps():
     cohort = made_up(2.5)
-    twin = fit_dynamic(load_study(STUDY), cohort)
+    twin = fit_twin(load_study(STUDY), cohort)
     (risk, without), (_, with_it) = (after_one_step(twin, cohort, given) for given in (0, 1))
     odd = cohort.covariates["a"] != cohort.covariates["b"]
     assert (risk[~odd].mean(), risk[odd].mean()) == pytest.approx(expit([-3, -0.5]), abs=0.04)
@@ -71,6 +71,6 @@ def test_the_lstm_is_kept_where_it_clearly_helps():
 def test_a_count_is_drawn_as_whole_numbers():
     cohort = made_up(0)
     cohort.covariates["marker"].round(out=cohort.covariates["marker"])
-    twin = fit_dynamic(load_study(STUDY).with_twin(epochs=1), cohort)
+    twin = fit_twin(load_study(STUDY).with_twin(epochs=1), cohort)
     drawn = after_one_step(twin, cohort, 0)[1]["marker"]
     assert not (drawn % 1).any() and drawn.std() > 0.9

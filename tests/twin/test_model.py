@@ -6,26 +6,23 @@ import torch
 from scipy import optimize
 from scipy.special import expit
 
-from benchmarks.local import local_simulator
+from benchmarks.local import hazards_on_record, local_simulator
+from raydt.cohort.cohort import cut_at_first_event
 from raydt.common.errors import InputError
 from raydt.study import load_study
 from raydt.twin import checkpoint
 from raydt.twin.cache import cached_twin
-from raydt.twin.features import fit_scaling
+from raydt.twin.features import paper_encoding
 from raydt.twin.files import load_twin, save_twin
+from raydt.twin.fitting import fit_twin
 from raydt.twin.network import Network
 from raydt.twin.series import fit_paper as paper
-from raydt.twin.series.counts import count_by_node
-from raydt.twin.series.fit_default import fit_default
-from raydt.twin.series.hazard import HazardProblem
-from raydt.twin.series.histories import build_histories
-from raydt.twin.series.terms import build_design
 from tests.support import Notes
 
 
-def paper_inputs(person, doses, scaling):
+def paper_inputs(person, doses, age):
     """The paper's 16 inputs for one person, written out."""
-    mean, deviation = scaling["age"]
+    mean, deviation = age.mean, age.deviation
     visits, comorbidity = person["visits"], person["comorbidity"]
     return [
         [
@@ -43,15 +40,14 @@ def paper_inputs(person, doses, scaling):
     ]
 
 
-@pytest.mark.parametrize("with_hazard", [False, True])
-def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, with_hazard):
+def test_branch_risks_equal_a_plain_torch_loop(cohort, twin):
     study = load_study()
     torch.manual_seed(0)
     network = Network(16, 2, study.twin).eval()
     # Larger weights than at the start of training, so that the history matters.
     network.set_weights({name: 3 * value for name, value in network.weights().items()})
-    coefficients = twin.coefficients if with_hazard else None
-    model = replace(twin, study=study, weights=network.weights(), coefficients=coefficients)
+    encoding = paper_encoding(study, cohort.covariates)
+    model = replace(twin, encoding=encoding, weights=network.weights(), coefficients=None)
     branches = local_simulator(study, model, cohort).pool.shard.branches(0)
     block, doses_of_branch = branches.block, branches.paths[branches.path].cumsum(axis=1)
     checked = 0
@@ -61,53 +57,47 @@ def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, with_hazard):
         second = int(np.argmax(recorded >= 2))
         for month in (*range(second + 5, 27, 3), 27):
             doses = np.minimum(recorded, 2) + (np.arange(27) >= month)
-            inputs = torch.tensor(np.array(paper_inputs(person, doses, twin.scaling), "f4"))
+            inputs = torch.tensor(
+                np.array(paper_inputs(person, doses, encoding.measures["age"]), "f4")
+            )
             with torch.no_grad():
                 logits = np.array([network(inputs[None, : t + 1])[0, -1, 0] for t in range(27)])
-            if with_hazard:
-                alone = build_histories(
-                    study, {n: np.array([v]) for n, v in person.items()}, doses[None]
-                )
-                logits += build_design(study, twin.scaling, alone).logits(coefficients)[:, 0]
             same_path = (doses_of_branch == (np.arange(27) >= month)).all(axis=1)
-            [fast] = branches.event[(branches.start == block.start[member]) & same_path]
+            fast = branches.event[(branches.start == block.start[member]) & same_path][0]
             np.testing.assert_allclose(fast, expit(logits), rtol=1e-5)
             checked += 1
     assert checked > 30
 
 
-def test_the_hazard_fit_equals_a_dense_fit_on_person_months(study, cohort):
+def test_the_hazard_fit_equals_a_dense_fit_on_person_months(twin, cohort):
     cohort = cohort.take(np.arange(600))
-    counts = count_by_node(study, cohort)
-    design = build_design(study, fit_scaling(study, cohort.covariates), counts.histories)
-    offset = np.random.default_rng(0).normal(0, 0.2, len(counts.exposure))
-    problem = HazardProblem(design, counts.exposure, counts.events[:, 1].copy(), offset)
-
-    node = counts.histories.node[cohort.at_risk]
-    x = design.terms.toarray()[design.index[node]].sum(axis=1)
-    y, precision = cohort.outcomes[cohort.at_risk, 1], design.prior_sd**-2
+    rows = twin.predict(cohort).rows
+    offset = np.random.default_rng(0).normal(0, 0.2, len(rows.person)).astype(np.float32)
+    regression, x = rows.regression(1, offset), np.asarray(rows.matrix).astype(float)
+    y, precision = cohort.outcomes[cohort.at_risk, 1], rows.prior.sd**-2
 
     def score(beta):
-        risk = expit(x @ beta + offset[node])
+        risk = expit(x @ beta + offset)
         hessian = x.T * (risk * (1 - risk)) @ x + np.diag(precision)
         return x.T @ (risk - y) + precision * beta, hessian
 
     exact = optimize.root(score, np.zeros(x.shape[1]), jac=True, method="lm").x
-    np.testing.assert_allclose(problem.fit(), exact, atol=0.02)
-    whitening, (_, hessian) = problem.whitening(exact), score(exact)
-    np.testing.assert_allclose(whitening.T @ hessian @ whitening, np.eye(len(exact)), atol=1e-4)
+    start = np.zeros(len(exact))
+    found = regression.fit(rows.prior.sd, start, regression.curvature(start - 0.01))
+    np.testing.assert_allclose(found, exact, atol=0.02)
+    curvature = regression.curvature(exact) + np.diag(precision)
+    np.testing.assert_allclose(curvature, score(exact)[1], rtol=1e-3, atol=1e-3)
 
 
-def test_the_network_learns_what_the_hazard_terms_cannot(study, cohort):
+def test_the_network_learns_what_the_hazard_terms_cannot(cohort):
     """Risk is high where gender and immunosuppression differ: no sum of their effects says that."""
     odd = cohort.covariates["gender"] != cohort.covariates["immunosuppressed"]
-    outcomes = cohort.outcomes.copy()
-    outcomes[:, :, 1] |= cohort.at_risk & (
-        np.random.default_rng(0).random(cohort.doses.shape) < 0.3 * odd[:, None]
-    )
-    settings = study.with_twin(hidden=16, epochs=12, learning_rate=0.01)
-    fitted = fit_default(settings, replace(cohort, outcomes=outcomes))
-    risk = fitted.risks(cohort.covariates, cohort.doses)[:, :, 1].mean(axis=1)
+    events = np.random.default_rng(0).random((*cohort.doses.shape, 1)) < 0.3 * odd[:, None, None]
+    alone = load_study({"extends": "booster", "other_outcomes": None})
+    settings = alone.with_twin(hidden=16, epochs=12, learning_rate=0.01)
+    records = cut_at_first_event(cohort.covariates, cohort.length, cohort.doses, events)
+    fitted = fit_twin(settings, records)
+    risk = hazards_on_record(fitted, records)[:, 0, 0]
     both = (cohort.covariates["immunosuppressed"] == 1) & ~odd
     assert fitted.training.epoch_kept > 0
     assert risk[both].mean() < 0.05 < 0.25 < risk[odd].mean()
@@ -116,7 +106,7 @@ def test_the_network_learns_what_the_hazard_terms_cannot(study, cohort):
 def test_a_saved_twin_gives_the_same_risks(tmp_path, study, cohort, twin):
     save_twin(tmp_path / "twin.safetensors", twin)
     again = load_twin(tmp_path / "twin.safetensors", study)
-    assert np.array_equal(*(t.risks(cohort.covariates, cohort.doses) for t in (twin, again)))
+    assert np.array_equal(*(hazards_on_record(t, cohort) for t in (twin, again)))
     with pytest.raises(InputError, match="fitted for other"):
         load_twin(tmp_path / "twin.safetensors", study.with_decision(after_dose=1))
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Cohort
 from raydt.common.arrays import Array
@@ -23,7 +22,6 @@ MOST_LEVELS_IF_GIVEN = 60
 MOST_TAKEN_ON_TRUST = 12
 EVENTS_FOR_A_SECOND_GROUPING = 150
 SMALLEST_FAIR_SHARE = 0.1
-MARKED_SKEW = 1.0
 
 Keys = dict[str, Any]
 
@@ -125,17 +123,7 @@ def _kind(sheet: Sheet, name: str) -> Keys:
     is_code = distinct <= MOST_NUMBERED_LEVELS and not np.nansum(values % 1)
     if is_labelled or is_code or not sheet.is_numeric(name):
         return {"kind": "categorical", "levels": {level: [] for level in _spelled(sheet, name)}}
-    values = values[~np.isnan(values)]
-    scale = {"scale": "log"} if _is_skewed(values) else {}
-    return {"kind": "continuous", "cuts": _thirds(values)} | scale
-
-
-def _is_skewed(values: Array) -> bool:
-    """Whether it has a long right tail that a logarithm would shorten."""
-    if values.min() <= 0:
-        return False
-    skew = pd.Series(values).skew()
-    return bool(skew > MARKED_SKEW and abs(pd.Series(np.log(values)).skew()) < skew / 2)
+    return {"kind": "continuous", "cuts": _thirds(values[~np.isnan(values)])}
 
 
 def _spelled(sheet: Sheet, name: str) -> list[str]:

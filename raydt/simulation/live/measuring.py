@@ -56,6 +56,12 @@ class _Copies:
         counted[:, len(self.request.rules) :] = self.trial_group[:going, None] != NOT_JOINED
         return counted
 
+    def in_usual_care(self, going: int) -> Array:
+        """bool [episodes, copies]: in an arm, until joining."""
+        usual = ~self.counted(going)
+        usual[:, : len(self.request.rules)] = [r.follows_usual_care for r in self.request.rules]
+        return usual
+
 
 @dataclass(frozen=True)
 class Episodes:
@@ -106,6 +112,7 @@ def measure(
         if taken >= study.decision.steps_to_first_option:
             sums.hazard[:going] += hazard * counted
         well[:going] *= 1 - step.ending
+        step.keep_to_record(block.people, copies.in_usual_care(going))
     follow_up = block.people.follow_up[:, None]
     sums.event_rate[:] = sums.events / follow_up
     sums.dose_rate[:] = sums.doses / follow_up

@@ -12,7 +12,7 @@ from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.moments import Moment, moment_of, settled_care
 from raydt.simulation.population import Population
 from raydt.study import Study
-from raydt.twin.course import Course, Stepper
+from raydt.twin.course import Course, Stepper, recall_outcomes
 
 Act = Callable[[Moment, Array], Array]
 """Whether to treat, given a moment and a uniform number in the same shape."""
@@ -31,6 +31,18 @@ class Step:
     fate: Array
     """A uniform number, for those who sample the episode's end."""
     following: Moment
+    course: Course
+    """[episodes * copies], as it will begin the next step."""
+
+    def keep_to_record(self, people: Population, copies: Array) -> None:
+        """Give these copies (bool) the other outcomes on record, if usual care is the record's.
+
+        Recorded doses answered those outcomes, and so must be judged with them.
+        """
+        if "usual" not in self.course.carried:
+            goes_on = self.following.state["time"] < people.cohort.length[: len(copies), None]
+            rows = np.flatnonzero(copies & goes_on)
+            recall_outcomes(self.course, rows, people.cohort, rows // copies.shape[1])
 
 
 def unfold(
@@ -58,7 +70,8 @@ def unfold(
         hazards = stepper.advance(course, action.ravel().astype(np.int64), noise[:, 2:])
         hazards = hazards.reshape(going, copies, -1)
         following = _moment(study, block.people, course, taken + 1, copies)
-        yield Step(moment, action, hazards, chance_of_ending(study, hazards), fate, following)
+        ending = chance_of_ending(study, hazards)
+        yield Step(moment, action, hazards, ending, fate, following, course)
         moment = following
 
 

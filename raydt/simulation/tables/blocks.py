@@ -11,7 +11,10 @@ from raydt.simulation.pool import Round
 from raydt.simulation.population import Population
 from raydt.simulation.strata import Strata
 from raydt.simulation.tables.tree import Tree
+from raydt.simulation.tables.walking import path_columns
 from raydt.study import Study
+from raydt.twin.interface import Paths
+from raydt.twin.past import other_outcomes
 
 BLOCK_PEOPLE = 4096
 # Without a series of doses, the twin holds a row of terms for every step of every branch.
@@ -23,7 +26,7 @@ MAX_BLOCKS_PER_ROUND = 16
 
 @dataclass(frozen=True)
 class Block:
-    """People who share covariates and doses up to their episode share a start."""
+    """People who share covariates, other outcomes and doses up to their episode share a start."""
 
     number: int
     member: Array
@@ -35,9 +38,11 @@ class Block:
     recorded: Array
     """bool [people, steps]: the treatment on record."""
     starts: Cohort
-    """Each start's covariates, and its doses to the study's end if never treated."""
+    """Each start's covariates and other outcomes, and its doses to the end if never treated."""
     first: Array
     """[starts]: the step at which the episode begins."""
+    recorded_until: Array
+    """[starts]: the step before which the other outcomes are on record."""
     opening: Array
     """[starts]."""
     stratum: Array
@@ -50,10 +55,26 @@ class Block:
         follow_up = self.recorded.shape[1] - self.first
         return self.passes * int(follow_up[self.start].sum())
 
-    def along(self, start: Array, dosed: Array) -> Cohort:
+    def along(self, start: Array, dosed: Array, recorded_until: Array) -> Paths:
         """These starts [n], each given a path of doses [n, steps]."""
         starts = self.starts.take(start)
-        return replace(starts, doses=starts.doses + dosed.cumsum(axis=1, dtype=np.int16))
+        doses = starts.doses + dosed.cumsum(axis=1, dtype=np.int16)
+        return Paths(replace(starts, doses=doses), recorded_until)
+
+
+def _other_outcomes(study: Study, people: Population) -> tuple[Array, Array]:
+    """The outcomes [people, steps, outcomes] that a forecast may know of, and up to which step.
+
+    Those of a record's last step are left out, since that step may be the event's.
+    """
+    cohort = people.cohort
+    known = np.zeros_like(cohort.outcomes)
+    if not study.other_outcomes:
+        return known, people.first
+    others, until = other_outcomes(len(study.other_outcomes)), cohort.length.astype(np.int64) - 1
+    in_time = np.arange(study.time.steps) < until[:, None]
+    known[:, :, others] = cohort.outcomes[:, :, others] & in_time[:, :, None]
+    return known, until
 
 
 def _starts(study: Study, population: Population) -> tuple[Array, Array]:
@@ -62,7 +83,9 @@ def _starts(study: Study, population: Population) -> tuple[Array, Array]:
     dose_steps = [step_of_dose(cohort.doses, dose) for dose in range(1, series + 1)]
     brought = cohort.doses_before()[np.arange(cohort.people), cohort.entry]
     covariates = study.modelled(cohort.covariates).values()
-    example, start = distinct_rows([*covariates, *dose_steps, cohort.entry, brought])
+    outcomes, until = _other_outcomes(study, population)
+    past = [*path_columns(outcomes.reshape(cohort.people, -1)), until]
+    example, start = distinct_rows([*covariates, *dose_steps, cohort.entry, brought, *past])
     if study.has_one_timed_dose:
         return example, start
     # A start lies in one block, so a very common one is split to keep the blocks small.
@@ -92,14 +115,16 @@ def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]
     for number, members in enumerate(np.split(in_order, ends[:-1])):
         starts, start_in_block = np.unique(start[members], return_inverse=True)
         starters = population.take(example[starts])
+        outcomes, recorded_until = _other_outcomes(study, starters)
         block = Block(
             number=number,
             member=members,
             person=population.person[members],
             start=start_in_block,
             recorded=population.recorded[members],
-            starts=_never_treated(study, starters),
+            starts=_never_treated(study, starters, outcomes),
             first=starters.first,
+            recorded_until=recorded_until,
             opening=opening[example[starts]],
             stratum=Strata.of(study).stratum_of(study.group_of(starters.beginnings().state)),
             passes=passes,
@@ -123,7 +148,7 @@ def _passes(study: Study, people: int) -> int:
     return 1 if study.has_one_timed_dose else -(-study.simulation.episodes_per_pass // people)
 
 
-def _never_treated(study: Study, people: Population) -> Cohort:
+def _never_treated(study: Study, people: Population, outcomes: Array) -> Cohort:
     cohort, steps = people.cohort, study.time.steps
     before_episode = np.arange(steps) < people.first[:, None]
     doses = np.where(before_episode, cohort.doses, people.beginnings().doses[:, None])
@@ -131,7 +156,7 @@ def _never_treated(study: Study, people: Population) -> Cohort:
         study.modelled(cohort.covariates),
         np.full(len(people), steps, np.int16),
         doses.astype(np.int8),
-        np.zeros_like(cohort.outcomes),
+        outcomes,
         cohort.entry,
     )
 

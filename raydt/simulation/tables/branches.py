@@ -21,6 +21,8 @@ class Branches:
     """[branches]."""
     path: Array
     """[branches]: a row of `paths`."""
+    recorded_until: Array
+    """[branches]: the step before which other outcomes are taken from the record."""
     paths: Array
     """bool [distinct paths, steps]."""
     offset: Array
@@ -34,13 +36,15 @@ class Branches:
         offset = np.searchsorted(start, np.arange(len(root))) - root
         paths, number = distinct_paths(np.vstack([tree.dosed, block.recorded]))
         path, recorded_path = number[plan], number[len(tree.dosed) :]
+        until = block.first[start]
         if not twin.draws_usual_care:
-            on_record = _keys(block.start, recorded_path, paths)
-            others = np.setdiff1d(on_record, _keys(start, path, paths))
-            start = np.concatenate([start, others // len(paths)])
-            path = np.concatenate([path, others % len(paths)])
-        forecast = known or twin.forecast(block.along(start, paths[path]))
-        return cls(block, start, path, paths, offset, forecast)
+            shape = (len(root), len(paths), paths.shape[1])
+            on_record = (block.start, recorded_path, block.recorded_until[block.start])
+            planned = np.ravel_multi_index((start, path, until), shape)
+            others = np.setdiff1d(np.ravel_multi_index(on_record, shape), planned)
+            start, path, until = np.unravel_index(np.concatenate([planned, others]), shape)
+        forecast = known or twin.forecast(block.along(start, paths[path], until))
+        return cls(block, start, path, until, paths, offset, forecast)
 
     @cached_property
     def event(self) -> Array:
@@ -55,24 +59,20 @@ class Branches:
         ending = np.minimum(self.forecast.event + self.forecast.competing, 1)
         return np.asarray(ending.take(self.forecast.node))
 
-    def forecast_along(self, twin: Twin, start: Array, dosed: Array) -> Forecast:
+    def forecast_along(self, twin: Twin, start: Array, dosed: Array, until: Array) -> Forecast:
         """The forecast for these starts [n] and paths [n, steps]; computed if it is not at hand.
 
         What is computed is not kept, so that no answer depends on what was asked before.
         """
         paths, number = distinct_paths(np.vstack([self.paths, dosed]))
-        at_hand = _keys(self.start, number[self.path], paths)
-        wanted = _keys(start, number[len(self.paths) :], paths)
+        shape = (len(self.offset), len(paths), paths.shape[1])
+        at_hand = np.ravel_multi_index((self.start, number[self.path], self.recorded_until), shape)
+        wanted = np.ravel_multi_index((start, number[len(self.paths) :], until), shape)
         order = np.argsort(at_hand)
         branch = order.take(np.searchsorted(at_hand[order], wanted), mode="clip")
         missing = np.flatnonzero(at_hand[branch] != wanted)
         if not len(missing):
             return self.forecast.take(branch)
         branch[missing] = len(at_hand) + np.arange(len(missing))
-        computed = twin.forecast(self.block.along(start[missing], dosed[missing]))
+        computed = twin.forecast(self.block.along(start[missing], dosed[missing], until[missing]))
         return self.forecast.followed_by(computed).take(branch)
-
-
-def _keys(start: Array, path: Array, paths: Array) -> Array:
-    """One number for each pair of a start and a path."""
-    return np.asarray(start.astype(np.int64) * len(paths) + path)

@@ -32,6 +32,8 @@ class Routes:
     """[routes]: the row of `paths` that marks the steps whose chance the twin must give."""
     counted_from: Array
     """[routes]."""
+    recorded_until: Array
+    """[routes]."""
     paths: Array
     """bool [distinct paths, steps]."""
     chances: sparse.csr_array
@@ -103,7 +105,8 @@ def _merged(
     """Many rules take a kind the same way, and that is measured once."""
     paths, number = distinct_paths(np.vstack([walks.dosed, walks.guessed]))
     path, guessed = np.split(number, 2)
-    example, route = distinct_rows([walks.walker, path, guessed, walks.counted_from])
+    steps = [walks.counted_from, walks.recorded_until]
+    example, route = distinct_rows([walks.walker, path, guessed, *steps])
     cells = int(np.prod(rule_shape) + np.prod(trial_shape))
     return Routes(
         kind=kind,
@@ -111,6 +114,7 @@ def _merged(
         path=path[example],
         guessed=guessed[example],
         counted_from=walks.counted_from[example],
+        recorded_until=walks.recorded_until[example],
         paths=paths,
         chances=sparse.csr_array((walks.chance, (cell, route)), (cells, len(example))),
         rule_shape=rule_shape,

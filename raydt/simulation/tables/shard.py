@@ -58,24 +58,22 @@ class TableShard:
 
     def tally(self, block: int, routes: Routes) -> Tally:
         summer = Summer(self.study, self.blocks[block], routes)
-        forecast = self.branches(block).forecast_along(self.twin, summer.start, summer.dosed)
+        forecast = self.branches(block).forecast_along(self.twin, *summer.branches)
         return summer.tally(forecast, np.ones(len(self.blocks[block].person)))
 
     def tally_refits(self, block: int, routes: Routes, refits: Refits) -> tuple[Tally, Tally]:
         """The block's sums on the twin, and under each refit with the people of its resample."""
         person, summer = self.blocks[block].person, Summer(self.study, self.blocks[block], routes)
-        own = self.branches(block).forecast_along(self.twin, summer.start, summer.dosed)
+        own = self.branches(block).forecast_along(self.twin, *summer.branches)
         draws = [
             summer.tally(forecast, resample(draw, person))
-            for draw, forecast in enumerate(self._reforecasts(block, summer, own, refits))
+            for draw, forecast in enumerate(self._reforecasts(block, summer, refits))
         ]
         return summer.tally(own, np.ones(len(person))), Tally.of_twins(draws)
 
-    def _reforecasts(
-        self, block: int, summer: Summer, own: Forecast, refits: Refits
-    ) -> Iterator[Forecast]:
-        paths = self.blocks[block].along(summer.start, summer.dosed)
+    def _reforecasts(self, block: int, summer: Summer, refits: Refits) -> Iterator[Forecast]:
+        paths = self.blocks[block].along(*summer.branches)
         if refits.coefficients:
-            yield from self.twin.reforecast(paths, own, refits.coefficients)
+            yield from self.twin.forecasts(paths, refits.coefficients)
         for twin in refits.twins:
             yield twin.forecast(paths)

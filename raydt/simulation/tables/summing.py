@@ -41,17 +41,20 @@ class Summer:
 
     def __init__(self, study: Study, block: Block, routes: Routes) -> None:
         self.study, self.routes = study, routes
-        kinds, paths = len(routes.first_route) - 1, len(routes.paths)
+        kinds = len(routes.first_route) - 1
         party_keys = block.start.astype(np.int64) * kinds + routes.kind[:, block.member]
         parties, self._party = np.unique(party_keys.ravel(), return_inverse=True)
         party_start, party_kind = np.divmod(parties, kinds)
         party, route = ranges(routes.first_route[party_kind], routes.first_route[party_kind + 1])
         start = party_start[party]
 
-        branches, branch = np.unique(start * paths + routes.path[route], return_inverse=True)
-        self.start = branches // paths
-        """[branches]. These and `dosed` are what a forecast must be of."""
-        self.dosed = routes.paths[branches % paths]
+        until = np.minimum(routes.recorded_until[route], block.recorded_until[start])
+        shape = (len(block.first), *routes.paths.shape)
+        keys = np.ravel_multi_index((start, routes.path[route], until), shape)
+        branches, branch = np.unique(keys, return_inverse=True)
+        branch_start, path, until = np.unravel_index(branches, shape)
+        self.branches = (branch_start, routes.paths[path], until)
+        """What a forecast must be of: the arguments of `Block.along`."""
 
         used, route = np.unique(route, return_inverse=True)
         self._chances = routes.chances[:, used]

@@ -31,6 +31,8 @@ class Walks:
     """bool [rows, steps]: where usual care went this way with a chance that the twin must give."""
     counted_from: Array
     """The first step that counts."""
+    recorded_until: Array
+    """The step up to which usual care was followed, and so the record's other outcomes too."""
     trial_group: Array
 
     def take(self, rows: Array) -> "Walks":
@@ -99,6 +101,7 @@ class Walkers:
             dosed=np.zeros(shape, bool),
             guessed=np.zeros(shape, bool),
             counted_from=self.people.first.copy(),
+            recorded_until=self.people.first.copy(),
             trial_group=np.full(len(everyone), NOT_JOINED),
         )
         self.usual = np.zeros(len(everyone), bool)
@@ -133,6 +136,7 @@ class Walkers:
         return np.asarray(happens)
 
     def _find_usual_care(self, following: Array) -> None:
+        self.walks.recorded_until[following] = self.course.step[following] + 1
         if not (self.guesses and self.taken):
             self.usual = self.people.recorded[self.walks.walker, self.course.step]
             return

@@ -1,4 +1,4 @@
-"""The dynamic twin's terms and outputs. Saved twins depend on the order of both."""
+"""The dynamic twin's outputs, and its covariates as columns. Saved twins depend on both orders."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,46 +6,34 @@ from functools import cached_property
 import numpy as np
 
 from raydt.common.arrays import Array, Covariates
-from raydt.study import Study
 from raydt.study.covariates import Continuous
-from raydt.twin.course import Course
-from raydt.twin.features import Scaling, contrasts_of, indicators, standardised, steps_up
-from raydt.twin.priors import (
-    INTERCEPT_SD,
-    MAIN_EFFECT_SD,
-    MINOR_EFFECT_SD,
-    SERIES_WANING_SD,
-    TREATED_BY_COVARIATE_SD,
-)
-
-STEP_SD = 0.2
-# A treatment that is kept, or given once, makes the next action all but certain.
-TREATMENT_SD = 3.0
-MOST_DOSES_APART = 5
-LONGEST_WANING = 12
+from raydt.twin.features import bends, contrasts_of
+from raydt.twin.form import Form
 
 
 @dataclass(frozen=True)
-class Term:
-    columns: Array
-    prior_sd: float
-    touched: bool = False
-    """Whether treatment can change it."""
-    plain: bool = False
-    """Whether the plain model has it too. The spread of the others is fitted to the data."""
-    distant: bool = False
-    """Whether it looks further back than the last step."""
+class Columns:
+    """A covariate's, centred on 0. Each is float32 [people, columns]."""
+
+    straight: Array
+    """A measurement's value, or the contrasts of levels."""
+    coarse: Array
+    """A measurement's bends at the edges of its bands."""
+    fine: Array
+    """Its bends at the twin's own knots, and its steps at the edges."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(Form):
     """Outputs are the outcomes, then the next step's covariates in turn, then its treatment.
 
-    A covariate with k levels takes k - 1 outputs: is it this level, if it is no earlier one?
+    A covariate with k levels takes k - 1 outputs: is it this level, if it is no earlier one? A
+    measurement that is often carried forward takes two: is it unchanged, and if not, its value.
     """
 
-    study: Study
-    scaling: Scaling
+    @classmethod
+    def of(cls, form: Form) -> "Layout":
+        return cls(form.study, form.encoding, form.propensity)
 
     @cached_property
     def varying(self) -> list[str]:
@@ -55,107 +43,63 @@ class Layout:
     def reacts(self, name: str) -> bool:
         return self.study.covariates[name].changes == "with treatment"
 
+    def is_measured(self, name: str) -> bool:
+        return name in self.encoding.measures
+
+    def is_carried(self, name: str) -> bool:
+        return self.is_measured(name) and self.encoding.measures[name].is_carried
+
+    def _names_of_outputs(self, name: str) -> list[str]:
+        if self.is_measured(name):
+            return [f"{name} unchanged", name] if self.is_carried(name) else [name]
+        labels = self.study.covariates[name].labels[:-1]
+        return [f"{name} {label}" for label in labels] if len(labels) > 1 else [name]
+
     @cached_property
     def outputs(self) -> dict[str, range]:
         spans, first = {}, len(self.study.outcomes)
         for name in self.varying:
-            width = 1 if name in self.scaling else len(self.study.covariates[name].labels) - 1
+            width = len(self._names_of_outputs(name))
             spans[name], first = range(first, first + width), first + width
         return spans
 
     @cached_property
-    def output_count(self) -> int:
-        return len(self.study.outcomes) + sum(map(len, self.outputs.values())) + 1
+    def output_names(self) -> list[str]:
+        names = [outcome.name for outcome in self.study.outcomes]
+        for name in self.varying:
+            names += self._names_of_outputs(name)
+        return [*names, "usual care"]
 
     @cached_property
     def continuous(self) -> Array:
-        """Which outputs have normal errors: bool [outputs]. The rest are logits."""
-        chosen = [self.outputs[name][0] for name in self.varying if name in self.scaling]
-        return np.isin(np.arange(self.output_count), chosen)
+        """Which outputs are values: bool [outputs]. The rest are logits."""
+        chosen = [self.outputs[name][-1] for name in self.varying if self.is_measured(name)]
+        return np.isin(np.arange(len(self.output_names)), chosen)
 
     @cached_property
-    def corrected(self) -> Array:
-        """Which outputs the LSTM, which sees treatment, may correct: bool [outputs]."""
+    def affected(self) -> Array:
+        """Which outputs treatment can change: bool [outputs]."""
         fixed = [n for name, span in self.outputs.items() if not self.reacts(name) for n in span]
-        return ~np.isin(np.arange(self.output_count), fixed)
+        return ~np.isin(np.arange(len(self.output_names)), fixed)
 
-    def encoded(self, name: str, values: Covariates) -> Array:
-        """A covariate's columns, centred on 0. A measurement is a line that bends at its edges."""
+    @cached_property
+    def _edges(self) -> dict[str, Array]:
+        """Those between each measurement's bands, standardised."""
+        edges = {}
+        for name, measure in self.encoding.measures.items():
+            spec = self.study.covariates[name]
+            assert isinstance(spec, Continuous)
+            edges[name] = measure.standardised(np.array(spec.edges[1:]))
+        return edges
+
+    def columns(self, name: str, values: Covariates) -> Columns:
         spec = self.study.covariates[name]
-        if isinstance(spec, Continuous) and name in self.scaling:
-            value = standardised(self.study, self.scaling, values, name)
-            knots = standardised(self.study, self.scaling, {name: np.array(spec.edges[1:])}, name)
-            bends = np.maximum(value[:, None] - knots, 0) - np.maximum(-knots, 0)
-            return np.column_stack([value, bends]).astype(np.float32)
-        return np.asarray(contrasts_of(spec, spec.level(values[name])) - np.float32(0.5))
-
-    def memory(self, course: Course) -> dict[str, Array]:
-        people = len(course.step)
-        carried = {"taken": np.zeros((people, 1), "f4"), "treated": np.zeros((people, 1), "f4")}
-        for name in self.study.covariates:
-            carried[f"last {name}"] = self.encoded(name, course.values)
-            if name in self.varying:
-                carried[f"mean {name}"] = carried[f"last {name}"].copy()
-        return carried
-
-    def take_step(self, course: Course, given: Array) -> tuple[list[Term], Array]:
-        """This step's terms and the LSTM's inputs. The course's memory takes the step in."""
-        study, carried, steps = self.study, course.carried, self.study.time.steps
-        doses, treated = course.doses + given, (given > 0)[:, None].astype(np.float32)
-        ever, share = (doses > 0)[:, None], doses[:, None] / np.float32(steps)
-        if study.decision.at_entry:
-            # People stay in the arm that they entered, so it stands for treatment in every step.
-            treated = ever.astype(np.float32)
-        first = carried["taken"] == 0
-        periods = indicators(study.period_of_step, len(study.period_labels))[course.step]
-        terms = [
-            Term(np.ones_like(treated), INTERCEPT_SD, plain=True),
-            Term(steps_up(course.step, steps), STEP_SD),
-            Term(course.step[:, None] / np.float32(steps), MAIN_EFFECT_SD, plain=True),
-            Term(np.hstack([first, periods]), MAIN_EFFECT_SD),
-            Term(treated, TREATMENT_SD, touched=True, plain=True),
-            *self._past_treatment(course, given),
-        ]
-        inputs = [treated, share, first, course.step[:, None] / steps]
-        for name in study.covariates:
-            now = last = carried[f"last {name}"]
-            straight = 1 if name in self.scaling else now.shape[1]
-            if name in self.varying:
-                now, mean = self.encoded(name, course.values), carried[f"mean {name}"]
-                mean += (now - mean) / (carried["taken"] + 1)
-                terms += [
-                    Term(past[:, :straight].copy(), MINOR_EFFECT_SD, self.reacts(name), distant=far)
-                    for past, far in ((last, False), (mean, True))
-                ]
-                last[:] = now
-            terms += [
-                Term(now[:, :straight], MAIN_EFFECT_SD, self.reacts(name), plain=True),
-                Term(now[:, straight:], MINOR_EFFECT_SD, self.reacts(name)),
-                Term(now * treated, TREATED_BY_COVARIATE_SD, touched=True),
-            ]
-            if not study.decision.at_entry:
-                terms.append(Term(now * ever, TREATED_BY_COVARIATE_SD, touched=True, distant=True))
-            inputs.append(now)
-        carried["taken"] += 1
-        carried["treated"][:] = treated
-        return terms, np.concatenate(inputs, axis=1, dtype=np.float32)
-
-    def _past_treatment(self, course: Course, given: Array) -> list[Term]:
-        study, steps = self.study, self.study.time.steps
-        doses = course.doses + given
-        since = np.where(given > 0, 0, course.step - course.last_dose) * (doses > 0)
-        waning = steps_up(since, min(steps, LONGEST_WANING))
-        if study.decision.at_entry:
-            return [Term(waning, SERIES_WANING_SD, touched=True, distant=True)]
-        ever, share = (doses > 0)[:, None], doses[:, None] / np.float32(steps)
-        counts = steps_up(doses, min(study.treatment.max_count, steps, MOST_DOSES_APART) + 1)
-        return [
-            Term(course.carried["treated"].copy(), MAIN_EFFECT_SD, touched=True, plain=True),
-            Term(np.hstack([ever, share]), MAIN_EFFECT_SD, touched=True, distant=True),
-            Term(counts[:, 1:], TREATED_BY_COVARIATE_SD, touched=True, distant=True),
-            Term(waning[:, 1:], SERIES_WANING_SD, touched=True, distant=True),
-        ]
-
-
-def matrix_of(terms: list[Term]) -> Array:
-    return np.concatenate([term.columns for term in terms], axis=1, dtype=np.float32)
+        levels = contrasts_of(spec, spec.level(values[name])) - np.float32(0.5)
+        none = levels[:, :0]
+        if not self.is_measured(name):
+            return Columns(levels, none, none)
+        measure, fine = self.encoding.measures[name], none
+        value = measure.standardised(values[name]).astype(np.float32)
+        if self.encoding.is_full:
+            fine = np.hstack([bends(value, np.array(measure.knots)), levels])
+        return Columns(value[:, None], bends(value, self._edges[name]), fine)

@@ -1,88 +1,92 @@
 """The records as rows of terms and targets, built by the code that later simulates them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
-from raydt.twin.course import at_entry, set_to_record
-from raydt.twin.dynamic.layout import Layout, Term, matrix_of
-from raydt.twin.features import standardised
-from raydt.twin.priors import MAIN_EFFECT_SD
-from raydt.twin.recurrence import Recurrence
+from raydt.twin.course import Course, at_entry, set_to_record
+from raydt.twin.dynamic.layout import Layout
+from raydt.twin.dynamic.memory import Memory
+from raydt.twin.dynamic.terms import next_covariate, take_step
+from raydt.twin.past import other_outcomes
+from raydt.twin.priors import MAIN_EFFECT_SD, Prior, Term, by_column, matrix_of
+from raydt.twin.propensity import score_terms
+from raydt.twin.rows import Output, Rows
 
 
-@dataclass(frozen=True)
-class Rows:
-    layout: Layout
-    index: Array
-    """[people, longest record]: each person's rows in order, and then -1."""
-    person: Array
-    """[rows]."""
-    matrix: Array
-    """[rows, terms]."""
-    inputs: Array
-    """[rows, inputs]."""
-    targets: Array
-    """[rows, outputs]; NaN where the record does not show it."""
-    prior_sd: Array
-    """[terms, outputs]; 0 where an output may not use a term."""
-    plain: Array
-    """bool [terms]."""
-    family: Array
-    """[terms]: those with one number share the spread of their prior."""
+def through_the_records(
+    memory: Memory, cohort: Cohort, halves: Array | None = None
+) -> Iterator[tuple[Array, Course, Array]]:
+    """Step by step from entry: who is still on record, their course, and the doses given.
 
-    def corrections(self, weights: dict[str, Array], people: Array | None = None) -> Array:
-        """The LSTM's outputs [rows, outputs] for `people`, or for all, and 0 elsewhere."""
-        outputs = np.zeros_like(self.targets)
-        if weights:
-            network = Recurrence(weights)
-            index = self.index if people is None else self.index[people]
-            index = index[np.argsort(-(index >= 0).sum(axis=1), kind="stable")]
-            state = network.blank_state(len(index))
-            for column in index.T[index[0] >= 0]:
-                rows = column[column >= 0]
-                outputs[rows] = network.advance(self.inputs[rows], state[: len(rows)])
-        return outputs
-
-
-def build_rows(layout: Layout, cohort: Cohort) -> Rows:
+    The caller takes each step in; the course then moves on.
+    """
     span = cohort.length - cohort.entry
     order = np.argsort(-span, kind="stable")
-    course = at_entry(layout, cohort.take(order))
-    index = np.full((cohort.people, span.max()), -1)
-    parts, done = [], 0
+    course = at_entry(memory, cohort.take(order))
+    if halves is not None:
+        course.carried["half"] = halves[order]
     for taken in range(span.max()):
         people = order[: (span > taken).sum()]
         course = course.take(slice(len(people)))
         given = set_to_record(course, cohort, people)
-        terms, inputs = layout.take_step(course, given)
-        targets, ahead = _targets(layout, cohort, people, course.step)
-        parts.append((people, matrix_of(terms + ahead), inputs, targets))
-        index[people, taken], done = done + np.arange(len(people)), done + len(people)
+        yield people, course, given
         course.move_on(given)
 
-    def by_column(values: list) -> Array:
-        return np.repeat(values, [term.columns.shape[1] for term in terms + ahead])
 
-    prior_sd = np.outer(by_column([t.prior_sd for t in terms + ahead]), np.ones(len(targets.T)))
-    # A next value is known only to the outputs that come after it.
-    known_from = [0] * len(terms) + [outputs.stop for outputs in layout.outputs.values()]
-    prior_sd *= np.arange(layout.output_count) >= by_column(known_from)[:, None]
-    prior_sd *= ~(by_column([t.touched for t in terms + ahead])[:, None] & ~layout.corrected)
-    if layout.study.twin.outcome_history == "last step":
-        prior_sd[by_column([t.distant for t in terms + ahead]), : len(layout.study.outcomes)] = 0
-    plain = by_column([term.plain for term in terms + ahead])
-    family = by_column(list(range(len(terms + ahead))))
-    person, matrix, inputs, targets = (np.concatenate(part) for part in zip(*parts, strict=True))
-    return Rows(layout, index, person, matrix, inputs, targets, prior_sd, plain, family)
+def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> Rows:
+    """The terms are a step's own, and then those of what follows it, in the order of drawing.
+
+    People on record are scored by the trees of their other `halves`.
+    """
+    memory, count = Memory(layout), cohort.person_steps
+    index = np.full((cohort.people, (cohort.length - cohort.entry).max()), -1)
+    parts, done = [], 0
+    steps = through_the_records(memory, cohort, halves)
+    for taken, (people, course, given) in enumerate(steps):
+        scores = memory.scores(course, memory.present(course))
+        step = take_step(memory, course, given)
+        targets, ahead = _what_follows(layout, cohort, people, course.step)
+        # The next step's scores are filled in when it comes.
+        ahead.append((len(layout.output_names) - 1, score_terms(np.zeros_like(scores))))
+        later = [term for _, terms in ahead for term in terms]
+        columns = np.hstack([step.matrix, matrix_of(later)])
+        if not taken:
+            matrix = np.empty((count, columns.shape[1]), np.float32)
+        elif layout.propensity:
+            of_scores = matrix_of(score_terms(scores))
+            matrix[index[people, taken - 1], -of_scores.shape[1] :] = of_scores
+        matrix[done : done + len(people)] = columns
+        parts.append((people, step.inputs, targets))
+        index[people, taken], done = done + np.arange(len(people)), done + len(people)
+
+    known_from = [0] * len(step.terms) + [first for first, terms in ahead for _ in terms]
+    person, inputs, targets = (np.concatenate(part) for part in zip(*parts, strict=True))
+    outputs = _outputs(layout, step.terms + later, known_from)
+    return Rows(index, person, matrix, inputs, targets, Prior.of(step.terms + later), outputs)
 
 
-def _targets(
+def _outputs(layout: Layout, terms: list[Term], known_from: list[int]) -> list[Output]:
+    """Each output with the terms that it may use. `known_from` has each term's first output."""
+    last_step_only, outputs = layout.study.twin.outcome_history == "last step", []
+    for number, name in enumerate(layout.output_names):
+        is_outcome, affected = number < len(layout.study.outcomes), bool(layout.affected[number])
+        spreads = []
+        for term, first in zip(terms, known_from, strict=True):
+            barred = number < first or (term.touched and not affected)
+            barred |= term.distant and last_step_only if is_outcome else term.outcomes_only
+            spreads.append(0.0 if barred else term.prior_sd)
+        continuous = bool(layout.continuous[number])
+        outputs.append(Output(name, by_column(terms, spreads), continuous, affected))
+    return outputs
+
+
+def _what_follows(
     layout: Layout, cohort: Cohort, people: Array, step: Array
-) -> tuple[Array, list[Term]]:
-    """Targets [people, outputs], and the terms of the next step's covariates."""
+) -> tuple[Array, list[tuple[int, list[Term]]]]:
+    """Targets [people, outputs], and their own terms, each with the first output to know them."""
     study, outcomes = layout.study, cohort.outcomes[people, step]
     goes_on = step + 1 < cohort.length[people]
     following = np.where(goes_on, step + 1, step)
@@ -90,13 +94,20 @@ def _targets(
     columns: list[Array] = [outcomes.astype(np.float32)]
     if study.competing:
         columns[0][outcomes[:, 0], -1] = np.nan
+    happened = Term(outcomes[:, other_outcomes(layout.remembered)], MAIN_EFFECT_SD, touched=True)
+    ahead = [(len(study.outcomes), [happened])]
     for name, span in layout.outputs.items():
-        if name in layout.scaling:
-            columns.append(standardised(study, layout.scaling, values, name)[:, None])
+        own = layout.columns(name, values)
+        unchanged = values[name] == cohort.covariates[name][people, step]
+        if layout.is_carried(name):
+            columns += [unchanged[:, None], np.where(unchanged[:, None], np.nan, own.straight)]
+        elif layout.is_measured(name):
+            columns.append(own.straight)
         else:
             level, levels = values[name][:, None], np.arange(len(span))
             columns.append(np.where(level >= levels, level == levels, np.nan))
+        ahead.append((span.stop, next_covariate(layout, name, own, unchanged)))
     columns.append((cohort.doses[people, following] > cohort.doses[people, step])[:, None])
     targets = np.concatenate(columns, axis=1, dtype=np.float32)
     targets[~goes_on, len(study.outcomes) :] = np.nan
-    return targets, [Term(layout.encoded(name, values), MAIN_EFFECT_SD) for name in layout.varying]
+    return targets, ahead

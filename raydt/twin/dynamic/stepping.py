@@ -5,59 +5,83 @@ from scipy.special import expit
 
 from raydt.common.arrays import Array
 from raydt.twin.course import Course
-from raydt.twin.dynamic.layout import Layout, matrix_of
+from raydt.twin.dynamic.layout import Layout
+from raydt.twin.dynamic.measurements import Errors
+from raydt.twin.dynamic.memory import Memory
+from raydt.twin.dynamic.terms import next_covariate, take_step
 from raydt.twin.interface import Twin
-from raydt.twin.recurrence import Recurrence
+from raydt.twin.networks import Networks
+from raydt.twin.past import COUNT, SINCE, after_a_step, chances_if_well
+from raydt.twin.priors import matrix_of
+from raydt.twin.propensity import score_terms
+
+
+class _Outputs:
+    """The outputs [people, outputs], to which terms are added in order as they become known."""
+
+    def __init__(self, values: Array, coefficients: Array) -> None:
+        self.values, self._unused = values, coefficients
+
+    def add(self, columns: Array) -> None:
+        self.values += columns @ self._unused[: columns.shape[1]]
+        self._unused = self._unused[columns.shape[1] :]
 
 
 class DynamicStepper:
-    def __init__(self, twin: Twin, residuals: Array, limits: Array) -> None:
+    def __init__(self, twin: Twin, errors: Errors) -> None:
         assert twin.coefficients is not None
-        self.twin, self.layout = twin, Layout(twin.study, twin.scaling)
-        self.residuals, self.limits = residuals, limits
-        self.coefficients = twin.coefficients.astype(np.float32)
-        self.network = Recurrence(twin.weights) if twin.weights else None
-        self.noise_count = self.layout.output_count - len(twin.study.outcomes)
+        self.twin, self.errors, self.layout = twin, errors, Layout.of(twin)
+        self.coefficients, self._memory = twin.coefficients.astype(np.float32), Memory(self.layout)
+        outputs = len(self.layout.output_names)
+        self.networks = Networks(twin.weights, outputs)
+        self.noise_count = outputs - len(twin.study.outcomes) + twin.remembered
 
     def memory(self, course: Course) -> dict[str, Array]:
         people = len(course.step)
-        state = {"lstm": self.network.blank_state(people)} if self.network else {}
-        return self.layout.memory(course) | state | {"usual": np.zeros(people, bool)}
+        states = self.networks.blank_states(people)
+        return self._memory.memory(course) | states | {"usual": np.zeros(people, bool)}
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
-        terms, inputs = self.layout.take_step(course, given)
-        matrix, study = matrix_of(terms), self.twin.study
-        outputs = matrix @ self.coefficients[: matrix.shape[1]]
-        if self.network:
-            outputs += self.network.advance(inputs, course.carried["lstm"])
-        hazards = expit(outputs[:, : len(study.outcomes)])
+        step, study = take_step(self._memory, course, given), self.twin.study
+        outputs = _Outputs(self.networks.advance(step.inputs, course.carried), self.coefficients)
+        outputs.add(step.matrix)
+        hazards = expit(outputs.values[:, : len(study.outcomes)])
+        course.move_on(given)
+        if noise is not None:
+            self._draw_next(course, outputs, hazards, noise)
         if study.competing:
             hazards[:, -1] *= 1 - hazards[:, 0]
-        if noise is not None:
-            self._draw_next(course, outputs, noise, self.coefficients[matrix.shape[1] :])
-        course.move_on(given)
         return np.asarray(hazards)
 
-    def _draw_next(self, course: Course, outputs: Array, noise: Array, of_next: Array) -> None:
-        """Draw each covariate in turn, and then usual care. Each draw informs the later ones."""
-        for name, span in self.layout.outputs.items():
-            predicted, chances = outputs[:, span.start : span.stop], noise[:, : len(span)]
-            if name in self.twin.scaling:
-                drawn = self._measurement(name, predicted[:, 0], chances[:, 0])
+    def _draw_next(self, course: Course, outputs: _Outputs, hazards: Array, noise: Array) -> None:
+        """Draw the other outcomes, each covariate, and usual care. Each informs the later ones."""
+        layout, carried = self.layout, course.carried
+        if layout.remembered:
+            happened = noise[:, : layout.remembered] < chances_if_well(layout.study, hazards)
+            carried[SINCE][:] = after_a_step(carried[SINCE], happened)
+            carried[COUNT] += happened
+            outputs.add(happened)
+        noise = noise[:, layout.remembered :]
+        for name, span in layout.outputs.items():
+            predicted, chances = outputs.values[:, span.start : span.stop], noise[:, : len(span)]
+            unchanged = np.zeros(len(chances), bool)
+            if layout.is_carried(name):
+                unchanged = chances[:, 0] < expit(predicted[:, 0])
+            if layout.is_measured(name):
+                drawn = self._measurement(name, predicted[:, -1], chances[:, -1])
             else:
                 drawn = np.cumprod(chances >= expit(predicted), axis=1).sum(axis=1)
-            course.values[name][:] = drawn
-            encoded = self.layout.encoded(name, course.values)
-            outputs += encoded @ of_next[: encoded.shape[1]]
-            noise, of_next = noise[:, len(span) :], of_next[encoded.shape[1] :]
-        course.carried["usual"][:] = noise[:, 0] < expit(outputs[:, -1])
+            np.copyto(course.values[name], drawn, where=~unchanged)
+            columns = layout.columns(name, course.values)
+            outputs.add(matrix_of(next_covariate(layout, name, columns, unchanged)))
+            noise = noise[:, len(span) :]
+        if layout.propensity:
+            scores = self._memory.scores(course, self._memory.present(course))
+            outputs.add(matrix_of(score_terms(scores)))
+        carried["usual"][:] = noise[:, 0] < expit(outputs.values[:, -1])
 
     def _measurement(self, name: str, predicted: Array, chance: Array) -> Array:
-        """The predicted values plus errors like those on record, in the covariate's own units."""
-        output = self.layout.outputs[name].start
-        errors = self.residuals[output]
-        standard = predicted + errors[(chance * len(errors)).astype(int)]
-        mean, spread = self.twin.scaling[name]
-        scaled = mean + spread * standard.clip(*self.limits[output])
-        drawn = self.twin.study.covariates[name].from_scale(scaled)
+        """In the covariate's own units."""
+        standardised = self.errors.draw(self.layout.outputs[name][-1], predicted, chance)
+        drawn = self.layout.encoding.measures[name].restored(standardised)
         return drawn.round() if name in (self.twin.training.whole or ()) else drawn

@@ -10,7 +10,8 @@ from raydt.common.progress import SILENT, Progress
 from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 from raydt.twin.checkpoint import Training
-from raydt.twin.features import fit_scaling
+from raydt.twin.features import paper_encoding
+from raydt.twin.form import Form
 from raydt.twin.network import Network
 from raydt.twin.series.histories import build_histories
 from raydt.twin.series.inputs import network_inputs
@@ -28,9 +29,9 @@ def fit_paper(
     """Train, carrying on from `checkpoint` if an interrupted fit left one there."""
     settings = study.twin
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    scaling = fit_scaling(study, cohort.covariates)
-    histories = build_histories(study, cohort.covariates, cohort.doses, cohort.length)
-    inputs = torch.tensor(network_inputs(study, scaling, histories), device=device)
+    form = Form(study, paper_encoding(study, cohort.covariates))
+    histories = build_histories(form, cohort, cohort.length)
+    inputs = torch.tensor(network_inputs(form, histories.cells), device=device)
     node = torch.tensor(histories.node, device=device)
     outcomes = torch.tensor(cohort.outcomes, device=device)
     epochs = settings.epochs or EPOCHS
@@ -58,4 +59,4 @@ def fit_paper(
                 training.losses.append(float(total) / batches)
                 training.save()
     record = TrainingRecord(training_loss=tuple(training.losses))
-    return SeriesTwin(study, scaling, network.weights(), None, record)
+    return SeriesTwin(**vars(form), weights=network.weights(), coefficients=None, training=record)

@@ -4,18 +4,17 @@ import numpy as np
 
 from raydt.common.arrays import Array, Covariates
 from raydt.study import Study
-from raydt.twin.features import Scaling, indicators, standardised
-from raydt.twin.interface import Twin
-from raydt.twin.recurrence import Recurrence
-from raydt.twin.series.histories import Histories
+from raydt.twin.features import indicators
+from raydt.twin.form import Form
+from raydt.twin.series.cells import Cells
 
 
-def covariate_inputs(study: Study, scaling: Scaling, covariates: Covariates) -> Array:
+def covariate_inputs(form: Form, covariates: Covariates) -> Array:
     """Each measurement standardised, and indicators of the rest: float32 [people, inputs]."""
-    columns = []
-    for name, spec in study.covariates.items():
-        if name in scaling:
-            columns.append(standardised(study, scaling, covariates, name))
+    columns, measures = [], form.encoding.measures
+    for name, spec in form.study.covariates.items():
+        if name in measures:
+            columns.append(measures[name].standardised(covariates[name]))
         else:
             columns.append(indicators(spec.level(covariates[name]), len(spec.labels)))
     return np.column_stack(columns).astype(np.float32)
@@ -30,13 +29,7 @@ def step_inputs(study: Study, covariates: Array, dosed: Array, doses: Array, ste
     )
 
 
-def network_inputs(study: Study, scaling: Scaling, histories: Histories) -> Array:
-    """The inputs of every node: float32 [nodes, inputs]."""
-    covariates = covariate_inputs(study, scaling, histories.profiles)[histories.profile]
-    return step_inputs(study, covariates, histories.dosed, histories.doses, histories.step)
-
-
-def network_logits(twin: Twin, histories: Histories) -> Array:
-    """The LSTM's part of the log-odds [nodes, outcomes]."""
-    inputs = network_inputs(twin.study, twin.scaling, histories)
-    return Recurrence(twin.weights).walk(histories, inputs)
+def network_inputs(form: Form, cells: Cells) -> Array:
+    """float32 [cells, inputs]. They leave out past outcomes, over which a forecast sums."""
+    covariates = covariate_inputs(form, cells.profiles.values).take(cells.profile, axis=0)
+    return step_inputs(form.study, covariates, cells.dosed, cells.doses, cells.step)

@@ -1,62 +1,50 @@
-"""The twin of a dose series, run over everyone's own doses."""
+"""The twin of a dose series, run over everyone's own doses and other outcomes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.study import Study
+from raydt.twin.features import group_number
+from raydt.twin.form import Form
 from raydt.twin.interface import Twin
-from raydt.twin.series.counts import Counts, recount
-from raydt.twin.series.hazard import fit_outcomes, log_loss
+from raydt.twin.networks import Networks
+from raydt.twin.past import NEVER, other_outcomes, steps_since
+from raydt.twin.predictions import RowPredictions
+from raydt.twin.series.design import Design
 from raydt.twin.series.histories import Histories, build_histories
-from raydt.twin.series.inputs import network_logits
-from raydt.twin.series.refitting import HazardRefitter
-from raydt.twin.series.terms import Design, build_design, twin_groups
+from raydt.twin.series.inputs import network_inputs
+from raydt.twin.series.terms import build_design
+
+
+def network_logits(twin: Twin, histories: Histories) -> Array:
+    """The LSTMs' part of the log-odds [nodes, outcomes]."""
+    networks = Networks(twin.weights, len(twin.study.outcomes))
+    if not networks:
+        return np.zeros((len(histories.cells), networks.outputs), np.float32)
+    return networks.walk(histories, network_inputs(twin, histories.cells))
 
 
 @dataclass(frozen=True)
-class Replay:
-    twin: Twin
-    cohort: Cohort
-    histories: Histories
-    """The recorded ones, carried on past each event as if it had not happened."""
-    design: Design
-    network_logits: Array
-    """[nodes, outcomes]."""
+class Replay(RowPredictions):
+    @cached_property
+    def histories(self) -> Histories:
+        """The recorded ones, carried on past each event as if it had not happened."""
+        people = continued(self.twin, self.cohort)
+        return build_histories(self.twin, people, people.length)
 
-    @classmethod
-    def of(cls, twin: Twin, cohort: Cohort) -> "Replay":
-        doses, length = continued_doses(twin.study, cohort)
-        histories = build_histories(twin.study, cohort.covariates, doses, length)
-        design = build_design(twin.study, twin.scaling, histories)
-        return cls(twin, cohort, histories, design, network_logits(twin, histories))
+    @cached_property
+    def _parts(self) -> tuple[Design, Array]:
+        design, _ = build_design(self.twin, self.histories.cells)
+        return design, network_logits(self.twin, self.histories)
 
-    def logits(self, coefficients: Array | None) -> Array:
-        if coefficients is None:
-            return self.network_logits
-        return np.asarray(self.network_logits + self.design.logits(coefficients))
-
-    def counts(self, people: Array) -> Counts:
-        """What is on record at each node for `people` (bool)."""
-        return recount(self.histories, self.cohort, people.astype(float))
-
-    def log_loss(self, coefficients: Array | None, people: Array) -> Array:
-        counts = self.counts(people)
-        return log_loss(self.logits(coefficients), counts.exposure, counts.events)
-
-    def plain_log_loss(self, people: Array, training: Array) -> Array:
-        plain = build_design(self.twin.study, self.twin.scaling, self.histories, plain=True)
-        logits = plain.logits(fit_outcomes(plain, self.counts(training)))
-        counts = self.counts(people)
-        return log_loss(logits, counts.exposure, counts.events)
-
-    def refitter(self) -> HazardRefitter:
-        return HazardRefitter.of(
-            self.twin, self.cohort, self.histories, self.design, self.network_logits
-        )
+    def risks(self, coefficients: Array | None) -> Array:
+        """[nodes, outcomes]."""
+        design, logits = self._parts
+        return np.asarray(expit(logits if coefficients is None else logits + design @ coefficients))
 
     def expected(self, coefficients: Array | None, people: Array) -> tuple[Array, Array]:
         """Expected person-steps [nodes] and outcomes [nodes, outcomes] of `people` (bool).
@@ -64,8 +52,8 @@ class Replay:
         The twin alone decides who is still at risk. Records that end in death or loss to
         follow-up end where they really did.
         """
-        histories, risk = self.histories, expit(self.logits(coefficients))
-        well = np.ones(len(histories))
+        histories, risk = self.histories, self.risks(coefficients)
+        well = np.ones(len(risk))
         starts = histories.first_node
         for before, first, end in zip(starts, starts[1:], starts[2:], strict=False):
             parent = before + histories.parent[first:end]
@@ -74,20 +62,23 @@ class Replay:
         return exposure, exposure[:, None] * risk
 
 
-def continued_doses(study: Study, cohort: Cohort) -> tuple[Array, Array]:
-    """Doses [people, steps] and lengths [people], had no one had the event.
+def continued(form: Form, cohort: Cohort) -> Cohort:
+    """The records, had no one had the event.
 
     Someone who had it borrows the rest of the record of a random person who was then still
-    followed, in the same group and with as many doses.
+    followed, in the same group, with as many doses and with the same outcomes behind them.
     """
-    doses, length = cohort.doses.copy(), cohort.length.copy()
-    had_event = cohort.outcomes[:, :, 0].max(axis=1)
-    group, rng = twin_groups(study, cohort.covariates), np.random.default_rng(0)
+    study, others = form.study, other_outcomes(form.remembered)
+    doses, length, outcomes = cohort.doses.copy(), cohort.length.copy(), cohort.outcomes.copy()
+    had_event, rng = outcomes[:, :, 0].max(axis=1), np.random.default_rng(0)
+    group = group_number(study, study.fixed_groups, cohort.covariates)
+    outcomes[had_event, cohort.length[had_event] - 1] = False
+    had_before = steps_since(outcomes[:, :, others]) != NEVER
     # Latest first, so that a lender's own record has already been carried on.
     for step in range(study.time.steps - 2, -1, -1):
         borrowers = np.flatnonzero(had_event & (cohort.length == step + 1))
         lenders = np.flatnonzero(cohort.length > step + 1)
-        _, kind = distinct_rows([group, cohort.doses[:, step]])
+        _, kind = distinct_rows([group, cohort.doses[:, step], *had_before[:, step].T])
         for person_kind in np.unique(kind[borrowers]):
             alike = lenders[kind[lenders] == person_kind]
             these = borrowers[kind[borrowers] == person_kind]
@@ -95,4 +86,5 @@ def continued_doses(study: Study, cohort: Cohort) -> tuple[Array, Array]:
             if len(alike):
                 chosen = rng.choice(alike, len(these))
                 doses[these, step:], length[these] = doses[chosen, step:], length[chosen]
-    return doses, length
+                outcomes[these, step:] = outcomes[chosen, step:]
+    return replace(cohort, doses=doses, length=length, outcomes=outcomes)

@@ -6,50 +6,87 @@ from scipy.special import expit
 from raydt.common.arrays import Array
 from raydt.twin.course import Course
 from raydt.twin.interface import Twin
-from raydt.twin.recurrence import Recurrence
-from raydt.twin.series import terms
+from raydt.twin.networks import Networks
+from raydt.twin.past import SINCE, blank_past, chances_if_well
+from raydt.twin.series.cells import Cells, Profiles, profiles_of
 from raydt.twin.series.inputs import covariate_inputs, step_inputs
+from raydt.twin.series.past_states import UNKNOWN, PastStates
+from raydt.twin.series.terms import build_design
 
 
 class SeriesStepper:
+    """It draws no other outcomes, but carries the chance of each state that they may have left."""
+
     noise_count = 0
 
     def __init__(self, twin: Twin) -> None:
-        self.twin, self.study, self.network = twin, twin.study, Recurrence(twin.weights)
-        self.calendar = terms.columns_of(terms.calendar_terms(twin.study))
+        self.twin, self.study = twin, twin.study
+        self.networks = Networks(twin.weights, len(twin.study.outcomes))
+        self.states = PastStates(twin.remembered)
 
     def memory(self, course: Course) -> dict[str, Array]:
-        people, study = len(course.step), self.study
-        return {
-            "lstm": self.network.blank_state(people),
-            "inputs": covariate_inputs(study, self.twin.scaling, course.values),
-            "group": terms.twin_groups(study, course.values),
+        people = len(course.step)
+        profiles, profile = profiles_of(self.twin, course.values)
+        carried = {
+            "inputs": covariate_inputs(self.twin, course.values),
+            "scores": profiles.scores[profile],
             "since series": np.full(people, -1),
             "since treated": np.full(people, -1),
         }
+        if self.twin.remembered:
+            carried |= blank_past(people, self.twin.remembered)
+            carried["past"] = np.zeros((people, len(self.states)), np.float32)
+        return carried | self.networks.blank_states(people)
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
         study, carried, doses = self.study, course.carried, course.doses + given
         carried["since series"] += doses >= study.decision.after_dose
         carried["since treated"] += doses > study.decision.after_dose
         inputs = step_inputs(study, carried["inputs"], given > 0, doses, course.step)
-        logits = self.network.advance(inputs, carried["lstm"])
+        logits = self.networks.advance(inputs, carried)[:, None]
         if self.twin.coefficients is not None and noise is not None:
-            logits = logits + self._hazard_logits(course, doses, self.twin.coefficients)
+            logits = logits + self._regression(course, given, self.twin.coefficients)
+        hazards = expit(logits)
         course.move_on(given)
-        return np.asarray(expit(logits))
+        if self.twin.remembered and noise is not None:
+            return self._over_the_past(carried, hazards)
+        return np.asarray(hazards[:, 0])
 
-    def _hazard_logits(self, course: Course, doses: Array, coefficients: Array) -> Array:
-        study, carried, first = self.study, course.carried, self.calendar.shape[1]
-        since = (carried["since series"], carried["since treated"])
-        level, by_dose = terms.dose_terms(study, carried["group"], doses, *since)
-        dose_columns = terms.columns_of(by_dose)
-        last = len(coefficients) - dose_columns.shape[1]
-        people, period = np.arange(len(doses)), study.period_of_step[course.step]
-        scaling = self.twin.scaling
-        _, by_person = terms.covariate_terms(study, scaling, course.values, people, period)
-        return np.asarray(
-            (self.calendar @ coefficients[:first])[course.step]
-            + terms.columns_of(by_person) @ coefficients[first:last]
-            + (dose_columns @ coefficients[last:])[level]
+    def _regression(self, course: Course, given: Array, coefficients: Array) -> Array:
+        """Its log-odds [people, states of the past, outcomes]."""
+        carried, people = course.carried, len(given)
+        cells = Cells(
+            profiles=Profiles(course.values, carried["scores"]),
+            profile=np.arange(people),
+            step=course.step,
+            doses=course.doses + given,
+            dosed=given > 0,
+            since_dose=np.where(given > 0, 0, course.step - course.last_dose),
+            since_series=carried["since series"],
+            since_treated=carried["since treated"],
+            past=np.full(people, UNKNOWN),
         )
+        design, _ = build_design(self.twin, cells)
+        *by_level, by_past = design.by_level(coefficients)
+        *levels, first_past = design.levels
+        rest = sum(values[level] for values, level in zip(by_level, levels, strict=True))
+        past = by_past.take(first_past[:, None] + np.arange(len(self.states)), axis=0)
+        return np.asarray(np.expand_dims(rest, 1) + past)
+
+    def _over_the_past(self, carried: dict[str, Array], hazards: Array) -> Array:
+        """The mean of hazards [people, states, outcomes]. The states' chances move on a step."""
+        chances, since, states = carried["past"], carried[SINCE], self.states
+        known = since[:, 0] != UNKNOWN
+        chances[known] = np.eye(len(states))[states.number(since[known])]
+        since[:] = UNKNOWN
+        mean = np.einsum("ps,pso->po", chances, hazards)
+
+        ending = hazards[..., 0] + hazards[..., -1] * bool(self.study.competing)
+        well = chances * np.maximum(1 - ending, 1e-6)
+        others = chances_if_well(self.study, hazards)
+        chances[:] = 0
+        for pattern, following in zip(states.patterns, states.following.T, strict=True):
+            moved = well * np.where(pattern, others, 1 - others).prod(axis=2)
+            chances += moved @ np.eye(len(states), dtype=np.float32)[following]
+        chances /= chances.sum(axis=1, keepdims=True)
+        return np.asarray(mean)

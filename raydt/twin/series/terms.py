@@ -6,148 +6,168 @@ are written out here rather than left for the network to find. Ordered levels ar
 Saved twins depend on the order of the terms.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
-from numba.extending import register_jitable
-from scipy import sparse
 
-from raydt.common.arrays import Array, Covariates, distinct_keys
-from raydt.study import Study
+from raydt.common.arrays import Array, distinct_keys, take
 from raydt.twin import priors
-from raydt.twin.features import Scaling, contrasts_of, standardised, steps_up
-from raydt.twin.series.histories import Histories
+from raydt.twin.features import bends, contrasts_of, group_number, group_shape, one_hot, steps_up
+from raydt.twin.form import Form
+from raydt.twin.past import NEVER
+from raydt.twin.priors import APART, Prior, Term, fading, matrix_of
+from raydt.twin.propensity import pooled, score_terms
+from raydt.twin.series.cells import Cells
+from raydt.twin.series.design import Design
+from raydt.twin.series.past_states import UNKNOWN, PastStates
 
-Terms = list[tuple[Array, float]]
-"""Columns [levels, terms], each set with its prior standard deviation."""
+BEFORE_SERIES, AFTER_SERIES, TREATED = STATUSES = range(3)
+ROUNDED_SCORES = np.linspace(-2, 2, 21)
 
-
-@dataclass(frozen=True)
-class Design:
-    """A design matrix in factored form: a node's row is the sum of a few rows of `terms`."""
-
-    index: Array
-    """int32 [nodes, 3]: the rows of `terms` for each node's calendar, covariates and doses."""
-    terms: sparse.csr_array
-    """[levels, coefficients]. The first coefficient is the intercept."""
-    prior_sd: Array
-
-    def logits(self, coefficients: Array) -> Array:
-        """The regression's log-odds [nodes] or [nodes, outcomes], as `coefficients` is shaped."""
-        by_level = (self.terms @ coefficients).astype(np.float32)
-        logits: Array = by_level.take(self.index[:, 0], axis=0)
-        for block in range(1, self.index.shape[1]):
-            logits += by_level.take(self.index[:, block], axis=0)
-        return logits
+Block = tuple[Array, list[Term]]
+"""Each cell's level [cells], and the terms of each level."""
 
 
-@register_jitable
-def levels_of(index: Array, node: int) -> tuple[np.uint32, np.uint32, np.uint32]:
-    """A node's rows of `Design.terms`. Unsigned, they spare each look-up a test for a sign."""
-    return np.uint32(index[node, 0]), np.uint32(index[node, 1]), np.uint32(index[node, 2])
+def build_design(form: Form, cells: Cells) -> tuple[Design, Prior]:
+    """The last block is of past outcomes. Where they are unknown it gives the first state's level.
 
-
-def build_design(
-    study: Study, scaling: Scaling, histories: Histories, *, plain: bool = False
-) -> Design:
-    """A plain design has main effects only: the yardstick that validation sets beside the twin."""
-    period, profile = study.period_of_step[histories.step], histories.profile
-    group = twin_groups(study, histories.profiles)[profile]
-    since = (histories.since_series, histories.since_treated)
+    The levels of the other states follow that one in order.
+    """
+    series = np.int8(form.study.decision.after_dose)
+    status = (cells.doses - series + np.int8(1)).clip(BEFORE_SERIES, TREATED)
+    period = form.study.period_of_step.astype(np.int16)[cells.step]
     blocks = [
-        (histories.step, calendar_terms(study)),
-        covariate_terms(study, scaling, histories.profiles, profile, period, plain),
-        dose_terms(study, group, histories.doses, *since, plain),
+        _calendar_block(form, cells, status),
+        _covariate_block(form, cells, period),
+        _dose_block(form, cells),
+        _group_block(form, cells, status),
+        _past_block(form, cells.past, period, status),
     ]
-    matrices = [sparse.csr_array(columns_of(terms)) for _, terms in blocks]
-    firsts = np.cumsum([0] + [matrix.shape[0] for matrix in matrices])
-    index = [level + first for (level, _), first in zip(blocks, firsts, strict=False)]
-    spreads = [np.full(c.shape[1], sd) for _, terms in blocks for c, sd in terms]
-    return Design(
-        np.column_stack(index).astype(np.int32),
-        sparse.block_diag(matrices, "csr", float),
-        np.concatenate(spreads),
-    )
+    design = Design([level for level, _ in blocks], [matrix_of(terms) for _, terms in blocks])
+    return design, Prior.of([term for _, terms in blocks for term in terms])
 
 
-def columns_of(terms: Terms) -> Array:
-    return np.column_stack([columns for columns, _ in terms])
-
-
-def twin_groups(study: Study, covariates: Covariates) -> Array:
-    """Each person's group by fixed covariates alone, within which the effect may differ."""
-    specs = {name: study.factor(name) for name in study.fixed_groups}
-    levels = [spec.level(covariates[name]) for name, spec in specs.items()]
-    return np.asarray(np.ravel_multi_index(levels, [len(s.labels) for s in specs.values()]))
-
-
-def calendar_terms(study: Study) -> Terms:
-    steps = study.time.steps
-    return [(np.ones((steps, 1)), priors.INTERCEPT_SD), (np.eye(steps), priors.MAIN_EFFECT_SD)]
-
-
-def covariate_terms(
-    study: Study,
-    scaling: Scaling,
-    profiles: Covariates,
-    profile: Array,
-    period: Array,
-    plain: bool = False,
-) -> tuple[Array, Terms]:
-    """Each row's level [rows], and the terms of each level."""
-    periods = len(study.period_labels)
-    keys = profile.astype(np.int64) * periods + period
-    keys, level = distinct_keys(keys, (int(profile.max()) + 1) * periods)
-    profile, period = np.divmod(keys, periods)
-    main = np.column_stack(
-        [contrasts_of(spec, spec.level(profiles[name])) for name, spec in study.covariates.items()]
-    )[profile]
-    terms: Terms = [(main, priors.MAIN_EFFECT_SD)]
-    for name in study.covariates:
-        if name in scaling:
-            value = standardised(study, scaling, profiles, name)
-            terms.append((value[profile, None], priors.MINOR_EFFECT_SD))
-    if not plain:
-        terms += [(main & (period == p)[:, None], priors.BY_PERIOD_SD) for p in range(periods)]
+def _calendar_block(form: Form, cells: Cells, status: Array) -> Block:
+    study, steps = form.study, form.study.time.steps
+    scores = ROUNDED_SCORES if form.propensity else np.zeros(1)
+    own_score = pooled(cells.profiles.scores).sum(axis=1)
+    rounded = np.searchsorted((scores[1:] + scores[:-1]) / 2, own_score)[cells.profile]
+    shape = (steps, len(STATUSES), len(scores))
+    level = np.ravel_multi_index((cells.step, status, rounded), shape)
+    step, status, rounded = np.unravel_index(np.arange(np.prod(shape)), shape)
+    terms = [
+        Term(np.ones((len(step), 1)), priors.INTERCEPT_SD, plain=True),
+        Term(one_hot(step, steps), priors.MAIN_EFFECT_SD, plain=True),
+    ]
+    if form.encoding.is_full:
+        periods = one_hot(study.period_of_step[step], len(study.period_labels))
+        after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
+        terms += [
+            Term(periods & after_series, priors.BY_PERIOD_SD, "series by period"),
+            Term(periods & treated, priors.BY_PERIOD_SD, "treated by period"),
+            Term(steps_up(step, steps) & treated, priors.TREATED_BY_STEP_SD, "treated by step"),
+        ]
+    if form.propensity:
+        # A wave may strike those who are quick to be treated harder than other waves do.
+        score = scores[rounded, None]
+        terms += [
+            Term(one_hot(step, steps) * score, priors.BY_PERIOD_SD, "score by step"),
+            Term(steps_up(step, steps) * score, priors.BY_PERIOD_SD, "score from step"),
+        ]
     return level, terms
 
 
-def dose_terms(
-    study: Study,
-    group: Array,
-    doses: Array,
-    since_series: Array,
-    since_treated: Array,
-    plain: bool = False,
-) -> tuple[Array, Terms]:
-    """Each row's level [rows], and the terms of each level."""
-    steps, series = study.time.steps, study.decision.after_dose
-    specs = [study.factor(name) for name in study.fixed_groups]
-    group_shape = [len(spec.labels) for spec in specs]
-    groups, counts = int(np.prod(group_shape)), study.treatment.max_count + 1
-    shape = (groups, counts, steps + 1, steps + 1)
-    state = (group, np.minimum(doses, counts - 1), since_series + 1, since_treated + 1)
-    keys, level = distinct_keys(np.ravel_multi_index(state, shape), int(np.prod(shape)))
-    group, doses, since_series, since_treated = np.unravel_index(keys, shape)
-
-    by_count = steps_up(doses, counts)
-    terms: Terms = [
-        (by_count[:, : series + 1], priors.MAIN_EFFECT_SD),
-        (by_count[:, series + 1 :], priors.MINOR_EFFECT_SD),
-    ]
-    if plain:
-        return level, terms
-    group_levels = np.unravel_index(group, group_shape)
-    # Centred, so that no group is the reference with a tighter prior than the rest.
-    contrasts = np.column_stack(
-        [contrasts_of(spec, levels) - 0.5 for spec, levels in zip(specs, group_levels, strict=True)]
+def _covariate_block(form: Form, cells: Cells, period: Array) -> Block:
+    study, measures, profiles = form.study, form.encoding.measures, cells.profiles
+    periods = len(study.period_labels)
+    (profile, period), level = _numbered((cells.profile, period), (len(profiles.scores), periods))
+    covariates = take(profiles.values, profile)
+    main = np.hstack(
+        [contrasts_of(spec, spec.level(covariates[n])) for n, spec in study.covariates.items()]
     )
-    treated = (doses > series)[:, None]
-    return level, [
-        *terms,
-        (steps_up(since_series - 1, steps), priors.SERIES_WANING_SD),
-        (steps_up(since_treated - 1, steps), priors.TREATED_WANING_SD),
-        (contrasts * (doses >= series)[:, None], priors.SERIES_BY_COVARIATE_SD),
-        (contrasts * treated, priors.TREATED_BY_COVARIATE_SD),
-        ((group[:, None] == np.arange(groups)) & treated, priors.TREATED_BY_GROUP_SD),
+    values = {n: measures[n].standardised(covariates[n]) for n in study.covariates if n in measures}
+    terms = [Term(main, priors.MAIN_EFFECT_SD, plain=True)]
+    terms += [Term(value[:, None], priors.MINOR_EFFECT_SD, plain=True) for value in values.values()]
+    for during in one_hot(period, periods).T:
+        terms.append(Term(main & during[:, None], priors.BY_PERIOD_SD, "by period"))
+    if form.encoding.is_full:
+        for name, value in values.items():
+            terms.append(
+                Term(bends(value, np.array(measures[name].knots)), priors.BEND_SD, "bends")
+            )
+        terms += score_terms(profiles.scores[profile])
+    return level, terms
+
+
+def _dose_block(form: Form, cells: Cells) -> Block:
+    study, steps = form.study, form.study.time.steps
+    series, counts = study.decision.after_dose, study.treatment.max_count + 1
+    parts = (
+        np.minimum(cells.doses, counts - 1),
+        cells.since_series + 1,
+        cells.since_treated + 1,
+        cells.since_dose * (cells.doses > series),
+    )
+    shape = (counts, steps + 1, steps + 1, steps)
+    (doses, since_series, since_treated, since_dose), level = _numbered(parts, shape)
+    by_count = steps_up(doses, counts)
+    terms = [
+        Term(by_count[:, : series + 1], priors.MAIN_EFFECT_SD, plain=True),
+        Term(by_count[:, series + 1 :], priors.MINOR_EFFECT_SD, plain=True),
+        Term(steps_up(since_series - 1, steps), priors.SERIES_WANING_SD, "series wanes"),
+        Term(steps_up(since_treated - 1, steps), priors.TREATED_WANING_SD, "treatment wanes"),
     ]
+    if form.encoding.is_full:
+        treated = (doses > series)[:, None]
+        terms.append(Term(fading(since_dose) * treated, priors.FADING_SD, "treatment fades"))
+    return level, terms
+
+
+def _group_block(form: Form, cells: Cells, status: Array) -> Block:
+    """Groups by fixed covariates alone, within which the effect may differ."""
+    study, names = form.study, form.study.fixed_groups
+    shape = group_shape(study, names)
+    groups = int(np.prod(shape))
+    level = (
+        group_number(study, names, cells.profiles.values)[cells.profile] * len(STATUSES) + status
+    )
+    group, status = np.divmod(np.arange(groups * len(STATUSES)), len(STATUSES))
+    after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
+    levels = zip(names, np.unravel_index(group, shape), strict=True)
+    # Centred, so that no group is the reference with a tighter prior than the rest.
+    contrasts = np.hstack([contrasts_of(study.factor(name), own) - 0.5 for name, own in levels])
+    member = one_hot(group, groups)
+    terms = [
+        Term(contrasts * after_series, priors.SERIES_BY_COVARIATE_SD, "series by"),
+        Term(contrasts * treated, priors.TREATED_BY_COVARIATE_SD, "treated by"),
+        Term(member & treated, priors.TREATED_BY_GROUP_SD, "treated by group"),
+    ]
+    if form.encoding.is_full:
+        terms += [
+            Term(member & treated, priors.APART_SD, APART),
+            Term(member, priors.GROUP_SD, "groups"),
+            Term(member, priors.APART_SD, APART),
+        ]
+    return level, terms
+
+
+def _numbered(parts: tuple[Array, ...], shape: tuple[int, ...]) -> tuple[tuple[Array, ...], Array]:
+    """The distinct combinations of these parts, part by part, and each row's number among them."""
+    keys, number = distinct_keys(np.ravel_multi_index(parts, shape), int(np.prod(shape)))
+    return np.unravel_index(keys, shape), number
+
+
+def _past_block(form: Form, past: Array, period: Array, status: Array) -> Block:
+    states, periods = PastStates(form.remembered), len(form.study.period_labels)
+    level = (period * len(STATUSES) + status) * len(states) + np.where(past == UNKNOWN, 0, past)
+    shape = (periods, len(STATUSES), len(states))
+    period, status, state = np.unravel_index(np.arange(np.prod(shape)), shape)
+    since = states.since[state]
+    ever = since != NEVER
+    terms = [Term(ever, priors.MAIN_EFFECT_SD)]
+    for own, had in zip(since.T, ever.T[:, :, None], strict=True):
+        circumstances = np.hstack([one_hot(period, periods), steps_up(status, len(STATUSES))])
+        terms += [
+            Term(steps_up(own - 1, states.each - 1), priors.SERIES_WANING_SD, "outcome recedes"),
+            Term(fading(own - 1) * had, priors.FADING_SD, "outcome fades"),
+            Term(circumstances & had, priors.BY_PERIOD_SD, "outcome by"),
+        ]
+    return level, terms

@@ -1,0 +1,184 @@
+"""Fitting the propensity: Poisson boosting, beside the rates that time and past doses give."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import PoissonRegressor
+from threadpoolctl import threadpool_limits
+
+from raydt.common.arrays import Array
+from raydt.study import Study
+from raydt.twin.propensity import DEPTH, SCORE_RANGE, VARIANTS, Propensity, other_half, sum_of_trees
+
+MOST_TREES = 80
+BINS = 200
+MOST_UNITS = 200_000
+"""For one half's trees, and for the test of whether trees are needed."""
+FEWEST_EACH_WAY = 100
+# A cell's rate is drawn toward the overall one as if by so many expected changes.
+CELL_PRIOR = 0.5
+# In standard errors. Cross-fitting makes the statistic vary more than a normal one.
+EVIDENCE_TO_KEEP = 3.0
+
+Trees = tuple[Array, Array, Array]
+"""The features and thresholds of the splits [trees, splits], and the leaves [trees, leaves]."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """What is known before an action: a row of a record, or a person if nothing changes."""
+
+    person: Array
+    features: Array
+    """[units, features]: all that the trees may ask about."""
+    written: Array
+    """[units, terms]: what the regressions already adjust for."""
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """The steps at which one change of treatment could have come."""
+
+    unit: Array
+    cell: Array
+    """A number for the step and the doses so far."""
+    changed: Array
+
+
+def fit_propensity(
+    study: Study, units: Units, changes: list[Occasions], weights: Array
+) -> Propensity | None:
+    """The scores of those changes about which the trees know something that the terms do not."""
+    if study.treatment.randomised:
+        return None
+    halves, forests = other_half(study, len(weights))[units.person], []
+    units = replace(units, features=_coarsened(units.features))
+    # The sums of several threads would depend on the machine.
+    with threadpool_limits(1):
+        for occasions in changes:
+            forests += _cross_fits(units, occasions, weights[units.person], halves)
+    if not forests:
+        return None
+    counts = np.array([[len(leaves) for _, _, leaves in pair] for pair in forests])
+
+    def stacked(part: int) -> Array:
+        return np.array(
+            [[_padded(trees[part], counts.max()) for trees in pair] for pair in forests]
+        )
+
+    return Propensity(stacked(0), stacked(1), stacked(2), counts)
+
+
+def _coarsened(features: Array) -> Array:
+    """Each value as the nearest of a few quantiles. The library is slow to bin weighted values."""
+    coarse = np.empty_like(features)
+    for number, values in enumerate(features.T):
+        levels = np.unique(values)
+        if len(levels) > BINS:
+            levels = np.unique(np.quantile(values, np.linspace(0, 1, BINS), method="nearest"))
+        coarse[:, number] = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
+    return coarse
+
+
+def _padded(values: Array, rows: int) -> Array:
+    return np.pad(values, ((0, rows - len(values)), (0, 0)))
+
+
+def _cross_fits(
+    units: Units, occasions: Occasions, weights: Array, halves: Array
+) -> list[list[Trees]]:
+    """Each variant's trees for each half, or none at all."""
+    counted = weights[occasions.unit]
+    if min(counted @ occasions.changed, counted @ ~occasions.changed) < FEWEST_EACH_WAY:
+        return []
+    changes = np.bincount(occasions.unit, counted * occasions.changed, len(weights))
+    expected = _expected(occasions, counted, np.zeros(len(weights)))
+    pilot = _scores(units, _cross_fit(units, changes, expected, halves[:, 0]), halves[:, 0])
+    # The cells differ in their people too. With the pilot's scores, that can be told apart.
+    expected = _expected(occasions, counted, pilot)
+    if _evidence_beyond(units.written, pilot, changes, expected) < EVIDENCE_TO_KEEP:
+        return []
+    return [_cross_fit(units, changes, expected, halves[:, n]) for n in range(VARIANTS)]
+
+
+def _expected(occasions: Occasions, counted: Array, scores: Array) -> Array:
+    """Each unit's expected changes at a score of 0, from the rates of its cells."""
+    _, cell = np.unique(occasions.cell, return_inverse=True)
+    changes = np.bincount(cell, counted * occasions.changed)
+    exposure = np.bincount(cell, counted * np.exp(scores[occasions.unit]))
+    overall = changes.sum() / exposure.sum()
+    rate = (changes + CELL_PRIOR) / (exposure + CELL_PRIOR / overall)
+    return np.bincount(occasions.unit, counted * rate[cell], len(scores))
+
+
+def _cross_fit(units: Units, changes: Array, expected: Array, half: Array) -> list[Trees]:
+    """For each half, trees fitted to the other."""
+    pair = []
+    for scored in range(2):
+        rows = _some((half != scored) & (expected > 0))
+        model = HistGradientBoostingRegressor(
+            loss="poisson",
+            learning_rate=0.2,
+            max_iter=MOST_TREES,
+            max_depth=DEPTH,
+            min_samples_leaf=40,
+            l2_regularization=10,
+            early_stopping=True,
+            validation_fraction=0.15,
+            n_iter_no_change=5,
+            random_state=0,
+        )
+        model.fit(units.features[rows], changes[rows] / expected[rows], expected[rows])
+        pair.append(trees_of(model))
+    return pair
+
+
+def _some(chosen: Array) -> Array:
+    rows = np.flatnonzero(chosen)
+    return np.sort(np.random.default_rng(0).permutation(rows)[:MOST_UNITS])
+
+
+def _scores(units: Units, pair: list[Trees], half: Array) -> Array:
+    by_half = [sum_of_trees(units.features, *trees) for trees in pair]
+    return np.asarray(np.choose(half, by_half).clip(*SCORE_RANGE))
+
+
+def _evidence_beyond(written: Array, score: Array, changes: Array, expected: Array) -> float:
+    """Rao's statistic for adding the score to a Poisson regression on the written-out terms."""
+    rows = _some(expected > 0)
+    terms, score = written[rows].astype(float), score[rows]
+    changes, expected = changes[rows], expected[rows]
+    model = PoissonRegressor(alpha=1 / expected.sum(), solver="newton-cholesky")
+    # The solver warns when it starts at the optimum, and then takes another way there.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        fitted = expected * model.fit(terms, changes / expected, expected).predict(terms)
+
+    terms = np.column_stack([np.ones(len(rows)), terms])
+    weighted = terms.T * fitted
+    explained = np.linalg.solve(weighted @ terms + np.eye(len(weighted)), weighted @ score)
+    products = (score - terms @ explained) * (changes - fitted)
+    return float(products.sum() / (np.linalg.norm(products) + 1e-12))
+
+
+def trees_of(model: Any) -> Trees:
+    """A fitted model as plain arrays. scikit-learn has no public way to its trees."""
+    count, splits = len(model._predictors), 2**DEPTH - 1
+    feature = np.zeros((count, splits), np.uint32)
+    threshold = np.zeros((count, splits), np.float32)
+    leaf = np.zeros((count, splits + 1), np.float32)
+    for tree, (predictor,) in enumerate(model._predictors):
+        nodes, level = predictor.nodes, np.zeros(1, int)
+        for depth in range(DEPTH):
+            here, positions = nodes[level], slice(2**depth - 1, 2 ** (depth + 1) - 1)
+            feature[tree, positions] = here["feature_idx"]
+            threshold[tree, positions] = here["num_threshold"]
+            # A leaf that comes early is both of its own children.
+            children = np.column_stack([here["left"], here["right"]])
+            level = np.where(here["is_leaf"][:, None], level[:, None], children).ravel()
+        leaf[tree] = nodes[level]["value"]
+    leaf[0] += model._baseline_prediction.item()
+    return feature, threshold, leaf

@@ -1,0 +1,69 @@
+"""Drawing a measurement: its prediction, plus an error like those on record at that level.
+
+So an error may grow with the level, be skewed or heavy-tailed, or put the value at an end of its
+range, as with a count that is mostly 0.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.common.arrays import Array
+
+QUANTILES = (np.arange(200) + 0.5) / 200
+MOST_LEVELS = 20
+ROWS_FOR_A_LEVEL = 200
+PILED_UP = 0.02
+"""The share of the values at an end of the range that makes it a likely value of its own."""
+TO_THE_END = 1e6
+
+
+@dataclass(frozen=True)
+class Errors:
+    """In standardised units. Outputs that are not values have zeros."""
+
+    quantiles: Array
+    """[outputs, levels, quantiles]."""
+    levels: Array
+    """[outputs, levels]: the mean prediction at each, rising."""
+    limits: Array
+    """[outputs, 2]: the range on record, within which values are kept."""
+
+    @classmethod
+    def of(cls, predicted: Array, targets: Array, continuous: Array) -> "Errors":
+        """From each row's predictions and targets [rows, outputs]; NaN where none is shown."""
+        shown, outputs = ~np.isnan(targets), len(continuous)
+        fewest = min(shown[:, continuous].sum(axis=0), default=0)
+        count = int(np.clip(fewest // ROWS_FOR_A_LEVEL, 1, MOST_LEVELS))
+        errors = cls(
+            np.zeros((outputs, count, len(QUANTILES))),
+            np.zeros((outputs, count)),
+            np.zeros((outputs, 2)),
+        )
+        for output in np.flatnonzero(continuous & shown.any(axis=0)).tolist():
+            rows = shown[:, output]
+            errors._fill(output, predicted[rows, output], targets[rows, output])
+        return errors
+
+    def _fill(self, output: int, predicted: Array, values: Array) -> None:
+        self.limits[output] = values.min(), values.max()
+        errors = (values - predicted).astype(float)
+        for end, direction in zip(self.limits[output], (-1, 1), strict=True):
+            if (values == end).mean() >= PILED_UP:
+                errors[values == end] = direction * TO_THE_END
+        # Ties are broken at random, or a level would hold the people who come first in the file.
+        order = np.lexsort([np.random.default_rng(0).random(len(values)), predicted])
+        for level, rows in enumerate(np.array_split(order, self.levels.shape[1])):
+            self.levels[output, level] = predicted[rows].mean(dtype=float)
+            self.quantiles[output, level] = np.quantile(errors[rows], QUANTILES, method="nearest")
+
+    def draw(self, output: int, predicted: Array, chance: Array) -> Array:
+        """The values for these predictions, with a uniform number each.
+
+        Between two levels it takes either's error, by what is left over of that number.
+        """
+        levels, quantiles = self.levels[output], self.quantiles[output]
+        quantile, left_over = np.divmod(chance * quantiles.shape[1], 1)
+        level = (np.interp(predicted, levels, np.arange(len(levels))) + left_over).astype(int)
+        error = quantiles[level.clip(max=len(levels) - 1), quantile.astype(int)]
+        return np.asarray((predicted + error).clip(*self.limits[output]))

@@ -1,0 +1,97 @@
+"""What the dynamic twin carries from step to step, besides its networks' states."""
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.twin.course import Course
+from raydt.twin.dynamic.layout import Columns, Layout
+from raydt.twin.past import COUNT, SINCE, blank_past
+from raydt.twin.propensity import pooled
+
+LAGS = 3
+NOT_SCORED = np.nan
+
+
+class Memory:
+    """Each changing covariate's last values, first value, mean and range, and the scores."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+
+    def memory(self, course: Course) -> dict[str, Array]:
+        layout, people = self.layout, len(course.step)
+        carried = {"taken": np.zeros((people, 1), "f4"), "treated": np.zeros((people, 1), "f4")}
+        for name in layout.study.covariates:
+            columns = layout.columns(name, course.values)
+            if name not in layout.varying:
+                carried |= {f"{part} {name}": values for part, values in vars(columns).items()}
+                continue
+            for summary in ("first", "mean", "least", "most", *range(1, LAGS + 1)):
+                carried[f"{summary} {name}"] = columns.straight.copy()
+        if layout.remembered:
+            carried |= blank_past(people, layout.remembered)
+        if layout.propensity:
+            carried["scores"] = np.full((people, len(layout.propensity)), NOT_SCORED, np.float32)
+            for summary in ("last score", "mean score"):
+                carried[f"{summary}:"] = np.zeros_like(pooled(carried["scores"]))
+        return carried
+
+    def present(self, course: Course) -> dict[str, Columns]:
+        """Every covariate's columns at this step."""
+        layout, found = self.layout, {}
+        for name in layout.study.covariates:
+            if name in layout.varying:
+                found[name] = layout.columns(name, course.values)
+            else:
+                parts = ("straight", "coarse", "fine")
+                found[name] = Columns(*(course.carried[f"{part} {name}"] for part in parts))
+        return found
+
+    def tree_features(self, course: Course, present: dict[str, Columns]) -> Array:
+        """All that is known before this step's action, except past treatment [people, features]."""
+        carried, columns = course.carried, [course.step[:, None]]
+        for name, own in present.items():
+            columns.append(own.straight)
+            if name in self.layout.varying and not self.layout.study.decision.at_entry:
+                columns.append(own.straight - carried[f"1 {name}"])
+                summaries = (*range(1, LAGS + 1), "first", "mean", "least", "most")
+                columns += [carried[f"{summary} {name}"] for summary in summaries]
+        if self.layout.remembered:
+            columns += [carried[SINCE], carried[COUNT]]
+        return np.concatenate(columns, axis=1, dtype=np.float32)
+
+    def scores(self, course: Course, present: dict[str, Columns]) -> Array:
+        """The propensity's [people, scores], computed once a step; for a choice at entry, once."""
+        if not self.layout.propensity:
+            return np.zeros((len(course.step), 0), np.float32)
+        scores = course.carried["scores"]
+        due = np.flatnonzero(np.isnan(scores[:, 0]))
+        if len(due):
+            half = course.carried["half"][due] if "half" in course.carried else None
+            features = self.tree_features(course, present)[due]
+            scores[due] = self.layout.propensity.scores(features, half)
+        return scores.copy()
+
+    def update_means(self, course: Course, present: dict[str, Columns], scores: Array) -> None:
+        """The running means include the present step."""
+        carried = course.carried
+        newest = {f"mean {name}": present[name].straight for name in self.layout.varying}
+        if self.layout.propensity:
+            newest["mean score:"] = pooled(scores)
+        for name, values in newest.items():
+            carried[name] += (values - carried[name]) / (carried["taken"] + 1)
+
+    def end_step(self, course: Course, present: dict[str, Columns], treated: Array) -> None:
+        carried = course.carried
+        for name in self.layout.varying:
+            now = present[name].straight
+            for lag in range(LAGS, 1, -1):
+                carried[f"{lag} {name}"][:] = carried[f"{lag - 1} {name}"]
+            carried[f"1 {name}"][:] = now
+            np.minimum(carried[f"least {name}"], now, out=carried[f"least {name}"])
+            np.maximum(carried[f"most {name}"], now, out=carried[f"most {name}"])
+        if self.layout.propensity and not self.layout.study.decision.at_entry:
+            carried["last score:"][:] = pooled(carried["scores"])
+            carried["scores"][:] = NOT_SCORED
+        carried["taken"] += 1
+        carried["treated"][:] = treated

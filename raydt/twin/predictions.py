@@ -1,0 +1,106 @@
+"""A twin run over the records, and refitted to them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.twin.interface import Twin
+from raydt.twin.networks import Networks
+from raydt.twin.posterior import DRAW_TOLERANCE
+from raydt.twin.priors import NO_VARIANT
+from raydt.twin.regression import Regression, fit_roughly
+from raydt.twin.rows import Rows
+
+
+@dataclass(frozen=True)
+class OutputRefitter:
+    sample: Regression
+    chance: Array
+    """[rows]: that with which each row of the sample was kept."""
+    start: Array
+    curvature: Array
+
+    @classmethod
+    def of(cls, regression: Regression, start: Array) -> "OutputRefitter":
+        sample, chance = regression.thinned(start)
+        return cls(sample, chance, start, sample.curvature(start))
+
+    def refit(self, weights: Array, prior_sd: Array, prior_mean: Array) -> Array:
+        # A row that stands for many varies only as much as their sum would.
+        varied = 1 + (weights[self.sample.person] - 1) * np.sqrt(self.chance)
+        resample = replace(self.sample, weights=(self.sample.weights * varied).astype(np.float32))
+        return resample.fit(prior_sd, self.start, self.curvature, prior_mean, DRAW_TOLERANCE)
+
+
+@dataclass(frozen=True)
+class RegressionRefitter:
+    """A refit also draws the priors' spreads, and which cross-fits of the propensity it may use."""
+
+    outputs: list[OutputRefitter]
+    spreads: Array
+    """[draws, terms, outputs]."""
+    variant: Array
+    """[terms]."""
+
+    def refit(self, weights: Array, prior_noise: np.random.Generator) -> Array:
+        variants = np.unique(self.variant[self.variant != NO_VARIANT])
+        drawn = prior_noise.choice(variants, len(variants))
+        usable = np.isin(self.variant, [NO_VARIANT, *drawn])
+        spreads = (prior_noise.choice(self.spreads) * usable[:, None]).T
+        return np.column_stack(
+            [
+                output.refit(weights, spread, prior_noise.normal(0, spread))
+                for output, spread in zip(self.outputs, spreads, strict=True)
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class RowPredictions:
+    twin: Twin
+    cohort: Cohort
+    rows: Rows
+
+    @cached_property
+    def offsets(self) -> Array:
+        """The LSTMs' outputs [rows, outputs]."""
+        networks = Networks(self.twin.weights, len(self.rows.outputs))
+        return networks.over_records(self.rows.index, self.rows.inputs)
+
+    def log_loss(self, coefficients: Array | None, people: Array) -> Array:
+        coefficients, losses = self._or_zeros(coefficients), []
+        for output in range(len(self.twin.study.outcomes)):
+            regression = self.rows.regression(output, self.offsets[:, output])
+            losses.append(regression.weighted(people).mean_loss(coefficients[:, output]))
+        return np.array(losses)
+
+    def plain_log_loss(self, people: Array, training: Array) -> Array:
+        losses = []
+        for output in range(len(self.twin.study.outcomes)):
+            regression = self.rows.regression(output)
+            fitted = self.plain_coefficients(output, training)
+            losses.append(regression.weighted(people).mean_loss(fitted))
+        return np.array(losses)
+
+    def plain_coefficients(self, output: int, training: Array) -> Array:
+        """[terms], of a regression with main effects only, fitted to `training` (bool)."""
+        prior_sd = self.rows.outputs[output].prior_sd * self.rows.prior.plain
+        regression, rough = fit_roughly(self.rows.regression(output).weighted(training), prior_sd)
+        sample, _ = regression.thinned(rough)
+        return sample.fit(prior_sd, rough, sample.curvature(rough))
+
+    def refitter(self) -> RegressionRefitter:
+        rows, spreads, outputs = self.rows, self.twin.spreads, []
+        if spreads is None:
+            spreads = np.column_stack([output.prior_sd for output in rows.outputs])[None]
+        for output, start in enumerate(self._or_zeros(self.twin.coefficients).T):
+            regression = rows.regression(output, self.offsets[:, output], start)
+            outputs.append(OutputRefitter.of(regression, start))
+        return RegressionRefitter(outputs, spreads, rows.prior.variant)
+
+    def _or_zeros(self, coefficients: Array | None) -> Array:
+        shape = (len(self.rows.prior.sd), len(self.rows.outputs))
+        return np.zeros(shape) if coefficients is None else coefficients

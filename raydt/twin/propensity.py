@@ -1,0 +1,95 @@
+"""How much likelier than usual a history makes a change of treatment, as boosted trees see it.
+
+The scores are terms of the regressions, so that whatever moved treatment is adjusted for even where
+the written-out terms miss it. They look at covariates and past outcomes alone: a score that saw
+past treatment would carry an effect of its own into a simulated policy.
+"""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.study import Study
+from raydt.twin.priors import MAIN_EFFECT_SD, Term
+
+VARIANTS = 3
+"""So many cross-fits, each on its own split of the people into halves."""
+DEPTH = 4
+SCORE_RANGE = (-5.0, 3.0)
+BLOCK_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Propensity:
+    """Complete binary trees. A score is one variant of one change: starting, or else stopping."""
+
+    feature: Array
+    """[scores, halves, trees, splits]: a split's children are at twice its position, + 1 and 2."""
+    threshold: Array
+    leaf: Array
+    """[scores, halves, trees, leaves]."""
+    trees: Array
+    """[scores, halves]: how many are in use."""
+
+    def __len__(self) -> int:
+        return len(self.trees)
+
+    def scores(self, features: Array, half: Array | None = None) -> Array:
+        """Log rate ratios [rows, scores], each by the trees of this `half` [rows, VARIANTS].
+
+        Simulated people are in no half, and take the first.
+        """
+        features = np.require(features, np.float32, ["C", "W"])
+        scores = np.empty((len(features), len(self)), np.float32)
+        for score in range(len(self)):
+            if half is None:
+                scores[:, score] = self._sum(features, score, 0)
+                continue
+            for which in range(2):
+                rows = half[:, score % VARIANTS] == which
+                scores[rows, score] = self._sum(features[rows], score, which)
+        return scores.clip(*SCORE_RANGE)
+
+    def _sum(self, features: Array, score: int, half: int) -> Array:
+        used = np.s_[score, half, : self.trees[score, half]]
+        parts = (self.feature[used].copy(), self.threshold[used].copy(), self.leaf[used].copy())
+        return sum_of_trees(features, *parts)
+
+
+def other_half(study: Study, people: int) -> Array:
+    """The half whose trees never saw each person: int8 [people, VARIANTS]."""
+    rng = np.random.default_rng([study.twin.seed, 3])
+    return np.column_stack([rng.permutation(people) % 2 for _ in range(VARIANTS)]).astype(np.int8)
+
+
+def score_terms(scores: Array) -> list[Term]:
+    """Each score as a log and as a rate. With the rate, residuals balance as in a weighting."""
+    rates = np.expm1(scores)
+    return [
+        Term(values[:, variant::VARIANTS], MAIN_EFFECT_SD, touched=True, variant=variant)
+        for variant in range(VARIANTS)
+        for values in (scores, rates)
+    ]
+
+
+def pooled(scores: Array) -> Array:
+    """The mean of each change's variants [rows, changes]."""
+    return np.asarray(sum(scores[:, variant::VARIANTS] for variant in range(VARIANTS)) / VARIANTS)
+
+
+@numba.njit(cache=True, nogil=True)
+def sum_of_trees(features: Array, feature: Array, threshold: Array, leaf: Array) -> Array:
+    totals = np.zeros(len(features), np.float32)
+    one, two, first_leaf = np.uint32(1), np.uint32(2), np.uint32(feature.shape[1])
+    for low in range(0, len(features), BLOCK_ROWS):
+        block, sums = features[low : low + BLOCK_ROWS], totals[low : low + BLOCK_ROWS]
+        for tree in range(len(feature)):
+            asked, limits, leaves = feature[tree], threshold[tree], leaf[tree]
+            for row in range(len(block)):
+                node = np.uint64(0)
+                for _ in range(DEPTH):
+                    node = two * node + one + np.uint32(block[row, asked[node]] > limits[node])
+                sums[row] += leaves[node - first_leaf]
+    return totals

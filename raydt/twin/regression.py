@@ -1,0 +1,161 @@
+"""One output's likelihood, for either kind of twin."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.special import logit
+
+from raydt.common.arrays import Array
+from raydt.twin.posterior import TOLERANCE, one_thread, posterior_mode
+
+CHUNK_ROWS = 20_000
+THINNED_ROWS = 30_000
+ROUGH_ROUNDS = 2
+ROUGH_TOLERANCE = 0.3
+# A covariate that is a function of the past, such as age, must not have a variance of 0.
+MIN_VARIANCE = 1e-4
+
+
+class Matrix(Protocol):
+    """[rows, terms]: an array, or something smaller that multiplies as one."""
+
+    def __matmul__(self, coefficients: Array, /) -> Array: ...
+
+    def __rmatmul__(self, by_row: Array, /) -> Array: ...
+
+    def __getitem__(self, rows: Any, /) -> "Matrix": ...
+
+    def __array__(self) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Logistic, or linear if it has a `variance`. Each array is [rows]."""
+
+    matrix: Matrix
+    person: Array
+    target: Array
+    offset: Array
+    weights: Array
+    """0 where the record does not show this output."""
+    variance: float | None = None
+    tilt: Array | None = None
+    """[terms]: a constant added to the gradient."""
+
+    def outputs(self, coefficients: Array) -> Array:
+        return np.asarray(self.matrix @ coefficients.astype(np.float32) + self.offset)
+
+    def losses(self, coefficients: Array) -> tuple[Array, Array]:
+        """Each row's negative log likelihood, and its slope in the output."""
+        output = self.outputs(coefficients)
+        if self.variance:
+            error = output - self.target
+            return error**2 / (2 * self.variance), error / self.variance
+        small = np.exp(-abs(output))
+        chance = np.where(output > 0, 1, small) / (1 + small)
+        return np.maximum(output, 0) + np.log1p(small) - self.target * output, chance - self.target
+
+    def likelihood(self, coefficients: Array) -> tuple[float, Array]:
+        """The negative log likelihood, and its gradient."""
+        losses, slopes = self.losses(coefficients)
+        loss = float((losses * self.weights).sum(dtype=float))
+        gradient = (slopes * self.weights) @ self.matrix
+        if self.tilt is None:
+            return loss, gradient
+        return loss + float(self.tilt @ coefficients), gradient + self.tilt
+
+    def mean_loss(self, coefficients: Array) -> float:
+        losses, _ = self.losses(coefficients)
+        return float((losses * self.weights).sum(dtype=float) / max(self.weights.sum(), 1))
+
+    def weighted(self, people: Array) -> "Regression":
+        """With each person counted `people` [people] times."""
+        return replace(self, weights=(self.weights * people[self.person]).astype(np.float32))
+
+    @one_thread
+    def curvature(self, coefficients: Array) -> Array:
+        """Of the negative log likelihood [terms, terms]."""
+        if self.variance:
+            weights = self.weights / self.variance
+        else:
+            chance = self.losses(coefficients)[1] + self.target
+            weights = self.weights * (chance * (1 - chance)).clip(min=0)
+        curvature = np.zeros((len(coefficients), len(coefficients)))
+        for low in range(0, len(weights), CHUNK_ROWS):
+            rows = slice(low, low + CHUNK_ROWS)
+            part = np.asarray(self.matrix[rows]) * np.sqrt(weights[rows, None], dtype=float)
+            curvature += part.T @ part
+        return curvature
+
+    @one_thread
+    def thinned(self, coefficients: Array) -> tuple["Regression", Array]:
+        """A sample of the rows that stands for them all, and the chance with which each was kept.
+
+        The rows that these coefficients predict worst are the likeliest to be kept, as in the local
+        case-control sampling of Fithian and Hastie (2014). The sample's gradient there is exact.
+        """
+        slopes = self.losses(coefficients)[1]
+        surprise = abs(slopes) + (self.variance**-0.5 if self.variance else 1e-9)
+        chance = _chances(surprise * (self.weights > 0))
+        rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
+        weights = (self.weights[rows] / chance[rows]).astype(np.float32)
+        parts = (self.matrix[rows], self.person[rows], self.target[rows], self.offset[rows])
+        sample = Regression(*parts, weights, self.variance)
+        tilt = (slopes * self.weights) @ self.matrix - sample.likelihood(coefficients)[1]
+        return replace(sample, tilt=tilt.astype(float)), chance[rows]
+
+    @one_thread
+    def fit(
+        self,
+        prior_sd: Array,
+        start: Array,
+        curvature: Array,
+        prior_mean: Array | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Array:
+        """The posterior mode. A term whose `prior_sd` is 0 is left out."""
+        used, coefficients = prior_sd > 0, np.zeros(len(prior_sd))
+
+        def likelihood(free: Array) -> tuple[float, Array]:
+            coefficients[used] = free
+            loss, gradient = self.likelihood(coefficients)
+            return loss, gradient[used]
+
+        mean = np.zeros(used.sum()) if prior_mean is None else prior_mean[used]
+        prior = (mean, prior_sd[used].astype(float))
+        curvature = curvature[np.ix_(used, used)]
+        coefficients[used] = posterior_mode(likelihood, start[used], curvature, prior, tolerance)
+        return coefficients
+
+
+def with_own_variance(regression: Regression, coefficients: Array) -> Regression:
+    """If it is linear, with the variance of its errors under these coefficients."""
+    if not regression.variance:
+        return regression
+    variance = 2 * regression.variance * regression.mean_loss(coefficients)
+    return replace(regression, variance=max(variance, MIN_VARIANCE))
+
+
+def fit_roughly(regression: Regression, prior_sd: Array) -> tuple[Regression, Array]:
+    """The regression with its own variance, and its mode as found on samples of the rows."""
+    coefficients = np.zeros(len(prior_sd))
+    if not regression.variance:
+        happened = regression.weights @ regression.target
+        coefficients[0] = logit((happened + 0.5) / (regression.weights.sum() + 1))
+    for _ in range(ROUGH_ROUNDS):
+        sample, _ = regression.thinned(coefficients)
+        curvature = sample.curvature(coefficients)
+        coefficients = sample.fit(prior_sd, coefficients, curvature, None, ROUGH_TOLERANCE)
+        regression = with_own_variance(regression, coefficients)
+    return regression, coefficients
+
+
+def _chances(sizes: Array) -> Array:
+    """Chances in proportion to the sizes, but at most 1, that add up to about THINNED_ROWS."""
+    if np.count_nonzero(sizes) <= THINNED_ROWS:
+        return (sizes > 0).astype(np.float32)
+    chance = sizes
+    for _ in range(4):
+        chance = np.minimum(chance * (THINNED_ROWS / chance.sum(dtype=float)), 1)
+    return chance

@@ -1,0 +1,22 @@
+"""What a fit is asked to do."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.progress import Progress
+from raydt.study import Study
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """For a bootstrap draw, `prior_noise` moves the centre of the priors."""
+
+    study: Study
+    weights: Array
+    """[people]: how many times each counts."""
+    progress: Progress
+    checkpoint: Path | None
+    prior_noise: np.random.Generator | None

@@ -1,0 +1,54 @@
+"""The records as a twin's regressions and networks see them, whichever kind it is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.twin.priors import Prior
+from raydt.twin.regression import Matrix, Regression, with_own_variance
+
+TREATMENT_INPUTS = slice(2)
+"""The network's inputs that say what treatment has been given."""
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    prior_sd: Array
+    """[terms]; 0 for those that it may not use."""
+    continuous: bool = False
+    """Whether it is a value. If not, it is a log-odds."""
+    corrected: bool = True
+    """Whether an LSTM, which sees all that treatment changes, may correct it."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    index: Array
+    """[people, longest record]: each person's rows in order, and then -1."""
+    person: Array
+    """[rows]."""
+    matrix: Matrix
+    inputs: Array
+    """[rows, inputs]."""
+    targets: Array
+    """[rows, outputs]; NaN where the record does not show it."""
+    prior: Prior
+    outputs: list[Output]
+    """The event first."""
+
+    def regression(
+        self, output: int, offset: Array | None = None, coefficients: Array | None = None
+    ) -> Regression:
+        """A value's variance is that of its errors under `coefficients`, or 1 without them."""
+        target = self.targets[:, output].astype(np.float32)
+        shown = ~np.isnan(target)
+        offset = np.zeros_like(target) if offset is None else np.ascontiguousarray(offset)
+        regression = Regression(
+            self.matrix, self.person, np.nan_to_num(target), offset, shown.astype(np.float32)
+        )
+        if not self.outputs[output].continuous:
+            return regression
+        regression = replace(regression, variance=1.0)
+        return regression if coefficients is None else with_own_variance(regression, coefficients)

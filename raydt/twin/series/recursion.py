@@ -1,0 +1,153 @@
+"""Hazards along fixed paths of doses, summed over the outcomes that may have come before.
+
+With m(s) the chance of being well and in the state s of past outcomes as a step begins:
+
+    hazard = sum over s of m(s) * hazard(s) / sum over s of m(s)
+    next m(s') = sum over s of m(s) * (1 - ending(s)) * P(s' | s, well)
+
+Where the past is on record, m is 1 in its state. The innermost loops run over sets of coefficients.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.twin.form import Form
+from raydt.twin.series.design import Design
+from raydt.twin.series.histories import Histories
+from raydt.twin.series.past_states import UNKNOWN, PastStates
+
+# Keeps the product of a node's factors within single precision.
+LARGEST_LOG_ODDS = (-25.0, 14.0)
+_F = np.float32
+
+
+class _Visits(NamedTuple):
+    """The nodes path by path, without those that a path shares with the one before it."""
+
+    step: Array
+    past: Array
+    levels: Array
+    """[visits, blocks]."""
+    network_odds: Array
+    """[visits, outcomes]."""
+
+
+class _Rules(NamedTuple):
+    following: Array
+    includes_event: Array
+    """For each remembered outcome."""
+    competes: bool
+
+
+class Recursion:
+    def __init__(self, form: Form, histories: Histories, design: Design, offsets: Array) -> None:
+        """`offsets` [nodes, outcomes] are the networks' log-odds. Every path must be whole."""
+        is_new = np.diff(histories.node, axis=0, prepend=np.int32(-1)) != 0
+        visited = histories.node[is_new]
+        number = np.cumsum(is_new, dtype=np.int32).reshape(is_new.shape) - np.int32(1)
+        self.node: Array = np.maximum.accumulate(number * is_new, axis=0)
+        """[paths, steps]: the position of each step's hazard."""
+        self._design, self._steps = design, is_new.shape[1]
+        self._visits = _Visits(
+            histories.cells.step[visited],
+            histories.cells.past[visited],
+            np.column_stack([level[visited].astype(np.uint32) for level in design.levels]),
+            np.exp(offsets.take(visited, axis=0).clip(*LARGEST_LOG_ODDS)),
+        )
+        remembered = form.study.other_outcomes[: form.remembered]
+        self._rules = _Rules(
+            PastStates(form.remembered).following,
+            np.array([outcome.includes_event for outcome in remembered], np.float32),
+            bool(form.study.competing),
+        )
+
+    def hazards(self, coefficients: Array) -> Array:
+        """The event's and any competing one's [1 or 2, sets, positions].
+
+        `coefficients` is [terms, outcomes, sets].
+        """
+        by_level = self._design.by_level(coefficients)
+        odds = tuple(np.exp(values.clip(*LARGEST_LOG_ODDS)) for values in by_level)
+        shape = (1 + self._rules.competes, coefficients.shape[2], len(self._visits.step))
+        hazards = np.empty(shape, np.float32)
+        _recur(hazards, self._visits, odds, self._rules, self._steps)
+        return hazards
+
+
+@numba.njit(cache=True, error_model="numpy", fastmath=True)
+def _recur(
+    hazards: Array, visits: _Visits, odds: tuple[Array, ...], rules: _Rules, steps: int
+) -> None:
+    calendar, covariates, doses, groups, past_odds = odds
+    following, includes_event, competes = rules
+    states, patterns = following.shape
+    outcomes, sets = calendar.shape[1:]
+    # A row for each step, so that a path carries on from where it leaves the one before.
+    mass = np.zeros((steps + 1, states, sets), np.float32)
+    possible = np.zeros((steps + 1, states), np.bool_)
+    base, risk = np.empty((outcomes, sets), np.float32), np.empty((outcomes, sets), np.float32)
+    parts, sums = np.empty((patterns, sets), np.float32), np.empty((3, sets), np.float32)
+    last, weight_of_last = outcomes - 1, _F(competes)
+
+    for visit in range(len(visits.step)):
+        step, known = np.uint64(visits.step[visit]), visits.past[visit]
+        then = step + np.uint64(1)
+        when, who = visits.levels[visit, 0], visits.levels[visit, 1]
+        dosing, group = visits.levels[visit, 2], visits.levels[visit, 3]
+        first_past = visits.levels[visit, 4]
+        for outcome in range(outcomes):
+            network = visits.network_odds[visit, outcome]
+            for n in range(sets):
+                own = covariates[who, outcome, n] * groups[group, outcome, n]
+                timing = calendar[when, outcome, n] * doses[dosing, outcome, n]
+                base[outcome, n] = network * own * timing
+        for n in range(sets):
+            sums[0, n] = sums[1, n] = sums[2, n] = 0
+        for state in range(states):
+            possible[then, state] = False
+
+        for state in range(states) if known == UNKNOWN else range(known, known + 1):
+            if known != UNKNOWN:
+                level = np.uint64(first_past)
+                for n in range(sets):
+                    parts[0, n] = 1
+            elif possible[step, state]:
+                level = np.uint64(first_past + state)
+                for n in range(sets):
+                    parts[0, n] = mass[step, state, n]
+            else:
+                continue
+            for outcome in range(outcomes):
+                for n in range(sets):
+                    product = base[outcome, n] * past_odds[level, outcome, n]
+                    risk[outcome, n] = product / (_F(1) + product)
+            for n in range(sets):
+                event, competing = risk[0, n], weight_of_last * risk[last, n]
+                sums[0, n] += parts[0, n]
+                sums[1, n] += parts[0, n] * event
+                sums[2, n] += parts[0, n] * competing
+                parts[0, n] *= max(_F(1) - event - competing, _F(1e-6))
+            for other in range(len(includes_event)):
+                for pattern in range(1 << other):
+                    with_it = np.uint64(pattern + (1 << other))
+                    for n in range(sets):
+                        shared = includes_event[other] * risk[0, n]
+                        apart = max(risk[1 + other, n] - shared, _F(0))
+                        moved = parts[pattern, n] * apart / max(_F(1) - shared, _F(1e-7))
+                        parts[with_it, n] = moved
+                        parts[pattern, n] -= moved
+            for pattern in range(patterns):
+                reached = np.uint64(following[state, pattern])
+                kept = _F(possible[then, reached])
+                possible[then, reached] = True
+                for n in range(sets):
+                    mass[then, reached, n] = kept * mass[then, reached, n] + parts[pattern, n]
+
+        for which in range(len(hazards)):
+            for n in range(sets):
+                sums[1 + which, n] /= max(sums[0, n], _F(1e-30))
+            for n in range(sets):
+                hazards[which, n, visit] = sums[1 + which, n]

@@ -1,0 +1,146 @@
+"""Letting the data decide how large each family of terms is, and which terms stand out from it.
+
+A term's prior is normal, with a standard deviation of: first guess * family's size * own size.
+
+- Most families are all but absent, so a family's size is about as likely in each decade below 1,
+  and has Cauchy's tail above.
+- Own sizes make the prior Student's t, so that a few terms may be far larger than their family.
+- A term that stands apart has no family. It lets one group be unlike all the rest, however alike
+  the rest are.
+
+The sizes are drawn by Gibbs sampling, with the coefficients integrated out under a quadratic log
+likelihood.
+"""
+
+from dataclasses import dataclass
+
+import numba
+import numpy as np
+from scipy import linalg
+
+from raydt.common.arrays import Array
+from raydt.twin.posterior import one_thread
+from raydt.twin.priors import MAIN_EFFECT_SD, NO_FAMILY, STANDS_APART
+
+WARM_UP = 10
+DEGREES_OF_FREEDOM = 2.0
+CHANCE_APART = 0.1
+
+# Each grid is even in the logarithm, and each prior is a log density in the logarithm.
+FAMILY_SIZES = np.geomspace(0.02, 10, 25)
+FAMILY_PRIOR = -np.log1p(FAMILY_SIZES**2) / 2
+OWN_SIZES = np.geomspace(0.35, 45, 15)
+OWN_PRIOR = -DEGREES_OF_FREEDOM * (np.log(OWN_SIZES) + 0.5 / OWN_SIZES**2)
+APART_SIZES = OWN_SIZES / OWN_SIZES[-1]
+APART_PRIOR = np.log([1 - CHANCE_APART, *[1e-30] * (len(APART_SIZES) - 2), CHANCE_APART])
+
+
+@dataclass(frozen=True)
+class Spreads:
+    draws: Array
+    """[draws, terms]: the priors' standard deviations, drawn from their posterior.
+
+    None is wider than a main effect's: where there are no data, the tails would reach any size.
+    """
+    mean: Array
+    """[terms]: the coefficients' posterior mean."""
+
+
+@one_thread
+def draw_spreads(
+    curvature: Array, score: Array, first: Array, family: Array, count: int
+) -> Spreads:
+    """For the log likelihood score . b - b . curvature . b / 2, and the guesses `first` [terms]."""
+    free, fixed = (first > 0) & (family != NO_FAMILY), (first > 0) & (family == NO_FAMILY)
+    across = curvature[np.ix_(fixed, free)]
+    of_fixed = linalg.cho_factor(curvature[np.ix_(fixed, fixed)] + np.diag(first[fixed] ** -2))
+    absorbed = linalg.cho_solve(of_fixed, across)
+    free_curvature = curvature[np.ix_(free, free)] - across.T @ absorbed
+    free_score = score[free] - absorbed.T @ score[fixed]
+
+    draws, mean = np.tile(first, (count, 1)), np.zeros(len(first))
+    likelihood = (free_curvature, free_score)
+    draws[:, free], mean[free] = _gibbs(*likelihood, first[free], family[free], count)
+    mean[fixed] = linalg.cho_solve(of_fixed, score[fixed] - across @ mean[free])
+    return Spreads(np.minimum(draws, np.maximum(first, MAIN_EFFECT_SD)), mean)
+
+
+def _gibbs(
+    curvature: Array, score: Array, first: Array, family: Array, count: int
+) -> tuple[Array, Array]:
+    rng, apart = np.random.default_rng(0), family == STANDS_APART
+    members = [np.flatnonzero(family == number) for number in np.unique(family[~apart])]
+    family_size, own_size = np.ones(len(first)), np.ones(len(first))
+    own_sizes = np.where(apart[:, None], APART_SIZES, OWN_SIZES)
+    own_prior = np.where(apart[:, None], APART_PRIOR, OWN_PRIOR)
+    draws, means = [], []
+    for _ in range(WARM_UP + count):
+        spread = first * family_size * own_size
+        # The posterior, in units of each term's spread as the sweep begins.
+        precision = np.eye(len(first)) + spread[:, None] * curvature * spread
+        covariance = np.ascontiguousarray(linalg.inv(precision, assume_a="pos"))
+        mean = covariance @ (spread * score)
+        variance = np.ones(len(first))
+        for terms in members:
+            ratios = FAMILY_SIZES / family_size[terms[0]]
+            ratio = _resize_family(covariance, mean, terms, ratios, rng)
+            family_size[terms] *= ratio
+            variance[terms] = ratio**2
+        favour = own_prior + rng.gumbel(size=own_prior.shape)
+        _resize_terms(covariance, mean, variance, own_size, own_sizes, favour)
+        draws.append(first * family_size * own_size)
+        means.append(spread * mean)
+    return np.array(draws[WARM_UP:]), np.mean(means[WARM_UP:], axis=0)
+
+
+def _resize_family(
+    covariance: Array, mean: Array, terms: Array, ratios: Array, rng: np.random.Generator
+) -> float:
+    """Draw the factor for these terms' spreads, and update the posterior in place."""
+    left, directions = np.linalg.eigh(covariance[np.ix_(terms, terms)])
+    left = left.clip(1e-12, 1)
+    position = directions.T @ mean[terms]
+    evidence = _evidence(ratios[:, None] ** 2, 1 / left - 1, position / left).sum(axis=1)
+    ratio = ratios[np.argmax(evidence + FAMILY_PRIOR + rng.gumbel(size=len(ratios)))]
+
+    added_precision = ratio**-2 - 1
+    reach = covariance[:, terms] @ directions
+    pull = reach * (added_precision / (1 + added_precision * left))
+    mean -= pull @ position
+    covariance -= pull @ reach.T
+    return float(ratio)
+
+
+@numba.njit(cache=True)
+def _evidence(variance: Array, information: Array, score: Array) -> Array:
+    """The log likelihood of a prior variance, for a coefficient with this information and score."""
+    shrinkage = 1 + variance * information
+    return (variance * score**2 / shrinkage - np.log(shrinkage)) / 2
+
+
+@numba.njit(cache=True, fastmath=True)
+def _resize_terms(
+    covariance: Array, mean: Array, variance: Array, own_size: Array, sizes: Array, favour: Array
+) -> None:
+    """Draw each term's own size in turn, and update the posterior in place.
+
+    `favour` is the log prior of each of the `sizes` [terms, sizes], plus Gumbel noise.
+    """
+    for term in range(len(mean)):
+        left = max(covariance[term, term], 1e-12)
+        information = max(1 / left - 1 / variance[term], 0.0)
+        variances = variance[term] * (sizes[term] / own_size[term]) ** 2
+        evidence = _evidence(variances, information, mean[term] / left)
+        chosen = np.argmax(evidence + favour[term])
+        if sizes[term, chosen] == own_size[term]:
+            continue
+        own_size[term] = sizes[term, chosen]
+        added_precision = 1 / variances[chosen] - 1 / variance[term]
+        weight = added_precision / (1 + added_precision * left)
+        reach = covariance[term].copy()
+        mean -= reach * (weight * mean[term])
+        # The rows of the terms already drawn are not read again.
+        for row in range(term + 1, len(mean)):
+            pull, entries = weight * reach[row], covariance[row]
+            for column in range(len(mean)):
+                entries[column] -= pull * reach[column]

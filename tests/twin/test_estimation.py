@@ -1,0 +1,104 @@
+"""The parts of a fit, each against something independent."""
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy.special import expit, softmax
+from scipy.stats import norm
+from sklearn.ensemble import HistGradientBoostingRegressor
+
+from benchmarks.world_cohort import Budget, study_and_cohort
+from raydt.evidence.bootstrap import refit_coefficients
+from raydt.twin import spreads
+from raydt.twin.boosting import trees_of
+from raydt.twin.dynamic.layout import Layout
+from raydt.twin.dynamic.rows import build_rows
+from raydt.twin.files import load_twin, save_twin
+from raydt.twin.fitting import fit_twin
+from raydt.twin.predictions import OutputRefitter
+from raydt.twin.priors import NO_FAMILY, STANDS_APART
+from raydt.twin.propensity import DEPTH, VARIANTS, other_half, sum_of_trees
+from raydt.twin.regression import THINNED_ROWS, Regression
+
+
+def test_trees_as_arrays_predict_as_the_library_does():
+    rng = np.random.default_rng(0)
+    features = rng.integers(20, size=(2000, 3)).astype(np.float32)
+    counts = rng.poisson(np.exp((features[:, 0] > 5) * np.sin(features[:, 1])))
+    model = HistGradientBoostingRegressor(loss="poisson", max_depth=DEPTH, max_iter=15)
+    expected = np.log(model.fit(features, counts).predict(features))
+    np.testing.assert_allclose(sum_of_trees(features, *trees_of(model)), expected, atol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def confounded():
+    study, cohort = study_and_cohort("both-high", 0, Budget(2000, hidden=2))
+    return fit_twin(study.with_twin(epochs=1), cohort), cohort
+
+
+def test_no_ones_score_comes_from_their_own_treatment(confounded):
+    twin, cohort = confounded
+    layout, half = Layout.of(twin), other_half(twin.study, cohort.people)
+    marker, second = cohort.covariates["marker"], cohort.covariates["second"]
+    true_chance = expit(-2 + 3 * ((marker > 0.2) & (second > 0.2)))
+    may_start = cohort.at_risk & ~np.pad(cohort.dosed[:, :-1], ((0, 0), (1, 0)))
+    luck = (cohort.dosed - true_chance)[may_start]
+
+    def foresight(halves):
+        """In standard errors, how far the first score knows who started by luck alone."""
+        rows, both = build_rows(layout, cohort, halves), true_chance[may_start] > 0.5
+        score = rows.matrix[rows.index[may_start], np.argmax(rows.prior.variant == 0)]
+        error = score - np.where(both, score[both].mean(), score[~both].mean())
+        return luck @ error / np.linalg.norm(luck * error)
+
+    assert abs(foresight(half)) < 3 < foresight(1 - half)
+
+
+def test_refits_use_different_cross_fits_and_a_saved_twin_keeps_them(confounded, tmp_path):
+    twin, cohort = confounded
+    save_twin(tmp_path / "twin", twin)
+    predictions = load_twin(tmp_path / "twin").predict(cohort)
+    assert np.array_equal(predictions.rows.matrix, twin.predict(cohort).rows.matrix)
+    variant, refits = predictions.rows.prior.variant, predictions.refitter()
+    used = {
+        tuple(refit[variant == number, 0].any() for number in range(VARIANTS))
+        for refit in refit_coefficients(refits, cohort.people, range(12))
+    }
+    assert len(used) > 2 and all(map(any, used))
+
+
+def test_refits_on_a_sample_of_the_rows_vary_as_the_whole_fit_would():
+    rng, rows = np.random.default_rng(0), 5 * THINNED_ROWS
+    matrix = np.column_stack([np.ones(rows), rng.normal(size=rows), rng.random(rows) < 0.1])
+    event = rng.random(rows) < expit(matrix @ [-4, 0.5, -0.5])
+    whole = sm.Logit(event, matrix).fit(disp=False)
+    parts = (event, np.zeros(rows), np.ones(rows))
+    regression = Regression(matrix.astype("f4"), np.arange(rows), *(p.astype("f4") for p in parts))
+    refitter = OutputRefitter.of(regression, whole.params)
+    assert len(refitter.chance) < 1.1 * THINNED_ROWS
+    flat = (np.full(3, 100.0), np.zeros(3))
+    draws = np.array([refitter.refit(rng.poisson(size=rows), *flat) for _ in range(200)])
+    assert (abs(draws.mean(axis=0) - whole.params) < 0.25 * whole.bse).all()
+    assert draws.std(axis=0) == pytest.approx(whole.bse, rel=0.15)
+
+
+def test_the_sampler_agrees_with_a_sum_over_every_size():
+    """Independent estimates: one without a family, a family of three, and one that may be apart."""
+    estimates, errors = np.array([1, 0.05, -0.1, 1.2, 1.3]), np.array([0.5, 0.1, 0.2, 0.3, 0.5])
+    first, family = np.array([1, 0.2, 0.2, 0.2, 1]), np.array([NO_FAMILY, 0, 0, 0, STANDS_APART])
+    found = spreads.draw_spreads(np.diag(errors**-2), estimates / errors**2, first, family, 3000)
+
+    def weights_and_means(term, sizes, log_prior):
+        variance = (first[term] * sizes) ** 2
+        total = variance + errors[term] ** 2
+        weights = softmax(log_prior) * norm.pdf(estimates[term], 0, np.sqrt(total))
+        return weights.sum(-1), (weights * variance / total).sum(-1) / weights.sum(-1)
+
+    sizes = np.outer(spreads.FAMILY_SIZES, spreads.OWN_SIZES)
+    evidence, kept = zip(
+        *(weights_and_means(term, sizes, spreads.OWN_PRIOR) for term in (1, 2, 3)), strict=True
+    )
+    of_family = softmax(spreads.FAMILY_PRIOR + np.log(evidence).sum(axis=0))
+    apart = weights_and_means(4, spreads.APART_SIZES, spreads.APART_PRIOR)[1]
+    expected = estimates * [0.8, *(np.array(kept) @ of_family), apart]
+    assert found.mean == pytest.approx(expected, abs=0.03)
