@@ -93,7 +93,11 @@ def comparison_without_ray(
 
 
 def hazards_on_record(twin: Twin, cohort: Cohort) -> Array:
-    """[people, steps, outcomes], by stepping people through their own doses and outcomes."""
+    """[people, steps, outcomes], by stepping people through their own doses and outcomes.
+
+    For a twin that draws no covariates.
+    """
+    assert not twin.study.varying
     stepper, people, hazards = twin.stepper(), np.arange(cohort.people), []
     course, noise = at_entry(stepper, cohort), np.zeros((cohort.people, stepper.noise_count))
     for _ in range(twin.study.time.steps):

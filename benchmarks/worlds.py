@@ -24,6 +24,7 @@ from raydt.synthetic.worlds import WORLDS
 
 LONG_MEMORY = "long-memory"
 REGRET_PEOPLE = 81_000
+OWN_MODULES = ("world_cohort", "plain_twin", "local")
 HEADER = (
     f"{'world':18}{'method':8}{'truth':>6}{'bias':>7}{'covers':>7}{'width':>6}"
     f"{'groups':>7}{'width':>6}{'false':>6}{'regret':>7}{'risk error':>11}{'LSTM':>5}"
@@ -111,7 +112,8 @@ def methods_for(world: str, budget: Budget) -> list[str]:
 def gather(worlds: list[str], cohorts: int, budget: Budget, folder: Path) -> Results:
     """The results, of which those not yet in the folder are computed."""
     code = code_fingerprint("study", "synthetic", "twin", "simulation", "policy", "evidence")
-    folder = folder / fingerprint(code, asdict(budget))[:12]
+    own_code = [Path(__file__).with_name(f"{name}.py").read_text() for name in OWN_MODULES]
+    folder = folder / fingerprint(code, own_code, asdict(budget))[:12]
     paths = {
         (world, method): [folder / f"{world} {method} {number}.json" for number in range(cohorts)]
         for world in worlds

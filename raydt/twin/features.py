@@ -14,6 +14,7 @@ from raydt.twin.scales import Scale, choose_scale, scale_of
 BEND_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
 OFTEN_UNCHANGED = 0.1
 FAR_MORE = 4
+PILED_UP = 0.02
 
 
 class Measure(Record):
@@ -27,6 +28,8 @@ class Measure(Record):
     """The standardised values at which its effect may bend, besides the edges of its bands."""
     is_carried: bool = False
     """Whether it often stays exactly as it was, as a value does until it is measured again."""
+    piles: tuple[float, ...] = ()
+    """The ends of its range at which many values lie, as 0 for a count. In its own units."""
 
     def standardised(self, values: Array) -> Array:
         return (self.scale.to(values) - self.mean) / self.deviation
@@ -72,7 +75,9 @@ def fit_encoding(study: Study, cohort: Cohort) -> Encoding:
         measure = _measure(choose_scale(spec, values, before), values)
         knots = _knots(measure.standardised(values))
         is_carried = before is not None and _is_carried(values, before)
-        measures[name] = measure.model_copy(update={"knots": knots, "is_carried": is_carried})
+        measures[name] = measure.model_copy(
+            update={"knots": knots, "is_carried": is_carried, "piles": _piles(values)}
+        )
     return Encoding(measures=measures, terms="full")
 
 
@@ -98,6 +103,12 @@ def _knots(values: Array) -> tuple[float, ...]:
     if not len(inner):
         return ()
     return tuple(np.unique(np.quantile(inner, BEND_QUANTILES, method="nearest")).tolist())
+
+
+def _piles(values: Array) -> tuple[float, ...]:
+    ends = np.unique([values.min(), values.max()])
+    enough = max(PILED_UP * len(values), MIN_EVENTS)
+    return tuple(float(end) for end in ends if np.sum(values == end) >= enough)
 
 
 def _is_carried(values: Array, before: Array) -> bool:

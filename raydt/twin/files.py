@@ -91,13 +91,19 @@ def _from_earlier_dynamic(arrays: dict[str, Array]) -> dict[str, Array]:
 
 
 def _serves(fitted: Study, encoding: Encoding, study: Study) -> bool:
-    """A study that leaves `exact` and `scale` open takes the twin's."""
+    """A study that leaves `exact` and `scale` open takes the twin's.
+
+    Its table may split a band only if the twin can see inside that.
+    """
     if model_settings(study) != model_settings(fitted):
         return False
     for name, spec in study.covariates.items():
         if isinstance(spec, Continuous):
             measure = encoding.measures.get(name)
             if spec.exact is not None and spec.seen_exactly != bool(measure):
+                return False
+            table = study.factor(name)
+            if not measure and isinstance(table, Continuous) and {*table.edges} - {*spec.edges}:
                 return False
             if measure and spec.scale not in ("auto", measure.scale.kind):
                 return False

@@ -78,7 +78,7 @@ def _gibbs(
         spread = first * family_size * own_size
         # The posterior, in units of each term's spread as the sweep begins.
         precision = np.eye(len(first)) + spread[:, None] * curvature * spread
-        covariance = np.ascontiguousarray(linalg.inv(precision, assume_a="pos"))
+        covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(len(first))).T
         mean = covariance @ (spread * score)
         variance = np.ones(len(first))
         for terms in members:

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import expit
 
+from benchmarks.local import hazards_on_record
 from raydt.cohort.cohort import cut_at_first_event
 from raydt.study import load_study
 from raydt.twin.course import as_recorded
@@ -74,3 +77,22 @@ def test_a_count_is_drawn_as_whole_numbers():
     twin = fit_twin(load_study(STUDY).with_twin(epochs=1), cohort)
     drawn = after_one_step(twin, cohort, 0)[1]["marker"]
     assert not (drawn % 1).any() and drawn.std() > 0.9
+
+
+def test_the_dose_after_a_series_may_help_one_group_and_harm_another():
+    rng, steps = np.random.default_rng(0), np.arange(STEPS)
+    a, boosted = rng.random((2, 4 * PEOPLE)) < 0.5
+    doses = 1 + boosted[:, None] * (steps >= rng.integers(1, STEPS, 4 * PEOPLE)[:, None])
+    risk = 0.04 * np.where(doses > 1, np.where(a, 2, 0.4)[:, None], 1)
+    events = (rng.random(risk.shape) < risk)[..., None]
+    cohort = cut_at_first_event({"a": a}, np.full(len(a), STEPS), doses, events)
+    changes = {
+        "covariates": {"a": STUDY["covariates"]["a"]},
+        "decision": {"groups": ["a"], "after_dose": 1},
+        "time": {"column": "t", "steps": STEPS, "late_entry": True},
+    }
+    twin = fit_twin(load_study(STUDY | changes).with_twin(epochs=1), cohort)
+    everyone = replace(cohort, length=np.full(len(a), STEPS), doses=doses)
+    hazards = hazards_on_record(twin, everyone)[:, -1, 0]
+    ratios = [hazards[g & boosted].mean() / hazards[g & ~boosted].mean() for g in (~a, a)]
+    assert ratios == pytest.approx([0.4, 2], rel=0.25)

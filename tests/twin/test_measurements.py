@@ -111,3 +111,15 @@ def test_awkward_measurements_keep_to_their_recorded_course():
     assert [row.simulated for row in course] == pytest.approx(
         [row.observed for row in course], abs=0.02
     )
+
+
+def test_a_capped_value_stays_on_its_cap_and_no_one_leaps_there():
+    first = np.minimum(np.random.default_rng(0).uniform(40, 92, 6000), 90.1).astype(np.float32)
+    drawn = drawn_after(first, np.minimum(first + 1, np.float32(90.1)))
+    assert (drawn[first == first.max()] == first.max()).mean() > 0.95
+    assert (drawn[first < 87] > 90).mean() < 0.002
+
+
+def test_a_measurement_with_two_values_keeps_to_them():
+    first, second = 3.0 + 4 * (np.random.default_rng(0).random((2, 2000)) < 0.3)
+    assert (drawn_after(first, second) == 7).mean() == pytest.approx(0.3, abs=0.04)

@@ -20,7 +20,7 @@ class Columns:
     coarse: Array
     """A measurement's bends at the edges of its bands."""
     fine: Array
-    """Its bends at the twin's own knots, and its steps at the edges."""
+    """Its bends at the twin's own knots, its steps at the edges, and whether it is on a pile."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Layout(Form):
     """Outputs are the outcomes, then the next step's covariates in turn, then its treatment.
 
     A covariate with k levels takes k - 1 outputs: is it this level, if it is no earlier one? A
-    measurement that is often carried forward takes two: is it unchanged, and if not, its value.
+    measurement likewise takes one for each of its special values, and then one for any other.
     """
 
     @classmethod
@@ -49,9 +49,16 @@ class Layout(Form):
     def is_carried(self, name: str) -> bool:
         return self.is_measured(name) and self.encoding.measures[name].is_carried
 
+    def special_values(self, name: str, last: Array) -> Array:
+        """A measurement's `last` value if it is often carried, and its piles [people, values]."""
+        piles = np.tile(np.array(self.encoding.measures[name].piles, last.dtype), (len(last), 1))
+        return np.column_stack([last, piles]) if self.is_carried(name) else piles
+
     def _names_of_outputs(self, name: str) -> list[str]:
         if self.is_measured(name):
-            return [f"{name} unchanged", name] if self.is_carried(name) else [name]
+            special = ["unchanged"] if self.is_carried(name) else []
+            special += [f"at {pile:g}" for pile in self.encoding.measures[name].piles]
+            return [*(f"{name} {words}" for words in special), name]
         labels = self.study.covariates[name].labels[:-1]
         return [f"{name} {label}" for label in labels] if len(labels) > 1 else [name]
 
@@ -101,5 +108,6 @@ class Layout(Form):
         measure, fine = self.encoding.measures[name], none
         value = measure.standardised(values[name]).astype(np.float32)
         if self.encoding.is_full:
-            fine = np.hstack([bends(value, np.array(measure.knots)), levels])
+            on_a_pile = values[name][:, None] == np.array(measure.piles)
+            fine = np.hstack([bends(value, np.array(measure.knots)), levels, on_a_pile])
         return Columns(value[:, None], bends(value, self._edges[name]), fine)

@@ -1,7 +1,6 @@
 """Drawing a measurement: its prediction, plus an error like those on record at that level.
 
-So an error may grow with the level, be skewed or heavy-tailed, or put the value at an end of its
-range, as with a count that is mostly 0.
+So an error may grow with the level, be skewed or have heavy tails.
 """
 
 from dataclasses import dataclass
@@ -13,9 +12,6 @@ from raydt.common.arrays import Array
 QUANTILES = (np.arange(200) + 0.5) / 200
 MOST_LEVELS = 20
 ROWS_FOR_A_LEVEL = 200
-PILED_UP = 0.02
-"""The share of the values at an end of the range that makes it a likely value of its own."""
-TO_THE_END = 1e6
 
 
 @dataclass(frozen=True)
@@ -33,11 +29,9 @@ class Errors:
     def of(cls, predicted: Array, targets: Array, continuous: Array) -> "Errors":
         """From each row's predictions and targets [rows, outputs]; NaN where none is shown."""
         shown, outputs = ~np.isnan(targets), len(continuous)
-        fewest = min(shown[:, continuous].sum(axis=0), default=0)
-        count = int(np.clip(fewest // ROWS_FOR_A_LEVEL, 1, MOST_LEVELS))
         errors = cls(
-            np.zeros((outputs, count, len(QUANTILES))),
-            np.zeros((outputs, count)),
+            np.zeros((outputs, MOST_LEVELS, len(QUANTILES))),
+            np.zeros((outputs, MOST_LEVELS)),
             np.zeros((outputs, 2)),
         )
         for output in np.flatnonzero(continuous & shown.any(axis=0)).tolist():
@@ -46,16 +40,14 @@ class Errors:
         return errors
 
     def _fill(self, output: int, predicted: Array, values: Array) -> None:
-        self.limits[output] = values.min(), values.max()
-        errors = (values - predicted).astype(float)
-        for end, direction in zip(self.limits[output], (-1, 1), strict=True):
-            if (values == end).mean() >= PILED_UP:
-                errors[values == end] = direction * TO_THE_END
+        """With rows for few levels, the last is repeated."""
+        self.limits[output], errors = (values.min(), values.max()), values - predicted
+        count = int(np.clip(len(values) // ROWS_FOR_A_LEVEL, 1, MOST_LEVELS))
         # Ties are broken at random, or a level would hold the people who come first in the file.
         order = np.lexsort([np.random.default_rng(0).random(len(values)), predicted])
-        for level, rows in enumerate(np.array_split(order, self.levels.shape[1])):
-            self.levels[output, level] = predicted[rows].mean(dtype=float)
-            self.quantiles[output, level] = np.quantile(errors[rows], QUANTILES, method="nearest")
+        for level, rows in enumerate(np.array_split(order, count)):
+            self.levels[output, level:] = predicted[rows].mean(dtype=float)
+            self.quantiles[output, level:] = np.quantile(errors[rows], QUANTILES)
 
     def draw(self, output: int, predicted: Array, chance: Array) -> Array:
         """The values for these predictions, with a uniform number each.

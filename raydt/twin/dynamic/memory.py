@@ -9,7 +9,8 @@ from raydt.twin.past import COUNT, SINCE, blank_past
 from raydt.twin.propensity import pooled
 
 LAGS = 3
-NOT_SCORED = np.nan
+SUMMARIES = (*map(str, range(1, LAGS + 1)), "first", "mean", "least", "most")
+LAST_SCORES, MEAN_SCORES = "scores' last", "scores' mean"
 
 
 class Memory:
@@ -26,14 +27,14 @@ class Memory:
             if name not in layout.varying:
                 carried |= {f"{part} {name}": values for part, values in vars(columns).items()}
                 continue
-            for summary in ("first", "mean", "least", "most", *range(1, LAGS + 1)):
+            for summary in SUMMARIES:
                 carried[f"{summary} {name}"] = columns.straight.copy()
         if layout.remembered:
             carried |= blank_past(people, layout.remembered)
         if layout.propensity:
-            carried["scores"] = np.full((people, len(layout.propensity)), NOT_SCORED, np.float32)
-            for summary in ("last score", "mean score"):
-                carried[f"{summary}:"] = np.zeros_like(pooled(carried["scores"]))
+            carried["scores"] = np.full((people, len(layout.propensity)), np.nan, np.float32)
+            for summary in (LAST_SCORES, MEAN_SCORES):
+                carried[summary] = np.zeros_like(pooled(carried["scores"]))
         return carried
 
     def present(self, course: Course) -> dict[str, Columns]:
@@ -50,11 +51,11 @@ class Memory:
     def tree_features(self, course: Course, present: dict[str, Columns]) -> Array:
         """All that is known before this step's action, except past treatment [people, features]."""
         carried, columns = course.carried, [course.step[:, None]]
+        summaries = ("1",) if self.layout.study.twin.outcome_history == "last step" else SUMMARIES
         for name, own in present.items():
             columns.append(own.straight)
             if name in self.layout.varying and not self.layout.study.decision.at_entry:
                 columns.append(own.straight - carried[f"1 {name}"])
-                summaries = (*range(1, LAGS + 1), "first", "mean", "least", "most")
                 columns += [carried[f"{summary} {name}"] for summary in summaries]
         if self.layout.remembered:
             columns += [carried[SINCE], carried[COUNT]]
@@ -77,7 +78,7 @@ class Memory:
         carried = course.carried
         newest = {f"mean {name}": present[name].straight for name in self.layout.varying}
         if self.layout.propensity:
-            newest["mean score:"] = pooled(scores)
+            newest[MEAN_SCORES] = pooled(scores)
         for name, values in newest.items():
             carried[name] += (values - carried[name]) / (carried["taken"] + 1)
 
@@ -91,7 +92,7 @@ class Memory:
             np.minimum(carried[f"least {name}"], now, out=carried[f"least {name}"])
             np.maximum(carried[f"most {name}"], now, out=carried[f"most {name}"])
         if self.layout.propensity and not self.layout.study.decision.at_entry:
-            carried["last score:"][:] = pooled(carried["scores"])
-            carried["scores"][:] = NOT_SCORED
+            carried[LAST_SCORES][:] = pooled(carried["scores"])
+            carried["scores"][:] = np.nan
         carried["taken"] += 1
         carried["treated"][:] = treated

@@ -98,16 +98,21 @@ def _what_follows(
     ahead = [(len(study.outcomes), [happened])]
     for name, span in layout.outputs.items():
         own = layout.columns(name, values)
-        unchanged = values[name] == cohort.covariates[name][people, step]
-        if layout.is_carried(name):
-            columns += [unchanged[:, None], np.where(unchanged[:, None], np.nan, own.straight)]
-        elif layout.is_measured(name):
-            columns.append(own.straight)
+        last = cohort.covariates[name][people, step]
+        if layout.is_measured(name):
+            matches = values[name][:, None] == layout.special_values(name, last)
+            columns.append(_until_true(np.hstack([matches, own.straight]), matches))
         else:
-            level, levels = values[name][:, None], np.arange(len(span))
-            columns.append(np.where(level >= levels, level == levels, np.nan))
-        ahead.append((span.stop, next_covariate(layout, name, own, unchanged)))
+            matches = values[name][:, None] == np.arange(len(span))
+            columns.append(_until_true(matches, matches[:, :-1]))
+        ahead.append((span.stop, next_covariate(layout, name, own, values[name] == last)))
     columns.append((cohort.doses[people, following] > cohort.doses[people, step])[:, None])
     targets = np.concatenate(columns, axis=1, dtype=np.float32)
     targets[~goes_on, len(study.outcomes) :] = np.nan
     return targets, ahead
+
+
+def _until_true(answers: Array, settles: Array) -> Array:
+    """`answers` [people, n], with NaN after the first that `settles` [people, n - 1] the value."""
+    is_settled = np.pad(np.maximum.accumulate(settles, axis=1), ((0, 0), (1, 0)))
+    return np.where(is_settled, np.nan, answers)

@@ -64,14 +64,12 @@ class DynamicStepper:
         noise = noise[:, layout.remembered :]
         for name, span in layout.outputs.items():
             predicted, chances = outputs.values[:, span.start : span.stop], noise[:, : len(span)]
-            unchanged = np.zeros(len(chances), bool)
-            if layout.is_carried(name):
-                unchanged = chances[:, 0] < expit(predicted[:, 0])
+            last = course.values[name].copy()
             if layout.is_measured(name):
-                drawn = self._measurement(name, predicted[:, -1], chances[:, -1])
+                course.values[name][:] = self._measurement(name, last, predicted, chances)
             else:
-                drawn = np.cumprod(chances >= expit(predicted), axis=1).sum(axis=1)
-            np.copyto(course.values[name], drawn, where=~unchanged)
+                course.values[name][:] = _first_true(predicted, chances)
+            unchanged = course.values[name] == last
             columns = layout.columns(name, course.values)
             outputs.add(matrix_of(next_covariate(layout, name, columns, unchanged)))
             noise = noise[:, len(span) :]
@@ -80,8 +78,21 @@ class DynamicStepper:
             outputs.add(matrix_of(score_terms(scores)))
         carried["usual"][:] = noise[:, 0] < expit(outputs.values[:, -1])
 
-    def _measurement(self, name: str, predicted: Array, chance: Array) -> Array:
-        """In the covariate's own units."""
-        standardised = self.errors.draw(self.layout.outputs[name][-1], predicted, chance)
+    def _measurement(self, name: str, last: Array, predicted: Array, chances: Array) -> Array:
+        """In the covariate's own units, from its outputs and their uniforms [people, outputs]."""
+        output = self.layout.outputs[name][-1]
+        standardised = self.errors.draw(output, predicted[:, -1], chances[:, -1])
         drawn = self.layout.encoding.measures[name].restored(standardised)
-        return drawn.round() if name in (self.twin.training.whole or ()) else drawn
+        if name in (self.twin.training.whole or ()):
+            drawn = drawn.round()
+        if predicted.shape[1] == 1:
+            return drawn
+        choices = np.column_stack([self.layout.special_values(name, last), drawn])
+        return np.asarray(
+            choices[np.arange(len(last)), _first_true(predicted[:, :-1], chances[:, :-1])]
+        )
+
+
+def _first_true(log_odds: Array, chances: Array) -> Array:
+    """The first question [people, questions] to be answered yes, or their number if none is."""
+    return np.asarray(np.cumprod(chances >= expit(log_odds), axis=1).sum(axis=1))

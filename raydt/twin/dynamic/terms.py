@@ -9,7 +9,7 @@ from raydt.study import Study
 from raydt.twin import priors
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
-from raydt.twin.dynamic.memory import LAGS, Memory
+from raydt.twin.dynamic.memory import LAGS, LAST_SCORES, MEAN_SCORES, Memory
 from raydt.twin.features import bends, group_number, group_shape, indicators, one_hot, steps_up
 from raydt.twin.past import COUNT, NEVER, SINCE
 from raydt.twin.priors import (
@@ -49,6 +49,7 @@ class _Exposure:
 
     treated: Array
     ever: Array
+    """With the full terms, the doses of a series do not count."""
     share: Array
     doses: Array
     since: Array
@@ -56,7 +57,8 @@ class _Exposure:
     @classmethod
     def of(cls, layout: Layout, course: Course, given: Array) -> "_Exposure":
         doses = course.doses + given
-        ever = (doses > 0)[:, None]
+        series = layout.study.decision.after_dose if layout.encoding.is_full else 0
+        ever = (doses > series)[:, None]
         # People stay in the arm that they entered, so it stands for treatment in every step.
         treated = ever if layout.study.decision.at_entry else (given > 0)[:, None]
         share = doses[:, None] / np.float32(layout.study.time.steps)
@@ -172,15 +174,16 @@ def _calendar(study: Study, step: Array) -> Array:
     """A few columns by which an effect may change over time."""
     every_step = np.arange(study.time.steps)
     columns = [bends(every_step / study.time.steps, CALENDAR_KNOTS)]
-    if study.periods:
+    if len(study.period_labels) > 1:
         columns.append(one_hot(study.period_of_step, len(study.period_labels)))
     return np.asarray(np.hstack(columns).take(step, axis=0))
 
 
 def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
     study, names = layout.study, layout.study.covariate_groups
-    # A dose that is given once acts from then on, and any other while it is given.
-    acting = exposure.ever if study.decision.pattern == "once" else exposure.treated
+    # A dose that is given once, or seldom, acts from then on. Any other acts while it is given.
+    lasts = study.decision.pattern == "once" or study.decision.after_dose or study.decision.options
+    acting = exposure.ever if lasts else exposure.treated
     terms = [
         Term(
             _calendar(study, course.step) * acting,
@@ -189,6 +192,9 @@ def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> l
             touched=True,
         )
     ]
+    if lasts:
+        had = steps_up(exposure.doses, study.decision.after_dose + 2)
+        terms.append(Term(had, MAIN_EFFECT_SD, touched=True, distant=True))
     if study.decision.pattern != "kept":
         terms.append(_from_earlier(fading(exposure.since) * exposure.ever, FADING_SD, "fading"))
     groups = int(np.prod(group_shape(study, names)))
@@ -230,9 +236,9 @@ def _propensity(layout: Layout, course: Course, exposure: _Exposure, scores: Arr
     for score in pooled(scores).T:
         terms.append(Term(calendar * score[:, None], BEND_SD, "score by time", touched=True))
     if not layout.study.decision.at_entry:
-        last, mean = course.carried["last score:"], course.carried["mean score:"]
+        last, mean = course.carried[LAST_SCORES], course.carried[MEAN_SCORES]
         terms += [
-            Term(last, MINOR_EFFECT_SD, touched=True),
+            Term(last, MINOR_EFFECT_SD, touched=True, distant=True),
             Term(mean, MINOR_EFFECT_SD, touched=True, distant=True),
         ]
     return terms
