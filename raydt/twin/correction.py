@@ -1,32 +1,21 @@
-"""Training an LSTM to correct one output, and keeping it only if held-out people bear it out."""
+"""Whether one output gets an LSTM, and which: held-out people decide."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
 import torch
-from torch.nn.functional import binary_cross_entropy_with_logits
 
 from raydt.common.arrays import Array
 from raydt.common.machine import reusing_memory
-from raydt.study import TwinSettings
-from raydt.twin.checkpoint import Training, checkpoint_of
-from raydt.twin.network import Network
-from raydt.twin.networks import Weights
+from raydt.results.validation import LstmGain
+from raydt.twin.networks import Networks, Weights
+from raydt.twin.priors import NO_FAMILY
+from raydt.twin.regression import Regression, fit_roughly
 from raydt.twin.request import FitRequest
-from raydt.twin.rows import TREATMENT_INPUTS, Rows
+from raydt.twin.rows import Rows
+from raydt.twin.training import Task, Trained, train
 
-BATCH_PEOPLE = 256
-MAX_BATCHES_PER_EPOCH = 25
-MAX_EPOCHS = 40
-PATIENCE = 4
-LEARNING_RATE = 5e-3
-MOST_CHECKED_OF_A_SORT = 3000
-# The other outputs matter less to a decision, and are simulated at every step.
-NARROW_HIDDEN = 32
 # In standard errors of the held-out gain. The best of several epochs and outputs flatters it.
-GAIN_TO_GO_ON = 1.0
 GAIN_TO_KEEP = 3.0
 
 
@@ -35,151 +24,66 @@ class Correction:
     weights: Weights
     """Empty if it is not kept."""
     losses: tuple[float, ...]
-    """A held-out person's mean loss before training, and after each epoch."""
-    epoch: int
-    gain: float
-    """By how much the best epoch lowers that loss, as a share of it."""
-    standard_error: float
-    sees_treatment: bool
+    gain: LstmGain
 
 
-def batches_per_epoch(people: int) -> int:
-    return min(MAX_BATCHES_PER_EPOCH, -(-people // BATCH_PEOPLE))
+@dataclass(frozen=True)
+class Corrector:
+    rows: Rows
+    output: int
+    unseen: Array
+    """bool [people]: those to whom nothing here is fitted."""
+    request: FitRequest
+    advance: Callable[[], None]
 
+    def find(self, coefficients: Array, prior_sd: Array) -> Correction:
+        """A first network, which sees everything, tests whether this regression misses anything.
 
-def find_correction(
-    rows: Rows,
-    output: int,
-    coefficients: Array,
-    unseen: Array,
-    request: FitRequest,
-    advance: Callable[[], None],
-) -> Correction:
-    """The network that corrects these coefficients, which were fitted without `unseen` (bool).
+        If it does, a second is trained, which is used unless the first is clearly better.
+        """
+        regression = self.rows.regression(self.output, None, coefficients)
+        task = self._task(regression, coefficients)
+        with torch.random.fork_rng([]), reusing_memory():
+            seeing = train(task, self.request, self.advance, sees_treatment=True)
+            if not task.is_clear(task.uncorrected - seeing.by_person, GAIN_TO_KEEP):
+                return self._correction(task, replace(seeing, weights={}), sees_treatment=True)
+            blind = self._blind(regression, prior_sd)
+        will_do = not task.is_clear(blind.by_person - seeing.by_person, GAIN_TO_KEEP)
+        if will_do and task.is_clear(task.uncorrected - blind.by_person, GAIN_TO_KEEP):
+            return self._correction(task, blind, sees_treatment=False)
+        return self._correction(task, seeing, sees_treatment=True)
 
-    What a network makes of treatment does not vary between resamples. So it is shown treatment
-    only if it then does clearly better than one that is not.
-    """
-    task = _Task(rows, output, coefficients, request.weights, unseen)
-    settings = request.study.twin
-    if output:
-        narrow = {"hidden": min(settings.hidden, NARROW_HIDDEN), "layers": 1}
-        settings = settings.model_copy(update=narrow)
-    with torch.random.fork_rng([]), reusing_memory():
-        found, losses = _train(task, settings, request, advance, sees_treatment=True)
-        if not task.is_clear(task.uncorrected - losses, GAIN_TO_KEEP):
-            return replace(found, weights={})
-        blind, blind_losses = _train(task, settings, request, advance, sees_treatment=False)
-    will_do = not task.is_clear(blind_losses - losses, GAIN_TO_KEEP)
-    if will_do and task.is_clear(task.uncorrected - blind_losses, GAIN_TO_KEEP):
-        return blind
-    return found
+    def _blind(self, regression: Regression, prior_sd: Array) -> Trained:
+        """A network that cannot see treatment, judged with the regression refitted beside it.
 
+        All of treatment's direct effect is then in the regression, which each resample refits. The
+        network corrects the main terms alone. Otherwise it would leave to the terms for past doses
+        whatever they can stand in for, and a policy would be credited with that.
+        """
+        rows = self.rows
+        main = self._fitted(regression, prior_sd * (rows.prior.family == NO_FAMILY))
+        trained = train(
+            self._task(regression, main), self.request, self.advance, sees_treatment=False
+        )
+        offset = Networks(trained.weights, 1).over_records(rows.index, rows.inputs)[:, 0]
+        beside = replace(regression, offset=offset)
+        refitted = self._task(beside, self._fitted(beside, prior_sd))
+        return replace(trained, by_person=refitted.uncorrected)
 
-class _Task:
-    """A value is corrected in units of its error. People with a rare outcome are oversampled."""
+    def _fitted(self, regression: Regression, prior_sd: Array) -> Array:
+        return fit_roughly(regression.weighted(self.request.weights * ~self.unseen), prior_sd)[1]
 
-    def __init__(
-        self, rows: Rows, output: int, coefficients: Array, weights: Array, unseen: Array
-    ) -> None:
-        regression = rows.regression(output, None, coefficients)
-        self.rows, self.output, self.continuous = rows, output, bool(regression.variance)
-        self.unit = math.sqrt(regression.variance or 1)
-        self.fitted = regression.outputs(coefficients) / np.float32(self.unit)
-        self.target, self.shown = regression.target / np.float32(self.unit), regression.weights
+    def _task(self, regression: Regression, coefficients: Array) -> Task:
+        weights = self.request.weights
+        return Task(self.rows, self.output, regression, coefficients, weights, self.unseen)
 
-        happened = np.bincount(rows.person, regression.target, len(weights)) > 0
-        sort = (happened & (not self.continuous)).astype(int)
-        trained = weights * ~unseen
-        totals = np.bincount(sort, trained, 2)
-        self.chances = trained / np.maximum(totals[sort], 1e-9) / np.count_nonzero(totals)
-        self.inverse_weight = totals[sort] * np.count_nonzero(totals) / totals.sum()
-
-        held = [np.flatnonzero(unseen & (sort == number)) for number in range(2)]
-        checked = [people[:MOST_CHECKED_OF_A_SORT] for people in held]
-        self.checked = np.concatenate(checked)
-        stands_for = [len(a) / max(len(b), 1) for a, b in zip(held, checked, strict=True)]
-        counts = weights[self.checked] * np.array(stands_for)[sort[self.checked]]
-        self.shares = counts / max(counts.sum(), 1)
-        self.uncorrected = self.held_out_losses(None)
-
-    def _losses(self, network: Network | None, people: Array) -> torch.Tensor:
-        """Each person's loss."""
-        index = self.rows.index[people]
-        outputs, target = torch.tensor(self.fitted[index]), torch.tensor(self.target[index])
-        if network:
-            outputs = outputs + network(torch.tensor(self.rows.inputs[index]))[..., 0]
-        if self.continuous:
-            losses = (outputs - target) ** 2 / 2
-        else:
-            losses = binary_cross_entropy_with_logits(outputs, target, reduction="none")
-        return (losses * torch.tensor(self.shown[index] * (index >= 0))).sum(dim=1)
-
-    def batch_loss(self, network: Network, rng: np.random.Generator) -> torch.Tensor:
-        people = rng.choice(len(self.chances), BATCH_PEOPLE, p=self.chances)
-        weights = torch.tensor(self.inverse_weight[people], dtype=torch.float32)
-        return (self._losses(network, people) * weights).mean()
-
-    def held_out_losses(self, network: Network | None) -> Array:
-        batches = np.array_split(self.checked, -(-len(self.checked) // BATCH_PEOPLE))
-        with torch.no_grad():
-            losses = [self._losses(network and network.eval(), people) for people in batches]
-        return np.asarray(torch.cat(losses).numpy(), float)
-
-    def standard_error(self, gains: Array) -> float:
-        return float(np.linalg.norm(self.shares * (gains - self.shares @ gains)))
-
-    def is_clear(self, gains: Array, standard_errors: float) -> bool:
-        return bool(self.shares @ gains > standard_errors * self.standard_error(gains) > 0)
-
-
-def _train(
-    task: _Task,
-    settings: TwinSettings,
-    request: FitRequest,
-    advance: Callable[[], None],
-    sees_treatment: bool,
-) -> tuple[Correction, Array]:
-    """The best epoch, which may be the zero correction, and each held-out person's loss there."""
-    torch.manual_seed(settings.seed)
-    network = Network(task.rows.inputs.shape[1], 1, settings)
-    network.start_at_zero()
-    if not sees_treatment:
-        network.ignore(TREATMENT_INPUTS)
-    rate, checkpoint = settings.learning_rate or LEARNING_RATE, request.checkpoint
-    name = f"{task.output}-{'seeing' if sees_treatment else 'blind'}"
-    training = Training(network, rate, checkpoint and checkpoint_of(checkpoint, name))
-    training.resume(request.progress)
-    if not training.losses:
-        training.best, training.losses = network.weights(), [float(task.shares @ task.uncorrected)]
-    losses, epochs = training.losses, settings.epochs or MAX_EPOCHS
-    while len(losses) <= min(epochs, training.last_progress + PATIENCE):
-        rng = training.begin_epoch(settings.seed)
-        for _ in range(batches_per_epoch(len(task.chances))):
-            training.descend(task.batch_loss(network.train(), rng))
-            advance()
-        by_person = task.held_out_losses(network)
-        loss = float(task.shares @ by_person)
-        if not math.isfinite(loss):
-            break
-        if loss < min(losses):
-            training.best = network.weights()
-            if task.is_clear(task.uncorrected - by_person, GAIN_TO_GO_ON):
-                training.last_progress = len(losses)
-        losses.append(loss)
-        training.save()
-
-    network.set_weights(training.best)
-    epoch = int(np.argmin(losses))
-    by_person = task.held_out_losses(network) if epoch else task.uncorrected
-    head = {name: training.best[name] * task.unit for name in ("head.weight", "head.bias")}
-    before = max(losses[0], 1e-12)
-    correction = Correction(
-        weights=training.best | head,
-        losses=tuple(losses),
-        epoch=epoch,
-        gain=(losses[0] - losses[epoch]) / before,
-        standard_error=task.standard_error(task.uncorrected - by_person) / before,
-        sees_treatment=sees_treatment,
-    )
-    return correction, by_person
+    def _correction(self, task: Task, trained: Trained, sees_treatment: bool) -> Correction:
+        gains, loss = task.uncorrected - trained.by_person, task.shares @ task.uncorrected
+        gain = LstmGain(
+            output=self.rows.outputs[self.output].name,
+            gain=task.shares @ gains / max(loss, 1e-12),
+            standard_error=task.standard_error(gains) / max(loss, 1e-12),
+            kept=bool(trained.weights),
+            sees_treatment=sees_treatment,
+        )
+        return Correction(trained.weights, trained.losses, gain)

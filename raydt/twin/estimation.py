@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.results.validation import LstmGain, TrainingRecord
-from raydt.twin.correction import PATIENCE, Correction, batches_per_epoch, find_correction
+from raydt.results.validation import TrainingRecord
+from raydt.twin.correction import Correction, Corrector
 from raydt.twin.form import Form
 from raydt.twin.held_out import held_out
 from raydt.twin.networks import Networks, Weights, for_output
@@ -14,6 +14,7 @@ from raydt.twin.regression import fit_roughly
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
 from raydt.twin.spreads import draw_spreads
+from raydt.twin.training import PATIENCE, batches_per_epoch
 
 # Of the priors' spreads. The event's set the tails of the intervals.
 EVENT_DRAWS = 120
@@ -55,8 +56,9 @@ def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
     fewest = len(correctable) * PATIENCE * batches_per_epoch(len(unseen))
     with progress.stage("Training the LSTMs", fewest) as advance:
         for output in correctable:
-            fitted = fits[output].unseen_coefficients
-            corrections[output] = find_correction(rows, output, fitted, unseen, request, advance)
+            fit, corrector = fits[output], Corrector(rows, output, unseen, request, advance)
+            typical_spreads = np.median(fit.spreads, axis=0)
+            corrections[output] = corrector.find(fit.unseen_coefficients, typical_spreads)
 
     weights: Weights = {}
     for output, correction in corrections.items():
@@ -71,7 +73,7 @@ def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
         unseen_coefficients=np.column_stack([fit.unseen_coefficients for fit in fits]),
         spreads=np.dstack([fit.spreads for fit in fits]).astype(np.float32),
         weights=weights,
-        training=_record(form, rows, corrections),
+        training=_record(form, corrections),
     )
 
 
@@ -111,22 +113,12 @@ def _draws_needed(output: int, terms: int, request: FitRequest) -> int:
     return int(np.clip(EVENT_DRAWS * (MANY_TERMS / terms) ** 3, FEW_DRAWS, EVENT_DRAWS))
 
 
-def _record(form: Form, rows: Rows, corrections: dict[int, Correction]) -> TrainingRecord:
-    gains = [
-        LstmGain(
-            output=rows.outputs[output].name,
-            gain=correction.gain,
-            standard_error=correction.standard_error,
-            kept=bool(correction.weights),
-            sees_treatment=correction.sees_treatment,
-        )
-        for output, correction in corrections.items()
-    ]
+def _record(form: Form, corrections: dict[int, Correction]) -> TrainingRecord:
     event = corrections[0]
     return TrainingRecord(
         held_out_loss=event.losses,
-        epoch_kept=event.epoch if event.weights else 0,
-        lstm=tuple(gains),
+        epoch_kept=int(np.argmin(event.losses)) if event.weights else 0,
+        lstm=tuple(correction.gain for correction in corrections.values()),
         scales={name: measure.scale.kind for name, measure in form.encoding.measures.items()},
         uses_propensity=bool(form.propensity),
     )
