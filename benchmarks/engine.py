@@ -6,12 +6,14 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from multiprocessing import get_context
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.local import local_simulator
+from raydt.cohort.cohort import Cohort
 from raydt.common.machine import usable_cores
 from raydt.common.progress import Progress
 from raydt.distributed.session import environment, ray_session
@@ -27,6 +29,8 @@ from raydt.simulation.trial import Trial
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.cache import cached_twin
+from raydt.twin.interface import Twin
+from raydt.twin.networks import for_output
 
 ALPHA, SEEDS, EPOCHS = 0.04, tuple(range(20)), 30
 STUDY = load_study()
@@ -68,9 +72,19 @@ def plain_learning(ingredients: tuple, seeds: tuple[int, ...]) -> tuple[float, f
     return time.perf_counter() - began, updating, int(learner.steps.sum())
 
 
+def with_an_lstm(twin: Twin, cohort: Cohort) -> Twin:
+    """The slow case. This cohort keeps no LSTM, so the event gets one that corrects by zero."""
+    from raydt.twin.network import Network
+
+    inputs = twin.predict(cohort.take(np.arange(10))).rows.inputs.shape[1]
+    network = Network(inputs, 1, STUDY.twin)
+    network.start_at_zero()
+    return replace(twin, weights=for_output(0, network.weights()))
+
+
 def main(compare: bool) -> dict[str, float]:
     cohort, cores, found = generate().cohort, usable_cores(), {}
-    twin = cached_twin(STUDY, cohort)
+    twin = with_an_lstm(cached_twin(STUDY, cohort), cohort)
     tables, few = make_simulator(STUDY, twin, cohort), cohort.take(np.arange(20))
     with ray_session():
         from raydt.distributed.learning import learn

@@ -182,6 +182,11 @@ def compare(name: str, data: Path, scratch: Path) -> bool:
                 line += f"   {'within' if abs(gap) <= allowed else 'MISSED'} {allowed}"
                 met &= abs(gap) <= allowed
         print(line, flush=True)
+    _, *shares = summary["validation"]["all"]["course"]
+    shown = [row for row in shares if row["observed"] is not None]
+    if shown:
+        worst = max(shown, key=lambda row: abs(row["simulated"] - row["observed"]))
+        print("  furthest off: {quantity}, {simulated:.2f} against {observed:.2f}".format(**worst))
     return met
 
 

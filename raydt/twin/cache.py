@@ -50,6 +50,6 @@ def _fit_settings(study: Study) -> list[object]:
         [(name, study.factor(name).labels) for name in study.covariate_groups],
         [(name, spec.exact, spec.scale) for name, spec in study.measurements.items()],
         [outcome.includes_event for outcome in study.outcomes],
-        (study.treatment.randomised, study.decision.pattern),
+        (study.treatment.randomised, study.decision.pattern, bool(study.decision.options)),
         study.twin.model_dump(),
     ]
