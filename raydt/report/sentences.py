@@ -190,7 +190,9 @@ def about_the_twin(study: Study, training: TrainingRecord) -> list[str]:
             "Besides its other terms, the twin adjusts for each person's chance of treatment, as "
             "boosted trees estimate it from other people's records."
         )
-    for kind, words in (("log", "by its logarithm"), ("rank", "by its rank")):
+    for kind, words in (("log", "as a logarithm"), ("rank", "as a rank")):
         if names := [name for name, scale in (training.scales or {}).items() if scale == kind]:
-            found.append(f"Modelled {words}: {', '.join(names)}.")
+            found.append(
+                f"To suit its spread, the twin sees each of these {words}: {', '.join(names)}."
+            )
     return found
