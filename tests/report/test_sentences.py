@@ -2,6 +2,7 @@ import pytest
 
 from raydt.report import sentences
 from raydt.results.files import read_summary
+from raydt.results.validation import TrainingRecord
 from tests.support import ROOT
 
 
@@ -39,3 +40,13 @@ def test_tables_that_differ_are_said_to_only_if_their_costs_do(run):
 def test_a_treatment_is_called_too_dear_only_if_the_best_table_agrees(run, best, lead):
     withheld = with_first_group(run, evidence="benefit", recommendation="never", best=best)
     assert sentences.advice(withheld)[0].lead.startswith(lead)
+
+
+def test_the_report_says_what_the_data_decided_about_the_twin(study):
+    kept = TrainingRecord(epoch_kept=3, uses_propensity=True, scales={"a": "log", "b": "linear"})
+    used, adjusted, scales = sentences.about_the_twin(study, kept)
+    assert "is used" in used and "chance of treatment" in adjusted
+    assert scales.endswith("as a logarithm: a.")
+    [left_out] = sentences.about_the_twin(study, TrainingRecord(epoch_kept=0))
+    assert "regression alone" in left_out
+    assert not sentences.about_the_twin(study, TrainingRecord())

@@ -16,6 +16,7 @@ from raydt.twin.features import paper_encoding
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
 from raydt.twin.network import Network
+from raydt.twin.regression import fit_roughly
 from raydt.twin.series import fit_paper as paper
 from tests.support import Notes
 
@@ -82,8 +83,8 @@ def test_the_hazard_fit_equals_a_dense_fit_on_person_months(twin, cohort):
         return x.T @ (risk - y) + precision * beta, hessian
 
     exact = optimize.root(score, np.zeros(x.shape[1]), jac=True, method="lm").x
-    start = np.zeros(len(exact))
-    found = regression.fit(rows.prior.sd, start, regression.curvature(start - 0.01))
+    _, rough = fit_roughly(regression, rows.prior.sd)
+    found = regression.fit(rows.prior.sd, rough, regression.curvature(rough))
     np.testing.assert_allclose(found, exact, atol=0.02)
     curvature = regression.curvature(exact) + np.diag(precision)
     np.testing.assert_allclose(curvature, score(exact)[1], rtol=1e-3, atol=1e-3)
