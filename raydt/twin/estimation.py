@@ -10,6 +10,7 @@ from raydt.twin.correction import Correction, Corrector
 from raydt.twin.form import Form
 from raydt.twin.held_out import held_out
 from raydt.twin.networks import Networks, Weights, for_output
+from raydt.twin.posterior import one_thread
 from raydt.twin.regression import fit_roughly
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
@@ -84,6 +85,7 @@ def _varies(rows: Rows, output: int) -> bool:
     return output == 0 or bool((shown != shown[:1]).any())
 
 
+@one_thread
 def _fit_output(
     rows: Rows, output: int, offset: Array | None, unseen: Array, request: FitRequest
 ) -> _Fit:

@@ -1,6 +1,7 @@
 """Finding the mode of a likelihood under independent normal priors."""
 
 from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import linalg, optimize
@@ -12,8 +13,14 @@ from raydt.common.arrays import Array
 TOLERANCE = 0.005
 # Enough for a bootstrap draw, since the draws themselves lie about 1 apart.
 DRAW_TOLERANCE = 0.05
-# The matrices are small: more threads only wait for each other, and change the rounding.
-one_thread = ThreadpoolController().wrap(limits=1, user_api="blas")
+_LIBRARIES = ThreadpoolController()
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def one_thread(function: Function) -> Function:
+    """The matrices are small: more threads only wait for each other, and change the rounding."""
+    return cast(Function, _LIBRARIES.wrap(limits=1, user_api="blas")(function))
 
 
 def posterior_mode(

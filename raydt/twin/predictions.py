@@ -9,7 +9,7 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.twin.interface import Twin
 from raydt.twin.networks import Networks
-from raydt.twin.posterior import DRAW_TOLERANCE
+from raydt.twin.posterior import DRAW_TOLERANCE, one_thread
 from raydt.twin.priors import NO_VARIANT
 from raydt.twin.regression import Regression, fit_roughly
 from raydt.twin.rows import Rows
@@ -92,6 +92,7 @@ class RowPredictions:
         sample, _ = regression.thinned(rough)
         return sample.fit(prior_sd, rough, sample.curvature(rough))
 
+    @one_thread
     def refitter(self) -> RegressionRefitter:
         rows, spreads, outputs = self.rows, self.twin.spreads, []
         if spreads is None:

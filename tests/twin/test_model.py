@@ -5,6 +5,7 @@ import pytest
 import torch
 from scipy import optimize
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from benchmarks.local import hazards_on_record, local_simulator
 from raydt.cohort.cohort import cut_at_first_event
@@ -135,3 +136,8 @@ def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, mo
     assert progress.notes == ["Resuming the twin's training from its checkpoint."]
     assert all(np.array_equal(resumed.weights[n], w) for n, w in unbroken.weights.items())
     assert (np.diff(unbroken.training.training_loss) < 0).all()
+
+
+def test_a_fit_does_not_depend_on_the_number_of_threads(study, cohort, twin):
+    with threadpool_limits(1, "blas"):
+        assert np.array_equal(fit_twin(study, cohort).coefficients, twin.coefficients)
