@@ -19,6 +19,8 @@ BINS = 200
 MOST_UNITS = 200_000
 """For one half's trees, and for the test of whether trees are needed."""
 FEWEST_EACH_WAY = 100
+# Beyond this many steps, the time since a dose is taken not to change the chance of the next.
+LONGEST_WAIT = 8
 # A cell's rate is drawn toward the overall one as if by so many expected changes.
 CELL_PRIOR = 0.5
 # In standard errors. Cross-fitting makes the statistic vary more than a normal one.

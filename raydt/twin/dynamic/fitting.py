@@ -6,7 +6,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.twin.boosting import Occasions, Units, fit_propensity
+from raydt.twin.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.memory import Memory
@@ -18,9 +18,6 @@ from raydt.twin.features import fit_encoding
 from raydt.twin.networks import Networks
 from raydt.twin.propensity import Propensity, other_half
 from raydt.twin.request import FitRequest
-
-# Beyond this many steps, the time since a dose is taken not to change the chance of the next.
-LONGEST_WAIT = 8
 
 
 def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:

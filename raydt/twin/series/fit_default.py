@@ -6,7 +6,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.twin.boosting import Occasions, Units, fit_propensity
+from raydt.twin.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
 from raydt.twin.estimation import estimate
 from raydt.twin.features import fit_encoding
 from raydt.twin.form import Form
@@ -15,9 +15,6 @@ from raydt.twin.request import FitRequest
 from raydt.twin.series.cells import recorded_past, tree_features
 from raydt.twin.series.model import SeriesTwin
 from raydt.twin.series.rows import build_rows
-
-# Beyond this many steps, the time since a dose or an outcome is taken not to change uptake.
-LONGEST_WAIT = 8
 
 
 def fit_default(cohort: Cohort, request: FitRequest) -> SeriesTwin:
