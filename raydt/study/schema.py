@@ -285,7 +285,7 @@ class Study(Section):
 
     @property
     def group_shape(self) -> tuple[int, ...]:
-        return tuple(len(self.factor(name).labels) for name in self.decision.groups)
+        return self.shape_of(self.decision.groups)
 
     @property
     def group_labels(self) -> list[tuple[str, ...]]:
@@ -300,9 +300,16 @@ class Study(Section):
             return ("treat", "do not treat")
         return (*(f"{time.unit} {option * time.stride:.10g}" for option in options), "never")
 
+    def shape_of(self, names: tuple[str, ...]) -> tuple[int, ...]:
+        return tuple(len(self.factor(name).labels) for name in names)
+
+    def combination_of(self, names: tuple[str, ...], covariates: Covariates) -> Array:
+        """The number of each person's combination of these factors' levels."""
+        levels = [self.factor(name).level(covariates[name]) for name in names]
+        return np.asarray(np.ravel_multi_index(levels, self.shape_of(names)))
+
     def group_of(self, covariates: Covariates) -> Array:
-        levels = [self.factor(name).level(covariates[name]) for name in self.decision.groups]
-        return np.asarray(np.ravel_multi_index(levels, self.group_shape))
+        return self.combination_of(self.decision.groups, covariates)
 
     def levels(self, covariates: Covariates) -> Covariates:
         """The number of each covariate's band or category."""

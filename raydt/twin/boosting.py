@@ -55,8 +55,6 @@ def fit_propensity(
     study: Study, units: Units, changes: list[Occasions], weights: Array
 ) -> Propensity | None:
     """The scores of those changes about which the trees know something that the terms do not."""
-    if study.treatment.randomised:
-        return None
     halves, forests = other_half(study, len(weights))[units.person], []
     units = replace(units, features=_coarsened(units.features))
     # The sums of several threads would depend on the machine.

@@ -146,13 +146,3 @@ def contrasts_of(spec: Covariate, level: Array) -> Array:
     """Steps for ordered levels, and indicators for the rest: bool [n, levels - 1]."""
     code = steps_up if isinstance(spec, Continuous) else indicators
     return code(level, len(spec.labels))
-
-
-def group_number(study: Study, names: tuple[str, ...], covariates: Covariates) -> Array:
-    """Each person's combination of these covariates' levels, as the table bands them."""
-    levels = [study.factor(name).level(covariates[name]) for name in names]
-    return np.asarray(np.ravel_multi_index(levels, group_shape(study, names)))
-
-
-def group_shape(study: Study, names: tuple[str, ...]) -> list[int]:
-    return [len(study.factor(name).labels) for name in names]

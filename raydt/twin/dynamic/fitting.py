@@ -23,8 +23,9 @@ from raydt.twin.request import FitRequest
 def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
     study = request.study
     layout = Layout(study, fit_encoding(study, cohort))
-    with request.progress.stage("Modelling who is treated"):
-        layout = Layout(study, layout.encoding, _propensity(layout, cohort, request.weights))
+    if not study.treatment.randomised:
+        with request.progress.stage("Modelling who is treated"):
+            layout = Layout(study, layout.encoding, _propensity(layout, cohort, request.weights))
     rows = build_rows(layout, cohort, other_half(study, cohort.people))
     found = estimate(layout, rows, request)
 

@@ -37,11 +37,15 @@ class Memory:
                 carried[summary] = np.zeros_like(pooled(carried["scores"]))
         return carried
 
-    def present(self, course: Course) -> dict[str, Columns]:
-        """Every covariate's columns at this step."""
+    def present(
+        self, course: Course, known: dict[str, Columns] | None = None
+    ) -> dict[str, Columns]:
+        """Every covariate's columns at this step, of which some may be `known` already."""
         layout, found = self.layout, {}
         for name in layout.study.covariates:
-            if name in layout.varying:
+            if known and name in known:
+                found[name] = known[name]
+            elif name in layout.varying:
                 found[name] = layout.columns(name, course.values)
             else:
                 parts = ("straight", "coarse", "fine")

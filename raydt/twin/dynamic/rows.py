@@ -46,17 +46,16 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
     parts, done = [], 0
     steps = through_the_records(memory, cohort, halves)
     for taken, (people, course, given) in enumerate(steps):
-        scores = memory.scores(course, memory.present(course))
         step = take_step(memory, course, given)
         targets, ahead = _what_follows(layout, cohort, people, course.step)
         # The next step's scores are filled in when it comes.
-        ahead.append((len(layout.output_names) - 1, score_terms(np.zeros_like(scores))))
+        ahead.append((len(layout.output_names) - 1, score_terms(np.zeros_like(step.scores))))
         later = [term for _, terms in ahead for term in terms]
         columns = np.hstack([step.matrix, matrix_of(later)])
         if not taken:
             matrix = np.empty((count, columns.shape[1]), np.float32)
         elif layout.propensity:
-            of_scores = matrix_of(score_terms(scores))
+            of_scores = matrix_of(score_terms(step.scores))
             matrix[index[people, taken - 1], -of_scores.shape[1] :] = of_scores
         matrix[done : done + len(people)] = columns
         parts.append((people, step.inputs, targets))

@@ -61,7 +61,7 @@ class DynamicStepper:
             carried[SINCE][:] = after_a_step(carried[SINCE], happened)
             carried[COUNT] += happened
             outputs.add(happened)
-        noise = noise[:, layout.remembered :]
+        noise, drawn = noise[:, layout.remembered :], {}
         for name, span in layout.outputs.items():
             predicted, chances = outputs.values[:, span.start : span.stop], noise[:, : len(span)]
             last = course.values[name].copy()
@@ -70,11 +70,11 @@ class DynamicStepper:
             else:
                 course.values[name][:] = _first_true(predicted, chances)
             unchanged = course.values[name] == last
-            columns = layout.columns(name, course.values)
-            outputs.add(matrix_of(next_covariate(layout, name, columns, unchanged)))
+            drawn[name] = layout.columns(name, course.values)
+            outputs.add(matrix_of(next_covariate(layout, name, drawn[name], unchanged)))
             noise = noise[:, len(span) :]
         if layout.propensity:
-            scores = self._memory.scores(course, self._memory.present(course))
+            scores = self._memory.scores(course, self._memory.present(course, drawn))
             outputs.add(matrix_of(score_terms(scores)))
         carried["usual"][:] = noise[:, 0] < expit(outputs.values[:, -1])
 

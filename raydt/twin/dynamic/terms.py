@@ -10,7 +10,7 @@ from raydt.twin import priors
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
 from raydt.twin.dynamic.memory import LAGS, LAST_SCORES, MEAN_SCORES, Memory
-from raydt.twin.features import bends, group_number, group_shape, indicators, one_hot, steps_up
+from raydt.twin.features import bends, indicators, one_hot, steps_up
 from raydt.twin.past import COUNT, NEVER, SINCE
 from raydt.twin.priors import (
     BEND_SD,
@@ -41,6 +41,8 @@ class StepTerms:
     """For their priors. Their columns may be the course's own memory, which has moved on."""
     matrix: Array
     inputs: Array
+    scores: Array
+    """The propensity's."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
         if layout.remembered:
             inputs.append(carried[SINCE] == 1)
         inputs.append(pooled(scores))
-    step = StepTerms(terms, matrix_of(terms), np.concatenate(inputs, axis=1, dtype=np.float32))
+    joined_inputs = np.concatenate(inputs, axis=1, dtype=np.float32)
+    step = StepTerms(terms, matrix_of(terms), joined_inputs, scores)
     memory.end_step(course, present, exposure.treated)
     return step
 
@@ -197,9 +200,9 @@ def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> l
         terms.append(Term(had, MAIN_EFFECT_SD, touched=True, distant=True))
     if study.decision.pattern != "kept":
         terms.append(_from_earlier(fading(exposure.since) * exposure.ever, FADING_SD, "fading"))
-    groups = int(np.prod(group_shape(study, names)))
+    groups = int(np.prod(study.shape_of(names)))
     if 1 < groups <= MOST_GROUPS:
-        group = one_hot(group_number(study, names, course.values), groups)
+        group = one_hot(study.combination_of(names, course.values), groups)
         by_group = [
             (group, priors.GROUP_SD, "groups"),
             (group, priors.APART_SD, priors.APART),

@@ -19,8 +19,9 @@ from raydt.twin.series.rows import build_rows
 
 def fit_default(cohort: Cohort, request: FitRequest) -> SeriesTwin:
     form = Form(request.study, fit_encoding(request.study, cohort))
-    with request.progress.stage("Modelling who is treated"):
-        form = replace(form, propensity=_propensity(form, cohort, request.weights))
+    if not form.study.treatment.randomised:
+        with request.progress.stage("Modelling who is treated"):
+            form = replace(form, propensity=_propensity(form, cohort, request.weights))
     return SeriesTwin(**vars(form), **vars(estimate(form, build_rows(form, cohort), request)))
 
 

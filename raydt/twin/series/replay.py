@@ -8,7 +8,6 @@ from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.twin.features import group_number
 from raydt.twin.form import Form
 from raydt.twin.interface import Twin
 from raydt.twin.networks import Networks
@@ -71,7 +70,7 @@ def continued(form: Form, cohort: Cohort) -> Cohort:
     study, others = form.study, other_outcomes(form.remembered)
     doses, length, outcomes = cohort.doses.copy(), cohort.length.copy(), cohort.outcomes.copy()
     had_event, rng = outcomes[:, :, 0].max(axis=1), np.random.default_rng(0)
-    group = group_number(study, study.fixed_groups, cohort.covariates)
+    group = study.combination_of(study.fixed_groups, cohort.covariates)
     outcomes[had_event, cohort.length[had_event] - 1] = False
     had_before = steps_since(outcomes[:, :, others]) != NEVER
     # Latest first, so that a lender's own record has already been carried on.

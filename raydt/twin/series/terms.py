@@ -10,7 +10,7 @@ import numpy as np
 
 from raydt.common.arrays import Array, distinct_keys, take
 from raydt.twin import priors
-from raydt.twin.features import bends, contrasts_of, group_number, group_shape, one_hot, steps_up
+from raydt.twin.features import bends, contrasts_of, one_hot, steps_up
 from raydt.twin.form import Form
 from raydt.twin.past import NEVER
 from raydt.twin.priors import APART, Prior, Term, fading, matrix_of
@@ -124,10 +124,10 @@ def _dose_block(form: Form, cells: Cells) -> Block:
 def _group_block(form: Form, cells: Cells, status: Array) -> Block:
     """Groups by fixed covariates alone, within which the effect may differ."""
     study, names = form.study, form.study.fixed_groups
-    shape = group_shape(study, names)
+    shape = study.shape_of(names)
     groups = int(np.prod(shape))
     level = (
-        group_number(study, names, cells.profiles.values)[cells.profile] * len(STATUSES) + status
+        study.combination_of(names, cells.profiles.values)[cells.profile] * len(STATUSES) + status
     )
     group, status = np.divmod(np.arange(groups * len(STATUSES)), len(STATUSES))
     after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
