@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -43,7 +44,8 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
         text=True,
         check=True,
     )
-    assert all(": done in " in line for line in done.stderr.splitlines())
+    progress = re.compile(r"[\w ]+: (done in [\d.]+ s|\d+%)")
+    assert [line for line in done.stderr.splitlines() if not progress.fullmatch(line)] == []
     assert not (home / ".ray").exists() and not (home / "ray_bootstrap_config.yaml").exists()
     [folder] = (tmp_path / "runs").iterdir()
     advice = pd.read_csv(folder / "policy.csv")
