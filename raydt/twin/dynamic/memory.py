@@ -11,6 +11,7 @@ from raydt.twin.propensity import pooled
 LAGS = 3
 SUMMARIES = (*map(str, range(1, LAGS + 1)), "first", "mean", "least", "most")
 LAST_SCORES, MEAN_SCORES = "scores' last", "scores' mean"
+SINCE_SERIES = "steps since the series"
 
 
 class Memory:
@@ -21,7 +22,7 @@ class Memory:
 
     def memory(self, course: Course) -> dict[str, Array]:
         layout, people = self.layout, len(course.step)
-        carried = {"taken": np.zeros((people, 1), "f4"), "treated": np.zeros((people, 1), "f4")}
+        carried: dict[str, Array] = {n: np.zeros((people, 1), "f4") for n in ("taken", "treated")}
         for name in layout.study.covariates:
             columns = layout.columns(name, course.values)
             if name not in layout.varying:
@@ -29,6 +30,8 @@ class Memory:
                 continue
             for summary in SUMMARIES:
                 carried[f"{summary} {name}"] = columns.straight.copy()
+        if layout.study.decision.after_dose:
+            carried[SINCE_SERIES] = np.full(people, -1)
         if layout.remembered:
             carried |= blank_past(people, layout.remembered)
         if layout.propensity:

@@ -1,15 +1,16 @@
 """The dynamic twin's terms and its networks' inputs. Saved twins depend on the order of both."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.study import Study
 from raydt.twin import priors
+from raydt.twin.after_series import series_by_reason, series_by_step, series_waning
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
-from raydt.twin.dynamic.memory import LAGS, LAST_SCORES, MEAN_SCORES, Memory
+from raydt.twin.dynamic.memory import LAGS, LAST_SCORES, MEAN_SCORES, SINCE_SERIES, Memory
 from raydt.twin.features import bends, indicators, one_hot, steps_up
 from raydt.twin.past import COUNT, NEVER, SINCE
 from raydt.twin.priors import (
@@ -86,6 +87,9 @@ def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
         terms += _when_and_for_whom(layout, course, exposure)
         terms += _past_outcomes(layout, course, exposure)
         terms += _propensity(layout, course, exposure, scores)
+        if layout.study.decision.after_dose:
+            carried[SINCE_SERIES] += exposure.doses >= layout.study.decision.after_dose
+            terms += _series(layout, course, present, scores)
         inputs += [present[name].straight - carried[f"1 {name}"] for name in layout.varying]
         if layout.remembered:
             inputs.append(carried[SINCE] == 1)
@@ -211,6 +215,21 @@ def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> l
         ]
         terms += [Term(*term, touched=True, outcomes_only=True) for term in by_group]
     return terms
+
+
+def _series(
+    layout: Layout, course: Course, present: dict[str, Columns], scores: Array
+) -> list[Term]:
+    since, steps = course.carried[SINCE_SERIES], layout.study.time.steps
+    after_series = (since >= 0)[:, None]
+    # Here a score is kept only if it adds to the covariates, so it cannot stand in for them.
+    reasons = np.hstack([*(columns.straight for columns in present.values()), pooled(scores)])
+    terms = [
+        series_waning(since, steps),
+        series_by_step(after_series, course.step, steps),
+        series_by_reason(after_series, reasons),
+    ]
+    return [replace(term, touched=True, distant=True) for term in terms]
 
 
 def _past_outcomes(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:

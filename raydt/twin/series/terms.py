@@ -10,6 +10,7 @@ import numpy as np
 
 from raydt.common.arrays import Array, distinct_keys, take
 from raydt.twin import priors
+from raydt.twin.after_series import series_by_reason, series_by_step, series_waning
 from raydt.twin.features import bends, contrasts_of, one_hot, steps_up
 from raydt.twin.form import Form
 from raydt.twin.past import NEVER
@@ -53,17 +54,18 @@ def _calendar_block(form: Form, cells: Cells, status: Array) -> Block:
     shape = (steps, len(STATUSES), len(scores))
     level = np.ravel_multi_index((cells.step, status, rounded), shape)
     step, status, rounded = np.unravel_index(np.arange(np.prod(shape)), shape)
+    after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
     terms = [
         Term(np.ones((len(step), 1)), priors.INTERCEPT_SD, plain=True),
         Term(one_hot(step, steps), priors.MAIN_EFFECT_SD, plain=True),
     ]
     if form.encoding.is_full:
         periods = one_hot(study.period_of_step[step], len(study.period_labels))
-        after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
         terms += [
             Term(periods & after_series, priors.BY_PERIOD_SD, "series by period"),
             Term(periods & treated, priors.BY_PERIOD_SD, "treated by period"),
             Term(steps_up(step, steps) & treated, priors.TREATED_BY_STEP_SD, "treated by step"),
+            series_by_step(after_series, step, steps),
         ]
     if form.propensity:
         # A wave may strike those who are quick to be treated harder than other waves do.
@@ -71,6 +73,7 @@ def _calendar_block(form: Form, cells: Cells, status: Array) -> Block:
         terms += [
             Term(one_hot(step, steps) * score, priors.BY_PERIOD_SD, "score by step"),
             Term(steps_up(step, steps) * score, priors.BY_PERIOD_SD, "score from step"),
+            series_by_reason(after_series, score),
         ]
     return level, terms
 
@@ -117,7 +120,10 @@ def _dose_block(form: Form, cells: Cells) -> Block:
     ]
     if form.encoding.is_full:
         treated = (doses > series)[:, None]
-        terms.append(Term(fading(since_dose) * treated, priors.FADING_SD, "treatment fades"))
+        terms += [
+            Term(fading(since_dose) * treated, priors.FADING_SD, "treatment fades"),
+            series_waning(since_series - 1, steps),
+        ]
     return level, terms
 
 
