@@ -90,7 +90,7 @@ class RowPredictions:
         prior_sd = self.rows.outputs[output].prior_sd * self.rows.prior.plain
         regression, rough = fit_roughly(self.rows.regression(output).weighted(training), prior_sd)
         sample, _ = regression.thinned(rough)
-        return sample.fit(prior_sd, rough, sample.curvature(rough))
+        return sample.fit(prior_sd, rough, sample.curvature(rough, prior_sd > 0))
 
     @one_thread
     def refitter(self) -> RegressionRefitter:

@@ -74,18 +74,23 @@ class Regression:
         return replace(self, weights=(self.weights * people[self.person]).astype(np.float32))
 
     @one_thread
-    def curvature(self, coefficients: Array) -> Array:
-        """Of the negative log likelihood [terms, terms]."""
+    def curvature(self, coefficients: Array, used: Array | None = None) -> Array:
+        """Of the negative log likelihood [terms, terms]. It is 0 for terms not `used` (bool)."""
+        used = np.ones(len(coefficients), bool) if used is None else used
         if self.variance:
             weights = self.weights / self.variance
         else:
             chance = self.losses(coefficients)[1] + self.target
             weights = self.weights * (chance * (1 - chance)).clip(min=0)
-        curvature = np.zeros((len(coefficients), len(coefficients)))
+        of_used = np.zeros((used.sum(), used.sum()))
         for low in range(0, len(weights), CHUNK_ROWS):
             rows = slice(low, low + CHUNK_ROWS)
-            part = np.asarray(self.matrix[rows]) * np.sqrt(weights[rows, None], dtype=float)
-            curvature += part.T @ part
+            terms = np.asarray(self.matrix[rows])
+            terms = terms if used.all() else terms.compress(used, axis=1)
+            part = terms * np.sqrt(weights[rows, None], dtype=float)
+            of_used += part.T @ part
+        curvature = np.zeros((len(used), len(used)))
+        curvature[np.ix_(used, used)] = of_used
         return curvature
 
     @one_thread
@@ -145,7 +150,7 @@ def fit_roughly(regression: Regression, prior_sd: Array) -> tuple[Regression, Ar
         coefficients[0] = logit((happened + 0.5) / (regression.weights.sum() + 1))
     for _ in range(ROUGH_ROUNDS):
         sample, _ = regression.thinned(coefficients)
-        curvature = sample.curvature(coefficients)
+        curvature = sample.curvature(coefficients, prior_sd > 0)
         coefficients = sample.fit(prior_sd, coefficients, curvature, None, ROUGH_TOLERANCE)
         regression = with_own_variance(regression, coefficients)
     return regression, coefficients

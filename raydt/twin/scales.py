@@ -1,7 +1,6 @@
 """The scale on which a twin sees and draws a measurement, and how the data choose it."""
 
 import numpy as np
-from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from raydt.common.arrays import Array
@@ -85,6 +84,9 @@ def choose_scale(spec: Continuous, values: Array, before: Array | None = None) -
 
 
 def _is_lopsided(values: Array) -> bool:
+    # This takes a second to import, which every shard would otherwise pay.
+    from scipy import stats
+
     skewed = abs(stats.skew(values)) > MARKED_SKEWNESS
     return bool(skewed or stats.kurtosis(values) > MARKED_KURTOSIS)
 
