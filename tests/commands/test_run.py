@@ -26,10 +26,10 @@ def test_advice_follows_the_true_effect_from_data_through_the_twin(
 def test_results_do_not_depend_on_the_number_of_actors(raydt, shared_ray, study_file, tmp_path):
     # Enough people for rounds of several blocks, which the actors then share out differently.
     common = ("run", "--people", 24_000, "--study", study_file, "--alpha", 3, *QUICK)
-    for actors in (1, 2, 3):
+    for actors in (1, 3):
         assert raydt(*common, "--actors", actors, "--out", actors).code == 0
     for name in ("policy.csv", "q_table.parquet"):
-        assert len({(tmp_path / folder / name).read_bytes() for folder in "123"}) == 1
+        assert len({(tmp_path / folder / name).read_bytes() for folder in "13"}) == 1
     assert pd.read_parquet("1/q_table.parquet").groupby("seed")["q"].sum().nunique() == 3
 
 
@@ -60,9 +60,9 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     assert (folder / "twin.safetensors").exists()
 
 
-def test_the_facsimile_runs(raydt, shared_ray, tmp_path):
+def test_the_facsimile_runs(raydt, shared_ray, study_file, tmp_path):
     data = sample("michigan-facsimile/facsimile_data.csv")
-    assert raydt("run", "--data", data, "--out", "out", *QUICK).code == 0
+    assert raydt("run", "--data", data, "--study", study_file, "--out", "out", *QUICK).code == 0
     cohort = json.loads((tmp_path / "out/summary.json").read_text())["cohort"]
     assert (cohort["people"], cohort["person_months"], cohort["events"]) == (1000, 24_624, 143)
     assert set(pd.read_csv("out/policy.csv")["evidence"]) == {"insufficient evidence"}

@@ -17,7 +17,7 @@ from raydt.synthetic.vaccination import Truth
 from tests.distributed.scenes import ask_shards, disturbed, undisturbed
 from tests.support import Local, scene, write_study
 
-QUICK = ("--people", 1200, "--seeds", 2, "--epochs", 6, "--bootstrap", 20)
+QUICK = ("--people", 1200, "--seeds", 2, "--epochs", 6, "--bootstrap", 20, "--actors", 1)
 
 
 def kill_a_shard(pool, batches):

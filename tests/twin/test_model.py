@@ -42,7 +42,8 @@ def paper_inputs(person, doses, age):
     ]
 
 
-def test_branch_risks_equal_a_plain_torch_loop(cohort, twin):
+def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
     study = load_study()
     torch.manual_seed(0)
     network = Network(16, 2, study.twin).eval()
@@ -138,6 +139,9 @@ def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, mo
     assert (np.diff(unbroken.training.training_loss) < 0).all()
 
 
-def test_a_fit_does_not_depend_on_the_number_of_threads(study, cohort, twin):
-    with threadpool_limits(1, "blas"):
-        assert np.array_equal(fit_twin(study, cohort).coefficients, twin.coefficients)
+def test_a_fit_does_not_depend_on_the_number_of_threads(study, cohort):
+    def fitted_on(threads):
+        with threadpool_limits(threads, "blas"):
+            return fit_twin(study, cohort).coefficients
+
+    assert np.array_equal(fitted_on(1), fitted_on(2))
