@@ -8,7 +8,8 @@ from raydt.study.loading import DEFAULT_STUDY
 from raydt.synthetic.mechanism import Mechanism, People
 from raydt.synthetic.vaccination import Truth
 
-NEVER_INFECTED = 10_000
+NOT_YET = 10_000
+"""The steps since something that has not happened."""
 
 
 class PlainVaccine(Mechanism):
@@ -40,7 +41,7 @@ class PlainVaccine(Mechanism):
         base, world = self.base, self.base.world
         covariates = base.draw_covariates(count, rng)
         hidden = {
-            "since infection": np.full(count, NEVER_INFECTED),
+            "since infection": np.full(count, NOT_YET),
             "since series": np.zeros(count, int),
             "uptake": np.array([base.ratio(dose.ratios, covariates) for dose in world.doses]),
             "death": world.death.per_1000 / 1000 * base.ratio(world.death.ratios, covariates),
@@ -149,7 +150,7 @@ class HiddenFrailty(PlainVaccine):
         return people.hidden["frailty"]
 
     def eagerness(self, people: People) -> Array:
-        return np.where(people.hidden["since infection"] < NEVER_INFECTED, 2, 1)
+        return np.where(people.hidden["since infection"] < NOT_YET, 2, 1)
 
 
 class EscapeVariant(PlainVaccine):
@@ -158,3 +159,34 @@ class EscapeVariant(PlainVaccine):
     def protection(self, people: People) -> float:
         variant_share = expit(1.5 * (people.step - 22.5))
         return float(0.3 + 0.7 * variant_share)
+
+
+class UnwellNow(PlainVaccine):
+    """A useless third dose, put off by those on record as unwell. They are at risk for a while."""
+
+    people = 20_000
+    has_effect = False
+
+    def study_file(self) -> dict[str, object]:
+        unwell = {"kind": "binary", "column": "unwell", "changes": "over time"}
+        return super().study_file() | {"covariates": {"unwell": unwell}}
+
+    def begin(self, count: int, rng: np.random.Generator) -> People:
+        people = super().begin(count, rng)
+        people.recorded["unwell"] = np.zeros(count)
+        people.hidden["since unwell"] = np.full(count, NOT_YET)
+        return people
+
+    def susceptibility(self, people: People) -> Array:
+        return np.asarray(2 + 20 * 0.6 ** people.hidden["since unwell"])
+
+    def eagerness(self, people: People) -> Array:
+        return np.where(people.hidden["since unwell"] <= 4, 0.15, 1)
+
+    def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
+        super().move_on(people, outcomes, rng)
+        falls_ill = np.where(people.recorded["comorbidity"] >= 1, 0.06, 0.02)
+        chance = np.where(people.recorded["unwell"] == 1, 0.7, falls_ill)
+        unwell = rng.random(len(people)) < chance
+        people.recorded["unwell"] = unwell.astype(float)
+        people.hidden["since unwell"] = np.where(unwell, 0, people.hidden["since unwell"] + 1)

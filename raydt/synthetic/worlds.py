@@ -12,6 +12,7 @@ WORLDS: dict[str, type[Mechanism]] = {
     "harmed-group": vaccine_worlds.HarmedGroup,
     "hidden-frailty": vaccine_worlds.HiddenFrailty,
     "escape-variant": vaccine_worlds.EscapeVariant,
+    "unwell-now": vaccine_worlds.UnwellNow,
     "plain-drug": drug_worlds.PlainDrug,
     "sudden-change": drug_worlds.SuddenChange,
     "both-high": drug_worlds.BothHigh,
