@@ -98,6 +98,8 @@ def interrupt(stage, after, signal_name, *arguments):
             print("processes:", *(child.pid for child in children), flush=True)
             os.kill(os.getpid(), getattr(signal, signal_name))
 
+    # A shell's background job, which the suite may be, inherits an ignored SIGINT.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     learning.CHECKPOINT_SECONDS = checkpoint.EVERY_SECONDS = 0
     terminal.TerminalProgress.stage = lambda self, *named: Notes(watch).stage(*named)
     main(list(arguments))
