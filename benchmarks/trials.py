@@ -168,6 +168,9 @@ def compare(name: str, data: Path, scratch: Path) -> bool:
     ratio = "{value:.2f} ({low:.2f} to {high:.2f})".format(**effect["risk_ratio"])
     print(f"{name}: {cohort['people']:,} people, {cohort['events']:,} events, {seconds:.0f} s")
     print(f"  risk ratio {ratio}, {effect['evidence']}")
+    for check in summary["checks"]:
+        for fault in check["faults"]:
+            print(f"  failed {check['name']}: {fault['finding']}")
     with warnings.catch_warnings(action="ignore"):
         references = trial.reference(data)
     met = True
@@ -181,6 +184,9 @@ def compare(name: str, data: Path, scratch: Path) -> bool:
                 allowed = NATURAL_COURSE_WITHIN if policy == "observed" else ARMS_WITHIN
                 line += f"   {'within' if abs(gap) <= allowed else 'MISSED'} {allowed}"
                 met &= abs(gap) <= allowed
+        independent = summary["second_opinion"]["policies"][policy]["risk"]
+        if independent["value"] is not None:
+            line += "   independent {value:.3f} ({low:.3f} to {high:.3f})".format(**independent)
         print(line, flush=True)
     _, *shares = summary["validation"]["all"]["course"]
     shown = [row for row in shares if row["observed"] is not None]

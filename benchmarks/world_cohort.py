@@ -8,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 
+from benchmarks.checked import checked, own_cache
 from benchmarks.local import local_comparison, local_refits, local_simulator
 from benchmarks.plain_twin import fit_plain
 from raydt.cohort.cohort import Cohort
@@ -17,6 +18,7 @@ from raydt.evidence.support import support
 from raydt.evidence.verdict import judge
 from raydt.policy.costs import Price, TableMeasures
 from raydt.policy.search import best_table
+from raydt.results.advice import INSUFFICIENT
 from raydt.results.base import Estimate, Record
 from raydt.simulation.rules import ByTable, treat_no_one
 from raydt.study import Study, load_study
@@ -42,6 +44,14 @@ class Ratio(Record):
     found: Estimate
     truth: float
     verdict: str
+    withdrawn: bool = False
+    """Whether a check withdrew the verdict, if the checks were run."""
+
+    @property
+    def is_false(self) -> bool:
+        """A verdict of benefit or harm where there is no effect, or the opposite one."""
+        claimed = np.sign(np.log(self.found.value))
+        return self.verdict != INSUFFICIENT and claimed != np.sign(np.log(self.truth).round(3))
 
     @property
     def covered(self) -> bool:
@@ -80,25 +90,28 @@ def study_and_cohort(world: str, number: int, budget: Budget) -> tuple[Study, Co
     return study, mechanism.generate(budget.people, seed).cohort
 
 
-def judged(world: str, twin: Twin, cohort: Cohort, budget: Budget) -> Judged:
+def judged(world: str, twin: Twin, cohort: Cohort, budget: Budget, check: bool = False) -> Judged:
     study, truth = twin.study, truth_of(world, budget.truth_people)
     simulator, alpha = local_simulator(study, twin, cohort), truth.world.alpha
-    advice = best_table(TableMeasures(simulator), Price(alpha, study.decision.cost_form)).choices
+    records, price = support(study, cohort), Price(alpha, study.decision.cost_form)
+    advice = best_table(TableMeasures(simulator, offer=records.offer), price).choices
     refits = local_refits(twin, cohort, budget.draws)
     comparison = local_comparison(simulator, refits, alpha, advice)
-    enough = support(study, cohort).enough.tolist()
+    enough = records.enough.tolist()
+    withdrawn = checked(twin, cohort, alpha).withdrawn if check else [False] * len(enough)
 
-    def ratio(found: Estimate, true_ratio: float, enough_data: bool) -> Ratio:
-        return Ratio(found=found, truth=true_ratio, verdict=judge(found, enough_data).evidence)
+    def ratio(found: Estimate, true_ratio: float, group: int) -> Ratio:
+        verdict = judge(found, enough[group]).evidence
+        return Ratio(found=found, truth=true_ratio, verdict=verdict, withdrawn=withdrawn[group])
 
     groups = [
-        ratio(group_risk_ratio(comparison, group), true_ratio, enough[group])
+        ratio(group_risk_ratio(comparison, group), true_ratio, group)
         for group, true_ratio in enumerate(truth.group_risk_ratios(advice))
     ]
     rules = (ByTable.for_everyone(study, 0), treat_no_one(study))
     risks = [comparison.mean(rule)(comparison.resampled.point).events[0] for rule in rules]
     return Judged(
-        overall=ratio(overall_risk_ratio(comparison), truth.risk_ratio, enough[-1]),
+        overall=ratio(overall_risk_ratio(comparison), truth.risk_ratio, -1),
         groups=tuple(groups),
         regret=truth.cost(advice) / truth.cost(truth.best_table) - 1,
         risk_errors=tuple(np.subtract(risks, truth.risks).tolist()),
@@ -110,5 +123,7 @@ def judge_and_keep(budget: Budget, world: str, method: str, number: int, path: P
     if method == "plain":
         budget = replace(budget, draws=min(budget.draws, PLAIN_DRAWS))
     study, cohort = study_and_cohort(world, number, budget)
-    result = judged(world, METHODS[method](study, cohort), cohort, budget)
+    check = not world_named(world).is_sound
+    with own_cache():
+        result = judged(world, METHODS[method](study, cohort), cohort, budget, check)
     write_text(path, result.model_dump_json())

@@ -9,22 +9,16 @@ carries on where it stopped. Exits 1 if a target is missed.
 import argparse
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.kept import Target, kept_results, print_targets
 from benchmarks.world_cohort import Budget, Judged, Ratio, judge_and_keep
-from raydt.common.cache import code_fingerprint
-from raydt.common.storage import fingerprint
-from raydt.distributed.session import environment, ray_session
-from raydt.report.terminal import TerminalProgress
-from raydt.results.advice import INSUFFICIENT
 from raydt.synthetic.worlds import WORLDS
 
 LONG_MEMORY = "long-memory"
 REGRET_PEOPLE = 81_000
-OWN_MODULES = ("world_cohort", "plain_twin", "local")
 HEADER = (
     f"{'world':18}{'method':8}{'truth':>6}{'bias':>7}{'covers':>7}{'width':>6}"
     f"{'groups':>7}{'width':>6}{'false':>6}{'regret':>7}{'risk error':>11}{'LSTM':>5}"
@@ -35,9 +29,7 @@ Results = dict[tuple[str, str], list[Judged]]
 
 
 def is_false(ratio: Ratio) -> bool:
-    """A verdict of benefit or harm where there is no effect, or the opposite one."""
-    claimed = np.sign(np.log(ratio.found.value))
-    return ratio.verdict != INSUFFICIENT and claimed != np.sign(np.log(ratio.truth).round(3))
+    return ratio.is_false and not ratio.withdrawn
 
 
 def coverage(ratios: list[Ratio]) -> float:
@@ -79,11 +71,24 @@ def row(world: str, method: str, runs: list[Judged], with_intervals: bool) -> st
     )
 
 
-def targets(results: Results, budget: Budget) -> Iterator[tuple[str, float, float, float]]:
-    """Each one's name, its figure, and the least and most that it may be."""
+def unsound_row(world: str, method: str, runs: list[Judged]) -> str:
+    def false_verdicts(ratios: list[Ratio]) -> str:
+        before, after = sum(ratio.is_false for ratio in ratios), sum(map(is_false, ratios))
+        return f"{before} before the checks, {after} after"
+
+    return (
+        f"{world:18}{method:8}false overall: {false_verdicts(overall(runs))}; "
+        f"by group: {false_verdicts(by_group(runs))}; regret {regret(runs):.2%}"
+    )
+
+
+def targets(results: Results, budget: Budget) -> Iterator[Target]:
     twin = {world: runs for (world, method), runs in results.items() if method == "twin"}
+    for world in [world for world in twin if not WORLDS[world].is_sound]:
+        misled = [any(map(is_false, (run.overall, *run.groups))) for run in twin.pop(world)]
+        yield f"Any false verdict in {world}", np.mean(misled), 0, 0.1
     every = [run for runs in twin.values() for run in runs]
-    if budget.draws > 1:
+    if every and budget.draws > 1:
         yield "Coverage over all worlds", coverage(overall(every)), 0.9, 0.99
         yield "Coverage in the worst", min(coverage(overall(r)) for r in twin.values()), 0.8, 1
         yield "Coverage by group", coverage(by_group(every)), 0.9, 1
@@ -109,32 +114,6 @@ def methods_for(world: str, budget: Budget) -> list[str]:
     return [*methods, "no LSTM"] if world == LONG_MEMORY else methods
 
 
-def gather(worlds: list[str], cohorts: int, budget: Budget, folder: Path) -> Results:
-    """The results, of which those not yet in the folder are computed."""
-    code = code_fingerprint("study", "synthetic", "twin", "simulation", "policy", "evidence")
-    own_code = [Path(__file__).with_name(f"{name}.py").read_text() for name in OWN_MODULES]
-    folder = folder / fingerprint(code, own_code, asdict(budget))[:12]
-    paths = {
-        (world, method): [folder / f"{world} {method} {number}.json" for number in range(cohorts)]
-        for world in worlds
-        for method in methods_for(world, budget)
-    }
-    jobs = [
-        (*key, number, path)
-        for key, own in paths.items()
-        for number, path in enumerate(own)
-        if not path.exists()
-    ]
-    if jobs:
-        with environment(PYTHONPATH=str(Path(__file__).parents[1])), ray_session():
-            from raydt.distributed.tasks import run_tasks
-
-            run_tasks(judge_and_keep, [budget], jobs, "Judging cohorts", TerminalProgress())
-    return {
-        key: [Judged.model_validate_json(p.read_text()) for p in own] for key, own in paths.items()
-    }
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(WORLDS))
@@ -146,19 +125,16 @@ def main() -> int:
     if unknown := set(options.names) - set(WORLDS):
         parser.error(f"no such world: {', '.join(unknown)}")
     budget = Budget(options.people, draws=1 if options.no_intervals else Budget.draws)
-    results = gather(
-        options.names or list(WORLDS), options.cohorts, budget, options.folder.resolve()
-    )
+    keys = [(w, method) for w in options.names or WORLDS for method in methods_for(w, budget)]
+    results = kept_results(judge_and_keep, [budget], keys, options.cohorts, options.folder, Judged)
 
     print(f"{options.cohorts} synthetic cohorts of each world\n{HEADER}")
     for (world, method), runs in results.items():
-        print(row(world, method, runs, not options.no_intervals))
-    missed = False
-    for name, figure, least, most in targets(results, budget):
-        met = least <= figure <= most
-        missed |= not met
-        print(f"{name:40}{figure:7.1%}  {least:.0%} to {most:.0%}  {'met' if met else 'MISSED'}")
-    return int(missed)
+        if WORLDS[world].is_sound:
+            print(row(world, method, runs, not options.no_intervals))
+        else:
+            print(unsound_row(world, method, runs))
+    return print_targets(targets(results, budget))
 
 
 if __name__ == "__main__":

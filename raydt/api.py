@@ -60,6 +60,11 @@ class Result:
         return self._labelled(tables.policy_table(self._run))
 
     @property
+    def checks(self) -> list[dict[str, Any]]:
+        """Each check's `name`, whether it `passed`, and its `faults`. An older run has none."""
+        return [check.model_dump(mode="json") for check in self._run.checks or ()]
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by their files' names."""
         return {name: self._labelled(t) for name, t in tables.detail_tables(self._run).items()}

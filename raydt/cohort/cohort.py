@@ -10,6 +10,10 @@ from raydt.common.storage import fingerprint
 SYNTHETIC_ID_PREFIX = "synthetic-"
 MIN_EVENTS = 11
 """The fewest events to which a twin may be fitted, and the fewest that a report may show."""
+FIRST_DAYS = "raydt_first_days"
+"""Among a cohort's controls: the event in the first days after a dose."""
+DOSE_AHEAD = "raydt_dose_ahead"
+"""Beside that: whether a dose came, before any event, in the month that a row's outcomes are of."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Cohort:
     """bool [people, steps, outcomes], the event first; false past the record's end."""
     entry: Array
     """int16 [people]: the record's first step."""
+    controls: dict[str, Array] = field(default_factory=dict)
+    """bool [people, steps] for each negative control on record. Only the checks see them."""
 
     @property
     def people(self) -> int:
@@ -81,9 +87,23 @@ class Cohort:
             self.doses[people],
             self.outcomes[people],
             self.entry[people],
+            take(self.controls, people),
         )
 
+    def with_controls(self, controls: dict[str, Array]) -> "Cohort":
+        """Whatever comes past a record's end, or with the event, may be the event's doing."""
+        counted = self.at_risk & ~self.outcomes[:, :, 0]
+        kept = {
+            name: happened & (self.at_risk if name in (FIRST_DAYS, DOSE_AHEAD) else counted)
+            for name, happened in controls.items()
+        }
+        return replace(self, controls=kept)
+
+    def controls_fingerprint(self) -> str:
+        return fingerprint(list(self.controls), *self.controls.values())
+
     def fingerprint(self) -> str:
+        """Of all that a twin sees."""
         names = sorted(self.covariates)
         values = (self.covariates[name] for name in names)
         return fingerprint(names, *values, self.length, self.doses, self.outcomes, self.entry)
@@ -94,7 +114,9 @@ def joined(parts: list[Cohort]) -> Cohort:
     arrays = (
         [getattr(p, name) for p in parts] for name in ("length", "doses", "outcomes", "entry")
     )
-    return Cohort(covariates, *map(np.concatenate, arrays))
+    length, doses, outcomes, entry = map(np.concatenate, arrays)
+    controls = {n: np.concatenate([p.controls[n] for p in parts]) for n in parts[0].controls}
+    return Cohort(covariates, length, doses, outcomes, entry, controls)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Person-time and outcomes in cells that can be tabulated, and the risk that they imply."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class PersonTime:
     """Person-steps."""
     events: Array
     """[cells, outcomes]."""
+    values: Covariates = field(default_factory=dict)
+    """Of the covariates that change."""
 
     @classmethod
     def joined(cls, parts: Sequence["PersonTime"]) -> "PersonTime":
@@ -30,6 +32,7 @@ class PersonTime:
             {name: np.concatenate([p.levels[name] for p in parts]) for name in parts[0].levels},
             np.concatenate([part.exposure for part in parts]),
             np.concatenate([part.events for part in parts]),
+            {name: np.concatenate([p.values[name] for p in parts]) for name in parts[0].values},
         )
 
     def by_step(self, steps: int) -> tuple[Array, Array]:
@@ -41,9 +44,10 @@ class PersonTime:
 def recorded_person_time(study: Study, cohort: Cohort) -> PersonTime:
     """A cell for each row on record."""
     person, step = np.nonzero(cohort.at_risk)
-    levels = study.levels(cohort.values_at(person, step))
+    values, doses = cohort.values_at(person, step), cohort.doses[person, step]
     events = cohort.outcomes[person, step].astype(float)
-    return PersonTime(step, cohort.doses[person, step], levels, np.ones(len(person)), events)
+    changing = {name: values[name] for name in study.varying}
+    return PersonTime(step, doses, study.levels(values), np.ones(len(person)), events, changing)
 
 
 def cumulative_risk(study: Study, at_risk: Array, outcomes: Array) -> float:
@@ -54,15 +58,24 @@ def cumulative_risk(study: Study, at_risk: Array, outcomes: Array) -> float:
     return float(well @ hazards[:, 0])
 
 
-def recorded_risk(study: Study, cohort: Cohort) -> float:
-    """The cumulative risk for each step of entry, averaged over the people."""
+def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) -> float:
+    """The cumulative risk for each step of entry, averaged over the people.
+
+    Each row on record counts as its `weights` [people, steps] say.
+    """
+    counted = cohort.at_risk * (1.0 if weights is None else weights)
+
+    def by_step(people: Array | slice) -> tuple[Array, Array]:
+        outcomes = np.einsum("ps,pso->so", counted[people], cohort.outcomes[people])
+        return counted[people].sum(axis=0), outcomes
+
     total, steps = 0.0, np.arange(study.time.steps)
-    all_at_risk, all_outcomes = cohort.at_risk.sum(axis=0), cohort.outcomes.sum(axis=0)
+    all_at_risk, all_outcomes = by_step(slice(None))
     for entry in np.unique(cohort.entry):
-        entrants = cohort.take(cohort.entry == entry)
-        at_risk, outcomes = entrants.at_risk.sum(axis=0), entrants.outcomes.sum(axis=0)
+        entrants = cohort.entry == entry
+        at_risk, outcomes = by_step(entrants)
         # Once the last of them has left, everyone else's hazard stands in.
         ran_out = (at_risk == 0) & (steps > entry)
         at_risk[ran_out], outcomes[ran_out] = all_at_risk[ran_out], all_outcomes[ran_out]
-        total += entrants.people * cumulative_risk(study, at_risk, outcomes)
-    return total / cohort.people
+        total += entrants.sum() * cumulative_risk(study, at_risk, outcomes)
+    return float(total / cohort.people)

@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
-from typer import Option
+from typer import Exit, Option
 
 from raydt.common.errors import InputError
+
+FAILED_A_CHECK = 3
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -54,6 +56,7 @@ Address = Annotated[
     str | None,
     Option(metavar="ADDR", help="Join a Ray cluster (auto, or HOST:PORT) and start none."),
 ]
+Strict = Annotated[bool, Option("--strict", help="Exit with status 3 if a check fails.")]
 Dashboard = Annotated[bool, Option("--dashboard", help="Start the Ray Dashboard, on loopback.")]
 
 
@@ -69,6 +72,11 @@ def from_options(model: type[Model], options: dict[str, Any]) -> Model:
             for fault in error.errors()
         )
         raise InputError("\n".join(faults)) from error
+
+
+def end_strictly(strict: bool, failed_a_check: bool) -> None:
+    if strict and failed_a_check:
+        raise Exit(FAILED_A_CHECK)
 
 
 def check_new_file(path: Path, overwrite: bool) -> None:

@@ -39,6 +39,7 @@ def run(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
+    strict: options.Strict = False,
 ) -> None:
     """Learn who should be treated, and when."""
     given = dict(locals())
@@ -52,3 +53,4 @@ def run(
     folder, summary = pipeline.run(Job.read(settings, TerminalProgress()), placement)
     print_run(summary)
     print(f"\nOpen {folder / 'report.html'}")
+    options.end_strictly(strict, summary.failed_a_check)

@@ -24,8 +24,9 @@ def validate(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
+    strict: options.Strict = False,
 ) -> None:
-    """Set the twin's natural course beside the data."""
+    """Set the twin beside the data, and run the checks that need no table."""
     given = dict(locals())
     from raydt.pipeline import validate as pipeline
     from raydt.pipeline.job import Job
@@ -37,3 +38,4 @@ def validate(
     folder, summary = pipeline.validate(Job.read(settings, TerminalProgress()), placement)
     print_validation(summary)
     print(f"\nOpen {folder / 'report.html'}")
+    options.end_strictly(strict, summary.failed_a_check)

@@ -68,7 +68,7 @@ class LearningTrials:
         study = yardstick.simulator.study
         if trial.discount:
             study = study.with_decision(discount=trial.discount)
-        lanes = [LearnerConfig(study, trial.method, alpha, (trial.seed,))]
+        lanes = [LearnerConfig(study, trial.method, alpha, (trial.seed,), yardstick.offer)]
         for [status], _ in trainer.epochs(pool, lanes, range(self.epochs), []):
             history.append(Learned.of(status))
             latest = Learned.joined(history[-2:], axis=0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
+from raydt.independent.rows import folds_of
 from raydt.simulation.draws import prior_noise, resample
 from raydt.study import Study
 from raydt.twin.fitting import fit_twin
@@ -19,6 +20,10 @@ from raydt.twin.interface import Refitter, Twin
 def refit_coefficients(refitter: Refitter, people: int, draws: Sequence[int]) -> list[Array]:
     """The regression part refitted to each of these resamples of a cohort of so many people."""
     return [refitter.refit(resample(draw, np.arange(people)), prior_noise(draw)) for draw in draws]
+
+
+def refit_without_fold(refitter: Refitter, people: int, fold: int) -> Array:
+    return refitter.without(folds_of(people) == fold)
 
 
 def refit_twin(study: Study, cohort: Cohort, draw: int) -> Twin:

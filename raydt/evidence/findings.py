@@ -58,7 +58,7 @@ def findings(
     progress: Progress = SILENT,
 ) -> Findings:
     """`learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice."""
-    study, known = simulator.study, TableMeasures(simulator)
+    study, known = simulator.study, TableMeasures(simulator, offer=support.offer)
     learners = {"q_table": learned[adviser], "paper": learned["paper"]}
     joint = {name: consensus(learner.tables[-1])[0] for name, learner in learners.items()}
     with progress.stage("Finding the best table"):

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, take
+from raydt.policy.offer import Offer
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts
 from raydt.results.disclosure import hidden, is_small, shown
 from raydt.simulation.moments import may_treat
 from raydt.simulation.population import eligible, first_step
 from raydt.study import Study
 from raydt.study.schema import HISTORY
+
+NO_ONE_TREATED = "No one was treated."
+NO_ONE_UNTREATED = "No one went untreated."
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Support:
     untreated: Array
     """Where people decide many times, one person may be both treated and untreated."""
     events: Array
+    offer: Offer
 
     @property
     def enough(self) -> Array:
@@ -57,7 +62,11 @@ class Support:
 
 def support(study: Study, cohort: Cohort) -> Support:
     """A person and their event count in every group in which they faced the decision."""
-    person, group, treated = _occasions(study, cohort)
+    person, group, slot, treated = _decisions(study, cohort)
+    made = np.zeros((len(study.group_labels), study.decision.slots, 2), bool)
+    made[group, slot, treated.astype(int)] = True
+    if study.contrast == "hazard":
+        person, group, treated = _whole_episodes(study, cohort)
     had_event = cohort.outcomes[:, :, 0].max(axis=1)[person]
     groups = len(study.group_labels)
 
@@ -72,18 +81,19 @@ def support(study: Study, cohort: Cohort) -> Support:
         treated=distinct_people(treated),
         untreated=distinct_people(~treated),
         events=distinct_people(had_event),
+        offer=Offer(made),
     )
 
 
-def _occasions(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:
-    """Each time that someone faced the decision: who, in which group, and whether treated.
+def _whole_episodes(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:
+    """As in the trial inside the twin, the contrast of hazards takes an episode as one decision."""
+    person = np.flatnonzero(eligible(study, cohort))
+    treated = cohort.doses[person, -1] > study.decision.after_dose
+    return person, study.group_of(cohort.covariates)[person], treated
 
-    As in the trial inside the twin, the contrast of hazards takes a whole episode as one occasion.
-    """
-    if study.contrast == "hazard":
-        person = np.flatnonzero(eligible(study, cohort))
-        treated = cohort.doses[person, -1] > study.decision.after_dose
-        return person, study.group_of(cohort.covariates)[person], treated
+
+def _decisions(study: Study, cohort: Cohort) -> tuple[Array, Array, Array, Array]:
+    """Each time that someone faced it: who, in which group and slot, and whether treated."""
     begun = np.arange(study.time.steps) >= first_step(study, cohort)[:, None]
     person, step = np.nonzero(cohort.at_risk & begun)
     state = cohort.values_at(person, step) | {
@@ -92,4 +102,6 @@ def _occasions(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:
         "since_dose": step - cohort.last_dose_before()[person, step],
     }
     legal = may_treat(study, state)
-    return person[legal], study.group_of(state)[legal], cohort.dosed[person, step][legal]
+    state, person, step = take(state, legal), person[legal], step[legal]
+    slot = np.searchsorted(study.decision.options or [0], state["since_dose"], side="right") - 1
+    return person, study.group_of(state), slot, cohort.dosed[person, step]

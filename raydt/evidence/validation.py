@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.person_time import PersonTime, recorded_risk
 from raydt.common.arrays import Array
+from raydt.evidence.course import risk_row, share_rows, stretch_rows
 from raydt.evidence.rates import outcome_fits, rates_by_level
-from raydt.results.disclosure import is_small
-from raydt.results.validation import CourseRow, SampleFit
+from raydt.results.validation import SampleFit
 from raydt.simulation.natural_course import natural_course
 from raydt.study import Study
 from raydt.twin.held_out import held_out
@@ -37,40 +36,28 @@ def _samples(twin: Twin, cohort: Cohort) -> Iterator[_Sample]:
         yield _Sample("held_out", unseen, ~unseen, twin.unseen_coefficients)
 
 
-def validate(study: Study, predictions: Predictions) -> dict[str, SampleFit]:
+def validate(
+    study: Study, predictions: Predictions, drop_out_weights: Array | None = None
+) -> dict[str, SampleFit]:
     """How well the twin fits each sample of the people, by the sample's name."""
     cohort, course = predictions.cohort, natural_course(study, predictions)
+    weights = np.ones(cohort.doses.shape) if drop_out_weights is None else drop_out_weights
     fits = {}
     for sample in _samples(predictions.twin, cohort):
-        recorded = course.recorded(sample.people)
-        simulated, simulated_risk = course.simulated(sample.coefficients, sample.people)
+        people, own_weights = cohort.take(sample.people), weights[sample.people]
+        recorded, by_row = course.recorded(sample.people), own_weights[people.at_risk]
+        simulated, risk = course.simulated(sample.coefficients, sample.people)
+        if drop_out_weights is not None:
+            counted = weights * sample.people[:, None]
+            risk = course.risk_without_drop_out(sample.coefficients, counted) or risk
         log_loss = predictions.log_loss(sample.coefficients, sample.people)
         plain_log_loss = predictions.plain_log_loss(sample.people, sample.training)
-        risk = _risk(study, cohort.take(sample.people), simulated_risk)
+        shares = share_rows(study, recorded, by_row, simulated)
         fits[sample.name] = SampleFit(
-            people=int(sample.people.sum()),
+            people=people.people,
             outcomes=outcome_fits(study, recorded, simulated, log_loss, plain_log_loss),
             tables=rates_by_level(study, recorded, simulated),
-            course=(risk, *_shares(study, recorded, simulated)),
+            course=(risk_row(study, people, own_weights, risk), *shares),
+            course_by_stretch=tuple(stretch_rows(study, recorded, by_row, simulated)) or None,
         )
     return fits
-
-
-def _risk(study: Study, cohort: Cohort, simulated: float) -> CourseRow:
-    observed = None if is_small(cohort.events) else recorded_risk(study, cohort)
-    quantity = f"risk of {study.event.name} by the end"
-    return CourseRow(quantity=quantity, observed=observed, simulated=simulated)
-
-
-def _shares(study: Study, recorded: PersonTime, simulated: PersonTime) -> Iterator[CourseRow]:
-    """The share of person-time at each level of the covariates that the twin simulates."""
-    for name in study.varying:
-        labels = study.covariates[name].labels
-        real = np.bincount(recorded.levels[name], recorded.exposure, len(labels))
-        expected = np.bincount(simulated.levels[name], simulated.exposure, len(labels))
-        for level, label in enumerate(labels):
-            yield CourseRow(
-                quantity=f"share of time with {name} {label}",
-                observed=None if is_small(real).any() else real[level] / real.sum(),
-                simulated=expected[level] / expected.sum(),
-            )

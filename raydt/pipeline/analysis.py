@@ -17,6 +17,8 @@ from raydt.common.storage import fingerprint
 from raydt.evidence import markov
 from raydt.evidence.bootstrap import refit_coefficients, refit_twin
 from raydt.evidence.validation import validate
+from raydt.independent.chances import in_this_process
+from raydt.independent.weighted_course import drop_out_weights
 from raydt.results.summary import TwinCheck
 from raydt.results.validation import MarkovTest
 from raydt.simulation.choice import make_simulator
@@ -25,11 +27,12 @@ from raydt.simulation.measures import Tally
 from raydt.simulation.natural_course import natural_course
 from raydt.simulation.request import Request
 from raydt.study import Study
-from raydt.twin.interface import Predictions, Refits, Twin
+from raydt.twin.interface import Predictions, Refits, Refitter, Twin
 
 if TYPE_CHECKING:
     from raydt.distributed.shards import ShardPool
 
+PACKAGES = ("cohort", "study", "twin", "simulation", "policy", "independent", "evidence", "results")
 DRAWS_PER_TASK = 5
 MARKOV_SIZES = (300, 500, 1000)
 MARKOV_LEVEL = 0.05
@@ -45,17 +48,21 @@ class Analysis:
     progress: Progress
 
     @cached_property
-    def _key(self) -> str:
+    def records_key(self) -> str:
+        """For what does not depend on the twin either."""
         costless = self.study.with_decision(discount=1, cost_form="additive")
-        packages = ("cohort", "study", "twin", "simulation", "evidence", "policy", "results")
-        data, code = self.cohort.fingerprint(), code_fingerprint(*packages)
-        return fingerprint(costless.model_dump_json(), data, self.twin.fingerprint(), code)
+        data, code = self.cohort.fingerprint(), code_fingerprint(*PACKAGES)
+        return fingerprint(costless.model_dump_json(), data, code)
+
+    @cached_property
+    def _key(self) -> str:
+        return fingerprint(self.records_key, self.twin.fingerprint())
 
     def entry(self, kind: str, *settings: object) -> CacheEntry:
         return CacheEntry(kind, fingerprint(self._key, settings))
 
     @cached_property
-    def _predictions(self) -> Predictions:
+    def predictions(self) -> Predictions:
         with self.progress.stage("Running the twin over the records"):
             return self.twin.predict(self.cohort)
 
@@ -64,9 +71,11 @@ class Analysis:
         if stored := entry.read():
             validation = TwinCheck.model_validate(stored.facts).validation
             return TwinCheck(validation=validation, twin=self.twin.training)
-        predictions = self._predictions
+        predictions = self.predictions
         with self.progress.stage("Validating the twin"):
-            check = TwinCheck(validation=validate(self.study, predictions), twin=self.twin.training)
+            weights = drop_out_weights(self.study, self.cohort, in_this_process)
+            validation = validate(self.study, predictions, weights)
+        check = TwinCheck(validation=validation, twin=self.twin.training)
         entry.write({}, check.model_dump(mode="json"))
         return check
 
@@ -96,6 +105,10 @@ class Analysis:
         entry.write(on_the_twin.as_arrays("twin") | on_refits.as_arrays("draws"))
         return on_the_twin, on_refits
 
+    @cached_property
+    def refitter(self) -> Refitter:
+        return self.predictions.refitter()
+
     def _whole_twins(self, draws: int) -> Refits:
         from raydt.distributed.tasks import run_tasks
 
@@ -109,7 +122,7 @@ class Analysis:
         entry = self.entry("refits", draws)
         if stored := entry.read():
             return Refits(coefficients=list(stored.arrays["coefficients"]))
-        shared = [self._predictions.refitter(), self.cohort.people]
+        shared = [self.refitter, self.cohort.people]
         jobs = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
         description = "Refitting to resampled people"
         parts = run_tasks(refit_coefficients, shared, jobs, description, self.progress)
@@ -120,7 +133,7 @@ class Analysis:
     def markov_tests(self, subsets: int) -> tuple[MarkovTest, ...]:
         from raydt.distributed.tasks import run_tasks
 
-        paths, tests = natural_course(self.study, self._predictions).trajectories(), []
+        paths, tests = natural_course(self.study, self.predictions).trajectories(), []
         for people in sorted({min(size, len(paths.length)) for size in MARKOV_SIZES}):
             jobs = [(people, subset) for subset in range(subsets)]
             description = f"Markov test on {people:,} people"

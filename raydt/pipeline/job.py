@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -92,11 +92,15 @@ class Job(Generic[Settings]):
 
     @cached_property
     def identity(self) -> str:
-        """Equal for two commands only if they give the same results, wherever their files lie."""
+        """Equal for two commands only if they give the same results, wherever their files lie.
+
+        Negative controls are left out, so that a run from before the checks can be repeated.
+        """
+        controls: Any = {"negative_controls": True, "exports": {"first_days"}}
         return fingerprint(
             type(self.settings).__name__,
             self.settings.model_dump(mode="json", exclude=set(Inputs.model_fields)),
-            self.study.model_dump_json(exclude_defaults=True),
+            self.study.model_dump_json(exclude_defaults=True, exclude=controls),
             self.data_hash,
             self.given_twin and self.given_twin.fingerprint(),
         )

@@ -9,13 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from raydt.common.progress import SILENT
 from raydt.distributed.session import ray_session
 from raydt.evidence.findings import findings
-from raydt.evidence.support import support
+from raydt.evidence.withdrawal import after_checks
 from raydt.pipeline.analysis import Analysis
+from raydt.pipeline.checking import Checking, judged_policies
 from raydt.pipeline.job import Job, write_results
 from raydt.policy.costs import Price
 from raydt.policy.learner import LearnerConfig
+from raydt.policy.offer import Offer
 from raydt.policy.training import Learned
 from raydt.results.summary import RunSummary
 from raydt.study import Study
@@ -35,6 +38,9 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
             ray.enter_context(ray_session(placement.address, placement.dashboard, progress))
             # This imports Ray, which reads its settings from the session's environment.
             from raydt.distributed.learning import Trainer, learn
+            from raydt.distributed.tasks import run_tasks
+        checking = Checking(analysis, partial(run_tasks, description="", progress=SILENT))
+        price = Price(settings.alpha, study.decision.cost_form)
         with timed("branches"):
             simulator, pool = analysis.start_simulator(ray, placement.actors)
             trainer = ray.enter_context(closing(Trainer(progress)))
@@ -42,7 +48,7 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
             simulator.prepare(progress)
         with timed("learning"):
             checkpoint = analysis.entry("learning", job.identity)
-            configs = _learners(study, settings)
+            configs = _learners(study, settings, checking.support.offer)
             learned = learn(pool, configs, settings.epochs, progress, checkpoint, trainer)
         with timed("evidence"):
             found = findings(
@@ -50,12 +56,16 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
                 partial(
                     analysis.measure_refits, simulator, settings.bootstrap, settings.full_refit
                 ),
-                Price(settings.alpha, study.decision.cost_form),
-                support(study, job.cohort),
+                price,
+                checking.support,
                 learned,
                 settings.learner,
                 progress,
             )
+        with timed("checks"):
+            opinion = checking.opinion_of_policies(simulator, judged_policies(study, found), price)
+            twin_check = checking.checked(twin_check, opinion)
+            found = after_checks(found, twin_check.checks or (), checking.support)
         provenance = job.provenance(job.identity)
         summary = RunSummary(
             **dict(found), **dict(twin_check), **dict(provenance), settings=settings
@@ -70,13 +80,13 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
     return folder, summary
 
 
-def _learners(study: Study, settings: RunSettings) -> list[LearnerConfig]:
+def _learners(study: Study, settings: RunSettings, offer: Offer) -> list[LearnerConfig]:
     """The one that gives the advice, and the paper's beside it."""
     names = [settings.learner]
     if settings.learner != "paper":
         names.append("paper")
     seeds = tuple(range(settings.seed, settings.seed + settings.seeds))
-    return [LearnerConfig(study, name, settings.alpha, seeds) for name in names]
+    return [LearnerConfig(study, name, settings.alpha, seeds, offer) for name in names]
 
 
 def _q_table_rows(study: Study, learned: dict[str, Learned]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from raydt.common.errors import RunError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
 from raydt.distributed.session import ray_session
+from raydt.evidence.support import support
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.grid_results import setting_results, trial_tables
 from raydt.pipeline.job import Job, write_results
@@ -88,7 +89,8 @@ def _learning_trials(
         simulator, pools[state] = analysis.start_simulator(ray, actors, study)
         simulator.prepare(analysis.progress)
         with analysis.progress.stage("Finding the best table"):
-            yardsticks[state] = Yardstick(simulator, grid.alphas)
+            offer = support(study, analysis.cohort).offer
+            yardsticks[state] = Yardstick(simulator, grid.alphas, offer)
     if not grid.dqn:
         return LearningTrials(pools, yardsticks, grid.epochs)
     simulator = yardsticks[BASE_STATE].simulator

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from raydt.distributed.session import ray_session
+from raydt.independent.chances import in_this_process
 from raydt.pipeline.analysis import Analysis
+from raydt.pipeline.checking import Checking
 from raydt.pipeline.job import Job, write_results
 from raydt.results.summary import ValidateSummary
 from raydt.study.settings import Placement, ValidateSettings
@@ -17,6 +19,9 @@ def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, Va
         analysis = Analysis(job.study, job.cohort, job.twin(), job.progress)
         with job.timed("validation"):
             check = analysis.twin_check()
+        with job.timed("checks"):
+            checking = Checking(analysis, in_this_process)
+            check = checking.checked(check, checking.opinion())
         if settings.markov:
             with job.timed("markov"), ray_session(placement.address, progress=job.progress):
                 tests = analysis.markov_tests(settings.markov_subsets)

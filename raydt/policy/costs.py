@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.policy.offer import Offer
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Measures
 from raydt.simulation.request import Request
@@ -45,9 +46,14 @@ def measure_rules(simulator: Simulator, rules: list[Rule], share: float = 1.0) -
 class TableMeasures:
     """Any table's measures on the twin. What a table does to a stratum is measured only once."""
 
-    def __init__(self, simulator: Simulator, share: float = 1.0) -> None:
-        """A `share` below 1 lets a simulator that samples take fewer episodes."""
-        self.simulator, self.share = simulator, share
+    def __init__(
+        self, simulator: Simulator, share: float = 1.0, offer: Offer | None = None
+    ) -> None:
+        """A `share` below 1 lets a simulator that samples take fewer episodes.
+
+        A search among these tables keeps to the `offer`.
+        """
+        self.simulator, self.share, self.offer = simulator, share, offer
         self.strata = Strata.of(simulator.study)
         self._tables = np.zeros((0, self.strata.group.size), np.int64)
         self._measures = Measures.zeros(0, len(self.strata))

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.policy.offer import Offer
 from raydt.policy.table import treats
 from raydt.simulation.states import state_space
 from raydt.simulation.transitions import Batch, Behaviour, Exploration, RewardKind, StateKind
@@ -25,6 +26,8 @@ class LearnerConfig:
     learner: str
     alpha: float
     seeds: tuple[int, ...]
+    offer: Offer | None = None
+    """Without it, the table may choose anything."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,10 @@ class Learner(ABC):
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
         """Learn from one replicate's transitions, given its table as the round began."""
 
+    def offered_tables(self) -> Array:
+        offer = self.config.offer
+        return offer.restrict(self.tables()) if offer else self.tables()
+
     def snapshot(self) -> dict[str, Array]:
         return {name: getattr(self, name).copy() for name in self.stored}
 
@@ -78,7 +85,7 @@ class Learner(ABC):
             raise RuntimeError(f"Round {number} came before round {self.rounds}.")
         self.rounds += 1
         by_block = {batch.block: batch for batch in batches}
-        for replicate, table in enumerate(self.tables()):
+        for replicate, table in enumerate(self.offered_tables()):
             for _, batch in sorted(by_block.items()):
                 transitions = batch.transitions[
                     batch.bounds[replicate] : batch.bounds[replicate + 1]
@@ -90,7 +97,7 @@ class Learner(ABC):
                 self.steps[replicate] += len(transitions)
 
     def status(self) -> LearnerStatus:
-        tables = self.tables()
+        tables = self.offered_tables()
         behaviour = Behaviour(
             states=self.states,
             seeds=np.array(self.config.seeds, np.int64),

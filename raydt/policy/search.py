@@ -52,6 +52,7 @@ def best_table(known: TableMeasures, price: Price, starts: Sequence[Array] = ())
 def _cheapest(known: TableMeasures, price: Price, tables: Array) -> Array:
     """A table that gives each stratum the choices of whichever of these costs it least."""
     strata = known.strata
+    tables = known.offer.nearest(tables) if known.offer else tables
     winner = price.cost(known.of(tables)).argmin(axis=0)
     return strata.merged(strata.split(tables)[winner, np.arange(len(strata))])
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from raydt.common.arrays import Array
 from raydt.policy.costs import Price, TableMeasures, measure_rules
+from raydt.policy.offer import Offer
 from raydt.policy.search import best_table
 from raydt.simulation.interface import Simulator
 from raydt.simulation.rules import Rule, reference_rules
@@ -12,8 +13,9 @@ from raydt.simulation.rules import Rule, reference_rules
 class Yardstick:
     """Everything that trials share is measured here once, before any of them starts."""
 
-    def __init__(self, simulator: Simulator, alphas: Sequence[float]) -> None:
-        self.simulator, self._tables = simulator, TableMeasures(simulator)
+    def __init__(self, simulator: Simulator, alphas: Sequence[float], offer: Offer) -> None:
+        self.simulator, self.offer = simulator, offer
+        self._tables = TableMeasures(simulator, offer=offer)
         rules = reference_rules(simulator.study)
         measures = measure_rules(simulator, list(rules.values()))
         risks = dict(zip(rules, measures.total().per_person().events.tolist(), strict=True))

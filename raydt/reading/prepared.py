@@ -1,20 +1,25 @@
 """The study as it describes the file that `prepare` writes, whatever the layout that was read."""
 
+from typing import TypeVar
+
 from raydt.study import Study
 from raydt.study.covariates import Binary, Covariate, Unmeasured
 from raydt.study.exports import Reading
-from raydt.study.roles import Outcome
+from raydt.study.roles import NegativeControl, Outcome
 from raydt.study.time import Time
 
 STEP_COLUMN = "raydt_step"
 """Marks such a file, where its columns are not the study's own."""
 ID_COLUMN = "raydt_id"
 
+Marked = TypeVar("Marked", Outcome, NegativeControl)
+
 
 def as_prepared(study: Study) -> Study:
     """The study itself, if its files already are a cohort as it stands."""
     time, reading = study.time, study.reading
     marks = any(isinstance(spec, Unmeasured) for spec in study.covariates.values())
+    marks |= any(control.values for control in study.controls)
     if study.has_plain_rows and time.column and not (marks or reading.where or reading.table):
         return study
     plain_treatment = {"treated": (), "control": (), "time_column": None}
@@ -31,6 +36,7 @@ def as_prepared(study: Study) -> Study:
             "other_outcomes": tuple(map(_flag, study.other_outcomes)),
             "competing": study.competing and _flag(study.competing),
             "censoring": None,
+            "negative_controls": tuple(map(_flag, study.controls)),
             "reading": Reading(),
         }
     )
@@ -42,7 +48,7 @@ def _recorded(name: str, spec: Covariate) -> Covariate:
     return spec
 
 
-def _flag(outcome: Outcome) -> Outcome:
+def _flag(outcome: Marked) -> Marked:
     """Outcomes that shared a column get one each."""
     column = "_".join([outcome.column, *outcome.values])
     return outcome.model_copy(update={"column": column, "values": (), "timed": False})

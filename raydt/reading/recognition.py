@@ -7,6 +7,7 @@ from pathlib import Path
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
+from raydt.reading.controls import FROM_DATES
 from raydt.reading.formats.frames import FRAME, Frame
 from raydt.reading.formats.opening import named_table, read_source
 from raydt.reading.layouts.event_tables import read_event_tables
@@ -77,6 +78,8 @@ def _known_columns(study: Study) -> frozenset[str]:
     prepared = as_prepared(study)
     names = [*file_columns(study), *study.time.columns, *study.reading.where]
     names += [*prepared.required_columns, *prepared.time.columns]
+    for control in (*study.controls, *prepared.controls, *FROM_DATES):
+        names += filter(None, (study.time.visits or {}).get(control.column, [control.column]))
     names += [study.periods.column] if study.periods else []
     if rows := study.exports.person_rows:
         names += [*rows.doses, *filter(None, (rows.death, rows.event_date))]

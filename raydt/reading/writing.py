@@ -14,6 +14,7 @@ from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.common.spreadsheet_text import escape
 from raydt.common.storage import atomic_path
+from raydt.reading.controls import FROM_DATES
 from raydt.reading.prepared import as_prepared
 from raydt.study import Study
 from raydt.study.covariates import Categorical
@@ -55,6 +56,9 @@ def monthly_table(
         )
     for number, outcome in enumerate(study.outcomes):
         columns[outcome.column] = cohort.outcomes[person, step, number].view(np.int8)
+    for control in (*study.controls, *FROM_DATES):
+        if control.name in cohort.controls and control.column not in columns:
+            columns[control.column] = cohort.controls[control.name][person, step].view(np.int8)
     return pa.table(
         {text(name): values for name, values in columns.items()},
         metadata={VERSION_KEY: str(FORMAT_VERSION)},

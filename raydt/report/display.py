@@ -44,6 +44,8 @@ def _policy_names(run: RunSummary) -> tuple[str, list[str]]:
 
 def policy(run: RunSummary) -> Display:
     def verdict(group: GroupResult) -> str:
+        if group.caution and group.enough_data:
+            return "failed a check"
         return group.evidence.removesuffix(" evidence") if group.enough_data else "too few data"
 
     groups = run.groups

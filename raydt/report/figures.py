@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -34,6 +35,8 @@ def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Fi
             found[draw.__name__] = partial(draw, summary)
         if summary.groups[0].cost_by_step:
             found["cost_by_step"] = partial(cost_by_step, summary)
+        if summary.second_opinion:
+            found["followers"] = partial(followers, summary)
     return found
 
 
@@ -84,6 +87,8 @@ def _advice_cell(
     if group.evidence == INSUFFICIENT:
         fill, weight = "#e6e6e6", "normal"
         lead, rest = INSUFFICIENT, f"leans to: {choice}"
+        if group.caution:
+            rest = "no one to compare" if group.risk_ratio.value is None else "a check failed"
     elif is_wrongly_withheld(study, group):
         rest = f"in doubt; best table: {group.best}"
     elif group.evidence == BENEFIT and choice == never:
@@ -173,6 +178,20 @@ def learning(run: RunSummary) -> Figure:
     costs.legend()
     rewards.set(title="Mean reward while exploring (1e-4)", xlabel="Epoch")
     rewards.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+def followers(run: RunSummary) -> Figure:
+    assert run.second_opinion
+    figure = new_figure(3.2)
+    axes, lines = figure.subplots(), cycle(("o-", "s--", "^:", "v-."))
+    for key, policy in (run.second_opinion.policies or {}).items():
+        people = _numbers(count or None for count in policy.followers)
+        axes.plot(people, next(lines), markersize=3, label=wrapped(policy_name(run, key), 24))
+    axes.set(xlabel=run.study.time.step_name.capitalize(), ylabel="People", ylim=(0, None))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    figure.legend(loc="outside upper left", ncols=2)
     return figure
 
 

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.storage import atomic_path, write_text
-from raydt.report import display, grid_tables, sentences, words
+from raydt.report import checks, display, grid_tables, sentences, words
 from raydt.report.canvas import to_png
 from raydt.report.tables import write_csv
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY
+from raydt.results.checks import FEWEST_EFFECTIVE
 from raydt.results.disclosure import is_small
 from raydt.results.summary import Summary
 
@@ -48,6 +49,8 @@ def write_page(
         words=words,
         sentences=sentences,
         display=display,
+        checks=checks,
+        fewest_effective=FEWEST_EFFECTIVE,
         grid=grid_tables,
         min_people=MIN_PEOPLE_EACH_WAY,
         min_events=MIN_EVENTS,

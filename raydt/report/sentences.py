@@ -13,6 +13,8 @@ from raydt.study import Study
 # A gap in cost is mentioned only if it is over so many Monte Carlo errors.
 CLEAR_GAP = 3
 ROUNDING = 1e-9
+NO_ONE = "Either no one was treated or no one went untreated, so there is nothing to compare."
+NOT_TRUSTED = "A check failed, so the twin's figures should not be acted on."
 
 
 @dataclass(frozen=True)
@@ -21,18 +23,22 @@ class Statement:
     rest: str
 
 
-def _who(study: Study, groups: Sequence[GroupResult]) -> str:
+def who(study: Study, groups: Sequence[dict[str, str]]) -> str:
     """Name the groups briefly: a level of the first covariate stands for all groups within it."""
     if len(groups) == len(study.group_labels):
         return "every group"
     first, names = study.decision.groups[0], []
     groups_per_level = len(study.group_labels) // study.group_shape[0]
     for level in study.factor(first).labels:
-        within = [each.group for each in groups if each.group[first] == level]
+        within = [group for group in groups if group[first] == level]
         if len(within) == groups_per_level:
             within = [{first: level}]
         names += [group_name(study, group) for group in within]
     return "; ".join(names)
+
+
+def _who(study: Study, groups: Sequence[GroupResult]) -> str:
+    return who(study, [each.group for each in groups])
 
 
 def question(study: Study) -> str:
@@ -55,10 +61,18 @@ def question(study: Study) -> str:
 def advice(run: RunSummary) -> list[Statement]:
     """One statement for each kind of verdict, those that the data support first."""
     kinds: dict[tuple[Verdict, str, bool], list[GroupResult]] = {}
-    for group in run.groups:
+    for group in (group for group in run.groups if not group.caution):
         kind = (group.evidence, group.recommendation, is_wrongly_withheld(run.study, group))
         kinds.setdefault(kind, []).append(group)
-    return [_statement(run.study, *kind, _who(run.study, kinds[kind])) for kind in sorted(kinds)]
+    found = [_statement(run.study, *kind, _who(run.study, kinds[kind])) for kind in sorted(kinds)]
+    reasons = {
+        NO_ONE: [g for g in run.groups if g.caution and g.risk_ratio.value is None],
+        NOT_TRUSTED: [g for g in run.groups if g.caution and g.risk_ratio.value is not None],
+    }
+    for reason, groups in reasons.items():
+        if groups:
+            found.append(Statement(f"Insufficient evidence: {_who(run.study, groups)}.", reason))
+    return found
 
 
 def is_wrongly_withheld(study: Study, group: GroupResult) -> bool:
@@ -108,6 +122,8 @@ def _when(study: Study, choice: str) -> str:
 def overall_effect(run: RunSummary) -> str:
     readings = {BENEFIT: "a lower risk", HARM: "a higher risk"}
     reading = readings.get(run.effect.evidence, "not enough to show an effect either way")
+    if run.effect.caution:
+        reading = "but a check failed, so it is no evidence"
     scopes = {"hazard": "Over all groups", "risk": "Treating everyone against treating no one"}
     return (
         f"{scopes[run.contrast]}, {the_treatment(run.study)}'s risk ratio for "

@@ -16,12 +16,15 @@ SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed", "at_entry", "
 
 
 def policy_table(summary: RunSummary) -> pd.DataFrame:
+    # A study may group by a covariate of this name.
+    caution = "raydt_caution" if "caution" in summary.study.decision.groups else "caution"
     return pd.DataFrame(
         {
             **group.group,
             "recommendation": group.recommendation,
             "confidence": group.confidence,
             "evidence": group.evidence,
+            **({caution: group.caution or ""} if summary.checks else {}),
         }
         for group in summary.groups
     )
@@ -32,6 +35,7 @@ def detail_tables(summary: RunSummary | ValidateSummary) -> dict[str, pd.DataFra
     tables = _twin_tables(summary)
     tables["exclusions"] = [flat(left_out) for left_out in summary.cohort.exclusions]
     tables["blanks"] = [flat(column) for column in summary.cohort.blanks]
+    tables |= _check_tables(summary)
     if isinstance(summary, RunSummary):
         tables |= _policy_tables(summary)
     return {name: _frame(rows) for name, rows in tables.items() if rows}
@@ -52,7 +56,34 @@ def _twin_tables(check: TwinCheck) -> dict[str, list[Row]]:
         "twin_by_step": by_step,
         "twin_by_covariate": by_covariate,
         "natural_course": course,
+        "course_by_stretch": list(map(flat, check.validation["all"].course_by_stretch or ())),
         "markov": [flat(test) for test in check.markov or ()],
+    }
+
+
+def _check_tables(summary: RunSummary | ValidateSummary) -> dict[str, list[Row]]:
+    checks = [
+        flat(check) | {"findings": " ".join(fault.finding for fault in check.faults)}
+        for check in summary.checks or ()
+    ]
+    if not (opinion := summary.second_opinion):
+        return {"checks": checks}
+    study, policies = summary.study, opinion.policies or {}
+    labels = [("all",) * len(study.decision.groups), *study.group_labels]
+    groups = [dict(zip(study.decision.groups, each, strict=True)) for each in labels]
+    ratios = zip(groups, (opinion.one_step, *opinion.by_group), strict=True)
+    return {
+        "checks": checks,
+        "one_step": [{**group, **flat(ratio)} for group, ratio in ratios],
+        "balance": list(map(flat, opinion.balance)),
+        "negative_controls": list(map(flat, opinion.controls)),
+        "independent_risks": [flat(policy, policy=name) for name, policy in policies.items()],
+        "honest_value": [flat(opinion.honest_value)] if opinion.honest_value else [],
+        "followers": [
+            {"policy": name, "step": step, "people": people}
+            for name, policy in policies.items()
+            for step, people in enumerate(policy.followers)
+        ],
     }
 
 

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from raydt.common.progress import Progress
-from raydt.report import display, grid_tables, sentences, words
+from raydt.report import checks, display, grid_tables, sentences, words
 from raydt.report.display import Display
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import GridSummary, RunSummary, ValidateSummary
@@ -95,8 +95,24 @@ def print_remarks(cohort: CohortAccount) -> None:
         print(f"  Warning: {warning}")
 
 
+def print_failures(summary: RunSummary | ValidateSummary) -> None:
+    for failure in checks.failures(summary):
+        console().print(Text.assemble((failure.lead, "bold red"), " ", failure.rest), "\n")
+
+
+def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
+    synthetic = summary.cohort.synthetic
+    if opinion := summary.second_opinion:
+        print_table(checks.one_step(summary.study, opinion, by_group=False), synthetic)
+        if isinstance(summary, RunSummary):
+            print_table(checks.risks(summary, opinion), synthetic)
+        if opinion.controls:
+            print_table(checks.controls(opinion), synthetic)
+
+
 def print_run(run: RunSummary) -> None:
     synthetic = run.cohort.synthetic
+    print_failures(run)
     print_cohort(run.cohort, run.study.time.step_name)
     if question := sentences.question(run.study):
         console().print(question)
@@ -104,21 +120,29 @@ def print_run(run: RunSummary) -> None:
     console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
     print_table(display.comparison(run), synthetic)
     print_table(display.risks(run), synthetic)
-    console().print(sentences.refit_method(run), "\n")
+    console().print(sentences.refit_method(run))
+    print_second_opinion(run)
+    console().print()
     for statement in sentences.advice(run):
         console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
     for sentence in (sentences.overall_effect(run), *sentences.disagreements(run)):
         console().print(sentence)
+    if run.second_opinion:
+        console().print(checks.honest_value(run.second_opinion))
+    console().print(checks.outcome(run))
 
 
 def print_validation(summary: ValidateSummary) -> None:
     study, synthetic = summary.study, summary.cohort.synthetic
+    print_failures(summary)
     print_cohort(summary.cohort, study.time.step_name)
     print_table(display.rates_by_covariate(study, summary, "all"), synthetic)
     print_table(display.fit(study, summary), synthetic)
     print_table(display.course(summary), synthetic)
     if summary.markov:
         print_table(display.markov(summary), synthetic)
+    print_second_opinion(summary)
+    console().print(f"\n{checks.outcome(summary)}")
 
 
 def print_grid(summary: GridSummary) -> None:

@@ -29,6 +29,8 @@ class Effect(Record):
     risk_ratio: Estimate
     e_value: float | None
     e_value_of_interval: float | None
+    caution: str | None = None
+    """Why a check withdrew the verdict."""
 
 
 class Counts(Record):

@@ -28,3 +28,7 @@ class Estimate(Record):
     value: float | None
     low: float | None
     high: float | None
+
+    def holds(self, figure: float) -> bool:
+        """Whether the interval does. With none, nothing is ruled out."""
+        return self.low is None or self.high is None or self.low <= figure <= self.high

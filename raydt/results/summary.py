@@ -4,6 +4,7 @@ from typing import Literal
 
 from raydt.results.advice import BestTableMethod, Curves, Effect, GroupResult, PolicyResult
 from raydt.results.base import Record
+from raydt.results.checks import Check, SecondOpinion
 from raydt.results.cohort import CohortAccount
 from raydt.results.grid import LearnerResult, TwinResult
 from raydt.results.validation import MarkovTest, SampleFit, TrainingRecord
@@ -45,6 +46,12 @@ class TwinCheck(Record):
     validation: dict[str, SampleFit]
     twin: TrainingRecord
     markov: tuple[MarkovTest, ...] | None = None
+    checks: tuple[Check, ...] | None = None
+    second_opinion: SecondOpinion | None = None
+
+    @property
+    def failed_a_check(self) -> bool:
+        return not all(check.passed for check in self.checks or ())
 
 
 class RunSummary(Provenance, TwinCheck, Findings):

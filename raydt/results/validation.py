@@ -88,6 +88,11 @@ class CourseRow(Record):
     quantity: str
     observed: float | None
     simulated: float
+    standard_error: float | None = None
+
+
+class CourseStretch(CourseRow, _Stretch):
+    pass
 
 
 class SampleFit(Record):
@@ -97,6 +102,7 @@ class SampleFit(Record):
     outcomes: tuple[OutcomeFit, ...]
     tables: tuple[LevelRate, ...]
     course: tuple[CourseRow, ...] = ()
+    course_by_stretch: tuple[CourseStretch, ...] | None = None
 
 
 class MarkovTest(Record):

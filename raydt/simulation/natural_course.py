@@ -38,7 +38,10 @@ class NaturalCourse(Protocol):
         """What the records of `people` (bool) show."""
 
     def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
-        """What the twin expects of them, and their risk by the end if no one dropped out."""
+        """What the twin expects of them, and their risk by the end."""
+
+    def risk_without_drop_out(self, coefficients: Array | None, weights: Array) -> float | None:
+        """If the course follows people's real drop-out, with `weights` [people, steps] for it."""
 
     def trajectories(self) -> Trajectories:
         """Sampled states and actions, for the Markov test."""
@@ -65,6 +68,11 @@ class _Replayed:
         expected = PersonTime(cells.step, cells.doses, self._levels, *counts)
         exposure, events = expected.by_step(self.study.time.steps)
         return expected, cumulative_risk(self.study, exposure, events)
+
+    def risk_without_drop_out(self, coefficients: Array | None, weights: Array) -> float:
+        exposure, events = self.replay.expected(coefficients, weights)
+        expected = PersonTime(self.replay.histories.cells.step, exposure, {}, exposure, events)
+        return cumulative_risk(self.study, *expected.by_step(self.study.time.steps))
 
     @cached_property
     def _levels(self) -> Covariates:
@@ -109,10 +117,14 @@ class _Simulated:
             well = well[: len(step.action)]
             doses = state["doses"] + step.action[:, 0]
             events = well[:, None] * step.hazards[:, 0]
-            parts.append(PersonTime(state["time"], doses, study.levels(state), well, events))
+            levels, values = study.levels(state), {n: state[n].copy() for n in study.varying}
+            parts.append(PersonTime(state["time"], doses, levels, well, events, values))
             well = well * (1 - step.ending[:, 0])
         expected = PersonTime.joined(parts)
         return expected, float(expected.events[:, 0].sum() / episodes)
+
+    def risk_without_drop_out(self, coefficients: Array | None, weights: Array) -> None:
+        """No one drops out of this course."""
 
     def trajectories(self) -> Trajectories:
         """The state is the table's own."""

@@ -61,6 +61,10 @@ other_outcomes:
 # To treat death as a competing event, and not as the end of a record like any other:
 # competing: {name: death, column: death_next}
 
+# A booster cannot prevent these. If it seems to, those who took it were healthier to begin with.
+negative_controls:
+  - {name: death from other causes, column: death_next, optional: true, is_death: true}
+
 decision:
   pattern: once    # repeated allows a fourth dose; add doses to the groups to advise on it apart
   after_dose: 2    # episodes start the month after this dose
@@ -78,6 +82,7 @@ reading:
     month: [month_index]
 
 exports:
+  first_days: 7  # after a dose, before it can work: one more negative control
   person_rows:
     doses: [DateVax1, DateVax2, DateVax3, DateVax4]
     death: DeceasedDate

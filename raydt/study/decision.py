@@ -85,6 +85,12 @@ class Decision(Section):
         return self.pattern in ("once", "kept") and not self.options
 
     @property
+    def switches(self) -> bool:
+        """Whether treatment may come and go at every step, unlike a dose that is meant to last."""
+        spaced = self.after_dose or self.options or self.min_gap > 1
+        return self.pattern == "repeated" and not spaced
+
+    @property
     def steps_to_first_option(self) -> int:
         """Counted from an episode's first step, which is the one after the dose that starts it."""
         if not self.options:

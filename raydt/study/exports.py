@@ -141,6 +141,8 @@ class EventTables(Section):
 class Exports(Section):
     person_rows: PersonRows | None = None
     event_tables: dict[Name, EventTables] = Field(default_factory=dict)
+    first_days: int | None = Field(None, ge=1, le=28)
+    """For so many days a dose cannot yet work, which makes events in them a negative control."""
     code_lists: dict[Name, Names] = Field(default_factory=dict)
     scores: dict[Name, dict[Name, Condition]] = Field(default_factory=dict)
 

@@ -1,6 +1,6 @@
 """The columns that hold the treatment, the outcomes and drop-out."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -50,3 +50,18 @@ class Outcome(Marker, _Named):
     includes_event: bool = False
     timed: bool = False
     """The column holds when it happened, and a blank means that it did not."""
+
+
+class NegativeControl(Marker, _Named):
+    """An outcome that treatment cannot change."""
+
+    timed: bool = False
+    optional: bool = False
+    """Whether the data may lack it."""
+    is_death: bool = False
+    """Whether, in files with dates, the date of death stands for its column."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_column_will_do(cls, given: Any) -> Any:
+        return {"name": given, "column": given} if isinstance(given, str) else given

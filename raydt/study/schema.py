@@ -11,7 +11,7 @@ from raydt.study.base import Name, Section, rising
 from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
 from raydt.study.decision import Conditions, Contrast, Decision, Simulation, Strategy
 from raydt.study.exports import Exports, Reading
-from raydt.study.roles import Marker, Outcome, Treatment
+from raydt.study.roles import Marker, NegativeControl, Outcome, Treatment
 from raydt.study.time import Time
 
 FORMAT_VERSION = 2
@@ -66,6 +66,7 @@ class Study(Section):
     other_outcomes: tuple[Outcome, ...] = ()
     competing: Outcome | None = None
     censoring: Marker | None = None
+    negative_controls: Annotated[tuple[NegativeControl, ...], Field(max_length=10)] = ()
     decision: Decision
     strategies: Annotated[dict[Name, Strategy], Field(max_length=20)] = Field(default_factory=dict)
     twin: TwinSettings = TwinSettings()
@@ -99,6 +100,7 @@ class Study(Section):
         self._check_decision_at_entry()
         self._check_layout()
         self._check_columns()
+        self._check_controls()
         return self
 
     def _check_decision_at_entry(self) -> None:
@@ -138,6 +140,16 @@ class Study(Section):
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"the column {column!r} is given two roles")
+
+    def _check_controls(self) -> None:
+        names = [control.name for control in self.negative_controls]
+        for control in self.negative_controls:
+            if names.count(control.name) > 1:
+                raise ValueError(f"negative_controls: two are called {control.name!r}")
+            if not (control.optional or self._may_control(control)):
+                raise ValueError(f"negative_controls: {control.column!r} has another role")
+            if control.timed and not self.time.has_timed_outcomes:
+                raise ValueError("negative_controls: timed needs follow-up or start-stop rows")
 
     def _check_table(self) -> None:
         groups = self.decision.groups
@@ -243,6 +255,15 @@ class Study(Section):
     def outcomes(self) -> tuple[Outcome, ...]:
         """The event first, and the competing event last if there is one."""
         return (*self.own_outcomes, *filter(None, [self.competing]))
+
+    @property
+    def controls(self) -> tuple[NegativeControl, ...]:
+        """The negative controls, less any inherited one whose column has another role here."""
+        return tuple(control for control in self.negative_controls if self._may_control(control))
+
+    def _may_control(self, control: NegativeControl) -> bool:
+        other_roles = {*self.required_columns} - {marker.column for marker in self.markers}
+        return not control.shares_codes_with(self.event) and control.column not in other_roles
 
     @property
     def markers(self) -> tuple[Marker, ...]:

@@ -1,6 +1,7 @@
 """Choosing the invented people that fit a study."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from raydt.cohort.cohort import Records
@@ -15,7 +16,10 @@ def synthetic_records(
     """A built-in cohort, for a study that may band or group its people differently."""
     if _describes(study, load_study()):
         truth = vaccination.Truth.with_effect(vaccination.parse_effects(effects))
-        return vaccination.generate(people, seed, truth, deaths=bool(study.competing))
+        records = vaccination.generate(people, seed, truth, deaths=bool(study.competing))
+        [died] = records.cohort.controls.values()
+        deaths = {control.name: died for control in study.controls if control.is_death}
+        return replace(records, cohort=records.cohort.with_controls(deaths))
     if not (study.competing and _describes(study, load_study(Path(hypertension.STUDY)))):
         raise InputError(
             "No built-in cohort has this study's covariates, steps and outcomes. Give --data."

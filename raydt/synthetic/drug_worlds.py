@@ -262,3 +262,30 @@ class LongMemory(PlainDrug):
         hidden["high_visits"] = np.where(marker > 0, hidden["high_visits"] + 1, 0)
         hidden["scarred"] = hidden["scarred"] | (hidden["high_visits"] >= 3)
         people.recorded["marker"] = drift(marker, 0.3, rng) - 0.7 * people.dosed()
+
+
+class UntreatedRegion(PlainDrug):
+    """In a remote region no one gets the drug. There it would not help, but no record shows it."""
+
+    is_sound = False
+
+    measurements: ClassVar = {
+        "remote": {"kind": "binary", "column": "remote"},
+        "marker": measurement("marker", 0.5),
+    }
+
+    def begin(self, count: int, rng: np.random.Generator) -> People:
+        people = super().begin(count, rng)
+        people.recorded["remote"] = rng.random(count) < 0.25
+        return people
+
+    def usual_care(self, people: People) -> Array:
+        return np.where(people.recorded["remote"], 0, super().usual_care(people))
+
+    def log_odds(self, people: People) -> Array:
+        untouched = 0.6 * people.recorded["marker"] + 0.3
+        return np.where(people.recorded["remote"], untouched, super().log_odds(people))
+
+    def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
+        marker = drift(people.recorded["marker"], 0.7, rng)
+        people.recorded["marker"] = marker - 0.2 * (people.dosed() & ~people.recorded["remote"])

@@ -53,6 +53,8 @@ class Mechanism(ABC):
     alpha: ClassVar[float]
     """The price of a dose at which its tables are judged."""
     has_effect: ClassVar[bool] = True
+    is_sound: ClassVar[bool] = True
+    """Whether its records hold all that it takes to find the truth."""
 
     @abstractmethod
     def study_file(self) -> dict[str, object]:
@@ -74,7 +76,7 @@ class Mechanism(ABC):
         """Change the people for the next step. How many numbers it draws never depends on them."""
 
     def drop_out(self, people: People) -> Array | float:
-        """The chance that the record ends after this step."""
+        """The chance that the record ends after this step: by death, if the study has that."""
         return 0.0
 
     @cached_property
@@ -86,7 +88,7 @@ class Mechanism(ABC):
         rng, study = np.random.default_rng(seed), self.study
         people, steps = self.begin(count or self.people, rng), study.time.steps
         length = np.full(len(people), steps)
-        values, doses, outcomes = [], [], []
+        values, doses, outcomes, left = [], [], [], []
         for step in range(steps):
             people.step = step
             people.treat(rng.random(len(people)) < self.usual_care(people))
@@ -94,10 +96,12 @@ class Mechanism(ABC):
             doses.append(people.doses.astype(np.int8))
             outcomes.append(rng.random((len(people), 1)) < self.hazards(people))
             leaves = rng.random(len(people)) < self.drop_out(people)
+            left.append(leaves)
             length = np.where(leaves, np.minimum(length, step + 1), length)
             self.move_on(people, outcomes[-1], rng)
         changing = {name: np.column_stack([v[name] for v in values]) for name in study.varying}
         cohort = cut_at_first_event(
             values[0] | changing, length, np.column_stack(doses), np.stack(outcomes, axis=1)
         )
-        return Records.invented(cohort)
+        deaths = {c.name: np.column_stack(left) for c in study.controls if c.is_death}
+        return Records.invented(cohort.with_controls(deaths))

@@ -54,6 +54,11 @@ class WorldTruth:
         treated, untreated = map(self._contrasted, arms)
         return np.asarray(treated / np.where(untreated > 0, untreated, np.nan))
 
+    def risk(self, table: Array) -> float:
+        """By the study's end, under this table."""
+        expected = self._expected(table)
+        return float(expected.events.sum() / expected.people.sum())
+
     def cost(self, table: Array) -> float:
         """The mean cost at the world's price."""
         stage, stratum = self._stages_and_strata

@@ -142,10 +142,12 @@ class Truth:
         # One draw per row serves all outcomes, so that the event is always one of the others too.
         outcomes = rng.random((*doses.shape, 1)) < self.risks(covariates, doses)
         steps = doses.shape[1]
+        died = np.arange(1, steps + 1) == lifetime[:, None]
         if deaths:
-            outcomes = np.dstack([outcomes, np.arange(1, steps + 1) == lifetime[:, None]])
+            outcomes = np.dstack([outcomes, died])
         length = np.minimum(lifetime, steps)
-        return cut_at_first_event(covariates, length, doses, outcomes, competing=deaths)
+        cohort = cut_at_first_event(covariates, length, doses, outcomes, competing=deaths)
+        return cohort.with_controls({control.name: died for control in self.study.controls})
 
 
 def generate(

@@ -161,6 +161,27 @@ class EscapeVariant(PlainVaccine):
         return float(0.3 + 0.7 * variant_share)
 
 
+class HealthyUser(PlainVaccine):
+    """A useless third dose, which the frail seldom take. Their frailty is not on record."""
+
+    has_effect = False
+    is_sound = False
+
+    def begin(self, count: int, rng: np.random.Generator) -> People:
+        people = super().begin(count, rng)
+        people.hidden["frail"] = rng.random(count) < 0.2
+        return people
+
+    def susceptibility(self, people: People) -> Array:
+        return np.where(people.hidden["frail"], 3.0, 0.5)
+
+    def eagerness(self, people: People) -> Array:
+        return np.where(people.hidden["frail"], 0.1, 1.2)
+
+    def drop_out(self, people: People) -> Array:
+        return np.asarray(people.hidden["death"] * np.where(people.hidden["frail"], 7.5, 0.5))
+
+
 class UnwellNow(PlainVaccine):
     """A useless third dose, put off by those on record as unwell. They are at risk for a while."""
 

@@ -12,6 +12,7 @@ WORLDS: dict[str, type[Mechanism]] = {
     "harmed-group": vaccine_worlds.HarmedGroup,
     "hidden-frailty": vaccine_worlds.HiddenFrailty,
     "escape-variant": vaccine_worlds.EscapeVariant,
+    "healthy-user": vaccine_worlds.HealthyUser,
     "unwell-now": vaccine_worlds.UnwellNow,
     "plain-drug": drug_worlds.PlainDrug,
     "sudden-change": drug_worlds.SuddenChange,
@@ -22,6 +23,7 @@ WORLDS: dict[str, type[Mechanism]] = {
     "drop-out": drug_worlds.DropOut,
     "rare-reaction": drug_worlds.RareReaction,
     "long-memory": drug_worlds.LongMemory,
+    "untreated-region": drug_worlds.UntreatedRegion,
 }
 
 

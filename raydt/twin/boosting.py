@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -11,8 +10,9 @@ from sklearn.linear_model import PoissonRegressor
 from threadpoolctl import threadpool_limits
 
 from raydt.common.arrays import Array
+from raydt.common.trees import DEPTH, Trees, sum_of_trees, trees_of
 from raydt.study import Study
-from raydt.twin.propensity import DEPTH, SCORE_RANGE, VARIANTS, Propensity, other_half, sum_of_trees
+from raydt.twin.propensity import SCORE_RANGE, VARIANTS, Propensity, other_half
 
 MOST_TREES = 80
 BINS = 200
@@ -25,9 +25,6 @@ LONGEST_WAIT = 8
 CELL_PRIOR = 0.5
 # In standard errors. Cross-fitting makes the statistic vary more than a normal one.
 EVIDENCE_TO_KEEP = 3.0
-
-Trees = tuple[Array, Array, Array]
-"""The features and thresholds of the splits [trees, splits], and the leaves [trees, leaves]."""
 
 
 @dataclass(frozen=True)
@@ -162,23 +159,3 @@ def _evidence_beyond(written: Array, score: Array, changes: Array, expected: Arr
     explained = np.linalg.solve(weighted @ terms + np.eye(len(weighted)), weighted @ score)
     products = (score - terms @ explained) * (changes - fitted)
     return float(products.sum() / (np.linalg.norm(products) + 1e-12))
-
-
-def trees_of(model: Any) -> Trees:
-    """A fitted model as plain arrays. scikit-learn has no public way to its trees."""
-    count, splits = len(model._predictors), 2**DEPTH - 1
-    feature = np.zeros((count, splits), np.uint32)
-    threshold = np.zeros((count, splits), np.float32)
-    leaf = np.zeros((count, splits + 1), np.float32)
-    for tree, (predictor,) in enumerate(model._predictors):
-        nodes, level = predictor.nodes, np.zeros(1, int)
-        for depth in range(DEPTH):
-            here, positions = nodes[level], slice(2**depth - 1, 2 ** (depth + 1) - 1)
-            feature[tree, positions] = here["feature_idx"]
-            threshold[tree, positions] = here["num_threshold"]
-            # A leaf that comes early is both of its own children.
-            children = np.column_stack([here["left"], here["right"]])
-            level = np.where(here["is_leaf"][:, None], level[:, None], children).ravel()
-        leaf[tree] = nodes[level]["value"]
-    leaf[0] += model._baseline_prediction.item()
-    return feature, threshold, leaf

@@ -58,6 +58,9 @@ class Refitter(Protocol):
         The networks stay as they are, and `prior_noise` moves the centre of the priors.
         """
 
+    def without(self, people: Array) -> Array:
+        """The coefficients had `people` (bool) not been there. The networks stay as they are."""
+
 
 class Predictions(Protocol):
     """A twin's predictions of a cohort's recorded rows."""
@@ -73,6 +76,9 @@ class Predictions(Protocol):
 
     def plain_log_loss(self, people: Array, training: Array) -> Array:
         """The same for a logistic model with main effects only, fitted to `training` (bool)."""
+
+    def event_hazards(self) -> Array:
+        """The event's chance in each row on record, and 0 elsewhere: [people, steps]."""
 
     def refitter(self) -> Refitter: ...
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
@@ -34,6 +35,11 @@ class OutputRefitter:
         resample = replace(self.sample, weights=(self.sample.weights * varied).astype(np.float32))
         return resample.fit(prior_sd, self.start, self.curvature, prior_mean, DRAW_TOLERANCE)
 
+    def without(self, people: Array, prior_sd: Array) -> Array:
+        # The tilt sums over everyone's rows, so it would let the people back in.
+        others = replace(self.sample.weighted(~people), tilt=None)
+        return others.fit(prior_sd, self.start, self.curvature)
+
 
 @dataclass(frozen=True)
 class RegressionRefitter:
@@ -57,6 +63,11 @@ class RegressionRefitter:
             ]
         )
 
+    def without(self, people: Array) -> Array:
+        spreads = np.sqrt(np.square(self.spreads).mean(axis=0)).T
+        by_output = zip(self.outputs, spreads, strict=True)
+        return np.column_stack([output.without(people, spread) for output, spread in by_output])
+
 
 @dataclass(frozen=True)
 class RowPredictions:
@@ -76,6 +87,13 @@ class RowPredictions:
             regression = self.rows.regression(output, self.offsets[:, output])
             losses.append(regression.weighted(people).mean_loss(coefficients[:, output]))
         return np.array(losses)
+
+    def event_hazards(self) -> Array:
+        regression = self.rows.regression(0, self.offsets[:, 0])
+        chances = expit(regression.outputs(self._or_zeros(self.twin.coefficients)[:, 0]))
+        hazards = np.zeros(self.cohort.doses.shape, np.float32)
+        hazards[self.cohort.at_risk] = chances[self.rows.index[self.rows.index >= 0]]
+        return hazards
 
     def plain_log_loss(self, people: Array, training: Array) -> Array:
         losses = []

@@ -7,18 +7,16 @@ past treatment would carry an effect of its own into a simulated policy.
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.common.trees import sum_of_trees
 from raydt.study import Study
 from raydt.twin.priors import MAIN_EFFECT_SD, Term
 
 VARIANTS = 3
 """So many cross-fits, each on its own split of the people into halves."""
-DEPTH = 4
 SCORE_RANGE = (-5.0, 3.0)
-BLOCK_ROWS = 256
 
 
 @dataclass(frozen=True)
@@ -77,19 +75,3 @@ def score_terms(scores: Array) -> list[Term]:
 def pooled(scores: Array) -> Array:
     """The mean of each change's variants [rows, changes]."""
     return np.asarray(sum(scores[:, variant::VARIANTS] for variant in range(VARIANTS)) / VARIANTS)
-
-
-@numba.njit(cache=True, nogil=True)
-def sum_of_trees(features: Array, feature: Array, threshold: Array, leaf: Array) -> Array:
-    totals = np.zeros(len(features), np.float32)
-    one, two, first_leaf = np.uint32(1), np.uint32(2), np.uint32(feature.shape[1])
-    for low in range(0, len(features), BLOCK_ROWS):
-        block, sums = features[low : low + BLOCK_ROWS], totals[low : low + BLOCK_ROWS]
-        for tree in range(len(feature)):
-            asked, limits, leaves = feature[tree], threshold[tree], leaf[tree]
-            for row in range(len(block)):
-                node = np.uint64(0)
-                for _ in range(DEPTH):
-                    node = two * node + one + np.uint32(block[row, asked[node]] > limits[node])
-                sums[row] += leaves[node - first_leaf]
-    return totals

@@ -8,16 +8,16 @@ from scipy.stats import norm
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.world_cohort import Budget, study_and_cohort
+from raydt.common.trees import DEPTH, sum_of_trees, trees_of
 from raydt.evidence.bootstrap import refit_coefficients
 from raydt.twin import spreads
-from raydt.twin.boosting import trees_of
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
 from raydt.twin.predictions import OutputRefitter
 from raydt.twin.priors import NO_FAMILY, STANDS_APART
-from raydt.twin.propensity import DEPTH, VARIANTS, other_half, sum_of_trees
+from raydt.twin.propensity import VARIANTS, other_half
 from raydt.twin.regression import THINNED_ROWS, Regression
 
 

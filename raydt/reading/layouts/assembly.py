@@ -36,6 +36,7 @@ class Histories:
     """[people], where a row of the file is not a step."""
     ages: Covariates = field(default_factory=dict)
     """[people, steps]: how many steps old a new measurement is, where that may be more than 0."""
+    controls: dict[str, Array] = field(default_factory=dict)
 
 
 def assemble(
@@ -58,7 +59,7 @@ def assemble(
     outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
     cohort = cut_at_first_event(
         covariates, length, histories.doses, outcomes, histories.entry, bool(study.competing)
-    )
+    ).with_controls(histories.controls)
     # After the cut, since a blank in a row that is dropped anyway excludes no one.
     unknown = {f"{name} unknown": _excluded_by(study, cohort, name, account) for name in covariates}
     exclusions, kept, counted = [], np.ones(len(length), bool), {}

@@ -64,7 +64,9 @@ def read_event_tables(tables: Mapping[str, Table], study: Study, layout: EventTa
         [selector.events(layout.outcomes[outcome.column])] for outcome in study.own_outcomes
     ]
     account.note("Everyone is taken to be under observation from the start until death or the end.")
-    timeline = Timeline(ids, covariates, death, [doses], outcomes)
+    mapped = [control for control in study.controls if control.column in layout.outcomes]
+    controls = {c.name: [selector.events(layout.outcomes[c.column])] for c in mapped}
+    timeline = Timeline(ids, covariates, death, [doses], outcomes, controls)
     return timeline.records(study, account, {"born after the study's start": birth > start})
 
 

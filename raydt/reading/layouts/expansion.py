@@ -7,6 +7,7 @@ import numpy as np
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Exclusion, Records
 from raydt.common.arrays import Array
 from raydt.reading.codes import OTHER_ARM, read_arms
+from raydt.reading.controls import by_step, controls_in, read_control
 from raydt.reading.layouts.assembly import Histories, assemble
 from raydt.reading.layouts.endings import Endings, read_endings
 from raydt.reading.layouts.schedule import (
@@ -20,6 +21,7 @@ from raydt.reading.layouts.spells import Spells, read_spells
 from raydt.reading.table import Table
 from raydt.reading.values import BLANK, read_covariate
 from raydt.study import Study
+from raydt.study.roles import NegativeControl
 from raydt.study.time import ROUNDING, Time
 
 MANY_UNCOUNTED = 0.2
@@ -45,6 +47,11 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     length = lengths(schedule, endings.time, ended, doses)
     outcomes = outcomes_by_step(schedule, study, endings, ended)
 
+    controls = {
+        control.name: _control_by_step(schedule, control, endings, length)
+        for control in controls_in(table, study)
+    }
+
     named = " or ".join((*treatment.treated, *treatment.control))
     unwanted = {f"{treatment.column} is not {named}": arm[schedule.at_entry] == OTHER_ARM}
     early_event = endings.event & _ends_before_the_start(spells, endings)
@@ -66,7 +73,7 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
 
     file_rows = np.ones(len(ids), int) if time.layout == "wide" else np.bincount(person)
     arrays = (covariates, length, doses, outcomes, schedule.entry)
-    histories = Histories(ids, *arrays, early_event, late_event, file_rows, ages)
+    histories = Histories(ids, *arrays, early_event, late_event, file_rows, ages, controls)
     records = assemble(study, account, histories, left_out, dropped, unwanted)
     carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])
     if count := int(carried[kept].sum()):
@@ -89,6 +96,22 @@ def _read_treatment(spells: Spells, study: Study) -> tuple[Array, Array | None]:
     undated = (arms == 1) & np.isinf(began)[spells.person]
     spells.flag(undated, treatment.time_column, "this person was treated, so it needs a time")
     return arms, began
+
+
+def _control_by_step(
+    schedule: Schedule, control: NegativeControl, endings: Endings, length: Array
+) -> Array:
+    spells, time = schedule.spells, schedule.time
+    if control.timed and spells.clock:
+        when = spells.clock.read(control.column, may_be_blank=True)[spells.row]
+    else:
+        when = np.where(read_control(spells.table, control)[spells.row], spells.ends, np.nan)
+    # In a row per step, one whose outcome was not seen ends the record as it begins.
+    until = endings.time[spells.person] + (0 if time.has_timed_outcomes else 1)
+    until = np.minimum(until, time.edges[-1]) + ROUNDING
+    inside = (when >= schedule.start[spells.person]) & (when <= until)
+    person = spells.person[inside]
+    return by_step(person, schedule.step_holding(when[inside], person), length, time.steps)
 
 
 def _flag_late_entry(schedule: Schedule) -> None:

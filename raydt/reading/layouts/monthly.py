@@ -7,6 +7,7 @@ import numpy as np
 from raydt.cohort.cohort import Exclusion, Records
 from raydt.common.arrays import Array
 from raydt.reading.contradictions import refuse_outcome_on_every_row
+from raydt.reading.controls import by_step, controls_in, read_control
 from raydt.reading.layouts.assembly import Histories, assemble
 from raydt.reading.layouts.steps import Grid, place_rows
 from raydt.reading.table import Table
@@ -59,7 +60,12 @@ def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Recor
     given = read_flags(table, study.treatment.column)
     doses = _read_doses(table, study, grid, given)
     length = grid.entry + rows
-    histories = Histories(ids, covariates, length, doses, outcomes, grid.entry, early, late)
+    controls = {}
+    for control in controls_in(table, study):
+        marked = read_control(table, control)
+        controls[control.name] = by_step(person[marked], grid.step[marked], length, grid.steps)
+    arrays = (covariates, length, doses, outcomes, grid.entry)
+    histories = Histories(ids, *arrays, early, late, controls=controls)
     dropped = [
         Exclusion("rows outside the study's calendar", rows=int((~grid.inside).sum())),
         Exclusion("last rows with no outcome, read as drop-out", rows=int(dropped_out.sum())),

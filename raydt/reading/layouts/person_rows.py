@@ -59,5 +59,6 @@ def read_person_rows(
     ]
     if absent := [name for name in expected if name not in table]:
         table.note(f"no column {', '.join(absent)}, so no such dates were read")
-    timeline = Timeline(ids, covariates, death, doses, outcomes)
+    controls = {c.name: dates(layout.outcomes.get(c.column, ())) for c in study.controls}
+    timeline = Timeline(ids, covariates, death, doses, outcomes, controls)
     return timeline.records(study, table.request.account, {})

@@ -12,6 +12,7 @@ from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.dates import read_dates, step_of
 from raydt.reading.layouts.assembly import Histories, assemble
+from raydt.reading.layouts.first_days import first_days
 from raydt.reading.table import Table
 from raydt.reading.values import MAX_DOSES, read_ids
 from raydt.study import Study
@@ -75,6 +76,8 @@ class Timeline:
     doses: Sequence[Happenings]
     outcomes: Sequence[Sequence[Happenings]]
     """In the study's order, the event first. Death is the competing event, if there is one."""
+    controls: Mapping[str, Sequence[Happenings]]
+    """The dates of the negative controls, by name, other than death."""
 
     def records(self, study: Study, account: Account, left_out: Mapping[str, Array]) -> Records:
         """Row t holds the doses of month t and the outcomes of month t + 1."""
@@ -122,7 +125,43 @@ class Timeline:
             Exclusion("outcome dates outside the follow-up", rows=outside),
             Exclusion("outcome dates after death", rows=posthumous),
         ]
-        histories = Histories(
-            self.ids, self.covariates, length, counts, outcomes, np.zeros_like(length), early
-        )
+        arrays = (self.covariates, length, counts, outcomes, np.zeros_like(length))
+        histories = Histories(self.ids, *arrays, early, controls=self._controls(study))
         return assemble(study, account, histories, reasons, dropped)
+
+    def _controls(self, study: Study) -> dict[str, Array]:
+        people, months, controls = len(self.ids), np.arange(1, study.time.steps + 1), {}
+        for control in study.controls:
+            if dated := self.controls.get(control.name):
+                person, day = _pooled(dated)
+                month = step_of(study, day).astype(np.int64)
+                inside = np.isin(month, months)
+                controls[control.name] = np.zeros((people, len(months)), bool)
+                controls[control.name][person[inside], month[inside] - 1] = True
+            elif control.is_death and not np.isnat(self.death).all():
+                controls[control.name] = step_of(study, self.death)[:, None] == months
+            elif not (control.optional or control.is_death):
+                raise InputError(
+                    f"There are no dates of the negative control {control.name}. Say where they "
+                    f"are under exports, as for an outcome with the column {control.column}."
+                )
+        if study.exports.first_days:
+            dose = _nth_day(self.doses, study.decision.after_dose, people)
+            controls |= first_days(study, dose, _nth_day(self.outcomes[0], 0, people))
+        return controls
+
+
+def _pooled(columns: Sequence[Happenings]) -> tuple[Array, Array]:
+    """The people and the days of several columns."""
+    return np.concatenate([c.person for c in columns]), np.concatenate([c.day for c in columns])
+
+
+def _nth_day(columns: Sequence[Happenings], earlier: int, people: int) -> Array:
+    """datetime64 [people]: the day that has so many earlier ones."""
+    person, day = _pooled(columns)
+    order = np.lexsort((day, person))
+    person, day = person[order], day[order]
+    chosen = np.arange(len(person)) - np.searchsorted(person, person) == earlier
+    days = np.full(people, "NaT", "datetime64[D]")
+    days[person[chosen]] = day[chosen]
+    return days

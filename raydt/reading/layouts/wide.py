@@ -19,7 +19,9 @@ def stack_visits(table: Table, study: Study) -> tuple[Table, Array, Array]:
     if study.id_column:
         repeated = np.bincount(person)[person] > 1
         table.flag(repeated, study.id_column, "this person is listed twice; keep one row")
-    return stacked(table, visits, study.required_columns), np.tile(person, count), ids
+    controls = [c.column for c in study.controls if c.column in visits or c.column in table]
+    names = list(dict.fromkeys([*study.required_columns, *controls]))
+    return stacked(table, visits, names), np.tile(person, count), ids
 
 
 def stacked(

@@ -25,9 +25,10 @@ class Histories:
     """[nodes]: the position of the previous node within its step; the profile at step 0."""
 
     def totals(self, weights: Array) -> Array:
-        """Sum `weights` [rows] by node."""
+        """Sum `weights` [rows] or [rows, steps] by node."""
         row, step = np.nonzero(self.node >= 0)
-        return np.bincount(self.node[row, step], weights[row], len(self.cells))
+        own = weights[row] if weights.ndim == 1 else weights[row, step]
+        return np.bincount(self.node[row, step], own, len(self.cells))
 
 
 def build_histories(form: Form, people: Cohort, recorded_until: Array) -> Histories:

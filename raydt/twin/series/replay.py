@@ -46,7 +46,7 @@ class Replay(RowPredictions):
         return np.asarray(expit(logits if coefficients is None else logits + design @ coefficients))
 
     def expected(self, coefficients: Array | None, people: Array) -> tuple[Array, Array]:
-        """Expected person-steps [nodes] and outcomes [nodes, outcomes] of `people` (bool).
+        """Expected person-steps [nodes] and outcomes [nodes, outcomes] of `people`, or by weights.
 
         The twin alone decides who is still at risk. Records that end in death or loss to
         follow-up end where they really did.

@@ -1,0 +1,60 @@
+"""A run's checks without Ray or a learner. The advice is the twin's best table."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from benchmarks.local import local_simulator
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.common.progress import SILENT
+from raydt.distributed.session import environment
+from raydt.evidence.policy_opinions import Judged
+from raydt.evidence.withdrawal import cautions
+from raydt.independent.chances import in_this_process
+from raydt.pipeline.analysis import Analysis
+from raydt.pipeline.checking import Checking
+from raydt.policy.costs import Price, TableMeasures, measure_rules
+from raydt.policy.search import best_table
+from raydt.results.checks import Check, SecondOpinion
+from raydt.simulation.rules import ByTable, reference_rules
+from raydt.twin.interface import Twin
+
+
+@dataclass(frozen=True)
+class Checked:
+    advice: Array
+    opinion: SecondOpinion
+    checks: tuple[Check, ...]
+
+    @property
+    def failed(self) -> tuple[str, ...]:
+        return tuple(check.name for check in self.checks if not check.passed)
+
+    @property
+    def withdrawn(self) -> list[bool]:
+        """Whether each group's verdict is, and last the overall one."""
+        return [bool(caution) for caution in cautions(self.checks, len(self.advice))]
+
+
+@contextmanager
+def own_cache() -> Iterator[None]:
+    """Within it, twins of one cohort share what does not depend on them."""
+    with tempfile.TemporaryDirectory() as folder, environment(RAYDT_CACHE_DIR=folder):
+        yield
+
+
+def checked(twin: Twin, cohort: Cohort, alpha: float) -> Checked:
+    study, price = twin.study, Price(alpha, twin.study.decision.cost_form)
+    analysis, simulator = (
+        Analysis(study, cohort, twin, SILENT),
+        local_simulator(study, twin, cohort),
+    )
+    checking = Checking(analysis, in_this_process)
+    advice = best_table(TableMeasures(simulator, offer=checking.support.offer), price).choices
+    rules = {"q_table": ByTable.of(advice), **reference_rules(study)}
+    risks = measure_rules(simulator, list(rules.values())).total().per_person().events.tolist()
+    policies = {name: Judged(rules[name], risk) for name, risk in zip(rules, risks, strict=True)}
+    opinion = checking.opinion_of_policies(simulator, policies, price)
+    return Checked(advice, opinion, checking.checked(analysis.twin_check(), opinion).checks)

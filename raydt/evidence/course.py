@@ -1,0 +1,76 @@
+"""The natural course beside the records, as those would be had no one dropped out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.cohort.person_time import PersonTime, recorded_risk
+from raydt.common.arrays import Array
+from raydt.results.disclosure import is_small
+from raydt.results.validation import CourseRow, CourseStretch
+from raydt.study import Study
+
+STRETCHES = 3
+
+
+def risk_row(study: Study, cohort: Cohort, weights: Array, simulated: float) -> CourseRow:
+    quantity = f"risk of {study.event.name} by the end"
+    if is_small(cohort.events) or not cohort.events:
+        observed = None if cohort.events else 0.0
+        return CourseRow(quantity=quantity, observed=observed, simulated=simulated)
+    risk, of_events = recorded_risk(study, cohort, weights), weights[cohort.outcomes[:, :, 0]]
+    effective_events = of_events.sum() ** 2 / (of_events @ of_events)
+    error = risk * np.sqrt(max(1 - risk, 1 / cohort.people) / effective_events)
+    return CourseRow(quantity=quantity, observed=risk, simulated=simulated, standard_error=error)
+
+
+def share_rows(
+    study: Study, recorded: PersonTime, weights: Array, simulated: PersonTime
+) -> Iterator[CourseRow]:
+    """The share of person-time at each level of the covariates that the twin simulates."""
+    for name in study.varying:
+        labels = study.covariates[name].labels
+        is_hidden = is_small(np.bincount(recorded.levels[name])).any()
+        real = _shares(recorded.levels[name], weights, len(labels))
+        expected = _shares(simulated.levels[name], simulated.exposure, len(labels))
+        for level, label in enumerate(labels):
+            yield CourseRow(
+                quantity=f"share of time with {name} {label}",
+                observed=None if is_hidden else real[level],
+                simulated=expected[level],
+            )
+
+
+def stretch_rows(
+    study: Study, recorded: PersonTime, weights: Array, simulated: PersonTime
+) -> Iterator[CourseStretch]:
+    """The same in each third of the study. A value with no bands is split at its quartiles."""
+    for name in study.varying:
+        labels = study.covariates[name].labels
+        real, expected = recorded.levels[name], simulated.levels[name]
+        if len(labels) == 1:
+            edges = np.quantile(recorded.values[name], [0.25, 0.75])
+            labels = ("in its lowest quarter", "in its middle half", "in its highest quarter")
+            real, expected = (np.searchsorted(edges, t.values[name]) for t in (recorded, simulated))
+        for steps in filter(len, np.array_split(np.arange(study.time.steps), STRETCHES)):
+            own, twins = np.isin(recorded.step, steps), np.isin(simulated.step, steps)
+            if not own.any() or is_small(np.bincount(real[own])).any() or not twins.any():
+                continue
+            shares = _shares(real[own], weights[own], len(labels))
+            by_twin = _shares(expected[twins], simulated.exposure[twins], len(labels))
+            # A person's steps are alike, so each counts as one.
+            people = weights[own].sum() ** 2 / (weights[own] @ weights[own]) / len(steps)
+            for label, share, twin in zip(labels, shares, by_twin, strict=True):
+                yield CourseStretch(
+                    first=steps[0],
+                    last=steps[-1],
+                    quantity=f"share of time with {name} {label}",
+                    observed=share,
+                    simulated=twin,
+                    standard_error=np.sqrt(max(share * (1 - share), twin * (1 - twin)) / people),
+                )
+
+
+def _shares(level: Array, weights: Array, levels: int) -> Array:
+    return np.asarray(np.bincount(level, weights, levels) / weights.sum())

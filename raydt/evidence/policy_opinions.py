@@ -1,0 +1,131 @@
+"""Each policy's independent risk, and an honest value for the learned table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.evidence.second_opinion import critical_value
+from raydt.independent.estimator import Estimator
+from raydt.independent.following import Following
+from raydt.independent.one_step import UNKNOWN
+from raydt.independent.values import Z_95, Value, own_hazard, own_weights, risk_ratio
+from raydt.policy.costs import COST_UNIT, Price
+from raydt.policy.offer import Offer
+from raydt.results.base import Estimate, Record
+from raydt.results.checks import (
+    FEWEST_EFFECTIVE,
+    MOST_OVERRULED,
+    RISK_GAP,
+    HonestValue,
+    PolicyOpinion,
+)
+from raydt.results.disclosure import is_small
+from raydt.simulation.measures import Tally
+from raydt.simulation.rules import ByTable, Rule
+
+FALSE_ALARMS = 0.005
+
+
+class PolicyOpinions(Record):
+    policies: dict[str, PolicyOpinion]
+    risk_ratio: Estimate
+    honest_value: HonestValue
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A policy, and its risk on the twin."""
+
+    rule: Rule
+    twin_risk: float | None
+
+
+def tables_without_each_fold(trials: Tally, price: Price, offer: Offer) -> list[ByTable]:
+    """Each group's cheapest arm of the trial, on each twin that was refitted without a fold."""
+    choices = offer.choices.shape[1]
+    costs = price.cost(trials.trial)[:, :choices]
+    costs = np.where(offer.choices.T, costs, np.inf)
+    latest_first = choices - 1 - costs[:, ::-1].argmin(axis=1)
+    return [ByTable.of(table) for table in latest_first]
+
+
+def policy_opinions(
+    estimator: Estimator, policies: dict[str, Judged], by_fold: Sequence[ByTable], alpha: float
+) -> PolicyOpinions:
+    """`policies` has the reference ones, by their names."""
+    rules = list(dict.fromkeys(map(repr, (policy.rule for policy in policies.values()))))
+    by_text = {repr(rule): rule for rule in (*(p.rule for p in policies.values()), *by_fold)}
+    following = {text: estimator.following(rule) for text, rule in by_text.items()}
+    honest = [following[repr(table)] for table in by_fold]
+    *found, honest_value = estimator.values([*([following[text]] for text in rules), honest])
+    values = {name: found[rules.index(repr(each.rule))] for name, each in policies.items()}
+    z = critical_value(FALSE_ALARMS, len(rules))
+    opinions = {
+        name: _opinion(estimator, following[repr(each.rule)], values[name], each.twin_risk, z)
+        for name, each in policies.items()
+    }
+    ratio = UNKNOWN
+    if all(opinions[name].risk.value is not None for name in ("all", "none")):
+        ratio = risk_ratio(values["all"], values["none"])
+    usual = (following[repr(policies["observed"].rule)], values["observed"])
+    return PolicyOpinions(
+        policies=opinions,
+        risk_ratio=ratio,
+        honest_value=_honest(estimator, honest, honest_value, *usual, alpha),
+    )
+
+
+def _is_followed(estimator: Estimator, following: Following) -> bool:
+    enough = following.effective_people(estimator.rows) >= FEWEST_EFFECTIVE
+    return enough and following.overruled <= MOST_OVERRULED
+
+
+def _opinion(
+    estimator: Estimator, following: Following, value: Value, twin: float | None, z: float
+) -> PolicyOpinion:
+    risk, agree = UNKNOWN, True
+    if _is_followed(estimator, following):
+        risk = value.risk()
+    if risk.value is not None and twin is not None:
+        agree = value.risk(z).holds(twin) or abs(twin - risk.value) <= RISK_GAP * risk.value
+    effective = round(following.effective_people(estimator.rows))
+    return PolicyOpinion(
+        risk=risk,
+        agree=agree,
+        effective_people=None if is_small(effective) else effective,
+        overruled=following.overruled,
+        followers=tuple(map(_to_tens, following.followers(estimator.rows).tolist())),
+    )
+
+
+def _to_tens(count: int) -> int | None:
+    """Exact counts in neighbouring steps would give small differences away."""
+    return None if is_small(count) else round(count, -1)
+
+
+def _honest(
+    estimator: Estimator,
+    by_fold: Sequence[Following],
+    value: Value,
+    usual_care: Following,
+    usual_value: Value,
+    alpha: float,
+) -> HonestValue:
+    if not all(_is_followed(estimator, following) for following in by_fold):
+        return HonestValue(cost=None, versus_observed=UNKNOWN)
+    rows = estimator.rows
+    scale = 1 / rows.people.follow_up / COST_UNIT
+
+    def costs(of: Value) -> Array:
+        return np.asarray((of.events + alpha * of.charged) * scale)
+
+    gaps, hazard = costs(value) - costs(usual_value), own_hazard(rows, estimator.chances)
+    weights = (own_weights(rows, by_fold) - usual_care.weight) * rows.at(scale)
+    expected = weights**2 @ (hazard * (1 - hazard)) / len(gaps) * (1 - value.events.mean()) ** 2
+    gap, reach = gaps.mean(), Z_95 * np.sqrt(max(gaps.var(), expected) / len(gaps))
+    return HonestValue(
+        cost=costs(value).mean(),
+        versus_observed=Estimate(value=gap, low=gap - reach, high=gap + reach),
+    )

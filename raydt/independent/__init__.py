@@ -1,0 +1,1 @@
+"""Estimates from the records alone, which owe nothing to the twin."""

@@ -1,0 +1,79 @@
+"""Who followed a rule, and how many people each of them stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.independent.chances import Chances
+from raydt.independent.rows import Rows
+from raydt.simulation.rules import Rule
+
+LEAST_CHANCE_OF_STAYING = 0.05
+
+
+@dataclass(frozen=True)
+class Following:
+    """Each array is float32 [rows]."""
+
+    chance: Array
+    """That with which the rule treats, as far as anyone ever did what it asks."""
+    ratio: Array
+    """For this step's action alone."""
+    staying: Array
+    """For still being followed after the step."""
+    weight: Array
+    """For all up to this step's action, drop-out included. It is 0 once a person has strayed."""
+    overruled: float
+    """The share of people of whom the rule, at some step, asks what no one like them did."""
+
+    @classmethod
+    def of(cls, rows: Rows, chances: Chances, wanted: Array | None) -> "Following":
+        """`wanted` [rows] is the rule's chance of treating. Usual care has none."""
+        usual = chances["treatment"]
+        impossible: Array = np.zeros(len(rows), np.float32)
+        if wanted is None:
+            chance, ratio = rows.treated.astype(np.float32), np.ones(len(rows), np.float32)
+        else:
+            chance = np.where(usual % 1 == 0, usual, wanted).astype(np.float32)
+            impossible = abs(chance - wanted)
+            as_usual = np.maximum(np.where(rows.treated, usual, 1 - usual), 1e-6)
+            ratio = np.where(rows.treated, chance, 1 - chance) / as_usual
+
+        people, staying = len(rows.people), staying_ratio(rows, chances)
+        carried, streak, overruled = np.ones(people), np.ones(people), np.zeros(people)
+        weight, most = np.empty(len(rows), np.float32), _largest_weight(people)
+        for step in rows.by_step:
+            person = rows.person[step]
+            overruled[person] = np.maximum(overruled[person], carried[person] * impossible[step])
+            # Those who strayed still teach the outcome model, so their weights need a limit too.
+            ratio[step] = np.minimum(ratio[step], most / streak[person])
+            streak[person] = np.where(ratio[step] > 0, streak[person] * ratio[step], 1)
+            staying[step] = np.minimum(staying[step], most / streak[person])
+            streak[person] *= staying[step]
+            weight[step] = carried[person] * ratio[step]
+            carried[person] = weight[step] * staying[step]
+        return cls(chance, ratio, staying, weight, min(float(overruled.mean()), 1))
+
+    def followers(self, rows: Rows) -> Array:
+        """How many at each step [steps] have kept to the rule so far."""
+        return np.bincount(rows.step[self.weight > 0], minlength=rows.study.time.steps)
+
+    def effective_people(self, rows: Rows) -> float:
+        """Kish's effective size of those who kept to it for as long as they were on record."""
+        weights = self.weight[rows.is_last].astype(float)
+        return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
+
+
+def wanted_by(rows: Rows, rule: Rule) -> Array | None:
+    return None if rule.follows_usual_care else rule.chance(rows.study, rows.moment)
+
+
+def staying_ratio(rows: Rows, chances: Chances) -> Array:
+    stays = ~(rows.is_last & rows.could_go_on)
+    return np.asarray(stays / np.maximum(1 - chances["leaving"], LEAST_CHANCE_OF_STAYING))
+
+
+def _largest_weight(people: int) -> float:
+    """The bound of Gruber, Phillips, Lee and van der Laan (2022)."""
+    return max(float(np.sqrt(people) * np.log(people) / 5), 2)

@@ -1,0 +1,107 @@
+"""The records as a row for each person and step of an episode, one step after another."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.simulation.moments import Moment, moment_of
+from raydt.simulation.population import Population
+from raydt.study import Study
+
+FOLDS = 4
+FOLD_SEED = 0xF01D
+
+
+def folds_of(people: int) -> Array:
+    """The fold [people] of everyone in a cohort."""
+    return (np.random.default_rng(FOLD_SEED).permutation(people) % FOLDS).astype(np.int8)
+
+
+@dataclass(frozen=True)
+class Rows:
+    study: Study
+    people: Population
+    person: Array
+    """[rows]: a position among `people`."""
+    step: Array
+    """[rows], never falling."""
+    fold_of_person: Array
+
+    @classmethod
+    def of(cls, study: Study, cohort: Cohort, people: Population) -> "Rows":
+        begun = np.arange(study.time.steps) >= people.first[:, None]
+        step, person = np.nonzero((people.cohort.at_risk & begun).T)
+        folds = folds_of(cohort.people)[people.person]
+        return cls(study, people, person.astype(np.int32), step.astype(np.int16), folds)
+
+    def __len__(self) -> int:
+        return len(self.person)
+
+    def at(self, values: Array) -> Array:
+        """Each row's own of `values`, which are [people] or [people, steps, ...]."""
+        return values[self.person] if values.ndim == 1 else values[self.person, self.step]
+
+    def by_person(self, values: Array) -> Array:
+        """The sums [people] of `values` [rows]."""
+        return np.bincount(self.person, values, len(self.people))
+
+    @cached_property
+    def by_step(self) -> list[slice]:
+        edges = np.searchsorted(self.step, np.arange(self.study.time.steps + 1))
+        return [slice(low, high) for low, high in pairwise(edges)]
+
+    @cached_property
+    def fold(self) -> Array:
+        return self.at(self.fold_of_person)
+
+    @cached_property
+    def treated(self) -> Array:
+        """Whether treatment was given in the row's own step."""
+        return self.at(self.people.cohort.dosed)
+
+    @cached_property
+    def given_before(self) -> Array:
+        """How many doses came earlier, beyond any series."""
+        doses = self.at(self.people.cohort.doses_before())
+        return np.asarray(np.maximum(doses - self.study.decision.after_dose, 0))
+
+    @cached_property
+    def exposed(self) -> Array:
+        """Whether the row counts as treated. A dose that is meant to last does so ever after."""
+        if self.study.decision.switches:
+            return self.treated
+        return np.asarray(self.treated | (self.given_before > 0))
+
+    @cached_property
+    def event(self) -> Array:
+        return self.at(self.people.cohort.outcomes[:, :, 0])
+
+    @cached_property
+    def competing(self) -> Array:
+        if not self.study.competing:
+            return np.zeros(len(self), bool)
+        return self.at(self.people.cohort.outcomes[:, :, -1])
+
+    @cached_property
+    def could_go_on(self) -> Array:
+        """Whether the person is still well after the step, and the study is not yet over."""
+        return np.asarray(~self.event & ~self.competing & (self.step < self.study.time.steps - 1))
+
+    @cached_property
+    def is_last(self) -> Array:
+        return np.asarray(self.step == self.at(self.people.cohort.length) - 1)
+
+    @cached_property
+    def moment(self) -> Moment:
+        cohort, step = self.people.cohort, self.step
+        state = cohort.values_at(self.person, step) | {
+            "time": step,
+            "doses": self.at(cohort.doses_before()),
+            "since_dose": step - self.at(cohort.last_dose_before()),
+        }
+        taken = step - self.at(self.people.first.astype(np.int16))
+        return moment_of(self.study, state, taken, self.treated)

@@ -1,0 +1,90 @@
+"""The learner of every chance: an additive model, and boosted trees for what that leaves out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+from sklearn.ensemble import HistGradientBoostingClassifier
+
+from raydt.common.arrays import Array
+from raydt.common.trees import DEPTH, Trees, sum_of_trees, trees_of
+from raydt.independent.additive import Additive, fit_additive
+from raydt.independent.features import Feature
+
+MOST_EACH_WAY = 25_000
+FEWEST_FOR_TREES = 150
+"""Of the rarer answer."""
+MOST_TREES = 60
+JUDGING_SHARE = 0.2
+SHARES = np.linspace(0, 1, 5)
+
+
+@dataclass(frozen=True)
+class Stack:
+    additive: Additive
+    shift: float
+    """What undoes the sampling, in the log-odds."""
+    trees: Trees | None = None
+    share_of_trees: float = 0.0
+
+    def chance(self, features: Sequence[Feature], rows: Array) -> Array:
+        codes = _codes(features, rows)
+        log_odds = self.additive.log_odds(codes)
+        if self.trees:
+            by_trees = sum_of_trees(_inputs(codes, log_odds), *self.trees)
+            log_odds += np.float32(self.share_of_trees) * (by_trees - log_odds)
+        return np.asarray(expit(log_odds + np.float32(self.shift)))
+
+
+def fit_stack(features: Sequence[Feature], target: Array, rows: Array, person: Array) -> Stack:
+    """The chance of `target` (bool), from these `rows`: from a sample of each answer, if many."""
+    rng, answers = np.random.default_rng(0), (rows[target[rows]], rows[~target[rows]])
+    kept = [rng.choice(each, min(len(each), MOST_EACH_WAY), replace=False) for each in answers]
+    yes, no = ((len(own) + 1) / (len(of) + 1) for own, of in zip(kept, answers, strict=True))
+    rows, shift = np.sort(np.concatenate(kept)), float(np.log(no / yes))
+    codes, target = _codes(features, rows), target[rows]
+    additive = fit_additive(features, codes, target)
+    if min(map(len, answers)) < FEWEST_FOR_TREES:
+        return Stack(additive, shift)
+    # Whole people judge the trees, or a tree that had learned a person by heart would pass.
+    judges = rng.random(person.max() + 1)[person[rows]] < JUDGING_SHARE
+    if min(target[judges].sum(), (~target[judges]).sum(), np.ptp(target[~judges] * 1)) == 0:
+        return Stack(additive, shift)
+    return Stack(additive, shift, *_boosted(additive, codes, target, judges))
+
+
+def _boosted(
+    additive: Additive, codes: Array, target: Array, judges: Array
+) -> tuple[Trees | None, float]:
+    """Trees that see the additive model's answer too, and the share that they deserve."""
+    log_odds = additive.log_odds(codes)
+    inputs = _inputs(codes, log_odds)
+    model = HistGradientBoostingClassifier(
+        learning_rate=0.25,
+        max_iter=MOST_TREES,
+        max_depth=DEPTH,
+        min_samples_leaf=40,
+        max_features=0.5,
+        l2_regularization=10,
+        early_stopping=True,
+        n_iter_no_change=4,
+        random_state=0,
+    )
+    model.fit(inputs[~judges], target[~judges], X_val=inputs[judges], y_val=target[judges])
+    trees = trees_of(model)
+    mixed = np.outer(SHARES, sum_of_trees(inputs[judges], *trees))
+    mixed += np.outer(1 - SHARES, log_odds[judges])
+    losses = (np.logaddexp(0, mixed) - target[judges] * mixed).sum(axis=1)
+    share = float(SHARES[losses.argmin()])
+    return (trees if share else None), share
+
+
+def _codes(features: Sequence[Feature], rows: Array) -> Array:
+    return np.array([feature.code[rows] for feature in features])
+
+
+def _inputs(codes: Array, log_odds: Array) -> Array:
+    inputs = np.empty((len(log_odds), len(codes) + 1), np.float32)
+    inputs[:, :-1], inputs[:, -1] = codes.T, log_odds
+    return inputs

@@ -1,0 +1,38 @@
+"""What the records would show had no one dropped out."""
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.independent.chances import RunTasks, cross_fit, leaving_question
+from raydt.independent.features import Features
+from raydt.independent.following import staying_ratio
+from raydt.independent.rows import Rows
+from raydt.simulation.population import population_of
+from raydt.study import Study
+
+LARGEST_WEIGHT = 20
+NEGLIGIBLE_SHARE = 0.01
+
+
+def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | None:
+    """[people, steps]: 1 over the chance of still being followed. None if hardly anyone left.
+
+    Past a record's end, its weight grows as everyone else's does.
+    """
+    people = np.arange(cohort.people)
+    last = cohort.outcomes[people, cohort.length - 1]
+    ended = last[:, 0] | (last[:, -1] & bool(study.competing))
+    if np.mean(~ended & (cohort.length < study.time.steps)) < NEGLIGIBLE_SHARE:
+        return None
+    rows = Rows.of(study, cohort, population_of(study, cohort, people, cohort.entry.astype(int)))
+    features = Features.of(rows)
+    chances = cross_fit(rows, features.history, [leaving_question(rows, features)], run)
+    stays = rows.could_go_on & ~rows.is_last
+    step, growth = rows.step[stays], staying_ratio(rows, chances)[stays]
+    steps = study.time.steps
+    usual = (np.bincount(step, growth, steps) + 1) / (np.bincount(step, minlength=steps) + 1)
+    ratios = np.where(np.arange(steps) < cohort.entry[:, None], 1, usual)
+    ratios[rows.person[stays], step] = growth
+    before = np.pad(ratios[:, :-1], ((0, 0), (1, 0)), constant_values=1)
+    return np.asarray(np.minimum(before.cumprod(axis=1), LARGEST_WEIGHT))

@@ -1,0 +1,88 @@
+"""What the records say without the twin, and the checks that a verdict must pass."""
+
+from typing import Literal
+
+from raydt.results.base import Estimate, Record
+
+CheckName = Literal["fit", "agreement", "support", "negative controls"]
+
+# The rules of the checks, which the report states.
+RISK_GAP = 0.1
+"""As a share of the risk."""
+COURSE_GAP = 0.1
+BEYOND_CHANCE = 3.5
+"""In standard errors."""
+HARMLESS_BIAS = 1.1
+LEAST_OVERLAP = 0.05
+LARGEST_IMBALANCE = 0.1
+FEWEST_EFFECTIVE = 50
+MOST_OVERRULED = 0.25
+
+
+class Fault(Record):
+    finding: str
+    groups: tuple[int, ...]
+    """The positions of those whose verdict it withdraws."""
+    overall: bool
+    """Whether it withdraws the overall verdict."""
+
+
+class Check(Record):
+    name: CheckName
+    passed: bool
+    faults: tuple[Fault, ...]
+
+
+class OneStep(Record):
+    """The event's chance within a step, treated over untreated, among comparable steps."""
+
+    twin: float | None
+    independent: Estimate
+    agree: bool
+    overlap: float
+
+
+class Balance(Record):
+    """The difference in means, treated less untreated, in standard deviations."""
+
+    covariate: str
+    before: float
+    after: float
+    standard_error: float
+
+
+class ControlResult(Record):
+    name: str
+    events: int | None
+    ratio: Estimate
+    is_biased: bool
+    effect_left: Estimate
+    """The event's one-step ratio, divided by this one."""
+
+
+class PolicyOpinion(Record):
+    risk: Estimate
+    """Without a value if too few followed the policy."""
+    agree: bool
+    effective_people: int | None
+    overruled: float
+    followers: tuple[int | None, ...]
+    """At each step, to the nearest ten."""
+
+
+class HonestValue(Record):
+    """Of tables that were each chosen without one fold, and judged on that fold."""
+
+    cost: float | None
+    versus_observed: Estimate
+
+
+class SecondOpinion(Record):
+    one_step: OneStep
+    by_group: tuple[OneStep, ...]
+    balance: tuple[Balance, ...]
+    controls: tuple[ControlResult, ...]
+    policies: dict[str, PolicyOpinion] | None = None
+    risk_ratio: Estimate | None = None
+    """Of treating everyone against no one."""
+    honest_value: HonestValue | None = None
