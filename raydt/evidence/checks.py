@@ -76,6 +76,13 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
         for group, ratio in enumerate(opinion.by_group):
             if not ratio.agree:
                 yield Fault(finding=finding(ratio), groups=(group,), overall=False)
+    if (later := opinion.later_effect) and not later.agree:
+        yield _for_everyone(
+            study,
+            "The twin misses what treatment does later on: for each earlier "
+            f"{study.time.step_name} of it, there are {_with_interval(later.missed)} times as many "
+            "events as the twin expects.",
+        )
     names = {"q_table": "the learned table", "observed": "usual care"}
     names |= {"all": "treating everyone", "none": "treating no one"}
     for key, policy in (opinion.policies or {}).items():

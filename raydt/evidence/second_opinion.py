@@ -6,12 +6,21 @@ from scipy.special import ndtri
 from raydt.common.arrays import Array
 from raydt.independent.balance import differences, overlap
 from raydt.independent.estimator import Estimator
+from raydt.independent.later_effect import missed_later_effect
 from raydt.independent.one_step import UNKNOWN, Comparable
+from raydt.independent.values import Z_95
 from raydt.results.base import Estimate
-from raydt.results.checks import HARMLESS_BIAS, Balance, ControlResult, OneStep, SecondOpinion
+from raydt.results.checks import (
+    HARMLESS_BIAS,
+    Balance,
+    ControlResult,
+    LaterEffect,
+    OneStep,
+    SecondOpinion,
+)
 from raydt.results.disclosure import is_small
 
-FALSE_ALARMS = {"overall": 0.05, "groups": 0.02, "controls": 0.05}
+FALSE_ALARMS = {"overall": 0.05, "groups": 0.02, "later": 0.01, "controls": 0.05}
 """The most that each family of comparisons may fail by chance."""
 
 
@@ -35,6 +44,7 @@ def second_opinion(estimator: Estimator, twin_hazards: Array) -> SecondOpinion:
         by_group=tuple(_one_step(comparable.take(own), by_twin[own], z) for own in members),
         balance=tuple(Balance(**vars(difference)) for difference in balance),
         controls=tuple(_control(*each, overall.independent, len(controls)) for each in controls),
+        later_effect=_later_effect(estimator, by_twin) if rows.study.decision.switches else None,
     )
 
 
@@ -49,6 +59,17 @@ def _one_step(rows: Comparable, by_twin: Array, z: float) -> OneStep:
     if is_small(int(rows.outcome.sum())) or not rows.outcome.any():
         found = UNKNOWN
     return OneStep(twin=twin, independent=found, agree=agree, overlap=overlap(rows))
+
+
+def _later_effect(estimator: Estimator, by_twin: Array) -> LaterEffect:
+    rows, chance = estimator.rows, estimator.chances["treatment"]
+    found = missed_later_effect(rows, chance, by_twin, Z_95)
+    if found.value is None or is_small(int(rows.event.sum())):
+        return LaterEffect(missed=UNKNOWN, agree=True)
+    wide = missed_later_effect(rows, chance, by_twin, critical_value(FALSE_ALARMS["later"]))
+    earlier_steps = np.average(rows.moment.taken, weights=by_twin)
+    is_slight = abs(np.log(found.value)) * earlier_steps <= np.log(HARMLESS_BIAS)
+    return LaterEffect(missed=found, agree=wide.holds(1) or is_slight)
 
 
 def _control(name: str, rows: Comparable, effect: Estimate, controls: int) -> ControlResult:

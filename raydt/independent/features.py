@@ -110,7 +110,7 @@ def _treatment(given: Array, since: Array) -> list[Feature]:
 
 def _history(rows: Rows) -> Iterator[Feature]:
     study, cohort, first = rows.study, rows.people.cohort, rows.people.first
-    yield Feature.of(rows.step, study.time.step_name, STRETCHES_OF_TIME)
+    yield Feature.of(rows.step, "time in the study", STRETCHES_OF_TIME)
     if np.ptp(first):
         yield Feature.of(rows.moment.taken)
     for name, spec in study.covariates.items():

@@ -18,8 +18,8 @@ RULES: dict[CheckName, str] = {
     ),
     "agreement": (
         "The twin's one-step ratio lies in the independent 95% interval, or both show the same "
-        f"effect to within {rules.HARMLESS_BIAS - 1:.0%}. Groups and the policies' risks are held "
-        "to wider intervals, since they are many."
+        f"effect to within {rules.HARMLESS_BIAS - 1:.0%}. Groups, later effects and the "
+        "policies' risks are held to wider intervals, since they are many."
     ),
     "support": (
         "Each group has people treated and untreated, with an overlap of at least "

@@ -42,6 +42,13 @@ class OneStep(Record):
     overlap: float
 
 
+class LaterEffect(Record):
+    """Events over those that the twin expects, for each earlier step of treatment."""
+
+    missed: Estimate
+    agree: bool
+
+
 class Balance(Record):
     """The difference in means, treated less untreated, in standard deviations."""
 
@@ -82,6 +89,8 @@ class SecondOpinion(Record):
     by_group: tuple[OneStep, ...]
     balance: tuple[Balance, ...]
     controls: tuple[ControlResult, ...]
+    later_effect: LaterEffect | None = None
+    """Only where treatment may switch. Elsewhere the one-step ratio takes in earlier treatment."""
     policies: dict[str, PolicyOpinion] | None = None
     risk_ratio: Estimate | None = None
     """Of treating everyone against no one."""

@@ -268,7 +268,6 @@ class UntreatedRegion(PlainDrug):
     """In a remote region no one gets the drug. There it would not help, but no record shows it."""
 
     is_sound = False
-
     measurements: ClassVar = {
         "remote": {"kind": "binary", "column": "remote"},
         "marker": measurement("marker", 0.5),

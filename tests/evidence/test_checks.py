@@ -40,6 +40,7 @@ def test_a_right_twin_passes(sound):
     found = checked(*sound, 0.008)
     assert [check.name for check in found.checks] == ["fit", "agreement", "support"]
     assert not found.failed and not any(found.withdrawn)
+    assert found.opinion.later_effect.missed.holds(1)
     [marker] = (row for row in found.opinion.balance if row.covariate == "marker")
     assert marker.before > 0.5 and abs(marker.after) < 0.05
 
@@ -59,6 +60,12 @@ def test_a_confounded_twin_fits_and_still_fails():
     found = checked(*plain_twin(world_named("sudden-change"), 4000), 0.008)
     assert found.failed == ("agreement",) and all(found.withdrawn)
     assert found.opinion.one_step.twin > 1.5 and found.opinion.one_step.independent.holds(1)
+
+
+def test_a_twin_that_misses_a_later_effect_fails():
+    found = checked(*plain_twin(world_named("long-memory"), 3000), 0.02)
+    assert found.opinion.one_step.agree and found.opinion.later_effect.missed.high < 1
+    assert "agreement" in found.failed and all(found.withdrawn)
 
 
 def test_treatment_by_a_fixed_rule_leaves_no_one_to_compare():
