@@ -29,7 +29,7 @@ class Outcome(Record):
     failed: tuple[str, ...]
     """The checks that the real twin failed."""
     risks_cover: tuple[bool, ...]
-    """For each independent risk that is given, of the advice, of none and, in drug worlds, of all."""
+    """For each independent risk given: of the advice, of none and, in drug worlds, of all."""
     one_step_covers: tuple[bool, ...]
     """Overall and in each group, in a world with no effect, where its truth is known."""
     false_verdicts: int

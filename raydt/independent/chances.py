@@ -1,7 +1,7 @@
 """Each row's chances of treatment, outcomes and drop-out, from models that never saw its person."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -47,6 +47,8 @@ class Question:
     """float32 [rows]: the chance where it is beyond doubt, and NaN elsewhere."""
     apart: Array | None = None
     """bool [rows]: those that get a model of their own."""
+    trend: Array | None = None
+    """[rows, terms]: what keeps its full effect when the chances are made less bold."""
 
     @classmethod
     def of(
@@ -87,18 +89,25 @@ def cross_fit(
 def _calibrated(chance: Array, question: Question) -> Array:
     """As bold as held-out people show it may be. In a small cohort, a weight can be mere noise."""
     chance = chance.copy()
+    trend = np.empty((len(chance), 0)) if question.trend is None else question.trend
     for part in question.parts:
         if (target := question.target[part]).any() and not target.all():
-            log_odds = logit(chance[part].astype(float).clip(LEAST_CHANCE, 1 - LEAST_CHANCE))[
-                :, None
-            ]
-            with threadpool_limits(1):
-                model = LogisticRegression(solver="newton-cholesky").fit(log_odds, target)
+            log_odds = logit(chance[part].astype(float).clip(LEAST_CHANCE, 1 - LEAST_CHANCE))
+            terms = np.column_stack([log_odds, trend[part]])
+            own, boldness = _logistic(terms, target)
             # With nothing to learn, cross-fitted chances run against the answers.
-            is_informative = model.coef_.item() > 0
-            own = model.predict_proba(log_odds)[:, 1] if is_informative else target.mean()
-            chance[part] = np.clip(own, LEAST_CHANCE, 1 - LEAST_CHANCE)
+            if boldness <= 0:
+                terms[:, 0] = 0
+                own, _ = _logistic(terms, target)
+            chance[part] = own.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     return chance
+
+
+def _logistic(terms: Array, target: Array) -> tuple[Array, float]:
+    """The fitted chances, and the first term's coefficient."""
+    with threadpool_limits(1):
+        model = LogisticRegression(solver="newton-cholesky").fit(terms, target)
+        return model.predict_proba(terms)[:, 1], float(model.coef_[0, 0])
 
 
 def _answer_for_fold(
@@ -174,7 +183,9 @@ def all_questions(rows: Rows, features: Features) -> list[Question]:
         questions.append(hazard_question("competing", rows.competing))
     if not switches:
         known = beyond_doubt(rows.exposed, [rows.step], [moment.group])
-        questions.append(Question.of("exposure", rows.exposed, [], known))
+        # A person's rows repeat one answer, so all but time's effect is easily overfitted.
+        trend = np.column_stack([rows.step, np.log1p(moment.taken)])
+        questions.append(replace(Question.of("exposure", rows.exposed, [], known), trend=trend))
     for name, happened in rows.people.cohort.controls.items():
         own = rows.at(happened)
         if name == DOSE_AHEAD:

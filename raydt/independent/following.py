@@ -32,6 +32,7 @@ class Following:
         """`wanted` [rows] is the rule's chance of treating. Usual care has none."""
         usual = chances["treatment"]
         impossible: Array = np.zeros(len(rows), np.float32)
+        ratio: Array
         if wanted is None:
             chance, ratio = rows.treated.astype(np.float32), np.ones(len(rows), np.float32)
         else:
