@@ -44,13 +44,20 @@ class Row:
         return f"{verdict:7}{self.what}: {self.value:,.2f}, {target}. {self.detail}"
 
 
-def _run(*options: object) -> Usage:
+@dataclass(frozen=True)
+class Run(Usage):
+    checking_seconds: float
+
+
+def _run(*options: object) -> Run:
     with tempfile.TemporaryDirectory() as out:
-        return measure([sys.executable, "-m", "raydt.run", "--out", out, *map(str, options)])
+        usage = measure([sys.executable, "-m", "raydt.run", "--out", out, *map(str, options)])
+        stages = json.loads(Path(out, "summary.json").read_text())["seconds"]
+    return Run(usage.seconds, usage.peak_gb, stages["checks"])
 
 
 @cache
-def _default_run() -> Usage:
+def _default_run() -> Run:
     _run(*TO_COMPILE)
     return _run("--alpha", 0.04)
 
@@ -59,7 +66,10 @@ def command() -> Iterator[Row]:
     usage = _default_run()
     yield Row("Default command from nothing, s", usage.seconds, most=150)
     yield Row("Its peak memory, GB", usage.peak_gb, most=4)
-    yield Row("With the twin cached, s", _run("--alpha", 0.03).seconds, most=75)
+    yield Row("Of which the second opinion and checks, s", usage.checking_seconds, most=25)
+    cached = _run("--alpha", 0.03)
+    detail = f"Checks took {cached.checking_seconds:.1f} s"
+    yield Row("With the twin cached, s", cached.seconds, most=75, detail=detail)
     yield Row("A new alpha with one seed, s", _run("--alpha", 0.05, "--seeds", 1).seconds, most=15)
 
 

@@ -20,6 +20,7 @@ from raydt.results.checks import (
     RISK_GAP,
     HonestValue,
     PolicyOpinion,
+    SecondOpinion,
 )
 from raydt.results.disclosure import is_small
 from raydt.simulation.measures import Tally
@@ -28,10 +29,39 @@ from raydt.simulation.rules import ByTable, Rule
 FALSE_ALARMS = 0.005
 
 
+class HeldOut(Record):
+    """The honest value, at any price. Each pair is of the events and of the doses charged."""
+
+    means: tuple[float, float]
+    gaps: tuple[float, float]
+    """Less those of usual care."""
+    covariance: tuple[tuple[float, float], tuple[float, float]]
+    """Of `gaps`."""
+    least_variance: float
+
+    def at(self, alpha: float) -> HonestValue:
+        prices = np.array([1, alpha])
+        variance = max(prices @ self.covariance @ prices, self.least_variance)
+        gap, reach = prices @ self.gaps, Z_95 * np.sqrt(variance)
+        return HonestValue(
+            cost=prices @ self.means,
+            versus_observed=Estimate(value=gap, low=gap - reach, high=gap + reach),
+        )
+
+
 class PolicyOpinions(Record):
+    """None of it depends on the price, so a new one that leaves the table as it is reuses it."""
+
     policies: dict[str, PolicyOpinion]
     risk_ratio: Estimate
-    honest_value: HonestValue
+    held_out: HeldOut | None
+
+    def added_to(self, opinion: SecondOpinion, alpha: float) -> SecondOpinion:
+        honest = HonestValue(cost=None, versus_observed=UNKNOWN)
+        if self.held_out:
+            honest = self.held_out.at(alpha)
+        own = {"policies": self.policies, "risk_ratio": self.risk_ratio, "honest_value": honest}
+        return opinion.model_copy(update=own)
 
 
 @dataclass(frozen=True)
@@ -52,7 +82,7 @@ def tables_without_each_fold(trials: Tally, price: Price, offer: Offer) -> list[
 
 
 def policy_opinions(
-    estimator: Estimator, policies: dict[str, Judged], by_fold: Sequence[ByTable], alpha: float
+    estimator: Estimator, policies: dict[str, Judged], by_fold: Sequence[ByTable]
 ) -> PolicyOpinions:
     """`policies` has the reference ones, by their names."""
     rules = list(dict.fromkeys(map(repr, (policy.rule for policy in policies.values()))))
@@ -73,7 +103,7 @@ def policy_opinions(
     return PolicyOpinions(
         policies=opinions,
         risk_ratio=ratio,
-        honest_value=_honest(estimator, honest, honest_value, *usual, alpha),
+        held_out=_held_out(estimator, honest, honest_value, *usual),
     )
 
 
@@ -105,27 +135,27 @@ def _to_tens(count: int) -> int | None:
     return None if is_small(count) else round(count, -1)
 
 
-def _honest(
+def _held_out(
     estimator: Estimator,
     by_fold: Sequence[Following],
     value: Value,
     usual_care: Following,
     usual_value: Value,
-    alpha: float,
-) -> HonestValue:
+) -> HeldOut | None:
     if not all(_is_followed(estimator, following) for following in by_fold):
-        return HonestValue(cost=None, versus_observed=UNKNOWN)
-    rows = estimator.rows
+        return None
+    rows, people = estimator.rows, len(value.events)
     scale = 1 / rows.people.follow_up / COST_UNIT
 
     def costs(of: Value) -> Array:
-        return np.asarray((of.events + alpha * of.charged) * scale)
+        return np.asarray(np.stack([of.events, of.charged]) * scale)
 
     gaps, hazard = costs(value) - costs(usual_value), own_hazard(rows, estimator.chances)
     weights = (own_weights(rows, by_fold) - usual_care.weight) * rows.at(scale)
-    expected = weights**2 @ (hazard * (1 - hazard)) / len(gaps) * (1 - value.events.mean()) ** 2
-    gap, reach = gaps.mean(), Z_95 * np.sqrt(max(gaps.var(), expected) / len(gaps))
-    return HonestValue(
-        cost=costs(value).mean(),
-        versus_observed=Estimate(value=gap, low=gap - reach, high=gap + reach),
+    expected = weights**2 @ (hazard * (1 - hazard)) / people * (1 - value.events.mean()) ** 2
+    return HeldOut(
+        means=costs(value).mean(axis=1).tolist(),
+        gaps=gaps.mean(axis=1).tolist(),
+        covariance=(np.cov(gaps) / people).tolist(),
+        least_variance=expected / people,
     )

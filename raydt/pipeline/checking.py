@@ -84,10 +84,10 @@ class Checking:
         by_fold = tables_without_each_fold(trials, price, self.support.offer)
         of_policies = self._kept(
             PolicyOpinions,
-            lambda: policy_opinions(self._estimator, policies, by_fold, price.alpha),
-            repr((policies, by_fold, price)),
+            lambda: policy_opinions(self._estimator, policies, by_fold),
+            repr((policies, by_fold, price.form)),
         )
-        return opinion.model_copy(update=dict(of_policies))
+        return of_policies.added_to(opinion, price.alpha)
 
     def _without_each_fold(self, simulator: Simulator, trial: Trial) -> Tally:
         analysis, request = self.analysis, Request((treat_no_one(self.analysis.study),), trial)

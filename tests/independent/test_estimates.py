@@ -8,6 +8,7 @@ from scipy.special import expit
 from sklearn.linear_model import RidgeCV
 
 from raydt.cohort.person_time import recorded_risk
+from raydt.independent.balance import differences
 from raydt.independent.chances import in_this_process
 from raydt.independent.estimator import Estimator
 from raydt.independent.one_step import Comparable
@@ -88,6 +89,18 @@ def test_weights_undo_drop_out_that_follows_the_marker(people):
     weights = drop_out_weights(STUDY, people, in_this_process)
     assert recorded_risk(STUDY, people, weights) == pytest.approx(truth, abs=0.01)
     assert recorded_risk(STUDY, people) != pytest.approx(truth, abs=0.01)
+
+
+def test_in_a_small_cohort_the_long_treated_are_compared_at_the_same_time():
+    class Kept(PlainDrug):
+        pattern, steps = "kept", 24
+
+        def usual_care(self, people):
+            return np.where(people.dosed(1), 1, expit(people.recorded["marker"] - 3))
+
+    estimator = Estimator.fit(Kept().study, Kept().generate(100).cohort, in_this_process)
+    time, *_ = differences(estimator.event_rows, estimator.features.history)
+    assert time.before > 0.5 and abs(time.after) < 0.05
 
 
 @pytest.mark.parametrize("expected_events", [6, 300])
