@@ -153,9 +153,13 @@ def _held_out(
     gaps, hazard = costs(value) - costs(usual_value), own_hazard(rows, estimator.chances)
     weights = (own_weights(rows, by_fold) - usual_care.weight) * rows.at(scale)
     expected = weights**2 @ (hazard * (1 - hazard)) / people * (1 - value.events.mean()) ** 2
+    # Each fold helps to choose the others' tables. If those are swayed by noise, the folds'
+    # errors go together, which can double the variance.
+    is_settled = all(np.array_equal(each.chance, by_fold[0].chance) for each in by_fold)
+    per_person = (1 if is_settled else 2) / people
     return HeldOut(
         means=costs(value).mean(axis=1).tolist(),
         gaps=gaps.mean(axis=1).tolist(),
-        covariance=(np.cov(gaps) / people).tolist(),
-        least_variance=expected / people,
+        covariance=(np.cov(gaps) * per_person).tolist(),
+        least_variance=expected * per_person,
     )

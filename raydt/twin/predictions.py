@@ -11,9 +11,12 @@ from raydt.common.arrays import Array
 from raydt.twin.interface import Twin
 from raydt.twin.networks import Networks
 from raydt.twin.posterior import DRAW_TOLERANCE, one_thread
-from raydt.twin.priors import NO_VARIANT
+from raydt.twin.priors import NO_VARIANT, Prior
 from raydt.twin.regression import Regression, fit_roughly
 from raydt.twin.rows import Rows
+from raydt.twin.spreads import draw_spreads
+
+DRAWS_WITHOUT_A_FOLD = 15
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,18 @@ class OutputRefitter:
         return resample.fit(prior_sd, self.start, self.curvature, prior_mean, DRAW_TOLERANCE)
 
     def without(self, people: Array, prior_sd: Array) -> Array:
+        return self._others(people).fit(prior_sd, self.start, self.curvature)
+
+    @one_thread
+    def spreads_without(self, people: Array, first: Array, family: Array) -> Array:
+        others = self._others(people)
+        curvature = others.curvature(self.start)
+        score = curvature @ self.start - others.likelihood(self.start)[1]
+        return draw_spreads(curvature, score, first, family, DRAWS_WITHOUT_A_FOLD).draws
+
+    def _others(self, people: Array) -> Regression:
         # The tilt sums over everyone's rows, so it would let the people back in.
-        others = replace(self.sample.weighted(~people), tilt=None)
-        return others.fit(prior_sd, self.start, self.curvature)
+        return replace(self.sample.weighted(~people), tilt=None)
 
 
 @dataclass(frozen=True)
@@ -48,13 +60,15 @@ class RegressionRefitter:
     outputs: list[OutputRefitter]
     spreads: Array
     """[draws, terms, outputs]."""
-    variant: Array
-    """[terms]."""
+    prior: Prior
+    event_prior_sd: Array
+    """[terms]: the first guesses."""
 
     def refit(self, weights: Array, prior_noise: np.random.Generator) -> Array:
-        variants = np.unique(self.variant[self.variant != NO_VARIANT])
+        variant = self.prior.variant
+        variants = np.unique(variant[variant != NO_VARIANT])
         drawn = prior_noise.choice(variants, len(variants))
-        usable = np.isin(self.variant, [NO_VARIANT, *drawn])
+        usable = np.isin(variant, [NO_VARIANT, *drawn])
         spreads = (prior_noise.choice(self.spreads) * usable[:, None]).T
         return np.column_stack(
             [
@@ -64,9 +78,16 @@ class RegressionRefitter:
         )
 
     def without(self, people: Array) -> Array:
-        spreads = np.sqrt(np.square(self.spreads).mean(axis=0)).T
+        spreads = _typical(self.spreads).T
+        # Spreads that the people helped to set would tell which groups did well among them.
+        first = self.event_prior_sd * (spreads[0] > 0)
+        spreads[0] = _typical(self.outputs[0].spreads_without(people, first, self.prior.family))
         by_output = zip(self.outputs, spreads, strict=True)
         return np.column_stack([output.without(people, spread) for output, spread in by_output])
+
+
+def _typical(spreads: Array) -> Array:
+    return np.asarray(np.sqrt(np.square(spreads).mean(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -118,7 +139,7 @@ class RowPredictions:
         for output, start in enumerate(self._or_zeros(self.twin.coefficients).T):
             regression = rows.regression(output, self.offsets[:, output], start)
             outputs.append(OutputRefitter.of(regression, start))
-        return RegressionRefitter(outputs, spreads, rows.prior.variant)
+        return RegressionRefitter(outputs, spreads, rows.prior, rows.outputs[0].prior_sd)
 
     def _or_zeros(self, coefficients: Array | None) -> Array:
         shape = (len(self.rows.prior.sd), len(self.rows.outputs))
