@@ -110,7 +110,7 @@ def targets(results: Results, budget: Budget) -> Iterator[Target]:
 
 
 def methods_for(world: str, budget: Budget) -> list[str]:
-    methods = ["twin", "plain"] if budget.draws > 1 else ["twin"]
+    methods = ["twin", "plain"] if budget.draws > 1 and WORLDS[world].is_sound else ["twin"]
     return [*methods, "no LSTM"] if world == LONG_MEMORY else methods
 
 

@@ -95,6 +95,8 @@ def risks(run: RunSummary) -> Display:
 
 def support(run: RunSummary) -> Display:
     def e_values(group: GroupResult) -> str:
+        if group.e_value is None:
+            return number(None)
         return f"{number(group.e_value, '.1f')} ({number(group.e_value_of_interval, '.1f')})"
 
     groups = run.groups

@@ -123,7 +123,7 @@ def overall_effect(run: RunSummary) -> str:
     readings = {BENEFIT: "a lower risk", HARM: "a higher risk"}
     reading = readings.get(run.effect.evidence, "not enough to show an effect either way")
     if run.effect.caution:
-        reading = "but a check failed, so it is no evidence"
+        reading = "not to be relied on, since a check failed"
     scopes = {"hazard": "Over all groups", "risk": "Treating everyone against treating no one"}
     return (
         f"{scopes[run.contrast]}, {the_treatment(run.study)}'s risk ratio for "

@@ -15,7 +15,8 @@ QUICK = ("--seeds", 3, "--epochs", 3, "--bootstrap", 20)
 def test_advice_follows_the_true_effect_from_data_through_the_twin(
     raydt, shared_ray, study_file, effect, boosts
 ):
-    assert raydt("synth", "--effect", effect, "--out", "people.parquet").code == 0
+    people = ("--people", 30_000, "--effect", effect)
+    assert raydt("synth", *people, "--out", "people.parquet").code == 0
     done = raydt("run", "--data", "people.parquet", "--study", study_file, "--out", "out", *QUICK)
     assert done.code == 0
     assert "synthetic" in done.out
