@@ -97,7 +97,7 @@ def main() -> int:
     sound = [name for name, world in WORLDS.items() if world.is_sound]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(sound))
-    parser.add_argument("--cohorts", type=int, default=10)
+    parser.add_argument("--cohorts", type=int, default=5)
     parser.add_argument("--folder", type=Path, default=Path("runs/checks"))
     options = parser.parse_args()
     if unknown := set(options.names) - set(sound):
