@@ -16,8 +16,7 @@ from raydt.independent.values import Value, values_of
 from raydt.simulation.population import facing_the_decision
 from raydt.simulation.rules import Rule
 from raydt.study import Study
-
-DAYS = {"day": 1, "week": 7, "month": 30.44, "quarter": 91.31, "year": 365.25}
+from raydt.study.time import DAYS_IN
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Estimator:
             self.chances[DOSE_AHEAD],
             rows.at(controls[FIRST_DAYS]),
             self.chances["event untreated"],
-            unexposed_share=days / (DAYS[study.time.unit] * study.time.stride),
+            unexposed_share=days / (DAYS_IN[study.time.unit] * study.time.stride),
         )
         name = f"{study.event.name} in the first {days} days after a dose"
         yield name, comparable.take(np.flatnonzero(rows.given_before + rows.treated == 0))

@@ -11,6 +11,7 @@ from raydt.study.base import Name, Section
 
 MAX_STEPS = 120
 DEFAULT_STEPS = 24
+DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 ROUNDING = 1e-5
 """In steps: a time this close to an edge is on it. Many files hold times in single precision."""
 

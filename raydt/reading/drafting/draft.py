@@ -22,14 +22,13 @@ from raydt.reading.drafting.source import asked_rows, open_table
 from raydt.reading.drafting.stepping import draft_time
 from raydt.reading.drafting.text import study_text
 from raydt.reading.drafting.timing import Timing, find_timing
-from raydt.reading.layouts.clock import DAYS_IN
 from raydt.reading.layouts.single_table import read_table
 from raydt.reading.table import Table
 from raydt.study import Study
 from raydt.study.exports import Reading
 from raydt.study.loading import validated
 from raydt.study.schema import FORMAT_VERSION
-from raydt.study.time import whole_if_possible
+from raydt.study.time import DAYS_IN, whole_if_possible
 
 Keys = dict[str, Any]
 

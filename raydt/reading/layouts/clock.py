@@ -12,8 +12,8 @@ from raydt.reading.dates import read_dates, step_of, whole_units
 from raydt.reading.table import Column, Table
 from raydt.reading.values import NUMBER, read_any_numbers
 from raydt.study import Study
+from raydt.study.time import DAYS_IN
 
-DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _DIGITS_OF_A_DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d")
 INDEX = re.compile(r"-?\d{1,4}([.,]\d*)?")
 SAMPLED_TEXTS = 1000
