@@ -50,16 +50,24 @@ def recorded_person_time(study: Study, cohort: Cohort) -> PersonTime:
     return PersonTime(step, doses, study.levels(values), np.ones(len(person)), events, changing)
 
 
-def cumulative_risk(study: Study, at_risk: Array, outcomes: Array) -> float:
-    """Aalen and Johansen's risk of the event, from people [steps] and their outcomes [steps, .]."""
+def cumulative_risks(study: Study, at_risk: Array, outcomes: Array) -> Array:
+    """Aalen and Johansen's risks [steps], from people [steps] and their outcomes [steps, .]."""
     hazards = outcomes / np.maximum(at_risk, 1e-12)[:, None]
     ending = hazards[:, 0] + hazards[:, -1] if study.competing else hazards[:, 0]
     well = np.cumprod([1, *(1 - ending[:-1])])
-    return float(well @ hazards[:, 0])
+    return np.cumsum(well * hazards[:, 0])
+
+
+def cumulative_risk(study: Study, at_risk: Array, outcomes: Array) -> float:
+    return float(cumulative_risks(study, at_risk, outcomes)[-1])
 
 
 def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) -> float:
-    """The cumulative risk for each step of entry, averaged over the people.
+    return float(recorded_risks(study, cohort, weights)[-1])
+
+
+def recorded_risks(study: Study, cohort: Cohort, weights: Array | None = None) -> Array:
+    """The cumulative risks [steps] for each step of entry, averaged over the people.
 
     Each row on record counts as its `weights` [people, steps] say.
     """
@@ -69,7 +77,7 @@ def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) ->
         outcomes = np.einsum("ps,pso->so", counted[people], cohort.outcomes[people])
         return counted[people].sum(axis=0), outcomes
 
-    total, steps = 0.0, np.arange(study.time.steps)
+    total, steps = np.zeros(study.time.steps), np.arange(study.time.steps)
     all_at_risk, all_outcomes = by_step(slice(None))
     for entry in np.unique(cohort.entry):
         entrants = cohort.entry == entry
@@ -77,5 +85,5 @@ def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) ->
         # Once the last of them has left, everyone else's hazard stands in.
         ran_out = (at_risk == 0) & (steps > entry)
         at_risk[ran_out], outcomes[ran_out] = all_at_risk[ran_out], all_outcomes[ran_out]
-        total += entrants.sum() * cumulative_risk(study, at_risk, outcomes)
-    return float(total / cohort.people)
+        total += entrants.sum() * cumulative_risks(study, at_risk, outcomes)
+    return total / cohort.people

@@ -11,6 +11,7 @@ from raydt.results.base import Estimate
 from raydt.results.checks import Check, CheckName, Fault, OneStep, SecondOpinion
 from raydt.results.validation import CourseRow, SampleFit
 from raydt.study import Study
+from raydt.study.budget import BUDGET
 
 MOST_PEOPLE_UNSUPPORTED = 0.1
 """Beyond this share, the overall ratio is itself an extrapolation."""
@@ -85,6 +86,8 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
         )
     names = {"q_table": "the learned table", "observed": "usual care"}
     names |= {"all": "treating everyone", "none": "treating no one"}
+    if BUDGET not in study.strategies:
+        names[BUDGET] = "the budget"
     for key, policy in (opinion.policies or {}).items():
         if not policy.agree:
             yield _for_everyone(

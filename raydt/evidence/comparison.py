@@ -1,6 +1,6 @@
 """The policies side by side: each one's cost and risk, with intervals and Monte Carlo errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import get_args
@@ -8,13 +8,14 @@ from typing import get_args
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.evidence.intervals import Resampled
+from raydt.evidence.intervals import Resampled, percentile_interval, ratio
 from raydt.policy.costs import Price
 from raydt.results.advice import MonteCarloError, PolicyResult
+from raydt.results.base import Estimate
 from raydt.simulation.measures import Measures, Tally
 from raydt.simulation.request import Request
-from raydt.simulation.rules import Observed, Rule
-from raydt.simulation.strata import Strata
+from raydt.simulation.rules import Observed, Policy, Rule, parts_of, treat_no_one
+from raydt.simulation.strata import NOT_FOUND, Strata
 from raydt.study import CostForm, Study
 
 
@@ -31,42 +32,72 @@ class Comparison:
     def _strata(self) -> Strata:
         return Strata.of(self.study)
 
-    def by_stratum(self, rule: Rule) -> Callable[[Tally], Measures]:
-        """What picks the rule's sums [twins, strata] out of a tally."""
-        measured = self.request.locate(self._strata, rule)
-        return lambda tally: tally.rules.at((slice(None), measured, np.arange(len(measured))))
+    def by_stratum(self, policy: Policy) -> Callable[[Tally], Measures]:
+        """What picks the policy's sums [twins, strata] out of a tally."""
+        cells = self._cells(policy)
+        return lambda tally: _mixed((share, tally.rules.at(where)) for share, where in cells)
 
-    def mean(self, rule: Rule) -> Callable[[Tally], Measures]:
-        """What picks the rule's means [twins] out of a tally."""
-        by_stratum = self.by_stratum(rule)
+    def _cells(self, policy: Policy) -> list[tuple[float, tuple[slice, Array, Array]]]:
+        """For each of its rules, the share who follow it and where a tally has its sums."""
+        strata = np.arange(len(self._strata))
+        return [
+            (share, (slice(None), self._located(rule), strata)) for share, rule in parts_of(policy)
+        ]
+
+    def _located(self, rule: Rule) -> Array:
+        measured = self.request.locate(self._strata, rule)
+        assert (measured != NOT_FOUND).all()
+        return measured
+
+    def mean(self, policy: Policy) -> Callable[[Tally], Measures]:
+        """What picks the policy's means [twins] out of a tally."""
+        by_stratum = self.by_stratum(policy)
         return lambda tally: by_stratum(tally).total().per_person()
 
-    def cost(self, rule: Rule, form: CostForm | None = None) -> float:
-        price = replace(self.price, form=form) if form else self.price
-        return float(price.cost(self.mean(rule)(self.resampled.point))[0])
+    def risks_over_time(self, policy: Policy) -> tuple[Estimate, ...]:
+        """By the end of each of the study's curve steps."""
+        cells, by_stratum = self._cells(policy), self.by_stratum(policy)
 
-    def result(self, rule: Rule, learned: Rule, best: Rule) -> PolicyResult:
+        def risks(tally: Tally) -> Array:
+            events = sum(
+                share * tally.events_so_far[where].sum(axis=1, dtype=float)
+                for share, where in cells
+            )
+            return np.asarray(events / by_stratum(tally).total().people[:, None])
+
+        values, draws = self.resampled.value(risks), self.resampled.positive_draws(risks)
+        return tuple(map(percentile_interval, values, draws.T))
+
+    def cost(self, policy: Policy, form: CostForm | None = None) -> float:
+        price = replace(self.price, form=form) if form else self.price
+        return float(price.cost(self.mean(policy)(self.resampled.point))[0])
+
+    def result(self, policy: Policy, learned: Rule, best: Rule) -> PolicyResult:
         """All that is reported of one policy, beside the learned table and the best one."""
         resampled, cost = self.resampled, self.price.cost
-        mean, usual = self.mean(rule), self.mean(Observed())
+        mean, usual = self.mean(policy), self.mean(Observed())
+        no_one = self.mean(treat_no_one(self.study))
         interval = resampled.positive(lambda tally: cost(mean(tally)))
         competing_risk = None
         if self.study.competing:
             competing_risk = resampled.positive(lambda tally: mean(tally).competing)
         return PolicyResult(
-            cost=self.cost(rule),
+            cost=self.cost(policy),
             cost_low=interval.low,
             cost_high=interval.high,
             versus_observed=resampled.difference(lambda t: cost(mean(t)) - cost(usual(t))),
             risk=resampled.positive(lambda tally: mean(tally).events),
-            regret=self.cost(rule) / self.cost(best) - 1,
-            cost_by_form={form: self.cost(rule, form) for form in get_args(CostForm)},
-            monte_carlo_error=self._errors(rule, learned),
+            regret=self.cost(policy) / self.cost(best) - 1,
+            cost_by_form={form: self.cost(policy, form) for form in get_args(CostForm)},
+            monte_carlo_error=self._errors(policy, learned),
             competing_risk=competing_risk,
+            risk_difference=resampled.difference(lambda t: mean(t).events - no_one(t).events),
+            risk_ratio=resampled.positive(lambda t: ratio(mean(t).events, no_one(t).events)),
+            doses_per_person=float(mean(resampled.point).doses[0]),
         )
 
-    def _errors(self, rule: Rule, learned: Rule) -> MonteCarloError:
-        episodes = self._episodes(rule)
+    def _errors(self, policy: Policy, learned: Rule) -> MonteCarloError:
+        episodes = self._episodes(policy)
         costs = self.price.cost(episodes)
         return MonteCarloError(
             cost=_standard_error(costs),
@@ -74,10 +105,17 @@ class Comparison:
             risk=_standard_error(episodes.events),
         )
 
-    def _episodes(self, rule: Rule) -> Measures:
+    def _episodes(self, policy: Policy) -> Measures:
         sample = self.resampled.point.sample
-        measured = self.request.locate(self._strata, rule)[sample.stratum]
-        return sample.rules.at((np.arange(len(measured)), measured))
+        episode = np.arange(len(sample.stratum))
+        return _mixed(
+            (share, sample.rules.at((episode, self._located(rule)[sample.stratum])))
+            for share, rule in parts_of(policy)
+        )
+
+
+def _mixed(parts: Iterable[tuple[float, Measures]]) -> Measures:
+    return Measures.combine([measures.times(share) for share, measures in parts], sum)
 
 
 def _standard_error(values: Array) -> float:

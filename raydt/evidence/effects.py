@@ -1,18 +1,17 @@
 """What treatment does, overall and in each group, from the arms of the trial inside the twin."""
 
-from typing import get_args
+from dataclasses import replace
 
 import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.evidence.comparison import Comparison
 from raydt.evidence.intervals import finite, percentile_interval, ratio
-from raydt.policy.costs import charged_doses
-from raydt.results.advice import CostAtStep, Gain
+from raydt.results.advice import CostAtStep, Gain, Overall
 from raydt.results.base import Estimate
 from raydt.simulation.measures import Measures, Tally
-from raydt.simulation.rules import ByStrategy, Rule, treat_everyone, treat_no_one
-from raydt.study import CostForm, Study
+from raydt.simulation.rules import ByStrategy, Rule, treat_at_once, treat_everyone, treat_no_one
+from raydt.study import Study
 from raydt.study.decision import Strategy
 
 PER_PEOPLE = 100_000
@@ -28,11 +27,28 @@ def overall_risk_ratio(comparison: Comparison) -> Estimate:
     return resampled.positive(lambda tally: ratio(everyone(tally).events, no_one(tally).events))
 
 
+def overall_risks(comparison: Comparison) -> Overall:
+    """With everyone treated as in the overall risk ratio, and with no one."""
+    study, resampled = comparison.study, comparison.resampled
+    rule = treat_at_once(study) if study.contrast == "hazard" else treat_everyone(study)
+    everyone, no_one = comparison.mean(rule), comparison.mean(treat_no_one(study))
+    return Overall(
+        untreated=resampled.positive(lambda tally: no_one(tally).events),
+        treated=resampled.positive(lambda tally: everyone(tally).events),
+        difference=resampled.difference(lambda t: everyone(t).events - no_one(t).events),
+    )
+
+
+def risk_ratios_by_group(study: Study, tally: Tally) -> Array:
+    """[twins, groups]."""
+    arms = tally.trial.per_person()
+    return _first_over_untreated(arms.hazard if study.contrast == "hazard" else arms.events)
+
+
 def group_risk_ratio(comparison: Comparison, group: int) -> Estimate:
     def risk_ratio(tally: Tally) -> Array:
-        arms = _arms(tally, group)
-        by_hazard = comparison.study.contrast == "hazard"
-        return _first_over_untreated(arms.hazard if by_hazard else arms.events)
+        one_group = replace(tally, trial=tally.trial.at(np.s_[:, :, group]))
+        return risk_ratios_by_group(comparison.study, one_group)
 
     return comparison.resampled.positive(risk_ratio)
 
@@ -62,14 +78,7 @@ def gain(comparison: Comparison, group: int, choice: int) -> Gain:
         treated_at=study.choice_labels[option],
         averted_per_100k=resampled.difference(cases_averted),
         doses_per_averted=finite(ratio(extra.doses[option], -extra.events[option])),
-        break_even_alpha={form: break_even(extra, form) for form in get_args(CostForm)},
     )
-
-
-def break_even(extra: Measures, form: CostForm) -> float | None:
-    """The alpha above which no option pays, from each one's measures less those untreated."""
-    alphas = ratio(-extra.event_rate, charged_doses(extra, form))
-    return float(alphas[alphas > 0].max()) if (alphas > 0).any() else None
 
 
 def _probability_best(comparison: Comparison, group: int, choice: int) -> float | None:

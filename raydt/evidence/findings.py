@@ -8,10 +8,15 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
 from raydt.evidence import effects
+from raydt.evidence.allocation import allocation
 from raydt.evidence.comparison import Comparison
+from raydt.evidence.differences import group_difference
 from raydt.evidence.intervals import Resampled
+from raydt.evidence.prices import break_evens
+from raydt.evidence.risk_curves import risk_curves
 from raydt.evidence.support import Support
 from raydt.evidence.verdict import judge
+from raydt.policy.allocation import Allocator
 from raydt.policy.costs import COST_UNIT, Price, TableMeasures
 from raydt.policy.search import best_table
 from raydt.policy.table import advice_of, choices, consensus
@@ -21,9 +26,10 @@ from raydt.results.summary import Findings
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByStrategy, ByTable, Rule, reference_rules
+from raydt.simulation.rules import ByStrategy, ByTable, Policy, Rule, reference_rules, treat_at_once
 from raydt.simulation.trial import Trial
 from raydt.study import Study
+from raydt.study.budget import BUDGET, doses_allowed
 
 # A learning curve may take as long as measuring so many tables on everyone.
 TABLES_FOR_A_CURVE = 10
@@ -39,11 +45,12 @@ def compare(
     advice: ByTable,
     rules: Iterable[Rule] = (),
     progress: Progress = SILENT,
+    untraced: Iterable[Rule] = (),
 ) -> Comparison:
-    """Measure the advice, the references and these rules, on the twin and on its refits."""
+    """Measure these rules, the references and the advice, on the twin and on its refits."""
     study = simulator.study
-    rules = [advice, *reference_rules(study).values(), *rules]
-    request = Request.covering(study, rules, Trial.following(study, advice))
+    rules = [*rules, *reference_rules(study).values(), treat_at_once(study), advice]
+    request = Request.covering(study, rules, Trial.following(study, advice), untraced)
     point = simulator.measure(replace(request, with_sample=True), progress=progress)
     return Comparison(study, price, request, Resampled(point, *measure_refits(request)))
 
@@ -56,19 +63,31 @@ def findings(
     learned: dict[str, Learned],
     adviser: str,
     progress: Progress = SILENT,
-) -> Findings:
-    """`learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice."""
+    budget: str | None = None,
+) -> tuple[Findings, dict[str, Policy]]:
+    """The findings, and the policies that they are of.
+
+    `learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice.
+    """
     study, known = simulator.study, TableMeasures(simulator, offer=support.offer)
     learners = {"q_table": learned[adviser], "paper": learned["paper"]}
     joint = {name: consensus(learner.tables[-1])[0] for name, learner in learners.items()}
     with progress.stage("Finding the best table"):
         best = best_table(known, price, list(joint.values()))
+        allocator = Allocator.of(known, support.comparable)
     tables = {name: ByTable.of(table) for name, table in (joint | {"best": best.choices}).items()}
     strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
-    rules = {**tables, **reference_rules(study), **strategies}
-    all_rules = [*rules.values(), *effects.timing_rules(study).values()]
-    comparison = compare(simulator, measure_refits, price, tables["q_table"], all_rules, progress)
+    measured = [*map(ByTable.of, allocator.tables), *tables.values(), *strategies.values()]
+    timings = effects.timing_rules(study).values()
+    comparison = compare(
+        simulator, measure_refits, price, tables["q_table"], measured, progress, timings
+    )
 
+    rules: dict[str, Policy] = {**tables, **reference_rules(study), **strategies}
+    limit = None
+    if budget is not None:
+        limit = doses_allowed(budget, allocator.doses_for_everyone)
+        rules[BUDGET] = allocator.within(limit)
     policies = {
         name: comparison.result(rule, tables["q_table"], tables["best"])
         for name, rule in rules.items()
@@ -79,7 +98,7 @@ def findings(
         curves[name] = _curves(learner, costs)
         by_seed = {"cost_by_seed": tuple(costs[-1].tolist())}
         policies[name] = policies[name].model_copy(update=by_seed)
-    return Findings(
+    found = Findings(
         policies=policies,
         effect=judge(effects.overall_risk_ratio(comparison), bool(support.enough[-1])),
         groups=_groups(study, comparison, support, learners["q_table"], tables),
@@ -89,7 +108,12 @@ def findings(
         cost_unit=COST_UNIT,
         learning=curves,
         steps=sum(int(learner.steps[-1].sum()) for learner in learned.values()),
+        overall=effects.overall_risks(comparison),
+        group_difference=group_difference(comparison, support.enough[:-1]),
+        risk_curves=risk_curves(comparison, rules, simulator.population),
+        allocation=allocation(comparison, allocator, limit),
     )
+    return found, rules
 
 
 def _groups(
@@ -99,14 +123,16 @@ def _groups(
     learner: Learned,
     tables: dict[str, ByTable],
 ) -> tuple[GroupResult, ...]:
-    counts, timings, groups = support.published(), effects.costs_by_step(comparison), []
+    timings, prices = effects.costs_by_step(comparison), break_evens(comparison, support.comparable)
+    groups = []
     for group, advice in enumerate(advice_of(study, learner.tables[-1])):
         effect = judge(effects.group_risk_ratio(comparison, group), bool(support.enough[group]))
         result = GroupResult(
             **dict(advice),
             **dict(effect),
-            **dict(counts[group]),
+            **dict(support.counts(group)),
             **dict(effects.gain(comparison, group, tables["q_table"].choices[group])),
+            **dict(prices[group]),
             cost_by_step=timings[group] or None,
             best=study.choice_labels[tables["best"].choices[group]],
             paper=study.choice_labels[tables["paper"].choices[group]],

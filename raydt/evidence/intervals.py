@@ -60,5 +60,8 @@ class Resampled:
 
     def positive(self, statistic: Statistic) -> Estimate:
         """The estimate of a risk, a cost or a ratio, whose error is taken out as a factor."""
+        return percentile_interval(self.value(statistic), self.positive_draws(statistic))
+
+    def positive_draws(self, statistic: Statistic) -> Array:
         correction = ratio(statistic(self.point), statistic(self.centre))
-        return percentile_interval(self.value(statistic), statistic(self.refits) * correction)
+        return np.asarray(statistic(self.refits) * correction)

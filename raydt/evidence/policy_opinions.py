@@ -1,7 +1,7 @@
 """Each policy's independent risk, and an honest value for the learned table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from raydt.results.checks import (
 )
 from raydt.results.disclosure import is_small
 from raydt.simulation.measures import Tally
-from raydt.simulation.rules import ByTable, Rule
+from raydt.simulation.rules import ByTable, Policy, parts_of
 
 FALSE_ALARMS = 0.005
 
@@ -68,7 +68,7 @@ class PolicyOpinions(Record):
 class Judged:
     """A policy, and its risk on the twin."""
 
-    rule: Rule
+    policy: Policy
     twin_risk: float | None
 
 
@@ -85,26 +85,36 @@ def policy_opinions(
     estimator: Estimator, policies: dict[str, Judged], by_fold: Sequence[ByTable]
 ) -> PolicyOpinions:
     """`policies` has the reference ones, by their names."""
-    rules = list(dict.fromkeys(map(repr, (policy.rule for policy in policies.values()))))
-    by_text = {repr(rule): rule for rule in (*(p.rule for p in policies.values()), *by_fold)}
+    parts = {name: parts_of(each.policy) for name, each in policies.items()}
+    rules = [rule for own in parts.values() for _, rule in own]
+    texts = list(dict.fromkeys(map(repr, rules)))
+    by_text = {repr(rule): rule for rule in (*rules, *by_fold)}
     following = {text: estimator.following(rule) for text, rule in by_text.items()}
     honest = [following[repr(table)] for table in by_fold]
-    *found, honest_value = estimator.values([*([following[text]] for text in rules), honest])
-    values = {name: found[rules.index(repr(each.rule))] for name, each in policies.items()}
-    z = critical_value(FALSE_ALARMS, len(rules))
-    opinions = {
-        name: _opinion(estimator, following[repr(each.rule)], values[name], each.twin_risk, z)
-        for name, each in policies.items()
-    }
+    *found, honest_value = estimator.values([*([following[text]] for text in texts), honest])
+    value_of = dict(zip(texts, found, strict=True))
+    z = critical_value(FALSE_ALARMS, len({repr(each.policy) for each in policies.values()}))
+    values, opinions = {}, {}
+    for name, own in parts.items():
+        values[name] = Value.mixed([(share, value_of[repr(rule)]) for share, rule in own])
+        followers = _mixed([(share, following[repr(rule)]) for share, rule in own])
+        opinions[name] = _opinion(estimator, followers, values[name], policies[name].twin_risk, z)
     ratio = UNKNOWN
     if all(opinions[name].risk.value is not None for name in ("all", "none")):
         ratio = risk_ratio(values["all"], values["none"])
-    usual = (following[repr(policies["observed"].rule)], values["observed"])
+    usual = (following[repr(policies["observed"].policy)], values["observed"])
     return PolicyOpinions(
         policies=opinions,
         risk_ratio=ratio,
         held_out=_held_out(estimator, honest, honest_value, *usual),
     )
+
+
+def _mixed(parts: Sequence[tuple[float, Following]]) -> Following:
+    """As far as who followed, and with what weight."""
+    weight = sum(share * following.weight for share, following in parts)
+    overruled = sum(share * following.overruled for share, following in parts)
+    return replace(parts[0][1], weight=np.asarray(weight), overruled=overruled)
 
 
 def _is_followed(estimator: Estimator, following: Following) -> bool:
@@ -124,14 +134,14 @@ def _opinion(
     return PolicyOpinion(
         risk=risk,
         agree=agree,
-        effective_people=None if is_small(effective) else effective,
+        effective_people=_to_tens(effective),
         overruled=following.overruled,
         followers=tuple(map(_to_tens, following.followers(estimator.rows).tolist())),
     )
 
 
 def _to_tens(count: int) -> int | None:
-    """Exact counts in neighbouring steps would give small differences away."""
+    """Exact counts would give small differences away, as between neighbouring steps."""
     return None if is_small(count) else round(count, -1)
 
 

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv
 
 from raydt.cohort.person_time import PersonTime
 from raydt.common.arrays import Array
-from raydt.results.disclosure import LARGEST_HIDDEN, hidden, is_small
+from raydt.results.disclosure import LARGEST_HIDDEN, is_small, roughly
 from raydt.results.validation import LevelRate, OutcomeFit, Rate, StepRate, StretchRate
 from raydt.study import Study
 
@@ -37,26 +37,26 @@ class Rates:
     def simulated(self) -> Array:
         return np.asarray(self.simulated_events / np.maximum(self.simulated_exposure, 1e-12))
 
-    def published(self) -> dict[int, Rate]:
-        """The rate, with its exact Poisson 95% interval, of each cell that has anyone."""
-        scale = PER / np.maximum(self.exposure, 1)
+    def by_cell(self, is_total: bool = False) -> dict[int, Rate]:
+        """The rate, with its exact Poisson 95% interval, of each cell that has anyone.
+
+        Person-steps are rounded except in a total, or the rates of neighbouring steps would tell
+        how few had left between them.
+        """
+        scale = PER / np.maximum(self.exposure if is_total else roughly(self.exposure), 1)
         low = np.where(self.events > 0, gammaincinv(np.maximum(self.events, 1), 0.025), 0) * scale
         high = gammaincinv(self.events + 1, 0.975) * scale
-        hide = hidden(self.events, is_small(self.exposure))
+        too_few = is_small(self.exposure) | is_small(self.exposure - self.events)
         rates = {}
         for cell in np.flatnonzero(self.exposure).tolist():
-            simulated = PER * self.simulated[cell]
-            if hide[cell]:
-                rate = Rate(events=None, observed=None, low=None, high=None, simulated=simulated)
-            else:
-                rate = Rate(
-                    events=int(self.events[cell]),
-                    observed=PER * self.observed[cell],
-                    low=low[cell],
-                    high=high[cell],
-                    simulated=simulated,
-                )
-            rates[cell] = rate
+            rate = Rate(
+                events=int(self.events[cell]),
+                observed=scale[cell] * self.events[cell],
+                low=low[cell],
+                high=high[cell],
+                simulated=PER * self.simulated[cell],
+            )
+            rates[cell] = rate.hidden() if too_few[cell] else rate
         return rates
 
 
@@ -69,8 +69,8 @@ def outcome_fits(
     fits = []
     for number, outcome in enumerate(study.outcomes):
         steps = Rates(exposure, events[:, number], simulated_exposure, simulated_events[:, number])
-        overall = steps.merged(np.zeros(study.time.steps, int)).published()[0]
-        by_step = [StepRate(step=n, **dict(rate)) for n, rate in steps.published().items()]
+        overall = steps.merged(np.zeros(study.time.steps, int)).by_cell(is_total=True)[0]
+        by_step = [StepRate(step=n, **dict(rate)) for n, rate in steps.by_cell().items()]
         fit = OutcomeFit(
             outcome=outcome.name,
             **dict(overall),
@@ -93,14 +93,14 @@ def _pooled(steps: Rates) -> tuple[StretchRate, ...]:
             stretch[step:] += 1
             gathered = 0
     rows = []
-    for number, rate in steps.merged(stretch).published().items():
+    for number, rate in steps.merged(stretch).by_cell().items():
         within = np.flatnonzero(stretch == number)
         rows.append(StretchRate(first=int(within[0]), last=int(within[-1]), **dict(rate)))
     return tuple(rows)
 
 
 @dataclass(frozen=True)
-class _Factor:
+class Factor:
     """A way to sort person-time, with the level of each recorded and each simulated cell."""
 
     name: str
@@ -108,9 +108,9 @@ class _Factor:
     recorded: Array
     simulated: Array
 
-    def crossed_with(self, other: "_Factor") -> "_Factor":
+    def crossed_with(self, other: "Factor") -> "Factor":
         width = np.int64(len(other.labels))
-        return _Factor(
+        return Factor(
             f"{self.name}, {other.name}",
             tuple(", ".join(pair) for pair in product(self.labels, other.labels)),
             self.recorded * width + other.recorded,
@@ -123,7 +123,7 @@ def rates_by_level(
 ) -> tuple[LevelRate, ...]:
     """The event's rate at each level of each covariate, of the dose count and of the period."""
     rows = []
-    for factor in _factors(study, recorded, simulated):
+    for factor in factors(study, recorded, simulated):
         levels = len(factor.labels)
         rates = Rates(
             np.bincount(factor.recorded, recorded.exposure, levels),
@@ -131,16 +131,16 @@ def rates_by_level(
             np.bincount(factor.simulated, simulated.exposure, levels),
             np.bincount(factor.simulated, simulated.events[:, 0], levels),
         )
-        for level, rate in rates.published().items():
+        for level, rate in rates.by_cell().items():
             rows.append(LevelRate(by=factor.name, level=factor.labels[level], **dict(rate)))
     return tuple(rows)
 
 
-def _factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> list[_Factor]:
+def factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> list[Factor]:
     """Banded covariates and the dose count singly; the other covariates and the period in pairs."""
     single, to_pair = [], []
     for name, spec in study.covariates.items():
-        factor = _Factor(name, spec.labels, recorded.levels[name], simulated.levels[name])
+        factor = Factor(name, spec.labels, recorded.levels[name], simulated.levels[name])
         if spec.kind == "continuous":
             single.append(factor)
         else:
@@ -149,10 +149,10 @@ def _factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> list[
     most = min(study.treatment.max_count, MOST_DOSES_SHOWN)
     top = f"{most}+" if most < study.treatment.max_count else str(most)
     doses = (np.minimum(recorded.doses, most), np.minimum(simulated.doses, most))
-    single.append(_Factor("doses", (*map(str, range(most)), top), *doses))
+    single.append(Factor("doses", (*map(str, range(most)), top), *doses))
     if study.periods:
         periods = (study.period_of_step[recorded.step], study.period_of_step[simulated.step])
-        to_pair.append(_Factor(study.periods.column, study.period_labels, *periods))
+        to_pair.append(Factor(study.periods.column, study.period_labels, *periods))
 
     pairs = [a.crossed_with(b) for a, b in zip(to_pair[::2], to_pair[1::2], strict=False)]
     left_over = to_pair[2 * len(pairs) :]

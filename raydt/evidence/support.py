@@ -1,18 +1,19 @@
 """The people, treatments and events on record behind each group's advice."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.common.arrays import Array, take
+from raydt.evidence.audit import membership
 from raydt.policy.offer import Offer
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts
-from raydt.results.disclosure import hidden, is_small, shown
 from raydt.simulation.moments import may_treat
 from raydt.simulation.population import eligible, first_step
 from raydt.study import Study
-from raydt.study.schema import HISTORY
 
 NO_ONE_TREATED = "No one was treated."
 NO_ONE_UNTREATED = "No one went untreated."
@@ -22,7 +23,6 @@ NO_ONE_UNTREATED = "No one went untreated."
 class Support:
     """Counts of people among those who faced the decision: by group, and last in all."""
 
-    study: Study
     people: Array
     treated: Array
     untreated: Array
@@ -35,54 +35,51 @@ class Support:
         fewer = np.minimum(self.treated, self.untreated)
         return np.asarray((fewer >= MIN_PEOPLE_EACH_WAY) & (self.events >= MIN_EVENTS))
 
-    def published(self) -> list[Counts]:
-        """Each group's counts, as far as they may be shown."""
-        columns = (self._shown(counts[:-1]) for counts in (self.people, self.treated, self.events))
-        return [
-            Counts(people=people, treated=treated, events=events)
-            for people, treated, events in zip(*columns, strict=True)
-        ]
+    @property
+    def comparable(self) -> Array:
+        """bool [groups, slots]: the options on offer, in groups where some went untreated."""
+        return np.asarray(self.offer.choices[:, :-1] & (self.untreated[:-1, None] > 0))
 
-    def _shown(self, counts: Array) -> list[int | None]:
-        """A count is hidden if it is small, or if the rest of its group is."""
-        rest_is_small = is_small(self.people[:-1] - counts)
-        return shown(counts, hidden(counts, rest_is_small | self._nearly_repeated(counts)))
+    def counts(self, group: int) -> Counts:
+        return Counts(
+            people=self.people[group], treated=self.treated[group], events=self.events[group]
+        )
 
-    def _nearly_repeated(self, counts: Array) -> Array:
-        """The same people pass through each stage of a history: a small drop is a small count."""
-        grid = counts.reshape(self.study.group_shape)
-        marked = np.zeros(grid.shape, bool)
-        for axis, name in enumerate(self.study.decision.groups):
-            if name in HISTORY:
-                along = np.moveaxis(grid, axis, -1)
-                close = is_small(abs(along[..., None] - along[..., None, :])).any(axis=-1)
-                marked |= np.moveaxis(np.asarray(close), -1, axis)
-        return marked.ravel()
+
+class Members(NamedTuple):
+    """Whom each of `Support`'s counts takes in: bool [groups, people of the cohort]."""
+
+    people: sparse.csr_array
+    treated: sparse.csr_array
+    untreated: sparse.csr_array
+    events: sparse.csr_array
 
 
 def support(study: Study, cohort: Cohort) -> Support:
-    """A person and their event count in every group in which they faced the decision."""
-    person, group, slot, treated = _decisions(study, cohort)
+    decisions = _, group, slot, treated = _decisions(study, cohort)
     made = np.zeros((len(study.group_labels), study.decision.slots, 2), bool)
     made[group, slot, treated.astype(int)] = True
+    counts = (
+        np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
+        for each in _members(study, cohort, decisions)
+    )
+    people, with_it, without_it, events = counts
+    return Support(people, with_it, without_it, events, Offer(made))
+
+
+def members(study: Study, cohort: Cohort) -> Members:
+    return _members(study, cohort, _decisions(study, cohort))
+
+
+def _members(study: Study, cohort: Cohort, decisions: tuple[Array, ...]) -> Members:
+    """A person and their event count in every group in which they faced the decision."""
+    person, group, _, treated = decisions
     if study.contrast == "hazard":
         person, group, treated = _whole_episodes(study, cohort)
     had_event = cohort.outcomes[:, :, 0].max(axis=1)[person]
-    groups = len(study.group_labels)
-
-    def distinct_people(among: Array) -> Array:
-        pairs = np.unique(person[among] * groups + group[among])
-        in_all = len(np.unique(pairs // groups))
-        return np.append(np.bincount(pairs % groups, minlength=groups), in_all)
-
-    return Support(
-        study,
-        people=distinct_people(np.ones(len(person), bool)),
-        treated=distinct_people(treated),
-        untreated=distinct_people(~treated),
-        events=distinct_people(had_event),
-        offer=Offer(made),
-    )
+    shape = (len(study.group_labels), cohort.people)
+    chosen = (np.ones(len(person), bool), treated, ~treated, had_event)
+    return Members(*(membership(group[among], person[among], shape) for among in chosen))
 
 
 def _whole_episodes(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:

@@ -52,6 +52,9 @@ def _without_estimates(result: GroupResult) -> GroupResult:
             "averted_per_100k": UNKNOWN,
             "doses_per_averted": None,
             "break_even_alpha": dict.fromkeys(result.break_even_alpha),
+            "break_even_low": None,
+            "break_even_high": None,
+            "by_price": None,
             "cost_by_step": result.cost_by_step and never,
         }
     )

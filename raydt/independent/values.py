@@ -28,6 +28,19 @@ class Value:
     expected_variance: float
     """Of `events`. If events are rare, the heaviest followers may have had none to show it."""
 
+    @classmethod
+    def mixed(cls, parts: Sequence[tuple[float, "Value"]]) -> "Value":
+        """Where lots decide who follows which rule, from each rule's share and its value."""
+        shares = np.array([share for share, _ in parts])
+        values = [value for _, value in parts]
+        return cls(
+            shares @ [value.events for value in values],
+            shares @ [value.charged for value in values],
+            float(shares @ [value.expected_risk for value in values]),
+            # The most that it can be, which it is if the rules have the same followers.
+            float(shares @ np.sqrt([value.expected_variance for value in values])) ** 2,
+        )
+
     def risk(self, z: float = Z_95) -> Estimate:
         """With Wilson's interval, for as many people as would make a plain share as precise."""
         risk = float(self.events.mean().clip(0, 1))

@@ -50,9 +50,9 @@ class Analysis:
     @cached_property
     def records_key(self) -> str:
         """For what does not depend on the twin either."""
-        costless = self.study.with_decision(discount=1, cost_form="additive")
+        costless = self.study.with_decision(discount=1, cost_form="additive", alpha=None)
         data, code = self.cohort.fingerprint(), code_fingerprint(*PACKAGES)
-        return fingerprint(costless.model_dump_json(), data, code)
+        return fingerprint(costless.model_dump_json(exclude={"labels"}), data, code)
 
     @cached_property
     def _key(self) -> str:

@@ -28,9 +28,8 @@ from raydt.results.summary import Findings, TwinCheck
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByStrategy, ByTable, reference_rules, treat_no_one
+from raydt.simulation.rules import ByTable, Policy, treat_no_one
 from raydt.simulation.trial import Trial
-from raydt.study import Study
 from raydt.twin.interface import Refits
 
 Kept = TypeVar("Kept", bound=Record)
@@ -78,7 +77,7 @@ class Checking:
     ) -> SecondOpinion | None:
         if not (opinion := self.opinion()):
             return None
-        study, table = self.analysis.study, policies["q_table"].rule
+        study, table = self.analysis.study, policies["q_table"].policy
         assert isinstance(table, ByTable)
         trials = self._without_each_fold(simulator, Trial.following(study, table))
         by_fold = tables_without_each_fold(trials, price, self.support.offer)
@@ -107,8 +106,10 @@ class Checking:
         return twin_check.model_copy(update={"checks": checks, "second_opinion": opinion})
 
 
-def judged_policies(study: Study, found: Findings) -> dict[str, Judged]:
-    choices = tuple(study.choice_labels.index(group.recommendation) for group in found.groups)
-    strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
-    rules = {"q_table": ByTable(choices), **reference_rules(study), **strategies}
-    return {name: Judged(rule, found.policies[name].risk.value) for name, rule in rules.items()}
+def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:
+    """All but the tables that are only there to be held against the learned one."""
+    return {
+        name: Judged(policy, found.policies[name].risk.value)
+        for name, policy in policies.items()
+        if name not in ("paper", "best")
+    }

@@ -94,13 +94,20 @@ class Job(Generic[Settings]):
     def identity(self) -> str:
         """Equal for two commands only if they give the same results, wherever their files lie.
 
-        Negative controls are left out, so that a run from before the checks can be repeated.
+        Negative controls and labels are left out, so that a run from before them can be repeated.
+        The alpha in force is the settings'.
         """
-        controls: Any = {"negative_controls": True, "exports": {"first_days"}}
+        aside: Any = {
+            "negative_controls": True,
+            "exports": {"first_days"},
+            "labels": True,
+            "decision": {"alpha"},
+        }
+        own = set(type(self.settings).model_fields) - set(Inputs.model_fields)
         return fingerprint(
             type(self.settings).__name__,
-            self.settings.model_dump(mode="json", exclude=set(Inputs.model_fields)),
-            self.study.model_dump_json(exclude_defaults=True, exclude=controls),
+            self.settings.model_dump(mode="json", include=own, exclude_none=True),
+            self.study.model_dump_json(exclude_defaults=True, exclude=aside),
             self.data_hash,
             self.given_twin and self.given_twin.fingerprint(),
         )

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -9,9 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from raydt.common.errors import InputError
 from raydt.common.progress import SILENT
 from raydt.distributed.session import ray_session
 from raydt.evidence.findings import findings
+from raydt.evidence.people import arms, ranges
+from raydt.evidence.publication import published
 from raydt.evidence.withdrawal import after_checks
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking, judged_policies
@@ -22,12 +26,17 @@ from raydt.policy.offer import Offer
 from raydt.policy.training import Learned
 from raydt.results.summary import RunSummary
 from raydt.study import Study
+from raydt.study.budget import BUDGET
 from raydt.study.settings import Placement, RunSettings
 
 
 def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
     """Learn a policy and write its folder. Return the folder and its summary."""
-    settings, study, progress, timed = job.settings, job.study, job.progress, job.timed
+    settings, alpha_from = job.settings.priced(job.study)
+    job = replace(job, settings=settings)
+    study, progress, timed = job.study, job.progress, job.timed
+    if settings.budget is not None and BUDGET in study.strategies:
+        raise InputError(f"A budget adds a policy called {BUDGET!r}. Rename your strategy.")
     job.require_enough_to_learn()
     name = f"{study.name}-alpha{settings.alpha:g}"
     with job.folder(placement, name, job.identity) as folder, ExitStack() as ray:
@@ -51,7 +60,7 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
             configs = _learners(study, settings, checking.support.offer)
             learned = learn(pool, configs, settings.epochs, progress, checkpoint, trainer)
         with timed("evidence"):
-            found = findings(
+            found, policies = findings(
                 simulator,
                 partial(
                     analysis.measure_refits, simulator, settings.bootstrap, settings.full_refit
@@ -61,15 +70,25 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
                 learned,
                 settings.learner,
                 progress,
+                settings.budget,
             )
         with timed("checks"):
-            opinion = checking.opinion_of_policies(simulator, judged_policies(study, found), price)
+            opinion = checking.opinion_of_policies(
+                simulator, judged_policies(found, policies), price
+            )
             twin_check = checking.checked(twin_check, opinion)
             found = after_checks(found, twin_check.checks or (), checking.support)
         provenance = job.provenance(job.identity)
         summary = RunSummary(
-            **dict(found), **dict(twin_check), **dict(provenance), settings=settings
+            **dict(found),
+            **dict(twin_check),
+            **dict(provenance),
+            settings=settings,
+            alpha_from=alpha_from,
+            arms=arms(study, simulator.population),
+            ranges=ranges(study, job.cohort),
         )
+        summary = published(summary, job.cohort)
         parquet = {"q_table": _q_table_rows(study, learned)}
         # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
         with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:

@@ -30,11 +30,13 @@ def tune(
     settings: TuneSettings, placement: Placement, progress: Progress = SILENT
 ) -> tuple[Path, GridSummary]:
     config = GridFile.read(settings.config, settings.full)
-    grid, trials, completed = config.grid, config.grid.trials(), config.complete(settings)
+    completed = config.complete(settings)
     studies = config.studies(completed.load_study())
     job = Job.read(completed, progress)
     job.require_enough_to_learn()
-    tables = [study.decision.model_dump(mode="json") for study in studies.values()]
+    grid = config.grid.priced(job.study)
+    trials = grid.trials()
+    tables = [s.decision.model_dump(mode="json", exclude={"alpha"}) for s in studies.values()]
     run_id = fingerprint(job.identity, grid.model_dump(mode="json"), tables)
     if grid.reduced:
         progress.note(f"{grid.reduced} --full runs the paper's size.")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from raydt.distributed.session import ray_session
+from raydt.evidence.publication import published
 from raydt.independent.chances import in_this_process
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking
@@ -28,5 +29,6 @@ def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, Va
             check = check.model_copy(update={"markov": tests})
         provenance = job.provenance(job.identity)
         summary = ValidateSummary(**dict(check), **dict(provenance), settings=settings)
+        summary = published(summary, job.cohort)
         write_results(folder, summary, analysis.twin, {})
     return folder, summary

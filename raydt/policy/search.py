@@ -11,6 +11,7 @@ from raydt.policy.costs import Price, TableMeasures
 from raydt.results.advice import BestTableMethod
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByTable
+from raydt.simulation.strata import Strata
 from raydt.simulation.trial import Trial
 
 MOST_ENUMERATED = 32
@@ -25,21 +26,29 @@ class BestTable:
     method: BestTableMethod
 
 
+def every_way(strata: Strata, choices: int) -> Array | None:
+    """Tables [ways, groups] that give each stratum all its ways to choose, if those are few.
+
+    The first treats no one.
+    """
+    if strata.stages > 1 and choices**strata.stages > MOST_ENUMERATED:
+        return None
+    ways = np.array(list(product(range(choices - 1, -1, -1), repeat=strata.stages)))
+    return strata.merged(np.repeat(ways[:, None], len(strata), axis=1))
+
+
 def best_table(known: TableMeasures, price: Price, starts: Sequence[Array] = ()) -> BestTable:
     """The cheapest table found. It costs no more than any of `starts`, which are tables too.
 
     A tie goes to one of those, or else to never, and then to waiting.
     """
     strata, choices = known.strata, known.simulator.study.decision.slots + 1
-    latest_first = range(choices - 1, -1, -1)
-    if strata.stages == 1 or choices**strata.stages <= MOST_ENUMERATED:
-        ways = np.array(list(product(latest_first, repeat=strata.stages)))
-        tables = strata.merged(np.repeat(ways[:, None], len(strata), axis=1))
+    if (tables := every_way(strata, choices)) is not None:
         # Costs that are sampled cannot prove which is the least.
         method: BestTableMethod = "search" if known.simulator.episodes else "enumeration"
         return BestTable(_cheapest(known, price, np.array([*starts, *tables])), method)
 
-    alike = [np.full(strata.group.size, choice) for choice in latest_first]
+    alike = [np.full(strata.group.size, choice) for choice in range(choices - 1, -1, -1)]
     best = _cheapest(known, price, np.array([*starts, *alike]))
     for _ in range(SEARCH_ROUNDS):
         improved = _cheapest(known, price, np.array([best, *_changes(known, price, best)]))

@@ -48,7 +48,22 @@ class Gain(Record):
     treated_at: str
     averted_per_100k: Estimate
     doses_per_averted: float | None
+
+
+class PriceBand(Record):
+    recommendation: str
+    up_to: float
+    """The highest alpha at which it costs least."""
+
+
+class BreakEven(Record):
+    """The alpha above which no option pays, and in the study's cost form, more about it."""
+
     break_even_alpha: dict[CostForm, float | None]
+    break_even_low: float | None = None
+    break_even_high: float | None = None
+    by_price: tuple[PriceBand, ...] | None = None
+    """From an alpha of 0 up. Beyond the last, not treating costs least."""
 
 
 class _Wait(Record):
@@ -60,7 +75,7 @@ class CostAtStep(Estimate, _Wait):
     pass
 
 
-class GroupResult(Gain, Counts, Effect, Advice):
+class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
     cost_by_step: tuple[CostAtStep, ...] | None = None
     """For a study of one timed dose."""
     best: str | None = None
@@ -87,10 +102,39 @@ class PolicyResult(Record):
     """For a learner."""
     monte_carlo_error: MonteCarloError
     competing_risk: Estimate | None = None
+    risk_difference: Estimate | None = None
+    """Its risk less that of treating no one."""
+    risk_ratio: Estimate | None = None
+    doses_per_person: float | None = None
 
     @property
     def cost_estimate(self) -> Estimate:
         return Estimate(value=self.cost, low=self.cost_low, high=self.cost_high)
+
+
+class Overall(Record):
+    """The risks by the study's end that go with the overall risk ratio."""
+
+    untreated: Estimate
+    treated: Estimate
+    difference: Estimate
+
+
+class GroupDifference(Record):
+    """A test of whether the risk ratio is the same in all groups with enough data."""
+
+    groups_compared: int
+    p_value: float | None
+    differ: bool
+
+
+class RiskCurves(Record):
+    """The event's risk by the end of each of `steps`."""
+
+    steps: tuple[int, ...]
+    policies: dict[str, tuple[Estimate, ...]]
+    observed: tuple[float | None, ...]
+    """None while the events so far are too few to show."""
 
 
 class Curves(Record):

@@ -1,27 +1,21 @@
 """Keeping small counts of people out of results that may be shared."""
 
+from typing import TypeVar, cast
+
 import numpy as np
 
 from raydt.common.arrays import Array
 
 LARGEST_HIDDEN = 10
+GRAIN = 5
+
+Count = TypeVar("Count", float, Array)
 
 
 def is_small(counts: Array | int) -> Array:
     return np.asarray((counts > 0) & (counts <= LARGEST_HIDDEN))
 
 
-def hidden(counts: Array, also: Array | bool = False) -> Array:
-    """Which parts [cells] of a published total to hide.
-
-    A lone hidden cell could be had by subtraction, so the smallest of the rest goes with it.
-    """
-    mask = is_small(counts) | also
-    others = np.flatnonzero(~mask & (counts > 0))
-    if mask.sum() == 1 and len(others):
-        mask[others[counts[others].argmin()]] = True
-    return mask
-
-
-def shown(counts: Array, mask: Array) -> list[int | None]:
-    return [None if hide else int(count) for count, hide in zip(counts, mask, strict=True)]
+def roughly(counts: Count) -> Count:
+    """To the nearest GRAIN, so that the difference of two gives no small count away."""
+    return cast(Count, np.round(np.divide(counts, GRAIN)) * GRAIN)

@@ -2,16 +2,27 @@
 
 from typing import Literal
 
-from raydt.results.advice import BestTableMethod, Curves, Effect, GroupResult, PolicyResult
+from raydt.results.advice import (
+    BestTableMethod,
+    Curves,
+    Effect,
+    GroupDifference,
+    GroupResult,
+    Overall,
+    PolicyResult,
+    RiskCurves,
+)
+from raydt.results.allocation import Allocation
 from raydt.results.base import Record
 from raydt.results.checks import Check, SecondOpinion
 from raydt.results.cohort import CohortAccount
 from raydt.results.grid import LearnerResult, TwinResult
+from raydt.results.people import Arms, Range
 from raydt.results.validation import MarkovTest, SampleFit, TrainingRecord
 from raydt.study import Study
 from raydt.study.decision import Contrast
 from raydt.study.grid import Grid
-from raydt.study.settings import RunSettings, TuneOptions, ValidateSettings
+from raydt.study.settings import AlphaSource, RunSettings, TuneOptions, ValidateSettings
 
 
 class Provenance(Record):
@@ -40,6 +51,10 @@ class Findings(Record):
     cost_unit: float
     learning: dict[str, Curves]
     steps: int
+    overall: Overall | None = None
+    group_difference: GroupDifference | None = None
+    risk_curves: RiskCurves | None = None
+    allocation: Allocation | None = None
 
 
 class TwinCheck(Record):
@@ -57,6 +72,10 @@ class TwinCheck(Record):
 class RunSummary(Provenance, TwinCheck, Findings):
     command: Literal["run"] = "run"
     settings: RunSettings
+    alpha_from: AlphaSource | None = None
+    arms: Arms | None = None
+    ranges: dict[str, Range] | None = None
+    """Of the continuous covariates that make the groups."""
 
 
 class ValidateSummary(Provenance, TwinCheck):

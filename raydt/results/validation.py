@@ -1,5 +1,7 @@
 """How a twin was fitted, and how well it matches the records."""
 
+from typing import Self
+
 from raydt.results.base import Estimate, Record
 from raydt.study.covariates import ScaleKind
 
@@ -44,6 +46,9 @@ class Rate(Record):
     def recorded(self) -> Estimate:
         return Estimate(value=self.observed, low=self.low, high=self.high)
 
+    def hidden(self) -> Self:
+        return self.model_copy(update=dict.fromkeys(("events", "observed", "low", "high")))
+
 
 # What a rate is of comes in a base class of its own, so that it leads each row of a file.
 class _Step(Record):
@@ -77,7 +82,7 @@ class LevelRate(Rate, _Level):
 
 
 class OutcomeFit(Rate, _Outcome):
-    mae: float
+    mae: float | None
     log_loss: float
     plain_log_loss: float
     by_step: tuple[StepRate, ...]

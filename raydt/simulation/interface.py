@@ -9,6 +9,7 @@ from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Pool, Recipe
+from raydt.simulation.population import Population
 from raydt.simulation.request import Request
 from raydt.study import Study
 from raydt.twin.course import Course, Stepper
@@ -34,6 +35,7 @@ class Simulator(ABC):
     """
 
     study: Study
+    population: Population
     pool: Pool
     episodes: int
     """How many sampled episodes stand behind a measure. With none, it is exact."""

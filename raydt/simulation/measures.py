@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.study import Study
 
 
 class Measures(NamedTuple):
@@ -51,8 +53,16 @@ class Measures(NamedTuple):
         people = np.where(self.people > 0, self.people, np.nan)
         return self.each(lambda values: values / people)
 
+    def times(self, factor: float) -> "Measures":
+        return self.each(lambda values: factor * values)
+
     def less(self, other: "Measures") -> "Measures":
         return Measures(*map(np.subtract, self, other))
+
+
+def so_far(study: Study, by_step: Array) -> Array:
+    """Sums up to each of the study's curve steps, from counts [..., steps]."""
+    return by_step.cumsum(axis=-1)[..., study.time.curve_steps].astype(np.float32, order="C")
 
 
 @dataclass(frozen=True)
@@ -77,6 +87,8 @@ class Tally:
     """[twins, rules, strata]."""
     trial: Measures
     """[twins, arms, groups], counted from joining, among those who were then still well."""
+    events_so_far: Array
+    """float32 [twins, traced rules, strata, the study's curve steps]."""
     sample: Sample
 
     @classmethod
@@ -87,20 +99,27 @@ class Tally:
             Measures.combine([block.sample.rules for block in blocks], np.concatenate),
         )
         rules = Measures.combine([block.rules for block in blocks], sum)
-        return cls(rules, Measures.combine([block.trial for block in blocks], sum), sample)
+        trial = Measures.combine([block.trial for block in blocks], sum)
+        return cls(rules, trial, reduce(np.add, (block.events_so_far for block in blocks)), sample)
 
     def as_arrays(self, name: str) -> dict[str, Array]:
         """All but the sample, for the cache."""
-        return {f"{name}.rules": np.array(self.rules), f"{name}.trial": np.array(self.trial)}
+        return {
+            f"{name}.rules": np.array(self.rules),
+            f"{name}.trial": np.array(self.trial),
+            f"{name}.events_so_far": self.events_so_far,
+        }
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], name: str) -> "Tally":
         rules, trial = Measures(*arrays[f"{name}.rules"]), Measures(*arrays[f"{name}.trial"])
-        return cls(rules, trial, Sample.empty(rules.people.shape[1]))
+        events_so_far = arrays[f"{name}.events_so_far"]
+        return cls(rules, trial, events_so_far, Sample.empty(rules.people.shape[1]))
 
     @classmethod
     def of_twins(cls, twins: Sequence["Tally"]) -> "Tally":
         """The same people under several twins, one after another."""
         rules = Measures.combine([twin.rules for twin in twins], np.concatenate)
         trial = Measures.combine([twin.trial for twin in twins], np.concatenate)
-        return cls(rules, trial, Sample.empty(rules.people.shape[1]))
+        events_so_far = np.concatenate([twin.events_so_far for twin in twins])
+        return cls(rules, trial, events_so_far, Sample.empty(rules.people.shape[1]))

@@ -75,13 +75,38 @@ class ByStrategy(Rule):
         return [study.meets(fixed, covariates)] if fixed else []
 
 
+@dataclass(frozen=True)
+class Lottery:
+    """Lots decide who follows which of two tables, so its measures are a mix of theirs."""
+
+    losers: ByTable
+    winners: ByTable
+    share: float
+    """That of the winners."""
+
+
+Policy = Rule | Lottery
+
+
+def parts_of(policy: Policy) -> list[tuple[float, Rule]]:
+    """The rules that people follow, each with the share who do."""
+    if isinstance(policy, Lottery):
+        return [(1 - policy.share, policy.losers), (policy.share, policy.winners)]
+    return [(1.0, policy)]
+
+
 def treat_no_one(study: Study) -> ByTable:
     return ByTable.for_everyone(study, study.decision.slots)
 
 
+def treat_at_once(study: Study) -> ByTable:
+    """Everyone, at the first option."""
+    return ByTable.for_everyone(study, 0)
+
+
 def treat_everyone(study: Study) -> Rule:
     if not study.decision.options:
-        return ByTable.for_everyone(study, 0)
+        return treat_at_once(study)
     return AtARandomStep() if study.decision.pattern == "once" else ByStrategy(Strategy())
 
 

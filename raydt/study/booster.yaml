@@ -51,6 +51,9 @@ covariates:
     column: windex
     bands: [0, 1, 3, 5]
 
+labels:
+  immunosuppressed: {0: not immunosuppressed, 1: immunosuppressed}
+
 treatment: {name: booster, column: action, count_column: numVax, max_count: 4}
 
 # The event ends a record, and is what the policy tries to prevent.

@@ -11,6 +11,8 @@ from raydt.study.covariates import Continuous, Covariate
 
 CostForm = Literal["multiplicative", "additive"]
 Contrast = Literal["hazard", "risk"]
+Alpha = Annotated[float, Field(ge=0, le=1e6)]
+DEFAULT_ALPHA = 0.04
 
 
 class Condition(Section):
@@ -66,6 +68,8 @@ class Decision(Section):
     eligible: Conditions = Field(default_factory=dict)
     discount: float = Field(0.99, gt=0, le=1)
     cost_form: CostForm = "multiplicative"
+    alpha: Alpha | None = None
+    """The price of a dose, unless a command is given another."""
 
     @model_validator(mode="after")
     def _options_respect_the_gap(self) -> Self:

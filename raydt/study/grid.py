@@ -12,8 +12,9 @@ from raydt.common.errors import InputError
 from raydt.common.storage import check_version, fingerprint
 from raydt.study import Study, load_study
 from raydt.study.base import Name, Section
+from raydt.study.decision import DEFAULT_ALPHA, Alpha
 from raydt.study.loading import DEFAULT_STUDY, find_file, overlaid, read_yaml, validated
-from raydt.study.settings import Alpha, LearnerName, Seed, TuneSettings
+from raydt.study.settings import LearnerName, Seed, TuneSettings
 
 FORMAT_VERSION = 1
 SHIPPED = Path(__file__).parents[1] / "tune_configs"
@@ -92,7 +93,7 @@ class Grid(Section):
     study: Name | None = None
     people: PositiveInt | None = None
     learners: Annotated[tuple[LearnerName, ...], Distinct] = ()
-    alphas: Annotated[tuple[Alpha, ...], Field(min_length=1), Distinct] = (0.04,)
+    alphas: Annotated[tuple[Alpha, ...], Field(min_length=1), Distinct] = (DEFAULT_ALPHA,)
     discounts: Annotated[tuple[Annotated[float, Field(gt=0, le=1)], ...], Distinct] = ()
     states: dict[Name, Name] = Field(default_factory=dict)
     """Study files that group the same people differently, by label."""
@@ -116,6 +117,12 @@ class Grid(Section):
         if count > MAX_TRIALS:
             raise ValueError(f"this makes more than {MAX_TRIALS:,} trials")
         return self
+
+    def priced(self, study: Study) -> "Grid":
+        """With the study's alpha, unless the grid names its own."""
+        if "alphas" in self.model_fields_set or study.decision.alpha is None:
+            return self
+        return self.model_copy(update={"alphas": (study.decision.alpha,)})
 
     def trials(self) -> list[Trial]:
         """The slowest kinds come first, so that none is left running alone at the end."""

@@ -17,6 +17,10 @@ covariates:
     levels: {normal: [], raised: [], high: []}
     changes: with treatment
 
+labels:
+  diabetes: {0: no diabetes, 1: diabetes}
+  pressure: {normal: normal pressure, raised: raised pressure, high: high pressure}
+
 treatment: {name: drug, column: prescribed}
 event: {name: stroke, column: stroke}
 competing: {name: death, column: died}

@@ -14,6 +14,7 @@ from raydt.study.schema import FORMAT_VERSION, Study
 DEFAULT_STUDY = Path(__file__).with_name("booster.yaml")
 MAX_BYTES = 1_000_000
 MAX_EXTENSIONS = 10
+LEVEL_KEYS = frozenset({"kind", "levels", "bands", "cuts"})
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -102,7 +103,21 @@ def _extended(content: Mapping[str, Any], source: Path, depth: int = 0) -> dict[
     if depth >= MAX_EXTENSIONS:
         raise InputError(f"{source}: extends goes round in a circle. Remove one of its links.")
     path = find_file(str(name), DEFAULT_STUDY.parent, source.parent)
-    return overlaid(_extended(read_yaml(path), path, depth + 1), own)
+    base = _extended(read_yaml(path), path, depth + 1)
+    return overlaid(_without_outdated_labels(base, own), own)
+
+
+def _without_outdated_labels(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Labels are not inherited for a covariate that is removed, or is given other levels."""
+    covariates, labels = changes.get("covariates"), base.get("labels")
+    if not (isinstance(covariates, Mapping) and isinstance(labels, Mapping)):
+        return base
+    redrawn = [
+        name
+        for name, keys in covariates.items()
+        if not isinstance(keys, Mapping) or LEVEL_KEYS & set(keys)
+    ]
+    return base | {"labels": {name: own for name, own in labels.items() if name not in redrawn}}
 
 
 def load_study(source: Path | Mapping[str, object] | None = None) -> Study:

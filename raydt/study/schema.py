@@ -61,6 +61,8 @@ class Study(Section):
     time: Time
     periods: Periods | None = None
     covariates: Annotated[dict[Name, Covariate], Field(min_length=1)]
+    labels: dict[Name, dict[Name, Name]] = Field(default_factory=dict)
+    """What a report calls the people at each level of a covariate."""
     treatment: Treatment
     event: Outcome
     other_outcomes: tuple[Outcome, ...] = ()
@@ -101,7 +103,19 @@ class Study(Section):
         self._check_layout()
         self._check_columns()
         self._check_controls()
+        self._check_labels()
         return self
+
+    def _check_labels(self) -> None:
+        for name, labels in self.labels.items():
+            levels = self._factor(name, "labels").labels
+            own = self.covariates[name].labels if name in self.covariates else ()
+            if unknown := set(labels) - {*levels, *own}:
+                raise ValueError(
+                    f"labels: {name} has no level {min(unknown)!r}; use {', '.join(levels)}"
+                )
+            if len(set(labels.values())) < len(labels):
+                raise ValueError(f"labels: two levels of {name} have the same label")
 
     def _check_decision_at_entry(self) -> None:
         if not self.decision.at_entry:

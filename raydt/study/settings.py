@@ -7,12 +7,14 @@ from pydantic import Field, PositiveInt
 
 from raydt.study import CostForm, Study, load_study
 from raydt.study.base import Section
+from raydt.study.budget import BudgetText
+from raydt.study.decision import DEFAULT_ALPHA, Alpha
 from raydt.study.exports import DateOrder, Encoding
 from raydt.study.loading import overlaid, validated
 
 LearnerName = Literal["default", "paper", "dyna", "paper-dyna"]
 TWIN_KINDS = ("default", "paper")
-Alpha = Annotated[float, Field(ge=0, le=1e6)]
+AlphaSource = Literal["option", "study", "default"]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 
 
@@ -46,13 +48,22 @@ class Inputs(Section):
 
 
 class RunSettings(Inputs):
-    alpha: Alpha = 0.04
+    alpha: Alpha = DEFAULT_ALPHA
+    budget: BudgetText | None = None
     seed: Seed = 0
     seeds: int = Field(20, ge=1, le=1000)
     epochs: PositiveInt = 30
     learner: LearnerName = "default"
     bootstrap: int = Field(200, ge=20, le=5000)
     full_refit: bool = False
+
+    def priced(self, study: Study) -> tuple["RunSettings", AlphaSource]:
+        """The settings with the study's alpha, unless they were given one, and whose it is."""
+        if "alpha" in self.model_fields_set:
+            return self, "option"
+        if study.decision.alpha is None:
+            return self, "default"
+        return self.model_copy(update={"alpha": study.decision.alpha}), "study"
 
 
 class ValidateSettings(Inputs):

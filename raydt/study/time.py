@@ -11,6 +11,7 @@ from raydt.study.base import Name, Section
 
 MAX_STEPS = 120
 DEFAULT_STEPS = 24
+MOST_CURVE_POINTS = 30
 DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 ROUNDING = 1e-5
 """In steps: a time this close to an edge is on it. Many files hold times in single precision."""
@@ -135,6 +136,12 @@ class Time(Section):
     def edges(self) -> Array:
         """Where each step begins, and last the study's end, in steps [steps + 1]."""
         return np.append(np.arange(self.steps), self.span / self.stride)
+
+    @property
+    def curve_steps(self) -> Array:
+        """The steps at whose end a curve of risk has a point: all, unless they are many."""
+        gap = math.ceil(self.steps / MOST_CURVE_POINTS)
+        return np.append(np.arange(gap - 1, self.steps - 1, gap), self.steps - 1)
 
     @property
     def has_timed_outcomes(self) -> bool:

@@ -1,5 +1,6 @@
 """What policies really do in a world, by running its mechanism. No twin or simulator is used."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -61,13 +62,19 @@ class WorldTruth:
 
     def cost(self, table: Array) -> float:
         """The mean cost at the world's price."""
+        return sum(own.cost[within].sum() / own.people.sum() for own, within in self._pieces(table))
+
+    def averted(self, table: Array) -> float:
+        """The risk if no one is treated, less that under this table."""
+        pieces = self._pieces(table)
+        return self.risks[1] - sum(own.events[at].sum() / own.people.sum() for own, at in pieces)
+
+    def _pieces(self, table: Array) -> Iterator[tuple[Expected, Array]]:
+        """Each stratum's groups (bool), and what happens if all strata choose as it does."""
         stage, stratum = self._stages_and_strata
-        total = 0.0
         for number in np.unique(stratum):
             within = stratum == number
-            expected = self._expected(table[within][stage])
-            total += expected.cost[within].sum() / expected.people.sum()
-        return total
+            yield self._expected(table[within][stage]), within
 
     @cached_property
     def best_table(self) -> Array:

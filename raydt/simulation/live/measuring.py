@@ -12,7 +12,7 @@ from scipy import sparse
 from raydt.common.arrays import Array
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
-from raydt.simulation.measures import Measures, Sample, Tally
+from raydt.simulation.measures import Measures, Sample, Tally, so_far
 from raydt.simulation.moments import Moment
 from raydt.simulation.request import Request
 from raydt.simulation.strata import Strata
@@ -71,20 +71,27 @@ class Episodes:
     trial: Measures
     """[episodes, arms]."""
     trial_group: Array
+    events_by_step: Array
+    """[episodes, traced rules, steps]."""
 
     def tally(self, study: Study, weights: Array, with_sample: bool = False) -> Tally:
         """The sums if each episode counts `weights` [episodes] times."""
         strata, sample = Strata.of(study), self.sample
-        rules = _summed(sample.rules, sample.stratum, len(strata), weights)
-        trial = _summed(self.trial, self.trial_group, strata.group.size, weights)
-        return Tally(rules, trial, sample if with_sample else Sample.empty(rules.people.shape[1]))
+        in_stratum = _members(sample.stratum, len(strata), weights)
+        in_group = _members(self.trial_group, strata.group.size, weights)
+        rules = sample.rules.each(lambda values: (in_stratum @ values).T[None])
+        trial = self.trial.each(lambda values: (in_group @ values).T[None])
+        episodes, traced, steps = self.events_by_step.shape
+        events = in_stratum @ self.events_by_step.reshape(episodes, traced * steps)
+        events = events.reshape(1, len(strata), traced, steps).swapaxes(1, 2)
+        kept = sample if with_sample else Sample.empty(rules.people.shape[1])
+        return Tally(rules, trial, so_far(study, events), kept)
 
 
-def _summed(measures: Measures, cell: Array, cells: int, weights: Array) -> Measures:
-    """Sums [1, copies, cells] of measures [episodes, copies], over the episodes with a cell."""
+def _members(cell: Array, cells: int, weights: Array) -> sparse.csr_array:
+    """[cells, episodes]: the weight of each episode that has a cell, in that cell's row."""
     inside = np.flatnonzero(cell != NOT_JOINED)
-    members = sparse.csr_array((weights[inside], (cell[inside], inside)), (cells, len(cell)))
-    return measures.each(lambda values: (members @ values).T[None])
+    return sparse.csr_array((weights[inside], (cell[inside], inside)), (cells, len(cell)))
 
 
 def measure(
@@ -97,6 +104,7 @@ def measure(
     copies = _Copies(study, request, episodes)
     sums = Measures.zeros(episodes, copies.count)
     well = np.ones((episodes, copies.count))
+    events_by_step = np.zeros((episodes, request.traced, study.time.steps))
     for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
         if not taken:
             stratum = Strata.of(study).stratum_of(step.moment.group[:, 0])
@@ -105,10 +113,12 @@ def measure(
         weight = well[:going] * counted
         # The chance of being well only falls, so its largest value is that on joining.
         sums.people[:going] = np.maximum(sums.people[:going], weight)
-        sums.events[:going] += weight * hazard
+        events, now = weight * hazard, block.people.first[:going] + taken
+        sums.events[:going] += events
+        events_by_step[np.arange(going), :, now] = events[:, : request.traced]
         sums.competing[:going] += weight * (step.ending - hazard)
         sums.doses[:going] += weight * step.action
-        sums.event_at_dose_rate[:going] += weight * hazard * step.action
+        sums.event_at_dose_rate[:going] += events * step.action
         if taken >= study.decision.steps_to_first_option:
             sums.hazard[:going] += hazard * counted
         well[:going] *= 1 - step.ending
@@ -118,4 +128,4 @@ def measure(
     sums.dose_rate[:] = sums.doses / follow_up
     sums.event_at_dose_rate[:] /= follow_up
     sample = Sample(stratum, sums.at(np.s_[:, :rules]))
-    return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group)
+    return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group, events_by_step)

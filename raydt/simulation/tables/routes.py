@@ -40,6 +40,8 @@ class Routes:
     """[cells, routes]. The cells are the rules by stratum, and then the arms by group."""
     rule_shape: tuple[int, int]
     trial_shape: tuple[int, int]
+    traced: int
+    """How many rules, from the first, have their events kept step by step."""
 
 
 class Router:
@@ -65,9 +67,8 @@ class Router:
                 cells.append(cell)
             kinds.append(kind + kinds_so_far)
             kinds_so_far += len(example)
-        return _merged(
-            np.array(kinds), combined(walks, np.concatenate), np.concatenate(cells), *shapes
-        )
+        all_walks = combined(walks, np.concatenate)
+        return _merged(np.array(kinds), all_walks, np.concatenate(cells), *shapes, request.traced)
 
     def _kinds(self, request: Request, follows_usual_care: bool) -> tuple[Array, Array]:
         """Someone of each kind, and each person's kind."""
@@ -101,6 +102,7 @@ def _merged(
     cell: Array,
     rule_shape: tuple[int, int],
     trial_shape: tuple[int, int],
+    traced: int,
 ) -> Routes:
     """Many rules take a kind the same way, and that is measured once."""
     paths, number = distinct_paths(np.vstack([walks.dosed, walks.guessed]))
@@ -119,4 +121,5 @@ def _merged(
         chances=sparse.csr_array((walks.chance, (cell, route)), (cells, len(example))),
         rule_shape=rule_shape,
         trial_shape=trial_shape,
+        traced=traced,
     )

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from raydt.common.arrays import Array, ranges
-from raydt.simulation.measures import Measures, Sample, Tally
+from raydt.simulation.measures import Measures, Sample, Tally, so_far
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.routes import Routes
 from raydt.study import Study
@@ -58,6 +58,7 @@ class Summer:
 
         used, route = np.unique(route, return_inverse=True)
         self._chances = routes.chances[:, used]
+        self._traced_chances = self._chances[: routes.traced * routes.rule_shape[1]]
         self._trips = _Trips(party, route, branch, block.first[start])
         self._steps = _RouteSteps(
             routes.paths[routes.path[used]],
@@ -71,19 +72,25 @@ class Summer:
         sums = Measures.zeros(len(self._steps.counted_from))
         chances = (forecast.event, forecast.competing, forecast.usual)
         wait = self.study.decision.steps_to_first_option
-        _add_trips(sums, self._trips, party_weights, self._steps, forecast.node, *chances, wait)
+        by_step = np.zeros(self._steps.dosed.shape)
+        _add_trips(
+            sums, by_step, self._trips, party_weights, self._steps, forecast.node, *chances, wait
+        )
 
         cells = sums.each(lambda by_route: self._chances @ by_route)
         rule_shape, trial_shape = self.routes.rule_shape, self.routes.trial_shape
         rule_cells = int(np.prod(rule_shape))
         rules = cells.each(lambda values: values[:rule_cells].reshape(1, *rule_shape))
         trial = cells.each(lambda values: values[rule_cells:].reshape(1, *trial_shape))
-        return Tally(rules, trial, Sample.empty(rule_shape[0]))
+        traced_shape = (1, self.routes.traced, rule_shape[1], self.study.time.steps)
+        events = (self._traced_chances @ by_step).reshape(traced_shape)
+        return Tally(rules, trial, so_far(self.study, events), Sample.empty(rule_shape[0]))
 
 
 @numba.njit(cache=True, error_model="numpy")
 def _add_trips(
     sums: Measures,
+    events_by_step: Array,
     trips: _Trips,
     party_weights: Array,
     steps: _RouteSteps,
@@ -117,6 +124,7 @@ def _add_trips(
                 people = well
             if step >= counted_from:
                 events += well * hazard
+                events_by_step[route, np.uint64(step)] += weight * well * hazard
                 others += well * (ending - hazard)
                 given = well * dosed[route, np.uint64(step)]
                 doses += given

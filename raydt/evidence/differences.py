@@ -1,0 +1,34 @@
+"""Whether treatment works differently in some groups."""
+
+from functools import partial
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.evidence.comparison import Comparison
+from raydt.evidence.effects import risk_ratios_by_group
+from raydt.results.advice import GroupDifference
+
+LEVEL = 0.05
+LEAST_ERROR = 1e-6
+
+
+def group_difference(comparison: Comparison, enough: Array) -> GroupDifference:
+    """A test on the groups with `enough` data (bool) that allows for how many they are.
+
+    Its statistic is the largest gap, in standard errors, between a group's log risk ratio and the
+    mean of them all. The resamples, once centred, say how large that is by chance.
+    """
+    statistic, resampled = partial(risk_ratios_by_group, comparison.study), comparison.resampled
+    ratios = np.vstack([resampled.value(statistic), resampled.positive_draws(statistic)])
+    compared = enough & (ratios > 0).all(axis=0)
+    if compared.sum() < 2:
+        return GroupDifference(groups_compared=compared.sum(), p_value=None, differ=False)
+    logs = np.log(ratios[:, compared])
+    precision = 1 / np.maximum(logs[1:].std(axis=0), LEAST_ERROR) ** 2
+    gaps = logs - np.average(logs, axis=1, weights=precision, keepdims=True)
+    found, draws = gaps[0], gaps[1:]
+    errors = np.maximum(draws.std(axis=0), LEAST_ERROR)
+    by_chance = abs((draws - draws.mean(axis=0)) / errors).max(axis=1)
+    p_value = (1 + (by_chance >= abs(found / errors).max()).sum()) / (1 + len(draws))
+    return GroupDifference(groups_compared=compared.sum(), p_value=p_value, differ=p_value <= LEVEL)

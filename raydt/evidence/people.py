@@ -1,0 +1,104 @@
+"""The people who faced the decision: what they were like, and how their records ended."""
+
+import math
+from typing import get_args
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.results.disclosure import LARGEST_HIDDEN
+from raydt.results.people import Arm, Arms, Ending, LevelCount, Range, Spread
+from raydt.simulation.population import Population
+from raydt.study import Study
+
+ENDINGS: tuple[Ending, ...] = get_args(Ending)
+
+
+def by_arm(population: Population) -> dict[str, Array]:
+    """Who is in each (bool), by its field in `Arms`."""
+    treated = population.recorded.any(axis=1)
+    return {"treated": np.asarray(treated), "untreated": np.asarray(~treated)}
+
+
+def baseline_levels(study: Study, population: Population) -> dict[str, Array]:
+    """Each person's level of every category, and of the measurements that make the groups."""
+    values = population.beginnings().values
+    return {
+        name: study.factor(name).level(values[name])
+        for name, spec in study.recorded_covariates.items()
+        if spec.kind != "continuous" or name in study.decision.groups
+    }
+
+
+def endings(study: Study, population: Population) -> Array:
+    """Each person's, as a position in ENDINGS."""
+    records = population.cohort
+    last = records.outcomes[np.arange(records.people), records.length - 1]
+    competing = last[:, -1] & bool(study.competing)
+    return np.select([last[:, 0], competing, records.length < study.time.steps], [0, 1, 2], 3)
+
+
+def arms(study: Study, population: Population) -> Arms:
+    """With every count as it is."""
+    found = by_arm(population)
+    return Arms(**{n: _arm(study, population.take(np.flatnonzero(found[n]))) for n in found})
+
+
+def _arm(study: Study, people: Population) -> Arm:
+    def mean(values: Array) -> float | None:
+        return _rounded(values.mean(dtype=float)) if len(people) > LARGEST_HIDDEN else None
+
+    def deviation(values: Array) -> float | None:
+        return _rounded(values.std(dtype=float, ddof=1)) if len(people) > LARGEST_HIDDEN else None
+
+    values, ended = people.beginnings().values, endings(study, people)
+    return Arm(
+        people=len(people),
+        levels=tuple(
+            LevelCount(covariate=name, level=label, people=(levels == number).sum())
+            for name, levels in baseline_levels(study, people).items()
+            for number, label in enumerate(study.factor(name).labels)
+        ),
+        spreads=tuple(
+            Spread(covariate=name, mean=mean(values[name]), deviation=deviation(values[name]))
+            for name, spec in study.covariates.items()
+            if spec.kind == "continuous"
+        ),
+        endings={ending: (ended == number).sum() for number, ending in enumerate(ENDINGS)},
+        mean_steps=mean(people.cohort.length - people.first),
+    )
+
+
+def _rounded(value: float) -> float:
+    """Every digit of a mean would give away how many it is of."""
+    return float(f"{value:.4g}")
+
+
+def ranges(study: Study, cohort: Cohort) -> dict[str, Range]:
+    person, step = np.nonzero(cohort.at_risk)
+    found = {}
+    for name in study.continuous_groups:
+        if name == "time":
+            values = step
+        elif name == "doses":
+            values = cohort.doses_before()[person, step]
+        elif name == "since_dose":
+            values = step - cohort.last_dose_before()[person, step]
+        else:
+            values = cohort.covariates[name]
+            values = values[person, step] if values.ndim > 1 else values
+        low, high = float(values.min()), float(values.max())
+        is_own = name in study.covariates
+        found[name] = _rounded_outward(low, high) if is_own else Range(low=low, high=high)
+    return found
+
+
+def _rounded_outward(low: float, high: float) -> Range:
+    """To a round number that is from a twentieth to a half of the range."""
+    digits = -math.floor(math.log10((high - low) / 2 or abs(high) or 1))
+    grain = 10.0**-digits
+    return Range(
+        low=round(math.floor(low / grain) * grain, digits),
+        high=round(math.ceil(high / grain) * grain, digits),
+    )
