@@ -11,7 +11,7 @@ from raydt.pipeline.analysis import PACKAGES
 from raydt.report.terminal import TerminalProgress
 from raydt.results.base import Record
 
-OWN_MODULES = ("world_cohort", "plain_twin", "local", "checked", "allocation")
+OWN_MODULES = ("world_cohort", "plain_twin", "local", "checked", "allocated")
 
 Kept = TypeVar("Kept", bound=Record)
 Key = tuple[str, ...]

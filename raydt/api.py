@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
+from raydt.pipeline.apply import recommendations
 from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.reading.formats.frames import Frame
 from raydt.report import tables
 from raydt.report.terminal import TerminalProgress
-from raydt.results.files import SUMMARY, read_sealed, run_summary, summary_of
+from raydt.results.files import SUMMARY, read_run, read_sealed, run_summary
 from raydt.results.summary import RunSummary
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.pool import LocalPool
 from raydt.study import load_study
+from raydt.study.exports import Reading
 from raydt.study.loading import validated
 from raydt.study.settings import Placement, RunSettings
 
@@ -43,12 +46,8 @@ class Result:
     @classmethod
     def load(cls, folder: Place) -> "Result":
         """From the folder of a run."""
-        path = Path(folder, SUMMARY)
-        content = read_sealed(path)
-        summary = summary_of(content, path)
-        if not isinstance(summary, RunSummary):
-            raise InputError(f"{folder} is from raydt {summary.command}. Give a run's folder.")
-        return cls(content)
+        read_run(Path(folder))
+        return cls(read_sealed(Path(folder, SUMMARY)))
 
     @cached_property
     def _run(self) -> RunSummary:
@@ -78,6 +77,20 @@ class Result:
         synthetic = self._run.cohort.synthetic
         return {name: styled(draw, synthetic) for name, draw in drawings(self._run).items()}
 
+    def recommend(self, frame: Frame) -> pd.DataFrame:
+        """As `raydt apply`: a row for each of the frame's, and for pandas with the same index."""
+        if not isinstance(frame, Frame):
+            raise InputError(
+                f"frame is a {type(frame).__name__}. Give a pandas or polars DataFrame or an "
+                "Arrow table."
+            )
+        people = frame if isinstance(frame, pd.DataFrame) else pa.table(frame)
+        advice = recommendations(self._run, people, Reading())
+        if blank := set(range(1, len(people) + 1)) - set(advice.index):
+            raise InputError(f"DataFrame, row {min(blank)}: it is blank. Fill it in, or remove it.")
+        index = people.index if isinstance(people, pd.DataFrame) else pd.RangeIndex(len(people))
+        return self._labelled(advice.set_axis(index))
+
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(data="synthetic") if self._run.cohort.synthetic else table
 
@@ -86,7 +99,8 @@ def learn(
     data: Data = None,
     study: StudySource = None,
     *,
-    alpha: float = 0.04,
+    alpha: float | None = None,
+    budget: int | str | None = None,
     seed: int = 0,
     seeds: int = 20,
     epochs: int = 30,
@@ -98,7 +112,7 @@ def learn(
 ) -> Result:
     """As `raydt run`. With `out`, the report and the other files are kept there."""
     progress = SILENT if quiet else TerminalProgress()
-    options = {"alpha": alpha, "seed": seed, "seeds": seeds, "epochs": epochs}
+    options = {"alpha": alpha, "budget": budget, "seed": seed, "seeds": seeds, "epochs": epochs}
     job = _read(data, study, progress, bootstrap=bootstrap, people=people, **options)
     with tempfile.TemporaryDirectory() as scratch:
         placement = Placement(out=Path(out or scratch), overwrite=overwrite)
@@ -110,7 +124,7 @@ def make_env(
     data: Data = None,
     study: StudySource = None,
     *,
-    alpha: float = 0.04,
+    alpha: float | None = None,
     people: int | None = None,
     num_envs: int | None = None,
 ) -> "TwinEnv | TwinVectorEnv":
@@ -123,9 +137,10 @@ def make_env(
     job.require_enough_to_learn()
     simulator = make_simulator(job.study, job.twin(), job.cohort)
     simulator.start(LocalPool)
+    settings, _ = job.settings.priced(job.study)
     if num_envs:
-        return TwinVectorEnv(simulator.world(), job.settings.alpha, num_envs)
-    return TwinEnv(simulator.world(), job.settings.alpha)
+        return TwinVectorEnv(simulator.world(), settings.alpha, num_envs)
+    return TwinEnv(simulator.world(), settings.alpha)
 
 
 def _read(data: Data, study: StudySource, progress: Progress, **options: Any) -> Job[RunSettings]:
@@ -137,6 +152,7 @@ def _read(data: Data, study: StudySource, progress: Progress, **options: Any) ->
         )
     options["data"] = [] if frames or data is None else [data]
     options["study"] = None if isinstance(study, Mapping) else study
-    settings = validated(RunSettings, options, "The call")
+    given = {name: value for name, value in options.items() if value is not None}
+    settings = validated(RunSettings, given, "The call")
     at_hand = load_study(study) if isinstance(study, Mapping) else None
     return Job.read(settings, progress, at_hand, frames)

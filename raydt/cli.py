@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from raydt import __version__
+from raydt.commands.apply import apply
 from raydt.commands.init import init
 from raydt.commands.prepare import prepare
 from raydt.commands.report import report
@@ -21,7 +22,7 @@ FAILED, BAD_INPUT = 1, 2
 
 # A pretty traceback could print patient data held in local variables.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, init, prepare, synth, train, validate, tune, report):
+for command in (run, apply, init, prepare, synth, train, validate, tune, report):
     app.command()(command)
 
 

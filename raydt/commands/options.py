@@ -68,7 +68,7 @@ def from_options(model: type[Model], options: dict[str, Any]) -> Model:
     except ValidationError as error:
         faults = (
             f"--{str(fault['loc'][0]).replace('_', '-')} {fault['input']}: "
-            f"{fault['msg'].replace('Input should', 'it must')}."
+            f"{fault['msg'].replace('Input should', 'it must').removeprefix('Value error, ')}."
             for fault in error.errors()
         )
         raise InputError("\n".join(faults)) from error

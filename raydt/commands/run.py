@@ -9,8 +9,21 @@ from raydt.commands import options
 
 def run(
     alpha: Annotated[
-        float, Option(metavar="X", help="The cost of one dose, relative to one event.")
-    ] = 0.04,
+        float | None,
+        Option(
+            metavar="X",
+            help="The price of one dose, relative to one event. Without it, the study's "
+            "decision.alpha, or else 0.04.",
+        ),
+    ] = None,
+    budget: Annotated[
+        str | None,
+        Option(
+            metavar="N|N%",
+            help="Add the best policy within so many doses, or this share of what treating "
+            "everyone takes.",
+        ),
+    ] = None,
     data: options.Data = None,
     study: options.StudyFile = None,
     out: options.Folder = None,

@@ -9,11 +9,10 @@ from raydt.common.arrays import Array
 from raydt.evidence.second_opinion import critical_value
 from raydt.independent.estimator import Estimator
 from raydt.independent.following import Following
-from raydt.independent.one_step import UNKNOWN
 from raydt.independent.values import Z_95, Value, own_hazard, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.offer import Offer
-from raydt.results.base import Estimate, Record
+from raydt.results.base import UNKNOWN, Estimate, Record
 from raydt.results.checks import (
     FEWEST_EFFECTIVE,
     MOST_OVERRULED,

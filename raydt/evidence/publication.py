@@ -23,10 +23,7 @@ Shown = dict[Key, Iterator[bool]]
 
 
 def published(summary: Checked, cohort: Cohort) -> Checked:
-    counted: Counted = Counted(summary, cohort)
-    tables = dict(counted.tables())
-    _, *answers = may_show([counted.totals(), *tables.values()], always_shown=1)
-    shown = {key: iter(cells.tolist()) for key, cells in zip(tables, answers, strict=True)}
+    shown = _audited(Counted(summary, cohort))
     opinion = summary.second_opinion
     summary = _with(
         summary,
@@ -37,6 +34,12 @@ def published(summary: Checked, cohort: Cohort) -> Checked:
     if isinstance(summary, RunSummary):
         return _run(summary, shown)
     return summary
+
+
+def _audited(counted: Counted) -> Shown:
+    tables = dict(counted.tables())
+    _, *answers = may_show([counted.totals(), *tables.values()], always_shown=1)
+    return {key: iter(cells.tolist()) for key, cells in zip(tables, answers, strict=True)}
 
 
 def _with(record: Some, **changes: object) -> Some:

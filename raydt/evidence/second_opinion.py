@@ -7,9 +7,9 @@ from raydt.common.arrays import Array
 from raydt.independent.balance import differences, overlap
 from raydt.independent.estimator import Estimator
 from raydt.independent.later_effect import missed_later_effect
-from raydt.independent.one_step import UNKNOWN, Comparable
+from raydt.independent.one_step import Comparable
 from raydt.independent.values import Z_95
-from raydt.results.base import Estimate
+from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.checks import (
     HARMLESS_BIAS,
     Balance,

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from raydt.evidence.support import NO_ONE_TREATED, NO_ONE_UNTREATED, Support
-from raydt.independent.one_step import UNKNOWN
 from raydt.results.advice import INSUFFICIENT, CostAtStep, GroupResult
+from raydt.results.base import UNKNOWN
 from raydt.results.checks import Check
 from raydt.results.summary import Findings
 

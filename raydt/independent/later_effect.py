@@ -7,9 +7,8 @@ later errors should not go with such surprises. Everyone counts, whatever they d
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.independent.one_step import UNKNOWN
 from raydt.independent.rows import Rows
-from raydt.results.base import Estimate
+from raydt.results.base import UNKNOWN, Estimate
 
 
 def missed_later_effect(rows: Rows, chance_treated: Array, hazard: Array, z: float) -> Estimate:

@@ -10,9 +10,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.independent.values import Z_95
-from raydt.results.base import Estimate
-
-UNKNOWN = Estimate(value=None, low=None, high=None)
+from raydt.results.base import UNKNOWN, Estimate
 
 
 @dataclass(frozen=True)

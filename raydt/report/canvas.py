@@ -1,14 +1,19 @@
 """The look that all figures share."""
 
 import io
+import re
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import matplotlib
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
+
+from raydt.common.arrays import Array
+from raydt.results.base import Estimate
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, SKY, VERMILION, PURPLE, YELLOW = COLOURS = (
@@ -18,6 +23,8 @@ BLUE, ORANGE, GREEN, SKY, VERMILION, PURPLE, YELLOW = COLOURS = (
 INK, GREY = "#222222", "#777777"
 # Narrow, so that the text is still legible when a phone scales the figure down.
 WIDTH = 5.2
+MAX_HEIGHT = 180
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 STYLE: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -29,11 +36,28 @@ STYLE: Any = {
     "legend.fontsize": 9,
     # Labels come from users, and a $ in one is not mathematics.
     "text.parse_math": False,
+    # So that an editor can change the text, and the same results give the same file.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "raydt",
 }
 
 
 def new_figure(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height), layout="constrained")
+    return Figure(figsize=(WIDTH, min(height, MAX_HEIGHT)), layout="constrained")
+
+
+def numbers(values: Iterable[float | None]) -> Array:
+    """The values with NaN for None, which is not drawn."""
+    return np.array(list(values), float)
+
+
+def columns(estimates: Sequence[Estimate]) -> tuple[Array, Array, Array]:
+    """The values, the lower ends and the upper ends."""
+    return (
+        numbers(estimate.value for estimate in estimates),
+        numbers(estimate.low for estimate in estimates),
+        numbers(estimate.high for estimate in estimates),
+    )
 
 
 def wrapped(text: str, width: int) -> str:
@@ -48,9 +72,13 @@ def styled(draw: Callable[[], Figure], synthetic: bool) -> Figure:
     return figure
 
 
-def to_png(draw: Callable[[], Figure], synthetic: bool) -> bytes:
-    image = io.BytesIO()
+def to_files(draw: Callable[[], Figure], synthetic: bool) -> dict[str, bytes]:
+    """The figure in each format, by its suffix."""
+    png, svg = io.BytesIO(), io.BytesIO()
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        styled(draw, synthetic).savefig(image, format="png", dpi=170, metadata={"Software": None})
-    return image.getvalue()
+        figure = styled(draw, synthetic)
+        figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
+        figure.set_layout_engine(None)  # It is laid out now, and that is most of the work.
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return {"png": png.getvalue(), "svg": _NOT_XML.sub(b" ", svg.getvalue())}

@@ -1,8 +1,18 @@
 """The checks and the second opinion, in words and tables."""
 
 from raydt.report.display import Display
-from raydt.report.sentences import Statement, who
-from raydt.report.words import count, group_name, interval, number, policy_name, the_treatment
+from raydt.report.frequencies import Crowd
+from raydt.report.words import (
+    Statement,
+    count,
+    event,
+    group_name,
+    interval,
+    number,
+    policy_name,
+    treatment,
+    who,
+)
 from raydt.results import checks as rules
 from raydt.results.checks import Check, CheckName, Fault, SecondOpinion
 from raydt.results.summary import RunSummary, ValidateSummary
@@ -104,8 +114,8 @@ def honest_value(opinion: SecondOpinion) -> str:
 def one_step_meaning(study: Study) -> str:
     treated = "given in that step" if study.decision.switches else "given then or earlier"
     return (
-        f"The one-step ratio is the chance of {study.event.name} within one "
-        f"{study.time.step_name} with {the_treatment(study)}, {treated}, over that without it, "
+        f"The one-step ratio is the chance of {event(study)} within one "
+        f"{study.time.step_name} with {treatment(study)}, {treated}, over that without, "
         "among people with like histories. It leaves out whatever treatment does through later "
         "covariates."
     )
@@ -135,14 +145,15 @@ def one_step(study: Study, opinion: SecondOpinion, by_group: bool = True) -> Dis
 
 
 def risks(run: RunSummary, opinion: SecondOpinion) -> Display:
+    crowd = Crowd.of(run)
     return Display(
-        f"Risk of {run.study.event.name}, with the twin and without",
+        f"Cases in {crowd}, with the twin and without",
         ["policy", "twin", "without the twin", "effective people"],
         [
             [
                 policy_name(run, key),
-                number(run.policies[key].risk.value, "#.3g"),
-                interval(policy.risk, "#.3g"),
+                crowd.cases(run.policies[key].risk.value),
+                crowd.interval(policy.risk),
                 count(policy.effective_people),
             ]
             for key, policy in (opinion.policies or {}).items()

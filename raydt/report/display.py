@@ -1,18 +1,25 @@
 """A summary's tables, worded and rounded for reading in the terminal and on the page."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
+from raydt.report.frequencies import Crowd
 from raydt.report.words import (
     KINDS_OF_BLANK,
     SAMPLE_NAMES,
+    brief,
     count,
+    event,
     group_name,
     interval,
     number,
+    period,
     policy_name,
-    the_treatment,
+    worded_interval,
 )
 from raydt.results.advice import GroupResult
+from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import RunSummary, TwinCheck
 from raydt.results.validation import Rate
@@ -42,21 +49,39 @@ def _policy_names(run: RunSummary) -> tuple[str, list[str]]:
     return "policy", [policy_name(run, key) for key in run.policies]
 
 
+def _verdict(group: GroupResult) -> str:
+    if group.caution and group.enough_data:
+        return "failed a check"
+    return group.evidence.removesuffix(" evidence") if group.enough_data else "too few data"
+
+
+def effects_by_group(run: RunSummary) -> Display:
+    groups, crowd = run.groups, Crowd.of(run)
+    averted = [group.averted_per_100k.value for group in groups]
+    columns = [
+        _group_names(run),
+        ("evidence", [_verdict(group) for group in groups]),
+        ("risk ratio", [interval(group.risk_ratio) for group in groups]),
+        (f"averted in {crowd}", [crowd.change(each and each / 100_000) for each in averted]),
+    ]
+    return Display.of("The effect in each group", columns)
+
+
 def policy(run: RunSummary) -> Display:
-    def verdict(group: GroupResult) -> str:
-        if group.caution and group.enough_data:
-            return "failed a check"
-        return group.evidence.removesuffix(" evidence") if group.enough_data else "too few data"
+    def break_even(group: GroupResult) -> str:
+        if not (alpha := group.break_even_alpha[run.study.decision.cost_form]):
+            return "none"
+        estimate = Estimate(value=alpha, low=group.break_even_low, high=group.break_even_high)
+        return worded_interval(estimate, partial(brief, digits=2))
 
     groups = run.groups
-    columns = [(name, [g.group[name] for g in groups]) for name in run.study.decision.groups]
-    columns += [
+    columns = [
+        _group_names(run),
         ("advice", [group.recommendation for group in groups]),
         ("seeds", [f"{group.confidence:.0%}" for group in groups]),
-        ("evidence", [verdict(group) for group in groups]),
-        ("risk ratio", [interval(group.risk_ratio) for group in groups]),
+        ("break-even alpha", [break_even(group) for group in groups]),
     ]
-    return Display.of(f"{run.study.title} at alpha {run.settings.alpha:g}", columns)
+    return Display.of(f"The learned table at alpha {run.settings.alpha:g}", columns)
 
 
 def comparison(run: RunSummary) -> Display:
@@ -85,12 +110,38 @@ def comparison(run: RunSummary) -> Display:
 
 
 def risks(run: RunSummary) -> Display:
-    study, policies = run.study, run.policies.values()
-    columns = [_policy_names(run), (study.event.name, [interval(p.risk, "#.3g") for p in policies])]
+    study, policies, crowd = run.study, run.policies.values(), Crowd.of(run)
+    columns = [_policy_names(run), (event(study), [crowd.interval(p.risk) for p in policies])]
+    if run.overall:
+        gaps = [p.risk_difference or UNKNOWN for p in policies]
+        ratios = [p.risk_ratio or UNKNOWN for p in policies]
+        against_no_one = {
+            "difference": [worded_interval(gap, crowd.change) for gap in gaps],
+            "risk ratio": [interval(ratio) for ratio in ratios],
+        }
+        for name, cells in against_no_one.items():
+            cells[list(run.policies).index("none")] = ""
+            columns.append((name, cells))
+        columns.append(("doses a person", [brief(p.doses_per_person, 2) for p in policies]))
     if study.competing:
-        others = [interval(p.competing_risk, "#.3g") for p in policies if p.competing_risk]
+        others = [crowd.interval(p.competing_risk or UNKNOWN) for p in policies]
         columns.append((study.competing.name, others))
-    return Display.of("Risk by the study's end, if no one dropped out", columns)
+    return Display.of(f"Cases in {crowd}{period(study)}, if no one dropped out", columns)
+
+
+def risks_over_time(run: RunSummary) -> Display:
+    """At the end of each third of the study."""
+    assert run.risk_curves
+    curves, crowd, time = run.risk_curves, Crowd.of(run), run.study.time
+    heading, names = _policy_names(run)
+    columns = [(heading, [*names, "On record"])]
+    for point in sorted({math.ceil(len(curves.steps) * third / 3) - 1 for third in (1, 2, 3)}):
+        cells = [crowd.interval(curves.policies[key][point]) for key in run.policies]
+        observed = curves.observed[point]
+        cells.append("*" if observed is None else crowd.cases(observed))
+        by = f"by {time.duration(time.end_of(curves.steps[point]))}"
+        columns.append(("cases" if time.layout == "no time" else by, cells))
+    return Display.of(f"Cases of {event(run.study)} in {crowd}", columns)
 
 
 def support(run: RunSummary) -> Display:
@@ -107,8 +158,9 @@ def support(run: RunSummary) -> Display:
         ("events", [count(group.events) for group in groups]),
         ("risk ratio", [interval(group.risk_ratio) for group in groups]),
         ("evidence", [g.evidence if g.enough_data else f"{g.evidence} (too few)" for g in groups]),
-        ("E-value (interval)", [e_values(group) for group in groups]),
     ]
+    if not run.study.treatment.randomised:
+        columns.append(("E-value (interval)", [e_values(group) for group in groups]))
     return Display.of("The records behind each group's advice", columns)
 
 
@@ -118,7 +170,6 @@ def certainty(run: RunSummary) -> Display:
         _group_names(run),
         ("advice", [group.recommendation for group in groups]),
         ("chance it is best", [number(group.probability_best, ".0%") for group in groups]),
-        ("seeds that treat", [f"{group.confidence:.0%}" for group in groups]),
     ]
     if run.best_table:
         columns.append((policy_name(run, "best").lower(), [str(group.best) for group in groups]))
@@ -132,12 +183,12 @@ def gains(run: RunSummary) -> Display:
     if study.decision.options:
         columns.append(("given in", [group.treated_at for group in groups]))
     averted = [interval(group.averted_per_100k, ",.0f") for group in groups]
-    columns.append((f"{study.event.name}: cases averted per 100,000", averted))
+    columns.append(("cases averted per 100,000", averted))
     columns.append(("doses to avert one", [number(g.doses_per_averted, ",.0f") for g in groups]))
     for form in COST_FORMS:
         alphas = [number(group.break_even_alpha[form], ".2g") for group in groups]
         columns.append((f"break-even alpha, {form}", alphas))
-    return Display.of(f"What {the_treatment(study)} would achieve, against not giving it", columns)
+    return Display.of("What treating would achieve, against not treating", columns)
 
 
 def _observed(rate: Rate) -> str:
@@ -154,7 +205,7 @@ def fit(study: Study, check: TwinCheck) -> Display:
                 SAMPLE_NAMES[name].removesuffix(" people"),
                 _observed(outcome),
                 number(outcome.simulated),
-                number(100 * outcome.mae, ".4f"),
+                number(outcome.mae and 100 * outcome.mae, ".4f"),
                 number(outcome.log_loss, ".5f"),
                 number(outcome.plain_log_loss, ".5f"),
             ]
@@ -195,7 +246,7 @@ def lstm_gains(check: TwinCheck) -> Display:
 def rates_by_covariate(study: Study, check: TwinCheck, sample: str) -> Display:
     unit = study.time.step_name
     return Display(
-        f"Rate of {study.event.name} per 1,000 person-{unit}s, {SAMPLE_NAMES[sample]}",
+        f"Rate of {event(study)} per 1,000 person-{unit}s, {SAMPLE_NAMES[sample]}",
         ["by", "level", "events", "observed", "twin"],
         [
             [rate.by, rate.level, count(rate.events), _observed(rate), number(rate.simulated)]

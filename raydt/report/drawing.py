@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from raydt.common.progress import Progress
+from raydt.common.storage import write_text
+from raydt.report.protocol import methods
 from raydt.report.tables import detail_tables, policy_table, write_csv
 from raydt.results.files import read_summary
 from raydt.results.folder import claim_folder, staged
@@ -20,6 +22,7 @@ def draw(folder: Path, summary: Summary) -> None:
         return
     if isinstance(summary, RunSummary):
         write_csv(folder / "policy.csv", policy_table(summary), summary.cohort.synthetic)
+        write_text(folder / "methods.txt", methods(summary) + "\n")
     write_page(folder, "run.html.j2", summary, figures.drawings(summary), detail_tables(summary))
 
 

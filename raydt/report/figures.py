@@ -1,27 +1,23 @@
 """A run's figures."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from raydt.common.arrays import Array
-from raydt.report.canvas import BLUE, GREY, INK, ORANGE, SKY, new_figure, wrapped
-from raydt.report.sentences import is_wrongly_withheld
-from raydt.report.words import SAMPLE_NAMES, group_name, level_name, policy_name
-from raydt.results.advice import BENEFIT, INSUFFICIENT, GroupResult
-from raydt.results.base import Estimate
+from raydt.report.advice_figures import advice_by_price, policy_table
+from raydt.report.canvas import BLUE, GREY, INK, ORANGE, columns, new_figure, numbers, wrapped
+from raydt.report.curve_figures import allocation, risk_curves
+from raydt.report.words import SAMPLE_NAMES, group_name, policy_name
+from raydt.results.advice import INSUFFICIENT
 from raydt.results.summary import RunSummary, ValidateSummary
 from raydt.results.validation import SampleFit
 from raydt.study import Study
 
 MAX_PANELS = 40
-MAX_HEIGHT = 180
 
 
 def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Figure]]:
@@ -31,7 +27,12 @@ def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Fi
         for name, sample in summary.validation.items()
     }
     if isinstance(summary, RunSummary):
-        for draw in (policy_table, policy_costs, risk_ratios, learning):
+        draws = [policy_table, advice_by_price, policy_costs, risk_ratios, learning]
+        if summary.risk_curves:
+            draws.append(risk_curves)
+        if summary.allocation:
+            draws.append(allocation)
+        for draw in draws:
             found[draw.__name__] = partial(draw, summary)
         if summary.groups[0].cost_by_step:
             found["cost_by_step"] = partial(cost_by_step, summary)
@@ -40,72 +41,13 @@ def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Fi
     return found
 
 
-def _numbers(values: Iterable[float | None]) -> Array:
-    """The values with NaN for None, which is not drawn."""
-    return np.array(list(values), float)
-
-
-def _columns(estimates: Sequence[Estimate]) -> tuple[Array, Array, Array]:
-    """The values, the lower ends and the upper ends."""
-    return (
-        _numbers(estimate.value for estimate in estimates),
-        _numbers(estimate.low for estimate in estimates),
-        _numbers(estimate.high for estimate in estimates),
-    )
-
-
-def policy_table(run: RunSummary) -> Figure:
-    """The last grouping covariate runs across if it has few levels; the others run down."""
-    study = run.study
-    *others, last = study.decision.groups
-    across = study.group_shape[-1] if others and study.group_shape[-1] <= 3 else 1
-    down = len(run.groups) // across
-    figure = new_figure(min(0.7 + 0.52 * down, MAX_HEIGHT))
-    axes = figure.subplots()
-    for position, group in enumerate(run.groups):
-        y, x = divmod(position, across)
-        _advice_cell(axes, study, group, x, y, font_size=11 - across)
-    named = others if across > 1 else study.decision.groups
-    rows = [{name: group.group[name] for name in named} for group in run.groups[::across]]
-    axes.set_yticks(range(down), [wrapped(group_name(study, row), 22) for row in rows])
-    levels = study.factor(last).labels if across > 1 else ()
-    headings = [wrapped(level_name(study, last, level), 48 // across) for level in levels]
-    axes.set_xticks(range(len(levels)), headings)
-    axes.set(xlim=(-0.5, across - 0.5), ylim=(down - 0.5, -0.5))
-    axes.xaxis.tick_top()
-    axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    return figure
-
-
-def _advice_cell(
-    axes: Axes, study: Study, group: GroupResult, x: int, y: int, font_size: int
-) -> None:
-    first, never, choice = study.choice_labels[0], study.choice_labels[-1], group.recommendation
-    fill, weight = {first: BLUE, never: ORANGE}.get(choice, SKY), "bold"
-    lead, rest = choice, f"evidence of {group.evidence}"
-    if group.evidence == INSUFFICIENT:
-        fill, weight = "#e6e6e6", "normal"
-        lead, rest = INSUFFICIENT, f"leans to: {choice}"
-        if group.caution:
-            rest = "no one to compare" if group.risk_ratio.value is None else "a check failed"
-    elif is_wrongly_withheld(study, group):
-        rest = f"in doubt; best table: {group.best}"
-    elif group.evidence == BENEFIT and choice == never:
-        rest = "not worth its cost"
-    axes.add_patch(Rectangle((x - 0.49, y - 0.46), 0.98, 0.92, color=fill))
-    write = partial(axes.text, ha="center", va="center", color="white" if fill == BLUE else INK)
-    write(x, y - 0.16, lead, weight=weight, fontsize=font_size)
-    write(x, y + 0.2, rest, fontsize=8)
-
-
 def policy_costs(run: RunSummary) -> Figure:
     places = range(len(run.policies))
     figure = new_figure(0.9 + 0.32 * len(places))
     axes = figure.subplots()
     labels = [wrapped(policy_name(run, key), 24) for key in run.policies]
     colours = [BLUE if key == "q_table" else "#bbbbbb" for key in run.policies]
-    cost, low, high = _columns([policy.cost_estimate for policy in run.policies.values()])
+    cost, low, high = columns([policy.cost_estimate for policy in run.policies.values()])
     axes.barh(places, cost, color=colours, tick_label=labels)
     axes.hlines(places, low, high, INK)
     axes.invert_yaxis()
@@ -114,12 +56,12 @@ def policy_costs(run: RunSummary) -> Figure:
 
 
 def risk_ratios(run: RunSummary) -> Figure:
-    effects = [*run.groups, run.effect]
-    labels = [wrapped(group_name(run.study, group.group), 34) for group in run.groups]
-    labels.append("all groups" if run.contrast == "hazard" else "everyone against no one")
-    figure = new_figure(min(1.1 + 0.3 * len(effects), MAX_HEIGHT))
+    effects = [run.effect, *run.groups]
+    labels = ["all groups" if run.contrast == "hazard" else "everyone against no one"]
+    labels += [wrapped(group_name(run.study, group.group), 34) for group in run.groups]
+    figure = new_figure(1.1 + 0.3 * len(effects))
     axes, places = figure.subplots(), range(len(effects))
-    value, low, high = _columns([effect.risk_ratio for effect in effects])
+    value, low, high = columns([effect.risk_ratio for effect in effects])
     fills = ["white" if effect.evidence == INSUFFICIENT else BLUE for effect in effects]
     axes.hlines(places, low, high, BLUE)
     axes.scatter(value, places, c=fills, edgecolors=BLUE, zorder=3)
@@ -144,18 +86,18 @@ def cost_by_step(run: RunSummary) -> Figure:
     panels = figure.subplots(down, 2, sharex=True, squeeze=False).ravel()
     for axes, group in zip(panels, groups, strict=False):
         *points, never = group.cost_by_step or ()
-        since = _numbers(point.since for point in points)
-        cost, low, high = _columns(points)
+        since = numbers(point.since for point in points)
+        cost, low, high = columns(points)
         axes.fill_between(since, low, high, alpha=0.2, lw=0)
         axes.plot(since, cost, label="treated then")
-        axes.axhline(_numbers([never.value])[0], color=ORANGE, linestyle="--", label="never")
+        axes.axhline(numbers([never.value])[0], color=ORANGE, linestyle="--", label="never")
         axes.set_title(wrapped(group_name(study, group.group), 36), fontsize=8.5)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(3))
     for axes in panels[len(groups) :]:
         axes.set_visible(False)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=2)
-    span = f"from dose {study.decision.after_dose} to the {study.treatment.name}"
+    span = f"from dose {study.decision.after_dose} to treatment"
     figure.supxlabel(f"{study.time.step_name.capitalize()}s {span}", fontsize=10)
     figure.supylabel("Cost (1e-4), 95% interval", fontsize=10)
     return figure
@@ -186,7 +128,7 @@ def followers(run: RunSummary) -> Figure:
     figure = new_figure(3.2)
     axes, lines = figure.subplots(), cycle(("o-", "s--", "^:", "v-."))
     for key, policy in (run.second_opinion.policies or {}).items():
-        people = _numbers(count or None for count in policy.followers)
+        people = numbers(count or None for count in policy.followers)
         axes.plot(people, next(lines), markersize=3, label=wrapped(policy_name(run, key), 24))
     axes.set(xlabel=run.study.time.step_name.capitalize(), ylabel="People", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -202,9 +144,9 @@ def twin_fit(study: Study, name: str, sample: SampleFit) -> Figure:
         steps = [rate.step for rate in outcome.by_step]
         simulated = [rate.simulated for rate in outcome.by_step]
         axes.plot(steps, simulated, "-" if len(steps) > 1 else "D", label="twin")
-        first = _numbers(stretch.first for stretch in outcome.pooled)
-        last = _numbers(stretch.last for stretch in outcome.pooled)
-        observed, low, high = _columns([stretch.recorded for stretch in outcome.pooled])
+        first = numbers(stretch.first for stretch in outcome.pooled)
+        last = numbers(stretch.last for stretch in outcome.pooled)
+        observed, low, high = columns([stretch.recorded for stretch in outcome.pooled])
         axes.errorbar(
             (first + last) / 2,
             observed,

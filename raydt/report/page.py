@@ -10,8 +10,19 @@ from matplotlib.figure import Figure
 
 from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.storage import atomic_path, write_text
-from raydt.report import checks, display, grid_tables, sentences, words
-from raydt.report.canvas import to_png
+from raydt.report import (
+    advice,
+    budget,
+    checks,
+    display,
+    grid_tables,
+    headline,
+    journal,
+    protocol,
+    sentences,
+    words,
+)
+from raydt.report.canvas import to_files
 from raydt.report.tables import write_csv
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY
 from raydt.results.checks import FEWEST_EFFECTIVE
@@ -26,10 +37,13 @@ def write_page(
     drawings: dict[str, Callable[[], Figure]],
     tables: dict[str, pd.DataFrame],
 ) -> None:
-    images = {n: to_png(draw, summary.cohort.synthetic) for n, draw in drawings.items()}
-    for name, image in images.items():
-        with atomic_path(folder / "figures" / f"{name}.png") as scratch:
-            scratch.write_bytes(image)
+    images = {}
+    for name, draw in drawings.items():
+        files = to_files(draw, summary.cohort.synthetic)
+        images[name] = base64.b64encode(files["png"]).decode()
+        for suffix, content in files.items():
+            with atomic_path(folder / "figures" / f"{name}.{suffix}") as scratch:
+                scratch.write_bytes(content)
     for name, table in tables.items():
         write_csv(folder / "tables" / f"{name}.csv", table, summary.cohort.synthetic)
     environment = jinja2.Environment(
@@ -42,7 +56,7 @@ def write_page(
     environment.filters["count"] = lambda value: words.count(
         None if value is None or is_small(value) else value
     )
-    environment.globals["images"] = {n: base64.b64encode(png).decode() for n, png in images.items()}
+    environment.globals["images"] = images
     page = environment.get_template(template).render(
         summary=summary,
         study=summary.study,
@@ -50,6 +64,11 @@ def write_page(
         sentences=sentences,
         display=display,
         checks=checks,
+        headline=headline,
+        advice=advice,
+        budget=budget,
+        journal=journal,
+        protocol=protocol,
         fewest_effective=FEWEST_EFFECTIVE,
         grid=grid_tables,
         min_people=MIN_PEOPLE_EACH_WAY,

@@ -1,14 +1,21 @@
 """A summary's tables, as they are written to CSV."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from raydt.common.spreadsheet_text import escape
-from raydt.common.storage import write_text
-from raydt.results.base import Record
+from raydt.common.storage import atomic_path
+from raydt.report import journal
+from raydt.report.advice import caution_for
+from raydt.report.protocol import protocol
+from raydt.report.words import group_name
+from raydt.results.advice import PolicyResult, RiskCurves
+from raydt.results.allocation import Priority
+from raydt.results.base import Estimate, Record
 from raydt.results.summary import RunSummary, TwinCheck, ValidateSummary
+from raydt.study import Study
 
 Row = dict[str, object]
 SUPPRESSED = "suppressed"
@@ -30,6 +37,19 @@ def policy_table(summary: RunSummary) -> pd.DataFrame:
     )
 
 
+def advice_table(run: RunSummary) -> pd.DataFrame:
+    """What a person in each group is told."""
+    return pd.DataFrame(
+        {
+            "group": group_name(run.study, group.group),
+            "recommendation": group.recommendation,
+            "evidence": group.evidence,
+            "caution": caution_for(run, group),
+        }
+        for group in run.groups
+    )
+
+
 def detail_tables(summary: RunSummary | ValidateSummary) -> dict[str, pd.DataFrame]:
     """The figures behind the report, by file name."""
     tables = _twin_tables(summary)
@@ -37,7 +57,8 @@ def detail_tables(summary: RunSummary | ValidateSummary) -> dict[str, pd.DataFra
     tables["blanks"] = [flat(column) for column in summary.cohort.blanks]
     tables |= _check_tables(summary)
     if isinstance(summary, RunSummary):
-        tables |= _policy_tables(summary)
+        tables |= _policy_tables(summary) | _journal_tables(summary)
+        tables["allocation"] = list(_allocation(summary))
     return {name: _frame(rows) for name, rows in tables.items() if rows}
 
 
@@ -74,7 +95,7 @@ def _check_tables(summary: RunSummary | ValidateSummary) -> dict[str, list[Row]]
     ratios = zip(groups, (opinion.one_step, *opinion.by_group), strict=True)
     return {
         "checks": checks,
-        "one_step": [{**group, **flat(ratio)} for group, ratio in ratios],
+        "one_step": [of_group(group, flat(ratio)) for group, ratio in ratios],
         "balance": list(map(flat, opinion.balance)),
         "negative_controls": list(map(flat, opinion.controls)),
         "independent_risks": [flat(policy, policy=name) for name, policy in policies.items()],
@@ -89,7 +110,7 @@ def _check_tables(summary: RunSummary | ValidateSummary) -> dict[str, list[Row]]
 
 def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
     by_step: list[Row] = [
-        {**group.group, **flat(point), "since": point.since or "never"}
+        of_group(group.group, flat(point) | {"since": point.since or "never"})
         for group in summary.groups
         for point in group.cost_by_step or ()
     ]
@@ -100,10 +121,90 @@ def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
     ]
     return {
         "policies": [flat(policy, policy=name) for name, policy in summary.policies.items()],
-        "evidence": [{**group.group, **flat(group, ("group",))} for group in summary.groups],
+        "evidence": [of_group(group.group, flat(group, ("group",))) for group in summary.groups],
         "cost_by_step": by_step,
         "learning": learning,
     }
+
+
+def _allocation(run: RunSummary) -> Iterator[Row]:
+    """The groups in which no dose is expected to avert anything come last, with no priority."""
+    if not (allocation := run.allocation):
+        return
+    ranked, never = {row.group for row in allocation.priorities}, run.study.choice_labels[-1]
+    unranked = [
+        Priority(rank=0, group=group, recommendation=never, doses=0, averted=0, share_served=0)
+        for group in range(len(run.groups))
+        if group not in ranked
+    ]
+    for row in (*allocation.priorities, *unranked):
+        group = run.groups[row.group]
+        figures: Row = {
+            "priority": row.rank or None,
+            "recommendation": row.recommendation,
+            "doses": SUPPRESSED if row.doses is None else row.doses,
+            "averted": SUPPRESSED if row.averted is None else row.averted,
+        }
+        if allocation.budget:
+            figures["share_served"] = row.share_served
+        evidence: Row = {"evidence": group.evidence, "caution": group.caution or ""}
+        yield of_group(group.group, figures | evidence)
+
+
+def _journal_tables(run: RunSummary) -> dict[str, list[Row]]:
+    shown = protocol(run)
+    tables: dict[str, list[Row]] = {
+        "protocol": [dict(zip(shown.header, row, strict=True)) for row in shown.rows],
+        "flow": [{"stage": stage, "people": people} for stage, people in journal.flow(run)],
+        "missing": [
+            flat(blanks, ("informative",)) | {"handling": handling}
+            for blanks, handling in journal.missing(run)
+        ],
+        "sensitivity": [flat(ratio, analysis=name) for name, ratio in journal.sensitivity(run)],
+    }
+    if run.arms:
+        tables["baseline"] = [
+            _by_arm("characteristic", row)
+            | {"standardised_difference": row.standardised_difference}
+            for row in journal.baseline(run.study, run.arms)
+        ]
+        tables["follow_up"] = [_by_arm("reason", r) for r in journal.follow_up(run.study, run.arms)]
+    if run.overall:
+        effects = {"risk", "risk_difference", "risk_ratio"}
+        others = tuple(set(PolicyResult.model_fields) - effects)
+        tables["effects"] = [flat(p, others, policy=name) for name, p in run.policies.items()]
+    if run.risk_curves:
+        tables["risk_curves"] = list(_risk_curves(run.study, run.risk_curves))
+    if run.allocation:
+        tables["allocation_curve"] = list(map(flat, run.allocation.curve))
+    return tables
+
+
+def _by_arm(heading: str, row: journal.ByArm) -> Row:
+    found: Row = {heading: row.name}
+    for arm, entry in (("treated", row.treated), ("untreated", row.untreated)):
+        is_hidden = row.is_count and entry.people is None
+        figures = vars(entry) | ({"people": SUPPRESSED} if is_hidden else {})
+        found |= {f"{arm}_{name}": value for name, value in figures.items()}
+    return found
+
+
+def _risk_curves(study: Study, curves: RiskCurves) -> Iterator[Row]:
+    recorded = [Estimate(value=risk, low=None, high=None) for risk in curves.observed]
+    for name, risks in (*curves.policies.items(), ("on record", recorded)):
+        for step, risk in zip(curves.steps, risks, strict=True):
+            yield {
+                "policy": name,
+                "time": study.time.end_of(step),
+                "risk": SUPPRESSED if risk.value is None else risk.value,
+                "low": risk.low,
+                "high": risk.high,
+            }
+
+
+def of_group(group: dict[str, str], figures: Row) -> Row:
+    """A group's levels, then its figures. A covariate with a figure's name gives way."""
+    return {f"{n}_level" if n in figures else n: level for n, level in group.items()} | figures
 
 
 def flat(record: Record, skip: tuple[str, ...] = (), /, **labels: object) -> Row:
@@ -130,8 +231,9 @@ def _cell(value: object) -> object:
     return escape(value) if isinstance(value, str) else value
 
 
-def write_csv(path: Path, table: pd.DataFrame, synthetic: bool) -> None:
+def write_csv(path: Path, table: pd.DataFrame, synthetic: bool, private: bool = False) -> None:
     cells = table.map(_cell).rename(columns=_cell)
     if synthetic:
         cells.insert(cells.shape[1], "data", "synthetic", allow_duplicates=True)
-    write_text(path, cells.to_csv(index=False, lineterminator="\n"))
+    with atomic_path(path, private=private) as scratch:
+        cells.to_csv(scratch, index=False, lineterminator="\n", compression=None)

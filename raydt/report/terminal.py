@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import rich.progress as bars
 from rich import box
@@ -12,12 +13,14 @@ from rich.table import Table
 from rich.text import Text
 
 from raydt.common.progress import Progress
-from raydt.report import checks, display, grid_tables, sentences, words
+from raydt.report import advice, budget, checks, display, grid_tables, headline, sentences, words
 from raydt.report.display import Display
+from raydt.report.words import Statement
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import GridSummary, RunSummary, ValidateSummary
 
 LOG_EVERY_SECONDS = 30
+MOST_ROWS = 24
 
 
 def console(stderr: bool = False) -> Console:
@@ -110,26 +113,78 @@ def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
             print_table(checks.controls(opinion), synthetic)
 
 
+def _say(statement: Statement, question: str = "") -> None:
+    if question:
+        console().print(f"\n{question}", style="bold underline")
+    console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
+
+
+def _print_start_of(shown: Display, synthetic: bool, file: str) -> None:
+    """A long table would push the findings off the screen."""
+    if len(shown.rows) <= MOST_ROWS:
+        print_table(shown, synthetic)
+        return
+    print_table(replace(shown, rows=shown.rows[: MOST_ROWS // 2]), synthetic)
+    console().print(f"The other {len(shown.rows) - MOST_ROWS // 2} rows are in {file}.")
+
+
 def print_run(run: RunSummary) -> None:
-    synthetic = run.cohort.synthetic
     print_failures(run)
+    if passed := checks.outcome(run):
+        console().print(passed)
     print_cohort(run.cohort, run.study.time.step_name)
-    if question := sentences.question(run.study):
-        console().print(question)
-    print_table(display.policy(run), synthetic)
-    console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
-    print_table(display.comparison(run), synthetic)
-    print_table(display.risks(run), synthetic)
-    console().print(sentences.refit_method(run))
-    print_second_opinion(run)
-    console().print()
-    for statement in sentences.advice(run):
-        console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
-    for sentence in (sentences.overall_effect(run), *sentences.disagreements(run)):
+    _print_effects(run)
+    _print_price(run)
+    _print_allocation(run)
+    print_table(display.comparison(run), run.cohort.synthetic)
+    for sentence in (*sentences.disagreements(run), sentences.refit_method(run)):
         console().print(sentence)
+    print_second_opinion(run)
     if run.second_opinion:
         console().print(checks.honest_value(run.second_opinion))
-    console().print(checks.outcome(run))
+
+
+def _print_effects(run: RunSummary) -> None:
+    synthetic = run.cohort.synthetic
+    _say(headline.does_it_work(run), "Does treatment work?")
+    if question := sentences.question(run.study):
+        console().print(question)
+    print_table(display.risks_over_time(run) if run.risk_curves else display.risks(run), synthetic)
+    if difference := headline.do_groups_differ(run):
+        _say(difference, "Do the groups differ?")
+    _print_start_of(display.effects_by_group(run), synthetic, "tables/evidence.csv")
+    console().print(headline.group_ratio_meaning(run))
+
+
+def _print_price(run: RunSummary) -> None:
+    console().print("\nIs it worth its price?", style="bold underline")
+    for statement in advice.statements(run):
+        _say(statement)
+    console().print(advice.price(run))
+    _print_start_of(display.policy(run), run.cohort.synthetic, "policy.csv")
+    console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
+    console().print("break-even alpha: the price above which not treating costs least.")
+
+
+def _print_allocation(run: RunSummary) -> None:
+    if not (allocation := run.allocation):
+        return
+    console().print("\nWhere do doses avert most?", style="bold underline")
+    if statement := budget.within_the_budget(run):
+        _say(statement)
+    console().print(budget.beside_practice(run, allocation))
+    if allocation.priorities:
+        shown = budget.priorities(run, allocation)
+        _print_start_of(shown, run.cohort.synthetic, "tables/allocation.csv")
+
+
+def print_applied(run: RunSummary, people: dict[tuple[str, str], int]) -> None:
+    """`people` counts them by recommendation and evidence."""
+    print_failures(run)
+    console().print(advice.price(run))
+    rows = [[*told, words.count(count)] for told, count in people.items()]
+    title = f"{run.study.title}: advice for {words.amount(sum(people.values()), 'people')}"
+    print_table(Display(title, ["advice", "evidence", "people"], rows), run.cohort.synthetic)
 
 
 def print_validation(summary: ValidateSummary) -> None:

@@ -1,8 +1,12 @@
 """Numbers and names in plain words, in the study's own terms."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
 from raydt.results.base import Estimate
-from raydt.results.summary import Findings
+from raydt.results.summary import RunSummary
 from raydt.study import Study
+from raydt.study.budget import BUDGET
 
 POLICY_NAMES = {
     "q_table": "Learned table",
@@ -11,9 +15,21 @@ POLICY_NAMES = {
     "observed": "Observed practice",
     "all": "Treat everyone",
     "none": "Treat no one",
+    BUDGET: "Within the budget",
 }
+MOST_NAMED = 5
 KINDS_OF_BLANK = ("people at entry", "steps carried forward", "steps past the limit")
 SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
+
+
+@dataclass(frozen=True)
+class Statement:
+    lead: str
+    rest: str
+
+
+def joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def number(value: float | None, style: str = ".2f") -> str:
@@ -22,6 +38,21 @@ def number(value: float | None, style: str = ".2f") -> str:
 
 def count(value: int | None) -> str:
     return "*" if value is None else f"{value:,}"
+
+
+def brief(value: float | None, digits: int = 3) -> str:
+    """To so many significant digits, and never with an exponent."""
+    if value is None:
+        return number(None)
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:z,.12f}".rstrip("0").removesuffix(".")
+
+
+def cases(value: float | None) -> str:
+    """An expected count, no more exactly than it can be known."""
+    if value is None or abs(value) >= 10:
+        return brief(value and round(value))
+    return f"{value:z.1f}"
 
 
 def amount(value: int | None, things: str) -> str:
@@ -39,32 +70,106 @@ def interval(estimate: Estimate, style: str = ".2f") -> str:
     return f"{value} ({low} to {high})"
 
 
+def worded_interval(estimate: Estimate, worded: Callable[[float | None], str]) -> str:
+    if estimate.low is None:
+        return worded(estimate.value)
+    return f"{worded(estimate.value)} ({worded(estimate.low)} to {worded(estimate.high)})"
+
+
 def best_table_name(method: str | None) -> str:
     return "Best by search" if method == "search" else POLICY_NAMES["best"]
 
 
-def policy_name(findings: Findings, key: str) -> str:
+def policy_name(run: RunSummary, key: str) -> str:
     """A strategy keeps the name that the study gives it."""
-    return best_table_name(findings.best_table) if key == "best" else POLICY_NAMES.get(key, key)
+    if key in run.study.strategies:
+        return key
+    return best_table_name(run.best_table) if key == "best" else POLICY_NAMES[key]
 
 
 def level_name(study: Study, covariate: str, level: str) -> str:
-    if study.factor(covariate).kind == "constant":
+    """The study's own label, or else one that assumes nothing of what the names mean."""
+    if label := study.labels.get(covariate, {}).get(level):
+        return label
+    step, kind = study.time.step_name, study.factor(covariate).kind
+    history = {
+        "time": f"{step} {level}",
+        "doses": f"doses so far = {level}",
+        "since_dose": f"{step}s since a dose = {level}",
+    }
+    if covariate in history:
+        return history[covariate]
+    if kind == "constant":
         return level
-    if study.factor(covariate).kind == "binary":
-        without = "not" if covariate.endswith(("ed", "nt", "ive")) else "no"
-        return covariate if level == "1" else f"{without} {covariate}"
-    return f"{covariate} {level}"
+    return f"{covariate} {level}" if kind == "continuous" else f"{covariate} = {level}"
 
 
 def group_name(study: Study, group: dict[str, str]) -> str:
     return ", ".join(level_name(study, covariate, level) for covariate, level in group.items())
 
 
-def the_treatment(study: Study) -> str:
-    """The treatment's name with its article. A proper name or a code takes none."""
+def who(study: Study, groups: Sequence[dict[str, str]]) -> str:
+    """Name the groups briefly: a level stands for all groups that have it."""
+    every = [dict(zip(study.decision.groups, each, strict=True)) for each in study.group_labels]
+    others = [group for group in every if group not in groups]
+    if not others:
+        return "every group"
+    names, other_names = _brief_names(study, groups, others), _brief_names(study, others, groups)
+    if len(names) > MOST_NAMED >= len(other_names) or len(names) > 2 * len(other_names):
+        return f"every group but {'; '.join(other_names)}"
+    if len(names) > MOST_NAMED:
+        return f"{len(groups)} of the {len(every)} groups, as in the table"
+    return "; ".join(names)
+
+
+def _brief_names(
+    study: Study, groups: Sequence[dict[str, str]], others: Sequence[dict[str, str]]
+) -> list[str]:
+    whole = [
+        {name: level}
+        for name in study.decision.groups
+        for level in study.factor(name).labels
+        if all(other[name] != level for other in others)
+    ]
+    rest = [g for g in groups if not any(level.items() <= g.items() for level in whole)]
+    return [group_name(study, group) for group in (*whole, *rest)]
+
+
+def treatment(study: Study) -> str:
+    """Its name. No sentence gives it an article or makes it a subject, so any name will do."""
     name = study.treatment.name
-    return name if name[0].isupper() or any(map(str.isdigit, name)) else f"the {name}"
+    return "treatment" if name.casefold() in ("treat", "treated", "trt", "action") else name
+
+
+def event(study: Study) -> str:
+    name = study.event.name
+    return f"the {name}" if name in ("event", "outcome") else name
+
+
+def period(study: Study) -> str:
+    """Over what time a risk is, with a space before it."""
+    time = study.time
+    if time.layout == "no time":
+        return ""
+    if time.late_entry or study.decision.after_dose:
+        return " by the study's end"
+    return f" over {time.duration(time.span)}"
+
+
+def when(study: Study, choice: str) -> str:
+    """When a choice treats, with a space before it."""
+    if study.decision.at_entry:
+        return " at entry"
+    at = f" in {choice} after {origin(study)}" if study.decision.options else ""
+    return f"{at} without stopping" if study.decision.pattern == "kept" else at
+
+
+def dose(study: Study) -> str:
+    """What one dose is, where the word alone would mislead."""
+    if study.decision.pattern == "kept" or study.decision.switches:
+        time = study.time
+        return f"A dose is {time.duration(time.stride)} of treatment for one person."
+    return "A dose is one person treated." if study.decision.at_entry else ""
 
 
 def origin(study: Study) -> str:

@@ -32,3 +32,6 @@ class Estimate(Record):
     def holds(self, figure: float) -> bool:
         """Whether the interval does. With none, nothing is ruled out."""
         return self.low is None or self.high is None or self.low <= figure <= self.high
+
+
+UNKNOWN = Estimate(value=None, low=None, high=None)

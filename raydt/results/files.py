@@ -43,6 +43,13 @@ def read_summary(folder: Path) -> Summary:
     return summary_of(read_sealed(path), path)
 
 
+def read_run(folder: Path) -> RunSummary:
+    summary = read_summary(folder)
+    if not isinstance(summary, RunSummary):
+        raise InputError(f"{folder} is from raydt {summary.command}. Give a run's folder.")
+    return summary
+
+
 def summary_of(content: Json, path: Path) -> Summary:
     if content.get("command") == "tune":
         return validated(GridSummary, content, path)

@@ -17,6 +17,7 @@ RESULT_NAMES = (
     "figures",
     "tables",
     "policy.csv",
+    "methods.txt",
     "q_table.parquet",
     "trials.parquet",
     "epochs.parquet",

@@ -152,6 +152,10 @@ class Time(Section):
     def columns(self) -> list[str]:
         return [name for name in (self.start_column, self.column, self.visit_column) if name]
 
+    def end_of(self, step: int) -> float:
+        """In units from the origin."""
+        return min((step + 1) * self.stride, self.span)
+
     def duration(self, units: float) -> str:
         return f"{units:,.10g} {self.unit}{'' if units == 1 else 's'}"
 

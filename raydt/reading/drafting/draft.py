@@ -155,7 +155,12 @@ def _content(
         "event": _outcome(roles.event),
         "competing": roles.competing and _outcome(roles.competing),
         "censoring": roles.censoring and _marker(roles.censoring),
-        "decision": {"pattern": "repeated", "groups": [*chosen][:1], "cost_form": "additive"},
+        "decision": {
+            "pattern": "repeated",
+            "groups": [*chosen][:1],
+            "cost_form": "additive",
+            "alpha": 0,
+        },
         "reading": table.request.reading.model_dump(mode="json", exclude_defaults=True),
     }
     if "visits" in shape.time:

@@ -12,10 +12,18 @@ COMMENTS = {
     "entry.",
     "competing": "An event that rules out the one above. Any other early end is drop-out.",
     "decision": "`pattern` is at entry, once, kept (started and never stopped) or repeated.\n"
-    "`groups` are the table's rows. Each treatment costs alpha events.",
+    "`groups` are the table's rows.\n"
+    "`alpha` is the price of a dose, in events: 0.01 says that 100 doses are as bad as one event.\n"
+    "A treatment that goes on is a dose in every step. At 0 the advice weighs the risk alone. To\n"
+    "choose, ask how many doses you would give to avert one event and take 1 over that; or leave\n"
+    "it, and read the report's break-even alphas, or run with --budget.",
 }
 PARAGRAPHS = ("id_column", "time", "covariates", "treatment", "decision", "reading")
 ON_SEVERAL_LINES = ("covariates", "decision")
+LABELS = """
+# What the report calls the people at each level. Put in your own words:
+# labels:
+"""
 STRATEGIES = """
 # Never, always and observed practice are compared in every run. Add your own:
 # strategies:
@@ -33,7 +41,18 @@ def study_text(content: dict[str, Any]) -> str:
             text += f"{key}:\n" + "".join(f"  {_entry(*each)}\n" for each in value.items())
         else:
             text += f"{_entry(key, value)}\n"
-    return text + STRATEGIES
+    return text + _labels(content) + STRATEGIES
+
+
+def _labels(content: dict[str, Any]) -> str:
+    """To be filled in, for the groups whose levels are codes."""
+    lines = []
+    for name in content["decision"]["groups"]:
+        keys = content["covariates"][name]
+        levels = ["0", "1"] if keys["kind"] == "binary" else list(keys.get("levels", ()))
+        if levels and all(level.isdigit() for level in levels):
+            lines.append(f"#   {_entry(name, {level: f'{name} = {level}' for level in levels})}\n")
+    return LABELS + "".join(lines) if lines else ""
 
 
 class _OneLineDumper(yaml.SafeDumper):

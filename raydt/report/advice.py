@@ -1,0 +1,160 @@
+"""Whether treatment is worth its price: the price in the study's own terms, and the advice."""
+
+from enum import IntEnum, auto
+
+from raydt.report import words
+from raydt.report.frequencies import Crowd
+from raydt.report.headline import NO_ONE, overall_finding_leads
+from raydt.report.words import Statement, brief, joined
+from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupResult
+from raydt.results.summary import RunSummary
+
+NOT_TRUSTED = "A check failed, so the twin's figures should not be acted on."
+
+
+class Standing(IntEnum):
+    """What can be said to a group, in the order in which it is said."""
+
+    AGAINST = auto()
+    RECOMMENDED = auto()
+    TOO_DEAR = auto()
+    IN_DOUBT = auto()
+    """The learner withholds a treatment that helps, and that the best table gives."""
+    NO_OWN_VERDICT = auto()
+    """But there is an overall one."""
+    UNKNOWN = auto()
+    NO_ONE_TO_COMPARE = auto()
+    FAILED_A_CHECK = auto()
+
+
+def standing(run: RunSummary, group: GroupResult) -> Standing:
+    if group.caution:
+        has_estimate = group.risk_ratio.value is not None
+        return Standing.FAILED_A_CHECK if has_estimate else Standing.NO_ONE_TO_COMPARE
+    verdict, never = group.evidence, run.study.choice_labels[-1]
+    if verdict == INSUFFICIENT:
+        if run.effect.evidence == INSUFFICIENT or not overall_finding_leads(run):
+            return Standing.UNKNOWN
+        if not _follows_the_overall_finding(run, group):
+            return Standing.NO_OWN_VERDICT
+        verdict = run.effect.evidence
+    if verdict == HARM:
+        return Standing.AGAINST
+    if group.recommendation != never:
+        return Standing.RECOMMENDED
+    return Standing.TOO_DEAR if group.best in (None, never) else Standing.IN_DOUBT
+
+
+def _follows_the_overall_finding(run: RunSummary, group: GroupResult) -> bool:
+    """Only if it was in the test of the groups, and its own estimate points the same way."""
+    was_tested = run.group_difference and run.group_difference.p_value is not None
+    ratio = group.risk_ratio.value
+    if not (was_tested and group.enough_data) or ratio is None:
+        return False
+    return (ratio < 1) == (run.effect.evidence == BENEFIT)
+
+
+def caution_for(run: RunSummary, group: GroupResult) -> str:
+    """Why a group's recommendation should not be taken as it stands, if it should not."""
+    if group.caution:
+        return group.caution
+    if group.people == 0:
+        return "No one in this group faced the decision in the study."
+    kind, treats = standing(run, group), group.recommendation != run.study.choice_labels[-1]
+    if kind == Standing.UNKNOWN:
+        return "The data show no effect either way, so the recommendation may be chance."
+    if kind == Standing.AGAINST and treats:
+        return "The data indicate harm, so do not follow the recommendation."
+    if kind == Standing.IN_DOUBT:
+        return "The best table treats at this price, but the learner does not."
+    if group.evidence == INSUFFICIENT:
+        return f"The group has no verdict of its own. The overall one is {run.effect.evidence}."
+    return ""
+
+
+def statements(run: RunSummary) -> list[Statement]:
+    """One for all the groups that are told the same."""
+    alike: dict[tuple[Standing, str], list[GroupResult]] = {}
+    for group in run.groups:
+        choice = "" if group.caution else group.recommendation
+        alike.setdefault((standing(run, group), choice), []).append(group)
+    return [_statement(run, *kind, alike[kind]) for kind in sorted(alike)]
+
+
+def _statement(run: RunSummary, kind: Standing, choice: str, own: list[GroupResult]) -> Statement:
+    study = run.study
+    name, who = words.treatment(study), words.who(study, [group.group for group in own])
+    treats, when = choice != study.choice_labels[-1], words.when(study, choice)
+    leaning = f"treating{when}" if treats else "not treating"
+    if kind == Standing.AGAINST:
+        reason = "The learner advises it all the same, against the evidence." if treats else ""
+        return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run, own)))
+    if kind == Standing.RECOMMENDED:
+        return Statement(f"Recommend {name}{when}: {who}.", _chance(run, own))
+    if kind == Standing.TOO_DEAR:
+        return Statement(f"At this price, go without {name}: {who}.", _too_dear(run, own))
+    if kind == Standing.IN_DOUBT:
+        reason = (
+            "It lowers the risk. The best table treats at this price, but the learner does not."
+        )
+        return Statement(f"The advice is in doubt: {who}.", reason)
+    if kind == Standing.NO_OWN_VERDICT:
+        return Statement(f"No verdict of their own: {who}.", f"The model leans to {leaning}.")
+    reasons = {
+        Standing.UNKNOWN: f"The model leans to {leaning}, which may be chance.",
+        Standing.NO_ONE_TO_COMPARE: NO_ONE,
+        Standing.FAILED_A_CHECK: NOT_TRUSTED,
+    }
+    return Statement(f"Insufficient evidence: {who}.", reasons[kind])
+
+
+def _chance(run: RunSummary, groups: list[GroupResult]) -> str:
+    is_alone = run.effect.evidence == INSUFFICIENT and 2 * len(groups) <= len(run.groups)
+    if is_alone and overall_finding_leads(run):
+        return "This may be chance: no effect shows overall, and the groups do not clearly differ."
+    return ""
+
+
+def _too_dear(run: RunSummary, groups: list[GroupResult]) -> str:
+    form, alpha = run.study.decision.cost_form, run.settings.alpha
+    limits = [group.break_even_alpha[form] or 0 for group in groups]
+    if not 0 < max(limits) <= alpha:
+        other = ", or else waiting is better" if run.study.decision.can_be_put_off else ""
+        return f"It lowers the risk, but by less than it is taken to cost{other}."
+    least, most = (brief(each(filter(None, limits)), 2) for each in (min, max))
+    below = most if least == most else f"{least} to {most}, by group"
+    return f"It lowers the risk, but pays only below an alpha of {below}."
+
+
+def price(run: RunSummary) -> str:
+    """What the run's alpha means, and a warning if it is only the default."""
+    unchosen = "No one chose this price: set decision.alpha in the study, or --alpha."
+    return joined(price_meaning(run), unchosen if run.alpha_from == "default" else "")
+
+
+def price_meaning(run: RunSummary) -> str:
+    study, alpha = run.study, run.settings.alpha
+    if not alpha:
+        return "Treatment is taken to be free (alpha 0), so the advice weighs the risk alone."
+    if study.decision.cost_form == "additive":
+        return joined(_additive_price(run), words.dose(study), _whole_course(run))
+    return (
+        f"At alpha {alpha:g}, a case in the {study.time.step_name} of a dose counts as "
+        f"{1 + alpha:g} cases, and all other doses are free."
+    )
+
+
+def _additive_price(run: RunSummary) -> str:
+    alpha, event = run.settings.alpha, words.event(run.study)
+    if alpha >= 1:
+        cases = "one case" if alpha == 1 else f"{brief(alpha)} cases"
+        return f"At alpha {alpha:g}, each dose is as bad as {cases} of {event}."
+    return f"At alpha {alpha:g}, {brief(1 / alpha)} doses are as bad as one case of {event}."
+
+
+def _whole_course(run: RunSummary) -> str:
+    doses, crowd = run.policies["all"].doses_per_person, Crowd.of(run)
+    if not doses:
+        return ""
+    needed = crowd.cases(run.settings.alpha * doses)
+    return f"To pay, treating everyone must avert {needed} cases in {crowd}."

@@ -1,0 +1,120 @@
+"""Whether treatment works, overall and by group. Nothing here depends on its price."""
+
+from raydt.report import words
+from raydt.report.frequencies import Crowd
+from raydt.report.words import Statement, joined
+from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT
+from raydt.results.summary import RunSummary
+from raydt.study import Study
+
+NO_ONE = "Either no one was treated or no one went untreated, so there is nothing to compare."
+
+
+def does_it_work(run: RunSummary) -> Statement:
+    effect = run.effect
+    if effect.risk_ratio.value is None:
+        return Statement("There is no telling.", NO_ONE)
+    figures = joined(_risks(run), _contrast(run))
+    if effect.caution:
+        return Statement("No verdict, since a check failed.", f"Do not rely on this. {figures}")
+    leads = {
+        BENEFIT: "Yes, it lowers the risk.",
+        HARM: "No, it raises the risk.",
+        INSUFFICIENT: "The data cannot tell." if effect.enough_data else "Too few data to tell.",
+    }
+    return Statement(leads[effect.evidence], figures)
+
+
+def _risks(run: RunSummary) -> str:
+    study, crowd = run.study, Crowd.of(run)
+    untreated, treated = run.policies["none"].risk, run.policies["all"].risk
+    if run.overall:
+        untreated, treated = run.overall.untreated, run.overall.treated
+    timing = everyone_treated(study, at_once=bool(run.overall) and run.contrast == "hazard")
+    return (
+        f"The risk of {words.event(study)}{words.period(study)} is "
+        f"{crowd.cases(untreated.value)} in {crowd} without {words.treatment(study)}, "
+        f"{crowd.cases(treated.value)} with{timing and f', if all are treated {timing}'}."
+    )
+
+
+def everyone_treated(study: Study, at_once: bool = False) -> str:
+    """When, under the policy that treats everyone or else at the first option."""
+    decision = study.decision
+    if decision.at_entry:
+        return ""
+    if decision.options and at_once:
+        return words.when(study, study.choice_labels[0]).strip()
+    if decision.pattern == "once":
+        return "at a random allowed time" if decision.options else "at the first chance"
+    return "from the first chance on" if decision.pattern == "kept" else "at every chance"
+
+
+def _contrast(run: RunSummary) -> str:
+    ratio = f"risk ratio is {words.interval(run.effect.risk_ratio)}."
+    ratio = f"Once treated, the {ratio}" if run.contrast == "hazard" else f"The {ratio}"
+    if not run.overall:
+        return ratio
+    return f"That is {Crowd.of(run).change_in_words(run.overall.difference)}. {ratio}"
+
+
+def groups_differ(run: RunSummary) -> bool:
+    """By the test, or because they have opposite verdicts. An older run was not tested."""
+    verdicts = {run.effect.evidence, *(group.evidence for group in run.groups)}
+    tested = run.group_difference
+    return bool(tested and tested.differ) or {BENEFIT, HARM} <= verdicts
+
+
+def overall_finding_leads(run: RunSummary) -> bool:
+    return bool(run.group_difference) and not (groups_differ(run) or run.effect.caution)
+
+
+def do_groups_differ(run: RunSummary) -> Statement | None:
+    tested = run.group_difference
+    if len(run.groups) == 1 or run.effect.caution or run.effect.risk_ratio.value is None:
+        return None
+    if not tested:
+        return Statement("Not tested in this run.", _verdicts(run))
+    if groups_differ(run):
+        lead = f"Yes ({_p_value(tested.p_value)})." if tested.differ else "They seem to."
+        return Statement(lead, _verdicts(run))
+    guide = "The overall finding is the best guide for each."
+    if tested.p_value is None:
+        return Statement("Too few data to tell.", guide)
+    return Statement(f"Not clearly ({_p_value(tested.p_value)}).", guide)
+
+
+def _p_value(value: float | None) -> str:
+    return f"p = {words.brief(value, 2)}"
+
+
+def _verdicts(run: RunSummary) -> str:
+    sentences = []
+    for verdict, reading in ((HARM, "It raises"), (BENEFIT, "It lowers")):
+        if groups := [group.group for group in run.groups if group.evidence == verdict]:
+            sentences.append(f"{reading} the risk for {words.who(run.study, groups)}.")
+    known = [group for group in run.groups if group.enough_data and group.risk_ratio.value]
+    if known:
+        ratios = [group.risk_ratio.value or 0 for group in known]
+        sentences.append(f"Their risk ratios run from {min(ratios):.2f} to {max(ratios):.2f}.")
+    return joined(*sentences)
+
+
+def group_ratio_meaning(run: RunSummary) -> str:
+    decision = run.study.decision
+    first = words.when(run.study, run.study.choice_labels[0])
+    if run.contrast == "hazard":
+        return f"A group's risk ratio is that from treatment{first} on, against never treating."
+    if decision.at_entry:
+        return "A group's risk ratio is that of treatment at entry, against none."
+    if decision.pattern == "repeated":
+        meaning = (
+            f"one dose{first}, against skipping it, if the table is followed afterwards. So it is "
+            "nearer 1 than the overall ratio, which is of every dose"
+        )
+    else:
+        meaning = f"treatment{first}, against never treating"
+    return (
+        f"A group's risk ratio is the effect on the rest of the study of {meaning}. "
+        "A person counts in every group that they pass through."
+    )
