@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 from selenium import webdriver
 
+PHONE = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
 FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking"
 FLAGS += " disable-component-update disable-sync disable-dev-shm-usage"
 
@@ -23,3 +24,21 @@ def chromium():
     options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
         yield session
+
+
+def open_on_a_phone(browser, folder):
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", PHONE)
+    browser.get((folder / "report.html").as_uri())
+
+
+def assert_decides_on_a_phone(folder):
+    """The findings fit the first screen, and each link of the contents unfolds its section."""
+    with chromium() as browser:
+        open_on_a_phone(browser, folder)
+        ask = browser.execute_script
+        assert ask("return findings.getBoundingClientRect().bottom") <= PHONE["height"]
+        assert not browser.find_element("id", "twin").is_displayed()
+        for link in browser.find_elements("css selector", "nav a"):
+            ask("arguments[0].click()", link)
+        assert ask("return document.querySelectorAll('.section:not([open])').length") == 0
+        assert ask("return document.documentElement.scrollWidth") <= PHONE["width"]

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import settings
 
+import raydt as package
 from raydt.cli import main
 from raydt.distributed.session import ray_session
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.fitting import fit_twin
+from tests.runs import TRIAL, trial_rows
 from tests.support import write_study
 
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
@@ -47,6 +49,20 @@ def twin(study, cohort):
 def shared_ray():
     with ray_session():
         yield
+
+
+@pytest.fixture(scope="session")
+def trial_run(tmp_path_factory, shared_ray):
+    out = tmp_path_factory.mktemp("trial")
+    options = {"seeds": 3, "epochs": 10, "bootstrap": 40, "quiet": True}
+    package.learn(trial_rows(), TRIAL, budget=400, out=out, **options)
+    return out
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing is a third of a small run, and some tests look at none of it."""
+    monkeypatch.setattr("raydt.report.page.to_files", lambda draw, synthetic: {"png": b""})
 
 
 @dataclass

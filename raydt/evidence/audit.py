@@ -57,11 +57,11 @@ def _secrets(sets: sparse.csr_array, overlaps: Array, cells_of: list[Array]) -> 
     all the large ones inside it from one table.
     """
     sizes = overlaps.diagonal()
-    holds = (overlaps == sizes) & (sizes > 0) & ~is_small(sizes)
+    holds = (overlaps == sizes) & (sizes > 0)
     outer, inner = np.nonzero(holds & is_small(sizes[:, None] - sizes))
     found = [sets[np.flatnonzero(is_small(sizes))], sets[outer] - sets[inner]]
     for cells in cells_of:
-        inside = holds[:, cells]
+        inside = holds[:, cells] & ~is_small(sizes[cells])
         rest = sizes - inside @ sizes[cells]
         # Hidden cells are not empty, so a rest that is as large as their number is 1 in each.
         hidden = ((overlaps[:, cells] > 0) & ~inside).sum(axis=1)

@@ -67,18 +67,20 @@ class Counted:
         def by_level(within: Array, level: Array, levels: int) -> sparse.csr_array:
             return membership(level[within], population.person[within], (levels, self.width))
 
+        ended = people.endings(study, population)
         for arm, within in arms.items():
             yield (arm,), self._table([population.person[within]])
-        by_group = members(study, self.cohort)
-        for name in ("people", "treated", "events"):
-            group, person = getattr(by_group, name).nonzero()
-            yield ("groups", name), membership(group, person, (len(study.group_labels), self.width))
-        ended = people.endings(study, population)
+            # On its own too, so that another ending is hidden in its place.
+            yield (arm, "events"), self._table([population.person[within & (ended == 0)]])
         for arm, within in arms.items():
             yield (arm, "endings"), by_level(within, ended, len(people.ENDINGS))
         for name, level in people.baseline_levels(study, population).items():
             for arm, within in arms.items():
                 yield (arm, "levels", name), by_level(within, level, len(study.factor(name).labels))
+        by_group = members(study, self.cohort)
+        for name in ("people", "treated", "events"):
+            group, person = getattr(by_group, name).nonzero()
+            yield ("groups", name), membership(group, person, (len(study.group_labels), self.width))
 
     def _controls(self) -> Tables:
         study, cohort, opinion = self.study, self.cohort, self.summary.second_opinion

@@ -26,6 +26,10 @@ class Standing(IntEnum):
     NO_ONE_TO_COMPARE = auto()
     FAILED_A_CHECK = auto()
 
+    @property
+    def has_a_verdict(self) -> bool:
+        return self < Standing.NO_OWN_VERDICT
+
 
 def standing(run: RunSummary, group: GroupResult) -> Standing:
     if group.caution:
@@ -76,16 +80,23 @@ def statements(run: RunSummary) -> list[Statement]:
     """One for all the groups that are told the same."""
     alike: dict[tuple[Standing, str], list[GroupResult]] = {}
     for group in run.groups:
-        choice = "" if group.caution else group.recommendation
-        alike.setdefault((standing(run, group), choice), []).append(group)
-    return [_statement(run, *kind, alike[kind]) for kind in sorted(alike)]
+        kind = standing(run, group)
+        choice = group.recommendation if kind.has_a_verdict else ""
+        alike.setdefault((kind, choice), []).append(group)
+    kinds = sorted(alike)
+    names = [words.who(run.study, [group.group for group in alike[kind]]) for kind in kinds]
+    if names[0].startswith(words.ALL_BUT):
+        names[0] = f"{words.ALL_BUT} those below"
+    return [
+        _statement(run, *kind, alike[kind], who) for kind, who in zip(kinds, names, strict=True)
+    ]
 
 
-def _statement(run: RunSummary, kind: Standing, choice: str, own: list[GroupResult]) -> Statement:
-    study = run.study
-    name, who = words.treatment(study), words.who(study, [group.group for group in own])
+def _statement(
+    run: RunSummary, kind: Standing, choice: str, own: list[GroupResult], who: str
+) -> Statement:
+    study, name = run.study, words.treatment(run.study)
     treats, when = choice != study.choice_labels[-1], words.when(study, choice)
-    leaning = f"treating{when}" if treats else "not treating"
     if kind == Standing.AGAINST:
         reason = "The learner advises it all the same, against the evidence." if treats else ""
         return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run, own)))
@@ -99,13 +110,23 @@ def _statement(run: RunSummary, kind: Standing, choice: str, own: list[GroupResu
         )
         return Statement(f"The advice is in doubt: {who}.", reason)
     if kind == Standing.NO_OWN_VERDICT:
-        return Statement(f"No verdict of their own: {who}.", f"The model leans to {leaning}.")
+        reason = f"Go by the overall finding. {_leaning(run, own)}."
+        return Statement(f"No verdict of their own: {who}.", reason)
     reasons = {
-        Standing.UNKNOWN: f"The model leans to {leaning}, which may be chance.",
+        Standing.UNKNOWN: f"{_leaning(run, own)}, which may be chance.",
         Standing.NO_ONE_TO_COMPARE: NO_ONE,
         Standing.FAILED_A_CHECK: NOT_TRUSTED,
     }
     return Statement(f"Insufficient evidence: {who}.", reasons[kind])
+
+
+def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
+    treating = [g.recommendation for g in groups if g.recommendation != run.study.choice_labels[-1]]
+    if not treating:
+        return "The model leans to not treating"
+    when = words.when(run.study, treating[0]) if len(set(treating)) == 1 else ""
+    some = f" in {len(treating)} of them" if len(treating) < len(groups) else ""
+    return f"The model leans to treating{when}{some}"
 
 
 def _chance(run: RunSummary, groups: list[GroupResult]) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from raydt.report import canvas
 from raydt.report.advice import Standing, standing
@@ -104,7 +104,7 @@ def advice_by_price(run: RunSummary) -> Figure:
             [(start, band.up_to - start) for start, band in zip(starts, bands, strict=False)],
             (y - 0.4, 0.8),
             facecolors=[colours[band.recommendation] for band in bands],
-            alpha=FAINT if standing(run, group) >= Standing.NO_OWN_VERDICT else 1,
+            alpha=1 if standing(run, group).has_a_verdict else FAINT,
         )
         drawn |= {band.recommendation for band in bands}
     low = canvas.numbers(group.break_even_low for group in groups).clip(min=least)
@@ -116,6 +116,7 @@ def advice_by_price(run: RunSummary) -> Figure:
     figure.legend(handles=[*handles, *own], loc="outside lower center", ncols=4)
     axes.set(xscale="log", xlim=(least, most), ylim=(len(groups) - 0.5, -0.5))
     axes.set_xlabel(f"Price of a dose (alpha, {study.decision.cost_form})")
+    axes.xaxis.set_major_locator(LogLocator(subs=[1, 3] if most / least < 300 else [1]))
     axes.xaxis.set_major_formatter(lambda value, _: brief(value, 1))
     axes.xaxis.set_minor_locator(NullLocator())
     labels = [wrapped(group_name(study, group.group), 34) for group in groups]

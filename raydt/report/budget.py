@@ -1,5 +1,7 @@
 """Where doses avert most, and what a budget buys, in words and tables."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from raydt.report import words
@@ -29,26 +31,39 @@ def within_the_budget(run: RunSummary) -> Statement | None:
     lead = f"With {words.amount(round(budget.limit), 'doses')}{share}:"
     if not best.doses:
         return Statement(lead, "no one is treated.")
+    served = [row for row in run.allocation.priorities if row.share_served]
     left_over = f" Only {_doses(best.doses)} are used." if best.doses < budget.limit else ""
     return Statement(
         lead,
         joined(
             f"{worded_interval(best.averted, cases)} cases are averted, against "
             f"{cases(at_random(run.allocation, best.doses))} at random.{left_over}",
-            _first_served(run, run.allocation),
-            _doubt(run, best.averted.holds(0)),
+            _who_is_served(run, served),
+            _doubt(run, served, best.averted.holds(0)),
         ),
     )
 
 
-def _first_served(run: RunSummary, allocation: Allocation) -> str:
-    first = run.groups[allocation.priorities[0].group]
-    return f"First comes {words.group_name(run.study, first.group)}." if len(run.groups) > 1 else ""
+def _who_is_served(run: RunSummary, served: list[Priority]) -> str:
+    if len(run.groups) == 1:
+        return ""
+    whole = {row.group for row in served if row.share_served == 1}
+    in_part = [row for row in served if row.group not in whole]
+
+    def who(groups: Iterable[int]) -> str:
+        return words.who(run.study, [run.groups[group].group for group in sorted(groups)])
+
+    parts = [f"to {who(whole)}"] if whole else []
+    if in_part:
+        parts.append(f"by lot to {in_part[0].share_served:.0%} of {who(r.group for r in in_part)}")
+    return f"They go {', and '.join(parts)}." if parts else ""
 
 
-def _doubt(run: RunSummary, may_avert_none: bool) -> str:
+def _doubt(run: RunSummary, rows: Iterable[Priority], may_avert_none: bool) -> str:
     if run.effect.caution:
         return NOT_TRUSTED
+    if any(run.groups[row.group].caution for row in rows):
+        return "A check failed in some of these groups, so their place is not to be relied on."
     return "The data do not show that these doses avert any." if may_avert_none else ""
 
 
@@ -64,7 +79,10 @@ def beside_practice(run: RunSummary, allocation: Allocation) -> str:
         f"about {cases(by_priority)} by priority, and "
         f"{cases(at_random(allocation, observed.doses))} at random.",
         words.dose(run.study),
-        _doubt(run, all(point.averted.holds(0) for point in allocation.curve)),
+        "A figure below 0 is of cases caused." if (observed.averted.value or 0) < 0 else "",
+        _doubt(
+            run, allocation.priorities, all(point.averted.holds(0) for point in allocation.curve)
+        ),
     )
 
 

@@ -62,15 +62,15 @@ def effects_by_group(run: RunSummary) -> Display:
         _group_names(run),
         ("evidence", [_verdict(group) for group in groups]),
         ("risk ratio", [interval(group.risk_ratio) for group in groups]),
-        (f"averted in {crowd}", [crowd.change(each and each / 100_000) for each in averted]),
+        ("averted", [crowd.change(each and each / 100_000) for each in averted]),
     ]
-    return Display.of("The effect in each group", columns)
+    return Display.of(f"The effect in each group, with cases averted in {crowd}", columns)
 
 
 def policy(run: RunSummary) -> Display:
     def break_even(group: GroupResult) -> str:
         if not (alpha := group.break_even_alpha[run.study.decision.cost_form]):
-            return "none"
+            return "n/a" if group.risk_ratio.value is None else "never pays"
         estimate = Estimate(value=alpha, low=group.break_even_low, high=group.break_even_high)
         return worded_interval(estimate, partial(brief, digits=2))
 
@@ -87,7 +87,7 @@ def policy(run: RunSummary) -> Display:
 def comparison(run: RunSummary) -> Display:
     form, policies = run.study.decision.cost_form, run.policies.values()
     [other_form] = (each for each in COST_FORMS if each != form)
-    style = ".2f" if run.policies["none"].cost < 100 else ".1f"
+    style = ".2f" if run.policies["none"].cost < 100 else ".0f"
     differences = [
         "" if key == "observed" else interval(each.versus_observed, f"+{style}")
         for key, each in run.policies.items()
@@ -130,12 +130,13 @@ def risks(run: RunSummary) -> Display:
 
 
 def risks_over_time(run: RunSummary) -> Display:
-    """At the end of each third of the study."""
+    """At the end of each third of the time in which anyone is at risk."""
     assert run.risk_curves
     curves, crowd, time = run.risk_curves, Crowd.of(run), run.study.time
     heading, names = _policy_names(run)
     columns = [(heading, [*names, "On record"])]
-    for point in sorted({math.ceil(len(curves.steps) * third / 3) - 1 for third in (1, 2, 3)}):
+    points = [point for point, risk in enumerate(curves.policies["none"]) if risk.value]
+    for point in sorted({points[math.ceil(len(points) * third / 3) - 1] for third in (1, 2, 3)}):
         cells = [crowd.interval(curves.policies[key][point]) for key in run.policies]
         observed = curves.observed[point]
         cells.append("*" if observed is None else crowd.cases(observed))

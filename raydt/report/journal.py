@@ -104,7 +104,7 @@ def baseline(study: Study, arms: Arms) -> Iterator[ByArm]:
 def baseline_display(study: Study, arms: Arms) -> Display:
     return Display(
         "People as they began to face the decision",
-        ["characteristic", *arm_names(study), "standardised difference"],
+        ["characteristic", *arm_names(study), "std. diff."],
         [
             [row.name, str(row.treated), str(row.untreated), _difference(row)]
             for row in baseline(study, arms)

@@ -11,7 +11,7 @@ from raydt.study import Study
 
 # A gap in cost is mentioned only if it is over so many Monte Carlo errors.
 CLEAR_GAP = 3
-ROUNDING = 1e-9
+ROUNDING = 0.0005
 
 
 def question(study: Study) -> str:

@@ -18,6 +18,7 @@ POLICY_NAMES = {
     BUDGET: "Within the budget",
 }
 MOST_NAMED = 5
+ALL_BUT = "every group but"
 KINDS_OF_BLANK = ("people at entry", "steps carried forward", "steps past the limit")
 SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
 
@@ -50,7 +51,7 @@ def brief(value: float | None, digits: int = 3) -> str:
 
 def cases(value: float | None) -> str:
     """An expected count, no more exactly than it can be known."""
-    if value is None or abs(value) >= 10:
+    if not value or round(abs(value), 1) >= 10:
         return brief(value and round(value))
     return f"{value:z.1f}"
 
@@ -115,8 +116,8 @@ def who(study: Study, groups: Sequence[dict[str, str]]) -> str:
     if not others:
         return "every group"
     names, other_names = _brief_names(study, groups, others), _brief_names(study, others, groups)
-    if len(names) > MOST_NAMED >= len(other_names) or len(names) > 2 * len(other_names):
-        return f"every group but {'; '.join(other_names)}"
+    if len(other_names) < len(names) and len(other_names) <= MOST_NAMED:
+        return f"{ALL_BUT} {'; '.join(other_names)}"
     if len(names) > MOST_NAMED:
         return f"{len(groups)} of the {len(every)} groups, as in the table"
     return "; ".join(names)
@@ -125,14 +126,14 @@ def who(study: Study, groups: Sequence[dict[str, str]]) -> str:
 def _brief_names(
     study: Study, groups: Sequence[dict[str, str]], others: Sequence[dict[str, str]]
 ) -> list[str]:
-    whole = [
-        {name: level}
-        for name in study.decision.groups
-        for level in study.factor(name).labels
-        if all(other[name] != level for other in others)
-    ]
-    rest = [g for g in groups if not any(level.items() <= g.items() for level in whole)]
-    return [group_name(study, group) for group in (*whole, *rest)]
+    """By whole levels of one covariate only, so that no group is named twice."""
+
+    def by(name: str) -> list[str]:
+        shared = {other[name] for other in others}
+        named = (group if group[name] in shared else {name: group[name]} for group in groups)
+        return list(dict.fromkeys(group_name(study, each) for each in named))
+
+    return min(map(by, study.decision.groups), key=len)
 
 
 def treatment(study: Study) -> str:

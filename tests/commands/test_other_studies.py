@@ -41,7 +41,7 @@ def test_risks_are_near_the_truth(learned, name, treats):
 def test_the_result_and_report_are_in_the_studys_words(learned):
     result, out = learned
     page = (out / "report.html").read_text()
-    assert "Give the drug" in page and "Treat high pressure" in page
+    assert "Recommend drug" in page and "Treat high pressure" in page
     assert "booster" not in page.lower().replace(page.partition("base64")[2].lower(), "")
     assert set(result.figures) == {path.stem for path in out.glob("figures/*")}
     assert set(result.tables) == {path.stem for path in out.glob("tables/*")}
@@ -70,6 +70,7 @@ def test_a_live_study_has_an_environment():
     assert -2 < env.step(1)[1] < -1
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_pygformulas_example(shared_ray):
     data = sample("pygformula/example_data_basicdata_nocomp.csv")
     study = {"extends": ROOT / "examples/pygformula.yaml"} | SMALL

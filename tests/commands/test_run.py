@@ -12,6 +12,7 @@ QUICK = ("--seeds", 3, "--epochs", 3, "--bootstrap", 20)
 
 
 @pytest.mark.parametrize(("effect", "boosts"), [(2, False), (0.5, True)])
+@pytest.mark.usefixtures("no_figures")
 def test_advice_follows_the_true_effect_from_data_through_the_twin(
     raydt, shared_ray, study_file, effect, boosts
 ):
@@ -24,6 +25,7 @@ def test_advice_follows_the_true_effect_from_data_through_the_twin(
     assert (advice["recommendation"] != "never").tolist() == [boosts] * 10
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_results_do_not_depend_on_the_number_of_actors(raydt, shared_ray, study_file, tmp_path):
     # Enough people for rounds of several blocks, which the actors then share out differently.
     common = ("run", "--people", 24_000, "--study", study_file, "--alpha", 3, *QUICK)
@@ -69,6 +71,7 @@ def test_the_facsimile_runs(raydt, shared_ray, study_file, tmp_path):
     assert set(pd.read_csv("out/policy.csv")["evidence"]) == {"insufficient evidence"}
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_saved_paper_twin_serves_a_run(raydt, shared_ray, study_file, tmp_path):
     people = ("--people", 600, "--study", study_file)
     assert raydt("train", *people, "--twin", "paper", "--twin-epochs", 1).code == 0
@@ -114,6 +117,7 @@ def test_help_imports_neither_ray_nor_torch():
     assert not imported & {"ray", "torch"}
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_full_refit_is_named_in_the_report(raydt, shared_ray, tmp_path):
     study = write_study(tmp_path, twin={"hidden": 4, "epochs": 1})
     done = raydt("run", "--people", 500, "--study", study, "--full-refit", "--out", "out", *QUICK)

@@ -21,7 +21,8 @@ def test_a_trial_goes_from_its_file_to_a_report(raydt, shared_ray, tmp_path):
     assert raydt("init", "--data", "trial.csv", *roles).code == 0
     with (tmp_path / "study.yaml").open("a") as study:
         study.write(yaml.safe_dump(SMALL))
-    options = ("--seeds", 3, "--epochs", 10, "--bootstrap", 20, "--out", "out")
+    options = ("--seeds", 3, "--epochs", 10, "--bootstrap", 20, "--alpha", 0.04, "--out", "out")
+    assert yaml.safe_load((tmp_path / "study.yaml").read_text())["decision"]["alpha"] == 0
     done = raydt("run", "--study", "study.yaml", "--data", "trial.csv", *options)
     assert done.code == 0 and "Not measured: age" in done.out
 
@@ -38,7 +39,7 @@ def test_a_trial_goes_from_its_file_to_a_report(raydt, shared_ray, tmp_path):
     assert everyone["cost"] * 1e-4 * steps == pytest.approx(everyone["risk"]["value"] + 0.04)
     assert set(pd.read_csv("out/policy.csv")["recommendation"]) == {"treat"}
     page = (tmp_path / "out/report.html").read_text()
-    for words in ("Give the new at entry", "untreated that it is old", "assigned at random"):
+    for words in ("Recommend new at entry", "untreated that it is old", "assigned at random"):
         assert words in page
     assert "not from a trial" not in page
 
@@ -74,3 +75,5 @@ def test_a_trial_with_no_covariate_has_one_group(raydt, shared_ray, tmp_path):
     assert result.policy[["cohort", "recommendation"]].to_numpy().tolist() == [
         ["everyone", "treat"]
     ]
+    assert result.summary["settings"]["alpha"] == 0
+    assert result.recommend(rows[:2])["group"].tolist() == ["everyone"] * 2

@@ -55,6 +55,7 @@ def test_a_node_lost_for_good_changes_nothing():
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, monkeypatch):
     command = ("run", "--study", write_study(tmp_path, twin={"hidden": 4, "epochs": 3}), *QUICK)
     assert raydt(*command, "--out", "whole").code == 0
@@ -84,6 +85,7 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_other_results_survive_a_mistake_and_a_full_disk(
     raydt, shared_ray, study_file, tmp_path, monkeypatch
 ):
@@ -106,6 +108,7 @@ def test_other_results_survive_a_mistake_and_a_full_disk(
     assert contents(tmp_path / "out") == before
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_two_runs_at_once_do_not_disturb_each_other(shared_ray, study_file, tmp_path):
     def tables(name, alpha):
         settings = RunSettings(

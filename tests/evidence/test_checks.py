@@ -22,6 +22,7 @@ from raydt.study import load_study
 from raydt.synthetic.drug_worlds import PlainDrug
 from raydt.synthetic.worlds import world_named
 from raydt.twin.files import save_twin
+from tests.browser import assert_decides_on_a_phone
 
 SMALL = {"twin": {"hidden": 8, "epochs": 1}, "simulation": {"episodes": 4000}}
 
@@ -154,7 +155,9 @@ def test_a_region_with_no_one_treated_gets_no_verdict(raydt, shared_ray, tmp_pat
     remote = result.tables["evidence"].query("remote == '1'")
     assert remote[["risk_ratio_low", "e_value", "averted_per_100k"]].isna().all(axis=None)
     page = (tmp_path / "out/report.html").read_text()
-    assert page.index("Failed check") < page.index("The advice")
+    assert page.index("Failed check") < page.index("Does treatment work?")
+    assert_decides_on_a_phone(tmp_path / "out")
+    assert result.tables["allocation"].query("remote == '1'")["doses"].eq(0).all()
 
     for strict, code in (((), 0), (("--strict",), 3)):
         done = raydt("validate", *inputs, *strict)

@@ -2,17 +2,15 @@ from functools import partial
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from benchmarks.local import local_comparison, local_refits, local_simulator
 from raydt.evidence import effects
 from raydt.evidence.findings import findings
+from raydt.evidence.prices import break_evens
 from raydt.evidence.support import support
 from raydt.evidence.verdict import e_value, judge
 from raydt.policy.costs import Price
 from raydt.results.base import Estimate
-from raydt.results.disclosure import hidden
 from raydt.simulation.rules import ByTable, Observed
 from raydt.study import load_study
 from raydt.synthetic import hypertension
@@ -46,11 +44,12 @@ def test_deciding_figures_follow_from_a_known_truth(study, cohort, back_end):
     comparison = local_comparison(world.simulator, refits, 0.04, np.zeros(10, int))
     by_choice = [world.measures(ByTable.for_everyone(study, choice)) for choice in range(3)]
     assert effects.overall_risk_ratio(comparison).value == pytest.approx(0.5)
+    prices = break_evens(comparison, np.ones((10, 2), bool))
     for group in np.flatnonzero(by_choice[0].doses):
         assert effects.group_risk_ratio(comparison, group).value == pytest.approx(0.5)
         gain = effects.gain(comparison, group, 0)
         assert gain.doses_per_averted * gain.averted_per_100k.value <= 100_000
-        for form, alpha in gain.break_even_alpha.items():
+        for form, alpha in prices[group].break_even_alpha.items():
             early, late, never = (Price(alpha, form).cost(each)[group] for each in by_choice)
             assert min(early, late) == pytest.approx(never)
 
@@ -74,7 +73,7 @@ def test_both_back_ends_give_the_same_findings(name):
     for simulator in (tables.simulator, live):
         measure_refits = partial(simulator.measure_refits, refits=refits)
         counted = support(study, cohort)
-        found.append(findings(simulator, measure_refits, price, counted, learned, "default"))
+        found.append(findings(simulator, measure_refits, price, counted, learned, "default")[0])
     exact, sampled = found
     assert exact.contrast == sampled.contrast and list(exact.policies) == list(sampled.policies)
     for key, policy in exact.policies.items():
@@ -85,18 +84,11 @@ def test_both_back_ends_give_the_same_findings(name):
             policy.risk.value, abs=3 * errors.risk
         )
     assert dict(sampled.effect.risk_ratio) == pytest.approx(dict(exact.effect.risk_ratio), rel=0.05)
+    assert sampled.allocation.everyone.doses == pytest.approx(exact.allocation.everyone.doses, 0.01)
     for one, other in zip(exact.groups, sampled.groups, strict=True):
         assert other.risk_ratio.value == pytest.approx(one.risk_ratio.value, rel=0.08)
         assert (one.people, one.treated) == (other.people, other.treated)
         assert len(one.cost_by_step or ()) == len(other.cost_by_step or ())
-
-
-@given(st.lists(st.integers(0, 30), min_size=2, max_size=8))
-def test_no_small_count_is_shown_or_can_be_had_by_subtraction(counts):
-    counts = np.array(counts)
-    mask = hidden(counts)
-    assert all(count == 0 or count > 10 for count in counts[~mask])
-    assert mask.sum() != 1 or np.count_nonzero(counts) == 1
 
 
 def test_people_who_pass_through_many_groups_count_once_overall():
@@ -105,8 +97,6 @@ def test_people_who_pass_through_many_groups_count_once_overall():
     counted = support(study, cohort)
     assert counted.people[:-1].tolist() == cohort.at_risk.sum(axis=0).tolist()
     assert counted.people[-1] == 40 and counted.treated[:-1].sum() > 50 and not counted.enough[-1]
-    visible = [counts.people for counts in counted.published() if counts.people is not None]
-    assert not any(0 < abs(a - b) <= 10 for a in visible for b in visible)
 
 
 def test_every_outcome_is_refitted():

@@ -10,7 +10,7 @@ from raydt.pipeline.run import run
 from raydt.reading.writing import monthly_table
 from raydt.study.settings import Placement, RunSettings
 from raydt.synthetic.vaccination import generate
-from tests.browser import chromium
+from tests.browser import chromium, open_on_a_phone
 from tests.support import write_study
 
 SCRIPT = "<script>document.title='ran'</script>"
@@ -39,15 +39,14 @@ def folder(tmp_path_factory, shared_ray, study):
 
 def test_the_page_in_a_browser(folder):
     with chromium() as browser:
-        phone = {"width": 360, "height": 740, "deviceScaleFactor": 1, "mobile": False}
-        browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", phone)
-        browser.get((folder / "report.html").as_uri())
+        open_on_a_phone(browser, folder)
         ask = browser.execute_script
         assert browser.title == SCRIPT and ask("return document.scripts.length") == 0
-        assert f"gender {SCRIPT}" in ask("return document.body.innerText")
-        assert ask("return document.querySelector('h2').innerText") == "The advice"
+        ask("document.querySelectorAll('details').forEach(each => each.open = true)")
+        assert f"gender = {SCRIPT}" in ask("return document.body.innerText")
+        assert ask("return document.querySelector('h2').textContent") == "Does treatment work?"
         widths = ask("return [...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list(folder.glob("figures/*"))) and min(widths) > 0
+        assert len(widths) == len(list(folder.glob("figures/*.png"))) and min(widths) > 0
         assert ask("return performance.getEntriesByType('resource').length") == 0
         assert ask("return document.documentElement.scrollWidth") <= 360
 
@@ -73,6 +72,6 @@ def test_report_redraws_from_the_summary_alone(folder, raydt, tmp_path):
     (tmp_path / "copy").mkdir()
     shutil.copy(folder / "summary.json", tmp_path / "copy")
     assert raydt("report", "copy").code == 0
-    for name in ("report.html", "policy.csv", "tables/evidence.csv"):
+    for name in ("report.html", "policy.csv", "tables/evidence.csv", "figures/allocation.svg"):
         assert (tmp_path / "copy" / name).read_bytes() == (folder / name).read_bytes()
     assert raydt("report", "absent").code == 2

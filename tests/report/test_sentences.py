@@ -1,6 +1,8 @@
 import pytest
 
-from raydt.report import sentences
+from raydt.report import advice, headline, sentences
+from raydt.results.advice import GroupDifference
+from raydt.results.base import Estimate
 from raydt.results.files import read_summary
 from raydt.results.validation import TrainingRecord
 from tests.support import ROOT
@@ -35,11 +37,11 @@ def test_tables_that_differ_are_said_to_only_if_their_costs_do(run):
 
 @pytest.mark.parametrize(
     ("best", "lead"),
-    [("never", "At this cost, do not give"), ("month 5", "The advice is in doubt")],
+    [("never", "At this price, go without"), ("month 5", "The advice is in doubt")],
 )
 def test_a_treatment_is_called_too_dear_only_if_the_best_table_agrees(run, best, lead):
     withheld = with_first_group(run, evidence="benefit", recommendation="never", best=best)
-    assert sentences.advice(withheld)[0].lead.startswith(lead)
+    assert advice.statements(withheld)[0].lead.startswith(lead)
 
 
 def test_the_report_says_what_the_data_decided_about_the_twin(study):
@@ -50,3 +52,52 @@ def test_the_report_says_what_the_data_decided_about_the_twin(study):
     [left_out] = sentences.about_the_twin(study, TrainingRecord(epoch_kept=0))
     assert "regression alone" in left_out
     assert not sentences.about_the_twin(study, TrainingRecord())
+
+
+def with_findings(run, overall, differ, **of_groups):
+    ratio = Estimate(value=0.7, low=0.4, high=1.2)
+    alike = {"evidence": "insufficient evidence", "enough_data": True, "risk_ratio": ratio}
+    alike |= {"recommendation": "month 5"} | of_groups
+    changes = {
+        "groups": tuple(group.model_copy(update=alike) for group in run.groups),
+        "effect": run.effect.model_copy(update={"evidence": overall}),
+        "group_difference": GroupDifference(groups_compared=10, p_value=0.5, differ=differ),
+    }
+    return run.model_copy(update=changes)
+
+
+@pytest.mark.parametrize(
+    ("overall", "differ", "of_groups", "lead"),
+    [
+        ("benefit", False, {}, "Recommend booster in month 5 after dose 2: every group."),
+        ("benefit", True, {}, "Insufficient evidence: every group."),
+        ("insufficient evidence", False, {}, "Insufficient evidence: every group."),
+        ("benefit", False, {"enough_data": False}, "No verdict of their own: every group."),
+        ("benefit", False, {"caution": "No overlap."}, "Insufficient evidence: every group."),
+        ("harm", False, {}, "No verdict of their own: every group."),
+    ],
+)
+def test_the_overall_finding_leads_only_where_it_may(run, overall, differ, of_groups, lead):
+    [statement] = advice.statements(with_findings(run, overall, differ, **of_groups))
+    assert statement.lead == lead
+
+
+def test_a_harmed_group_is_never_hidden_behind_the_overall_finding(run):
+    mixed = with_first_group(with_findings(run, "benefit", False), evidence="harm")
+    assert "It raises the risk for age 0-17" in headline.do_groups_differ(mixed).rest
+    against, rest = advice.statements(mixed)
+    assert against.lead.startswith("Recommend against") and rest.lead.startswith("Insufficient")
+
+
+def test_a_default_price_is_called_that_and_put_in_the_studys_units(run):
+    decision = run.study.decision.model_copy(update={"cost_form": "additive", "pattern": "kept"})
+    everyone = run.policies["all"].model_copy(update={"doses_per_person": 20})
+    changes = {
+        "study": run.study.model_copy(update={"decision": decision}),
+        "alpha_from": "default",
+    }
+    said = advice.price(
+        run.model_copy(update=changes | {"policies": run.policies | {"all": everyone}})
+    )
+    for words in ("25 doses", "A dose is 1 month", "avert 80,000 cases in 100,000", "No one chose"):
+        assert words in said
