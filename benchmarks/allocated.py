@@ -16,7 +16,7 @@ from raydt.evidence.support import support
 from raydt.policy.allocation import Allocator
 from raydt.policy.costs import Price, TableMeasures
 from raydt.results.base import Estimate, Record
-from raydt.simulation.rules import ByTable, parts_of
+from raydt.simulation.rules import parts_of
 from raydt.study import load_study
 from raydt.synthetic.mechanism import Mechanism
 from raydt.synthetic.truth import WorldTruth
@@ -68,7 +68,7 @@ def allocated(name: str, number: int) -> Allocated:
     twin, records = fit_twin(study, cohort), support(study, cohort)
     simulator = local_simulator(study, twin, cohort)
     allocator = Allocator.of(TableMeasures(simulator), records.comparable)
-    tables = [ByTable.of(table) for table in allocator.tables]
+    tables = allocator.rules
     measure_refits = partial(simulator.measure_refits, refits=local_refits(twin, cohort, DRAWS))
     comparison = compare(simulator, measure_refits, Price(0, "additive"), tables[-1], tables)
 

@@ -13,16 +13,16 @@ from raydt.results.allocation import Allocation, Budget, Priority, Spending
 from raydt.results.base import Estimate
 from raydt.results.disclosure import GRAIN
 from raydt.simulation.measures import Measures, Tally
-from raydt.simulation.rules import ByTable, Observed, Rule, treat_at_once, treat_no_one
+from raydt.simulation.rules import ByTable, Observed, Rule, treat_no_one
 
 CURVE_POINTS = 40
 
 
 def allocation(comparison: Comparison, allocator: Allocator, limit: float | None) -> Allocation:
-    """`comparison` must have measured the allocator's tables, and treating everyone at once."""
+    """`comparison` must have measured the allocator's rules."""
     everyone, observed = (
         _spending(comparison, rule, allocator.people)
-        for rule in (treat_at_once(comparison.study), Observed())
+        for rule in (allocator.at_first_chance, Observed())
     )
     useful = allocator.order.added(allocator.gains).doses.sum()
     budgets = _round_numbers_up_to(max(useful, everyone.doses, observed.doses))
@@ -61,7 +61,7 @@ def averted_within(comparison: Comparison, allocator: Allocator, budgets: Array)
     if_fixed = order.added(draws).averted @ served.T
     resamples = map(Gains, draws.doses, draws.averted)
     overstated = np.array([_overstated(resample, gains, budgets) for resample in resamples])
-    everyone = _spending(comparison, treat_at_once(comparison.study), allocator.people)
+    everyone = _spending(comparison, allocator.at_first_chance, allocator.people)
     at_random = np.nan_to_num(ratio(spent, everyone.doses)) * (everyone.averted.low or 0)
 
     estimates = []

@@ -77,7 +77,7 @@ def findings(
         allocator = Allocator.of(known, support.comparable)
     tables = {name: ByTable.of(table) for name, table in (joint | {"best": best.choices}).items()}
     strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
-    measured = [*map(ByTable.of, allocator.tables), *tables.values(), *strategies.values()]
+    measured = [*allocator.rules, *tables.values(), *strategies.values()]
     timings = effects.timing_rules(study).values()
     comparison = compare(
         simulator, measure_refits, price, tables["q_table"], measured, progress, timings

@@ -1,7 +1,7 @@
 """The tables among which doses are shared out, and the best policy within a budget."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -43,6 +43,8 @@ class Allocator:
     known: TableMeasures
     tables: Array
     """[candidates, groups]. A stratum may follow any of them."""
+    at_first_chance: ByTable
+    """Every group that may be treated, at its first option."""
     is_optimal: bool
 
     @classmethod
@@ -54,10 +56,16 @@ class Allocator:
         tables = _ranked_tables(known, allowed) if ways is None else ways
         tables = np.where(may_choose[groups, tables], tables, never)
         is_optimal = ways is not None and not known.simulator.episodes
+        everything = cls(known, tables, ByTable.of(may_choose.argmax(axis=1)), is_optimal)
         if known.strata.stages == 1:
-            return cls(known, tables, is_optimal)
-        stops, has_all = _stops_on_the_way(cls(known, tables, is_optimal))
-        return cls(known, stops, is_optimal and has_all)
+            return everything
+        stops, has_all = _stops_on_the_way(everything)
+        return replace(everything, tables=stops, is_optimal=is_optimal and has_all)
+
+    @property
+    def rules(self) -> list[ByTable]:
+        """All that must be measured to say how sure its figures are."""
+        return [*map(ByTable.of, self.tables), self.at_first_chance]
 
     @property
     def people(self) -> int:

@@ -21,10 +21,10 @@ Curve = tuple[Estimate, ...]
 
 
 def _distinct_curves(run: RunSummary) -> list[tuple[str, Curve]]:
-    """Treating no one first. Policies that do the same share a curve, and its label."""
+    """Treating no one first, and the other tables last. Policies that do the same share one."""
     assert run.risk_curves
     names: dict[Curve, list[str]] = {}
-    for key in sorted(run.policies, key=lambda key: key != "none"):
+    for key in sorted(run.policies, key=lambda key: (key != "none", key in ("paper", "best"))):
         names.setdefault(run.risk_curves.policies[key], []).append(words.policy_name(run, key))
     return [(wrapped(" = ".join(own), 58), curve) for curve, own in names.items()]
 

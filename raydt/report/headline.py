@@ -109,8 +109,8 @@ def group_ratio_meaning(run: RunSummary) -> str:
         return "A group's risk ratio is that of treatment at entry, against none."
     if decision.pattern == "repeated":
         meaning = (
-            f"one dose{first}, against skipping it, if the table is followed afterwards. So it tends "
-            "to be nearer 1 than the overall ratio, which is of every dose"
+            f"one dose{first}, against skipping it, if the table is followed afterwards. So it "
+            "tends to be nearer 1 than the overall ratio, which is of every dose"
         )
     else:
         meaning = f"treatment{first}, against never treating"

@@ -33,7 +33,7 @@ class Allocation(Record):
     curve: tuple[Spending, ...]
     """Following the priorities, with so many doses at hand."""
     everyone: Spending
-    """At the first option. Doses given at random buy a share of this."""
+    """Who may be treated, at their first option. Doses given at random buy a share of this."""
     observed: Spending
     is_optimal: bool
     """On the twin. Otherwise the order was found by search, or on a sample."""
