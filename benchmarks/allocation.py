@@ -29,7 +29,7 @@ def width(points: list[AtABudget], interval: str) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("worlds", nargs="*", metavar="WORLD", help=", ".join(PEOPLE))
-    parser.add_argument("--cohorts", type=int, default=50)
+    parser.add_argument("--cohorts", type=int, default=40)
     parser.add_argument("--folder", type=Path, default=Path("runs/allocation"))
     options = parser.parse_args()
     keys = [(name,) for name in options.worlds or PEOPLE]

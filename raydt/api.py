@@ -112,7 +112,13 @@ def learn(
 ) -> Result:
     """As `raydt run`. With `out`, the report and the other files are kept there."""
     progress = SILENT if quiet else TerminalProgress()
-    options = {"alpha": alpha, "budget": budget, "seed": seed, "seeds": seeds, "epochs": epochs}
+    options = {
+        "alpha": alpha,
+        "budget": None if budget is None else str(budget),
+        "seed": seed,
+        "seeds": seeds,
+        "epochs": epochs,
+    }
     job = _read(data, study, progress, bootstrap=bootstrap, people=people, **options)
     with tempfile.TemporaryDirectory() as scratch:
         placement = Placement(out=Path(out or scratch), overwrite=overwrite)

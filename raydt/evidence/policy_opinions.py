@@ -21,7 +21,7 @@ from raydt.results.checks import (
     PolicyOpinion,
     SecondOpinion,
 )
-from raydt.results.disclosure import is_small
+from raydt.results.disclosure import GRAIN, LARGEST_HIDDEN
 from raydt.simulation.measures import Tally
 from raydt.simulation.rules import ByTable, Policy, parts_of
 
@@ -141,7 +141,9 @@ def _opinion(
 
 def _to_tens(count: int) -> int | None:
     """Exact counts would give small differences away, as between neighbouring steps."""
-    return None if is_small(count) else round(count, -1)
+    if count <= LARGEST_HIDDEN:
+        return None if count else 0
+    return max(round(count, -1), LARGEST_HIDDEN + GRAIN)
 
 
 def _held_out(

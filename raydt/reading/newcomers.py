@@ -16,7 +16,7 @@ from raydt.reading.table import Request, Table, plain
 from raydt.reading.values import BLANK, EXCLUDED, read_covariate, read_numbers
 from raydt.results.people import Range
 from raydt.study import Study
-from raydt.study.covariates import Recorded
+from raydt.study.covariates import Continuous, Recorded
 from raydt.study.exports import Reading
 from raydt.study.schema import HISTORY
 
@@ -93,7 +93,9 @@ def _only(tables: Sequence[Table], needed: list[str], source: Path | Frame) -> T
 def _values(study: Study, table: Table, name: str, spec: Recorded, studied: Range | None) -> Array:
     column = spec.column
     if name in HISTORY:
-        values = read_numbers(table, column, 0, np.inf, codes={"": BLANK})
+        assert isinstance(spec, Continuous)
+        most = (study.most_doses if name == "doses" else study.time.steps) - 1
+        values = read_numbers(table, column, spec.edges[0], most, codes={"": BLANK})
     else:
         values = read_covariate(table, column, spec)
     table.flag(values == BLANK, column, "the advice depends on it; fill it in, or remove the row")
