@@ -6,7 +6,7 @@ from typing import TypeVar
 from raydt.cohort.cohort import Cohort
 from raydt.evidence.audit import may_show
 from raydt.evidence.counted import Counted, Key
-from raydt.results.advice import GroupResult
+from raydt.results.advice import GroupResult, PolicyResult
 from raydt.results.allocation import Allocation, Priority, Spending
 from raydt.results.base import Record
 from raydt.results.checks import SecondOpinion
@@ -86,7 +86,16 @@ def _run(run: RunSummary, shown: Shown) -> RunSummary:
     allocation = _with(run.allocation, observed=_rough(run.allocation.observed))
     if any(is_hidden) or run.cohort.eligible is None:
         allocation = _in_round_numbers(allocation, is_hidden)
-    return _with(run, groups=groups, arms=arms, allocation=allocation)
+    policies = run.policies
+    if any(is_hidden) or None in (arms.treated.people, arms.untreated.people):
+        people = max(roughly(sum(arm.people for _, arm in run.arms)), 1)
+        policies = {name: _with_rough_doses(each, people) for name, each in policies.items()}
+    return _with(run, groups=groups, arms=arms, allocation=allocation, policies=policies)
+
+
+def _with_rough_doses(policy: PolicyResult, people: float) -> PolicyResult:
+    """Under a table, they are the share of people who are in its treated groups."""
+    return _with(policy, doses_per_person=roughly((policy.doses_per_person or 0) * people) / people)
 
 
 def _group(group: GroupResult, shown: Shown) -> GroupResult:

@@ -44,7 +44,7 @@ def read_newcomers(
     ids = None
     if study.id_column and study.id_column in table:
         column = table[study.id_column]
-        ids = np.array(column.texts, object)[column.codes]
+        ids = np.where(column.missing, "", np.array(column.texts, object))[column.codes]
     return Newcomers(table.rows, ids, study.group_of(values))
 
 

@@ -10,6 +10,7 @@ from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupResult
 from raydt.results.summary import RunSummary
 
 NOT_TRUSTED = "A check failed, so the twin's figures should not be acted on."
+IN_DOUBT = "It lowers the risk, but the learner and the best table disagree on whether it pays."
 
 
 class Standing(IntEnum):
@@ -19,9 +20,8 @@ class Standing(IntEnum):
     RECOMMENDED = auto()
     TOO_DEAR = auto()
     IN_DOUBT = auto()
-    """The learner withholds a treatment that helps, and that the best table gives."""
     NO_OWN_VERDICT = auto()
-    """But there is an overall one."""
+    """But there is an overall one, and its estimate is on the same side of 1."""
     UNKNOWN = auto()
     NO_ONE_TO_COMPARE = auto()
     FAILED_A_CHECK = auto()
@@ -37,25 +37,25 @@ def standing(run: RunSummary, group: GroupResult) -> Standing:
         return Standing.FAILED_A_CHECK if has_estimate else Standing.NO_ONE_TO_COMPARE
     verdict, never = group.evidence, run.study.choice_labels[-1]
     if verdict == INSUFFICIENT:
-        if run.effect.evidence == INSUFFICIENT or not overall_finding_leads(run):
+        if not _is_in_line_with_the_overall_verdict(run, group):
             return Standing.UNKNOWN
-        if not _follows_the_overall_finding(run, group):
+        was_tested = run.group_difference and run.group_difference.p_value is not None
+        if not (was_tested and group.enough_data):
             return Standing.NO_OWN_VERDICT
         verdict = run.effect.evidence
     if verdict == HARM:
         return Standing.AGAINST
-    if group.recommendation != never:
-        return Standing.RECOMMENDED
-    return Standing.TOO_DEAR if group.best in (None, never) else Standing.IN_DOUBT
+    treats = group.recommendation != never
+    if group.best and treats != (group.best != never):
+        return Standing.IN_DOUBT
+    return Standing.RECOMMENDED if treats else Standing.TOO_DEAR
 
 
-def _follows_the_overall_finding(run: RunSummary, group: GroupResult) -> bool:
-    """Only if it was in the test of the groups, and its own estimate points the same way."""
-    was_tested = run.group_difference and run.group_difference.p_value is not None
-    ratio = group.risk_ratio.value
-    if not (was_tested and group.enough_data) or ratio is None:
+def _is_in_line_with_the_overall_verdict(run: RunSummary, group: GroupResult) -> bool:
+    overall, ratio = run.effect.evidence, group.risk_ratio.value
+    if overall == INSUFFICIENT or ratio is None or not overall_finding_leads(run):
         return False
-    return (ratio < 1) == (run.effect.evidence == BENEFIT)
+    return (ratio < 1) == (overall == BENEFIT)
 
 
 def caution_for(run: RunSummary, group: GroupResult) -> str:
@@ -66,14 +66,14 @@ def caution_for(run: RunSummary, group: GroupResult) -> str:
         return "No one in this group faced the decision in the study."
     kind, treats = standing(run, group), group.recommendation != run.study.choice_labels[-1]
     if kind == Standing.UNKNOWN:
-        return "The data show no effect either way, so the recommendation may be chance."
+        return "The evidence is insufficient, so the recommendation may be chance."
     if kind == Standing.AGAINST and treats:
         return "The data indicate harm, so do not follow the recommendation."
     if kind == Standing.IN_DOUBT:
-        return "The best table treats at this price, but the learner does not."
+        return joined(IN_DOUBT, _chance(run))
     if group.evidence == INSUFFICIENT:
         return f"The group has no verdict of its own. The overall one is {run.effect.evidence}."
-    return ""
+    return _chance(run)
 
 
 def statements(run: RunSummary) -> list[Statement]:
@@ -99,18 +99,16 @@ def _statement(
     treats, when = choice != study.choice_labels[-1], words.when(study, choice)
     if kind == Standing.AGAINST:
         reason = "The learner advises it all the same, against the evidence." if treats else ""
-        return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run, own)))
+        return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run)))
     if kind == Standing.RECOMMENDED:
-        return Statement(f"Recommend {name}{when}: {who}.", _chance(run, own))
+        return Statement(f"Recommend {name}{when}: {who}.", _chance(run))
     if kind == Standing.TOO_DEAR:
-        return Statement(f"At this price, go without {name}: {who}.", _too_dear(run, own))
+        reason = joined(_too_dear(run, own), _chance(run))
+        return Statement(f"At this price, go without {name}: {who}.", reason)
     if kind == Standing.IN_DOUBT:
-        reason = (
-            "It lowers the risk. The best table treats at this price, but the learner does not."
-        )
-        return Statement(f"The advice is in doubt: {who}.", reason)
+        return Statement(f"The advice is in doubt: {who}.", joined(IN_DOUBT, _chance(run)))
     if kind == Standing.NO_OWN_VERDICT:
-        reason = f"Go by the overall finding. {_leaning(run, own)}."
+        reason = f"The overall finding is their best guide. {_leaning(run, own)}."
         return Statement(f"No verdict of their own: {who}.", reason)
     reasons = {
         Standing.UNKNOWN: f"{_leaning(run, own)}, which may be chance.",
@@ -129,8 +127,9 @@ def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
     return f"The model leans to treating{when}{some}"
 
 
-def _chance(run: RunSummary, groups: list[GroupResult]) -> str:
-    is_alone = run.effect.evidence == INSUFFICIENT and 2 * len(groups) <= len(run.groups)
+def _chance(run: RunSummary) -> str:
+    verdicts = sum(group.evidence != INSUFFICIENT for group in run.groups)
+    is_alone = run.effect.evidence == INSUFFICIENT and 2 * verdicts <= len(run.groups)
     if is_alone and overall_finding_leads(run):
         return "This may be chance: no effect shows overall, and the groups do not clearly differ."
     return ""

@@ -7,9 +7,12 @@ import numpy as np
 from raydt.report import words
 from raydt.report.advice import NOT_TRUSTED
 from raydt.report.display import Display
+from raydt.report.headline import groups_differ
 from raydt.report.words import Statement, cases, joined, worded_interval
+from raydt.results.advice import BENEFIT
 from raydt.results.allocation import Allocation, Priority
 from raydt.results.summary import RunSummary
+from raydt.study.budget import BUDGET
 
 
 def _doses(doses: float | None) -> str:
@@ -29,34 +32,40 @@ def within_the_budget(run: RunSummary) -> Statement | None:
     best, asked = budget.best, run.settings.budget or ""
     share = f", {asked} of what treating everyone takes" if asked.endswith("%") else ""
     lead = f"With {words.amount(round(budget.limit), 'doses')}{share}:"
-    if not best.doses:
-        return Statement(lead, "no one is treated.")
     served = [row for row in run.allocation.priorities if row.share_served]
-    left_over = f" Only {_doses(best.doses)} are used." if best.doses < budget.limit else ""
+    if not best.doses:
+        return Statement(lead, joined("no one is treated.", _left_out(run)))
+    opinion = (run.second_opinion and run.second_opinion.policies) or {}
+    is_checked = BUDGET in opinion and opinion[BUDGET].risk.value is not None
     return Statement(
         lead,
         joined(
             f"{worded_interval(best.averted, cases)} cases are averted, against "
-            f"{cases(at_random(run.allocation, best.doses))} at random.{left_over}",
-            _who_is_served(run, served),
+            f"{cases(at_random(run.allocation, best.doses))} at random.",
+            f"Only {_doses(best.doses)} are used." if best.doses < budget.limit else "",
+            _first_served(run, served),
+            _left_out(run),
             _doubt(run, served, best.averted.holds(0)),
+            "" if is_checked else "Too few kept to this policy to check it without the twin.",
         ),
     )
 
 
-def _who_is_served(run: RunSummary, served: list[Priority]) -> str:
-    if len(run.groups) == 1:
+def _first_served(run: RunSummary, served: list[Priority]) -> str:
+    groups = list(dict.fromkeys(row.group for row in served))
+    if len(run.groups) == 1 or not groups:
         return ""
-    whole = {row.group for row in served if row.share_served == 1}
-    in_part = [row for row in served if row.group not in whole]
+    first = words.group_name(run.study, run.groups[groups[0]].group)
+    if len(groups) == 1:
+        return f"All go to this group: {first}."
+    return f"They reach {len(groups)} groups, and first this one: {first}."
 
-    def who(groups: Iterable[int]) -> str:
-        return words.who(run.study, [run.groups[group].group for group in sorted(groups)])
 
-    parts = [f"to {who(whole)}"] if whole else []
-    if in_part:
-        parts.append(f"by lot to {in_part[0].share_served:.0%} of {who(r.group for r in in_part)}")
-    return f"They go {', and '.join(parts)}." if parts else ""
+def _left_out(run: RunSummary) -> str:
+    groups = [g.group for g in run.groups if g.risk_ratio.value is None and g.caution]
+    if not groups:
+        return ""
+    return f"Left out, since there is no one to compare: {words.who(run.study, groups)}."
 
 
 def _doubt(run: RunSummary, rows: Iterable[Priority], may_avert_none: bool) -> str:
@@ -64,25 +73,32 @@ def _doubt(run: RunSummary, rows: Iterable[Priority], may_avert_none: bool) -> s
         return NOT_TRUSTED
     if any(run.groups[row.group].caution for row in rows):
         return "A check failed in some of these groups, so their place is not to be relied on."
-    return "The data do not show that these doses avert any." if may_avert_none else ""
+    if may_avert_none:
+        return "The data do not show that these doses avert any."
+    if run.effect.evidence != BENEFIT and not groups_differ(run):
+        return "No benefit shows overall, so this may be chance."
+    return ""
 
 
 def beside_practice(run: RunSummary, allocation: Allocation) -> str:
     observed = allocation.observed
     if not allocation.priorities:
-        return "No dose is expected to avert a case in any group."
+        return joined(
+            "The twin expects no dose to avert a case in any group that can be compared.",
+            _left_out(run),
+            _doubt(run, [], may_avert_none=True),
+        )
     doses = [point.doses for point in allocation.curve]
     by_priority = np.interp(observed.doses, doses, [p.averted.value or 0 for p in allocation.curve])
     return joined(
         f"Among those who face the decision, observed practice gives {_doses(observed.doses)} "
-        f"doses and averts {worded_interval(observed.averted, cases)} cases. As many would avert "
-        f"about {cases(by_priority)} by priority, and "
-        f"{cases(at_random(allocation, observed.doses))} at random.",
+        f"doses and averts {worded_interval(observed.averted, cases)} cases. With that supply, the "
+        f"order of priority would avert about {cases(by_priority)}, and doses at random "
+        f"{cases(at_random(allocation, observed.doses))}.",
         words.dose(run.study),
         "A figure below 0 is of cases caused." if (observed.averted.value or 0) < 0 else "",
-        _doubt(
-            run, allocation.priorities, all(point.averted.holds(0) for point in allocation.curve)
-        ),
+        _left_out(run),
+        _doubt(run, allocation.priorities, all(p.averted.holds(0) for p in allocation.curve)),
     )
 
 

@@ -69,8 +69,9 @@ def effects_by_group(run: RunSummary) -> Display:
 
 def policy(run: RunSummary) -> Display:
     def break_even(group: GroupResult) -> str:
-        if not (alpha := group.break_even_alpha[run.study.decision.cost_form]):
-            return "n/a" if group.risk_ratio.value is None else "never pays"
+        if group.risk_ratio.value is None:
+            return number(None)
+        alpha = group.break_even_alpha[run.study.decision.cost_form] or 0
         estimate = Estimate(value=alpha, low=group.break_even_low, high=group.break_even_high)
         return worded_interval(estimate, partial(brief, digits=2))
 

@@ -78,10 +78,13 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
     if groups_differ(run):
         lead = f"Yes ({_p_value(tested.p_value)})." if tested.differ else "They seem to."
         return Statement(lead, _verdicts(run))
-    guide = "The overall finding is the best guide for each."
+    leads = "So the overall finding leads."
     if tested.p_value is None:
-        return Statement("Too few data to tell.", guide)
-    return Statement(f"Not clearly ({_p_value(tested.p_value)}).", guide)
+        return Statement("Too few data to tell.", leads)
+    among = ""
+    if tested.groups_compared < len(run.groups):
+        among = f", among the {tested.groups_compared} with enough data"
+    return Statement(f"Not clearly ({_p_value(tested.p_value)}{among}).", leads)
 
 
 def _p_value(value: float | None) -> str:

@@ -47,7 +47,8 @@ def disagreements(run: RunSummary) -> list[str]:
                     f"{who(run.study, [group.group for group in groups])}."
                 )
     for key, policy in run.policies.items():
-        if key not in ("best", "paper") and _is_clearly_dearer(learned, policy):
+        is_a_rival = key in ("observed", "all", "none", *run.study.strategies)
+        if is_a_rival and _is_clearly_dearer(learned, policy):
             saving = 1 - policy.cost / learned.cost
             beats_best = best and _is_clearly_dearer(best, policy)
             sentences.append(

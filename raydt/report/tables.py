@@ -145,6 +145,8 @@ def _allocation(run: RunSummary) -> Iterator[Row]:
             "doses": SUPPRESSED if row.doses is None else row.doses,
             "averted": SUPPRESSED if row.averted is None else row.averted,
         }
+        if group.risk_ratio.value is None and not row.rank:
+            figures |= {"recommendation": "", "averted": None}
         if allocation.budget:
             figures["share_served"] = row.share_served
         evidence: Row = {"evidence": group.evidence, "caution": group.caution or ""}

@@ -18,7 +18,8 @@ POLICY_NAMES = {
     BUDGET: "Within the budget",
 }
 MOST_NAMED = 5
-ALL_BUT = "every group but"
+FEW_NAMED = 3
+ALL_BUT = "every group except"
 KINDS_OF_BLANK = ("people at entry", "steps carried forward", "steps past the limit")
 SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
 
@@ -116,8 +117,8 @@ def who(study: Study, groups: Sequence[dict[str, str]]) -> str:
     if not others:
         return "every group"
     names, other_names = _brief_names(study, groups, others), _brief_names(study, others, groups)
-    if len(other_names) < len(names) and len(other_names) <= MOST_NAMED:
-        return f"{ALL_BUT} {'; '.join(other_names)}"
+    if len(names) > FEW_NAMED >= len(other_names):
+        return f"{ALL_BUT} these ({'; '.join(other_names)})"
     if len(names) > MOST_NAMED:
         return f"{len(groups)} of the {len(every)} groups, as in the table"
     return "; ".join(names)

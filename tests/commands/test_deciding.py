@@ -11,6 +11,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 import raydt as package
+from raydt.report import budget
 from raydt.report.terminal import print_run
 from raydt.results.files import read_run
 from raydt.study import load_study
@@ -77,6 +78,18 @@ def test_the_budget_is_spent_in_order_and_gets_a_second_opinion(trial_run):
     assert second["low"] < within["risk"]["value"] < second["high"] < second["low"] + 0.08
 
 
+def test_what_a_budget_buys_is_not_claimed_beyond_the_evidence(trial_run):
+    def said(**changes):
+        return budget.within_the_budget(run.model_copy(update=changes)).rest
+
+    run = read_run(trial_run)
+    assert "chance" not in said() and "Left out" not in said()
+    unclear = run.effect.model_copy(update={"evidence": "insufficient evidence"})
+    assert "may be chance" in said(effect=unclear)
+    assert "not be acted on" in said(effect=unclear.model_copy(update={"caution": "A bad fit."}))
+    assert "Too few kept to this policy" in said(second_opinion=None)
+
+
 def test_the_tables_for_a_paper_are_the_datas(trial_run):
     rows = trial_rows()
     treated, untreated = rows[rows["rx"] == "new"], rows[rows["rx"] == "old"]
@@ -116,10 +129,10 @@ def test_whose_price_counts():
     assert Grid(**grid, alphas=[0.04]).priced(priced).alphas == (0.04,)
 
 
-@pytest.mark.parametrize("budget", ["-5", "101%", "0.3", "many", "1e400", "5,000", "%"])
-def test_a_bad_budget_is_refused(raydt, budget):
-    done = raydt("run", f"--budget={budget}")
-    assert done.code == 2 and f"--budget {budget}: give a whole number" in done.err
+@pytest.mark.parametrize("limit", ["-5", "101%", "0.3", "many", "1e400", "5,000", "%"])
+def test_a_bad_budget_is_refused(raydt, limit):
+    done = raydt("run", f"--budget={limit}")
+    assert done.code == 2 and f"--budget {limit}: give a whole number" in done.err
 
 
 def test_a_strategy_called_budget_is_not_overwritten():

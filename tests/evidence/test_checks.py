@@ -157,7 +157,8 @@ def test_a_region_with_no_one_treated_gets_no_verdict(raydt, shared_ray, tmp_pat
     page = (tmp_path / "out/report.html").read_text()
     assert page.index("Failed check") < page.index("Does treatment work?")
     assert_decides_on_a_phone(tmp_path / "out")
-    assert result.tables["allocation"].query("remote == '1'")["doses"].eq(0).all()
+    assert result.tables["allocation"].query("remote == '1'")["averted"].isna().all()
+    assert "Left out, since there is no one to compare: remote = 1." in page
 
     for strict, code in (((), 0), (("--strict",), 3)):
         done = raydt("validate", *inputs, *strict)

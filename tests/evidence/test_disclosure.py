@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -116,4 +115,6 @@ def test_doses_give_no_hidden_group_away(trial_run):
     )
     hidden = doses.loc[groups.index[groups["people"] == "suppressed"], "doses"]
     assert "suppressed" in hidden.tolist()
-    assert [float(each) % 5 for each in hidden if each != "suppressed"] == pytest.approx([0])
+    assert [float(each) % 5 for each in hidden if each != "suppressed"] == [0] * (len(hidden) - 1)
+    given = 1200 * pd.read_csv(trial_run / "tables/policies.csv")["doses_per_person"]
+    assert (given.round(2) % 5 == 0).all()

@@ -57,7 +57,7 @@ def test_the_report_says_what_the_data_decided_about_the_twin(study):
 def with_findings(run, overall, differ, **of_groups):
     ratio = Estimate(value=0.7, low=0.4, high=1.2)
     alike = {"evidence": "insufficient evidence", "enough_data": True, "risk_ratio": ratio}
-    alike |= {"recommendation": "month 5"} | of_groups
+    alike |= {"recommendation": "month 5", "best": "month 5"} | of_groups
     changes = {
         "groups": tuple(group.model_copy(update=alike) for group in run.groups),
         "effect": run.effect.model_copy(update={"evidence": overall}),
@@ -74,7 +74,8 @@ def with_findings(run, overall, differ, **of_groups):
         ("insufficient evidence", False, {}, "Insufficient evidence: every group."),
         ("benefit", False, {"enough_data": False}, "No verdict of their own: every group."),
         ("benefit", False, {"caution": "No overlap."}, "Insufficient evidence: every group."),
-        ("harm", False, {}, "No verdict of their own: every group."),
+        ("harm", False, {}, "Insufficient evidence: every group."),
+        ("benefit", False, {"best": "never"}, "The advice is in doubt: every group."),
     ],
 )
 def test_the_overall_finding_leads_only_where_it_may(run, overall, differ, of_groups, lead):
@@ -87,6 +88,12 @@ def test_a_harmed_group_is_never_hidden_behind_the_overall_finding(run):
     assert "It raises the risk for age 0-17" in headline.do_groups_differ(mixed).rest
     against, rest = advice.statements(mixed)
     assert against.lead.startswith("Recommend against") and rest.lead.startswith("Insufficient")
+
+
+def test_a_lone_verdict_may_be_chance_wherever_it_is_given(run):
+    lone = with_first_group(with_findings(run, "insufficient evidence", False), evidence="benefit")
+    assert "may be chance" in advice.statements(lone)[0].rest
+    assert "may be chance" in advice.caution_for(lone, lone.groups[0])
 
 
 def test_a_default_price_is_called_that_and_put_in_the_studys_units(run):
