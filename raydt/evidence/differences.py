@@ -27,8 +27,9 @@ def group_difference(comparison: Comparison, enough: Array) -> GroupDifference:
     logs = np.log(ratios[:, compared])
     precision = 1 / np.maximum(logs[1:].std(axis=0), LEAST_ERROR) ** 2
     gaps = logs - np.average(logs, axis=1, weights=precision, keepdims=True)
-    found, draws = gaps[0], gaps[1:]
-    errors = np.maximum(draws.std(axis=0), LEAST_ERROR)
-    by_chance = abs((draws - draws.mean(axis=0)) / errors).max(axis=1)
-    p_value = (1 + (by_chance >= abs(found / errors).max()).sum()) / (1 + len(draws))
+    gaps[1:] -= gaps[1:].mean(axis=0)
+    # The estimate counts as one more resample here, or few resamples would make it look extreme.
+    errors = np.maximum(np.sqrt(np.mean(gaps**2, axis=0)), LEAST_ERROR)
+    largest = abs(gaps / errors).max(axis=1)
+    p_value = np.mean(largest >= largest[0])
     return GroupDifference(groups_compared=compared.sum(), p_value=p_value, differ=p_value <= LEVEL)
