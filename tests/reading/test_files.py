@@ -1,10 +1,13 @@
 import gzip
+import threading
+import weakref
 
 import pyarrow.parquet as pq
 import pytest
 
 from raydt.common.errors import InputError
 from raydt.reading.formats import limits
+from raydt.reading.formats.loans import Loans
 from raydt.reading.source import load_records
 from raydt.reading.writing import write_monthly
 from raydt.study.settings import Inputs
@@ -115,3 +118,12 @@ def test_a_table_split_over_files_is_reported(tmp_path, study):
     tables = synthea([Person("a")])
     save(tables | {"conditions_2": tables["conditions"]}, tmp_path)
     assert "conditions_2.csv" in str(load_records(study, [tmp_path]).notes)
+
+
+def test_reading_waits_for_what_was_lent_to_another_thread():
+    with Loans() as loans:
+        thread = threading.Timer(0.05, id, [loans.of({"lent"})])
+        lent = weakref.ref(thread.args[0])
+        thread.start()
+        del thread
+    assert lent() is None

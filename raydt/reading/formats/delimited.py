@@ -4,8 +4,9 @@ import codecs
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ import pyarrow.csv
 from raydt.common.spreadsheet_text import unescape
 from raydt.reading.formats.columns import as_text, from_batches, without_blank_rows
 from raydt.reading.formats.limits import MAX_BYTES, MAX_WHOLE_BYTES, check_size
+from raydt.reading.formats.loans import Loans
 from raydt.reading.formats.sniffing import HEAD_ROWS, SPACE, single_spaced, sniff
 from raydt.reading.formats.streams import open_bytes
 from raydt.reading.table import Request, Table
@@ -74,9 +76,9 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
     names = [str(number) for number in range(len(header))]
     # A quote left open in any other column makes a ragged row; in the last, it hides rows.
     read = sorted({*wanted, len(header) - 1})
-    with _fields_of(path, delimiter, encoding) as (stream, stream_encoding):
+    with _fields_of(path, delimiter, encoding) as (stream, stream_encoding), Loans() as loans:
         batches = pa.csv.open_csv(
-            stream,
+            loans.of(io.BufferedReader(stream)),
             pa.csv.ReadOptions(
                 use_threads=False,  # Arrow numbers ragged rows only on one thread.
                 block_size=BLOCK_BYTES,
@@ -88,7 +90,7 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
                 delimiter=delimiter,
                 newlines_in_values=True,
                 ignore_empty_lines=False,
-                invalid_row_handler=on_ragged,
+                invalid_row_handler=loans.of(partial(on_ragged)),
             ),
             pa.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.binary())),
@@ -97,6 +99,7 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
         )
         headers = [header[number] for number in read]
         columns = from_batches(path, headers, batches, lambda raw: unescape(as_text(raw)))
+        del batches
     rows = np.arange(len(columns[0].codes) + len(skipped), dtype=np.int32) + skipped_above + 1
     if skipped:
         rows = rows[~np.isin(rows, skipped)][: len(columns[0].codes)]
@@ -113,7 +116,9 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
 
 
 @contextmanager
-def _fields_of(path: Path, delimiter: str, encoding: str) -> Iterator[tuple[BinaryIO, str]]:
+def _fields_of(
+    path: Path, delimiter: str, encoding: str
+) -> Iterator[tuple[io.BufferedIOBase, str]]:
     """The file, and its encoding. Arrow cannot take a run of spaces as one delimiter."""
     with open_bytes(path, MAX_BYTES) as stream:
         if delimiter != SPACE:
