@@ -8,8 +8,9 @@ run: $(VENV)/installed
 	$(BIN)/python -m raydt.run --alpha 0.04 $(ARGS)
 
 # A thread each, or the two processes and their Ray workers spend their time waiting for each other.
+# In their own order the slow files come early, so neither process is left to finish alone.
 test: $(VENV)/installed
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

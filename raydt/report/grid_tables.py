@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from raydt.report.display import Display
-from raydt.report.tables import Row, flat
+from raydt.report.rows import Row, flat
 from raydt.report.words import group_name
 from raydt.results.grid import LearnerResult
 from raydt.results.summary import GridSummary

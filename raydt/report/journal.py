@@ -1,4 +1,4 @@
-"""The tables that a journal asks for: as rows of figures for CSV, and worded for the page."""
+"""What goes in the tables that a journal asks for, and how the page words them."""
 
 import math
 from collections.abc import Iterator

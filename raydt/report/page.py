@@ -20,6 +20,7 @@ from raydt.report import (
     journal,
     protocol,
     sentences,
+    twin_display,
     words,
 )
 from raydt.report.canvas import to_files
@@ -63,6 +64,7 @@ def write_page(
         words=words,
         sentences=sentences,
         display=display,
+        twin_display=twin_display,
         checks=checks,
         headline=headline,
         advice=advice,

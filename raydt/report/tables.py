@@ -1,24 +1,19 @@
 """A summary's tables, as they are written to CSV."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from raydt.common.spreadsheet_text import escape
 from raydt.common.storage import atomic_path
-from raydt.report import journal
 from raydt.report.advice import caution_for
-from raydt.report.protocol import protocol
+from raydt.report.journal_tables import journal_tables
+from raydt.report.rows import SUPPRESSED, Row, flat, of_group
 from raydt.report.words import group_name
-from raydt.results.advice import PolicyResult, RiskCurves
-from raydt.results.allocation import Priority
-from raydt.results.base import Estimate, Record
+from raydt.results.allocation import Allocation, Priority
 from raydt.results.summary import RunSummary, TwinCheck, ValidateSummary
-from raydt.study import Study
 
-Row = dict[str, object]
-SUPPRESSED = "suppressed"
 SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed", "at_entry", "carried", "expired")
 
 
@@ -57,8 +52,10 @@ def detail_tables(summary: RunSummary | ValidateSummary) -> dict[str, pd.DataFra
     tables["blanks"] = [flat(column) for column in summary.cohort.blanks]
     tables |= _check_tables(summary)
     if isinstance(summary, RunSummary):
-        tables |= _policy_tables(summary) | _journal_tables(summary)
-        tables["allocation"] = list(_allocation(summary))
+        tables |= _policy_tables(summary) | journal_tables(summary)
+        if allocation := summary.allocation:
+            tables["allocation"] = list(_priorities(summary, allocation))
+            tables["allocation_curve"] = list(map(flat, allocation.curve))
     return {name: _frame(rows) for name, rows in tables.items() if rows}
 
 
@@ -127,10 +124,8 @@ def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
     }
 
 
-def _allocation(run: RunSummary) -> Iterator[Row]:
+def _priorities(run: RunSummary, allocation: Allocation) -> Iterator[Row]:
     """The groups in which no dose is expected to avert anything come last, with no priority."""
-    if not (allocation := run.allocation):
-        return
     ranked, never = {row.group for row in allocation.priorities}, run.study.choice_labels[-1]
     unranked = [
         Priority(rank=0, group=group, recommendation=never, doses=0, averted=0, share_served=0)
@@ -151,73 +146,6 @@ def _allocation(run: RunSummary) -> Iterator[Row]:
             figures["share_served"] = row.share_served
         evidence: Row = {"evidence": group.evidence, "caution": group.caution or ""}
         yield of_group(group.group, figures | evidence)
-
-
-def _journal_tables(run: RunSummary) -> dict[str, list[Row]]:
-    shown = protocol(run)
-    tables: dict[str, list[Row]] = {
-        "protocol": [dict(zip(shown.header, row, strict=True)) for row in shown.rows],
-        "flow": [{"stage": stage, "people": people} for stage, people in journal.flow(run)],
-        "missing": [
-            flat(blanks, ("informative",)) | {"handling": handling}
-            for blanks, handling in journal.missing(run)
-        ],
-        "sensitivity": [flat(ratio, analysis=name) for name, ratio in journal.sensitivity(run)],
-    }
-    if run.arms:
-        tables["baseline"] = [
-            _by_arm("characteristic", row)
-            | {"standardised_difference": row.standardised_difference}
-            for row in journal.baseline(run.study, run.arms)
-        ]
-        tables["follow_up"] = [_by_arm("reason", r) for r in journal.follow_up(run.study, run.arms)]
-    if run.overall:
-        effects = {"risk", "risk_difference", "risk_ratio"}
-        others = tuple(set(PolicyResult.model_fields) - effects)
-        tables["effects"] = [flat(p, others, policy=name) for name, p in run.policies.items()]
-    if run.risk_curves:
-        tables["risk_curves"] = list(_risk_curves(run.study, run.risk_curves))
-    if run.allocation:
-        tables["allocation_curve"] = list(map(flat, run.allocation.curve))
-    return tables
-
-
-def _by_arm(heading: str, row: journal.ByArm) -> Row:
-    found: Row = {heading: row.name}
-    for arm, entry in (("treated", row.treated), ("untreated", row.untreated)):
-        is_hidden = row.is_count and entry.people is None
-        figures = vars(entry) | ({"people": SUPPRESSED} if is_hidden else {})
-        found |= {f"{arm}_{name}": value for name, value in figures.items()}
-    return found
-
-
-def _risk_curves(study: Study, curves: RiskCurves) -> Iterator[Row]:
-    recorded = [Estimate(value=risk, low=None, high=None) for risk in curves.observed]
-    for name, risks in (*curves.policies.items(), ("on record", recorded)):
-        for step, risk in zip(curves.steps, risks, strict=True):
-            yield {
-                "policy": name,
-                "time": study.time.end_of(step),
-                "risk": SUPPRESSED if risk.value is None else risk.value,
-                "low": risk.low,
-                "high": risk.high,
-            }
-
-
-def of_group(group: dict[str, str], figures: Row) -> Row:
-    """A group's levels, then its figures. A covariate with a figure's name gives way."""
-    return {f"{n}_level" if n in figures else n: level for n, level in group.items()} | figures
-
-
-def flat(record: Record, skip: tuple[str, ...] = (), /, **labels: object) -> Row:
-    """The labels, and then a column for each of the record's single values and of their parts."""
-    row = dict(labels)
-    for name, value in record.model_dump(mode="json", exclude=set(skip)).items():
-        if isinstance(value, Mapping):
-            row |= {f"{name}_{part}".removesuffix("_value"): v for part, v in value.items()}
-        elif not isinstance(value, list):
-            row[name] = value
-    return row
 
 
 def _frame(rows: list[Row]) -> pd.DataFrame:

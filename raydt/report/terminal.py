@@ -13,7 +13,17 @@ from rich.table import Table
 from rich.text import Text
 
 from raydt.common.progress import Progress
-from raydt.report import advice, budget, checks, display, grid_tables, headline, sentences, words
+from raydt.report import (
+    advice,
+    budget,
+    checks,
+    display,
+    grid_tables,
+    headline,
+    sentences,
+    twin_display,
+    words,
+)
 from raydt.report.display import Display
 from raydt.report.words import Statement
 from raydt.results.cohort import CohortAccount
@@ -191,11 +201,11 @@ def print_validation(summary: ValidateSummary) -> None:
     study, synthetic = summary.study, summary.cohort.synthetic
     print_failures(summary)
     print_cohort(summary.cohort, study.time.step_name)
-    print_table(display.rates_by_covariate(study, summary, "all"), synthetic)
-    print_table(display.fit(study, summary), synthetic)
-    print_table(display.course(summary), synthetic)
+    print_table(twin_display.rates_by_covariate(study, summary, "all"), synthetic)
+    print_table(twin_display.fit(study, summary), synthetic)
+    print_table(twin_display.course(summary), synthetic)
     if summary.markov:
-        print_table(display.markov(summary), synthetic)
+        print_table(twin_display.markov(summary), synthetic)
     print_second_opinion(summary)
     console().print(f"\n{checks.outcome(summary)}")
 
