@@ -1,5 +1,6 @@
 import os
 from dataclasses import dataclass
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -7,6 +8,7 @@ from hypothesis import settings
 import raydt as package
 from raydt.cli import main
 from raydt.distributed.session import ray_session
+from raydt.pipeline.analysis import Analysis
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.fitting import fit_twin
@@ -47,7 +49,13 @@ def twin(study, cohort):
 
 @pytest.fixture(scope="session")
 def shared_ray():
-    with ray_session():
+    """Starting actors is much of a small run, so here it has one shard unless it asks for more."""
+    start = Analysis.start_simulator
+
+    def start_with_one_shard(analysis, stack, actors, *rest):
+        return start(analysis, stack, actors or 1, *rest)
+
+    with ray_session(), mock.patch.object(Analysis, "start_simulator", start_with_one_shard):
         yield
 
 

@@ -81,6 +81,7 @@ def test_pygformulas_example(shared_ray):
         assert policies["q_table"]["cost"] <= policies[name]["cost"] + 2 * error
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_fourth_dose_needs_only_the_study_file(raydt, shared_ray, tmp_path):
     content = {"format_version": 1, "extends": str(ROOT / "examples/fourth-dose.yaml")}
     content |= SMALL

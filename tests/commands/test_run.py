@@ -6,31 +6,33 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.support import sample, write_study
+from tests.runs import TRIAL, trial_rows
+from tests.support import sample
 
 QUICK = ("--seeds", 3, "--epochs", 3, "--bootstrap", 20)
 
 
-@pytest.mark.parametrize(("effect", "boosts"), [(2, False), (0.5, True)])
-@pytest.mark.usefixtures("no_figures")
-def test_advice_follows_the_true_effect_from_data_through_the_twin(
-    raydt, shared_ray, study_file, effect, boosts
-):
-    people = ("--people", 30_000, "--effect", effect)
+def run_on_many(raydt, study_file, effect, *options):
+    """On enough people for rounds of several blocks."""
+    people = ("--people", 30_000, "--effect", effect, "--overwrite")
     assert raydt("synth", *people, "--out", "people.parquet").code == 0
-    done = raydt("run", "--data", "people.parquet", "--study", study_file, "--out", "out", *QUICK)
-    assert done.code == 0
-    assert "synthetic" in done.out
-    advice = pd.read_csv("out/policy.csv")
-    assert (advice["recommendation"] != "never").tolist() == [boosts] * 10
+    done = raydt("run", "--data", "people.parquet", "--study", study_file, *QUICK, *options)
+    assert done.code == 0 and "synthetic" in done.out
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_results_do_not_depend_on_the_number_of_actors(raydt, shared_ray, study_file, tmp_path):
-    # Enough people for rounds of several blocks, which the actors then share out differently.
-    common = ("run", "--people", 24_000, "--study", study_file, "--alpha", 3, *QUICK)
+def test_a_harmful_treatment_is_advised_for_no_one(raydt, shared_ray, study_file):
+    run_on_many(raydt, study_file, 2, "--out", "out")
+    assert pd.read_csv("out/policy.csv")["recommendation"].tolist() == ["never"] * 10
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_helpful_one_is_advised_for_all_by_any_number_of_actors(
+    raydt, shared_ray, study_file, tmp_path
+):
     for actors in (1, 3):
-        assert raydt(*common, "--actors", actors, "--out", actors).code == 0
+        run_on_many(raydt, study_file, 0.5, "--actors", actors, "--out", actors)
+    assert (pd.read_csv("1/policy.csv")["recommendation"] != "never").tolist() == [True] * 10
     for name in ("policy.csv", "q_table.parquet"):
         assert len({(tmp_path / folder / name).read_bytes() for folder in "13"}) == 1
     assert pd.read_parquet("1/q_table.parquet").groupby("seed")["q"].sum().nunique() == 3
@@ -63,6 +65,7 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     assert (folder / "twin.safetensors").exists()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_facsimile_runs(raydt, shared_ray, study_file, tmp_path):
     data = sample("michigan-facsimile/facsimile_data.csv")
     assert raydt("run", "--data", data, "--study", study_file, "--out", "out", *QUICK).code == 0
@@ -119,8 +122,10 @@ def test_help_imports_neither_ray_nor_torch():
 
 @pytest.mark.usefixtures("no_figures")
 def test_a_full_refit_is_named_in_the_report(raydt, shared_ray, tmp_path):
-    study = write_study(tmp_path, twin={"hidden": 4, "epochs": 1})
-    done = raydt("run", "--people", 500, "--study", study, "--full-refit", "--out", "out", *QUICK)
+    (tmp_path / "trial.yaml").write_text(json.dumps(TRIAL))
+    trial_rows(500).to_csv("trial.csv", index=False)
+    inputs = ("--data", "trial.csv", "--study", "trial.yaml")
+    done = raydt("run", *inputs, "--full-refit", "--out", "out", *QUICK)
     assert done.code == 0 and "its LSTM included" in (tmp_path / "out/report.html").read_text()
     none = json.loads((tmp_path / "out/summary.json").read_text())["policies"]["none"]
     assert none["cost_low"] < none["cost"] < none["cost_high"]

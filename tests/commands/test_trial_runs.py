@@ -14,6 +14,7 @@ SMALL = {"twin": {"hidden": 4, "epochs": 1}, "simulation": {"episodes": 4000}}
 QUICK = {"seeds": 3, "epochs": 10, "bootstrap": 20, "quiet": True}
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_trial_goes_from_its_file_to_a_report(raydt, shared_ray, tmp_path):
     rows = trials.two_arms(3000)
     rows.assign(age=rows["age"].mask(rows.index % 50 == 0)).to_csv("trial.csv", index=False)

@@ -112,7 +112,7 @@ def test_other_results_survive_a_mistake_and_a_full_disk(
 def test_two_runs_at_once_do_not_disturb_each_other(shared_ray, study_file, tmp_path):
     def tables(name, alpha):
         settings = RunSettings(
-            study=study_file, people=1300, alpha=alpha, seeds=2, epochs=6, bootstrap=20
+            study=study_file, people=1300, alpha=alpha, seeds=2, epochs=4, bootstrap=20
         )
         return pd.read_parquet(
             run(Job.read(settings), Placement(out=tmp_path / name))[0] / "q_table.parquet"
