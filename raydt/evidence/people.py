@@ -76,22 +76,26 @@ def _rounded(value: float) -> float:
 
 
 def ranges(study: Study, cohort: Cohort) -> dict[str, Range]:
-    person, step = np.nonzero(cohort.at_risk)
     found = {}
     for name in study.continuous_groups:
-        if name == "time":
-            values = step
-        elif name == "doses":
-            values = cohort.doses_before()[person, step]
-        elif name == "since_dose":
-            values = step - cohort.last_dose_before()[person, step]
-        else:
-            values = cohort.covariates[name]
-            values = values[person, step] if values.ndim > 1 else values
+        values = _recorded_values(name, cohort)
+        values = values[cohort.at_risk] if values.ndim > 1 else values
         low, high = float(values.min()), float(values.max())
         is_own = name in study.covariates
         found[name] = _rounded_outward(low, high) if is_own else Range(low=low, high=high)
     return found
+
+
+def _recorded_values(name: str, cohort: Cohort) -> Array:
+    """[people], or [people, steps] for one that changes."""
+    steps = np.broadcast_to(np.arange(cohort.doses.shape[1], dtype=np.int16), cohort.doses.shape)
+    if name == "time":
+        return steps
+    if name == "doses":
+        return cohort.doses_before()
+    if name == "since_dose":
+        return steps - cohort.last_dose_before()
+    return cohort.covariates[name]
 
 
 def _rounded_outward(low: float, high: float) -> Range:

@@ -10,6 +10,7 @@ from benchmarks.local import KnownHazards, local_comparison, local_refits
 from raydt.evidence.allocation import averted_within
 from raydt.evidence.differences import group_difference
 from raydt.evidence.findings import compare
+from raydt.evidence.people import ranges
 from raydt.evidence.prices import break_evens
 from raydt.policy.allocation import Allocator
 from raydt.simulation.population import first_step
@@ -108,3 +109,11 @@ def test_the_curves_interval_allows_for_luck_in_the_order():
     assert allowed_for.value == pytest.approx(-3000 * as_if_fixed.value)
     assert allowed_for.high == pytest.approx(-3000 * as_if_fixed.low)
     assert allowed_for.low < 0.5 * -3000 * as_if_fixed.high
+
+
+def test_ranges_hold_every_value_and_show_no_ones():
+    study, _, cohort = case("repeated")
+    found = ranges(study.with_decision(groups=["size", "time", "since_dose"]), cohort)
+    sizes = cohort.covariates["size"]
+    assert (found["size"].low, found["size"].high) == (np.floor(sizes.min()), np.ceil(sizes.max()))
+    assert dict(found["time"]) == dict(found["since_dose"]) == {"low": 0, "high": 5}
