@@ -69,7 +69,7 @@ def test_both_back_ends_give_the_same_findings(name):
     tables = Local(study, twin, cohort)
     learned = {each: tables.learned(each, price.alpha, [0, 1], 2) for each in ("default", "paper")}
     found = []
-    live = local_simulator(on("live", study, 7500), twin, cohort)
+    live = local_simulator(on("live", study, 15_000), twin, cohort)
     for simulator in (tables.simulator, live):
         measure_refits = partial(simulator.measure_refits, refits=refits)
         counted = support(study, cohort)
