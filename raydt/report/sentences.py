@@ -25,6 +25,8 @@ def question(study: Study) -> str:
         )
     if study.decision.at_entry:
         sentences.append("The decision is made once, at entry.")
+    if study.decision.pattern == "once" and study.decision.options:
+        sentences.append('Under "Treat everyone", each person is treated at a random allowed time.')
     if time.stride != 1:
         sentences.append(f"A step is {time.duration(time.stride)}.")
     return " ".join(sentences)
