@@ -12,7 +12,7 @@ from raydt.policy.priorities import Gains, best_order, shares_served
 from raydt.results.allocation import Allocation, Budget, Priority, Spending
 from raydt.results.base import Estimate
 from raydt.results.disclosure import GRAIN
-from raydt.simulation.measures import Measures, Tally
+from raydt.simulation.measures import Tally
 from raydt.simulation.rules import ByTable, Observed, Rule, treat_no_one
 
 CURVE_POINTS = 40
@@ -83,9 +83,7 @@ def _overstated(resample: Gains, twin: Gains, budgets: Array) -> Array:
 
 def _gains(comparison: Comparison, rules: Sequence[Rule], people: int, tally: Tally) -> Array:
     """[twins, 2, rules, strata]: doses, then cases averted. The first rule must treat no one."""
-    parts = [comparison.by_stratum(rule)(tally) for rule in rules]
-    measures = Measures.combine(parts, lambda each: np.stack(each, axis=1))
-    return np.stack(gains_of(measures, people), axis=1)
+    return np.stack(gains_of(comparison.side_by_side(rules, tally), people), axis=1)
 
 
 def _drawn_gains(comparison: Comparison, rules: Sequence[Rule], people: int) -> Gains:

@@ -37,6 +37,11 @@ class Comparison:
         cells = self._cells(policy)
         return lambda tally: _mixed((share, tally.rules.at(where)) for share, where in cells)
 
+    def side_by_side(self, rules: Iterable[Rule], tally: Tally) -> Measures:
+        """Their sums [twins, rules, strata]."""
+        parts = [self.by_stratum(rule)(tally) for rule in rules]
+        return Measures.combine(parts, lambda each: np.stack(each, axis=1))
+
     def _cells(self, policy: Policy) -> list[tuple[float, tuple[slice, Array, Array]]]:
         """For each of its rules, the share who follow it and where a tally has its sums."""
         strata = np.arange(len(self._strata))

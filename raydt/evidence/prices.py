@@ -57,8 +57,7 @@ def _over_untreated(comparison: Comparison, tally: Tally) -> Measures:
     slots = study.decision.slots
     if Strata.of(study).stages == 1:
         tables = (ByTable.for_everyone(study, choice) for choice in range(slots + 1))
-        by_choice = [comparison.by_stratum(table)(tally) for table in tables]
-        arms = Measures.combine(by_choice, lambda parts: np.stack(parts, axis=1))
+        arms = comparison.side_by_side(tables, tally)
     return arms.at(np.s_[:, :slots]).less(arms.at(np.s_[:, [UNTREATED]]))
 
 
