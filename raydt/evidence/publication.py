@@ -3,17 +3,22 @@
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
+import numpy as np
+
 from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
 from raydt.evidence.audit import may_show
 from raydt.evidence.counted import Counted, Key
 from raydt.results.advice import GroupResult, PolicyResult
 from raydt.results.allocation import Allocation, Priority, Spending
 from raydt.results.base import Record
 from raydt.results.checks import SecondOpinion
-from raydt.results.disclosure import LARGEST_HIDDEN, roughly
+from raydt.results.disclosure import LARGEST_HIDDEN, is_small, roughly
 from raydt.results.people import Arm, Arms
 from raydt.results.summary import RunSummary, ValidateSummary
 from raydt.results.validation import OutcomeFit, Rate, SampleFit
+from raydt.study import Study
+from raydt.study.schema import HISTORY
 
 Checked = TypeVar("Checked", RunSummary, ValidateSummary)
 Some = TypeVar("Some", bound=Record)
@@ -80,7 +85,7 @@ def _opinion(opinion: SecondOpinion, shown: Shown) -> SecondOpinion:
 
 def _run(run: RunSummary, shown: Shown) -> RunSummary:
     assert run.arms and run.allocation
-    groups = tuple(_group(group, shown) for group in run.groups)
+    groups = _groups(run, shown)
     arms = Arms(**{name: _arm(name, arm, shown) for name, arm in run.arms})
     is_hidden = [group.people is None for group in groups]
     allocation = _with(run.allocation, observed=_rough(run.allocation.observed))
@@ -98,10 +103,30 @@ def _with_rough_doses(policy: PolicyResult, people: float) -> PolicyResult:
     return _with(policy, doses_per_person=roughly((policy.doses_per_person or 0) * people) / people)
 
 
-def _group(group: GroupResult, shown: Shown) -> GroupResult:
+def _groups(run: RunSummary, shown: Shown) -> tuple[GroupResult, ...]:
+    groups = run.groups
     for name in ("people", "treated", "events"):
-        group = _unless(next(shown["groups", name]), group, name)
-    return group
+        is_close = nearly_repeated(run.study, np.array([getattr(g, name) for g in run.groups]))
+        groups = tuple(
+            _unless(next(shown["groups", name]) and not close, group, name)
+            for group, close in zip(groups, is_close, strict=True)
+        )
+    return groups
+
+
+def nearly_repeated(study: Study, counts: Array) -> Array:
+    """Much the same people pass through each stage of a history: a small drop is a small count.
+
+    The audit sees that only where no one joins between the stages.
+    """
+    grid = counts.reshape(study.group_shape)
+    marked = np.zeros(grid.shape, bool)
+    for axis, name in enumerate(study.decision.groups):
+        if name in HISTORY:
+            along = np.moveaxis(grid, axis, -1)
+            close = is_small(abs(along[..., None] - along[..., None, :])).any(axis=-1)
+            marked |= np.moveaxis(np.asarray(close), -1, axis)
+    return marked.ravel()
 
 
 def _arm(name: str, arm: Arm, shown: Shown) -> Arm:

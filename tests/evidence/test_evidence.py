@@ -5,9 +5,11 @@ import pytest
 
 from benchmarks.local import local_comparison, local_refits, local_simulator
 from raydt.evidence import effects
+from raydt.evidence.audit import may_show
 from raydt.evidence.findings import findings
 from raydt.evidence.prices import break_evens
-from raydt.evidence.support import support
+from raydt.evidence.publication import nearly_repeated
+from raydt.evidence.support import members, support
 from raydt.evidence.verdict import e_value, judge
 from raydt.policy.costs import Price
 from raydt.results.base import Estimate
@@ -97,6 +99,9 @@ def test_people_who_pass_through_many_groups_count_once_overall():
     counted = support(study, cohort)
     assert counted.people[:-1].tolist() == cohort.at_risk.sum(axis=0).tolist()
     assert counted.people[-1] == 40 and counted.treated[:-1].sum() > 50 and not counted.enough[-1]
+    [shown] = may_show([members(study, cohort).people])
+    visible = counted.people[:-1][shown & ~nearly_repeated(study, counted.people[:-1])]
+    assert not any(0 < abs(a - b) <= 10 for a in visible for b in visible)
 
 
 def test_every_outcome_is_refitted():
