@@ -12,7 +12,6 @@ from raydt.common.process import environment
 from raydt.common.progress import SILENT
 from raydt.evidence.policy_opinions import Judged
 from raydt.evidence.withdrawal import cautions
-from raydt.independent.chances import in_this_process
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking
 from raydt.policy.costs import Price, TableMeasures, measure_rules
@@ -51,7 +50,7 @@ def checked(twin: Twin, cohort: Cohort, alpha: float) -> Checked:
         Analysis(study, cohort, twin, SILENT),
         local_simulator(study, twin, cohort),
     )
-    checking = Checking(analysis, in_this_process)
+    checking = Checking(analysis)
     advice = best_table(TableMeasures(simulator, offer=checking.support.offer), price).choices
     rules = {"q_table": ByTable.of(advice), **reference_rules(study)}
     risks = measure_rules(simulator, list(rules.values())).total().per_person().events.tolist()

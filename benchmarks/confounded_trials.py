@@ -19,7 +19,7 @@ from benchmarks.trials import SAMPLES, TRIALS, raydt
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import recorded_risk
 from raydt.common.arrays import Array
-from raydt.independent.chances import in_this_process
+from raydt.common.tasks import in_this_process
 from raydt.independent.estimator import Estimator
 from raydt.independent.values import risk_ratio
 from raydt.reading.source import load_records

@@ -32,6 +32,7 @@ class KnownHazards:
     """Hazards [people, steps, outcomes] from covariates and dose counts [people, steps]."""
     draws_usual_care = False
     noise_count = 0
+    weights = None
 
     def forecast(self, paths: Paths) -> Forecast:
         people = paths.people

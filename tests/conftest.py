@@ -8,7 +8,6 @@ from hypothesis import settings
 import raydt as package
 from raydt.cli import main
 from raydt.distributed.session import ray_session
-from raydt.pipeline.analysis import Analysis
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.fitting import fit_twin
@@ -50,13 +49,12 @@ def twin(study, cohort):
 @pytest.fixture(scope="session")
 def shared_ray():
     """Starting actors is much of a small run, so here it has one shard unless it asks for more."""
-    start = Analysis.start_simulator
+    with ray_session():
+        from raydt.distributed.shards import Crew
 
-    def start_with_one_shard(analysis, stack, actors, *rest):
-        return start(analysis, stack, actors or 1, *rest)
-
-    with ray_session(), mock.patch.object(Analysis, "start_simulator", start_with_one_shard):
-        yield
+        start = Crew.__init__
+        with mock.patch.object(Crew, "__init__", lambda crew, size=None: start(crew, size or 1)):
+            yield
 
 
 @pytest.fixture(scope="session")

@@ -10,10 +10,32 @@ Array = NDArray[Any]
 Covariates = dict[str, Array]
 """A value per person for each covariate. A category is stored as its position in the study."""
 Record = TypeVar("Record")
+LARGEST_EXPONENT = 80
 
 
 def take(covariates: Covariates, rows: Array) -> Covariates:
     return {name: values[rows] for name, values in covariates.items()}
+
+
+def side_by_side(parts: Sequence[Array]) -> Array:
+    """Columns [n, k] joined as float32, with each column in one piece of memory.
+
+    NumPy is many times slower along short rows than along long columns.
+    """
+    shape = (sum(part.shape[1] for part in parts), len(parts[0]))
+    return np.concatenate([part.T for part in parts], out=np.empty(shape, np.float32)).T
+
+
+def take_by_column(values: Array, rows: Array | slice) -> Array:
+    """`values[rows]`. If that is a new table, each of its columns is in one piece of memory."""
+    if isinstance(rows, slice) or values.ndim != 2:
+        return values[rows]
+    return values.T.take(rows, axis=1).T
+
+
+def logistic(log_odds: Array) -> Array:
+    """As SciPy's `expit`, which is several times slower in single precision."""
+    return np.asarray(1 / (1 + np.exp(np.minimum(-log_odds, LARGEST_EXPONENT))))
 
 
 def distinct_keys(keys: Array, size: int) -> tuple[Array, Array]:

@@ -97,6 +97,7 @@ def _start_local(stack: ExitStack, dashboard: bool, progress: Progress) -> None:
     with environment(**confinement.home_variables(home), OMP_NUM_THREADS="1"):
         confinement.require_no_metadata_requests()
         context = _init(
+            *_unneeded(dashboard),
             address="local",
             num_gpus=0,
             include_dashboard=dashboard,
@@ -108,6 +109,11 @@ def _start_local(stack: ExitStack, dashboard: bool, progress: Progress) -> None:
         )
     if dashboard:
         progress.note(f"Ray Dashboard: open http://{context.dashboard_url} with the token {token}")
+
+
+def _unneeded(dashboard: bool) -> tuple[str, ...]:
+    """The steps of Ray's start whose processes serve only a dashboard. They are half its time."""
+    return () if dashboard else ("start_api_server", "start_monitor", "start_log_monitor")
 
 
 def _join(address: str) -> None:
@@ -124,14 +130,17 @@ def _join(address: str) -> None:
         ) from error
 
 
-def _init(**options: Any) -> Any:
+def _init(*skipped: str, **options: Any) -> Any:
     """Ray's own answers to SIGTERM would end the process at once, with a stack trace."""
     import ray
-    from ray._private import ray_constants, utils
+    from ray._private import node, ray_constants, utils
 
     with (
         warnings.catch_warnings(action="ignore"),
         mock.patch.object(utils, "set_sigterm_handler"),
         mock.patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+        ExitStack() as stack,
     ):
+        for step in skipped:
+            stack.enter_context(mock.patch.object(node.Node, step))
         return ray.init(**options, **QUIET)  # type: ignore[arg-type]

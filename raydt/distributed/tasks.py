@@ -1,14 +1,24 @@
 """Independent pieces of work as Ray tasks."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from functools import partial
+from importlib import import_module
 from typing import Any
 
+import numpy as np
 import ray
 from ray.exceptions import RayError
 
-from raydt.common.progress import Progress
+from raydt.common.progress import SILENT, Progress
+from raydt.common.tasks import Jobs
 from raydt.distributed.recovery import MAX_SETBACKS, is_loss
+from raydt.simulation.draws import resample
+
+# A task's arguments take memory from when it is started.
+AWAITED_FOR_A_CORE = 3
+MOST_WARMED = 8
+TASK_MODULES = ("raydt.evidence.bootstrap", "raydt.independent.estimator")
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -21,14 +31,34 @@ _task: Any = ray.remote(_call)
 def run_tasks(
     function: Callable[..., Any],
     shared: Sequence[Any],
-    jobs: Iterable[tuple[Any, ...]],
-    description: str,
-    progress: Progress,
+    jobs: Jobs,
+    description: str = "",
+    progress: Progress = SILENT,
 ) -> list[Any]:
     """`function(*shared, *job)` for each job. What is shared is sent once."""
     references = [ray.put(value) for value in shared]
-    starts = [partial(_task.remote, function, *references, *job) for job in jobs]
-    return gather(starts, description, progress)
+
+    def start(number: int) -> Any:
+        return _task.remote(function, *references, *jobs[number])
+
+    starts = [partial(start, number) for number in range(len(jobs))]
+    return gather(starts, description, progress, at_once=AWAITED_FOR_A_CORE * cores())
+
+
+def cores() -> int:
+    return max(int(ray.cluster_resources().get("CPU", 0)), 1)
+
+
+def warm_up_workers() -> None:
+    """Have them load their code now, while the driver is busy with something else."""
+    for _ in range(min(cores(), MOST_WARMED)):
+        _task.remote(load_code, *TASK_MODULES)
+
+
+def load_code(*modules: str) -> None:
+    for module in modules:
+        import_module(module)
+    resample(0, np.arange(1))  # Numba loads much of itself on its first call.
 
 
 def gather(
@@ -36,16 +66,20 @@ def gather(
     description: str,
     progress: Progress,
     mend: Callable[[], None] = lambda: None,
+    at_once: int | None = None,
 ) -> list[Any]:
     """Start each piece of work, and give the results in order, with a bar that moves meanwhile.
 
     What is lost with a process or a node is started again, after `mend`.
     """
     results: list[Any] = [None] * len(starts)
-    setbacks = [0] * len(starts)
+    setbacks, waiting = [0] * len(starts), deque(range(len(starts)))
+    pending: dict[ray.ObjectRef, int] = {}
     with progress.stage(description, len(starts)) as advance:
-        pending = {start(): number for number, start in enumerate(starts)}
-        while pending:
+        while waiting or pending:
+            while waiting and len(pending) < (at_once or len(starts)):
+                number = waiting.popleft()
+                pending[starts[number]()] = number
             [ready], _ = ray.wait(list(pending))
             number = pending.pop(ready)
             try:
@@ -56,5 +90,5 @@ def gather(
                 if not is_loss(error) or setbacks[number] > MAX_SETBACKS:
                     raise
                 mend()
-                pending[starts[number]()] = number
+                waiting.appendleft(number)
     return results

@@ -1,8 +1,7 @@
 """Each row's chances of treatment, outcomes and drop-out, from models that never saw its person."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import logit
@@ -11,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS
 from raydt.common.arrays import Array, distinct_rows
+from raydt.common.tasks import RunTasks
 from raydt.independent.features import Feature, Features
 from raydt.independent.rows import FOLDS, Rows
 from raydt.independent.stack import fit_stack
@@ -19,19 +19,6 @@ LEAST_CHANCE = 1e-6
 
 Chances = dict[str, Array]
 """float32 [rows] each, by the name that a question gives it."""
-
-
-class RunTasks(Protocol):
-    def __call__(
-        self, function: Callable[..., Any], shared: Sequence[Any], jobs: Iterable[tuple[Any, ...]]
-    ) -> list[Any]:
-        """`function(*shared, *job)` for each job, wherever that may run."""
-
-
-def in_this_process(
-    function: Callable[..., Any], shared: Sequence[Any], jobs: Iterable[tuple[Any, ...]]
-) -> list[Any]:
-    return [function(*shared, *job) for job in jobs]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS, Cohort
 from raydt.common.cache import CacheEntry
-from raydt.independent.chances import Chances, RunTasks, all_questions, cross_fit
+from raydt.common.tasks import RunTasks
+from raydt.independent.chances import Chances, all_questions, cross_fit
 from raydt.independent.features import Features
 from raydt.independent.following import Following, wanted_by
 from raydt.independent.one_step import Comparable

@@ -7,7 +7,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from raydt.common.arrays import Array
-from raydt.independent.chances import Chances, RunTasks
+from raydt.common.tasks import RunTasks
+from raydt.independent.chances import Chances
 from raydt.independent.features import Features
 from raydt.independent.following import Following
 from raydt.independent.outcome_model import StepByStep, charged

@@ -4,7 +4,8 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
-from raydt.independent.chances import RunTasks, cross_fit, leaving_question
+from raydt.common.tasks import RunTasks
+from raydt.independent.chances import cross_fit, leaving_question
 from raydt.independent.features import Features
 from raydt.independent.following import staying_ratio
 from raydt.independent.rows import Rows

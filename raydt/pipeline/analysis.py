@@ -3,10 +3,8 @@
 Each part is kept in the cache, so that another alpha or seed only has to learn.
 """
 
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +12,10 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.cache import CacheEntry, code_fingerprint
 from raydt.common.progress import Progress
 from raydt.common.storage import fingerprint
+from raydt.common.tasks import RunTasks, in_this_process
 from raydt.evidence import markov
 from raydt.evidence.bootstrap import refit_coefficients, refit_twin
 from raydt.evidence.validation import validate
-from raydt.independent.chances import in_this_process
 from raydt.independent.weighted_course import drop_out_weights
 from raydt.results.summary import TwinCheck
 from raydt.results.validation import MarkovTest
@@ -29,9 +27,6 @@ from raydt.simulation.request import Request
 from raydt.study import Study
 from raydt.twin.interface import Predictions, Refits, Refitter, Twin
 
-if TYPE_CHECKING:
-    from raydt.distributed.shards import ShardPool
-
 PACKAGES = ("cohort", "study", "twin", "simulation", "policy", "independent", "evidence", "results")
 DRAWS_PER_TASK = 5
 MARKOV_SIZES = (300, 500, 1000)
@@ -40,12 +35,11 @@ MARKOV_LEVEL = 0.05
 
 @dataclass(frozen=True)
 class Analysis:
-    """The methods that import Ray must be called inside `ray_session()`."""
-
     study: Study
     cohort: Cohort
     twin: Twin
     progress: Progress
+    run: RunTasks = in_this_process
 
     @cached_property
     def records_key(self) -> str:
@@ -79,19 +73,12 @@ class Analysis:
         entry.write({}, check.model_dump(mode="json"))
         return check
 
-    def start_simulator(
-        self, stack: ExitStack, actors: int | None, table: Study | None = None
-    ) -> tuple[Simulator, "ShardPool"]:
-        """A simulator on Ray actors that last as long as `stack`. It is not yet prepared.
+    def simulator(self, table: Study | None = None) -> Simulator:
+        """It is not yet started.
 
         `table` may group the same people differently, and then shares what is cached of them.
         """
-        from raydt.distributed.shards import ShardPool
-
-        study, cache = table or self.study, self.entry("branches")
-        simulator = make_simulator(study, self.twin, self.cohort, cache)
-        pool = simulator.start(lambda recipe: ShardPool(recipe, actors))
-        return simulator, stack.enter_context(pool)
+        return make_simulator(table or self.study, self.twin, self.cohort, self.entry("branches"))
 
     def measure_refits(
         self, simulator: Simulator, draws: int, full: bool, request: Request
@@ -110,36 +97,28 @@ class Analysis:
         return self.predictions.refitter()
 
     def _whole_twins(self, draws: int) -> Refits:
-        from raydt.distributed.tasks import run_tasks
-
         shared, jobs = [self.twin.study, self.cohort], [(draw,) for draw in range(draws)]
         description = "Refitting to resampled people"
-        return Refits(twins=run_tasks(refit_twin, shared, jobs, description, self.progress))
+        return Refits(twins=self.run(refit_twin, shared, jobs, description, self.progress))
 
     def _coefficients(self, draws: int) -> Refits:
-        from raydt.distributed.tasks import run_tasks
-
         entry = self.entry("refits", draws)
         if stored := entry.read():
             return Refits(coefficients=list(stored.arrays["coefficients"]))
         shared = [self.refitter, self.cohort.people]
         jobs = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
         description = "Refitting to resampled people"
-        parts = run_tasks(refit_coefficients, shared, jobs, description, self.progress)
+        parts = self.run(refit_coefficients, shared, jobs, description, self.progress)
         coefficients = np.concatenate(parts)
         entry.write({"coefficients": coefficients})
         return Refits(coefficients=list(coefficients))
 
     def markov_tests(self, subsets: int) -> tuple[MarkovTest, ...]:
-        from raydt.distributed.tasks import run_tasks
-
         paths, tests = natural_course(self.study, self.predictions).trajectories(), []
         for people in sorted({min(size, len(paths.length)) for size in MARKOV_SIZES}):
             jobs = [(people, subset) for subset in range(subsets)]
             description = f"Markov test on {people:,} people"
-            p_values = run_tasks(
-                markov.p_value_of_subset, [paths], jobs, description, self.progress
-            )
+            p_values = self.run(markov.p_value_of_subset, [paths], jobs, description, self.progress)
             rejected = float(np.mean(np.array(p_values) <= MARKOV_LEVEL))
             tests.append(
                 MarkovTest(

@@ -17,7 +17,6 @@ from raydt.evidence.policy_opinions import (
 )
 from raydt.evidence.second_opinion import second_opinion
 from raydt.evidence.support import Support, support
-from raydt.independent.chances import RunTasks
 from raydt.independent.estimator import Estimator
 from raydt.independent.rows import FOLDS
 from raydt.pipeline.analysis import Analysis
@@ -38,7 +37,6 @@ Kept = TypeVar("Kept", bound=Record)
 @dataclass(frozen=True)
 class Checking:
     analysis: Analysis
-    run: RunTasks
 
     @cached_property
     def support(self) -> Support:
@@ -52,7 +50,7 @@ class Checking:
     def _estimator(self) -> Estimator:
         analysis = self.analysis
         cache = CacheEntry("chances", fingerprint(analysis.records_key, self._controls))
-        return Estimator.fit(analysis.study, analysis.cohort, self.run, cache)
+        return Estimator.fit(analysis.study, analysis.cohort, analysis.run, cache)
 
     def _kept(self, kind: type[Kept], compute: Callable[[], Kept], *settings: Any) -> Kept:
         entry = self.analysis.entry("opinions", kind.__name__, self._controls, *settings)
@@ -95,7 +93,7 @@ class Checking:
             return Tally.from_arrays(stored.arrays, "folds")
         with analysis.progress.stage("Choosing a table without each fold"):
             shared, jobs = [analysis.refitter, analysis.cohort.people], [(n,) for n in range(FOLDS)]
-            refits = Refits(self.run(refit_without_fold, shared, jobs))
+            refits = Refits(analysis.run(refit_without_fold, shared, jobs))
             _, tally = simulator.measure_refits(request, refits)
         entry.write(tally.as_arrays("folds"))
         return tally

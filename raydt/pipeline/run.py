@@ -1,7 +1,6 @@
 """The main job."""
 
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -11,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from raydt.common.errors import InputError
-from raydt.common.progress import SILENT
-from raydt.distributed.session import ray_session
+from raydt.distributed.session import is_local
 from raydt.evidence.findings import findings
 from raydt.evidence.people import arms, ranges
 from raydt.evidence.publication import published
@@ -20,7 +18,9 @@ from raydt.evidence.withdrawal import after_checks
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking, judged_policies
 from raydt.pipeline.job import Job, write_results
+from raydt.pipeline.workers import Workers
 from raydt.policy.costs import Price
+from raydt.policy.lanes import learn
 from raydt.policy.learner import LearnerConfig
 from raydt.policy.offer import Offer
 from raydt.policy.training import Learned
@@ -28,6 +28,11 @@ from raydt.results.summary import RunSummary
 from raydt.study import Study
 from raydt.study.budget import BUDGET
 from raydt.study.settings import Placement, RunSettings
+
+# Work that takes one core less than this is done sooner without starting and stopping Ray.
+RAYS_SECONDS = 15
+MOST_ROWS_WITHOUT_RAY = 50_000
+LEARNERS = 2
 
 
 def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
@@ -40,26 +45,29 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
     job.require_enough_to_learn()
     name = f"{study.name}-alpha{settings.alpha:g}"
     placement = job.placed(placement)
-    with job.folder(placement, name, job.identity) as folder, ExitStack() as ray:
-        analysis = Analysis(study, job.cohort, job.twin(), progress)
+    with (
+        job.folder(placement, name, job.identity) as folder,
+        Workers(placement, progress) as workers,
+    ):
+        with timed("ray_start"):
+            if _needs_ray(job, placement):
+                workers.warm_up()
+        analysis = Analysis(study, job.cohort, job.twin(), progress, workers.run)
         with timed("validation"):
             twin_check = analysis.twin_check()
-        with timed("ray_start"):
-            ray.enter_context(ray_session(placement.address, placement.dashboard, progress))
-            # This imports Ray, which reads its settings from the session's environment.
-            from raydt.distributed.learning import Trainer, learn
-            from raydt.distributed.tasks import run_tasks
-        checking = Checking(analysis, partial(run_tasks, description="", progress=SILENT))
-        price = Price(settings.alpha, study.decision.cost_form)
+        checking, price = Checking(analysis), Price(settings.alpha, study.decision.cost_form)
         with timed("branches"):
-            simulator, pool = analysis.start_simulator(ray, placement.actors)
-            trainer = ray.enter_context(closing(Trainer(progress)))
-            trainer.start(pool)
+            simulator = analysis.simulator()
+            epochs = LEARNERS * settings.seeds * settings.epochs
+            if not workers.on_ray and simulator.effort(epochs, settings.bootstrap) > RAYS_SECONDS:
+                workers.warm_up()
+            pool = simulator.start(workers.pool)
             simulator.prepare(progress)
         with timed("learning"):
             checkpoint = analysis.entry("learning", job.identity)
             configs = _learners(study, settings, checking.support.offer)
-            learned = learn(pool, configs, settings.epochs, progress, checkpoint, trainer)
+            train = workers.training_on(pool)
+            learned = learn(train, configs, settings.epochs, progress, checkpoint)
         with timed("evidence"):
             found, policies = findings(
                 simulator,
@@ -94,10 +102,17 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
         # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
         with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:
             written = writer.submit(write_results, folder, summary, analysis.twin, parquet)
-            ray.close()
+            workers.close()
             written.result()
         checkpoint.remove()
     return folder, summary
+
+
+def _needs_ray(job: Job[RunSettings], placement: Placement) -> bool:
+    """Whether that is plain even before there is a twin."""
+    asked_for = placement.actors or placement.dashboard or not is_local(placement.address)
+    is_large = job.cohort.person_steps > MOST_ROWS_WITHOUT_RAY
+    return bool(asked_for or is_large or job.study.varying or job.settings.full_refit)
 
 
 def _learners(study: Study, settings: RunSettings, offer: Offer) -> list[LearnerConfig]:

@@ -1,18 +1,18 @@
 """A grid of experiments."""
 
 import shlex
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from raydt.common.errors import RunError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
-from raydt.distributed.session import is_local, ray_session
+from raydt.distributed.session import is_local
 from raydt.evidence.support import support
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.grid_results import setting_results, trial_tables
 from raydt.pipeline.job import Job, write_results
+from raydt.pipeline.workers import Workers
 from raydt.policy.yardstick import Yardstick
 from raydt.results.advice import BestTableMethod
 from raydt.results.grid import Epoch
@@ -45,10 +45,13 @@ def tune(
     if grid.reduced:
         progress.note(f"{grid.reduced} --full runs the paper's size.")
 
-    with job.folder(placement, f"tune-{config.path.stem}", run_id) as folder, ExitStack() as ray:
+    with (
+        job.folder(placement, f"tune-{config.path.stem}", run_id) as folder,
+        Workers(placement, progress) as workers,
+    ):
         ledger = Ledger.open(folder, run_id, placement.overwrite)
         twin = None if grid.twins else job.twin()
-        ray.enter_context(ray_session(placement.address, placement.dashboard, progress))
+        workers.start_ray()
         from raydt.distributed.trials import TwinTrials
 
         work: Work = TwinTrials(job.study, job.cohort)
@@ -56,11 +59,11 @@ def tune(
         if twin:
             with job.timed("branches"):
                 analysis = Analysis(job.study, job.cohort, twin, progress)
-                work = _learning_trials(ray, analysis, studies, grid, placement.actors)
+                work = _learning_trials(workers, analysis, studies, grid)
             yardsticks = work.yardsticks
         with job.timed("trials"):
             _run_remaining(work, trials, ledger, progress, not is_local(placement.address))
-        ray.close()
+        workers.close()
 
         summary = GridSummary(
             **dict(job.provenance(run_id)),
@@ -85,14 +88,15 @@ def _best_table_method(yardsticks: dict[str, Yardstick]) -> BestTableMethod | No
 
 
 def _learning_trials(
-    ray: ExitStack, analysis: Analysis, studies: dict[str, Study], grid: Grid, actors: int | None
+    workers: Workers, analysis: Analysis, studies: dict[str, Study], grid: Grid
 ) -> "LearningTrials":
     """Each state has shards of its own. What the first prepares, the others take from the cache."""
     from raydt.distributed.trials import LearningTrials
 
     pools, yardsticks = {}, {}
     for state, study in studies.items():
-        simulator, pools[state] = analysis.start_simulator(ray, actors, study)
+        simulator = analysis.simulator(study)
+        pools[state] = simulator.start(workers.shard_pool)
         simulator.prepare(analysis.progress)
         with analysis.progress.stage("Finding the best table"):
             offer = support(study, analysis.cohort).offer

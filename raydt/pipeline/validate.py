@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from raydt.distributed.session import ray_session
 from raydt.evidence.publication import published
-from raydt.independent.chances import in_this_process
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking
 from raydt.pipeline.job import Job, write_results
+from raydt.pipeline.workers import Workers
 from raydt.results.summary import ValidateSummary
 from raydt.study.settings import Placement, ValidateSettings
 from raydt.twin.cache import require_enough_events
@@ -17,15 +16,19 @@ def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, Va
     settings = job.settings
     require_enough_events(job.study, job.cohort)
     placement = job.placed(placement)
-    with job.folder(placement, f"{job.study.name}-validation", job.identity) as folder:
-        analysis = Analysis(job.study, job.cohort, job.twin(), job.progress)
+    with (
+        job.folder(placement, f"{job.study.name}-validation", job.identity) as folder,
+        Workers(placement, job.progress) as workers,
+    ):
+        analysis = Analysis(job.study, job.cohort, job.twin(), job.progress, workers.run)
         with job.timed("validation"):
             check = analysis.twin_check()
         with job.timed("checks"):
-            checking = Checking(analysis, in_this_process)
+            checking = Checking(analysis)
             check = checking.checked(check, checking.opinion())
         if settings.markov:
-            with job.timed("markov"), ray_session(placement.address, progress=job.progress):
+            with job.timed("markov"):
+                workers.start_ray()
                 tests = analysis.markov_tests(settings.markov_subsets)
             check = check.model_copy(update={"markov": tests})
         provenance = job.provenance(job.identity)

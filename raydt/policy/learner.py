@@ -1,6 +1,7 @@
 """What the tabular learners share: replicates that take the same rounds of batches."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
@@ -84,16 +85,18 @@ class Learner(ABC):
         if number > self.rounds:
             raise RuntimeError(f"Round {number} came before round {self.rounds}.")
         self.rounds += 1
-        by_block = {batch.block: batch for batch in batches}
-        for replicate, table in enumerate(self.offered_tables()):
-            for _, batch in sorted(by_block.items()):
-                transitions = batch.transitions[
-                    batch.bounds[replicate] : batch.bounds[replicate + 1]
-                ]
+        distinct = {(batch.block, batch.first_replicate): batch for batch in batches}
+        tables = self.offered_tables()
+        by_replicate: dict[int, list[tuple[Array, float]]] = defaultdict(list)
+        for _, batch in sorted(distinct.items()):
+            for replicate, transitions, reward in batch.by_replicate():
+                by_replicate[replicate].append((transitions, reward))
+        for replicate, parts in by_replicate.items():
+            for transitions, reward in parts:
                 # As from the object store, so that the loops are compiled for one type only.
                 transitions.flags.writeable = False
-                self.update(replicate, transitions, table)
-                self.rewards[replicate] += batch.rewards[replicate]
+                self.update(replicate, transitions, tables[replicate])
+                self.rewards[replicate] += reward
                 self.steps[replicate] += len(transitions)
 
     def status(self) -> LearnerStatus:

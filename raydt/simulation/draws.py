@@ -32,12 +32,16 @@ def two_uniforms(bits: np.uint64) -> tuple[float, float]:
 @compiled()
 def uniforms(seeds: Array, epoch: int, episodes: Array, step: int, count: int) -> Array:
     """Uniform numbers [rows, count], from each row's seed and episode [rows]."""
-    drawn = np.empty((len(seeds), count))
+    drawn = np.empty((count, len(seeds)))
     for row in range(len(seeds)):
+        if row and seeds[row] == seeds[row - 1] and episodes[row] == episodes[row - 1]:
+            for number in range(count):
+                drawn[number, row] = drawn[number, row - 1]
+            continue
         key = fold(fold(fold(fold(np.uint64(1), seeds[row]), epoch), episodes[row]), step)
         for number in range(count):
-            drawn[row, number] = two_uniforms(fold(key, number))[0]
-    return drawn
+            drawn[number, row] = two_uniforms(fold(key, number))[0]
+    return drawn.T
 
 
 @compiled()

@@ -52,6 +52,10 @@ class Simulator(ABC):
     def _recipe(self) -> Recipe: ...
 
     @abstractmethod
+    def effort(self, epochs: int, refits: int) -> float:
+        """Roughly how many seconds one core takes for so many replicates' epochs, and refits."""
+
+    @abstractmethod
     def prepare(self, progress: Progress = SILENT) -> None:
         """Compute whatever can be computed ahead."""
 

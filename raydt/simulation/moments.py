@@ -78,7 +78,9 @@ def may_treat(study: Study, state: Covariates) -> Array:
 
 
 def _must_go_on(study: Study, doses: Array) -> Array:
-    return np.asarray((doses > study.decision.after_dose) & (study.decision.pattern == "kept"))
+    if study.decision.pattern != "kept":
+        return np.zeros(doses.shape, bool)
+    return np.asarray(doses > study.decision.after_dose)
 
 
 def settled_care(study: Study, doses: Array, keeps_to_pattern: bool) -> tuple[Array, Array]:

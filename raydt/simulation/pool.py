@@ -1,10 +1,12 @@
 """Shards of the people, and where they run."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from raydt.common.progress import SILENT, Progress
+from raydt.common.tasks import in_this_process
 from raydt.simulation.transitions import Batch, Behaviour
 
 Answer = TypeVar("Answer")
@@ -17,7 +19,7 @@ class Shard(Protocol):
     """It keeps only what it can compute again, so a restarted shard gives the same answers."""
 
     def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
-        """One batch of transitions for each block."""
+        """One or more batches of transitions for each block."""
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,23 @@ class Recipe:
     """A shard is `make_shard(*shared, *its part of each of these lists)`."""
     epochs: list[list[Round]]
     """The rounds of each epoch. The list is repeated as needed."""
+    seeds_together: int | None = None
+    """If given, every shard gets the whole lists, and so several can share one block's work.
+
+    A shard then simulates so many seeds at a time, however many it is asked for.
+    """
 
     @property
     def blocks(self) -> int:
         return len(self.by_block[0])
 
 
-class Pool(Protocol):
-    blocks: int
+class Pool(ABC):
+    def __init__(self, recipe: Recipe) -> None:
+        self.blocks, self.epochs = recipe.blocks, recipe.epochs
+
+    def rounds(self, epoch: int) -> list[Round]:
+        return self.epochs[epoch % len(self.epochs)]
 
     def each_block(
         self,
@@ -47,23 +58,36 @@ class Pool(Protocol):
         description: str = "",
         progress: Progress = SILENT,
     ) -> list[Answer]:
-        """`function(shard, block, *shared)` for these blocks or all, on the shard that has each."""
+        """`function(shard, block, *shared)` for these blocks or all, on a shard that has each."""
+        chosen = list(range(self.blocks) if blocks is None else blocks)
+        return self.each_piece(function, chosen, [shared], description, progress)
+
+    @abstractmethod
+    def each_piece(
+        self,
+        function: Callable[..., Answer],
+        blocks: Sequence[int],
+        pieces: Sequence[Sequence[Any]],
+        description: str = "",
+        progress: Progress = SILENT,
+    ) -> list[Answer]:
+        """`function(shard, block, *piece)` for every block, and within that for every piece."""
 
 
-class LocalPool:
+class LocalPool(Pool):
     """One shard, in this process."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self.blocks, self.epochs = recipe.blocks, recipe.epochs
+        super().__init__(recipe)
         self.shard = recipe.make_shard(*recipe.shared, *recipe.by_block)
 
-    def each_block(
+    def each_piece(
         self,
         function: Callable[..., Answer],
-        *shared: Any,
-        blocks: Iterable[int] | None = None,
+        blocks: Sequence[int],
+        pieces: Sequence[Sequence[Any]],
         description: str = "",
         progress: Progress = SILENT,
     ) -> list[Answer]:
-        chosen = range(self.blocks) if blocks is None else blocks
-        return [function(self.shard, block, *shared) for block in chosen]
+        jobs = [(block, *piece) for block in blocks for piece in pieces]
+        return in_this_process(function, [self.shard], jobs, description, progress)

@@ -67,8 +67,9 @@ class Contexts:
     def within_group(self, moment: Moment) -> Array:
         row = moment.option - NO_SAY
         given = moment.state["doses"] - self.study.decision.after_dose
-        position = (row, moment.state["time"], given)
-        return np.asarray(np.ravel_multi_index(position, self.shape, mode="clip"))
+        _, steps, counts = self.shape
+        step = np.minimum(moment.state["time"], steps - 1)
+        return np.asarray((row * steps + step) * counts + given.clip(0, counts - 1))
 
     def slot(self, moment: Moment) -> Array:
         return moment.option

@@ -1,6 +1,8 @@
 """What passes between the shards and a learner: a behaviour one way, and transitions the other."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -91,6 +93,19 @@ class Behaviour:
     cost_form: CostForm
     discount: float
     rewards: RewardKind
+    first_replicate: int = 0
+    """The position of its first seed among the learner's."""
+
+    def in_parts(self, size: int) -> list["Behaviour"]:
+        """For so many of the replicates at a time."""
+        parts = []
+        for first in range(0, len(self.seeds), size):
+            own = slice(first, first + size)
+            part = replace(
+                self, seeds=self.seeds[own], treats=self.treats[own], steps=self.steps[own]
+            )
+            parts.append(replace(part, first_replicate=self.first_replicate + first))
+        return parts
 
 
 @dataclass(frozen=True)
@@ -102,6 +117,12 @@ class Batch:
     """[replicates + 1]: where each replicate's transitions begin."""
     rewards: Array
     """[replicates]: the total plain reward."""
+    first_replicate: int = 0
+
+    def by_replicate(self) -> Iterator[tuple[int, Array, float]]:
+        """Each one's position among the learner's, its transitions and its total plain reward."""
+        for number, (low, high) in enumerate(pairwise(self.bounds)):
+            yield self.first_replicate + number, self.transitions[low:high], self.rewards[number]
 
 
 def expected_reward(hazard: Array, treated: Array, alpha: float, form: CostForm) -> Array:

@@ -10,6 +10,8 @@ from raydt.common.arrays import Array
 from raydt.study.base import Edges, Name, Section
 
 ScaleKind = Literal["linear", "log", "rank"]
+# Up to so many, comparing a value with every edge is quicker than a search.
+FEW_EDGES = 32
 
 
 class _Covariate(Section):
@@ -129,7 +131,12 @@ class Continuous(_Covariate, _Column):
 
     def level(self, values: Array) -> Array:
         edges = np.asarray(self.edges, values.dtype if values.dtype.kind == "f" else float)
-        return np.maximum(np.searchsorted(edges, values, side="right") - 1, 0)
+        if len(edges) > FEW_EDGES:
+            return np.maximum(np.searchsorted(edges, values, side="right") - 1, 0)
+        level = np.full(values.shape, len(edges) - 1, np.int8)
+        for edge in edges[1:]:
+            level -= values < edge
+        return level.astype(np.int64)
 
     def modelled(self, values: Array) -> Array:
         return values if self.seen_exactly else self.banded(values)

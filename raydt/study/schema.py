@@ -350,8 +350,11 @@ class Study(Section):
 
     def combination_of(self, names: tuple[str, ...], covariates: Covariates) -> Array:
         """The number of each person's combination of these factors' levels."""
-        levels = [self.factor(name).level(covariates[name]) for name in names]
-        return np.asarray(np.ravel_multi_index(levels, self.shape_of(names)))
+        number: Array | int = 0
+        for name in names:
+            factor = self.factor(name)
+            number = number * len(factor.labels) + factor.level(covariates[name])
+        return np.asarray(number)
 
     def group_of(self, covariates: Covariates) -> Array:
         return self.combination_of(self.decision.groups, covariates)

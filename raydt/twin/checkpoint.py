@@ -12,6 +12,7 @@ from raydt.common.errors import InputError
 from raydt.common.progress import Progress
 from raydt.common.storage import Json, load_arrays, save_arrays
 from raydt.twin.network import Network
+from raydt.twin.optimiser import Adam
 
 KIND, VERSION = "twin checkpoint", 1
 EVERY_SECONDS = 2.0
@@ -27,7 +28,7 @@ class Training:
 
     def __init__(self, network: Network, learning_rate: float, checkpoint: Path | None) -> None:
         self.network, self.checkpoint = network, checkpoint
-        self.optimiser = torch.optim.Adam(network.parameters(), learning_rate)
+        self.optimiser = Adam(list(network.parameters()), learning_rate)
         self.losses: list[float] = []
         self.best: dict[str, Array] = {}
         self.last_progress = 0
@@ -41,7 +42,7 @@ class Training:
         return rng
 
     def descend(self, loss: torch.Tensor) -> None:
-        self.optimiser.zero_grad()
+        self.network.zero_grad()
         loss.backward()
         self.optimiser.step()
 
@@ -50,8 +51,7 @@ class Training:
             return
         arrays = {f"now.{name}": value for name, value in self.network.weights().items()}
         arrays |= {f"best.{name}": value for name, value in self.best.items()}
-        for number, moments in self.optimiser.state_dict()["state"].items():
-            arrays |= {f"adam.{number}.{name}": v.cpu().numpy() for name, v in moments.items()}
+        arrays |= {f"adam.{name}": values for name, values in self.optimiser.state().items()}
         facts: Json = {"losses": [*self.losses], "last_progress": self.last_progress}
         save_arrays(self.checkpoint, KIND, VERSION, arrays, facts, private=True)
         self._saved_at = time.monotonic()
@@ -65,11 +65,7 @@ class Training:
             progress.note(f"The checkpoint {self.checkpoint} is damaged; training from the start.")
             return
         self.network.set_weights(prefixed(arrays, "now."))
-        state = self.optimiser.state_dict()
-        for number in state["param_groups"][0]["params"]:
-            moments = prefixed(arrays, f"adam.{number}.")
-            state["state"][number] = {name: torch.tensor(v) for name, v in moments.items()}
-        self.optimiser.load_state_dict(state)
+        self.optimiser.restore(prefixed(arrays, "adam."))
         self.losses = TypeAdapter(list[float]).validate_python(facts["losses"])
         self.last_progress = TypeAdapter(int).validate_python(facts["last_progress"])
         self.best = prefixed(arrays, "best.")

@@ -8,15 +8,19 @@ import torch
 from raydt.common.arrays import Array
 from raydt.common.machine import reusing_memory
 from raydt.results.validation import LstmGain
+from raydt.study import TwinSettings
 from raydt.twin.networks import Networks, Weights
 from raydt.twin.priors import NO_FAMILY
 from raydt.twin.regression import Regression, fit_roughly
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
-from raydt.twin.training import Task, Trained, train
+from raydt.twin.training import PATIENCE, Task, Trained, batches_per_epoch, narrowed, train
 
 # In standard errors of the held-out gain. The best of several epochs and outputs flatters it.
 GAIN_TO_KEEP = 3.0
+GAIN_TO_WIDEN = 1.5
+# A narrow network is slower to show a gain than a wide one, and is given at least so long.
+NARROW_BATCHES = 100
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Corrector:
         regression = self.rows.regression(self.output, None, coefficients)
         task = self._task(regression, coefficients)
         with torch.random.fork_rng([]), reusing_memory():
-            seeing = train(task, self.request, self.advance, sees_treatment=True)
+            seeing = self._seeing(task)
             if not task.is_clear(task.uncorrected - seeing.by_person, GAIN_TO_KEEP):
                 return self._correction(task, replace(seeing, weights={}), sees_treatment=True)
             blind = self._blind(regression, prior_sd)
@@ -52,6 +56,22 @@ class Corrector:
         if will_do and task.is_clear(task.uncorrected - blind.by_person, GAIN_TO_KEEP):
             return self._correction(task, blind, sees_treatment=False)
         return self._correction(task, seeing, sees_treatment=True)
+
+    @property
+    def _settings(self) -> TwinSettings:
+        """Other outputs matter less to a decision than the event, and get narrow networks."""
+        settings = self.request.study.twin
+        return narrowed(settings) if self.output else settings
+
+    def _seeing(self, task: Task) -> Trained:
+        """A wide network takes many times as long, so a narrow one first looks for any gain."""
+        settings, narrow = self._settings, narrowed(self._settings)
+        if narrow != settings:
+            patience = max(PATIENCE, -(-NARROW_BATCHES // batches_per_epoch(len(self.unseen))))
+            scout = train(task, narrow, self.request, self.advance, True, patience)
+            if not task.is_clear(task.uncorrected - scout.by_person, GAIN_TO_WIDEN):
+                return scout
+        return train(task, settings, self.request, self.advance, sees_treatment=True)
 
     def _blind(self, regression: Regression, prior_sd: Array) -> Trained:
         """A network that cannot see treatment, judged with the regression refitted beside it.
@@ -62,9 +82,8 @@ class Corrector:
         """
         rows = self.rows
         main = self._fitted(regression, prior_sd * (rows.prior.family == NO_FAMILY))
-        trained = train(
-            self._task(regression, main), self.request, self.advance, sees_treatment=False
-        )
+        task = self._task(regression, main)
+        trained = train(task, self._settings, self.request, self.advance, sees_treatment=False)
         offset = Networks(trained.weights, 1).over_records(rows.index, rows.inputs)[:, 0]
         beside = replace(regression, offset=offset)
         refitted = self._task(beside, self._fitted(beside, prior_sd))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates, take_by_column
 from raydt.twin.past import SINCE, other_outcomes, past_at
 
 
@@ -32,7 +32,7 @@ class Course:
     def take(self, rows: Array | slice) -> "Course":
         """A slice shares its arrays with this course."""
         values = {name: column[rows] for name, column in self.values.items()}
-        carried = {name: column[rows] for name, column in self.carried.items()}
+        carried = {name: take_by_column(kept, rows) for name, kept in self.carried.items()}
         return Course(self.step[rows], self.doses[rows], self.last_dose[rows], values, carried)
 
     def put(self, rows: Array, other: "Course") -> None:
@@ -46,7 +46,7 @@ class Course:
 
     def move_on(self, given: Array) -> None:
         self.doses[:] += given
-        self.last_dose[given > 0] = self.step[given > 0]
+        np.maximum(self.last_dose, self.step * (given > 0), out=self.last_dose)
         self.step[:] += 1
 
 

@@ -123,23 +123,29 @@ def _is_carried(values: Array, before: Array) -> bool:
 
 def bends(values: Array, knots: Array) -> Array:
     """A column for each knot, flat below it and rising above, and 0 at 0: float32 [n, knots]."""
-    values, knots = values.astype(np.float32), knots.astype(np.float32)
-    return np.asarray(np.maximum(values[:, None] - knots, 0) - np.maximum(-knots, 0))
+    values, knots = values.astype(np.float32), knots.astype(np.float32)[:, None]
+    return np.asarray(np.maximum(values - knots, 0) - np.maximum(-knots, 0)).T
 
 
 def indicators(level: Array, levels: int) -> Array:
     """A column for each level but the first: bool [n, levels - 1]."""
-    return level[:, None] == np.arange(1, levels)
+    return _compared(np.equal, level, 1, levels)
 
 
 def one_hot(level: Array, levels: int) -> Array:
     """A column for each level: bool [n, levels]."""
-    return level[:, None] == np.arange(levels)
+    return _compared(np.equal, level, 0, levels)
 
 
 def steps_up(values: Array, levels: int) -> Array:
     """A column for each level but the first, true from that level up: bool [n, levels - 1]."""
-    return values[:, None] >= np.arange(1, levels)
+    return _compared(np.greater_equal, values, 1, levels)
+
+
+def _compared(how: np.ufunc, values: Array, first: int, end: int) -> Array:
+    """bool [n, end - first], column by column, in the narrow numbers that are quick to compare."""
+    kind = np.int16 if end < 2**15 else np.int64
+    return np.asarray(how(values.astype(kind), np.arange(first, end, dtype=kind)[:, None])).T
 
 
 def contrasts_of(spec: Covariate, level: Array) -> Array:

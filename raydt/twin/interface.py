@@ -135,3 +135,6 @@ class Refits:
 
     def __len__(self) -> int:
         return len(self.coefficients) + len(self.twins)
+
+    def part(self, first: int, size: int) -> "Refits":
+        return Refits(self.coefficients[first : first + size], self.twins[first : first + size])

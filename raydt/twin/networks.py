@@ -33,7 +33,7 @@ class Networks:
 
     def advance(self, inputs: Array, states: dict[str, Array]) -> Array:
         """Outputs [rows, outputs] from inputs [rows, inputs]. The `states` move on a step."""
-        outputs = np.zeros((len(inputs), self.outputs), np.float32)
+        outputs = np.zeros((len(inputs), self.outputs), np.float32, order="F")
         for name, (columns, network) in self._parts.items():
             outputs[:, columns] = network.advance(inputs, states[name][: len(inputs)])
         return outputs

@@ -1,10 +1,11 @@
 """A regression's terms, and the standard deviations of their normal priors in log-odds."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, side_by_side
 
 INTERCEPT_SD = 10.0
 MAIN_EFFECT_SD = 1.5
@@ -31,8 +32,7 @@ NO_FAMILY = NO_VARIANT = -1
 STANDS_APART = -2
 
 
-@dataclass(frozen=True)
-class Term:
+class Term(NamedTuple):
     columns: Array
     prior_sd: float
     family: str | None = None
@@ -77,9 +77,9 @@ def by_column(terms: list[Term], values: list) -> Array:
 
 
 def matrix_of(terms: list[Term]) -> Array:
-    return np.concatenate([term.columns for term in terms], axis=1, dtype=np.float32)
+    return side_by_side([term.columns for term in terms])
 
 
 def fading(since: Array) -> Array:
     """Columns that are 1 at first, and fall smoothly to 0 at different speeds [n, speeds]."""
-    return np.asarray(np.exp(-since[:, None].astype(np.float32) / FADING_STEPS))
+    return np.asarray(np.exp(since.astype(np.float32) / -FADING_STEPS[:, None]).T)

@@ -9,6 +9,7 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from raydt.common.arrays import Array
+from raydt.study import TwinSettings
 from raydt.twin.checkpoint import Training, checkpoint_of
 from raydt.twin.network import Network
 from raydt.twin.networks import Weights
@@ -22,7 +23,6 @@ MAX_EPOCHS = 40
 PATIENCE = 4
 LEARNING_RATE = 5e-3
 MOST_CHECKED_OF_A_SORT = 3000
-# The other outputs matter less to a decision, and are simulated at every step.
 NARROW_HIDDEN = 32
 GAIN_TO_GO_ON = 1.0
 """In standard errors of the held-out gain."""
@@ -105,26 +105,33 @@ class Task:
         return bool(self.shares @ gains > standard_errors * self.standard_error(gains) > 0)
 
 
+def narrowed(settings: TwinSettings) -> TwinSettings:
+    return settings.model_copy(update={"hidden": min(settings.hidden, NARROW_HIDDEN), "layers": 1})
+
+
 def train(
-    task: Task, request: FitRequest, advance: Callable[[], None], sees_treatment: bool
+    task: Task,
+    settings: TwinSettings,
+    request: FitRequest,
+    advance: Callable[[], None],
+    sees_treatment: bool,
+    patience: int = PATIENCE,
 ) -> Trained:
-    settings = request.study.twin
-    if task.output:
-        narrow = {"hidden": min(settings.hidden, NARROW_HIDDEN), "layers": 1}
-        settings = settings.model_copy(update=narrow)
+    """It stops after `patience` epochs with no reason to go on."""
     torch.manual_seed(settings.seed)
     network = Network(task.rows.inputs.shape[1], 1, settings)
     network.start_at_zero()
     if not sees_treatment:
         network.ignore(TREATMENT_INPUTS)
     rate, checkpoint = settings.learning_rate or LEARNING_RATE, request.checkpoint
-    name = f"{task.output}-{'seeing' if sees_treatment else 'blind'}"
+    sight = "seeing" if sees_treatment else "blind"
+    name = f"{task.output}-{settings.layers}x{settings.hidden}-{sight}"
     training = Training(network, rate, checkpoint and checkpoint_of(checkpoint, name))
     training.resume(request.progress)
     if not training.losses:
         training.best, training.losses = network.weights(), [float(task.shares @ task.uncorrected)]
     losses, epochs = training.losses, settings.epochs or MAX_EPOCHS
-    while len(losses) <= min(epochs, training.last_progress + PATIENCE):
+    while len(losses) <= min(epochs, training.last_progress + patience):
         rng = training.begin_epoch(settings.seed)
         for _ in range(batches_per_epoch(len(task.chances))):
             training.descend(task.batch_loss(network.train(), rng))

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from raydt.cli import main
 from raydt.common.process import environment
 from raydt.distributed import session
 from raydt.distributed.session import ray_session
+from raydt.policy import lanes
 from raydt.policy.learner import LearnerConfig
 from raydt.simulation.choice import make_simulator
 from raydt.synthetic.vaccination import Truth, generate
@@ -25,8 +28,8 @@ EPOCHS, SEEDS = 3, (0, 1)
 
 def disturbed(disturb, actors=2):
     """The tables learned through Ray, with `disturb(pool, batches)` in the middle of an epoch."""
-    from raydt.distributed.learning import learn
-    from raydt.distributed.shards import ShardPool
+    from raydt.distributed.learning import Trainer
+    from raydt.distributed.shards import Crew, ShardPool
 
     class Pool(ShardPool):
         rounds_begun = 0
@@ -39,10 +42,12 @@ def disturbed(disturb, actors=2):
     truth = Truth.with_effect()
     twin = KnownHazards(truth.study, truth.risks)
     simulator = make_simulator(truth.study, twin, generate(2000).cohort)
-    with simulator.start(lambda recipe: Pool(recipe, actors)) as pool:
-        return learn(pool, [LearnerConfig(truth.study, "default", 3, SEEDS)], EPOCHS)[
-            "default"
-        ].tables[-1]
+    config = LearnerConfig(truth.study, "default", 3, SEEDS)
+    with (
+        simulator.start(lambda recipe: Pool(recipe, Crew(actors))) as pool,
+        closing(Trainer()) as trainer,
+    ):
+        return lanes.learn(partial(trainer.epochs, pool), [config], EPOCHS)["default"].tables[-1]
 
 
 def undisturbed():
@@ -56,7 +61,7 @@ def undisturbed():
 
 
 def ask_shards(pool, question):
-    return pool.each_block(lambda shard, block: question(), blocks=range(len(pool.actors)))
+    return pool.each_block(lambda shard, block: question(), blocks=range(len(pool.crew.actors)))
 
 
 def lose_a_node():
@@ -92,7 +97,6 @@ def interrupt(stage, after, signal_name, *arguments):
     """Run a command that gets a signal after some units of a stage. Print its processes first."""
     import psutil
 
-    from raydt.distributed import learning
     from raydt.report import terminal
     from raydt.twin import checkpoint
 
@@ -104,7 +108,7 @@ def interrupt(stage, after, signal_name, *arguments):
 
     # A shell's background job, which the suite may be, inherits an ignored SIGINT.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    learning.CHECKPOINT_SECONDS = checkpoint.EVERY_SECONDS = 0
+    lanes.CHECKPOINT_SECONDS = checkpoint.EVERY_SECONDS = 0
     terminal.TerminalProgress.stage = lambda self, *named: Notes(watch).stage(*named)
     main(list(arguments))
 
@@ -160,6 +164,7 @@ def keep_a_secret(secret, data, study, config):
 
         SerializationContext.serialize = spy
         run = ["run", "--seeds", "1", "--epochs", "1", "--bootstrap", "20", "--out", "run"]
+        run += ["--actors", "2"]
         for command in (run, ["tune", config, "--out", "grid"]):
             try:
                 main([*command, "--data", data, "--study", study])

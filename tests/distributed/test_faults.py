@@ -12,7 +12,7 @@ import ray
 
 from raydt.common.errors import RunError
 from raydt.distributed.session import ray_session
-from raydt.distributed.shards import ShardPool
+from raydt.distributed.shards import Crew, ShardPool
 from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.simulation.pool import Recipe
@@ -30,7 +30,7 @@ def kill_a_shard(pool, batches):
 
 
 def kill_the_learner(pool, batches):
-    [name] = [n for n in ray.util.list_named_actors() if n.startswith(f"{pool.name}-learner")]
+    [name] = [n for n in ray.util.list_named_actors() if n.startswith(f"{pool.crew.name}-learner")]
     os.kill(ray.get(ray.get_actor(name).__ray_call__.remote(lambda _: os.getpid())), signal.SIGKILL)
     return batches
 
@@ -40,7 +40,7 @@ def deliver_twice(pool, batches):
 
 
 def use_up_a_shards_restarts(pool, batches):
-    ray.kill(pool.actors[0], no_restart=True)
+    ray.kill(pool.crew.actors[0], no_restart=True)
     return batches
 
 
@@ -61,8 +61,8 @@ def test_measuring_outlasts_a_shard_a_node_and_the_memory(shared_ray, tmp_path):
     def always_fails(shard, block):
         raise ray.exceptions.OutOfMemoryError("again")
 
-    with ShardPool(Recipe(list, [], [[0, 1]], []), 1) as pool:
-        ray.kill(pool.actors[0], no_restart=True)
+    with ShardPool(Recipe(list, [], [[0, 1]], []), Crew(1)) as pool:
+        ray.kill(pool.crew.actors[0], no_restart=True)
         assert pool.each_block(fails_once) == [0, 1]
         with pytest.raises(RunError, match="The memory ran out"), ray_session():
             pool.each_block(always_fails)
@@ -148,7 +148,7 @@ def test_two_runs_at_once_do_not_disturb_each_other(shared_ray, study_file, tmp_
             study=study_file, people=1300, alpha=alpha, seeds=2, epochs=4, bootstrap=20
         )
         return pd.read_parquet(
-            run(Job.read(settings), Placement(out=tmp_path / name))[0] / "q_table.parquet"
+            run(Job.read(settings), Placement(out=tmp_path / name, actors=1))[0] / "q_table.parquet"
         )
 
     with ThreadPoolExecutor() as threads:

@@ -11,8 +11,8 @@ from benchmarks.checked import checked
 from benchmarks.honest_value import HundredGroups
 from benchmarks.plain_twin import fit_plain
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS
+from raydt.common.tasks import in_this_process
 from raydt.evidence.bootstrap import refit_without_fold
-from raydt.independent.chances import in_this_process
 from raydt.independent.estimator import Estimator
 from raydt.independent.rows import folds_of
 from raydt.policy.offer import Offer

@@ -8,8 +8,8 @@ from scipy.special import expit
 from sklearn.linear_model import RidgeCV
 
 from raydt.cohort.person_time import recorded_risk
+from raydt.common.tasks import in_this_process
 from raydt.independent.balance import differences
-from raydt.independent.chances import in_this_process
 from raydt.independent.estimator import Estimator
 from raydt.independent.one_step import Comparable
 from raydt.independent.outcome_model import PENALTIES, ridge

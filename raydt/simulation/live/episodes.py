@@ -11,6 +11,7 @@ from raydt.study import Study
 
 BLOCK_EPISODES = 500
 ROUNDS = 2
+PEOPLE_FOR_A_WHOLE_PASS = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,17 @@ def make_live_blocks(study: Study, population: Population) -> list[LiveBlock]:
     return [LiveBlock.of(number, population.take(rows)) for number, rows in enumerate(chosen)]
 
 
-def blocks_per_pass(study: Study) -> int:
-    """How many blocks an epoch takes, and a resample."""
-    return max(ROUNDS, round(study.simulation.episodes_per_pass / BLOCK_EPISODES))
+def blocks_per_pass(study: Study, people: int) -> int:
+    """How many blocks an epoch takes, and a resample.
+
+    The fewer the people, the less the simulation's own noise matters beside that of the data.
+    """
+    share = min(max(people / PEOPLE_FOR_A_WHOLE_PASS, 0.5), 1)
+    return max(ROUNDS, round(share * study.simulation.episodes_per_pass / BLOCK_EPISODES))
 
 
-def plan_live_epochs(study: Study, blocks: int) -> list[list[Round]]:
-    """The rounds of each epoch, until the blocks have all been used and the plan repeats."""
-    size = blocks_per_pass(study)
+def plan_live_epochs(size: int, blocks: int) -> list[list[Round]]:
+    """The rounds of each epoch of `size` blocks, until all have been used and the plan repeats."""
     epochs = []
     for first in range(0, blocks - size + 1, size):
         edges = [first + number * size // ROUNDS for number in range(ROUNDS + 1)]

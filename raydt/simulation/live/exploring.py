@@ -29,42 +29,52 @@ def explore(
 ) -> Batch:
     """One copy of each episode for every replicate."""
     epsilon = behaviour.exploration.epsilon(behaviour.steps)
-    replicate, follow_up = np.arange(len(behaviour.seeds)), block.people.follow_up
+    replicates, follow_up = len(behaviour.seeds), block.people.follow_up
+    first_choice = np.arange(replicates) * behaviour.treats[0].size
 
     def act(moment: Moment, luck: Array) -> Array:
         slot = space.slot(moment)
-        greedy = behaviour.treats[replicate, moment.group, slot]
-        chosen = np.where(luck < epsilon, luck < epsilon / 2, greedy)
+        greedy = behaviour.treats.take(first_choice + moment.group * study.decision.slots + slot)
+        chosen = (luck < epsilon / 2) | ((luck >= epsilon) & greedy)
         return np.asarray((chosen & (slot != NO_SAY)) | moment.kept)
 
     def state_number(moment: Moment) -> Array:
         return np.asarray(moment.group * space.per_group + space.within_group(moment))
 
-    shape = (len(replicate), len(follow_up), follow_up[0])
-    cells = 2 * len(study.group_labels) * space.per_group
-    transitions = np.zeros(shape, transition_type(cells))
+    # Filled step by step, and turned at the end so that each episode is in one piece.
+    shape = (follow_up[0], len(follow_up), replicates)
+    cell, successor = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
     reward, ending, reached = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
-    alive = np.ones((len(follow_up), len(replicate)), bool)
+    alive = np.ones(shape[1:], bool)
     for taken, step in enumerate(steps_of(behaviour.seeds, act)):
-        going = len(step.action)
-        now = np.s_[:, :going, taken]
+        if not taken:
+            state = state_number(step.moment)
+        going, following = len(step.action), state_number(step.following)
+        now = np.s_[taken, :going]
         ended = (step.fate < step.ending) | (taken + 1 == follow_up[:going, None])
-        transitions["cell"][now] = cell_of(state_number(step.moment), step.action).T
-        transitions["successor"][now] = successor_of(state_number(step.following), ended).T
+        cell[now] = cell_of(state[:going], step.action)
+        successor[now] = successor_of(following, ended)
         hazard = step.hazards[..., 0]
-        reward[now] = expected_reward(hazard, step.action, behaviour.alpha, behaviour.cost_form).T
-        ending[now], reached[now] = step.ending.T, alive[:going].T
+        reward[now] = expected_reward(hazard, step.action, behaviour.alpha, behaviour.cost_form)
+        ending[now], reached[now] = step.ending, alive[:going]
         alive[:going] &= ~ended
+        state = following
 
+    reward, ending, reached = reward.T, ending.T, reached.T
+    cells = 2 * len(study.group_labels) * space.per_group
+    transitions = np.empty(reward.shape, transition_type(cells))
+    transitions["cell"], transitions["successor"] = cell.T, successor.T
     transitions["reward"] = reward
     if behaviour.rewards == "weighted":
         transitions["reward"] *= study.time.steps / follow_up[:, None]
     elif behaviour.rewards == "relative":
         never_treated = steps_of(np.zeros(1, np.int64), lambda moment, luck: moment.kept)
-        value = _values(never_treated, shape[1:], behaviour.discount)
+        value = _values(never_treated, reward.shape[1:], behaviour.discount)
         transitions["reward"] += behaviour.discount * (1 - ending) * value[:, 1:] - value[:, :-1]
     bounds = np.cumsum([0, *reached.sum(axis=(1, 2))])
-    return Batch(block.number, transitions[reached], bounds, (reward * reached).sum(axis=(1, 2)))
+    kept = transitions.ravel().compress(reached.ravel())
+    totals = (reward * reached).sum(axis=(1, 2))
+    return Batch(block.number, kept, bounds, totals, behaviour.first_replicate)
 
 
 def _values(steps: Iterable[Step], shape: tuple[int, int], discount: float) -> Array:

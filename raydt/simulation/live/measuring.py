@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from raydt.common.arrays import Array
+from raydt.common.compiled import compiled
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
 from raydt.simulation.measures import Measures, Sample, Tally, so_far
@@ -33,7 +34,8 @@ class _Copies:
     def act(self, moment: Moment, luck: Array) -> Array:
         actions, rules = np.empty(luck.shape, bool), self.request.rules
         for copy, rule in enumerate(rules):
-            actions[:, copy] = luck[:, copy] < rule.chance(self.study, moment[:, copy])
+            chance = rule.chance(self.study, moment[:, copy])
+            actions[:, copy] = chance if chance.dtype == bool else luck[:, copy] < chance
         if trial := self.request.trial:
             actions[:, len(rules) :] = self._in_trial(trial, moment[:, len(rules) :], luck[:, 0])
         return actions
@@ -50,15 +52,9 @@ class _Copies:
             )
         return actions
 
-    def counted(self, going: int) -> Array:
-        """Whether this step counts [episodes, copies]: in an arm, only from joining."""
-        counted = np.ones((going, self.count), bool)
-        counted[:, len(self.request.rules) :] = self.trial_group[:going, None] != NOT_JOINED
-        return counted
-
     def in_usual_care(self, going: int) -> Array:
         """bool [episodes, copies]: in an arm, until joining."""
-        usual = ~self.counted(going)
+        usual = np.tile(self.trial_group[:going, None] == NOT_JOINED, self.count)
         usual[:, : len(self.request.rules)] = [r.follows_usual_care for r in self.request.rules]
         return usual
 
@@ -108,24 +104,52 @@ def measure(
     for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
         if not taken:
             stratum = Strata.of(study).stratum_of(step.moment.group[:, 0])
-        going, hazard = len(step.action), step.hazards[..., 0]
-        counted = copies.counted(going)
-        weight = well[:going] * counted
-        # The chance of being well only falls, so its largest value is that on joining.
-        sums.people[:going] = np.maximum(sums.people[:going], weight)
-        events, now = weight * hazard, block.people.first[:going] + taken
-        sums.events[:going] += events
-        events_by_step[np.arange(going), :, now] = events[:, : request.traced]
-        sums.competing[:going] += weight * (step.ending - hazard)
-        sums.doses[:going] += weight * step.action
-        sums.event_at_dose_rate[:going] += events * step.action
-        if taken >= study.decision.steps_to_first_option:
-            sums.hazard[:going] += hazard * counted
-        well[:going] *= 1 - step.ending
-        step.keep_to_record(block.people, copies.in_usual_care(going))
+        going = len(step.action)
+        _add_step(
+            sums,
+            events_by_step,
+            well,
+            (step.action, step.hazards[..., 0].copy(), step.ending.copy()),
+            (rules, copies.trial_group != NOT_JOINED),
+            block.people.first + taken,
+            taken >= study.decision.steps_to_first_option,
+        )
+        if step.usual_care_is_recorded:
+            step.keep_to_record(block.people, copies.in_usual_care(going))
     follow_up = block.people.follow_up[:, None]
     sums.event_rate[:] = sums.events / follow_up
     sums.dose_rate[:] = sums.doses / follow_up
     sums.event_at_dose_rate[:] /= follow_up
     sample = Sample(stratum, sums.at(np.s_[:, :rules]))
     return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group, events_by_step)
+
+
+@compiled()
+def _add_step(
+    sums: Measures,
+    events_by_step: Array,
+    well: Array,
+    step: tuple[Array, Array, Array],
+    trial: tuple[int, Array],
+    now: Array,
+    has_an_option: bool,
+) -> None:
+    """Add one step [episodes still going, copies]. The copies in an arm count only from joining."""
+    treated, hazard, ending = step
+    first_arm, has_joined = trial
+    for episode in range(len(treated)):
+        for copy in range(treated.shape[1] if has_joined[episode] else first_arm):
+            own = episode, copy
+            weight, events = well[own], well[own] * hazard[own]
+            # The chance of being well only falls, so its largest value is that on joining.
+            sums.people[own] = max(sums.people[own], weight)
+            sums.events[own] += events
+            sums.competing[own] += weight * (ending[own] - hazard[own])
+            sums.doses[own] += weight * treated[own]
+            sums.event_at_dose_rate[own] += events * treated[own]
+            sums.hazard[own] += hazard[own] * has_an_option
+        for copy in range(events_by_step.shape[1]):
+            events = well[episode, copy] * hazard[episode, copy]
+            events_by_step[episode, copy, now[episode]] = events
+        for copy in range(treated.shape[1]):
+            well[episode, copy] *= 1 - ending[episode, copy]

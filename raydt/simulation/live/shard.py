@@ -1,4 +1,4 @@
-"""A share of the episodes and the twin that steps them. A shard actor holds one."""
+"""The episodes and the twin that steps them. A shard actor holds one."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -24,6 +24,11 @@ from raydt.twin.interface import Refits, Twin
 MEASURING_EPOCH = 0
 
 
+def seeds_together(twin: Twin) -> int:
+    """Fixed, since a product's rounding may depend on its size. Slow steps get small shares."""
+    return 2 if twin.weights else 10
+
+
 class LiveShard:
     def __init__(self, study: Study, twin: Twin, blocks: Iterable[LiveBlock]) -> None:
         self.study, self.twin, self.stepper = study, twin, twin.stepper()
@@ -34,7 +39,8 @@ class LiveShard:
         space, batches = state_space(self.study, behaviour.states), []
         for block in blocks:
             steps_of = partial(self._steps, self.stepper, block, MEASURING_EPOCH + 1 + epoch)
-            batches.append(explore(self.study, self.blocks[block], space, behaviour, steps_of))
+            for part in behaviour.in_parts(seeds_together(self.twin)):
+                batches.append(explore(self.study, self.blocks[block], space, part, steps_of))
         return batches
 
     def tally(self, block: int, request: Request) -> Tally:
@@ -42,14 +48,16 @@ class LiveShard:
         episodes = self._measure(self.stepper, block, request)
         return episodes.tally(self.study, once, request.with_sample)
 
-    def tally_refits(self, block: int, request: Request, refits: Refits, sampled: float) -> Tally:
+    def tally_refits(
+        self, block: int, request: Request, refits: Refits, first_draw: int, sampled: float
+    ) -> Tally:
         """The block's sums under each refit, with the people of its resample.
 
         Where the episodes are only a share `sampled` of the people, their weights are drawn toward
         1, so that the mix of people varies as much as the whole cohort's would and no more.
         """
         person, tallies = self.blocks[block].people.person, []
-        for draw, episodes in enumerate(self._measure_refits(block, request, refits)):
+        for draw, episodes in enumerate(self._measure_refits(block, request, refits), first_draw):
             weights = 1 + (resample(draw, person) - 1) * np.sqrt(min(sampled, 1))
             tallies.append(episodes.tally(self.study, weights))
         return Tally.of_twins(tallies)

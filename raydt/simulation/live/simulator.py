@@ -5,7 +5,7 @@ import math
 from raydt.common.progress import SILENT, Progress
 from raydt.simulation.interface import Simulator, World
 from raydt.simulation.live import episodes
-from raydt.simulation.live.shard import LiveShard
+from raydt.simulation.live.shard import LiveShard, seeds_together
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Recipe
 from raydt.simulation.population import Population
@@ -14,20 +14,30 @@ from raydt.study import Study
 from raydt.twin.course import as_recorded
 from raydt.twin.interface import Refits, Twin
 
+REFITS_A_TASK = 25
+SECONDS_A_STEP, SECONDS_A_STEP_WITH_AN_LSTM = 5e-7, 1e-5
+USUAL_COPIES = 10
+
 
 class LiveSimulator(Simulator):
     def __init__(self, study: Study, twin: Twin, population: Population) -> None:
         self.study, self.twin, self.population = study, twin, population
         self.blocks = episodes.make_live_blocks(study, population)
         self.episodes = len(self.blocks) * episodes.BLOCK_EPISODES
-        self._one_pass = range(episodes.blocks_per_pass(study))
+        self._one_pass = range(episodes.blocks_per_pass(study, len(population)))
         self.steps_per_epoch = sum(
             int(self.blocks[n].people.follow_up.sum()) for n in self._one_pass
         )
 
     def _recipe(self) -> Recipe:
-        epochs = episodes.plan_live_epochs(self.study, len(self.blocks))
-        return Recipe(LiveShard, [self.study, self.twin], [self.blocks], epochs)
+        epochs = episodes.plan_live_epochs(len(self._one_pass), len(self.blocks))
+        together = seeds_together(self.twin)
+        return Recipe(LiveShard, [self.study, self.twin], [self.blocks], epochs, together)
+
+    def effort(self, epochs: int, refits: int) -> float:
+        passes = epochs + USUAL_COPIES * refits
+        seconds = SECONDS_A_STEP_WITH_AN_LSTM if self.twin.weights else SECONDS_A_STEP
+        return seconds * passes * self.steps_per_epoch
 
     def prepare(self, progress: Progress = SILENT) -> None:
         """Nothing can be computed ahead."""
@@ -46,16 +56,14 @@ class LiveSimulator(Simulator):
         self, request: Request, refits: Refits, progress: Progress = SILENT
     ) -> tuple[Tally, Tally]:
         on_the_twin = self.pool.each_block(LiveShard.tally, request, blocks=self._one_pass)
-        on_refits = self.pool.each_block(
-            LiveShard.tally_refits,
-            request,
-            refits,
-            len(self._one_pass) * episodes.BLOCK_EPISODES / len(self.population),
-            blocks=self._one_pass,
-            description="Evaluating the refits",
-            progress=progress,
+        sampled = len(self._one_pass) * episodes.BLOCK_EPISODES / len(self.population)
+        firsts = range(0, len(refits), REFITS_A_TASK)
+        pieces = [(request, refits.part(n, REFITS_A_TASK), n, sampled) for n in firsts]
+        parts = self.pool.each_piece(
+            LiveShard.tally_refits, self._one_pass, pieces, "Evaluating the refits", progress
         )
-        return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
+        by_piece = [Tally.of_blocks(parts[n :: len(pieces)]) for n in range(len(pieces))]
+        return Tally.of_blocks(on_the_twin), Tally.of_twins(by_piece)
 
     def world(self) -> World:
         return live_world(self.study, self.twin, self.population)

@@ -34,15 +34,19 @@ class Step:
     course: Course
     """[episodes * copies], as it will begin the next step."""
 
+    @property
+    def usual_care_is_recorded(self) -> bool:
+        """If not, the twin draws it."""
+        return "usual" not in self.course.carried
+
     def keep_to_record(self, people: Population, copies: Array) -> None:
-        """Give these copies (bool) the other outcomes on record, if usual care is the record's.
+        """Give these copies (bool) the other outcomes on record.
 
         Recorded doses answered those outcomes, and so must be judged with them.
         """
-        if "usual" not in self.course.carried:
-            goes_on = self.following.state["time"] < people.cohort.length[: len(copies), None]
-            rows = np.flatnonzero(copies & goes_on)
-            recall_outcomes(self.course, rows, people.cohort, rows // copies.shape[1])
+        goes_on = self.following.state["time"] < people.cohort.length[: len(copies), None]
+        rows = np.flatnonzero(copies & goes_on)
+        recall_outcomes(self.course, rows, people.cohort, rows // copies.shape[1])
 
 
 def unfold(
@@ -63,7 +67,8 @@ def unfold(
     for taken in range(int(follow_up[0])):
         going = int((follow_up > taken).sum())
         rows = slice(going * copies)
-        course, moment = course.take(rows), moment[:going]
+        if going < len(moment.group):
+            course, moment = course.take(rows), moment[:going]
         noise = uniforms(row_seeds[rows], epoch, episodes[rows], taken, 2 + stepper.noise_count)
         luck, fate = noise[:, 0].reshape(going, copies), noise[:, 1].reshape(going, copies)
         action = act(moment, luck)
@@ -76,10 +81,12 @@ def unfold(
 
 
 def _moment(study: Study, people: Population, course: Course, taken: int, copies: int) -> Moment:
-    state = {name: values.reshape(-1, copies).copy() for name, values in course.state.items()}
+    state = {name: values.reshape(-1, copies) for name, values in course.state.items()}
+    # The course will move on, and change these in place.
+    state |= {name: state[name].copy() for name in ("time", "doses", *study.varying)}
     if taken and "usual" in course.carried:
         settled, treats = settled_care(study, state["doses"], people.keeps_to_pattern)
-        usual = np.where(settled, treats, course.carried["usual"].reshape(-1, copies))
+        usual = (settled & treats) | (~settled & course.carried["usual"].reshape(-1, copies))
     else:
         step = np.minimum(state["time"], study.time.steps - 1)
         usual = people.recorded[np.arange(len(step))[:, None], step]

@@ -110,7 +110,7 @@ def roll_out(
             epoch,
         )
         bounds[replicate + 1] = bounds[replicate] + written
-    return Batch(block.number, transitions[: bounds[-1]], bounds, totals)
+    return Batch(block.number, transitions[: bounds[-1]], bounds, totals, behaviour.first_replicate)
 
 
 def _rewards(study: Study, branches: Branches, starts: _Starts, behaviour: Behaviour) -> _Rewards:

@@ -22,6 +22,7 @@ from raydt.twin.interface import Forecast, Refits, Twin
 # Every block answers with all cells in all draws, so only so many blocks are asked at once.
 MOST_CELLS_AWAITED = 4_000_000
 FEWEST_BLOCKS_AT_ONCE = 8
+SECONDS_A_STEP = 4e-8
 
 
 class TableSimulator(Simulator):
@@ -52,6 +53,11 @@ class TableSimulator(Simulator):
             self._was_cached = True
         shared = [self.study, self.twin, self.tree]
         return Recipe(TableShard, shared, [self.blocks, known], [plan_rounds(self.blocks)])
+
+    def effort(self, epochs: int, refits: int) -> float:
+        starts = sum(len(block.first) for block in self.blocks)
+        cells = starts * self.tree.paths_per_start * self.study.time.steps
+        return SECONDS_A_STEP * (epochs * self.steps_per_epoch + refits * cells)
 
     def prepare(self, progress: Progress = SILENT) -> None:
         if self._was_cached:

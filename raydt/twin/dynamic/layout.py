@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raydt.common.arrays import Array, Covariates
+from raydt.common.arrays import Array, Covariates, side_by_side
 from raydt.study.covariates import Continuous
 from raydt.twin.features import bends, contrasts_of
 from raydt.twin.form import Form
@@ -108,6 +108,6 @@ class Layout(Form):
         measure, fine = self.encoding.measures[name], none
         value = measure.standardised(values[name]).astype(np.float32)
         if self.encoding.is_full:
-            on_a_pile = values[name][:, None] == np.array(measure.piles)
-            fine = np.hstack([bends(value, np.array(measure.knots)), levels, on_a_pile])
+            on_a_pile = (values[name] == np.array(measure.piles)[:, None]).T
+            fine = side_by_side([bends(value, np.array(measure.knots)), levels, on_a_pile])
         return Columns(value[:, None], bends(value, self._edges[name]), fine)

@@ -1,9 +1,8 @@
 """The dynamic twin, stepped live."""
 
 import numpy as np
-from scipy.special import expit
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, logistic
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
@@ -23,7 +22,7 @@ class _Outputs:
         self.values, self._unused = values, coefficients
 
     def add(self, columns: Array) -> None:
-        self.values += columns @ self._unused[: columns.shape[1]]
+        self.values += (self._unused[: columns.shape[1]].T @ columns.T).T
         self._unused = self._unused[columns.shape[1] :]
 
 
@@ -45,7 +44,7 @@ class DynamicStepper:
         step, study = take_step(self._memory, course, given), self.twin.study
         outputs = _Outputs(self.networks.advance(step.inputs, course.carried), self.coefficients)
         outputs.add(step.matrix)
-        hazards = expit(outputs.values[:, : len(study.outcomes)])
+        hazards = logistic(outputs.values[:, : len(study.outcomes)])
         course.move_on(given)
         if noise is not None:
             self._draw_next(course, outputs, hazards, noise)
@@ -76,7 +75,7 @@ class DynamicStepper:
         if layout.propensity:
             scores = self._memory.scores(course, self._memory.present(course, drawn))
             outputs.add(matrix_of(score_terms(scores)))
-        carried["usual"][:] = noise[:, 0] < expit(outputs.values[:, -1])
+        carried["usual"][:] = noise[:, 0] < logistic(outputs.values[:, -1])
 
     def _measurement(self, name: str, last: Array, predicted: Array, chances: Array) -> Array:
         """In the covariate's own units, from its outputs and their uniforms [people, outputs]."""
@@ -95,4 +94,8 @@ class DynamicStepper:
 
 def _first_true(log_odds: Array, chances: Array) -> Array:
     """The first question [people, questions] to be answered yes, or their number if none is."""
-    return np.asarray(np.cumprod(chances >= expit(log_odds), axis=1).sum(axis=1))
+    all_no, first = np.ones(len(chances), bool), np.zeros(len(chances), np.int16)
+    for own, chance in zip(log_odds.T, chances.T, strict=True):
+        all_no &= chance >= logistic(own)
+        first += all_no
+    return first

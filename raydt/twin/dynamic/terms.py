@@ -1,10 +1,10 @@
 """The dynamic twin's terms and its networks' inputs. Saved twins depend on the order of both."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, side_by_side, take_by_column
 from raydt.study import Study
 from raydt.twin import priors
 from raydt.twin.after_series import series_by_reason, series_by_step, series_waning
@@ -64,9 +64,13 @@ class _Exposure:
         ever = (doses > series)[:, None]
         # People stay in the arm that they entered, so it stands for treatment in every step.
         treated = ever if layout.study.decision.at_entry else (given > 0)[:, None]
-        share = doses[:, None] / np.float32(layout.study.time.steps)
-        since = np.where(given > 0, 0, course.step - course.last_dose) * (doses > 0)
+        share = _share_of_study(layout.study, doses)
+        since = (course.step - course.last_dose) * ((given <= 0) & (doses > 0))
         return cls(treated.astype(np.float32), ever, share, doses, since)
+
+
+def _share_of_study(study: Study, steps: Array) -> Array:
+    return np.asarray(steps.astype(np.float32)[:, None] / study.time.steps)
 
 
 def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
@@ -80,7 +84,7 @@ def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
     for name, columns in present.items():
         terms += _covariate(layout, course, exposure, name, columns)
     inputs = [exposure.treated, exposure.share, carried["taken"] == 0]
-    inputs.append(course.step[:, None] / layout.study.time.steps)
+    inputs.append(_share_of_study(layout.study, course.step))
     inputs += [part for own in present.values() for part in (own.straight, own.coarse)]
     if layout.encoding.is_full:
         terms += _finer_covariates(layout, course, present)
@@ -94,7 +98,7 @@ def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
         if layout.remembered:
             inputs.append(carried[SINCE] == 1)
         inputs.append(pooled(scores))
-    joined_inputs = np.concatenate(inputs, axis=1, dtype=np.float32)
+    joined_inputs = side_by_side(inputs)
     step = StepTerms(terms, matrix_of(terms), joined_inputs, scores)
     memory.end_step(course, present, exposure.treated)
     return step
@@ -103,10 +107,10 @@ def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
 def next_covariate(layout: Layout, name: str, columns: Columns, unchanged: Array) -> list[Term]:
     """The terms that a covariate's next value gives the outputs that are drawn after it."""
     if not layout.encoding.is_full:
-        return [Term(np.hstack([columns.straight, columns.coarse]), MAIN_EFFECT_SD, plain=True)]
+        return [Term(side_by_side([columns.straight, columns.coarse]), MAIN_EFFECT_SD, plain=True)]
     terms = [
         Term(columns.straight, MAIN_EFFECT_SD, plain=True),
-        Term(np.hstack([columns.coarse, columns.fine]), BEND_SD, "next bends"),
+        Term(side_by_side([columns.coarse, columns.fine]), BEND_SD, "next bends"),
     ]
     if layout.is_carried(name):
         terms.append(Term(unchanged[:, None], DECISIVE_SD))
@@ -116,12 +120,12 @@ def next_covariate(layout: Layout, name: str, columns: Columns, unchanged: Array
 def _time_and_treatment(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
     study, steps = layout.study, layout.study.time.steps
     first = course.carried["taken"] == 0
-    periods = indicators(study.period_of_step, len(study.period_labels))[course.step]
+    periods = indicators(study.period_of_step[course.step], len(study.period_labels))
     terms = [
         Term(np.ones_like(exposure.treated), priors.INTERCEPT_SD, plain=True),
         Term(steps_up(course.step, steps), STEP_SD, "steps"),
-        Term(course.step[:, None] / np.float32(steps), MAIN_EFFECT_SD, plain=True),
-        Term(np.hstack([first, periods]), MAIN_EFFECT_SD, "periods"),
+        Term(_share_of_study(study, course.step), MAIN_EFFECT_SD, plain=True),
+        Term(side_by_side([first, periods]), MAIN_EFFECT_SD, "periods"),
         Term(exposure.treated, DECISIVE_SD, touched=True, plain=True),
     ]
     waning = steps_up(exposure.since, min(steps, LONGEST_WANING))
@@ -131,7 +135,7 @@ def _time_and_treatment(layout: Layout, course: Course, exposure: _Exposure) -> 
     return [
         *terms,
         Term(course.carried["treated"], MAIN_EFFECT_SD, touched=True, plain=True),
-        _from_earlier(np.hstack([exposure.ever, exposure.share]), MAIN_EFFECT_SD, "doses"),
+        _from_earlier(side_by_side([exposure.ever, exposure.share]), MAIN_EFFECT_SD, "doses"),
         _from_earlier(counts[:, 1:], TREATED_BY_COVARIATE_SD, "counts"),
         _from_earlier(waning[:, 1:], SERIES_WANING_SD, "waning"),
     ]
@@ -151,7 +155,7 @@ def _covariate(
             Term(last, MINOR_EFFECT_SD, "last values", touched=reacts),
             Term(mean, MINOR_EFFECT_SD, "mean values", touched=reacts, distant=True),
         ]
-    now = np.hstack([columns.straight, columns.coarse])
+    now = side_by_side([columns.straight, columns.coarse])
     terms += [
         Term(columns.straight, MAIN_EFFECT_SD, touched=reacts, plain=True),
         Term(columns.coarse, BEND_SD, "bends", touched=reacts),
@@ -173,7 +177,9 @@ def _finer_covariates(layout: Layout, course: Course, present: dict[str, Columns
                 terms.append(Term(older, BEND_SD, "older values", touched=reacts, distant=True))
         if layout.is_carried(name):
             unchanged = [columns.straight == course.carried[f"{lag} {name}"] for lag in (1, 2)]
-            terms.append(Term(np.hstack(unchanged), MINOR_EFFECT_SD, "unchanged", touched=reacts))
+            terms.append(
+                Term(side_by_side(unchanged), MINOR_EFFECT_SD, "unchanged", touched=reacts)
+            )
     return terms
 
 
@@ -183,7 +189,7 @@ def _calendar(study: Study, step: Array) -> Array:
     columns = [bends(every_step / study.time.steps, CALENDAR_KNOTS)]
     if len(study.period_labels) > 1:
         columns.append(one_hot(study.period_of_step, len(study.period_labels)))
-    return np.asarray(np.hstack(columns).take(step, axis=0))
+    return take_by_column(side_by_side(columns), step)
 
 
 def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
@@ -223,13 +229,13 @@ def _series(
     since, steps = course.carried[SINCE_SERIES], layout.study.time.steps
     after_series = (since >= 0)[:, None]
     # Here a score is kept only if it adds to the covariates, so it cannot stand in for them.
-    reasons = np.hstack([*(columns.straight for columns in present.values()), pooled(scores)])
+    reasons = side_by_side([*(columns.straight for columns in present.values()), pooled(scores)])
     terms = [
         series_waning(since, steps),
         series_by_step(after_series, course.step, steps),
         series_by_reason(after_series, reasons),
     ]
-    return [replace(term, touched=True, distant=True) for term in terms]
+    return [term._replace(touched=True, distant=True) for term in terms]
 
 
 def _past_outcomes(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:

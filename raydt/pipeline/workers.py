@@ -1,0 +1,97 @@
+"""Where a command's work runs: in its own process, or on Ray once that has been started."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from raydt.common.progress import SILENT, Progress
+from raydt.common.tasks import Jobs, RunTasks, in_this_process
+from raydt.distributed.session import ray_session
+from raydt.policy.lanes import Train, train_here
+from raydt.simulation.pool import LocalPool, Pool, Recipe
+from raydt.study.settings import Placement
+
+if TYPE_CHECKING:
+    from raydt.distributed.learning import Trainer
+    from raydt.distributed.shards import Crew, ShardPool
+
+
+class Workers:
+    """Results are the same either way. Whatever imports Ray is imported inside its session."""
+
+    def __init__(self, placement: Placement | None = None, progress: Progress = SILENT) -> None:
+        self.placement, self.progress = placement or Placement(), progress
+        self.on_ray = False
+        self._stack = ExitStack()
+        self._run: RunTasks = in_this_process
+        self._waiting: Crew | None = None
+        self._trainer: Trainer | None = None
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.__exit__(*error)
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def start_ray(self) -> None:
+        if self.on_ray:
+            return
+        placement = self.placement
+        self._stack.enter_context(
+            ray_session(placement.address, placement.dashboard, self.progress)
+        )
+        from raydt.distributed.learning import Trainer
+        from raydt.distributed.tasks import run_tasks
+
+        self.on_ray, self._run, self._trainer = True, run_tasks, Trainer(self.progress)
+        self._stack.callback(self._trainer.close)
+
+    def warm_up(self) -> None:
+        """Start a run's processes on Ray, to load their code while this one is busy."""
+        self.start_ray()
+        from raydt.distributed.tasks import warm_up_workers
+
+        assert self._trainer
+        self._waiting = self._crew()
+        self._waiting.warm_up()
+        self._trainer.start(self._waiting)
+        warm_up_workers()
+
+    def run(
+        self,
+        function: Callable[..., Any],
+        shared: Sequence[Any],
+        jobs: Jobs,
+        description: str = "",
+        progress: Progress = SILENT,
+    ) -> list[Any]:
+        return self._run(function, shared, jobs, description, progress)
+
+    def pool(self, recipe: Recipe) -> Pool:
+        return self.shard_pool(recipe) if self.on_ray else LocalPool(recipe)
+
+    def shard_pool(self, recipe: Recipe) -> "ShardPool":
+        self.start_ray()
+        from raydt.distributed.shards import ShardPool
+
+        crew, self._waiting = self._waiting or self._crew(), None
+        return ShardPool(recipe, crew)
+
+    def training_on(self, pool: Pool) -> Train:
+        if isinstance(pool, LocalPool):
+            return partial(train_here, pool)
+        from raydt.distributed.shards import ShardPool
+
+        assert self._trainer and isinstance(pool, ShardPool)
+        return partial(self._trainer.epochs, pool)
+
+    def _crew(self) -> "Crew":
+        from raydt.distributed.shards import Crew
+
+        crew = Crew(self.placement.actors)
+        self._stack.callback(crew.close)
+        return crew
