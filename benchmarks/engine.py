@@ -24,7 +24,7 @@ from raydt.simulation.choice import make_simulator
 from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByTable, reference_rules
-from raydt.simulation.tables.blocks import plan_rounds
+from raydt.simulation.tables.blocks import plan_epochs
 from raydt.simulation.tables.shard import TableShard
 from raydt.simulation.trial import Trial
 from raydt.study import load_study
@@ -65,7 +65,7 @@ def plain_learning(ingredients: tuple, seeds: tuple[int, ...]) -> tuple[float, f
         learner, updating = make_learner(LearnerConfig(STUDY, "default", ALPHA, seeds)), 0.0
         began = time.perf_counter()
         for epoch in range(epochs):
-            for members in plan_rounds(list(shard.blocks.values())):
+            for members in plan_epochs(list(shard.blocks.values()))[0]:
                 batches = shard.simulate(members, epoch, learner.status().behaviour)
                 arrived = time.perf_counter()
                 learner.apply(int(learner.rounds), batches)

@@ -1,5 +1,6 @@
 """People's histories as arrays, and the account of how they were read."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +19,14 @@ DOSE_AHEAD = "raydt_dose_ahead"
 
 
 @dataclass(frozen=True)
+class Place:
+    """Where some people stand in a larger cohort."""
+
+    person: Array
+    everyone: int
+
+
+@dataclass(frozen=True)
 class Cohort:
     """Everything the engine knows of people. It holds no ids, so it may be sent to Ray."""
 
@@ -33,6 +42,8 @@ class Cohort:
     """int16 [people]: the record's first step."""
     controls: dict[str, Array] = field(default_factory=dict)
     """bool [people, steps] for each negative control on record. Only the checks see them."""
+    place: Place | None = None
+    """If it is a `part` of another."""
 
     @property
     def people(self) -> int:
@@ -90,6 +101,16 @@ class Cohort:
             self.entry[people],
             take(self.controls, people),
         )
+
+    def part(self, people: Array) -> "Cohort":
+        """As `take`, but these people keep whatever lots they drew in the whole cohort."""
+        everyone = self.place.everyone if self.place else self.people
+        person = self.place.person[people] if self.place else people
+        return replace(self.take(people), place=Place(person, everyone))
+
+    def lots(self, draw: Callable[[int], Array]) -> Array:
+        """These people's share of what `draw` gives a whole cohort of so many."""
+        return draw(self.place.everyone)[self.place.person] if self.place else draw(self.people)
 
     def with_controls(self, controls: dict[str, Array]) -> "Cohort":
         """Whatever comes past a record's end, or with the event, may be the event's doing."""

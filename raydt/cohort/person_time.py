@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array, Covariates
+from raydt.cohort.parts import Parts
+from raydt.common.arrays import Array, Covariates, distinct_rows, take
 from raydt.study import Study
 
 
@@ -35,6 +36,15 @@ class PersonTime:
             {name: np.concatenate([p.values[name] for p in parts]) for name in parts[0].values},
         )
 
+    def merged(self) -> "PersonTime":
+        """With one cell for all that have the same step, doses and levels, and with no values."""
+        kept, cell = distinct_rows([*self.levels.values(), self.doses, self.step])
+        events = np.column_stack([np.bincount(cell, column) for column in self.events.T])
+        exposure = np.bincount(cell, self.exposure)
+        return PersonTime(
+            self.step[kept], self.doses[kept], take(self.levels, kept), exposure, events
+        )
+
     def by_step(self, steps: int) -> tuple[Array, Array]:
         """Person-steps [steps] and outcomes [steps, outcomes]."""
         events = [np.bincount(self.step, column, steps) for column in self.events.T]
@@ -42,12 +52,26 @@ class PersonTime:
 
 
 def recorded_person_time(study: Study, cohort: Cohort) -> PersonTime:
-    """A cell for each row on record."""
-    person, step = np.nonzero(cohort.at_risk)
-    values, doses = cohort.values_at(person, step), cohort.doses[person, step]
-    events = cohort.outcomes[person, step].astype(float)
-    changing = {name: values[name] for name in study.varying}
-    return PersonTime(step, doses, study.levels(values), np.ones(len(person)), events, changing)
+    """If any covariate changes, a cell for each row on record, in their order."""
+    if study.varying:
+        return _row_by_row(study, cohort)
+    merged: list[PersonTime] = []
+    for [part] in Parts(cohort):
+        merged = [PersonTime.joined([*merged, _row_by_row(study, part)]).merged()]
+    return merged[0]
+
+
+def _row_by_row(study: Study, cohort: Cohort) -> PersonTime:
+    at_risk = cohort.at_risk
+    person, step = np.nonzero(at_risk)
+
+    def by_row(values: Array) -> Array:
+        return values[person] if values.ndim == 1 else values[at_risk]
+
+    levels = {n: by_row(v.astype(np.int16)) for n, v in study.levels(cohort.covariates).items()}
+    changing = {name: by_row(cohort.covariates[name]) for name in study.varying}
+    doses, events = by_row(cohort.doses), by_row(cohort.outcomes).astype(float)
+    return PersonTime(step.astype(np.int16), doses, levels, np.ones(len(step)), events, changing)
 
 
 def cumulative_risks(study: Study, at_risk: Array, outcomes: Array) -> Array:
@@ -71,19 +95,20 @@ def recorded_risks(study: Study, cohort: Cohort, weights: Array | None = None) -
 
     Each row on record counts as its `weights` [people, steps] say.
     """
-    counted = cohort.at_risk * (1.0 if weights is None else weights)
+    steps = np.arange(study.time.steps)
+    by_entry = np.zeros((len(steps) + 1, len(steps), 1 + cohort.outcomes.shape[2]))
+    for part, own in Parts(cohort, weights):
+        counted = part.at_risk * (1.0 if own is None else own.astype(float))
+        for entry in np.unique(part.entry):
+            entrants = part.entry == entry
+            theirs, outcomes = counted[entrants], part.outcomes[entrants]
+            by_entry[entry, :, 0] += theirs.sum(axis=0)
+            by_entry[entry, :, 1:] += np.einsum("ps,pso->so", theirs, outcomes)
 
-    def by_step(people: Array | slice) -> tuple[Array, Array]:
-        outcomes = np.einsum("ps,pso->so", counted[people], cohort.outcomes[people])
-        return counted[people].sum(axis=0), outcomes
-
-    total, steps = np.zeros(study.time.steps), np.arange(study.time.steps)
-    all_at_risk, all_outcomes = by_step(slice(None))
-    for entry in np.unique(cohort.entry):
-        entrants = cohort.entry == entry
-        at_risk, outcomes = by_step(entrants)
+    total, of_everyone = np.zeros(len(steps)), by_entry.sum(axis=0)
+    for entry, people in zip(*np.unique(cohort.entry, return_counts=True), strict=True):
         # Once the last of them has left, everyone else's hazard stands in.
-        ran_out = (at_risk == 0) & (steps > entry)
-        at_risk[ran_out], outcomes[ran_out] = all_at_risk[ran_out], all_outcomes[ran_out]
-        total += entrants.sum() * cumulative_risks(study, at_risk, outcomes)
+        ran_out = (by_entry[entry, :, 0] == 0) & (steps > entry)
+        counts = np.where(ran_out[:, None], of_everyone, by_entry[entry])
+        total += people * cumulative_risks(study, counts[:, 0], counts[:, 1:])
     return total / cohort.people

@@ -11,6 +11,7 @@ Covariates = dict[str, Array]
 """A value per person for each covariate. A category is stored as its position in the study."""
 Record = TypeVar("Record")
 LARGEST_EXPONENT = 80
+FEW_VALUES = 128
 
 
 def take(covariates: Covariates, rows: Array) -> Covariates:
@@ -55,14 +56,21 @@ def distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
     number = np.zeros(len(columns[0]), np.int64)
     count = 1
     for column in columns:
-        values, code = np.unique(column, return_inverse=True)
-        kept, number = distinct_keys(
-            number.astype(np.int64) * len(values) + code, count * len(values)
-        )
+        code, codes = _ranks(column)
+        kept, number = distinct_keys(number.astype(np.int64) * codes + code, count * codes)
         count = len(kept)
     representative = np.empty(count, np.int64)
     representative[number[::-1]] = np.arange(len(number))[::-1]
     return representative, number
+
+
+def _ranks(column: Array) -> tuple[Array, int]:
+    """Whole numbers in the order of the values, and a number above them all."""
+    is_whole = column.dtype.kind in "bi" and len(column)
+    if is_whole and column.min() >= 0 and column.max() < FEW_VALUES:
+        return column, int(column.max()) + 1
+    values, code = np.unique(column, return_inverse=True)
+    return code, len(values)
 
 
 def ranges(starts: Array, ends: Array) -> tuple[Array, Array]:
@@ -73,9 +81,20 @@ def ranges(starts: Array, ends: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) + (starts - values_before)[owner]
 
 
+def read_only(values: Array) -> Array:
+    """For an array that a cache hands to many callers."""
+    values.flags.writeable = False
+    return values
+
+
 def prefixed(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
     """The arrays whose names begin with `prefix`, named without it."""
     return {n.removeprefix(prefix): value for n, value in arrays.items() if n.startswith(prefix)}
+
+
+def added(parts: Sequence[Record]) -> Record:
+    """One dataclass of sums from several."""
+    return combined(parts, sum)  # type: ignore[arg-type]
 
 
 def combined(parts: Sequence[Record], how: Callable[[Sequence[Array]], Array]) -> Record:

@@ -21,6 +21,7 @@ from raydt.simulation.interface import World
 from raydt.study import Study
 from raydt.study.grid import Trial
 from raydt.twin.fitting import fit_twin
+from raydt.twin.streaming import predictions_of
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class TwinTrials:
         began = time.perf_counter()
         twin = fit_twin(study, self.cohort)
         seconds = time.perf_counter() - began
-        outcomes = validate(study, twin.predict(self.cohort))["all"].outcomes
+        outcomes = validate(study, predictions_of(twin, self.cohort))["all"].outcomes
         yield TwinEpoch(
             mae={fit.outcome: fit.mae for fit in outcomes},
             log_loss=outcomes[0].log_loss,

@@ -32,7 +32,7 @@ class Counted:
         self.width = cohort.people + cohort.doses.size
         self.samples = {
             "all": np.ones(cohort.people, bool),
-            "held_out": held_out(self.study, cohort.people),
+            "held_out": held_out(self.study, cohort),
         }
 
     def totals(self) -> sparse.csr_array:

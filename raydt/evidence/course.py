@@ -19,7 +19,8 @@ def risk_row(study: Study, cohort: Cohort, weights: Array, simulated: float) -> 
     if is_small(cohort.events) or not cohort.events:
         observed = None if cohort.events else 0.0
         return CourseRow(quantity=quantity, observed=observed, simulated=simulated)
-    risk, of_events = recorded_risk(study, cohort, weights), weights[cohort.outcomes[:, :, 0]]
+    risk = recorded_risk(study, cohort, weights)
+    of_events = weights[cohort.outcomes[:, :, 0]].astype(float)
     effective_events = of_events.sum() ** 2 / (of_events @ of_events)
     error = risk * np.sqrt(max(1 - risk, 1 / cohort.people) / effective_events)
     return CourseRow(quantity=quantity, observed=risk, simulated=simulated, standard_error=error)

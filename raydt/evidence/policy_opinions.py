@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, added
 from raydt.evidence.second_opinion import critical_value
 from raydt.independent.estimator import Estimator
-from raydt.independent.following import Following
+from raydt.independent.following import Followers, Following
 from raydt.independent.values import Z_95, Value, own_hazard, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.offer import Offer
@@ -80,32 +80,67 @@ def tables_without_each_fold(trials: Tally, price: Price, offer: Offer) -> list[
     return [ByTable.of(table) for table in latest_first]
 
 
-def policy_opinions(
-    estimator: Estimator, policies: dict[str, Judged], by_fold: Sequence[ByTable]
-) -> PolicyOpinions:
-    """`policies` has the reference ones, by their names."""
-    parts = {name: parts_of(each.policy) for name, each in policies.items()}
-    rules = [rule for own in parts.values() for _, rule in own]
-    texts = list(dict.fromkeys(map(repr, rules)))
-    by_text = {repr(rule): rule for rule in (*rules, *by_fold)}
-    following = {text: estimator.following(rule) for text, rule in by_text.items()}
-    honest = [following[repr(table)] for table in by_fold]
-    *found, honest_value = estimator.values([*([following[text]] for text in texts), honest])
-    value_of = dict(zip(texts, found, strict=True))
+@dataclass(frozen=True)
+class PolicyValues:
+    """What one part of a cohort shows of each policy, and of the tables chosen without a fold."""
+
+    values: dict[str, Value]
+    followers: dict[str, Followers]
+    honest: Value
+    honest_followers: list[Followers]
+    """For each fold."""
+    cost_scale: Array
+    """[people]: what turns a count into a cost."""
+    gap_variance: float
+    """Of the cost less usual care's, as the hazards alone expect it, summed over the people."""
+    is_settled: bool
+    """Whether the folds' tables all ask the same."""
+
+    @classmethod
+    def of(
+        cls, estimator: Estimator, policies: dict[str, Policy], by_fold: Sequence[ByTable]
+    ) -> "PolicyValues":
+        """`policies` has the reference ones, by their names."""
+        rows, parts = estimator.rows, {name: parts_of(each) for name, each in policies.items()}
+        rules = [rule for own in parts.values() for _, rule in own]
+        texts = list(dict.fromkeys(map(repr, rules)))
+        by_text = {repr(rule): rule for rule in (*rules, *by_fold)}
+        following = {text: estimator.following(rule) for text, rule in by_text.items()}
+        honest = [following[repr(table)] for table in by_fold]
+        *found, honest_value = estimator.values([*([following[text]] for text in texts), honest])
+        value_of = dict(zip(texts, found, strict=True))
+        values, followers = {}, {}
+        for name, own in parts.items():
+            values[name] = Value.mixed([(share, value_of[repr(rule)]) for share, rule in own])
+            mixed = _mixed([(share, following[repr(rule)]) for share, rule in own])
+            followers[name] = mixed.followers(rows)
+
+        scale, hazard = 1 / rows.people.follow_up / COST_UNIT, own_hazard(rows, estimator.chances)
+        usual_care = following[repr(policies["observed"])]
+        weights = (own_weights(rows, honest) - usual_care.weight) * rows.at(scale)
+        return cls(
+            values,
+            followers,
+            honest_value,
+            [each.followers(rows) for each in honest],
+            scale,
+            gap_variance=weights**2 @ (hazard * (1 - hazard)),
+            is_settled=all(np.array_equal(each.chance, honest[0].chance) for each in honest),
+        )
+
+
+def policy_opinions(parts: Sequence[PolicyValues], policies: dict[str, Judged]) -> PolicyOpinions:
     z = critical_value(FALSE_ALARMS, len({repr(each.policy) for each in policies.values()}))
     values, opinions = {}, {}
-    for name, own in parts.items():
-        values[name] = Value.mixed([(share, value_of[repr(rule)]) for share, rule in own])
-        followers = _mixed([(share, following[repr(rule)]) for share, rule in own])
-        opinions[name] = _opinion(estimator, followers, values[name], policies[name].twin_risk, z)
+    for name, judged in policies.items():
+        values[name] = Value.joined([part.values[name] for part in parts])
+        followers = added([part.followers[name] for part in parts])
+        opinions[name] = _opinion(followers, values[name], judged.twin_risk, z)
     ratio = UNKNOWN
     if all(opinions[name].risk.value is not None for name in ("all", "none")):
         ratio = risk_ratio(values["all"], values["none"])
-    usual = (following[repr(policies["observed"].policy)], values["observed"])
     return PolicyOpinions(
-        policies=opinions,
-        risk_ratio=ratio,
-        held_out=_held_out(estimator, honest, honest_value, *usual),
+        policies=opinions, risk_ratio=ratio, held_out=_held_out(parts, values["observed"])
     )
 
 
@@ -116,26 +151,23 @@ def _mixed(parts: Sequence[tuple[float, Following]]) -> Following:
     return replace(parts[0][1], weight=np.asarray(weight), overruled=overruled)
 
 
-def _is_followed(estimator: Estimator, following: Following) -> bool:
-    enough = following.effective_people(estimator.rows) >= FEWEST_EFFECTIVE
-    return enough and following.overruled <= MOST_OVERRULED
+def _is_followed(followers: Followers) -> bool:
+    enough = followers.effective_people >= FEWEST_EFFECTIVE
+    return enough and followers.share_overruled <= MOST_OVERRULED
 
 
-def _opinion(
-    estimator: Estimator, following: Following, value: Value, twin: float | None, z: float
-) -> PolicyOpinion:
+def _opinion(followers: Followers, value: Value, twin: float | None, z: float) -> PolicyOpinion:
     risk, agree = UNKNOWN, True
-    if _is_followed(estimator, following):
+    if _is_followed(followers):
         risk = value.risk()
     if risk.value is not None and twin is not None:
         agree = value.risk(z).holds(twin) or abs(twin - risk.value) <= RISK_GAP * risk.value
-    effective = round(following.effective_people(estimator.rows))
     return PolicyOpinion(
         risk=risk,
         agree=agree,
-        effective_people=_to_tens(effective),
-        overruled=following.overruled,
-        followers=tuple(map(_to_tens, following.followers(estimator.rows).tolist())),
+        effective_people=_to_tens(round(followers.effective_people)),
+        overruled=followers.share_overruled,
+        followers=tuple(map(_to_tens, followers.by_step.tolist())),
     )
 
 
@@ -146,28 +178,21 @@ def _to_tens(count: int) -> int | None:
     return max(round(count, -1), LARGEST_HIDDEN + GRAIN)
 
 
-def _held_out(
-    estimator: Estimator,
-    by_fold: Sequence[Following],
-    value: Value,
-    usual_care: Following,
-    usual_value: Value,
-) -> HeldOut | None:
-    if not all(_is_followed(estimator, following) for following in by_fold):
+def _held_out(parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | None:
+    by_fold = zip(*(part.honest_followers for part in parts), strict=True)
+    if not all(_is_followed(added(followers)) for followers in by_fold):
         return None
-    rows, people = estimator.rows, len(value.events)
-    scale = 1 / rows.people.follow_up / COST_UNIT
+    value = Value.joined([part.honest for part in parts])
+    scale, people = np.concatenate([part.cost_scale for part in parts]), len(value.events)
 
     def costs(of: Value) -> Array:
         return np.asarray(np.stack([of.events, of.charged]) * scale)
 
-    gaps, hazard = costs(value) - costs(usual_value), own_hazard(rows, estimator.chances)
-    weights = (own_weights(rows, by_fold) - usual_care.weight) * rows.at(scale)
-    expected = weights**2 @ (hazard * (1 - hazard)) / people * (1 - value.events.mean()) ** 2
+    gaps = costs(value) - costs(usual_value)
+    expected = sum(part.gap_variance for part in parts) / people * (1 - value.events.mean()) ** 2
     # Each fold helps to choose the others' tables. If those are swayed by noise, the folds'
     # errors go together, which can double the variance.
-    is_settled = all(np.array_equal(each.chance, by_fold[0].chance) for each in by_fold)
-    per_person = (1 if is_settled else 2) / people
+    per_person = (1 if all(part.is_settled for part in parts) else 2) / people
     return HeldOut(
         means=costs(value).mean(axis=1).tolist(),
         gaps=gaps.mean(axis=1).tolist(),

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
+from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array, take
 from raydt.evidence.audit import membership
 from raydt.policy.offer import Offer
@@ -56,19 +57,22 @@ class Members(NamedTuple):
 
 
 def support(study: Study, cohort: Cohort) -> Support:
-    decisions = _, group, slot, treated = _decisions(study, cohort)
     made = np.zeros((len(study.group_labels), study.decision.slots, 2), bool)
-    made[group, slot, treated.astype(int)] = True
-    counts = (
-        np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
-        for each in _members(study, cohort, decisions)
-    )
+    counts = np.zeros((len(Members._fields), len(made) + 1), np.int64)
+    for [part] in Parts(cohort):
+        decisions = _, group, slot, treated = _decisions(study, part)
+        made[group, slot, treated.astype(int)] = True
+        for count, each in zip(counts, _members(study, part, decisions), strict=True):
+            count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
     people, with_it, without_it, events = counts
     return Support(people, with_it, without_it, events, Offer(made))
 
 
 def members(study: Study, cohort: Cohort) -> Members:
-    return _members(study, cohort, _decisions(study, cohort))
+    parts = Parts(cohort)
+    by_part = [_members(study, part, _decisions(study, part)) for [part] in parts]
+    in_order = np.argsort(np.concatenate(parts.members))
+    return Members(*(sparse.hstack(own, "csr")[:, in_order] for own in zip(*by_part, strict=True)))
 
 
 def _members(study: Study, cohort: Cohort, decisions: tuple[Array, ...]) -> Members:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.person_time import recorded_person_time
 from raydt.common.arrays import Array
 from raydt.evidence.course import risk_row, share_rows, stretch_rows
 from raydt.evidence.rates import outcome_fits, rates_by_level
@@ -27,7 +28,7 @@ class _Sample:
 
 def _samples(twin: Twin, cohort: Cohort) -> Iterator[_Sample]:
     """All people, as the paper does it, and held-out people if the twin left any."""
-    everyone, unseen = np.ones(cohort.people, bool), held_out(twin.study, cohort.people)
+    everyone, unseen = np.ones(cohort.people, bool), held_out(twin.study, cohort)
     yield _Sample("all", everyone, everyone, twin.coefficients)
     fitted_to_others = twin.training.data_hash not in (None, cohort.fingerprint())
     if fitted_to_others:
@@ -41,15 +42,17 @@ def validate(
 ) -> dict[str, SampleFit]:
     """How well the twin fits each sample of the people, by the sample's name."""
     cohort, course = predictions.cohort, natural_course(study, predictions)
-    weights = np.ones(cohort.doses.shape) if drop_out_weights is None else drop_out_weights
     fits = {}
     for sample in _samples(predictions.twin, cohort):
-        people, own_weights = cohort.take(sample.people), weights[sample.people]
-        recorded, by_row = course.recorded(sample.people), own_weights[people.at_risk]
-        simulated, risk = course.simulated(sample.coefficients, sample.people)
-        if drop_out_weights is not None:
-            counted = weights * sample.people[:, None]
-            risk = course.risk_without_drop_out(sample.coefficients, counted) or risk
+        people, weights = cohort, drop_out_weights
+        if not sample.people.all():
+            people = cohort.take(sample.people)
+            weights = None if weights is None else weights[sample.people]
+        if weights is None:
+            weights = np.broadcast_to(np.float32(1), people.doses.shape)
+        recorded = recorded_person_time(study, people)
+        by_row = weights[people.at_risk].astype(float) if study.varying else np.empty(0)
+        simulated, risk = course.simulated(sample.coefficients, sample.people, drop_out_weights)
         log_loss = predictions.log_loss(sample.coefficients, sample.people)
         plain_log_loss = predictions.plain_log_loss(sample.people, sample.training)
         shares = share_rows(study, recorded, by_row, simulated)
@@ -57,7 +60,7 @@ def validate(
             people=people.people,
             outcomes=outcome_fits(study, recorded, simulated, log_loss, plain_log_loss),
             tables=rates_by_level(study, recorded, simulated),
-            course=(risk_row(study, people, own_weights, risk), *shares),
+            course=(risk_row(study, people, weights, risk), *shares),
             course_by_stretch=tuple(stretch_rows(study, recorded, by_row, simulated)) or None,
         )
     return fits

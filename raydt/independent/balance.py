@@ -1,7 +1,9 @@
 """How alike the treated and the untreated are, as they stand and once weighted."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -40,11 +42,12 @@ def _signed_shares(weight: Array, exposed: Array) -> Array:
     return np.where(exposed, weight / (weight @ exposed), -weight / (weight @ ~exposed))
 
 
-def overlap(rows: Comparable) -> float:
-    """The share of the variation in treatment that the history does not foretell.
-
-    It is 1 in a trial, and 0 where the history decides who is treated.
-    """
-    variance = rows.exposed.var() if len(rows.exposed) else 0
-    errors = np.square(rows.exposed - rows.chance)
-    return min(float(errors.mean() / variance), 1) if variance else 0.0
+def pooled_differences(by_part: Sequence[Sequence[Difference]]) -> Iterator[Difference]:
+    """The means over parts of a cohort that are alike in size."""
+    by_covariate = defaultdict(list)
+    for each in chain.from_iterable(by_part):
+        by_covariate[each.covariate].append((each.before, each.after, each.standard_error))
+    for covariate, found in by_covariate.items():
+        before, after, errors = np.array(found).T
+        error = float(np.linalg.norm(errors)) / len(found)
+        yield Difference(covariate, before.mean(), after.mean(), error)

@@ -56,14 +56,31 @@ class Following:
             carried[person] = weight[step] * staying[step]
         return cls(chance, ratio, staying, weight, min(float(overruled.mean()), 1))
 
-    def followers(self, rows: Rows) -> Array:
-        """How many at each step [steps] have kept to the rule so far."""
-        return np.bincount(rows.step[self.weight > 0], minlength=rows.study.time.steps)
+    def followers(self, rows: Rows) -> "Followers":
+        last, people = self.weight[rows.is_last].astype(float), len(rows.people)
+        by_step = np.bincount(rows.step[self.weight > 0], minlength=rows.study.time.steps)
+        return Followers(people, self.overruled * people, last.sum(), last @ last, by_step)
 
-    def effective_people(self, rows: Rows) -> float:
+
+@dataclass(frozen=True)
+class Followers:
+    """Sums over people. Those of different people can be added up."""
+
+    people: int
+    overruled: float
+    last_weights: float
+    last_weights_squared: float
+    by_step: Array
+    """How many at each step [steps] have kept to the rule so far."""
+
+    @property
+    def share_overruled(self) -> float:
+        return float(self.overruled / self.people)
+
+    @property
+    def effective_people(self) -> float:
         """Kish's effective size of those who kept to it for as long as they were on record."""
-        weights = self.weight[rows.is_last].astype(float)
-        return float(weights.sum() ** 2 / max(weights @ weights, 1e-300))
+        return float(self.last_weights**2 / max(self.last_weights_squared, 1e-300))
 
 
 def wanted_by(rows: Rows, rule: Rule) -> Array | None:

@@ -4,6 +4,8 @@ Someone treated against the odds is like someone who was not, but for the treatm
 later errors should not go with such surprises. Everyone counts, whatever they did next.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from raydt.common.arrays import Array
@@ -11,15 +13,33 @@ from raydt.independent.rows import Rows
 from raydt.results.base import UNKNOWN, Estimate
 
 
-def missed_later_effect(rows: Rows, chance_treated: Array, hazard: Array, z: float) -> Estimate:
-    """Events over those that `hazard` expects, for each earlier step of treatment."""
-    surprises = _sum_of_earlier(rows, rows.treated - chance_treated)
-    information = surprises**2 @ (hazard * (1 - hazard))
-    if information <= 1:
-        return UNKNOWN
-    slope = surprises @ (rows.event - hazard) / information
-    reach = z / np.sqrt(information)
-    return Estimate(value=np.exp(slope), low=np.exp(slope - reach), high=np.exp(slope + reach))
+@dataclass(frozen=True)
+class LaterErrors:
+    """Sums over rows. Those of different people can be added up."""
+
+    score: float
+    information: float
+    expected_events: float
+    earlier_steps: float
+    """Those before each expected event."""
+
+    @classmethod
+    def of(cls, rows: Rows, chance_treated: Array, hazard: Array) -> "LaterErrors":
+        surprises = _sum_of_earlier(rows, rows.treated - chance_treated)
+        hazard = hazard.astype(float)
+        return cls(
+            surprises @ (rows.event - hazard),
+            surprises**2 @ (hazard * (1 - hazard)),
+            hazard.sum(),
+            float(hazard @ rows.moment.taken),
+        )
+
+    def missed_effect(self, z: float) -> Estimate:
+        """Events over those that the hazard expects, for each earlier step of treatment."""
+        if self.information <= 1:
+            return UNKNOWN
+        slope, reach = self.score / self.information, z / np.sqrt(self.information)
+        return Estimate(value=np.exp(slope), low=np.exp(slope - reach), high=np.exp(slope + reach))
 
 
 def _sum_of_earlier(rows: Rows, values: Array) -> Array:

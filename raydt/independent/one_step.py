@@ -32,36 +32,78 @@ class Comparable:
         person, exposed, chance, outcome, baseline = (values[rows] for values in arrays)
         return Comparable(person, exposed, chance, outcome, baseline, self.unexposed_share)
 
-    def ratio_if(self, outcome: Array) -> float | None:
-        """What the estimate would be, had these chances [rows] been the outcomes."""
-        top, bottom = (terms.sum() for terms in self._terms(outcome))
-        return float(top / bottom) if bottom > 0 else None
+    def ratio(self) -> Estimate:
+        return self.sums().ratio()
 
-    def ratio(self, z: float = Z_95) -> Estimate:
-        """With a score interval, which holds for few events and even for none."""
-        tops, bottoms = self._terms(self.outcome)
-        top, bottom = tops.sum(), bottoms.sum()
-        chance = self.chance.astype(float)
+    def sums(self, predicted: Array | None = None) -> "Sums":
+        """`predicted` [rows] are some model's chances of the outcome."""
+        terms, chance = self._terms(self.outcome), self.chance.astype(float)
+        by_person = np.array([np.bincount(self.person, each) for each in terms], float)
         informative = chance * (1 - chance) * self.baseline
-        if bottom <= 0 or informative.sum() <= 0:
-            return UNKNOWN
-        # The mean weight of an event on each side, as the models expect it.
-        spread = informative * (1 - self.baseline) / informative.sum()
-        exposed_weight = spread @ (1 - chance)
-        unexposed_weight = spread @ chance * self.unexposed_share
-        ratio = top / bottom
-        variance = top * unexposed_weight + bottom * exposed_weight
-        variance *= self._excess(tops - ratio * bottoms, ratio * variance)
-        half_sum = (top * bottom + z**2 * variance / 2) / bottom**2
-        high = half_sum + np.sqrt(max(half_sum**2 - ratio**2, 0))
-        return Estimate(value=ratio, low=ratio**2 / high, high=high)
+        spread = informative * (1 - self.baseline)
+        by_model = terms if predicted is None else self._terms(predicted)
+        return Sums(
+            rows=len(chance),
+            exposed=int(self.exposed.sum()),
+            events=int(self.outcome.sum()),
+            surprise=float(np.square(self.exposed - chance).sum()),
+            terms=by_person.sum(axis=1),
+            predicted_terms=np.array([each.sum() for each in by_model]),
+            products=by_person @ by_person.T,
+            information=float(informative.sum()),
+            event_weights=np.array([spread @ chance * self.unexposed_share, spread @ (1 - chance)]),
+        )
 
     def _terms(self, outcome: Array) -> tuple[Array, Array]:
         exposed, chance = self.exposed, self.chance.astype(float)
         untreated = chance * ~exposed * outcome + (exposed - chance) * self.baseline
         return (1 - chance) * exposed * outcome, self.unexposed_share * untreated
 
-    def _excess(self, residuals: Array, expected: float) -> float:
+
+@dataclass(frozen=True)
+class Sums:
+    """All that the ratio needs of some rows. Those of different people can be added up."""
+
+    rows: int
+    exposed: int
+    events: int
+    surprise: float
+    """The squared errors of the chance of exposure."""
+    terms: Array
+    """The ratio's top and bottom."""
+    predicted_terms: Array
+    """The same, with a model's chances in place of the outcomes."""
+    products: Array
+    """[2, 2]: of each person's top and bottom."""
+    information: float
+    event_weights: Array
+    """Over `information`, the mean weight of an unexposed and an exposed event, as expected."""
+
+    def predicted_ratio(self) -> float | None:
+        top, bottom = self.predicted_terms
+        return float(top / bottom) if bottom > 0 else None
+
+    def ratio(self, z: float = Z_95) -> Estimate:
+        """With a score interval, which holds for few events and even for none."""
+        top, bottom = self.terms
+        if bottom <= 0 or self.information <= 0:
+            return UNKNOWN
+        ratio = top / bottom
+        variance = self.terms @ self.event_weights / self.information
+        variance *= self._excess(ratio, ratio * variance)
+        half_sum = (top * bottom + z**2 * variance / 2) / bottom**2
+        high = half_sum + np.sqrt(max(half_sum**2 - ratio**2, 0))
+        return Estimate(value=ratio, low=ratio**2 / high, high=high)
+
+    def _excess(self, ratio: float, expected: float) -> float:
         """How much more people vary than their rows would alone, as when an outcome recurs."""
-        by_person = np.bincount(self.person, residuals)
-        return max(float(by_person @ by_person / expected), 1) if expected > 0 else 1
+        residual = np.array([1, -ratio])
+        return max(float(residual @ self.products @ residual / expected), 1) if expected > 0 else 1
+
+    def overlap(self) -> float:
+        """The share of the variation in treatment that the history does not foretell.
+
+        It is 1 in a trial, and 0 where the history decides who is treated.
+        """
+        variation = self.exposed * (1 - self.exposed / max(self.rows, 1))
+        return min(self.surprise / variation, 1) if variation else 0.0

@@ -1,13 +1,13 @@
 """The records as a row for each person and step of an episode, one step after another."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, read_only
 from raydt.simulation.moments import Moment, moment_of
 from raydt.simulation.population import Population
 from raydt.study import Study
@@ -16,9 +16,10 @@ FOLDS = 4
 FOLD_SEED = 0xF01D
 
 
+@lru_cache(maxsize=1)
 def folds_of(people: int) -> Array:
     """The fold [people] of everyone in a cohort."""
-    return (np.random.default_rng(FOLD_SEED).permutation(people) % FOLDS).astype(np.int8)
+    return read_only((np.random.default_rng(FOLD_SEED).permutation(people) % FOLDS).astype(np.int8))
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Rows:
     def of(cls, study: Study, cohort: Cohort, people: Population) -> "Rows":
         begun = np.arange(study.time.steps) >= people.first[:, None]
         step, person = np.nonzero((people.cohort.at_risk & begun).T)
-        folds = folds_of(cohort.people)[people.person]
+        folds = cohort.lots(folds_of)[people.person]
         return cls(study, people, person.astype(np.int32), step.astype(np.int16), folds)
 
     def __len__(self) -> int:

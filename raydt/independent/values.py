@@ -42,6 +42,17 @@ class Value:
             float(shares @ np.sqrt([value.expected_variance for value in values])) ** 2,
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence["Value"]) -> "Value":
+        """Of different people."""
+        sizes = [len(part.events) for part in parts]
+        return cls(
+            np.concatenate([part.events for part in parts]),
+            np.concatenate([part.charged for part in parts]),
+            float(np.average([part.expected_risk for part in parts], weights=sizes)),
+            float(np.average([part.expected_variance for part in parts], weights=sizes)),
+        )
+
     def risk(self, z: float = Z_95) -> Estimate:
         """With Wilson's interval, for as many people as would make a plain share as precise."""
         risk = float(self.events.mean().clip(0, 1))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.parts import Parts, over_parts
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks
 from raydt.independent.chances import cross_fit, leaving_question
@@ -26,6 +27,12 @@ def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | Non
     ended = last[:, 0] | (last[:, -1] & bool(study.competing))
     if np.mean(~ended & (cohort.length < study.time.steps)) < NEGLIGIBLE_SHARE:
         return None
+    parts = Parts(cohort)
+    return parts.joined(over_parts(_weights, [study], parts, run))
+
+
+def _weights(study: Study, cohort: Cohort, run: RunTasks) -> Array:
+    people = np.arange(cohort.people)
     rows = Rows.of(study, cohort, population_of(study, cohort, people, cohort.entry.astype(int)))
     features = Features.of(rows)
     chances = cross_fit(rows, features.history, [leaving_question(rows, features)], run)
@@ -36,4 +43,4 @@ def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | Non
     ratios = np.where(np.arange(steps) < cohort.entry[:, None], 1, usual)
     ratios[rows.person[stays], step] = growth
     before = np.pad(ratios[:, :-1], ((0, 0), (1, 0)), constant_values=1)
-    return np.asarray(np.minimum(before.cumprod(axis=1), LARGEST_WEIGHT))
+    return np.asarray(np.minimum(before.cumprod(axis=1), LARGEST_WEIGHT), np.float32)

@@ -26,6 +26,7 @@ from raydt.simulation.natural_course import natural_course
 from raydt.simulation.request import Request
 from raydt.study import Study
 from raydt.twin.interface import Predictions, Refits, Refitter, Twin
+from raydt.twin.streaming import predictions_of
 
 PACKAGES = ("cohort", "study", "twin", "simulation", "policy", "independent", "evidence", "results")
 DRAWS_PER_TASK = 5
@@ -58,7 +59,7 @@ class Analysis:
     @cached_property
     def predictions(self) -> Predictions:
         with self.progress.stage("Running the twin over the records"):
-            return self.twin.predict(self.cohort)
+            return predictions_of(self.twin, self.cohort, self.run)
 
     def twin_check(self) -> TwinCheck:
         entry = self.entry("validation")
@@ -67,7 +68,7 @@ class Analysis:
             return TwinCheck(validation=validation, twin=self.twin.training)
         predictions = self.predictions
         with self.progress.stage("Validating the twin"):
-            weights = drop_out_weights(self.study, self.cohort, in_this_process)
+            weights = drop_out_weights(self.study, self.cohort, self.run)
             validation = validate(self.study, predictions, weights)
         check = TwinCheck(validation=validation, twin=self.twin.training)
         entry.write({}, check.model_dump(mode="json"))

@@ -1,14 +1,15 @@
 """The second opinion and the checks, each part kept in the cache."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from raydt.cohort.parts import Parts, over_parts
 from raydt.common.cache import CacheEntry
 from raydt.common.storage import fingerprint
 from raydt.evidence.bootstrap import refit_without_fold
 from raydt.evidence.checks import run_checks
+from raydt.evidence.examining import examine
 from raydt.evidence.policy_opinions import (
     Judged,
     PolicyOpinions,
@@ -17,7 +18,6 @@ from raydt.evidence.policy_opinions import (
 )
 from raydt.evidence.second_opinion import second_opinion
 from raydt.evidence.support import Support, support
-from raydt.independent.estimator import Estimator
 from raydt.independent.rows import FOLDS
 from raydt.pipeline.analysis import Analysis
 from raydt.policy.costs import Price
@@ -26,6 +26,7 @@ from raydt.results.checks import SecondOpinion
 from raydt.results.summary import Findings, TwinCheck
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally
+from raydt.simulation.population import eligible
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByTable, Policy, treat_no_one
 from raydt.simulation.trial import Trial
@@ -46,45 +47,48 @@ class Checking:
     def _controls(self) -> str:
         return self.analysis.cohort.controls_fingerprint()
 
-    @cached_property
-    def _estimator(self) -> Estimator:
-        analysis = self.analysis
-        cache = CacheEntry("chances", fingerprint(analysis.records_key, self._controls))
-        return Estimator.fit(analysis.study, analysis.cohort, analysis.run, cache)
+    def _entry(self, *settings: object) -> CacheEntry:
+        return self.analysis.entry("opinions", self._controls, *settings)
 
-    def _kept(self, kind: type[Kept], compute: Callable[[], Kept], *settings: Any) -> Kept:
-        entry = self.analysis.entry("opinions", kind.__name__, self._controls, *settings)
-        if stored := entry.read():
-            return kind.model_validate(stored.facts)
-        with self.analysis.progress.stage("Estimating without the twin"):
-            found = compute()
-        entry.write({}, found.model_dump(mode="json"))
-        return found
+    def _estimate(
+        self, needs_opinion: bool, policies: dict[str, Judged], by_fold: list[ByTable]
+    ) -> tuple[SecondOpinion | None, PolicyOpinions | None]:
+        """Whichever are wanted, from one visit to each part of the people."""
+        if not (needs_opinion or policies):
+            return None, None
+        analysis = self.analysis
+        with analysis.progress.stage("Estimating without the twin"):
+            hazards = analysis.predictions.event_hazards() if needs_opinion else None
+            parts = Parts(analysis.cohort, hazards, among=eligible(analysis.study, analysis.cohort))
+            # Several parts are tasks, whose machines should keep nothing of the people.
+            cache = CacheEntry("chances", fingerprint(analysis.records_key, self._controls))
+            asked = {name: each.policy for name, each in policies.items()}
+            shared = [analysis.study, asked, by_fold, cache if len(parts) == 1 else None]
+            sums, values = zip(*over_parts(examine, shared, parts, analysis.run), strict=True)
+        opinion = second_opinion(sums) if needs_opinion else None
+        return opinion, policy_opinions(values, policies) if policies else None
 
     def opinion(self) -> SecondOpinion | None:
         """What needs no table. There is none if no one faces the decision."""
         if not self.support.people[-1]:
             return None
-        return self._kept(
-            SecondOpinion,
-            lambda: second_opinion(self._estimator, self.analysis.predictions.event_hazards()),
-        )
+        known = _read(SecondOpinion, self._entry())
+        return known or _kept(self._estimate(True, {}, [])[0], self._entry())
 
     def opinion_of_policies(
         self, simulator: Simulator, policies: dict[str, Judged], price: Price
     ) -> SecondOpinion | None:
-        if not (opinion := self.opinion()):
+        if not self.support.people[-1]:
             return None
         study, table = self.analysis.study, policies["q_table"].policy
         assert isinstance(table, ByTable)
         trials = self._without_each_fold(simulator, Trial.following(study, table))
         by_fold = tables_without_each_fold(trials, price, self.support.offer)
-        of_policies = self._kept(
-            PolicyOpinions,
-            lambda: policy_opinions(self._estimator, policies, by_fold),
-            repr((policies, by_fold, price.form)),
-        )
-        return of_policies.added_to(opinion, price.alpha)
+        entry = self._entry(repr((policies, by_fold, price.form)))
+        opinion, of_policies = _read(SecondOpinion, self._entry()), _read(PolicyOpinions, entry)
+        found = self._estimate(not opinion, {} if of_policies else policies, by_fold)
+        opinion = opinion or _kept(found[0], self._entry())
+        return (of_policies or _kept(found[1], entry)).added_to(opinion, price.alpha)
 
     def _without_each_fold(self, simulator: Simulator, trial: Trial) -> Tally:
         analysis, request = self.analysis, Request((treat_no_one(self.analysis.study),), trial)
@@ -102,6 +106,17 @@ class Checking:
         fit = twin_check.validation["all"]
         checks = run_checks(self.analysis.study, fit, self.support, opinion)
         return twin_check.model_copy(update={"checks": checks, "second_opinion": opinion})
+
+
+def _read(kind: type[Kept], entry: CacheEntry) -> Kept | None:
+    stored = entry.read()
+    return kind.model_validate(stored.facts) if stored else None
+
+
+def _kept(found: Kept | None, entry: CacheEntry) -> Kept:
+    assert found
+    entry.write({}, found.model_dump(mode="json"))
+    return found
 
 
 def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:

@@ -17,6 +17,7 @@ from raydt.common.cache_folder import bounded_cache
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
+from raydt.common.tasks import RunTasks, in_this_process
 from raydt.reading.formats.frames import Frame
 from raydt.reading.source import load_records
 from raydt.report.drawing import draw
@@ -148,9 +149,9 @@ class Job(Generic[Settings]):
         ):
             yield folder
 
-    def twin(self) -> Twin:
+    def twin(self, run: RunTasks = in_this_process) -> Twin:
         with self.timed("twin"):
-            return self.given_twin or cached_twin(self.study, self.cohort, self.progress)
+            return self.given_twin or cached_twin(self.study, self.cohort, self.progress, run)
 
     def account(self) -> CohortAccount:
         return CohortAccount.of(self.records, int(eligible(self.study, self.cohort).sum()))

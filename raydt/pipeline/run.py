@@ -52,7 +52,7 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
         with timed("ray_start"):
             if _needs_ray(job, placement):
                 workers.warm_up()
-        analysis = Analysis(study, job.cohort, job.twin(), progress, workers.run)
+        analysis = Analysis(study, job.cohort, job.twin(workers.run), progress, workers.run)
         with timed("validation"):
             twin_check = analysis.twin_check()
         checking, price = Checking(analysis), Price(settings.alpha, study.decision.cost_form)

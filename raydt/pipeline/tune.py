@@ -50,8 +50,8 @@ def tune(
         Workers(placement, progress) as workers,
     ):
         ledger = Ledger.open(folder, run_id, placement.overwrite)
-        twin = None if grid.twins else job.twin()
         workers.start_ray()
+        twin = None if grid.twins else job.twin(workers.run)
         from raydt.distributed.trials import TwinTrials
 
         work: Work = TwinTrials(job.study, job.cohort)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from raydt.cohort.parts import Parts
 from raydt.evidence.publication import published
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking
@@ -20,7 +21,9 @@ def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, Va
         job.folder(placement, f"{job.study.name}-validation", job.identity) as folder,
         Workers(placement, job.progress) as workers,
     ):
-        analysis = Analysis(job.study, job.cohort, job.twin(), job.progress, workers.run)
+        if len(Parts(job.cohort)) > 1:
+            workers.start_ray()
+        analysis = Analysis(job.study, job.cohort, job.twin(workers.run), job.progress, workers.run)
         with job.timed("validation"):
             check = analysis.twin_check()
         with job.timed("checks"):

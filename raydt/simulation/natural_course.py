@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.person_time import PersonTime, cumulative_risk, recorded_person_time
-from raydt.common.arrays import Array, Covariates
+from raydt.cohort.person_time import PersonTime, cumulative_risk
+from raydt.common.arrays import Array
 from raydt.simulation.live.episodes import LiveBlock, shuffled
 from raydt.simulation.live.unfolding import Step, unfold
 from raydt.simulation.population import population_of
@@ -34,23 +34,22 @@ class Trajectories:
 
 
 class NaturalCourse(Protocol):
-    def recorded(self, people: Array) -> PersonTime:
-        """What the records of `people` (bool) show."""
+    def simulated(
+        self, coefficients: Array | None, people: Array, weights: Array | None = None
+    ) -> tuple[PersonTime, float]:
+        """What the twin expects of `people` (bool), and their risk by the end.
 
-    def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
-        """What the twin expects of them, and their risk by the end."""
-
-    def risk_without_drop_out(self, coefficients: Array | None, weights: Array) -> float | None:
-        """If the course follows people's real drop-out, with `weights` [people, steps] for it."""
+        If the course follows their real drop-out, `weights` [people, steps] undo that in the risk.
+        """
 
     def trajectories(self) -> Trajectories:
         """Sampled states and actions, for the Markov test."""
 
 
 def natural_course(study: Study, predictions: Predictions) -> NaturalCourse:
-    if isinstance(predictions, Replay):
-        return _Replayed(study, predictions)
-    return _Simulated(study, predictions.twin, predictions.cohort)
+    if predictions.twin.draws_usual_care:
+        return _Simulated(study, predictions.twin, predictions.cohort)
+    return _Replayed(study, predictions)
 
 
 @dataclass(frozen=True)
@@ -58,33 +57,24 @@ class _Replayed:
     """Usual care is each person's recorded doses."""
 
     study: Study
-    replay: Replay
+    predictions: Predictions
 
-    def recorded(self, people: Array) -> PersonTime:
-        return recorded_person_time(self.study, self.replay.cohort.take(people))
-
-    def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
-        cells, counts = self.replay.histories.cells, self.replay.expected(coefficients, people)
-        expected = PersonTime(cells.step, cells.doses, self._levels, *counts)
-        exposure, events = expected.by_step(self.study.time.steps)
-        return expected, cumulative_risk(self.study, exposure, events)
-
-    def risk_without_drop_out(self, coefficients: Array | None, weights: Array) -> float:
-        exposure, events = self.replay.expected(coefficients, weights)
-        expected = PersonTime(self.replay.histories.cells.step, exposure, {}, exposure, events)
-        return cumulative_risk(self.study, *expected.by_step(self.study.time.steps))
-
-    @cached_property
-    def _levels(self) -> Covariates:
-        cells = self.replay.histories.cells
-        by_profile = self.study.levels(cells.profiles.values)
-        return {name: v.astype(np.int16)[cells.profile] for name, v in by_profile.items()}
+    def simulated(
+        self, coefficients: Array | None, people: Array, weights: Array | None = None
+    ) -> tuple[PersonTime, float]:
+        expect = partial(_expected, study=self.study, coefficients=coefficients)
+        by_part = self.predictions.over_parts(expect, people, weights, among=people)
+        cells, by_step = zip(*by_part, strict=True)
+        exposure, events = (np.sum(each, axis=0) for each in zip(*by_step, strict=True))
+        return PersonTime.joined(cells), cumulative_risk(self.study, exposure, events)
 
     def trajectories(self) -> Trajectories:
         """The state before each step is (doses, steps since the last, event)."""
-        histories, rng = self.replay.histories, np.random.default_rng(0)
+        replay = self.predictions.typical()
+        assert isinstance(replay, Replay)
+        histories, rng = replay.histories, np.random.default_rng(0)
         node, followed = histories.node, histories.node >= 0
-        risk = self.replay.risks(self.replay.twin.coefficients)[:, 0]
+        risk = replay.risks(replay.twin.coefficients)[:, 0]
         event = (rng.random(node.shape, np.float32) < risk[node]) & followed
         dosed = histories.cells.dosed[node] & followed
         steps = np.arange(node.shape[1], dtype=np.int8)
@@ -97,18 +87,33 @@ class _Replayed:
         return Trajectories(states, actions, taken + 1)
 
 
+def _expected(
+    replay: Replay, people: Array, weights: Array | None, study: Study, coefficients: Array | None
+) -> tuple[PersonTime, tuple[Array, Array]]:
+    """One part's expected person-time, and its sums by step with the weights."""
+    cells = replay.histories.cells
+    by_profile = study.levels(cells.profiles.values)
+    levels = {name: v.astype(np.int16)[cells.profile] for name, v in by_profile.items()}
+    expected = weighted = PersonTime(
+        cells.step, cells.doses, levels, *replay.expected(coefficients, people)
+    )
+    if weights is not None:
+        counts = replay.expected(coefficients, weights * people[:, None])
+        weighted = PersonTime(cells.step, cells.doses, levels, *counts)
+    return expected.merged(), weighted.by_step(study.time.steps)
+
+
 @dataclass(frozen=True)
 class _Simulated:
-    """The twin draws usual care, and any covariate that changes."""
+    """The twin draws usual care, and any covariate that changes. No one drops out."""
 
     study: Study
     twin: Twin
     cohort: Cohort
 
-    def recorded(self, people: Array) -> PersonTime:
-        return recorded_person_time(self.study, self.cohort.take(people))
-
-    def simulated(self, coefficients: Array | None, people: Array) -> tuple[PersonTime, float]:
+    def simulated(
+        self, coefficients: Array | None, people: Array, weights: Array | None = None
+    ) -> tuple[PersonTime, float]:
         study, episodes = self.study, self.study.simulation.episodes
         twin = self.twin.with_coefficients(coefficients)
         well, parts = np.ones(episodes), []
@@ -122,9 +127,6 @@ class _Simulated:
             well = well * (1 - step.ending[:, 0])
         expected = PersonTime.joined(parts)
         return expected, float(expected.events[:, 0].sum() / episodes)
-
-    def risk_without_drop_out(self, coefficients: Array | None, weights: Array) -> None:
-        """No one drops out of this course."""
 
     def trajectories(self) -> Trajectories:
         """The state is the table's own."""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, Covariates
 from raydt.study.loading import DEFAULT_STUDY
 from raydt.synthetic.mechanism import Mechanism, People
 from raydt.synthetic.vaccination import Truth
@@ -38,8 +38,10 @@ class PlainVaccine(Mechanism):
         return {"format_version": 1, "extends": DEFAULT_STUDY.stem}
 
     def begin(self, count: int, rng: np.random.Generator) -> People:
-        base, world = self.base, self.base.world
-        covariates = base.draw_covariates(count, rng)
+        return self.with_covariates(self.base.draw_covariates(count, rng))
+
+    def with_covariates(self, covariates: Covariates) -> People:
+        base, world, count = self.base, self.base.world, len(covariates["age"])
         hidden = {
             "since infection": np.full(count, NOT_YET),
             "since series": np.zeros(count, int),
@@ -134,6 +136,29 @@ class HarmedGroup(PlainVaccine):
         age = people.recorded["age"]
         harmed = (age >= 50) & (age < 65) & (people.recorded["immunosuppressed"] == 1)
         return np.where(harmed, 1.6, 0.5)
+
+
+class MixedTiming(PlainVaccine):
+    """The best table holds month 5, month 7 and never.
+
+    The series is offered to the oldest first. A third dose takes 80% off the risk, and half as much
+    every three months, so the old do better to wait for the wave that the young must hurry for. In
+    people aged 18 to 29 who are not immunosuppressed it adds 50% to the risk instead.
+    """
+
+    first_offered = (16, 15, 15, 12, 11)
+    """The month, for each band of age."""
+
+    def usual_care(self, people: People) -> Array:
+        band = self.study.covariates["age"].level(people.recorded["age"])
+        steps_on_offer = people.step - np.array(self.first_offered)[band]
+        first_dose = np.select([steps_on_offer < 0, steps_on_offer < 2], [0, 0.5], 0.1)
+        return np.where(people.doses == 0, first_dose, super().usual_care(people))
+
+    def protection(self, people: People) -> Array:
+        age = people.recorded["age"]
+        harmed = (age >= 18) & (age < 30) & (people.recorded["immunosuppressed"] == 0)
+        return np.where(harmed, 1.5, 1 - 0.8 * 0.5 ** (people.since_dose / 3))
 
 
 class HiddenFrailty(PlainVaccine):

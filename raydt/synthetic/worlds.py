@@ -10,6 +10,7 @@ WORLDS: dict[str, type[Mechanism]] = {
     "within-bands": vaccine_worlds.WithinBands,
     "quick-waning": vaccine_worlds.QuickWaning,
     "harmed-group": vaccine_worlds.HarmedGroup,
+    "mixed-timing": vaccine_worlds.MixedTiming,
     "hidden-frailty": vaccine_worlds.HiddenFrailty,
     "escape-variant": vaccine_worlds.EscapeVariant,
     "healthy-user": vaccine_worlds.HealthyUser,

@@ -11,8 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from raydt.common.arrays import Array
 from raydt.common.trees import DEPTH, Trees, sum_of_trees, trees_of
-from raydt.study import Study
-from raydt.twin.propensity import SCORE_RANGE, VARIANTS, Propensity, other_half
+from raydt.twin.propensity import SCORE_RANGE, VARIANTS, Propensity
 
 MOST_TREES = 80
 BINS = 200
@@ -49,10 +48,10 @@ class Occasions:
 
 
 def fit_propensity(
-    study: Study, units: Units, changes: list[Occasions], weights: Array
+    units: Units, changes: list[Occasions], weights: Array, other_half: Array
 ) -> Propensity | None:
     """The scores of those changes about which the trees know something that the terms do not."""
-    halves, forests = other_half(study, len(weights))[units.person], []
+    halves, forests = other_half[units.person], []
     units = replace(units, features=_coarsened(units.features))
     # The sums of several threads would depend on the machine.
     with threadpool_limits(1):

@@ -8,6 +8,7 @@ from raydt.common.cache_folder import mark_used
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint, locked
+from raydt.common.tasks import RunTasks, in_this_process
 from raydt.study import Study
 from raydt.twin.files import load_twin, model_settings, save_twin
 from raydt.twin.fitting import fit_twin
@@ -23,9 +24,11 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
         )
 
 
-def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Twin:
+def cached_twin(
+    study: Study, cohort: Cohort, progress: Progress = SILENT, run: RunTasks = in_this_process
+) -> Twin:
     require_enough_events(study, cohort)
-    data, code = cohort.fingerprint(), code_fingerprint("study", "twin")
+    data, code = cohort.fingerprint(), code_fingerprint("study", "cohort", "twin")
     key = fingerprint(data, model_settings(study), _fit_settings(study), code)
     path = CacheEntry("twins", key).path
     with locked(path.with_suffix(".lock"), "another fit of the same twin", progress):
@@ -38,7 +41,7 @@ def cached_twin(study: Study, cohort: Cohort, progress: Progress = SILENT) -> Tw
             except InputError:
                 progress.note(f"The cached twin {path} is damaged; fitting it again.")
         checkpoint = path.with_suffix(".checkpoint")
-        twin = fit_twin(study, cohort, progress, checkpoint)
+        twin = fit_twin(study, cohort, progress, checkpoint, run=run)
         twin = replace(twin, training=twin.training.model_copy(update={"data_hash": data}))
         save_twin(path, twin, private=True)
         for stale in path.parent.glob(f"{path.stem}*.checkpoint"):

@@ -35,8 +35,6 @@ class Correction:
 class Corrector:
     rows: Rows
     output: int
-    unseen: Array
-    """bool [people]: those to whom nothing here is fitted."""
     request: FitRequest
     advance: Callable[[], None]
 
@@ -67,7 +65,8 @@ class Corrector:
         """A wide network takes many times as long, so a narrow one first looks for any gain."""
         settings, narrow = self._settings, narrowed(self._settings)
         if narrow != settings:
-            patience = max(PATIENCE, -(-NARROW_BATCHES // batches_per_epoch(len(self.unseen))))
+            batches = batches_per_epoch(len(self.request.weights))
+            patience = max(PATIENCE, -(-NARROW_BATCHES // batches))
             scout = train(task, narrow, self.request, self.advance, True, patience)
             if not task.is_clear(task.uncorrected - scout.by_person, GAIN_TO_WIDEN):
                 return scout
@@ -90,11 +89,12 @@ class Corrector:
         return replace(trained, by_person=refitted.uncorrected)
 
     def _fitted(self, regression: Regression, prior_sd: Array) -> Array:
-        return fit_roughly(regression.weighted(self.request.weights * ~self.unseen), prior_sd)[1]
+        seen = self.request.weights * ~self.request.unseen
+        return fit_roughly(regression.weighted(seen), prior_sd)[1]
 
     def _task(self, regression: Regression, coefficients: Array) -> Task:
-        weights = self.request.weights
-        return Task(self.rows, self.output, regression, coefficients, weights, self.unseen)
+        weights, unseen = self.request.weights, self.request.unseen
+        return Task(self.rows, self.output, regression, coefficients, weights, unseen)
 
     def _correction(self, task: Task, trained: Trained, sees_treatment: bool) -> Correction:
         gains, loss = task.uncorrected - trained.by_person, task.shares @ task.uncorrected

@@ -8,7 +8,6 @@ from raydt.common.arrays import Array
 from raydt.results.validation import TrainingRecord
 from raydt.twin.correction import Correction, Corrector
 from raydt.twin.form import Form
-from raydt.twin.held_out import held_out
 from raydt.twin.networks import Networks, Weights, for_output
 from raydt.twin.posterior import one_thread
 from raydt.twin.regression import fit_roughly
@@ -45,10 +44,9 @@ class _Fit:
 
 def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
     """An LSTM learns what the regression missed without the held-out people, who then judge it."""
-    study, progress = request.study, request.progress
-    unseen = held_out(study, len(request.weights))
+    unseen, progress = request.unseen, request.progress
     with progress.stage("Fitting the regressions"):
-        fits = [_fit_output(rows, n, None, unseen, request) for n in range(len(rows.outputs))]
+        fits = [_fit_output(rows, n, None, request) for n in range(len(rows.outputs))]
 
     corrections: dict[int, Correction] = {}
     correctable = [
@@ -57,7 +55,7 @@ def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
     fewest = len(correctable) * PATIENCE * batches_per_epoch(len(unseen))
     with progress.stage("Training the LSTMs", fewest) as advance:
         for output in correctable:
-            fit, corrector = fits[output], Corrector(rows, output, unseen, request, advance)
+            fit, corrector = fits[output], Corrector(rows, output, request, advance)
             typical_spreads = np.median(fit.spreads, axis=0)
             corrections[output] = corrector.find(fit.unseen_coefficients, typical_spreads)
 
@@ -68,7 +66,7 @@ def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
         with progress.stage("Refitting the regressions"):
             offsets = Networks(weights, len(rows.outputs)).over_records(rows.index, rows.inputs)
             for output in (n for n, correction in corrections.items() if correction.weights):
-                fits[output] = _fit_output(rows, output, offsets[:, output], unseen, request)
+                fits[output] = _fit_output(rows, output, offsets[:, output], request)
     return Estimates(
         coefficients=np.column_stack([fit.coefficients for fit in fits]),
         unseen_coefficients=np.column_stack([fit.unseen_coefficients for fit in fits]),
@@ -86,9 +84,7 @@ def _varies(rows: Rows, output: int) -> bool:
 
 
 @one_thread
-def _fit_output(
-    rows: Rows, output: int, offset: Array | None, unseen: Array, request: FitRequest
-) -> _Fit:
+def _fit_output(rows: Rows, output: int, offset: Array | None, request: FitRequest) -> _Fit:
     first = rows.outputs[output].prior_sd
     regression = rows.regression(output, offset).weighted(request.weights)
     regression, rough = fit_roughly(regression, first)
@@ -105,7 +101,7 @@ def _fit_output(
         spread = request.prior_noise.choice(spreads.draws)
         centre = request.prior_noise.normal(0, spread)
     coefficients = regression.fit(spread, spreads.mean, curvature, centre)
-    without_unseen = regression.weighted(~unseen).fit(spread, coefficients, curvature)
+    without_unseen = regression.weighted(~request.unseen).fit(spread, coefficients, curvature)
     return _Fit(coefficients, without_unseen, np.resize(spreads.draws, (EVENT_DRAWS, len(first))))
 
 

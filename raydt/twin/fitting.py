@@ -7,10 +7,17 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
+from raydt.common.tasks import RunTasks, in_this_process
 from raydt.study import Study
+from raydt.twin.dynamic.model import DynamicTwin
+from raydt.twin.held_out import held_out
 from raydt.twin.interface import Twin
+from raydt.twin.large_fit import fitted_to_everyone
+from raydt.twin.pilot import Pilot
 from raydt.twin.request import FitRequest
+from raydt.twin.series.model import SeriesTwin
 from raydt.twin.series.past_states import MOST_REMEMBERED
+from raydt.twin.streaming import StreamedPredictions
 
 
 def fit_twin(
@@ -20,6 +27,7 @@ def fit_twin(
     checkpoint: Path | None = None,
     weights: Array | None = None,
     prior_noise: np.random.Generator | None = None,
+    run: RunTasks = in_this_process,
 ) -> Twin:
     """A new twin, carried on from `checkpoint` if an interrupted fit left one there.
 
@@ -35,8 +43,15 @@ def fit_twin(
         if weights is not None:
             cohort = cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
         return fit_paper(study, cohort, progress, checkpoint)
+    is_series = study.has_fixed_histories and len(study.other_outcomes) <= MOST_REMEMBERED
+    fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
     weights = np.ones(cohort.people) if weights is None else weights
-    request = FitRequest(study, weights, progress, checkpoint, prior_noise)
-    if study.has_fixed_histories and len(study.other_outcomes) <= MOST_REMEMBERED:
-        return fit_default(cohort, request)
-    return fit_dynamic(cohort, request)
+    pilot = Pilot.of(cohort, kind.most_rows)
+    unseen = held_out(study, pilot.cohort)
+    request = FitRequest(
+        study, pilot.weighted(weights), unseen, pilot.typical, progress, checkpoint, prior_noise
+    )
+    twin: Twin = fit(pilot.cohort, request)
+    if pilot.cohort is cohort:
+        return twin
+    return fitted_to_everyone(StreamedPredictions(twin, cohort, run), weights, progress)

@@ -1,9 +1,9 @@
 """What every twin offers: to step, to predict the recorded rows, and to be refitted."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,12 @@ from raydt.results.validation import TrainingRecord
 from raydt.twin.course import TwinStepper
 from raydt.twin.form import Form
 
+if TYPE_CHECKING:
+    from raydt.twin.predictions import RowPredictions
+
 NOT_MODELLED = np.empty(0, np.float32)
+
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,17 @@ class Predictions(Protocol):
 
     def refitter(self) -> Refitter: ...
 
+    def over_parts(
+        self, function: Callable[..., Answer], *by_person: Array | None, among: Array | None = None
+    ) -> list[Answer]:
+        """`function(a part's predictions, *its share of these arrays)`, for each part.
+
+        A cohort that is not large is one part. The parts may leave out all but `among` (bool).
+        """
+
+    def typical(self) -> "Predictions":
+        """Those of a random part."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Twin(Form, ABC):
@@ -92,6 +108,9 @@ class Twin(Form, ABC):
 
     draws_usual_care: ClassVar[bool]
     """Whether it models who is treated. If not, usual care is the treatment on record."""
+
+    most_rows: ClassVar[int]
+    """How many rows of its terms may be held at once. A larger cohort is taken in parts."""
 
     weights: dict[str, Array]
     coefficients: Array | None
@@ -114,8 +133,8 @@ class Twin(Form, ABC):
         return next(self.forecasts(paths, [self.coefficients]))
 
     @abstractmethod
-    def predict(self, cohort: Cohort) -> Predictions:
-        """The twin run over the records."""
+    def predict(self, cohort: Cohort) -> "RowPredictions":
+        """The twin run over the records, all at once."""
 
     def with_coefficients(self, coefficients: Array | None) -> Self:
         return replace(self, coefficients=coefficients)

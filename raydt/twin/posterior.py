@@ -13,6 +13,7 @@ from raydt.common.arrays import Array
 TOLERANCE = 0.005
 # Enough for a bootstrap draw, since the draws themselves lie about 1 apart.
 DRAW_TOLERANCE = 0.05
+MOST_STEPS = 600
 _LIBRARIES = ThreadpoolController()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,32 +24,47 @@ def one_thread(function: Function) -> Function:
     return cast(Function, _LIBRARIES.wrap(limits=1, user_api="blas")(function))
 
 
-def posterior_mode(
-    likelihood: Callable[[Array], tuple[float, Array]],
-    start: Array,
-    curvature: Array,
-    prior: tuple[Array, Array],
-    tolerance: float,
-) -> Array:
-    """`likelihood` gives the negative log likelihood and its gradient; `prior` is (mean, sd).
+class Whitened:
+    """Coefficients as steps from `start`, in units in which their posterior is about round."""
 
-    The search is whitened by the likelihood's `curvature`, which need only be roughly right.
-    """
-    mean, spread = prior
-    factor = linalg.cholesky(curvature + np.diag(spread**-2), check_finite=False)
+    def __init__(self, start: Array, curvature: Array, prior: tuple[Array, Array]) -> None:
+        """The likelihood's `curvature` need only be roughly right. `prior` is (mean, sd)."""
+        self.start, (self.mean, self.spread) = start, prior
+        self.factor = linalg.cholesky(curvature + np.diag(self.spread**-2), check_finite=False)
 
-    def coefficients_at(whitened: Array) -> Array:
-        return np.asarray(start + linalg.solve_triangular(factor, whitened, check_finite=False))
+    def coefficients(self, position: Array) -> Array:
+        step = linalg.solve_triangular(self.factor, position, check_finite=False)
+        return np.asarray(self.start + step)
 
-    def objective(whitened: Array) -> tuple[float, Array]:
-        coefficients = coefficients_at(whitened)
-        loss, gradient = likelihood(coefficients)
-        pull = (coefficients - mean) / spread
-        slope = linalg.solve_triangular(factor, gradient + pull / spread, "T", check_finite=False)
+    def posterior(self, coefficients: Array, loss: float, gradient: Array) -> tuple[float, Array]:
+        """The negative log posterior and its whitened slope, from the same for the likelihood."""
+        pull = (coefficients - self.mean) / self.spread
+        gradient = gradient + pull / self.spread
+        slope = linalg.solve_triangular(self.factor, gradient, "T", check_finite=False)
         return loss + float(pull @ pull) / 2, slope
 
-    options = {"gtol": tolerance, "ftol": 0, "maxcor": 30, "maxiter": 500}
+
+def lowest_point(
+    objective: Callable[[Array], tuple[float, Array]],
+    size: int,
+    tolerance: float,
+    most_steps: int = MOST_STEPS,
+) -> Array:
+    """Of a function that gives its own slope, searching from 0."""
+    options = {"gtol": tolerance, "ftol": 0, "maxcor": 30, "maxfun": most_steps}
     found = optimize.minimize(
-        objective, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options
+        objective, np.zeros(size), jac=True, method="L-BFGS-B", options=options
     )
-    return coefficients_at(found.x)
+    return np.asarray(found.x)
+
+
+def posterior_mode(
+    likelihood: Callable[[Array], tuple[float, Array]], whitened: Whitened, tolerance: float
+) -> Array:
+    """`likelihood` gives the negative log likelihood and its gradient."""
+
+    def objective(position: Array) -> tuple[float, Array]:
+        coefficients = whitened.coefficients(position)
+        return whitened.posterior(coefficients, *likelihood(coefficients))
+
+    return whitened.coefficients(lowest_point(objective, len(whitened.start), tolerance))

@@ -6,10 +6,12 @@ past treatment would carry an effect of its own into a simulated policy.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array, read_only
 from raydt.common.trees import sum_of_trees
 from raydt.study import Study
 from raydt.twin.priors import MAIN_EFFECT_SD, Term
@@ -56,10 +58,16 @@ class Propensity:
         return sum_of_trees(features, *parts)
 
 
-def other_half(study: Study, people: int) -> Array:
+def other_half(study: Study, cohort: Cohort) -> Array:
     """The half whose trees never saw each person: int8 [people, VARIANTS]."""
-    rng = np.random.default_rng([study.twin.seed, 3])
-    return np.column_stack([rng.permutation(people) % 2 for _ in range(VARIANTS)]).astype(np.int8)
+    return cohort.lots(partial(_halves, study.twin.seed))
+
+
+@lru_cache(maxsize=1)
+def _halves(seed: int, people: int) -> Array:
+    rng = np.random.default_rng([seed, 3])
+    halves = [(rng.permutation(people) % 2).astype(np.int8) for _ in range(VARIANTS)]
+    return read_only(np.column_stack(halves))
 
 
 def score_terms(scores: Array) -> list[Term]:

@@ -1,5 +1,6 @@
 """One output's likelihood, for either kind of twin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.special import logit
 
 from raydt.common.arrays import Array
-from raydt.twin.posterior import TOLERANCE, one_thread, posterior_mode
+from raydt.twin.posterior import TOLERANCE, Whitened, one_thread, posterior_mode
 
 CHUNK_ROWS = 20_000
 THINNED_ROWS = 30_000
@@ -66,8 +67,13 @@ class Regression:
         return loss + float(self.tilt @ coefficients), gradient + self.tilt
 
     def mean_loss(self, coefficients: Array) -> float:
+        loss, rows = self.total_loss(coefficients)
+        return loss / max(rows, 1)
+
+    def total_loss(self, coefficients: Array) -> tuple[float, float]:
+        """And how many rows it is of."""
         losses, _ = self.losses(coefficients)
-        return float((losses * self.weights).sum(dtype=float) / max(self.weights.sum(), 1))
+        return float((losses * self.weights).sum(dtype=float)), float(self.weights.sum(dtype=float))
 
     def weighted(self, people: Array) -> "Regression":
         """With each person counted `people` [people] times."""
@@ -94,15 +100,15 @@ class Regression:
         return curvature
 
     @one_thread
-    def thinned(self, coefficients: Array) -> tuple["Regression", Array]:
-        """A sample of the rows that stands for them all, and the chance with which each was kept.
+    def thinned(self, coefficients: Array, size: int = THINNED_ROWS) -> tuple["Regression", Array]:
+        """About so many rows that stand for them all, and the chance with which each was kept.
 
         The rows that these coefficients predict worst are the likeliest to be kept, as in the local
         case-control sampling of Fithian and Hastie (2014). The sample's gradient there is exact.
         """
         slopes = self.losses(coefficients)[1]
         surprise = abs(slopes) + (self.variance**-0.5 if self.variance else 1e-9)
-        chance = _chances(surprise * (self.weights > 0))
+        chance = _chances(surprise * (self.weights > 0), size)
         rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
         weights = (self.weights[rows] / chance[rows]).astype(np.float32)
         parts = (self.matrix[rows], self.person[rows], self.target[rows], self.offset[rows])
@@ -129,9 +135,20 @@ class Regression:
 
         mean = np.zeros(used.sum()) if prior_mean is None else prior_mean[used]
         prior = (mean, prior_sd[used].astype(float))
-        curvature = curvature[np.ix_(used, used)]
-        coefficients[used] = posterior_mode(likelihood, start[used], curvature, prior, tolerance)
+        whitened = Whitened(start[used], curvature[np.ix_(used, used)], prior)
+        coefficients[used] = posterior_mode(likelihood, whitened, tolerance)
         return coefficients
+
+
+def stacked(parts: Sequence[Regression]) -> Regression:
+    """All the rows of these thinned regressions."""
+    matrices: list[Any] = [part.matrix for part in parts]
+    is_plain = isinstance(matrices[0], np.ndarray)
+    matrix = np.concatenate(matrices) if is_plain else type(matrices[0]).stacked(matrices)
+    by_row = ((part.person, part.target, part.offset, part.weights) for part in parts)
+    person, target, offset, weights = map(np.concatenate, zip(*by_row, strict=True))
+    tilt = np.sum([part.tilt for part in parts if part.tilt is not None], axis=0)
+    return Regression(matrix, person, target, offset, weights, parts[0].variance, tilt)
 
 
 def with_own_variance(regression: Regression, coefficients: Array) -> Regression:
@@ -156,11 +173,11 @@ def fit_roughly(regression: Regression, prior_sd: Array) -> tuple[Regression, Ar
     return regression, coefficients
 
 
-def _chances(sizes: Array) -> Array:
-    """Chances in proportion to the sizes, but at most 1, that add up to about THINNED_ROWS."""
-    if np.count_nonzero(sizes) <= THINNED_ROWS:
+def _chances(sizes: Array, total: int) -> Array:
+    """Chances in proportion to the sizes, but at most 1, that add up to about the total."""
+    if np.count_nonzero(sizes) <= total:
         return (sizes > 0).astype(np.float32)
     chance = sizes
     for _ in range(4):
-        chance = np.minimum(chance * (THINNED_ROWS / chance.sum(dtype=float)), 1)
+        chance = np.minimum(chance * (total / chance.sum(dtype=float)), 1)
     return chance

@@ -17,6 +17,10 @@ class FitRequest:
     study: Study
     weights: Array
     """[people]: how many times each counts."""
+    unseen: Array
+    """bool [people]: those who are held out."""
+    typical: Array
+    """bool [people]: those who were not chosen for their outcome."""
     progress: Progress
     checkpoint: Path | None
     prior_noise: np.random.Generator | None

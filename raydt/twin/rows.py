@@ -1,6 +1,8 @@
 """The records as a twin's regressions and networks see them, whichever kind it is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,13 +32,17 @@ class Rows:
     person: Array
     """[rows]."""
     matrix: Matrix
-    inputs: Array
-    """[rows, inputs]."""
+    make_inputs: Callable[[], Array]
     targets: Array
     """[rows, outputs]; NaN where the record does not show it."""
     prior: Prior
     outputs: list[Output]
     """The event first."""
+
+    @cached_property
+    def inputs(self) -> Array:
+        """The networks' [rows, inputs]. Most twins have no network."""
+        return self.make_inputs()
 
     def regression(
         self, output: int, offset: Array | None = None, coefficients: Array | None = None

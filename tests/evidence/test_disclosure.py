@@ -1,6 +1,7 @@
 """No small count can be had from those that are shown. Linear programmes do the attacking."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,8 @@ def counts_in_the_files(folder, rows):
     died, step = rows["dead"] == 1, rows["year"] - 1
     arms = {"treated": rows["rx"] == "new", "untreated": rows["rx"] == "old"}
     levels = {name: rows[name].astype(str) for name in TRIAL["covariates"]}
-    samples = {"all": pd.Series(True, rows.index), "held_out": held_out(study, len(rows))}
+    unseen = held_out(study, SimpleNamespace(lots=lambda draw: draw(len(rows))))
+    samples = {"all": pd.Series(True, rows.index), "held_out": unseen}
     yield samples["all"], len(rows)
     yield samples["held_out"], samples["held_out"].sum()
     for row in table("evidence"):

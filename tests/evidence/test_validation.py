@@ -44,7 +44,7 @@ def test_log_loss_and_intervals_are_the_textbook_ones(study, twin, cohort):
 
 
 def test_held_out_figures_count_only_the_held_out(study, cohort, found):
-    unseen = held_out(study, cohort.people)
+    unseen = held_out(study, cohort)
     assert found["held_out"].people == 300
     assert found["held_out"].outcomes[1].events == cohort.outcomes[unseen, :, 1].sum()
 

@@ -56,7 +56,7 @@ def test_episodes_end_as_often_as_the_hazards_say(study, world):
     batches = world.shard.simulate(dict.fromkeys(range(world.simulator.pool.blocks), 0), 0, never)
     expected = world.measures(treat_no_one(study)).events.sum()
     # The expected reward of every step reached adds up to the chance of the event.
-    assert -sum(batch.rewards.mean() for batch in batches) == pytest.approx(expected, rel=0.006)
+    assert -sum(batch.rewards.sum() for batch in batches) / 40 == pytest.approx(expected, rel=0.006)
 
 
 def test_a_replicate_does_not_depend_on_its_company(world):

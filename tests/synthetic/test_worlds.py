@@ -52,3 +52,9 @@ def test_synth_writes_a_world_with_its_study_and_overwrites_nothing(raydt, tmp_p
     made = world_named("both-high").generate(300).cohort
     assert records.synthetic and records.cohort.fingerprint() == made.fingerprint()
     assert "both-high" in raydt("synth", "--world", "no-such").err
+
+
+def test_the_mixed_worlds_best_table_holds_every_choice():
+    truth = WorldTruth(world_named("mixed-timing"), 20_000)
+    chosen = [truth.study.choice_labels[choice] for choice in truth.best_table]
+    assert chosen == ["month 5"] * 2 + ["never"] + ["month 5"] * 5 + ["month 7"] * 2

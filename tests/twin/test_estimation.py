@@ -15,9 +15,9 @@ from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
-from raydt.twin.predictions import OutputRefitter
 from raydt.twin.priors import NO_FAMILY, STANDS_APART
 from raydt.twin.propensity import VARIANTS, other_half
+from raydt.twin.refitting import OutputRefitter
 from raydt.twin.regression import THINNED_ROWS, Regression
 
 
@@ -38,7 +38,7 @@ def confounded():
 
 def test_no_ones_score_comes_from_their_own_treatment(confounded):
     twin, cohort = confounded
-    layout, half = Layout.of(twin), other_half(twin.study, cohort.people)
+    layout, half = Layout.of(twin), other_half(twin.study, cohort)
     marker, second = cohort.covariates["marker"], cohort.covariates["second"]
     true_chance = expit(-2 + 3 * ((marker > 0.2) & (second > 0.2)))
     may_start = cohort.at_risk & ~np.pad(cohort.dosed[:, :-1], ((0, 0), (1, 0)))
@@ -74,7 +74,8 @@ def test_refits_on_a_sample_of_the_rows_vary_as_the_whole_fit_would():
     whole = sm.Logit(event, matrix).fit(disp=False)
     parts = (event, np.zeros(rows), np.ones(rows))
     regression = Regression(matrix.astype("f4"), np.arange(rows), *(p.astype("f4") for p in parts))
-    refitter = OutputRefitter.of(regression, whole.params)
+    sample, chance = regression.thinned(whole.params)
+    refitter = OutputRefitter(sample, chance, whole.params, sample.curvature(whole.params))
     assert len(refitter.chance) < 1.1 * THINNED_ROWS
     flat = (np.full(3, 100.0), np.zeros(3))
     draws = np.array([refitter.refit(rng.poisson(size=rows), *flat) for _ in range(200)])

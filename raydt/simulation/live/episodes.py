@@ -12,6 +12,7 @@ from raydt.study import Study
 BLOCK_EPISODES = 500
 ROUNDS = 2
 PEOPLE_FOR_A_WHOLE_PASS = 10_000
+FEWEST_AFTER_A_CUT = 2000
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,10 @@ def blocks_per_pass(study: Study, people: int) -> int:
 
     The fewer the people, the less the simulation's own noise matters beside that of the data.
     """
+    whole = study.simulation.episodes_per_pass
     share = min(max(people / PEOPLE_FOR_A_WHOLE_PASS, 0.5), 1)
-    return max(ROUNDS, round(share * study.simulation.episodes_per_pass / BLOCK_EPISODES))
+    episodes = max(share * whole, min(whole, FEWEST_AFTER_A_CUT))
+    return max(ROUNDS, round(episodes / BLOCK_EPISODES))
 
 
 def plan_live_epochs(size: int, blocks: int) -> list[list[Round]]:

@@ -21,7 +21,7 @@ BLOCK_PEOPLE = 4096
 BLOCK_ROWS = 200_000
 FEWEST_STARTS = 256
 MIN_ROUNDS = 4
-MAX_BLOCKS_PER_ROUND = 16
+MOST_BLOCKS_IN_AN_EPOCH = 64
 
 
 @dataclass(frozen=True)
@@ -161,9 +161,18 @@ def _never_treated(study: Study, people: Population, outcomes: Array) -> Cohort:
     )
 
 
-def plan_rounds(blocks: list[Block]) -> list[Round]:
+def plan_epochs(blocks: list[Block]) -> list[list[Round]]:
+    """The epochs of one turn through the people. Only a large cohort takes more than one."""
+    if len(blocks) <= MOST_BLOCKS_IN_AN_EPOCH:
+        return [_plan_rounds(blocks)]
+    firsts = range(0, len(blocks), MOST_BLOCKS_IN_AN_EPOCH)
+    circle = blocks * 2
+    return [_plan_rounds(circle[first : first + MOST_BLOCKS_IN_AN_EPOCH]) for first in firsts]
+
+
+def _plan_rounds(blocks: list[Block]) -> list[Round]:
     """The rounds of one epoch. The tables that shards act on are renewed after each."""
-    size = int(np.clip(len(blocks) // MIN_ROUNDS, 1, MAX_BLOCKS_PER_ROUND))
+    size = max(len(blocks) // MIN_ROUNDS, 1)
     rounds = []
     for first in range(0, len(blocks), size):
         members = blocks[first : first + size]

@@ -26,10 +26,15 @@ class TableShard:
         study: Study,
         twin: Twin,
         tree: Tree,
+        keeps_branches: bool,
         blocks: Sequence[Block],
         known: Sequence[Forecast] = (),
     ) -> None:
-        """`known` has the blocks' forecasts, if they were kept from before."""
+        """`known` has the blocks' forecasts, if they were kept from before.
+
+        Unless it `keeps_branches`, it holds those of the latest round alone.
+        """
+        self.keeps_branches = keeps_branches
         self.study, self.twin, self.tree = study, twin, tree
         # Copies, since the loops are compiled for writable arrays and Ray's are not.
         self.blocks = {block.number: deepcopy(block) for block in blocks}
@@ -43,6 +48,11 @@ class TableShard:
             self._branches[block] = Branches.of(self.twin, self.tree, self.blocks[block], known)
         return self._branches[block]
 
+    def _forecast_along(self, block: int, summer: Summer) -> Forecast:
+        if self.keeps_branches:
+            return self.branches(block).forecast_along(self.twin, *summer.branches)
+        return self.twin.forecast(self.blocks[block].along(*summer.branches))
+
     def forecast(self, block: int) -> Forecast:
         return self.branches(block).forecast
 
@@ -51,6 +61,8 @@ class TableShard:
         if kind not in self._signposts:
             self._signposts[kind] = Signposts.of(study, tree, state_space(study, kind))
         signposts = self._signposts[kind]
+        if not self.keeps_branches:
+            self._branches = {n: kept for n, kept in self._branches.items() if n in blocks}
         return [
             roll_out(study, tree, self.branches(block), signposts, behaviour, epoch, steps_before)
             for block, steps_before in blocks.items()
@@ -58,13 +70,14 @@ class TableShard:
 
     def tally(self, block: int, routes: Routes) -> Tally:
         summer = Summer(self.study, self.blocks[block], routes)
-        forecast = self.branches(block).forecast_along(self.twin, *summer.branches)
-        return summer.tally(forecast, np.ones(len(self.blocks[block].person)))
+        return summer.tally(
+            self._forecast_along(block, summer), np.ones(len(self.blocks[block].person))
+        )
 
     def tally_refits(self, block: int, routes: Routes, refits: Refits) -> tuple[Tally, Tally]:
         """The block's sums on the twin, and under each refit with the people of its resample."""
         person, summer = self.blocks[block].person, Summer(self.study, self.blocks[block], routes)
-        own = self.branches(block).forecast_along(self.twin, *summer.branches)
+        own = self._forecast_along(block, summer)
         draws = [
             summer.tally(forecast, resample(draw, person))
             for draw, forecast in enumerate(self._reforecasts(block, summer, refits))

@@ -10,7 +10,7 @@ from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Recipe
 from raydt.simulation.population import Population
 from raydt.simulation.request import Request
-from raydt.simulation.tables.blocks import make_blocks, plan_rounds
+from raydt.simulation.tables.blocks import make_blocks, plan_epochs
 from raydt.simulation.tables.branches import Branches
 from raydt.simulation.tables.routes import Router
 from raydt.simulation.tables.shard import TableShard
@@ -22,6 +22,8 @@ from raydt.twin.interface import Forecast, Refits, Twin
 # Every block answers with all cells in all draws, so only so many blocks are asked at once.
 MOST_CELLS_AWAITED = 4_000_000
 FEWEST_BLOCKS_AT_ONCE = 8
+# Beyond so many steps of branches, they are computed whenever they are needed.
+MOST_CELLS_KEPT = 100_000_000
 SECONDS_A_STEP = 4e-8
 
 
@@ -38,10 +40,15 @@ class TableSimulator(Simulator):
     ) -> None:
         self.study, self.twin, self.population, self.tree = study, twin, population, tree
         self.blocks = make_blocks(study, population, tree)
-        self.steps_per_epoch = sum(block.scheduled_steps for block in self.blocks)
+        self._epochs = plan_epochs(self.blocks)
+        in_an_epoch = (self.blocks[n] for blocks in self._epochs[0] for n in blocks)
+        self.steps_per_epoch = sum(block.scheduled_steps for block in in_an_epoch)
+        starts = sum(len(block.first) for block in self.blocks)
+        self._cells = starts * tree.paths_per_start * study.time.steps
+        self._keeps_branches = self._cells <= MOST_CELLS_KEPT
         self._router = Router(study, population, twin.draws_usual_care)
         self._cache, self._was_cached = None, False
-        if cache:
+        if cache and self._keeps_branches:
             # Studies that differ in their groups alone may still deal the people out differently.
             layout = (tree.dosed, *(block.member for block in self.blocks))
             self._cache = CacheEntry(cache.kind, fingerprint(cache.key, *layout))
@@ -51,16 +58,14 @@ class TableSimulator(Simulator):
         if self._cache and (stored := self._cache.read()):
             known = [Forecast(**prefixed(stored.arrays, f"{b.number}.")) for b in self.blocks]
             self._was_cached = True
-        shared = [self.study, self.twin, self.tree]
-        return Recipe(TableShard, shared, [self.blocks, known], [plan_rounds(self.blocks)])
+        shared = [self.study, self.twin, self.tree, self._keeps_branches]
+        return Recipe(TableShard, shared, [self.blocks, known], self._epochs)
 
     def effort(self, epochs: int, refits: int) -> float:
-        starts = sum(len(block.first) for block in self.blocks)
-        cells = starts * self.tree.paths_per_start * self.study.time.steps
-        return SECONDS_A_STEP * (epochs * self.steps_per_epoch + refits * cells)
+        return SECONDS_A_STEP * (epochs * self.steps_per_epoch + refits * self._cells)
 
     def prepare(self, progress: Progress = SILENT) -> None:
-        if self._was_cached:
+        if self._was_cached or not self._keeps_branches:
             return
         forecasts = self.pool.each_block(
             TableShard.forecast, description="Computing branches", progress=progress

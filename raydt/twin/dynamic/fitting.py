@@ -26,12 +26,13 @@ def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
     if not study.treatment.randomised:
         with request.progress.stage("Modelling who is treated"):
             layout = Layout(study, layout.encoding, _propensity(layout, cohort, request.weights))
-    rows = build_rows(layout, cohort, other_half(study, cohort.people))
+    rows = build_rows(layout, cohort, other_half(study, cohort))
     found = estimate(layout, rows, request)
 
     offsets = Networks(found.weights, len(rows.outputs)).over_records(rows.index, rows.inputs)
     predicted = rows.matrix @ found.coefficients.astype(np.float32) + offsets
-    errors = Errors.of(predicted, rows.targets, layout.continuous)
+    typical = request.typical[rows.person]
+    errors = Errors.of(predicted[typical], rows.targets[typical], layout.continuous)
     whole = [n for n in study.varying if not (cohort.covariates[n][cohort.at_risk] % 1).any()]
     found = replace(found, training=found.training.model_copy(update={"whole": tuple(whole)}))
     return DynamicTwin(study, layout.encoding, layout.propensity, **vars(found), errors=errors)
@@ -59,4 +60,5 @@ def _propensity(layout: Layout, cohort: Cohort, weights: Array) -> Propensity | 
         Occasions(rows, cell[rows], (treated != was_treated)[rows])
         for rows in (np.flatnonzero(~was_treated), np.flatnonzero(was_treated))
     ]
-    return fit_propensity(study, Units(person, features, written), changes, weights)
+    units = Units(person, features, written)
+    return fit_propensity(units, changes, weights, other_half(study, cohort))

@@ -22,6 +22,7 @@ REFITS_AT_ONCE = 10
 @dataclass(frozen=True, kw_only=True)
 class DynamicTwin(Twin):
     draws_usual_care = True
+    most_rows = 600_000
 
     errors: Errors
 
@@ -29,7 +30,7 @@ class DynamicTwin(Twin):
         return DynamicStepper(self, self.errors)
 
     def predict(self, cohort: Cohort) -> RowPredictions:
-        halves = other_half(self.study, cohort.people)
+        halves = other_half(self.study, cohort)
         return RowPredictions(self, cohort, build_rows(Layout.of(self), cohort, halves))
 
     def forecasts(self, paths: Paths, coefficients: Sequence[Array | None]) -> Iterator[Forecast]:

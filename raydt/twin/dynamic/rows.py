@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, side_by_side
 from raydt.twin.course import Course, at_entry, set_to_record
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.memory import Memory
@@ -51,7 +51,7 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
         # The next step's scores are filled in when it comes.
         ahead.append((len(layout.output_names) - 1, score_terms(np.zeros_like(step.scores))))
         later = [term for _, terms in ahead for term in terms]
-        columns = np.hstack([step.matrix, matrix_of(later)])
+        columns = side_by_side([step.matrix, matrix_of(later)])
         if not taken:
             matrix = np.empty((count, columns.shape[1]), np.float32)
         elif layout.propensity:
@@ -64,7 +64,8 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
     known_from = [0] * len(step.terms) + [first for first, terms in ahead for _ in terms]
     person, inputs, targets = (np.concatenate(part) for part in zip(*parts, strict=True))
     outputs = _outputs(layout, step.terms + later, known_from)
-    return Rows(index, person, matrix, inputs, targets, Prior.of(step.terms + later), outputs)
+    prior = Prior.of(step.terms + later)
+    return Rows(index, person, matrix, lambda: inputs, targets, prior, outputs)
 
 
 def _outputs(layout: Layout, terms: list[Term], known_from: list[int]) -> list[Output]:

@@ -10,7 +10,7 @@ from raydt.twin.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
 from raydt.twin.estimation import estimate
 from raydt.twin.features import fit_encoding
 from raydt.twin.form import Form
-from raydt.twin.propensity import Propensity
+from raydt.twin.propensity import Propensity, other_half
 from raydt.twin.request import FitRequest
 from raydt.twin.series.cells import recorded_past, tree_features
 from raydt.twin.series.model import SeriesTwin
@@ -39,6 +39,5 @@ def _propensity(form: Form, cohort: Cohort, weights: Array) -> Propensity | None
     waited = np.minimum(step - cohort.last_dose_before()[waiting], LONGEST_WAIT)
     had_an_outcome = recorded_past(form, cohort)[waiting] > 0
     _, cell = distinct_rows([step, waited, had_an_outcome])
-    return fit_propensity(
-        form.study, units, [Occasions(person, cell, cohort.dosed[waiting])], weights
-    )
+    doses = Occasions(person, cell, cohort.dosed[waiting])
+    return fit_propensity(units, [doses], weights, other_half(form.study, cohort))

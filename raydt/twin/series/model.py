@@ -21,6 +21,7 @@ REFITS_AT_ONCE = 40
 @dataclass(frozen=True)
 class SeriesTwin(Twin):
     draws_usual_care = False
+    most_rows = 4_000_000
 
     def stepper(self) -> SeriesStepper:
         return SeriesStepper(self)

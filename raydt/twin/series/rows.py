@@ -1,5 +1,7 @@
 """The records of a series of doses as rows of terms and targets."""
 
+from functools import partial
+
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
@@ -14,7 +16,7 @@ from raydt.twin.series.terms import build_design
 def build_rows(form: Form, cohort: Cohort) -> Rows:
     on_record = cohort.at_risk
     person, step = np.nonzero(on_record)
-    people = profiles_of(form, cohort.covariates, other_half(form.study, cohort.people))
+    people = profiles_of(form, cohort.covariates, other_half(form.study, cohort))
     cells = cells_at(form, people, cohort.doses, recorded_past(form, cohort), person, step)
     design, prior = build_design(form, cells)
     index = np.full(on_record.shape, -1, np.int32)
@@ -23,7 +25,7 @@ def build_rows(form: Form, cohort: Cohort) -> Rows:
         index=index,
         person=person.astype(np.int32),
         matrix=design,
-        inputs=network_inputs(form, cells),
+        make_inputs=partial(network_inputs, form, cells),
         targets=cohort.outcomes[on_record],
         prior=prior,
         outputs=[Output(outcome.name, prior.sd) for outcome in form.study.outcomes],

@@ -42,7 +42,8 @@ def build_design(form: Form, cells: Cells) -> tuple[Design, Prior]:
         _group_block(form, cells, status),
         _past_block(form, cells.past, period, status),
     ]
-    design = Design([level for level, _ in blocks], [matrix_of(terms) for _, terms in blocks])
+    levels = [level.astype(np.int32, copy=False) for level, _ in blocks]
+    design = Design(levels, [matrix_of(terms) for _, terms in blocks])
     return design, Prior.of([term for _, terms in blocks for term in terms])
 
 

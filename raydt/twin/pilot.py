@@ -1,0 +1,41 @@
+"""A case-cohort sample (Prentice, 1986), from which the fit to a large cohort sets out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+
+SEED = 0x9170
+
+
+@dataclass(frozen=True)
+class Pilot:
+    cohort: Cohort
+    person: Array
+    """[people]: the position in the whole cohort."""
+    chance: Array
+    """[people]: that with which each was chosen."""
+    typical: Array
+    """bool [people]: those who would have been chosen whatever their outcome."""
+
+    @classmethod
+    def of(cls, cohort: Cohort, most_rows: int) -> "Pilot":
+        """Everyone, if they have so few rows. If not, up to half are people with the event."""
+        everyone = np.arange(cohort.people)
+        if cohort.person_steps <= most_rows:
+            return cls(cohort, everyone, np.ones(cohort.people), np.ones(cohort.people, bool))
+        had_event = cohort.outcomes[everyone, cohort.length - 1, 0]
+        rows_without, rows_with = np.bincount(had_event, cohort.length - cohort.entry, 2)
+        of_cases = min(max(most_rows / 2, most_rows - rows_without) / max(rows_with, 1), 1)
+        of_others = min((most_rows - of_cases * rows_with) / max(rows_without, 1), 1)
+        chance = np.where(had_event, of_cases, of_others)
+        luck = np.random.default_rng(SEED).random(cohort.people)
+        person = np.flatnonzero(luck < chance)
+        typical = luck[person] < min(of_cases, of_others)
+        return cls(cohort.part(person), person, chance[person], typical)
+
+    def weighted(self, weights: Array) -> Array:
+        """How many each of its people stands for, from the whole cohort's weights."""
+        return np.asarray(weights[self.person] / self.chance)

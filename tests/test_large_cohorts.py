@@ -1,0 +1,207 @@
+"""A cohort taken in parts, beside the same cohort taken whole. Lowered limits force that."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.local import local_refits, local_simulator
+from raydt.cohort import parts as cohort_parts
+from raydt.cohort.parts import Parts
+from raydt.cohort.person_time import recorded_risk
+from raydt.common.progress import SILENT
+from raydt.common.tasks import in_this_process
+from raydt.evidence.bootstrap import refit_coefficients
+from raydt.evidence.examining import examine
+from raydt.evidence.policy_opinions import Judged, policy_opinions
+from raydt.evidence.second_opinion import second_opinion
+from raydt.evidence.support import members, support
+from raydt.evidence.validation import validate
+from raydt.independent.rows import FOLDS, folds_of
+from raydt.independent.weighted_course import drop_out_weights
+from raydt.simulation.request import Request
+from raydt.simulation.rules import reference_rules, treat_no_one
+from raydt.simulation.tables import blocks, simulator
+from raydt.synthetic.drug_worlds import DropOut, PlainDrug
+from raydt.synthetic.truth import WorldTruth
+from raydt.synthetic.vaccination import generate
+from raydt.twin.fitting import fit_twin
+from raydt.twin.large_fit import fitted_to_everyone
+from raydt.twin.network import Network
+from raydt.twin.networks import for_output
+from raydt.twin.pilot import Pilot
+from raydt.twin.streaming import StreamedPredictions, predictions_of
+from tests.support import Local
+
+WORLD = PlainDrug()
+DRUG_STUDY = WORLD.study.with_twin(hidden=4, layers=1, epochs=1)
+
+
+@pytest.fixture(scope="module")
+def drug():
+    cohort = WORLD.generate(6000).cohort
+    return fit_twin(DRUG_STUDY, cohort), cohort
+
+
+@pytest.fixture(params=["series", "dynamic"])
+def fitted(request, twin, cohort, monkeypatch):
+    """A twin that was fitted whole, of a kind that now holds a third of its rows at most."""
+    twin, cohort = (twin, cohort) if request.param == "series" else request.getfixturevalue("drug")
+    monkeypatch.setattr(type(twin), "most_rows", cohort.person_steps // 3)
+    return twin, cohort
+
+
+def test_parts_hold_everyone_once_with_their_own_lots(cohort):
+    numbers, among = np.arange(cohort.people), cohort.covariates["age"] > 30
+    parts = Parts(cohort, numbers, None, most_rows=10_000, among=among)
+    assert len(parts) == -(-cohort.take(among).person_steps // 10_000)
+    assert sorted(np.concatenate([own for _, own, _ in parts])) == list(numbers[among])
+    for part, own, nothing in parts:
+        assert nothing is None and part.fingerprint() == cohort.take(own).fingerprint()
+        inner = part.part(np.arange(3, 50))
+        assert np.array_equal(inner.lots(folds_of), folds_of(cohort.people)[own[3:50]])
+
+
+def test_a_pilot_keeps_rare_events_and_stands_for_everyone():
+    cohort = generate(20_000).cohort
+    pilot = Pilot.of(cohort, 100_000)
+    weights = pilot.weighted(np.ones(cohort.people))
+    assert pilot.cohort.events == cohort.events
+    assert pilot.cohort.person_steps == pytest.approx(100_000, rel=0.05)
+    assert weights.sum() == pytest.approx(cohort.people, rel=0.05)
+    typical = pilot.cohort.take(pilot.typical)
+    assert typical.events / typical.people == pytest.approx(cohort.events / cohort.people, rel=0.4)
+
+
+def test_streamed_predictions_are_those_of_the_whole(fitted):
+    twin, cohort = fitted
+    network = Network(twin.predict(cohort).rows.inputs.shape[1], 1, twin.study.twin)
+    twin = replace(twin, weights=for_output(0, network.weights()))
+    whole, streamed = twin.predict(cohort), predictions_of(twin, cohort)
+    assert isinstance(streamed, StreamedPredictions)
+    assert streamed.event_hazards() == pytest.approx(whole.event_hazards(), rel=1e-4)
+    some = cohort.length % 2 == 0
+    losses = [each.log_loss(twin.coefficients, some) for each in (streamed, whole)]
+    assert losses[0] == pytest.approx(losses[1], rel=1e-5)
+
+
+def test_validation_adds_up_over_parts(fitted, monkeypatch):
+    twin, cohort = fitted
+    whole = validate(twin.study, twin.predict(cohort))
+    monkeypatch.setattr(cohort_parts, "MOST_ROWS", cohort.person_steps // 3)
+    streamed = validate(twin.study, predictions_of(twin, cohort))
+    for name, sample in whole.items():
+        observed = [
+            [(rate.by, rate.level, rate.events, rate.observed) for rate in each.tables]
+            for each in (sample, streamed[name])
+        ]
+        assert observed[0] == observed[1]
+        risk, own = sample.course[0], streamed[name].course[0]
+        assert own.observed == pytest.approx(risk.observed)
+        # Those who had the event borrow the rest of their record from others in their part.
+        assert own.simulated == pytest.approx(risk.simulated, rel=0.02)
+
+
+def test_the_fit_to_everyone_is_the_mode_of_everyones_likelihood(drug, monkeypatch):
+    whole, cohort = drug
+    monkeypatch.setattr(type(whole), "most_rows", cohort.person_steps // 4)
+    with monkeypatch.context() as stopped:
+        stopped.setattr("raydt.twin.fitting.fitted_to_everyone", lambda streamed, *_: streamed.twin)
+        pilots = fit_twin(DRUG_STUDY, cohort)
+    streamed = StreamedPredictions(pilots, cohort, in_this_process)
+    carried_on = fitted_to_everyone(streamed, np.ones(cohort.people), SILENT)
+    rows = pilots.predict(cohort).rows
+
+    def scores(twin, output):
+        """For main effects, whose priors hardly pull: the gradient in standard errors."""
+        own = twin.coefficients[:, output]
+        regression = rows.regression(output, None, own)
+        terms = rows.prior.plain & (rows.outputs[output].prior_sd > 0)
+        information = regression.curvature(own).diagonal()[terms]
+        return abs(regression.likelihood(own)[1][terms]) / np.sqrt(information)
+
+    for output in range(len(rows.outputs)):
+        assert scores(carried_on, output).max() < 0.2 < scores(pilots, output).max()
+
+
+def test_streamed_refits_vary_as_the_whole_ones_do(drug, monkeypatch):
+    twin, cohort = drug
+    monkeypatch.setattr(type(twin), "most_rows", cohort.person_steps // 2)
+    whole = np.array(local_refits(twin, cohort, 40).coefficients)
+    refitter = predictions_of(twin, cohort).refitter()
+    streamed = np.array(refit_coefficients(refitter, cohort.people, range(40)))
+    plain = twin.predict(cohort).rows.prior.plain & (twin.coefficients[:, 0] != 0)
+    one, other = whole[:, plain, 0], streamed[:, plain, 0]
+    # The same people are drawn in each resample, so the two move together.
+    assert ((one - other).std(axis=0) < 0.3 * one.std(axis=0)).all()
+    assert (abs((one - other).mean(axis=0)) < 0.2 * one.std(axis=0)).all()
+
+
+def test_support_adds_up_over_parts(study, cohort, monkeypatch):
+    whole, whom = support(study, cohort), members(study, cohort)
+    monkeypatch.setattr(cohort_parts, "MOST_ROWS", 20_000)
+    in_parts = support(study, cohort)
+    for name in ("people", "treated", "untreated", "events"):
+        assert np.array_equal(getattr(in_parts, name), getattr(whole, name))
+        assert not (getattr(members(study, cohort), name) != getattr(whom, name)).nnz
+    assert np.array_equal(in_parts.offer.made, whole.offer.made)
+
+
+def test_the_second_opinion_pools_its_parts(drug):
+    twin, cohort = drug
+    rules, hazards = reference_rules(DRUG_STUDY), twin.predict(cohort).event_hazards()
+    shared = (DRUG_STUDY, rules, [treat_no_one(DRUG_STUDY)] * FOLDS, None)
+    judged = {name: Judged(rule, None) for name, rule in rules.items()}
+
+    def opinions(most_rows):
+        parts = Parts(cohort, hazards, most_rows=most_rows)
+        found = [examine(*shared, *part, in_this_process) for part in parts]
+        sums, values = zip(*found, strict=True)
+        return second_opinion(sums), policy_opinions(values, judged)
+
+    (whole, of_whole), (pooled, of_pooled) = map(opinions, (10**9, cohort.person_steps // 2 + 1))
+    one, other = whole.one_step.independent, pooled.one_step.independent
+    assert other.value == pytest.approx(one.value, rel=0.03)
+    assert other.high / other.low == pytest.approx(one.high / one.low, rel=0.02)
+    assert [b.before for b in pooled.balance] == pytest.approx(
+        [b.before for b in whole.balance], abs=0.02
+    )
+    assert of_pooled.policies["observed"].followers == of_whole.policies["observed"].followers
+    usual = [each.policies["observed"].risk for each in (of_whole, of_pooled)]
+    assert usual[1].high - usual[1].low == pytest.approx(usual[0].high - usual[0].low, rel=0.05)
+    print(of_pooled.policies["none"].risk,of_whole.policies["none"].risk,WorldTruth(WORLD, 50_000).risks)
+    assert of_pooled.policies["none"].risk.holds(WorldTruth(WORLD, 50_000).risks[1])
+
+
+def test_weights_for_drop_out_come_back_to_their_own_people(monkeypatch):
+    world = DropOut()
+    cohort = world.generate(8000).cohort
+    whole = drop_out_weights(world.study, cohort, in_this_process)
+    risk = recorded_risk(world.study, cohort, whole)
+    monkeypatch.setattr(cohort_parts, "MOST_ROWS", cohort.person_steps // 2 + 1)
+    in_parts = drop_out_weights(world.study, cohort, in_this_process)
+    assert np.corrcoef(np.log([whole[cohort.at_risk], in_parts[cohort.at_risk]]))[0, 1] > 0.9
+    assert recorded_risk(world.study, cohort, whole) == pytest.approx(risk)
+
+
+def test_branches_that_are_not_kept_give_the_same_results(study, twin, cohort, monkeypatch):
+    def results():
+        local = Local(study, twin, cohort)
+        request = Request(tuple(reference_rules(study).values()))
+        learner = local.train("default", 0.04, [0], 2)
+        return local.simulator.measure(request).rules.events, learner.tables(), local.shard
+
+    events, tables, _ = results()
+    monkeypatch.setattr(simulator, "MOST_CELLS_KEPT", 0)
+    own_events, own_tables, shard = results()
+    assert own_events == pytest.approx(events, rel=1e-5) and np.array_equal(own_tables, tables)
+    assert len(shard._branches) == 1
+
+
+def test_epochs_of_one_length_take_turns_through_everyone(study, twin, cohort, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_PEOPLE", 100)
+    monkeypatch.setattr(blocks, "MOST_BLOCKS_IN_AN_EPOCH", 16)
+    pool = local_simulator(study, twin, cohort).pool
+    epochs = [[block for blocks in rounds for block in blocks] for rounds in pool.epochs]
+    assert pool.blocks % 16 and {len(set(epoch)) for epoch in epochs} == {16}
+    assert set().union(*epochs) == set(range(pool.blocks))
