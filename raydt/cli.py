@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -60,6 +62,8 @@ def main(arguments: list[str] | None = None) -> None:
     # A label that the terminal's encoding lacks must not cost a run its account.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # This spares the process a last search of all its objects.
+    atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with at_work():

@@ -1,5 +1,6 @@
 """What holds for the process while a command, or a call of the API, is at work."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -10,11 +11,13 @@ from raydt.common.errors import RunError
 from raydt.common.interruption import terminating_cleanly
 
 TORCH_OUT_OF_MEMORY = "can't allocate memory"
+# Python's own 700 makes it search every object of every library, again and again as they load.
+NEW_OBJECTS_TO_COLLECT = 50_000
 
 
 @contextmanager
 def at_work() -> Iterator[None]:
-    with terminating_cleanly(), _without_core_dumps(), _within_the_quota():
+    with terminating_cleanly(), _without_core_dumps(), _within_the_quota(), _collecting_seldom():
         try:
             yield
         except (MemoryError, RuntimeError) as error:
@@ -42,6 +45,20 @@ def environment(**values: str) -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
+
+
+def collect_seldom() -> None:
+    gc.set_threshold(max(gc.get_threshold()[0], NEW_OBJECTS_TO_COLLECT))
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    before = gc.get_threshold()
+    collect_seldom()
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 import ray
 from ray.exceptions import RayError
 
+from raydt.common.process import collect_seldom
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import Jobs
 from raydt.distributed.recovery import MAX_SETBACKS, is_loss
@@ -56,6 +57,7 @@ def warm_up_workers() -> None:
 
 
 def load_code(*modules: str) -> None:
+    collect_seldom()
     for module in modules:
         import_module(module)
     resample(0, np.arange(1))  # Numba loads much of itself on its first call.

@@ -14,7 +14,15 @@ from raydt.twin.priors import NO_FAMILY
 from raydt.twin.regression import Regression, fit_roughly
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
-from raydt.twin.training import PATIENCE, Task, Trained, batches_per_epoch, narrowed, train
+from raydt.twin.training import (
+    PATIENCE,
+    Task,
+    Trained,
+    batches_per_epoch,
+    narrowed,
+    threads_for,
+    train,
+)
 
 # In standard errors of the held-out gain. The best of several epochs and outputs flatters it.
 GAIN_TO_KEEP = 3.0
@@ -67,10 +75,16 @@ class Corrector:
         if narrow != settings:
             batches = batches_per_epoch(len(self.request.weights))
             patience = max(PATIENCE, -(-NARROW_BATCHES // batches))
-            scout = train(task, narrow, self.request, self.advance, True, patience)
+            scout = self._train(task, narrow, sees_treatment=True, patience=patience)
             if not task.is_clear(task.uncorrected - scout.by_person, GAIN_TO_WIDEN):
                 return scout
-        return train(task, settings, self.request, self.advance, sees_treatment=True)
+        return self._train(task, settings, sees_treatment=True)
+
+    def _train(
+        self, task: Task, settings: TwinSettings, sees_treatment: bool, patience: int = PATIENCE
+    ) -> Trained:
+        with threads_for(settings):
+            return train(task, settings, self.request, self.advance, sees_treatment, patience)
 
     def _blind(self, regression: Regression, prior_sd: Array) -> Trained:
         """A network that cannot see treatment, judged with the regression refitted beside it.
@@ -82,7 +96,7 @@ class Corrector:
         rows = self.rows
         main = self._fitted(regression, prior_sd * (rows.prior.family == NO_FAMILY))
         task = self._task(regression, main)
-        trained = train(task, self._settings, self.request, self.advance, sees_treatment=False)
+        trained = self._train(task, self._settings, sees_treatment=False)
         offset = Networks(trained.weights, 1).over_records(rows.index, rows.inputs)[:, 0]
         beside = replace(regression, offset=offset)
         refitted = self._task(beside, self._fitted(beside, prior_sd))

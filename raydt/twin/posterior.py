@@ -50,10 +50,29 @@ def lowest_point(
     tolerance: float,
     most_steps: int = MOST_STEPS,
 ) -> Array:
-    """Of a function that gives its own slope, searching from 0."""
+    """Of a whitened function that gives its own slope, searching from 0.
+
+    Were it exactly round, one step down the slope would be the answer. Such steps are taken for as
+    long as they do well, since L-BFGS would spend its first few on finding the scale.
+    """
+    position = np.zeros(size)
+    value, slope = objective(position)
+    while abs(slope).max() > tolerance:
+        ahead, slope_ahead = objective(position - slope)
+        is_quick = np.linalg.norm(slope_ahead) < np.linalg.norm(slope) / 2
+        if ahead < value or is_quick:
+            position, value, slope = position - slope, ahead, slope_ahead
+        if not is_quick:
+            break
+    if abs(slope).max() <= tolerance:
+        return position
+
+    def known_at_first(point: Array) -> tuple[float, Array]:
+        return (value, slope) if np.array_equal(point, position) else objective(point)
+
     options = {"gtol": tolerance, "ftol": 0, "maxcor": 30, "maxfun": most_steps}
     found = optimize.minimize(
-        objective, np.zeros(size), jac=True, method="L-BFGS-B", options=options
+        known_at_first, position, jac=True, method="L-BFGS-B", options=options
     )
     return np.asarray(found.x)
 

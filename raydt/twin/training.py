@@ -1,7 +1,8 @@
 """Training an LSTM to correct one output's regression, and stopping it on held-out people."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,6 +108,17 @@ class Task:
 
 def narrowed(settings: TwinSettings) -> TwinSettings:
     return settings.model_copy(update={"hidden": min(settings.hidden, NARROW_HIDDEN), "layers": 1})
+
+
+@contextmanager
+def threads_for(settings: TwinSettings) -> Iterator[None]:
+    """A narrow network gains little from a second thread, and Ray's processes may be starting."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1 if settings.hidden <= NARROW_HIDDEN else before)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def train(
