@@ -24,11 +24,13 @@ from raydt.simulation.rules import reference_rules, treat_no_one
 from raydt.simulation.tables import blocks, simulator
 from raydt.synthetic.drug_worlds import DropOut, PlainDrug
 from raydt.synthetic.vaccination import generate
+from raydt.twin.boosting import Occasions, Units, fit_propensity
 from raydt.twin.fitting import fit_twin
 from raydt.twin.large_fit import fitted_to_everyone
 from raydt.twin.network import Network
 from raydt.twin.networks import for_output
 from raydt.twin.pilot import Pilot
+from raydt.twin.propensity import VARIANTS
 from raydt.twin.streaming import StreamedPredictions, predictions_of
 from tests.support import Local
 
@@ -105,7 +107,7 @@ def test_the_fit_to_everyone_is_the_mode_of_everyones_likelihood(drug, monkeypat
     whole, cohort = drug
     monkeypatch.setattr(type(whole), "most_rows", cohort.person_steps // 4)
     with monkeypatch.context() as stopped:
-        stopped.setattr("raydt.twin.fitting.fitted_to_everyone", lambda streamed, *_: streamed.twin)
+        stopped.setattr("raydt.twin.fitting.fitted_to_everyone", lambda own, *_, **__: own.twin)
         pilots = fit_twin(DRUG_STUDY, cohort)
     streamed = StreamedPredictions(pilots, cohort, in_this_process)
     carried_on = fitted_to_everyone(streamed, np.ones(cohort.people), SILENT)
@@ -121,6 +123,45 @@ def test_the_fit_to_everyone_is_the_mode_of_everyones_likelihood(drug, monkeypat
 
     for output in range(len(rows.outputs)):
         assert scores(carried_on, output).max() < 0.2 < scores(pilots, output).max()
+
+
+def test_priors_are_set_by_everyone_and_not_by_the_pilots_noise(drug, monkeypatch):
+    whole, cohort = drug
+    monkeypatch.setattr(type(whole), "most_rows", cohort.person_steps // 12)
+    streamed = fit_twin(DRUG_STUDY, cohort)
+    monkeypatch.setattr("raydt.twin.fitting.fitted_to_everyone", lambda own, *_, **__: own.twin)
+    pilots = fit_twin(DRUG_STUDY, cohort)
+
+    def spread(twin):
+        """The geometric mean over the terms that the data may shrink."""
+        rows = twin.predict(cohort.take(np.arange(50))).rows
+        own = np.median(twin.spreads, axis=0)[rows.prior.family >= 0]
+        return np.exp(np.log(own[own > 0]).mean())
+
+    assert spread(streamed) == pytest.approx(spread(whole), rel=0.3)
+    assert spread(pilots) > 2 * spread(whole)
+
+
+def test_many_small_parts_thin_every_step_alike(drug, monkeypatch):
+    twin, cohort = drug
+    monkeypatch.setattr(type(twin), "most_rows", cohort.person_steps // 15)
+    monkeypatch.setattr("raydt.twin.streaming.THINNED_ROWS", 1500)
+    twin_rows, streamed = twin.predict(cohort), predictions_of(twin, cohort).refitter()
+    output = [each.continuous for each in twin_rows.rows.outputs].index(True)
+    sample, start = streamed.outputs[output].sample, twin.coefficients[:, output]
+    whole = twin_rows.regression(output, start)
+    # The terms after the intercept count the rows from each step on.
+    steps = slice(DRUG_STUDY.time.steps)
+    by_step = [-np.diff((each.weights @ each.matrix)[steps]) for each in (sample, whole)]
+    assert by_step[0] == pytest.approx(by_step[1], rel=0.35)
+
+
+def test_a_rare_change_of_treatment_in_a_pilot_is_not_modelled():
+    rng, count = np.random.default_rng(0), 2000
+    units = Units(np.arange(count), rng.random((count, 2)), rng.random((count, 2)))
+    once = Occasions(np.arange(count), np.zeros(count, int), np.arange(count) == 7)
+    halves = rng.integers(2, size=(count, VARIANTS))
+    assert fit_propensity(units, [once], np.full(count, 110.0), halves) is None
 
 
 def test_streamed_refits_vary_as_the_whole_ones_do(drug, monkeypatch):

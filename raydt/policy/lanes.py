@@ -44,7 +44,7 @@ def train_here(
     for epoch in epochs:
         for learner in learners:
             for blocks in pool.rounds(epoch):
-                batches = pool.shard.simulate(blocks, epoch, learner.status().behaviour)
+                batches = pool.simulate(blocks, epoch, learner.status().behaviour)
                 learner.apply(int(learner.rounds), batches)
         yield [each.status() for each in learners], [each.snapshot() for each in learners]
 

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import in_this_process
 from raydt.simulation.transitions import Batch, Behaviour
+from raydt.twin.posterior import one_thread
 
 Answer = TypeVar("Answer")
 
@@ -75,12 +76,17 @@ class Pool(ABC):
 
 
 class LocalPool(Pool):
-    """One shard, in this process."""
+    """One shard, in this process. It has one thread, as on Ray, since more change the rounding."""
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
         self.shard = recipe.make_shard(*recipe.shared, *recipe.by_block)
 
+    @one_thread
+    def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
+        return self.shard.simulate(blocks, epoch, behaviour)
+
+    @one_thread
     def each_piece(
         self,
         function: Callable[..., Answer],

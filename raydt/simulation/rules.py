@@ -67,7 +67,8 @@ class ByStrategy(Rule):
             return moment.kept
         wanted = study.meets(self.strategy.when, moment.state)
         if self.strategy.at:
-            wanted &= np.isin(moment.since_origin(study), self.strategy.at)
+            since = moment.since_origin(study)
+            wanted &= np.any([since == step for step in self.strategy.at], axis=0)
         return np.asarray((wanted & moment.legal) | moment.kept)
 
     def traits(self, study: Study, covariates: Covariates) -> list[Array]:

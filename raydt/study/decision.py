@@ -38,7 +38,9 @@ class Condition(Section):
 
     def holds(self, spec: Covariate, values: Array) -> Array:
         if self.levels:
-            return np.asarray(np.isin(spec.labels, self.levels)[spec.level(values)])
+            return np.array([label in self.levels for label in spec.labels]).take(
+                spec.level(values)
+            )
         return self.in_range(values)
 
     def __str__(self) -> str:

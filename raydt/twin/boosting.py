@@ -89,7 +89,9 @@ def _cross_fits(
 ) -> list[list[Trees]]:
     """Each variant's trees for each half, or none at all."""
     counted = weights[occasions.unit]
-    if min(counted @ occasions.changed, counted @ ~occasions.changed) < FEWEST_EACH_WAY:
+    # Someone who stands for many is still only one to learn from.
+    seen = np.minimum(counted, 1)
+    if min(seen @ occasions.changed, seen @ ~occasions.changed) < FEWEST_EACH_WAY:
         return []
     changes = np.bincount(occasions.unit, counted * occasions.changed, len(weights))
     expected = _expected(occasions, counted, np.zeros(len(weights)))

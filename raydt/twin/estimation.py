@@ -13,14 +13,8 @@ from raydt.twin.posterior import one_thread
 from raydt.twin.regression import fit_roughly
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
-from raydt.twin.spreads import draw_spreads
+from raydt.twin.spreads import EVENT_DRAWS, FEW_DRAWS, draw_spreads, draws_needed
 from raydt.twin.training import PATIENCE, batches_per_epoch
-
-# Of the priors' spreads. The event's set the tails of the intervals.
-EVENT_DRAWS = 120
-FEW_DRAWS = 20
-# A draw takes the cube of the number of terms, so beyond so many there are fewer.
-MANY_TERMS = 1000
 
 
 @dataclass(frozen=True)
@@ -91,7 +85,7 @@ def _fit_output(rows: Rows, output: int, offset: Array | None, request: FitReque
     sample, _ = regression.thinned(rough)
     curvature = sample.curvature(rough)
     score = curvature @ rough - sample.likelihood(rough)[1]
-    count = _draws_needed(output, len(first), request)
+    count = FEW_DRAWS if request.prior_noise else draws_needed(output, len(first))
     spreads = draw_spreads(curvature, score, first, rows.prior.family, count)
 
     spread = np.median(spreads.draws, axis=0)
@@ -103,12 +97,6 @@ def _fit_output(rows: Rows, output: int, offset: Array | None, request: FitReque
     coefficients = regression.fit(spread, spreads.mean, curvature, centre)
     without_unseen = regression.weighted(~request.unseen).fit(spread, coefficients, curvature)
     return _Fit(coefficients, without_unseen, np.resize(spreads.draws, (EVENT_DRAWS, len(first))))
-
-
-def _draws_needed(output: int, terms: int, request: FitRequest) -> int:
-    if output or request.prior_noise:
-        return FEW_DRAWS
-    return int(np.clip(EVENT_DRAWS * (MANY_TERMS / terms) ** 3, FEW_DRAWS, EVENT_DRAWS))
 
 
 def _record(form: Form, corrections: dict[int, Correction]) -> TrainingRecord:

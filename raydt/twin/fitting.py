@@ -54,4 +54,5 @@ def fit_twin(
     twin: Twin = fit(pilot.cohort, request)
     if pilot.cohort is cohort:
         return twin
-    return fitted_to_everyone(StreamedPredictions(twin, cohort, run), weights, progress)
+    streamed = StreamedPredictions(twin, cohort, run)
+    return fitted_to_everyone(streamed, weights, progress, keep_priors=prior_noise is not None)

@@ -1,7 +1,8 @@
 """Carrying a twin on from its pilot sample to everyone in a large cohort.
 
-The pilot settles the form, the priors and the networks. The regressions are then fitted to every
-row. A pass builds each part's rows afresh, which is most of its cost, so all the fits share it.
+The pilot settles the form and the networks. The regressions are then fitted to every row, and the
+priors' spreads drawn again. A pass builds each part's rows afresh, which is most of its cost, so
+all the fits share it.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from raydt.twin.interface import Twin
 from raydt.twin.posterior import Whitened, lowest_point, one_thread
 from raydt.twin.predictions import RowPredictions
 from raydt.twin.regression import with_own_variance
+from raydt.twin.rows import Rows
+from raydt.twin.spreads import draw_spreads, draws_needed
 from raydt.twin.streaming import StreamedPredictions
 
 # In standard errors, for the coefficient that is furthest from the mode.
@@ -41,7 +44,7 @@ class _Fit:
 
 @one_thread
 def fitted_to_everyone(
-    predictions: StreamedPredictions, weights: Array, progress: Progress
+    predictions: StreamedPredictions, weights: Array, progress: Progress, keep_priors: bool = False
 ) -> Twin:
     """The predictions are the pilot's twin's. Each person counts `weights` [people] times."""
     with progress.stage("Fitting the regressions to everyone"):
@@ -66,9 +69,32 @@ def fitted_to_everyone(
         mode = coefficients_at(lowest_point(objective, edges[-1], TOLERANCE, MOST_PASSES))
     found = np.column_stack(list(map(_Fit.in_full, fits, mode)))
     is_unseen = np.array([fit.without_unseen for fit in fits])
-    return replace(
+    twin = replace(
         predictions.twin, coefficients=found[:, ~is_unseen], unseen_coefficients=found[:, is_unseen]
     )
+    if keep_priors:
+        return twin
+    priors = [scale for fit, scale in zip(fits, scales, strict=True) if not fit.without_unseen]
+    return _with_spreads_from_everyone(twin, predictions.typical().rows, priors)
+
+
+def _with_spreads_from_everyone(twin: Twin, rows: Rows, scales: list[Whitened]) -> Twin:
+    """The pilot's weights pass its noise off as everyone's, so its priors are too wide.
+
+    Near the mode the likelihood is as good as quadratic, so this needs no further pass.
+    """
+    assert twin.coefficients is not None and twin.spreads is not None
+    coefficients, spreads = twin.coefficients.copy(), twin.spreads.copy()
+    for output, scale in enumerate(scales):
+        used = np.median(spreads[:, :, output], axis=0) > 0
+        mode, first = coefficients[used, output], rows.outputs[output].prior_sd[used]
+        # At the mode, the likelihood's slope is the opposite of the prior's.
+        score = scale.curvature @ mode + (mode - scale.mean) / scale.spread**2
+        count = draws_needed(output, len(used))
+        drawn = draw_spreads(scale.curvature, score, first, rows.prior.family[used], count)
+        coefficients[used, output] = drawn.mean
+        spreads[:, used, output] = np.resize(drawn.draws, (len(spreads), len(first)))
+    return replace(twin, coefficients=coefficients, spreads=spreads)
 
 
 def _fits(predictions: StreamedPredictions, weights: Array) -> list[tuple[_Fit, Whitened]]:

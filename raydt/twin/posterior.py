@@ -29,7 +29,7 @@ class Whitened:
 
     def __init__(self, start: Array, curvature: Array, prior: tuple[Array, Array]) -> None:
         """The likelihood's `curvature` need only be roughly right. `prior` is (mean, sd)."""
-        self.start, (self.mean, self.spread) = start, prior
+        self.start, self.curvature, (self.mean, self.spread) = start, curvature, prior
         self.factor = linalg.cholesky(curvature + np.diag(self.spread**-2), check_finite=False)
 
     def coefficients(self, position: Array) -> Array:
@@ -59,11 +59,15 @@ def lowest_point(
     value, slope = objective(position)
     while abs(slope).max() > tolerance:
         ahead, slope_ahead = objective(position - slope)
-        is_quick = np.linalg.norm(slope_ahead) < np.linalg.norm(slope) / 2
+        left = np.linalg.norm(slope_ahead) / np.linalg.norm(slope)
+        is_quick = left < 0.5
         if ahead < value or is_quick:
             position, value, slope = position - slope, ahead, slope_ahead
         if not is_quick:
             break
+        # One more step would be enough even if it did only half as well, so it needs no check.
+        if 2 * left * abs(slope).max() <= tolerance:
+            return np.asarray(position - slope)
     if abs(slope).max() <= tolerance:
         return position
 

@@ -100,7 +100,9 @@ class Regression:
         return curvature
 
     @one_thread
-    def thinned(self, coefficients: Array, size: int = THINNED_ROWS) -> tuple["Regression", Array]:
+    def thinned(
+        self, coefficients: Array, size: int = THINNED_ROWS, seed: int = 0
+    ) -> tuple["Regression", Array]:
         """About so many rows that stand for them all, and the chance with which each was kept.
 
         The rows that these coefficients predict worst are the likeliest to be kept, as in the local
@@ -109,7 +111,7 @@ class Regression:
         slopes = self.losses(coefficients)[1]
         surprise = abs(slopes) + (self.variance**-0.5 if self.variance else 1e-9)
         chance = _chances(surprise * (self.weights > 0), size)
-        rows = np.flatnonzero(np.random.default_rng(0).random(len(chance)) < chance)
+        rows = np.flatnonzero(np.random.default_rng(seed).random(len(chance)) < chance)
         weights = (self.weights[rows] / chance[rows]).astype(np.float32)
         parts = (self.matrix[rows], self.person[rows], self.target[rows], self.offset[rows])
         sample = Regression(*parts, weights, self.variance)

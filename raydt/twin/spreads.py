@@ -23,6 +23,11 @@ from raydt.twin.posterior import one_thread
 from raydt.twin.priors import MAIN_EFFECT_SD, NO_FAMILY, STANDS_APART
 
 WARM_UP = 10
+# The event's draws set the tails of the intervals.
+EVENT_DRAWS = 120
+FEW_DRAWS = 20
+# A draw takes the cube of the number of terms, so beyond so many there are fewer.
+MANY_TERMS = 1000
 DEGREES_OF_FREEDOM = 2.0
 CHANCE_APART = 0.1
 
@@ -44,6 +49,12 @@ class Spreads:
     """
     mean: Array
     """[terms]: the coefficients' posterior mean."""
+
+
+def draws_needed(output: int, terms: int) -> int:
+    if output:
+        return FEW_DRAWS
+    return int(np.clip(EVENT_DRAWS * (MANY_TERMS / terms) ** 3, FEW_DRAWS, EVENT_DRAWS))
 
 
 @one_thread

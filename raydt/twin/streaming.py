@@ -107,6 +107,7 @@ def _thinned(
     samples = []
     for output, start in enumerate(part.or_zeros(part.twin.coefficients).T):
         regression = replace(part.regression(output), variance=variances[output])
-        sample, chance = regression.thinned(start, sizes[output])
+        # Rows lie in the order of their steps, so parts with one seed would keep the same steps.
+        sample, chance = regression.thinned(start, sizes[output], seed=int(person[0]))
         samples.append((replace(sample, person=person[sample.person]), chance))
     return samples

@@ -1,6 +1,7 @@
 """A fixed sample of episodes, in blocks whose make-up does not depend on the cluster."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,19 @@ from raydt.study import Study
 
 BLOCK_EPISODES = 500
 ROUNDS = 2
-PEOPLE_FOR_A_WHOLE_PASS = 10_000
-FEWEST_AFTER_A_CUT = 2000
+
+
+class Cut(NamedTuple):
+    """The fewer the people, the less the simulation's own noise matters beside that of the data."""
+
+    people_for_a_whole_pass: int
+    least_share: float
+    fewest_episodes: int
+
+
+FOR_A_RESAMPLE = Cut(10_000, 0.5, 2000)
+# A learner's noise averages out over its epochs and seeds, so it can do with fewer.
+FOR_AN_EPOCH = Cut(20_000, 0.25, 1000)
 
 
 @dataclass(frozen=True)
@@ -42,14 +54,10 @@ def make_live_blocks(study: Study, population: Population) -> list[LiveBlock]:
     return [LiveBlock.of(number, population.take(rows)) for number, rows in enumerate(chosen)]
 
 
-def blocks_per_pass(study: Study, people: int) -> int:
-    """How many blocks an epoch takes, and a resample.
-
-    The fewer the people, the less the simulation's own noise matters beside that of the data.
-    """
+def blocks_per_pass(study: Study, people: int, cut: Cut) -> int:
     whole = study.simulation.episodes_per_pass
-    share = min(max(people / PEOPLE_FOR_A_WHOLE_PASS, 0.5), 1)
-    episodes = max(share * whole, min(whole, FEWEST_AFTER_A_CUT))
+    share = min(max(people / cut.people_for_a_whole_pass, cut.least_share), 1)
+    episodes = max(share * whole, min(whole, cut.fewest_episodes))
     return max(ROUNDS, round(episodes / BLOCK_EPISODES))
 
 

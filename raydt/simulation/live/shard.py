@@ -53,8 +53,8 @@ class LiveShard:
     ) -> Tally:
         """The block's sums under each refit, with the people of its resample.
 
-        Where the episodes are only a share `sampled` of the people, their weights are drawn toward
-        1, so that the mix of people varies as much as the whole cohort's would and no more.
+        Where the episodes are only a share `sampled` of those behind the estimate, their weights
+        are drawn toward 1, so that the mix of people varies as much as theirs would and no more.
         """
         person, tallies = self.blocks[block].people.person, []
         for draw, episodes in enumerate(self._measure_refits(block, request, refits), first_draw):

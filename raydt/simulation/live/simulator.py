@@ -24,20 +24,23 @@ class LiveSimulator(Simulator):
         self.study, self.twin, self.population = study, twin, population
         self.blocks = episodes.make_live_blocks(study, population)
         self.episodes = len(self.blocks) * episodes.BLOCK_EPISODES
-        self._one_pass = range(episodes.blocks_per_pass(study, len(population)))
-        self.steps_per_epoch = sum(
-            int(self.blocks[n].people.follow_up.sum()) for n in self._one_pass
-        )
+        self._in_an_epoch = episodes.blocks_per_pass(study, len(population), episodes.FOR_AN_EPOCH)
+        in_a_resample = episodes.blocks_per_pass(study, len(population), episodes.FOR_A_RESAMPLE)
+        self._one_pass = range(in_a_resample)
+        self.steps_per_epoch = self._steps_in(self._in_an_epoch)
+
+    def _steps_in(self, blocks: int) -> int:
+        return sum(int(block.people.follow_up.sum()) for block in self.blocks[:blocks])
 
     def _recipe(self) -> Recipe:
-        epochs = episodes.plan_live_epochs(len(self._one_pass), len(self.blocks))
+        epochs = episodes.plan_live_epochs(self._in_an_epoch, len(self.blocks))
         together = seeds_together(self.twin)
         return Recipe(LiveShard, [self.study, self.twin], [self.blocks], epochs, together)
 
     def effort(self, epochs: int, refits: int) -> float:
-        passes = epochs + USUAL_COPIES * refits
+        in_refits = USUAL_COPIES * refits * self._steps_in(len(self._one_pass))
         seconds = SECONDS_A_STEP_WITH_AN_LSTM if self.twin.weights else SECONDS_A_STEP
-        return seconds * passes * self.steps_per_epoch
+        return seconds * (epochs * self.steps_per_epoch + in_refits)
 
     def prepare(self, progress: Progress = SILENT) -> None:
         """Nothing can be computed ahead."""
@@ -56,7 +59,9 @@ class LiveSimulator(Simulator):
         self, request: Request, refits: Refits, progress: Progress = SILENT
     ) -> tuple[Tally, Tally]:
         on_the_twin = self.pool.each_block(LiveShard.tally, request, blocks=self._one_pass)
-        sampled = len(self._one_pass) * episodes.BLOCK_EPISODES / len(self.population)
+        # An estimate from fewer episodes than there are people is no surer than so many allow.
+        behind_the_estimate = min(len(self.population), self.episodes)
+        sampled = len(self._one_pass) * episodes.BLOCK_EPISODES / behind_the_estimate
         firsts = range(0, len(refits), REFITS_A_TASK)
         pieces = [(request, refits.part(n, REFITS_A_TASK), n, sampled) for n in firsts]
         parts = self.pool.each_piece(

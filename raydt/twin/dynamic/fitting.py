@@ -49,7 +49,7 @@ def _propensity(layout: Layout, cohort: Cohort, weights: Array) -> Propensity | 
         # With no dose in this step, the terms hold only what was known before its action.
         step = take_step(memory, course, np.zeros_like(given))
         course.carried["treated"][:, 0] = given > 0
-        parts.append((people, features, step.matrix, cells, was_treated, given > 0))
+        parts.append((people, features, step.combined, cells, was_treated, given > 0))
         if study.decision.at_entry:
             break
     person, features, written, cells, was_treated, treated = map(

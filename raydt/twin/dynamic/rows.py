@@ -51,7 +51,7 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
         # The next step's scores are filled in when it comes.
         ahead.append((len(layout.output_names) - 1, score_terms(np.zeros_like(step.scores))))
         later = [term for _, terms in ahead for term in terms]
-        columns = side_by_side([step.matrix, matrix_of(later)])
+        columns = side_by_side([step.combined, matrix_of(later)])
         if not taken:
             matrix = np.empty((count, columns.shape[1]), np.float32)
         elif layout.propensity:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from raydt.common.arrays import Array, logistic
+from raydt.common.compiled import compiled
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
@@ -11,26 +12,50 @@ from raydt.twin.dynamic.terms import next_covariate, take_step
 from raydt.twin.interface import Twin
 from raydt.twin.networks import Networks
 from raydt.twin.past import COUNT, SINCE, after_a_step, chances_if_well
-from raydt.twin.priors import matrix_of
+from raydt.twin.priors import Term
 from raydt.twin.propensity import score_terms
 
 
 class _Outputs:
     """The outputs [people, outputs], to which terms are added in order as they become known."""
 
-    def __init__(self, values: Array, coefficients: Array) -> None:
-        self.values, self._unused = values, coefficients
+    def __init__(self, people: int, coefficients: Array) -> None:
+        self.values = np.zeros((people, coefficients.shape[1]), np.float32, order="F")
+        self._unused = coefficients
 
-    def add(self, columns: Array) -> None:
-        self.values += (self._unused[: columns.shape[1]].T @ columns.T).T
-        self._unused = self._unused[columns.shape[1] :]
+    def add(self, terms: list[Term]) -> Array:
+        for term in terms:
+            self.add_columns(term.columns)
+        return self.values
+
+    def add_columns(self, columns: Array) -> None:
+        if count := columns.shape[1]:
+            kind = bool if columns.dtype == bool else np.float32
+            _add_products(self.values.T, self._unused, np.ascontiguousarray(columns.T, kind))
+            self._unused = self._unused[count:]
+
+
+@compiled()
+def _add_products(outputs: Array, coefficients: Array, columns: Array) -> None:
+    """To [outputs, people], from [columns, people]. A matrix of them all is slower to build."""
+    for output in range(len(outputs)):
+        for column in range(len(columns)):
+            coefficient, sums, values = (
+                coefficients[column, output],
+                outputs[output],
+                columns[column],
+            )
+            if coefficient:
+                for person in range(len(sums)):
+                    sums[person] += coefficient * np.float32(values[person])
 
 
 class DynamicStepper:
     def __init__(self, twin: Twin, errors: Errors) -> None:
         assert twin.coefficients is not None
         self.twin, self.errors, self.layout = twin, errors, Layout.of(twin)
-        self.coefficients, self._memory = twin.coefficients.astype(np.float32), Memory(self.layout)
+        self.coefficients = np.ascontiguousarray(twin.coefficients, np.float32)
+        self._memory = Memory(self.layout)
         outputs = len(self.layout.output_names)
         self.networks = Networks(twin.weights, outputs)
         self.noise_count = outputs - len(twin.study.outcomes) + twin.remembered
@@ -41,9 +66,10 @@ class DynamicStepper:
         return self._memory.memory(course) | states | {"usual": np.zeros(people, bool)}
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
-        step, study = take_step(self._memory, course, given), self.twin.study
-        outputs = _Outputs(self.networks.advance(step.inputs, course.carried), self.coefficients)
-        outputs.add(step.matrix)
+        outputs, study = _Outputs(len(given), self.coefficients), self.twin.study
+        step = take_step(self._memory, course, given, outputs.add)
+        if self.networks:
+            outputs.values += self.networks.advance(step.inputs, course.carried)
         hazards = logistic(outputs.values[:, : len(study.outcomes)])
         course.move_on(given)
         if noise is not None:
@@ -59,7 +85,7 @@ class DynamicStepper:
             happened = noise[:, : layout.remembered] < chances_if_well(layout.study, hazards)
             carried[SINCE][:] = after_a_step(carried[SINCE], happened)
             carried[COUNT] += happened
-            outputs.add(happened)
+            outputs.add_columns(happened)
         noise, drawn = noise[:, layout.remembered :], {}
         for name, span in layout.outputs.items():
             predicted, chances = outputs.values[:, span.start : span.stop], noise[:, : len(span)]
@@ -70,11 +96,11 @@ class DynamicStepper:
                 course.values[name][:] = _first_true(predicted, chances)
             unchanged = course.values[name] == last
             drawn[name] = layout.columns(name, course.values)
-            outputs.add(matrix_of(next_covariate(layout, name, drawn[name], unchanged)))
+            outputs.add(next_covariate(layout, name, drawn[name], unchanged))
             noise = noise[:, len(span) :]
         if layout.propensity:
             scores = self._memory.scores(course, self._memory.present(course, drawn))
-            outputs.add(matrix_of(score_terms(scores)))
+            outputs.add(score_terms(scores))
         carried["usual"][:] = noise[:, 0] < logistic(outputs.values[:, -1])
 
     def _measurement(self, name: str, last: Array, predicted: Array, chances: Array) -> Array:

@@ -1,5 +1,6 @@
 """The dynamic twin's terms and its networks' inputs. Saved twins depend on the order of both."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ CALENDAR_KNOTS = np.array([0, 1 / 3, 2 / 3])
 class StepTerms:
     terms: list[Term]
     """For their priors. Their columns may be the course's own memory, which has moved on."""
-    matrix: Array
+    combined: Array
     inputs: Array
     scores: Array
     """The propensity's."""
@@ -73,7 +74,12 @@ def _share_of_study(study: Study, steps: Array) -> Array:
     return np.asarray(steps.astype(np.float32)[:, None] / study.time.steps)
 
 
-def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
+def take_step(
+    memory: Memory,
+    course: Course,
+    given: Array,
+    combine: Callable[[list[Term]], Array] = matrix_of,
+) -> StepTerms:
     """This step's terms and the networks' inputs. The course's memory takes the step in."""
     layout, carried = memory.layout, course.carried
     present, exposure = memory.present(course), _Exposure.of(layout, course, given)
@@ -99,7 +105,7 @@ def take_step(memory: Memory, course: Course, given: Array) -> StepTerms:
             inputs.append(carried[SINCE] == 1)
         inputs.append(pooled(scores))
     joined_inputs = side_by_side(inputs)
-    step = StepTerms(terms, matrix_of(terms), joined_inputs, scores)
+    step = StepTerms(terms, combine(terms), joined_inputs, scores)
     memory.end_step(course, present, exposure.treated)
     return step
 
