@@ -108,7 +108,7 @@ class ShardPool(Pool):
 
     def __init__(self, recipe: Recipe, crew: Crew | None = None) -> None:
         super().__init__(recipe)
-        self.crew, self._seeds_together = crew or Crew(), recipe.seeds_together
+        self.crew, self.seeds_together = crew or Crew(), recipe.seeds_together
         count = min(self.crew.wanted, self.blocks)
         self.crew.resize(count)
         shared = ray.put((recipe.make_shard, *recipe.shared))
@@ -127,7 +127,7 @@ class ShardPool(Pool):
 
     def _actor_for(self, block: int, piece: int, blocks_at_once: int) -> int:
         count = len(self.crew.actors)
-        sharing = max(count // blocks_at_once, 1) if self._seeds_together else 1
+        sharing = max(count // blocks_at_once, 1) if self.seeds_together else 1
         return (block * sharing + piece % sharing) % count
 
     def each_piece(
@@ -152,7 +152,7 @@ class ShardPool(Pool):
         self, blocks: Round, epoch: int, behaviour: Behaviour, lane: int = 0
     ) -> list[ray.ObjectRef]:
         """Start a round. The batches go through the object store, not through the caller."""
-        parts = behaviour.in_parts(self._seeds_together or len(behaviour.seeds))
+        parts = behaviour.in_parts(self.seeds_together or len(behaviour.seeds))
         by_actor: dict[int, list[tuple[Round, Behaviour]]] = {}
         for piece, part in enumerate(parts, lane * len(parts)):
             own: dict[int, Round] = {}
