@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.local import local_refits, local_simulator
+from benchmarks.local import local_comparison, local_refits, local_simulator
 from raydt.cohort import parts as cohort_parts
 from raydt.cohort.parts import Parts
 from raydt.cohort.person_time import recorded_risk
 from raydt.common.progress import SILENT
 from raydt.common.tasks import in_this_process
 from raydt.evidence.bootstrap import refit_coefficients
+from raydt.evidence.effects import overall_risk_ratio, overall_risks
 from raydt.evidence.examining import examine
 from raydt.evidence.policy_opinions import Judged, policy_opinions
 from raydt.evidence.second_opinion import second_opinion
@@ -29,8 +30,9 @@ from raydt.twin.fitting import fit_twin
 from raydt.twin.large_fit import fitted_to_everyone
 from raydt.twin.network import Network
 from raydt.twin.networks import for_output
-from raydt.twin.pilot import Pilot
+from raydt.twin.pilot import Pilot, at_its_worth
 from raydt.twin.propensity import VARIANTS
+from raydt.twin.regression import Regression
 from raydt.twin.streaming import StreamedPredictions, predictions_of
 from tests.support import Local
 
@@ -72,6 +74,36 @@ def test_a_pilot_keeps_rare_events_and_stands_for_everyone():
     assert weights.sum() == pytest.approx(cohort.people, rel=0.05)
     typical = pilot.cohort.take(pilot.typical)
     assert typical.events / typical.people == pytest.approx(cohort.events / cohort.people, rel=0.4)
+
+
+def test_a_thinned_pilot_keeps_as_much_of_the_others_as_of_the_events():
+    """Those without the event stand for many, and a sample that is short of them cannot fit."""
+    rng, rows = np.random.default_rng(0), 200_000
+    is_event = np.arange(rows) < 20_000
+    weights = np.where(is_event, 1, 100).astype(np.float32)
+    terms = np.column_stack([np.ones(rows), rng.standard_normal((rows, 4))]).astype(np.float32)
+    regression = Regression(terms, np.arange(rows), is_event * 1.0, np.zeros(rows), weights)
+    start = np.array([np.log(20_000 / weights[~is_event].sum()), 0, 0, 0, 0])
+    sample, _ = regression.thinned(start, 4000)
+    assert sample.target.mean() == pytest.approx(0.5, abs=0.03)
+    curvatures = [each.curvature(start).diagonal() for each in (sample, regression)]
+    assert curvatures[0] == pytest.approx(curvatures[1], rel=0.12)
+
+
+def test_a_pilot_claims_only_the_precision_that_it_has():
+    """Over many pilots, the score varies as much as the scaled curvature says."""
+    rng, rows = np.random.default_rng(0), 40_000
+    scores, information = [], []
+    for _ in range(300):
+        is_event = rng.random(rows) < 0.05
+        chance = np.where(is_event, 0.5, 0.02)
+        person = np.flatnonzero(rng.random(rows) < chance)
+        terms, weights = np.ones((len(person), 1), np.float32), 1 / chance[person]
+        pilot = Regression(terms, person, is_event[person] * 1.0, np.zeros(len(person)), weights)
+        scaled, truth = at_its_worth(pilot, chance), np.log([0.05 / 0.95])
+        scores.append(scaled.likelihood(truth)[1])
+        information.append(scaled.curvature(truth))
+    assert np.var(scores) == pytest.approx(np.mean(information), rel=0.25)
 
 
 def test_streamed_predictions_are_those_of_the_whole(fitted):
@@ -139,7 +171,7 @@ def test_priors_are_set_by_everyone_and_not_by_the_pilots_noise(drug, monkeypatc
         return np.exp(np.log(own[own > 0]).mean())
 
     assert spread(streamed) == pytest.approx(spread(whole), rel=0.3)
-    assert spread(pilots) > 2 * spread(whole)
+    assert spread(pilots) != pytest.approx(spread(whole), rel=0.3)
 
 
 def test_many_small_parts_thin_every_step_alike(drug, monkeypatch):
@@ -209,9 +241,10 @@ def test_the_second_opinion_pools_its_parts(drug):
     assert of_pooled.policies["observed"].followers == of_whole.policies["observed"].followers
     usual = [each.policies["observed"].risk for each in (of_whole, of_pooled)]
     assert usual[1].high - usual[1].low == pytest.approx(usual[0].high - usual[0].low, rel=0.05)
-    for name in ("all", "none"):
-        risk, own = of_whole.policies[name].risk, of_pooled.policies[name].risk
-        assert own.value == pytest.approx(risk.value, abs=(risk.high - risk.low) / 4)
+    risk, own = of_whole.policies["none"].risk, of_pooled.policies["none"].risk
+    assert own.value == pytest.approx(risk.value, abs=(risk.high - risk.low) / 4)
+    # Too few were treated in every step, however they are divided.
+    assert of_whole.policies["all"].risk.value is of_pooled.policies["all"].risk.value is None
 
 
 def test_weights_for_drop_out_come_back_to_their_own_people(monkeypatch):
@@ -237,6 +270,28 @@ def test_branches_that_are_not_kept_give_the_same_results(study, twin, cohort, m
     own_events, own_tables, shard = results()
     assert own_events == pytest.approx(events, rel=1e-5) and np.array_equal(own_tables, tables)
     assert len(shard._branches) == 1
+
+
+def test_resamples_on_some_of_the_blocks_give_the_intervals_of_all(
+    study, twin, cohort, monkeypatch
+):
+    monkeypatch.setattr(blocks, "BLOCK_PEOPLE", 100)
+    local, refits = local_simulator(study, twin, cohort), local_refits(twin, cohort, 40)
+
+    def estimates():
+        comparison = local_comparison(local, refits, 0.04, np.zeros(10, int))
+        untreated, _, difference = dict(overall_risks(comparison)).values()
+        found = [dict(each) for each in (overall_risk_ratio(comparison), untreated, difference)]
+        return found, comparison.resampled.centre.rules.people[0, 0].sum()
+
+    whole, everyone = estimates()
+    starts = sum(len(block.first) for block in local.blocks)
+    monkeypatch.setattr(simulator, "MOST_STARTS_RESAMPLED", starts // 3)
+    in_part, some = estimates()
+    assert some / everyone == pytest.approx(1 / 3, abs=0.1)
+    for own, other in zip(in_part, whole, strict=True):
+        assert own["value"] == other["value"]
+        assert own == pytest.approx(other, abs=0.1 * (other["high"] - other["low"]))
 
 
 def test_epochs_of_one_length_take_turns_through_everyone(study, twin, cohort, monkeypatch):

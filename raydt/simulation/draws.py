@@ -57,6 +57,14 @@ def resample(draw: int, people: Array) -> Array:
     return times
 
 
+def resample_among(draw: int, people: Array, sampled: float) -> Array:
+    """Weights for people who are only a share `sampled` of those behind an estimate.
+
+    They are drawn toward 1, so that the mix of people varies as much as everyone's and no more.
+    """
+    return np.asarray(1 + (resample(draw, people) - 1) * np.sqrt(min(sampled, 1)))
+
+
 def prior_noise(draw: int) -> np.random.Generator:
     """What moves the centre of the priors in this resample."""
     return np.random.default_rng([_BOOTSTRAP_STREAM, draw])

@@ -103,8 +103,8 @@ class Corrector:
         return replace(trained, by_person=refitted.uncorrected)
 
     def _fitted(self, regression: Regression, prior_sd: Array) -> Array:
-        seen = self.request.weights * ~self.request.unseen
-        return fit_roughly(regression.weighted(seen), prior_sd)[1]
+        seen = self.request.counted(regression).weighted(~self.request.unseen)
+        return fit_roughly(seen, prior_sd)[1]
 
     def _task(self, regression: Regression, coefficients: Array) -> Task:
         weights, unseen = self.request.weights, self.request.unseen

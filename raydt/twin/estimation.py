@@ -80,7 +80,7 @@ def _varies(rows: Rows, output: int) -> bool:
 @one_thread
 def _fit_output(rows: Rows, output: int, offset: Array | None, request: FitRequest) -> _Fit:
     first = rows.outputs[output].prior_sd
-    regression = rows.regression(output, offset).weighted(request.weights)
+    regression = request.counted(rows.regression(output, offset))
     regression, rough = fit_roughly(regression, first)
     sample, _ = regression.thinned(rough)
     curvature = sample.curvature(rough)

@@ -47,9 +47,15 @@ def fit_twin(
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
     weights = np.ones(cohort.people) if weights is None else weights
     pilot = Pilot.of(cohort, kind.most_rows)
-    unseen = held_out(study, pilot.cohort)
     request = FitRequest(
-        study, pilot.weighted(weights), unseen, pilot.typical, progress, checkpoint, prior_noise
+        study=study,
+        weights=pilot.weighted(weights),
+        unseen=held_out(study, pilot.cohort),
+        typical=pilot.typical,
+        chance=pilot.chance,
+        progress=progress,
+        checkpoint=checkpoint,
+        prior_noise=prior_noise,
     )
     twin: Twin = fit(pilot.cohort, request)
     if pilot.cohort is cohort:

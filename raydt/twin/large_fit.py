@@ -14,6 +14,7 @@ from raydt.common.arrays import Array
 from raydt.common.progress import Progress
 from raydt.twin.held_out import held_out
 from raydt.twin.interface import Twin
+from raydt.twin.pilot import at_its_worth
 from raydt.twin.posterior import Whitened, lowest_point, one_thread
 from raydt.twin.predictions import RowPredictions
 from raydt.twin.regression import with_own_variance
@@ -79,7 +80,7 @@ def fitted_to_everyone(
 
 
 def _with_spreads_from_everyone(twin: Twin, rows: Rows, scales: list[Whitened]) -> Twin:
-    """The pilot's weights pass its noise off as everyone's, so its priors are too wide.
+    """The pilot's spreads rest on its few people, and everyone's may be wider or narrower.
 
     Near the mode the likelihood is as good as quadratic, so this needs no further pass.
     """
@@ -108,7 +109,7 @@ def _fits(predictions: StreamedPredictions, weights: Array) -> list[tuple[_Fit, 
         curvature = regression.thinned(start, ROWS_FOR_CURVATURE)[0].curvature(start, used)
         curvature = curvature[np.ix_(used, used)]
         # The centre of the prior, as that under which the pilot's fit is its mode.
-        centre = start + spread**2 * regression.likelihood(start)[1]
+        centre = start + spread**2 * at_its_worth(regression, pilot.chance).likelihood(start)[1]
         fit = _Fit(output, False, regression.variance, used)
         fits.append((fit, Whitened(start[used], curvature, (centre[used], spread[used]))))
         prior = (np.zeros(used.sum()), spread[used])

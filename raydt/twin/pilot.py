@@ -1,11 +1,12 @@
 """A case-cohort sample (Prentice, 1986), from which the fit to a large cohort sets out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
+from raydt.twin.regression import Regression
 
 SEED = 0x9170
 
@@ -39,3 +40,19 @@ class Pilot:
     def weighted(self, weights: Array) -> Array:
         """How many each of its people stands for, from the whole cohort's weights."""
         return np.asarray(weights[self.person] / self.chance)
+
+
+def at_its_worth(regression: Regression, chance: Array) -> Regression:
+    """A pilot's weighted regression, scaled down by its design effect (Kish).
+
+    As weighted, it would claim the whole cohort's precision, and fit the sample's noise. Each
+    person was chosen with their `chance` [people].
+    """
+    if (chance == 1).all() or not regression.weights.any():
+        return regression
+    information = regression.weights.astype(float)
+    if not regression.variance:
+        mean = np.average(regression.target, weights=information)
+        information *= (regression.target - mean) ** 2 + 1e-12
+    worth = information.sum() / (information / chance[regression.person]).sum()
+    return replace(regression, weights=regression.weights * np.float32(worth))

@@ -110,7 +110,7 @@ class Regression:
         """
         slopes = self.losses(coefficients)[1]
         surprise = abs(slopes) + (self.variance**-0.5 if self.variance else 1e-9)
-        chance = _chances(surprise * (self.weights > 0), size)
+        chance = _chances(surprise * self.weights, size)
         rows = np.flatnonzero(np.random.default_rng(seed).random(len(chance)) < chance)
         weights = (self.weights[rows] / chance[rows]).astype(np.float32)
         parts = (self.matrix[rows], self.person[rows], self.target[rows], self.offset[rows])

@@ -1,14 +1,17 @@
 """What only live stepping can do."""
 
 import numpy as np
+import pytest
 
+from benchmarks.local import KnownHazards, local_refits, local_simulator
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import unfold
 from raydt.simulation.population import facing_the_decision
-from raydt.simulation.rules import ByStrategy
+from raydt.simulation.request import Request
+from raydt.simulation.rules import ByStrategy, treat_no_one
 from raydt.study import load_study
 from raydt.study.decision import Strategy
-from raydt.synthetic import hypertension
+from raydt.synthetic import hypertension, vaccination
 from raydt.twin.course import as_recorded
 from raydt.twin.fitting import fit_twin
 from tests.simulation.studies import TINY_TWIN
@@ -31,3 +34,22 @@ def test_a_strategy_follows_the_simulated_covariate():
     actions = np.hstack([step.action for step in steps])
     assert (actions == (pressure == 2) & (abs(weight - 80) <= 10)).all()
     assert (np.diff(pressure) != 0).any()
+
+
+def test_an_interval_allows_for_episodes_that_are_fewer_than_the_people():
+    """The hazards are known, so a resample varies only by who is in it."""
+    cohort = vaccination.generate(40_000).cohort
+
+    def risks(cohort, draws):
+        sizes = {"live": True, "episodes": 1000}
+        study = load_study({"extends": "booster", "simulation": sizes})
+        hazards = KnownHazards(study, vaccination.Truth.with_effect().risks)
+        simulator, request = (
+            local_simulator(study, hazards, cohort),
+            Request((treat_no_one(study),)),
+        )
+        tallies = simulator.measure_refits(request, local_refits(hazards, cohort, draws))
+        return [tally.rules.total().per_person().events.ravel() for tally in tallies]
+
+    of_other_samples = [risks(cohort.take(np.arange(n, 40_000, 25)), 1)[0] for n in range(25)]
+    assert risks(cohort, 50)[1].std() == pytest.approx(np.std(of_other_samples), rel=0.4)

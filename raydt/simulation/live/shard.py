@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.simulation.draws import resample
+from raydt.simulation.draws import resample_among
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.exploring import explore
 from raydt.simulation.live.measuring import Episodes, measure
@@ -51,14 +51,10 @@ class LiveShard:
     def tally_refits(
         self, block: int, request: Request, refits: Refits, first_draw: int, sampled: float
     ) -> Tally:
-        """The block's sums under each refit, with the people of its resample.
-
-        Where the episodes are only a share `sampled` of those behind the estimate, their weights
-        are drawn toward 1, so that the mix of people varies as much as theirs would and no more.
-        """
+        """The block's sums under each refit, with the people of its resample."""
         person, tallies = self.blocks[block].people.person, []
         for draw, episodes in enumerate(self._measure_refits(block, request, refits), first_draw):
-            weights = 1 + (resample(draw, person) - 1) * np.sqrt(min(sampled, 1))
+            weights = resample_among(draw, person, sampled)
             tallies.append(episodes.tally(self.study, weights))
         return Tally.of_twins(tallies)
 

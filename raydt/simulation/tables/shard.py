@@ -5,7 +5,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from raydt.simulation.draws import resample
+from raydt.simulation.draws import resample_among
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Round
 from raydt.simulation.states import state_space
@@ -74,12 +74,14 @@ class TableShard:
             self._forecast_along(block, summer), np.ones(len(self.blocks[block].person))
         )
 
-    def tally_refits(self, block: int, routes: Routes, refits: Refits) -> tuple[Tally, Tally]:
+    def tally_refits(
+        self, block: int, routes: Routes, refits: Refits, sampled: float
+    ) -> tuple[Tally, Tally]:
         """The block's sums on the twin, and under each refit with the people of its resample."""
         person, summer = self.blocks[block].person, Summer(self.study, self.blocks[block], routes)
         own = self._forecast_along(block, summer)
         draws = [
-            summer.tally(forecast, resample(draw, person))
+            summer.tally(forecast, resample_among(draw, person, sampled))
             for draw, forecast in enumerate(self._reforecasts(block, summer, refits))
         ]
         return summer.tally(own, np.ones(len(person))), Tally.of_twins(draws)

@@ -1,5 +1,7 @@
 """The simulator that looks every future up."""
 
+import math
+
 from raydt.common.arrays import prefixed
 from raydt.common.cache import CacheEntry
 from raydt.common.progress import SILENT, Progress
@@ -24,6 +26,7 @@ MOST_CELLS_AWAITED = 4_000_000
 FEWEST_BLOCKS_AT_ONCE = 8
 # Beyond so many steps of branches, they are computed whenever they are needed.
 MOST_CELLS_KEPT = 100_000_000
+MOST_STARTS_RESAMPLED = 200_000
 SECONDS_A_STEP = 4e-8
 
 
@@ -91,7 +94,8 @@ class TableSimulator(Simulator):
     def measure_refits(
         self, request: Request, refits: Refits, progress: Progress = SILENT
     ) -> tuple[Tally, Tally]:
-        routes, blocks = self._router.routes(request), range(self.pool.blocks)
+        routes, blocks = self._router.routes(request), self._resampled_blocks()
+        sampled = sum(len(self.blocks[n].person) for n in blocks) / len(self.population)
         at_once = max(
             MOST_CELLS_AWAITED // (len(refits) * routes.chances.shape[0]), FEWEST_BLOCKS_AT_ONCE
         )
@@ -102,6 +106,7 @@ class TableSimulator(Simulator):
                 TableShard.tally_refits,
                 routes,
                 refits,
+                sampled,
                 blocks=blocks[first : first + at_once],
                 description="Evaluating the refits",
                 progress=progress,
@@ -110,6 +115,11 @@ class TableSimulator(Simulator):
             on_refits += [draws for _, draws in parts]
             on_refits = [Tally.of_blocks(on_refits)]
         return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
+
+    def _resampled_blocks(self) -> range:
+        """Starts are dealt out at random, so a large cohort's first blocks stand for it."""
+        starts = sum(len(block.first) for block in self.blocks)
+        return range(math.ceil(len(self.blocks) * min(MOST_STARTS_RESAMPLED / starts, 1)))
 
     def world(self) -> World:
         if not forks_wherever_legal(self.study):
