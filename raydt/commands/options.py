@@ -43,7 +43,7 @@ TwinChoice = Annotated[
 ]
 TwinEpochs = Annotated[
     int | None,
-    Option(metavar="N", help="Epochs of twin training (paper: 2,000; default: 16 at most)."),
+    Option(metavar="N", help="Epochs of twin training (paper: 2,000; default: 40 at most)."),
 ]
 Folder = Annotated[
     Path | None, Option(metavar="DIR", help="Where results go. Without it, a folder under runs/.")
@@ -51,7 +51,11 @@ Folder = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace other results found at --out.")]
 Actors = Annotated[
     int | None,
-    Option(metavar="N", help="Shard actors (one per core). Results do not depend on it."),
+    Option(
+        metavar="N",
+        help="Ray actors that simulate (one per core; none for a small study). "
+        "Results do not depend on it.",
+    ),
 ]
 Address = Annotated[
     str | None,

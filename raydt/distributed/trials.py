@@ -10,6 +10,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.distributed.learning import Trainer
 from raydt.distributed.shards import ShardPool
+from raydt.evidence.effects import risk_ratio_on_the_twin
 from raydt.evidence.validation import validate
 from raydt.policy.costs import COST_UNIT
 from raydt.policy.learner import LearnerConfig
@@ -17,7 +18,9 @@ from raydt.policy.table import choices
 from raydt.policy.training import Learned
 from raydt.policy.yardstick import Yardstick
 from raydt.results.grid import Epoch, LearningEpoch, TwinEpoch
+from raydt.simulation.choice import make_simulator
 from raydt.simulation.interface import World
+from raydt.simulation.pool import LocalPool
 from raydt.study import Study
 from raydt.study.grid import Trial
 from raydt.twin.fitting import fit_twin
@@ -114,12 +117,17 @@ class TwinTrials:
         twin = fit_twin(study, self.cohort)
         seconds = time.perf_counter() - began
         outcomes = validate(study, predictions_of(twin, self.cohort))["all"].outcomes
+        losses = twin.training.training_loss or ()
+        simulator = make_simulator(study, twin, self.cohort)
+        simulator.start(LocalPool)
         yield TwinEpoch(
             mae={fit.outcome: fit.mae for fit in outcomes},
             log_loss=outcomes[0].log_loss,
             epoch=trial.twin.epochs,
             seconds=seconds,
             steps_per_second=trial.twin.epochs * self.cohort.person_steps / seconds,
+            risk_ratio=risk_ratio_on_the_twin(simulator),
+            last_gain=1 - losses[-1] / losses[-2] if len(losses) > 1 else None,
         )
 
 

@@ -9,8 +9,11 @@ from raydt.evidence.comparison import Comparison
 from raydt.evidence.intervals import finite, percentile_interval, ratio
 from raydt.results.advice import CostAtStep, Gain, Overall
 from raydt.results.base import Estimate
+from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Measures, Tally
+from raydt.simulation.request import Request
 from raydt.simulation.rules import ByStrategy, Rule, treat_at_once, treat_everyone, treat_no_one
+from raydt.simulation.trial import Trial
 from raydt.study import Study
 from raydt.study.decision import Strategy
 
@@ -22,9 +25,24 @@ FIRST_OPTION, UNTREATED = 0, -1
 def overall_risk_ratio(comparison: Comparison) -> Estimate:
     study, resampled = comparison.study, comparison.resampled
     if study.contrast == "hazard":
-        return resampled.positive(lambda tally: _first_over_untreated(tally.trial.total().hazard))
+        return resampled.positive(_ratio_of_hazards)
     everyone, no_one = comparison.mean(treat_everyone(study)), comparison.mean(treat_no_one(study))
     return resampled.positive(lambda tally: ratio(everyone(tally).events, no_one(tally).events))
+
+
+def risk_ratio_on_the_twin(simulator: Simulator) -> float | None:
+    """The overall risk ratio, with no interval."""
+    study = simulator.study
+    no_one = treat_no_one(study)
+    tally = simulator.measure(Request((treat_everyone(study), no_one), Trial(no_one)))
+    if study.contrast == "hazard":
+        return finite(_ratio_of_hazards(tally)[0])
+    treated, untreated = tally.rules.at(0).total().events
+    return finite(ratio(treated, untreated))
+
+
+def _ratio_of_hazards(tally: Tally) -> Array:
+    return _first_over_untreated(tally.trial.total().hazard)
 
 
 def overall_risks(comparison: Comparison) -> Overall:

@@ -21,6 +21,7 @@ from raydt.results.summary import GridSummary
 from raydt.study import Study
 from raydt.study.grid import BASE_STATE, Grid, GridFile, Trial
 from raydt.study.settings import Placement, TuneSettings
+from raydt.synthetic.vaccination import load_world
 
 if TYPE_CHECKING:
     from raydt.distributed.trials import LearningTrials, Work
@@ -73,6 +74,7 @@ def tune(
             results=setting_results(trials, ledger.results, yardsticks),
             best_table=_best_table_method(yardsticks),
             episodes=max((each.simulator.episodes for each in yardsticks.values()), default=0),
+            true_risk_ratio=load_world().effect if grid.twins and not settings.data else None,
         )
         with progress.stage("Writing the report"):
             write_results(folder, summary, twin, trial_tables(trials, ledger.results))

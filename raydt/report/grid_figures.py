@@ -136,8 +136,14 @@ def race(summary: GridSummary, against: Literal["steps", "seconds"]) -> Figure:
 def twins(summary: GridSummary) -> Figure:
     results, outcomes = summary.twins, summary.study.outcomes
     figure = new_figure(1.2 + 0.3 * len(results))
-    panels = figure.subplots(1, len(outcomes), sharey=True, squeeze=False).ravel()
-    for panel, outcome in zip(panels, outcomes, strict=True):
+    panels = figure.subplots(1, len(outcomes) + 1, sharey=True, squeeze=False).ravel()
+    ratios = np.array([twin.risk_ratio for twin in results], float)
+    panels[-1].plot(ratios, range(len(results)), "o")
+    panels[-1].set(title="treated over\nuntreated", xlabel="risk ratio")
+    if truth := summary.true_risk_ratio:
+        panels[-1].axvline(truth, color=INK, linestyle="--", linewidth=1)
+        panels[-1].set_xlabel("risk ratio (dashed: true)")
+    for panel, outcome in zip(panels[:-1], outcomes, strict=True):
         panel.barh(range(len(results)), [100 * twin.mae[outcome.name] for twin in results])
         panel.set(title=wrapped(outcome.name, 18), xlabel="MAE (1e-2)")
     names = [f"{twin.method} (ran {twin.epoch})" for twin in results]

@@ -60,8 +60,18 @@ def _twin_results(summary: GridSummary) -> Display:
     for outcome in summary.study.outcomes:
         errors = [f"{100 * twin.mae[outcome.name]:.3f}" for twin in twins]
         columns.append((f"MAE (1e-2), {outcome.name}", errors))
-    columns.append(("log loss", [f"{twin.log_loss:.5f}" for twin in twins]))
+    columns += [
+        ("log loss", [f"{twin.log_loss:.5f}" for twin in twins]),
+        ("last epoch's gain", [_if_known(twin.last_gain, ".1%") for twin in twins]),
+        ("risk ratio", [_if_known(twin.risk_ratio, ".2f") for twin in twins]),
+    ]
+    if summary.true_risk_ratio:
+        columns.append(("true risk ratio", [f"{summary.true_risk_ratio:.2f}"] * len(twins)))
     return Display.of(summary.grid.title, columns)
+
+
+def _if_known(value: float | None, style: str) -> str:
+    return "" if value is None else format(value, style)
 
 
 def _learner_results(summary: GridSummary) -> Display:

@@ -33,6 +33,9 @@ class TwinEpoch(Record):
     epoch: int
     seconds: float
     steps_per_second: float
+    risk_ratio: float | None = None
+    last_gain: float | None = None
+    """The share by which the last epoch lowered the training loss. It is small on a plateau."""
 
     @model_validator(mode="before")
     @classmethod

@@ -91,6 +91,8 @@ class GridSummary(Provenance):
     results: tuple[LearnerResult | TwinResult, ...]
     best_table: BestTableMethod | None = None
     episodes: int = 0
+    true_risk_ratio: float | None = None
+    """Of a grid of twins on the built-in synthetic cohort."""
 
     @property
     def learners(self) -> list[LearnerResult]:

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from raydt import learn
 from raydt.distributed.trials import LearningTrials
 from raydt.study import load_study
 from raydt.study.grid import SHIPPED, GridFile
@@ -105,8 +106,18 @@ def test_a_grid_of_twins(raydt, shared_ray, tmp_path):
         raydt("tune", config(tmp_path, twins=twins, twin_epoch_share=0.01), "--out", "grid").code
         == 0
     )
-    slow, fast = pd.read_parquet("grid/trials.parquet")["log_loss"]
+    trials = pd.read_parquet("grid/trials.parquet")
+    slow, fast = trials["log_loss"]
     assert fast < slow and (tmp_path / "grid/figures/twins.png").exists()
+    assert 0 < trials["last_gain"][0] < trials["last_gain"][1]
+    assert "true risk ratio" in (tmp_path / "grid/report.html").read_text()
+
+    study = {"extends": str(SHIPPED / "studies/small-twin.yaml")}
+    study["twin"] = twins[1] | {"kind": "paper", "epochs": 2}
+    alone = learn(study=study, people=1500, seeds=1, epochs=1, bootstrap=20, quiet=True)
+    assert trials["risk_ratio"][1] == pytest.approx(
+        alone.summary["effect"]["risk_ratio"]["value"], rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
