@@ -3,21 +3,14 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
-from multiprocessing import get_context
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from benchmarks.local import local_simulator
 from raydt.cohort.cohort import Cohort
 from raydt.common.machine import usable_cores
-from raydt.common.process import environment
-from raydt.common.progress import Progress
-from raydt.distributed.session import ray_session
+from raydt.pipeline.workers import Workers
+from raydt.policy.lanes import LANE_REPLICATES, learn
 from raydt.policy.learner import LearnerConfig
 from raydt.policy.training import make_learner
 from raydt.simulation.choice import make_simulator
@@ -34,43 +27,23 @@ from raydt.twin.interface import Twin
 from raydt.twin.networks import for_output
 
 ALPHA, SEEDS, EPOCHS = 0.04, tuple(range(20)), 30
+TIMED_EPOCHS = 10
 STUDY = load_study()
 
 
-class Clock(Progress):
-    """Times the epochs after the first, which starts a process, and scales them up to all."""
-
-    @contextmanager
-    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-        times: list[float] = []
-        yield lambda: times.append(time.perf_counter())
-        self.seconds = (times[-1] - times[0]) * len(times) / (len(times) - 1)
-
-
-def matmul_rate(_: int) -> float:
-    """FLOP/s on one core: the best of several large float32 products."""
-    square, best = np.ones((2048, 2048), np.float32), 0.0
-    with threadpool_limits(1):
-        for _ in range(8):
-            began = time.perf_counter()
-            square @ square
-            best = max(best, 2 * len(square) ** 3 / (time.perf_counter() - began))
-    return best
-
-
-def plain_learning(ingredients: tuple, seeds: tuple[int, ...]) -> tuple[float, float, int]:
-    """The same kernels with no Ray between them: seconds, seconds in the learner, and steps."""
-    shard = TableShard(*ingredients)
-    for epochs in (1, EPOCHS):  # The first pass loads the compiled code.
-        learner, updating = make_learner(LearnerConfig(STUDY, "default", ALPHA, seeds)), 0.0
-        began = time.perf_counter()
+def plain_rates(shard: TableShard) -> dict[str, float]:
+    """The steps a second that one learner takes in, and that one shard makes, without Ray."""
+    for epochs in (1, TIMED_EPOCHS):  # The first pass loads the compiled code.
+        learner = make_learner(LearnerConfig(STUDY, "default", ALPHA, SEEDS[:LANE_REPLICATES]))
+        began, updating = time.perf_counter(), 0.0
         for epoch in range(epochs):
             for members in plan_epochs(list(shard.blocks.values()))[0]:
                 batches = shard.simulate(members, epoch, learner.status().behaviour)
                 arrived = time.perf_counter()
                 learner.apply(int(learner.rounds), batches)
                 updating += time.perf_counter() - arrived
-    return time.perf_counter() - began, updating, int(learner.steps.sum())
+    steps, simulating = learner.steps.sum(), time.perf_counter() - began - updating
+    return {"learner_rate": steps / updating, "shard_rate": steps / simulating}
 
 
 def with_an_lstm(twin: Twin, cohort: Cohort) -> Twin:
@@ -83,59 +56,38 @@ def with_an_lstm(twin: Twin, cohort: Cohort) -> Twin:
     return replace(twin, weights=for_output(0, network.weights()))
 
 
-def main(compare: bool) -> dict[str, float]:
-    cohort, cores, found = generate().cohort, usable_cores(), {}
+def live_rate(twin: Twin, cohort: Cohort, workers: Workers) -> float:
+    stepped, cores = (
+        load_study({"extends": "booster", "simulation": {"live": True}}),
+        usable_cores(),
+    )
+    live, table = make_simulator(stepped, twin, cohort), ByTable.for_everyone(STUDY, 0)
+    request = Request((table, *reference_rules(STUDY).values()), Trial(table))
+    pool = live.start(workers.pool)
+    pool.each_block(LiveShard.tally, request, blocks=range(cores))
+    began, timed = time.perf_counter(), range(cores, 20 + cores)
+    pool.each_block(LiveShard.tally, request, blocks=timed)
+    copies = len(request.rules) + Trial.arms(STUDY)
+    steps = copies * sum(live.blocks[block].people.follow_up.sum() for block in timed)
+    return steps / (time.perf_counter() - began)
+
+
+def main(with_rates: bool) -> dict[str, float]:
+    cohort = generate().cohort
     twin = with_an_lstm(cached_twin(STUDY, cohort), cohort)
-    tables, few = make_simulator(STUDY, twin, cohort), cohort.take(np.arange(20))
-    with ray_session():
-        from raydt.distributed.learning import learn
-        from raydt.distributed.shards import ShardPool
-
-        began = time.perf_counter()
-        with tables.start(ShardPool) as pool:
-            # On a few people, so that starting processes and loading code are timed apart.
-            pool.each_block(
-                lambda shard, _: local_simulator(STUDY, shard.twin, few).prepare(),
-                blocks=range(cores),
-            )
-            started = time.perf_counter()
-            forecasts = pool.each_block(TableShard.forecast)
-            branched, clock = time.perf_counter(), Clock()
-            config = LearnerConfig(STUDY, "default", ALPHA, SEEDS)
-            learned = learn(pool, [config], EPOCHS, clock)["default"]
-            found = {"branches": branched - started, "learning": clock.seconds}
-            found |= {"job": time.perf_counter() - began, "steps": int(learned.steps[-1].sum())}
-        if not compare:
+    tables = make_simulator(STUDY, twin, cohort)
+    with Workers() as workers:
+        workers.start_ray()
+        began, pool = time.perf_counter(), tables.start(workers.pool)
+        forecasts = pool.each_block(TableShard.forecast)
+        config = LearnerConfig(STUDY, "default", ALPHA, SEEDS)
+        learned = learn(workers.training_on(pool), [config], EPOCHS)["default"]
+        found = {"job": time.perf_counter() - began, "steps": int(learned.steps[-1].sum())}
+        if not with_rates:
             return found
-        stepped = load_study({"extends": "booster", "simulation": {"live": True}})
-        live, table = make_simulator(stepped, twin, cohort), ByTable.for_everyone(STUDY, 0)
-        request = Request((table, *reference_rules(STUDY).values()), Trial(table))
-        with live.start(ShardPool) as pool:
-            pool.each_block(LiveShard.tally, request, blocks=range(cores))
-            began, timed = time.perf_counter(), range(cores, 20 + cores)
-            pool.each_block(LiveShard.tally, request, blocks=timed)
-            copies = len(request.rules) + Trial.arms(STUDY)
-            steps = copies * sum(live.blocks[block].people.follow_up.sum() for block in timed)
-            found["live_rate"] = steps / (time.perf_counter() - began)
-
-    ingredients = (STUDY, twin, tables.tree, tables.blocks, forecasts)
-    nodes = sum(len(forecast.event) for forecast in forecasts)
-    products = sum(w.size for name, w in twin.weights.items() if "weight" in name)
-    with (
-        environment(OMP_NUM_THREADS="1"),
-        ProcessPoolExecutor(cores, get_context("spawn")) as plain,
-    ):
-        found["arithmetic"] = 2 * products * nodes / sum(plain.map(matmul_rate, range(cores)))
-        shares = [SEEDS[number::cores] for number in range(min(cores, len(SEEDS)))]
-        jobs = [plain.submit(plain_learning, ingredients, seeds) for seeds in shares]
-        seconds, updating, steps = np.array([job.result() for job in jobs]).T
-    assert steps.sum() == found["steps"]
-    return found | {
-        "plain_learning": seconds.max(),
-        "learner_rate": steps.sum() / updating.sum(),
-        "shard_rate": steps.sum() / (seconds - updating).sum(),
-    }
+        found["live_rate"] = live_rate(twin, cohort, workers)
+    return found | plain_rates(TableShard(STUDY, twin, tables.tree, True, tables.blocks, forecasts))
 
 
 if __name__ == "__main__":
-    print(json.dumps(main(compare="--compare" in sys.argv)))
+    print(json.dumps(main(with_rates="--rates" in sys.argv)))

@@ -1,0 +1,151 @@
+"""The paper's claims where they can fail: in a world whose best table is not the same for all.
+
+python -m benchmarks.claims [GRID ...] [--folder FOLDER]
+
+Each shipped grid is run on a synthetic cohort of the mixed-timing world. What it learns is judged
+on the twin, and on the world's own hazards for the same people. It carries on where it stopped.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.local import KnownHazards, local_simulator
+from benchmarks.runs import raydt
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array, Covariates
+from raydt.evidence.support import support
+from raydt.pipeline.workers import Workers
+from raydt.policy.offer import Offer
+from raydt.policy.table import choices
+from raydt.policy.yardstick import Yardstick
+from raydt.reading.source import load_records
+from raydt.simulation.interface import World
+from raydt.simulation.rules import Rule
+from raydt.study import Study
+from raydt.study.grid import GridFile, Trial
+from raydt.synthetic.vaccine_worlds import MixedTiming
+from raydt.twin.files import load_twin
+
+WORLD = MixedTiming()
+GRIDS = ("alphas", "discounts", "states", "dyna", "dqn")
+SETTING = ["method", "alpha", "discount", "state"]
+LOOKS_AT_A_NETWORK = 10
+
+
+def true_hazards(covariates: Covariates, doses: Array) -> Array:
+    """[people, steps, outcomes]. No infection changes a later hazard in this world."""
+    people, rng, hazards = WORLD.with_covariates(covariates), np.random.default_rng(0), []
+    for step, given in enumerate(np.diff(doses, prepend=0).T > 0):
+        people.step = step
+        people.treat(given)
+        hazards.append(WORLD.hazards(people))
+        WORLD.move_on(people, np.zeros(hazards[-1].shape, bool), rng)
+    return np.stack(hazards, axis=1)
+
+
+def true_yardstick(study: Study, cohort: Cohort, alphas: tuple[float, ...]) -> Yardstick:
+    """Its best table may hold any choice, even one that too few people made for raydt to offer."""
+    simulator = local_simulator(study, KnownHazards(study, true_hazards), cohort)
+    offer = support(study, cohort).offer
+    return Yardstick(simulator, alphas, Offer(np.ones_like(offer.made)))
+
+
+def tabular(name: str, data: Path, cohort: Cohort) -> pd.DataFrame:
+    """A row for each trial."""
+    folder, config = data.with_name(name), GridFile.read(name)
+    if not (folder / "trials.parquet").exists():
+        raydt("tune", name, "--data", data, "--out", folder)
+    trials, judged = pd.read_parquet(folder / "trials.parquet"), []
+    epochs = pd.read_parquet(folder / "epochs.parquet")
+    first = epochs[epochs["epoch"] == 1].set_index("trial")["regret"]
+    for state, study in config.studies(WORLD.study).items():
+        truth = true_yardstick(study, cohort, config.grid.alphas)
+        for trial in trials[trials["state"] == state].to_dict("records"):
+            table = choices(np.reshape(trial["q"], (len(study.group_labels), -1, 2)))
+            alpha = trial["alpha"]
+            own = _judged(truth, alpha, truth.table_cost(table, alpha))
+            own["table"] = " ".join(study.choice_labels[each].split()[-1] for each in table)
+            judged.append(trial | own | {"regret after 1": first[trial["trial"]]})
+    return pd.DataFrame(judged)
+
+
+def _judged(truth: Yardstick, alpha: float, cost: float) -> dict[str, object]:
+    references = truth.references[alpha]
+    others = min(references[name] for name in ("observed", "all", "none"))
+    return {"true cost": cost, "true regret": cost / references["best"] - 1, "others": others}
+
+
+def network_rules(world: World, reward_scale: float, steps: int, trial: Trial) -> list[Rule]:
+    """The greedy policy at even intervals. A grid keeps only its cost on the twin."""
+    from raydt.distributed.dqn import DqnTrainer
+
+    assert trial.alpha and trial.network
+    dqn = DqnTrainer(world, trial.alpha, trial.seed, trial.network, reward_scale, steps)
+    taken, rules = 0, []
+    for goal in np.linspace(0, steps, LOOKS_AT_A_NETWORK + 1)[1:]:
+        taken = dqn.train(max(int(goal) - taken, 0))
+        rules.append(dqn.rule())
+    dqn.close()
+    return rules
+
+
+def networks(data: Path, cohort: Cohort) -> pd.DataFrame:
+    from benchmarks.claims import network_rules  # Ray cannot send it from __main__.
+
+    study, grid, saved = WORLD.study, GridFile.read("dqn").grid, data.with_name("twin.safetensors")
+    assert grid.dqn and grid.dqn.steps
+    if not saved.exists():
+        raydt("train", "--data", data, "--out", saved)
+    simulator = local_simulator(study, load_twin(saved, study), cohort)
+    twin = Yardstick(simulator, grid.alphas, support(study, cohort).offer)
+    truth, judged = true_yardstick(study, cohort, grid.alphas), []
+    trials = [trial for trial in grid.trials() if trial.kind == "dqn"]
+    with Workers() as workers:
+        workers.start_ray()
+        shared = [simulator.world(), 1 / twin.no_treatment_risk, grid.dqn.steps]
+        learned = workers.run(network_rules, shared, [(trial,) for trial in trials])
+    for trial, rules in zip(trials, learned, strict=True):
+        assert trial.alpha
+        costs = np.array(list(map(partial(twin.rule_cost, alpha=trial.alpha), rules)))
+        regrets = costs / twin.references[trial.alpha]["best"] - 1
+        own = {"cost": costs[-1], "regret": regrets[-1]}
+        own["worst in the second half"] = regrets[len(rules) // 2 :].max()
+        own |= _judged(truth, trial.alpha, truth.rule_cost(rules[-1], trial.alpha))
+        judged.append({name: getattr(trial, name) for name in SETTING} | own)
+    return pd.DataFrame(judged)
+
+
+def over_seeds(trials: pd.DataFrame) -> pd.DataFrame:
+    by_setting = trials.groupby(SETTING, dropna=False, sort=False)
+    figures = [name for name in trials if "cost" in name or "regret" in name or "worst" in name]
+    found = by_setting[[*figures, "others"]].mean()
+    if "table" in trials:
+        found["s.d."] = by_setting["cost"].std()
+        found["usual table"] = by_setting["table"].agg(lambda tables: tables.mode()[0])
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("grids", nargs="*", metavar="GRID", help=f"any of {', '.join(GRIDS)}")
+    parser.add_argument("--folder", type=Path, default=Path("runs/claims"))
+    options = parser.parse_args()
+    if unknown := set(options.grids) - set(GRIDS):
+        parser.error(f"no such grid: {', '.join(unknown)}")
+    data = options.folder / "people.parquet"
+    if not data.exists():
+        options.folder.mkdir(parents=True, exist_ok=True)
+        raydt("synth", "--world", "mixed-timing", "--out", data)
+    cohort = load_records(WORLD.study, [data], None).cohort
+    for name in options.grids or GRIDS:
+        trials = networks(data, cohort) if name == "dqn" else tabular(name, data, cohort)
+        print(f"{name}, on synthetic data. others: the least true cost of observed, all and none")
+        print(over_seeds(trials).to_string(float_format="{:.4f}".format), flush=True)
+
+
+if __name__ == "__main__":
+    main()
