@@ -5,21 +5,29 @@ python with_pygformula.py DATA RESAMPLES CORES RISKS.json
 
 import json
 import sys
+from importlib import import_module
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-
-with patch("matplotlib.use"):  # It asks for a window as it loads.
-    from pygformula import ParametricGformula
-    from pygformula.interventions import static
+from joblib import parallel_config
 
 STEPS = 7
 POLICIES = ("observed", "none", "all")
 
 
+def load_without_a_window() -> None:
+    """It asks for one as it loads, in its workers too."""
+    with patch("matplotlib.use"):
+        import_module("pygformula")
+
+
 def risks(data: str, resamples: int, cores: int) -> dict[str, list[float]]:
+    load_without_a_window()
+    from pygformula import ParametricGformula
+    from pygformula.interventions import static
+
     analysis = ParametricGformula(
         obs_data=pd.read_csv(data),
         id="id",
@@ -43,7 +51,8 @@ def risks(data: str, resamples: int, cores: int) -> dict[str, list[float]]:
         parallel=True,
         ncores=cores,
     )
-    analysis.fit()
+    with parallel_config("loky", initializer=load_without_a_window):
+        analysis.fit()
     table = analysis.boot_table
     last = table[table["t0"] == STEPS - 1]
     columns = ["g-form risk (NICE-parametric)", "Risk 95% lower bound", "Risk 95% upper bound"]
