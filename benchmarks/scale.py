@@ -64,6 +64,9 @@ def by_stage(name: str, run: Run) -> Lines:
     for stage, (began, ended) in timeline.stages.items():
         yield line(stage, ended - began, usage.peak_between(began, ended), stage)
     yield line("whole", usage.seconds, usage.peak_gb, None)
+    effect = run.summary["effect"]
+    ratio = "{value:.3f} ({low:.3f} to {high:.3f})".format(**effect["risk_ratio"])
+    yield f"  Risk ratio {ratio}, {effect['evidence']}"
 
 
 def stages() -> Lines:
@@ -96,6 +99,5 @@ def wide() -> Lines:
 def national() -> Lines:
     from_nothing(*TO_COMPILE)
     found, name = from_nothing("--people", NATIONAL_PEOPLE, by_stage=True), "8.1 million people"
-    ratio = "{value:.3f} ({low:.3f} to {high:.3f})".format(**found.summary["effect"]["risk_ratio"])
-    yield Row(f"{name}, GB", found.usage.peak_gb, most=16, detail=f"Risk ratio {ratio}")
+    yield Row(f"{name}, GB", found.usage.peak_gb, most=16)
     yield from by_stage(name, found)
