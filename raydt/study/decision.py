@@ -129,5 +129,5 @@ class Simulation(Section):
 
     @property
     def episodes_per_pass(self) -> int:
-        """How many an epoch takes, and a resample."""
+        """The most that an epoch takes, and a resample."""
         return self.episodes // 10

@@ -1,6 +1,6 @@
 # An invented study with a known answer: when is a blood-pressure drug worth its burden?
 # Doctors treat those whose pressure is high, and the drug lowers it, so the treated seem to do
-# worse. docs/tutorial.md works through it.
+# worse.
 format_version: 1
 name: hypertension
 title: Blood-pressure treatment
