@@ -74,6 +74,14 @@ def stages() -> Lines:
     yield from by_stage("The default command", from_nothing("--alpha", 0.04, by_stage=True))
 
 
+def tenfold() -> Lines:
+    from_nothing(*TO_COMPILE)
+    small, large = from_nothing("--alpha", 0.04), from_nothing("--people", 810_000)
+    detail = f"{large.seconds:.0f} s against {small.seconds:.0f} s"
+    yield Row("810,000 people, over 81,000", large.seconds / small.seconds, most=11, detail=detail)
+    yield Row("Its peak memory, GB", large.usage.peak_gb, most=12)
+
+
 def live() -> Lines:
     from_nothing(*LIVE_STUDY, *TO_COMPILE)
     before = from_nothing(*LIVE_STUDY, "--people", TUTORIAL_PEOPLE)

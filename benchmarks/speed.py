@@ -72,6 +72,8 @@ def command() -> Lines:
         }
         runs = _in_turns(commands)
     yield _over(runs, "the default", RELEASE, 1.1)
+    slowest = max(each.seconds for each in runs["the default"])
+    yield Row("Its slowest run, s", slowest, most=150)
     yield _peak(runs["the default"])
     yield _over(runs, "colon", "the default", 0.25)
     yield _over(runs, "5,000 people live", "the default", 0.5)
@@ -135,7 +137,7 @@ PARTS = {
     for part in (
         *(command, cached, studies, engine, twin),
         *(peers.pygformula, peers.pyseqtarget),
-        *(scale.stages, scale.live, scale.wide, scale.national),
+        *(scale.stages, scale.tenfold, scale.live, scale.wide, scale.national),
     )
 }
 
