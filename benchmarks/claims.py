@@ -85,10 +85,7 @@ def network_rules(world: World, reward_scale: float, steps: int, trial: Trial) -
 
     assert trial.alpha and trial.network
     dqn = DqnTrainer(world, trial.alpha, trial.seed, trial.network, reward_scale, steps)
-    taken, rules = 0, []
-    for goal in np.linspace(0, steps, LOOKS_AT_A_NETWORK + 1)[1:]:
-        taken = dqn.train(max(int(goal) - taken, 0))
-        rules.append(dqn.rule())
+    rules: list[Rule] = [dqn.rule() for _ in dqn.train_in_stages(steps, LOOKS_AT_A_NETWORK)]
     dqn.close()
     return rules
 

@@ -57,10 +57,8 @@ def with_an_lstm(twin: Twin, cohort: Cohort) -> Twin:
 
 
 def live_rate(twin: Twin, cohort: Cohort, workers: Workers) -> float:
-    stepped, cores = (
-        load_study({"extends": "booster", "simulation": {"live": True}}),
-        usable_cores(),
-    )
+    cores = usable_cores()
+    stepped = load_study({"extends": "booster", "simulation": {"live": True}})
     live, table = make_simulator(stepped, twin, cohort), ByTable.for_everyone(STUDY, 0)
     request = Request((table, *reference_rules(STUDY).values()), Trial(table))
     pool = live.start(workers.pool)

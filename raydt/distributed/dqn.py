@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import ray
 import torch
 from gymnasium.vector import VectorEnv
@@ -79,6 +80,13 @@ class DqnTrainer:
             while self.steps < goal:
                 self.algorithm.training_step()
         return self.steps
+
+    def train_in_stages(self, steps: int, stages: int) -> Iterator[int]:
+        """Pause at even intervals, giving the steps taken so far."""
+        taken = 0
+        for goal in np.linspace(0, steps, stages + 1)[1:]:
+            taken = self.train(max(int(goal) - taken, 0))
+            yield taken
 
     def rule(self) -> ByObservation:
         """The greedy policy as it stands."""

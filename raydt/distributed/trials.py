@@ -5,8 +5,6 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
-import numpy as np
-
 from raydt.cohort.cohort import Cohort
 from raydt.distributed.learning import Trainer
 from raydt.distributed.shards import ShardPool
@@ -93,9 +91,7 @@ class LearningTrials:
         reward_scale = 1 / (yardstick.no_treatment_risk or 1)
         dqn = DqnTrainer(self.world, alpha, trial.seed, trial.network, reward_scale, self.dqn_steps)
         try:
-            steps = 0
-            for goal in np.linspace(0, self.dqn_steps, self.epochs + 1)[1:]:
-                steps = dqn.train(max(int(goal) - steps, 0))
+            for steps in dqn.train_in_stages(self.dqn_steps, self.epochs):
                 yield _Figures(yardstick.rule_cost(dqn.rule(), alpha), dqn.epsilon, steps)
         finally:
             dqn.close()

@@ -44,10 +44,8 @@ def test_an_interval_allows_for_episodes_that_are_fewer_than_the_people():
         sizes = {"live": True, "episodes": 1000}
         study = load_study({"extends": "booster", "simulation": sizes})
         hazards = KnownHazards(study, vaccination.Truth.with_effect().risks)
-        simulator, request = (
-            local_simulator(study, hazards, cohort),
-            Request((treat_no_one(study),)),
-        )
+        simulator = local_simulator(study, hazards, cohort)
+        request = Request((treat_no_one(study),))
         tallies = simulator.measure_refits(request, local_refits(hazards, cohort, draws))
         return [tally.rules.total().per_person().events.ravel() for tally in tallies]
 

@@ -46,8 +46,8 @@ class TableSimulator(Simulator):
         self._epochs = plan_epochs(self.blocks)
         in_an_epoch = (self.blocks[n] for blocks in self._epochs[0] for n in blocks)
         self.steps_per_epoch = sum(block.scheduled_steps for block in in_an_epoch)
-        starts = sum(len(block.first) for block in self.blocks)
-        self._cells = starts * tree.paths_per_start * study.time.steps
+        self._starts = sum(len(block.first) for block in self.blocks)
+        self._cells = self._starts * tree.paths_per_start * study.time.steps
         self._keeps_branches = self._cells <= MOST_CELLS_KEPT
         self._router = Router(study, population, twin.draws_usual_care)
         self._cache, self._was_cached = None, False
@@ -118,8 +118,7 @@ class TableSimulator(Simulator):
 
     def _resampled_blocks(self) -> range:
         """Starts are dealt out at random, so a large cohort's first blocks stand for it."""
-        starts = sum(len(block.first) for block in self.blocks)
-        return range(math.ceil(len(self.blocks) * min(MOST_STARTS_RESAMPLED / starts, 1)))
+        return range(math.ceil(len(self.blocks) * min(MOST_STARTS_RESAMPLED / self._starts, 1)))
 
     def world(self) -> World:
         if not forks_wherever_legal(self.study):
