@@ -142,10 +142,10 @@ def twins(summary: GridSummary) -> Figure:
     panels[-1].set(title="treated over\nuntreated", xlabel="risk ratio")
     if truth := summary.true_risk_ratio:
         panels[-1].axvline(truth, color=INK, linestyle="--", linewidth=1)
-        panels[-1].set_xlabel("risk ratio (dashed: true)")
+        panels[-1].set_xlabel("risk ratio\n(line: true)")
     for panel, outcome in zip(panels[:-1], outcomes, strict=True):
         panel.barh(range(len(results)), [100 * twin.mae[outcome.name] for twin in results])
-        panel.set(title=wrapped(outcome.name, 18), xlabel="MAE (1e-2)")
+        panel.set(title=wrapped(outcome.name, 12), xlabel="MAE (1e-2)")
     names = [f"{twin.method} (ran {twin.epoch})" for twin in results]
     panels[0].set_yticks(range(len(results)), names, fontsize=7)
     panels[0].invert_yaxis()
