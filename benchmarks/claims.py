@@ -3,7 +3,8 @@
 python -m benchmarks.claims [GRID ...] [--folder FOLDER]
 
 Each shipped grid is run on a synthetic cohort of the mixed-timing world. What it learns is judged
-on the twin, and on the world's own hazards for the same people. It carries on where it stopped.
+on the twin, and on the world's own hazards for the same people. The grid `live` has its own study,
+whose truth comes from dynamic programming. It carries on where it stopped.
 """
 
 import argparse
@@ -13,12 +14,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.examples import true_value
 from benchmarks.local import KnownHazards, local_simulator
 from benchmarks.runs import raydt
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, Covariates
 from raydt.evidence.support import support
 from raydt.pipeline.workers import Workers
+from raydt.policy.costs import COST_UNIT
 from raydt.policy.offer import Offer
 from raydt.policy.table import choices
 from raydt.policy.yardstick import Yardstick
@@ -31,7 +34,7 @@ from raydt.synthetic.vaccine_worlds import MixedTiming
 from raydt.twin.files import load_twin
 
 WORLD = MixedTiming()
-GRIDS = ("alphas", "discounts", "states", "dyna", "dqn")
+GRIDS = ("alphas", "discounts", "states", "dyna", "dqn", "live")
 SETTING = ["method", "alpha", "discount", "state"]
 LOOKS_AT_A_NETWORK = 10
 
@@ -116,6 +119,25 @@ def networks(data: Path, cohort: Cohort) -> pd.DataFrame:
     return pd.DataFrame(judged)
 
 
+def live(folder: Path) -> pd.DataFrame:
+    """True regret is against the best of all policies, even those that change with time."""
+    if not (folder / "trials.parquet").exists():
+        raydt("tune", "live", "--out", folder)
+    judged = []
+    for trial in pd.read_parquet(folder / "trials.parquet").to_dict("records"):
+        treats = choices(np.reshape(trial["q"], (3, 2, -1, 2))) == 0
+        alpha = trial["alpha"]
+        cost = true_value(treats, alpha)
+        own = {
+            "true cost": cost / COST_UNIT,
+            "true regret": cost / true_value(None, alpha) - 1,
+            "others": min(true_value(np.array(each), alpha) for each in (False, True)) / COST_UNIT,
+            "table": " ".join(np.where(treats.ravel(), "treat", "never")),
+        }
+        judged.append(trial | own)
+    return pd.DataFrame(judged)
+
+
 def over_seeds(trials: pd.DataFrame) -> pd.DataFrame:
     by_setting = trials.groupby(SETTING, dropna=False, sort=False)
     figures = [name for name in trials if "cost" in name or "regret" in name or "worst" in name]
@@ -139,8 +161,13 @@ def main() -> None:
         raydt("synth", "--world", "mixed-timing", "--out", data)
     cohort = load_records(WORLD.study, [data], None).cohort
     for name in options.grids or GRIDS:
-        trials = networks(data, cohort) if name == "dqn" else tabular(name, data, cohort)
-        print(f"{name}, on synthetic data. others: the least true cost of observed, all and none")
+        if name == "live":
+            trials = live(options.folder / name)
+        elif name == "dqn":
+            trials = networks(data, cohort)
+        else:
+            trials = tabular(name, data, cohort)
+        print(f"{name}, on synthetic data. others: the least true cost of the reference policies")
         print(over_seeds(trials).to_string(float_format="{:.4f}".format), flush=True)
 
 

@@ -12,7 +12,7 @@ def tune(
         str,
         Argument(
             metavar="CONFIG",
-            help="A file, or one of alphas, discounts, states, dyna, twins, dqn, smoke.",
+            help="A file, or one of alphas, discounts, states, dyna, twins, dqn, live, smoke.",
         ),
     ],
     data: options.Data = None,

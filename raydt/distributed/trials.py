@@ -101,6 +101,7 @@ class LearningTrials:
 class TwinTrials:
     study: Study
     cohort: Cohort
+    rate_boost: float
 
     def is_last(self, epoch: Epoch) -> bool:
         return True
@@ -110,7 +111,7 @@ class TwinTrials:
         study = self.study.with_twin(kind="paper", **trial.twin.model_dump())
         import_module("torch")  # Loading it is not the twin's time.
         began = time.perf_counter()
-        twin = fit_twin(study, self.cohort)
+        twin = fit_twin(study, self.cohort, rate_boost=self.rate_boost)
         seconds = time.perf_counter() - began
         outcomes = validate(study, predictions_of(twin, self.cohort))["all"].outcomes
         losses = twin.training.training_loss or ()

@@ -39,8 +39,11 @@ def tune(
     trials = grid.trials()
     tables = [s.decision.model_dump(mode="json", exclude={"alpha"}) for s in studies.values()]
 
+    # Left out unless it is used, so that a stored grid from before this key still resumes.
+    unused = {"twin_rate_boost"} if grid.twin_rate_boost == 1 else set()
+
     def id_of(identity: str) -> str:
-        return fingerprint(identity, grid.model_dump(mode="json"), tables)
+        return fingerprint(identity, grid.model_dump(mode="json", exclude=unused), tables)
 
     run_id, placement = id_of(job.identity), job.placed(placement, id_of)
     if grid.reduced:
@@ -55,7 +58,7 @@ def tune(
         twin = None if grid.twins else job.twin(workers.run)
         from raydt.distributed.trials import TwinTrials
 
-        work: Work = TwinTrials(job.study, job.cohort)
+        work: Work = TwinTrials(job.study, job.cohort, grid.twin_rate_boost)
         yardsticks: dict[str, Yardstick] = {}
         if twin:
             with job.timed("branches"):

@@ -103,6 +103,8 @@ class Grid(Section):
     dqn: Dqn | None = None
     twins: Annotated[tuple[TwinVariant, ...], Distinct] = ()
     twin_epoch_share: float = Field(1, gt=0, le=1)
+    twin_rate_boost: float = Field(1, ge=1, le=1000)
+    """A twin's first learning rate, over its own. It falls to its own by the last epoch."""
 
     @model_validator(mode="after")
     def _is_one_experiment(self) -> Self:

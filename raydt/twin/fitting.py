@@ -28,11 +28,12 @@ def fit_twin(
     weights: Array | None = None,
     prior_noise: np.random.Generator | None = None,
     run: RunTasks = in_this_process,
+    rate_boost: float = 1,
 ) -> Twin:
     """A new twin, carried on from `checkpoint` if an interrupted fit left one there.
 
     For a bootstrap draw, each person counts `weights` [people] times, and `prior_noise` moves the
-    centre of the priors.
+    centre of the priors. `rate_boost` is for the paper's twin alone.
     """
     # These import torch, which takes seconds and which a cached twin does not need.
     from raydt.twin.dynamic.fitting import fit_dynamic
@@ -42,7 +43,7 @@ def fit_twin(
     if study.twin.kind == "paper":
         if weights is not None:
             cohort = cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
-        return fit_paper(study, cohort, progress, checkpoint)
+        return fit_paper(study, cohort, progress, checkpoint, rate_boost)
     is_series = study.has_fixed_histories and len(study.other_outcomes) <= MOST_REMEMBERED
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
     weights = np.ones(cohort.people) if weights is None else weights

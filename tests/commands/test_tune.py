@@ -22,7 +22,15 @@ def config(folder, **content):
 
 @pytest.mark.parametrize(
     ("name", "trials"),
-    [("alphas", 360), ("discounts", 200), ("states", 120), ("dyna", 80), ("twins", 9), ("dqn", 14)],
+    {
+        "alphas": 360,
+        "discounts": 200,
+        "states": 120,
+        "dyna": 80,
+        "twins": 9,
+        "dqn": 14,
+        "live": 27,
+    }.items(),
 )
 def test_the_shipped_configs_are_valid(name, trials):
     found = GridFile.read(name)
@@ -118,6 +126,16 @@ def test_a_grid_of_twins(raydt, shared_ray, tmp_path):
     assert trials["risk_ratio"][1] == pytest.approx(
         alone.summary["effect"]["risk_ratio"]["value"], rel=1e-3
     )
+
+
+def test_a_boosted_rate_takes_a_twin_further_in_as_many_epochs(raydt, shared_ray, tmp_path):
+    def log_loss(boost):
+        twins = [TWIN | {"learning_rate": 0.0001, "epochs": 2}]
+        grid = config(tmp_path, twins=twins, twin_rate_boost=boost, people=500)
+        assert raydt("tune", grid, "--out", f"grid-{boost}").code == 0
+        return pd.read_parquet(f"grid-{boost}/trials.parquet")["log_loss"][0]
+
+    assert log_loss(100) < 0.9 * log_loss(1)
 
 
 @pytest.mark.parametrize(

@@ -139,6 +139,15 @@ def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, mo
     assert (np.diff(unbroken.training.training_loss) < 0).all()
 
 
+@pytest.mark.parametrize(("boost", "expected"), [(1, [1, 1, 1]), (5, [5, 3, 1])])
+def test_the_papers_twin_ends_at_its_own_learning_rate(study, cohort, monkeypatch, boost, expected):
+    rates = []
+    monkeypatch.setattr(checkpoint.Adam, "step", lambda adam: rates.append(adam.learning_rate))
+    study = study.with_twin(kind="paper", epochs=3, learning_rate=0.01)
+    paper.fit_paper(study, cohort.take(np.arange(paper.BATCH_PEOPLE)), rate_boost=boost)
+    assert rates == pytest.approx(0.01 * np.array(expected))
+
+
 def test_a_fit_does_not_depend_on_the_number_of_threads(study, cohort):
     def fitted_on(threads):
         with threadpool_limits(threads, "blas"):

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
@@ -24,9 +25,16 @@ BATCH_PEOPLE = 32
 
 
 def fit_paper(
-    study: Study, cohort: Cohort, progress: Progress = SILENT, checkpoint: Path | None = None
+    study: Study,
+    cohort: Cohort,
+    progress: Progress = SILENT,
+    checkpoint: Path | None = None,
+    rate_boost: float = 1,
 ) -> SeriesTwin:
-    """Train, carrying on from `checkpoint` if an interrupted fit left one there."""
+    """Train, carrying on from `checkpoint` if an interrupted fit left one there.
+
+    The learning rate starts at `rate_boost` times the study's, and falls to it by the last epoch.
+    """
     settings = study.twin
     device = torch.device("cuda" if torch.cuda.is_available() else "cpu")
     form = Form(study, paper_encoding(study, cohort.covariates))
@@ -34,12 +42,13 @@ def fit_paper(
     inputs = torch.tensor(network_inputs(form, histories.cells), device=device)
     node = torch.tensor(histories.node, device=device)
     outcomes = torch.tensor(cohort.outcomes, device=device)
-    epochs = settings.epochs or EPOCHS
+    epochs, rate = settings.epochs or EPOCHS, settings.learning_rate or LEARNING_RATE
+    rates = np.linspace(rate, rate * rate_boost, epochs)[::-1]
 
     with torch.random.fork_rng([device] if device.type == "cuda" else []):
         torch.manual_seed(settings.seed)
         network = Network(inputs.shape[1], len(study.outcomes), settings).to(device)
-        training = Training(network, settings.learning_rate or LEARNING_RATE, checkpoint)
+        training = Training(network, rate, checkpoint)
         training.resume(progress)
         batches, left = -(-cohort.people // BATCH_PEOPLE), epochs - len(training.losses)
         with progress.stage(
@@ -47,6 +56,7 @@ def fit_paper(
         ) as advance:
             for _ in range(left):
                 training.begin_epoch(settings.seed)
+                training.optimiser.learning_rate = float(rates[len(training.losses)])
                 total = torch.zeros((), device=device)
                 for people in torch.randperm(cohort.people).split(BATCH_PEOPLE):
                     on_record = node[people] >= 0
