@@ -26,7 +26,7 @@ def policy_table(summary: RunSummary) -> pd.DataFrame:
             "recommendation": group.recommendation,
             "confidence": group.confidence,
             "evidence": group.evidence,
-            **({caution: group.caution or ""} if summary.checks else {}),
+            **({caution: caution_for(summary, group)} if summary.checks else {}),
         }
         for group in summary.groups
     )

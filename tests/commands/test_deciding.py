@@ -151,7 +151,8 @@ def test_each_person_gets_their_groups_advice(raydt, trial_run, tmp_path):
     assert advice["id"].tolist() == ("'" + people["id"]).tolist()
     assert stat.S_IMODE((tmp_path / "advice.csv").stat().st_mode) == 0o600
     expected = people.merge(pd.read_csv(trial_run / "policy.csv"), how="left")
-    assert advice[["recommendation", "evidence"]].equals(expected[["recommendation", "evidence"]])
+    told = ["recommendation", "evidence", "caution"]
+    assert advice[told].equals(expected[told])
     assert (advice["caution"].notna() == (advice["evidence"] != "benefit")).all()
     assert advice["group"][0] == "site = {site}, frail = {frail}".format(**people.iloc[0])
 
