@@ -9,6 +9,7 @@ whose truth comes from dynamic programming. It carries on where it stopped.
 
 import argparse
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -120,7 +121,8 @@ def networks(data: Path, cohort: Cohort) -> pd.DataFrame:
 
 
 def live(folder: Path) -> pd.DataFrame:
-    """True regret is against the best of all policies, even those that change with time."""
+    """A row for each trial. A table is [pressure, diabetes], and there are only 64 of them."""
+    every_table = np.reshape(list(product((False, True), repeat=6)), (-1, 3, 2))
     if not (folder / "trials.parquet").exists():
         raydt("tune", "live", "--out", folder)
     judged = []
@@ -128,9 +130,10 @@ def live(folder: Path) -> pd.DataFrame:
         treats = choices(np.reshape(trial["q"], (3, 2, -1, 2))) == 0
         alpha = trial["alpha"]
         cost = true_value(treats, alpha)
+        best = min(true_value(table, alpha) for table in every_table)
         own = {
             "true cost": cost / COST_UNIT,
-            "true regret": cost / true_value(None, alpha) - 1,
+            "true regret": cost / best - 1,
             "others": min(true_value(np.array(each), alpha) for each in (False, True)) / COST_UNIT,
             "table": " ".join(np.where(treats.ravel(), "treat", "never")),
         }

@@ -16,6 +16,7 @@ from raydt.results.grid import LearnerResult
 from raydt.results.summary import GridSummary
 
 REFERENCES = {"observed": "#555555", "all": "#999999", "none": "#cccccc"}
+PANELS_ACROSS = 3
 
 
 def drawings(summary: GridSummary) -> dict[str, Callable[[], Figure]]:
@@ -32,7 +33,7 @@ def drawings(summary: GridSummary) -> dict[str, Callable[[], Figure]]:
 
 
 def _panels(
-    results: Results, axes: list[str], height: float, most: int = 3
+    results: Results, axes: list[str], height: float, most: int = PANELS_ACROSS
 ) -> tuple[Figure, list[tuple[Axes, Results]]]:
     """A panel for each setting of `axes`, under room for a legend."""
     parts = split(results, *axes)
@@ -49,7 +50,8 @@ def _panels(
 
 
 def _finish(figure: Figure, y: str, columns: int = 3) -> Figure:
-    figure.supylabel(y, fontsize=10)
+    # On one line, it would be taller than a single row of panels.
+    figure.supylabel(wrapped(y, 24), fontsize=10, multialignment="center")
     entries = figure.axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="outside lower center", ncols=columns, fontsize=8)
     return figure
@@ -96,7 +98,8 @@ def rewards(summary: GridSummary) -> Figure:
             panel.plot(range(1, len(reward) + 1), reward, line, label=method_name(result))
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True))
         panel.ticklabel_format(useOffset=False)
-    panel.set_xlabel("Epoch")
+    for panel, _ in panels[-PANELS_ACROSS:]:
+        panel.set_xlabel("Epoch")
     return _finish(figure, "Mean reward while exploring (1e-4)")
 
 
