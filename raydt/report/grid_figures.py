@@ -142,7 +142,7 @@ def twins(summary: GridSummary) -> Figure:
     panels = figure.subplots(1, len(outcomes) + 1, sharey=True, squeeze=False).ravel()
     ratios = np.array([twin.risk_ratio for twin in results], float)
     panels[-1].plot(ratios, range(len(results)), "o")
-    panels[-1].set(title="treated over\nuntreated", xlabel="risk ratio")
+    panels[-1].set(title="effect", xlabel="risk ratio", xmargin=0.15)
     if truth := summary.true_risk_ratio:
         panels[-1].axvline(truth, color=INK, linestyle="--", linewidth=1)
         panels[-1].set_xlabel("risk ratio\n(line: true)")
