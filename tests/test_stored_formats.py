@@ -85,6 +85,14 @@ def test_a_stored_grid_opens(raydt, tmp_path):
     assert_holds_all_of(read_summary(tmp_path).model_dump(mode="json"), stored_summary(tmp_path))
 
 
+def test_a_stored_grid_may_be_repeated_in_its_folder_though_grids_have_new_keys(
+    raydt, shared_ray, tmp_path
+):
+    shutil.copy(FIXTURES / "grid-v1/summary.json", tmp_path)
+    assert raydt("tune", "dyna", "--people", 1500, "--out", ".").code == 2
+    assert raydt("tune", "smoke", "--out", ".").code == 0
+
+
 OPENERS = {
     "twin.safetensors": load_twin,
     "cohort.parquet": lambda path: load_records(load_study(), [path]),
