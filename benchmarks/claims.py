@@ -58,12 +58,17 @@ def true_yardstick(study: Study, cohort: Cohort, alphas: tuple[float, ...]) -> Y
     return Yardstick(simulator, alphas, Offer(np.ones_like(offer.made)))
 
 
+def trials_of(name: str, folder: Path, *options: str | Path) -> pd.DataFrame:
+    """The grid is run first, unless the folder already has its results."""
+    if not (folder / "trials.parquet").exists():
+        raydt("tune", name, *options, "--out", folder)
+    return pd.read_parquet(folder / "trials.parquet")
+
+
 def tabular(name: str, data: Path, cohort: Cohort) -> pd.DataFrame:
     """A row for each trial."""
     folder, config = data.with_name(name), GridFile.read(name)
-    if not (folder / "trials.parquet").exists():
-        raydt("tune", name, "--data", data, "--out", folder)
-    trials, judged = pd.read_parquet(folder / "trials.parquet"), []
+    trials, judged = trials_of(name, folder, "--data", data), []
     epochs = pd.read_parquet(folder / "epochs.parquet")
     first = epochs[epochs["epoch"] == 1].set_index("trial")["regret"]
     for state, study in config.studies(WORLD.study).items():
@@ -123,17 +128,18 @@ def networks(data: Path, cohort: Cohort) -> pd.DataFrame:
 def live(folder: Path) -> pd.DataFrame:
     """A row for each trial. A table is [pressure, diabetes], and there are only 64 of them."""
     every_table = np.reshape(list(product((False, True), repeat=6)), (-1, 3, 2))
-    if not (folder / "trials.parquet").exists():
-        raydt("tune", "live", "--out", folder)
-    judged = []
-    for trial in pd.read_parquet(folder / "trials.parquet").to_dict("records"):
+    trials, judged = trials_of("live", folder), []
+    best = {
+        alpha: min(true_value(table, alpha) for table in every_table)
+        for alpha in trials["alpha"].unique()
+    }
+    for trial in trials.to_dict("records"):
         treats = choices(np.reshape(trial["q"], (3, 2, -1, 2))) == 0
         alpha = trial["alpha"]
         cost = true_value(treats, alpha)
-        best = min(true_value(table, alpha) for table in every_table)
         own = {
             "true cost": cost / COST_UNIT,
-            "true regret": cost / best - 1,
+            "true regret": cost / best[alpha] - 1,
             "others": min(true_value(np.array(each), alpha) for each in (False, True)) / COST_UNIT,
             "table": " ".join(np.where(treats.ravel(), "treat", "never")),
         }
