@@ -37,6 +37,7 @@ from raydt.twin.files import load_twin
 WORLD = MixedTiming()
 GRIDS = ("alphas", "discounts", "states", "dyna", "dqn", "live")
 SETTING = ["method", "alpha", "discount", "state"]
+AVERAGED = ("cost", "regret", "worst", "others")
 LOOKS_AT_A_NETWORK = 10
 
 
@@ -140,7 +141,6 @@ def live(folder: Path) -> pd.DataFrame:
         own = {
             "true cost": cost / COST_UNIT,
             "true regret": cost / best[alpha] - 1,
-            "others": min(true_value(np.array(each), alpha) for each in (False, True)) / COST_UNIT,
             "table": " ".join(np.where(treats.ravel(), "treat", "never")),
         }
         judged.append(trial | own)
@@ -149,8 +149,8 @@ def live(folder: Path) -> pd.DataFrame:
 
 def over_seeds(trials: pd.DataFrame) -> pd.DataFrame:
     by_setting = trials.groupby(SETTING, dropna=False, sort=False)
-    figures = [name for name in trials if "cost" in name or "regret" in name or "worst" in name]
-    found = by_setting[[*figures, "others"]].mean()
+    figures = [name for name in trials if any(word in name for word in AVERAGED)]
+    found = by_setting[figures].mean()
     if "table" in trials:
         found["s.d."] = by_setting["cost"].std()
         found["usual table"] = by_setting["table"].agg(lambda tables: tables.mode()[0])
