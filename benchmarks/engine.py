@@ -78,9 +78,12 @@ def main(with_rates: bool) -> dict[str, float]:
         workers.start_ray()
         began, pool = time.perf_counter(), tables.start(workers.pool)
         forecasts = pool.each_block(TableShard.forecast)
+        branched = time.perf_counter()
         config = LearnerConfig(STUDY, "default", ALPHA, SEEDS)
         learned = learn(workers.training_on(pool), [config], EPOCHS)["default"]
-        found = {"job": time.perf_counter() - began, "steps": int(learned.steps[-1].sum())}
+        ended = time.perf_counter()
+        found = {"job": ended - began, "branches": branched - began, "learning": ended - branched}
+        found["steps"] = int(learned.steps[-1].sum())
         if not with_rates:
             return found
         found["live_rate"] = live_rate(twin, cohort, workers)

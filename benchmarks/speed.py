@@ -13,6 +13,8 @@ import sys
 from collections.abc import Callable
 from functools import partial
 
+import pandas as pd
+
 from benchmarks import peers, scale
 from benchmarks.runs import (
     CORES,
@@ -106,16 +108,26 @@ def _engine(cores: list[int], *options: str) -> dict[str, float]:
     return json.loads(subprocess.check_output([*pinned, "-m", "benchmarks.engine", *options]))
 
 
+def _mean_engine_times() -> tuple[dict[str, float], dict[str, float]]:
+    """On two cores and on one, in turns."""
+    turns = [(_engine(CORES, "--rates"), _engine(CORES[:1])) for _ in range(TURNS)]
+    two, one = (pd.DataFrame(runs).mean().to_dict() for runs in zip(*turns, strict=True))
+    return two, one
+
+
 def engine() -> Lines:
     from benchmarks.plain import baseline_rate
 
     with empty_cache():
-        two, one, plain = _engine(CORES, "--rates"), _engine(CORES[:1]), baseline_rate()
+        two, one = _mean_engine_times()
+        plain = baseline_rate()
     rate = two["steps"] / two["job"]
     detail = f"{rate:,.0f} steps/s against {plain:,.0f}, timed on a sample of 400 people"
     yield Row("20 seeds through Ray, over the baseline", rate / plain, 10_000, detail=detail)
     detail = f"{one['job']:.1f} s against {two['job']:.1f} s"
     yield Row("One core, over two", one["job"] / two["job"], 1.6, detail=detail)
+    for stage in ("branches", "learning"):
+        yield f"  Of that, {stage}: {one[stage]:.1f} s against {two[stage]:.1f} s"
     yield Row("Live person-steps a second", two["live_rate"], 150_000)
     learner, shard = two["learner_rate"], two["shard_rate"]
     detail = f"It takes in {learner:,.0f} steps/s; a shard makes {shard:,.0f}"
