@@ -38,8 +38,7 @@ class KnownHazards:
         people = paths.people
         risks = self.risks(people.covariates, people.doses).astype(np.float32)
         node = np.arange(people.doses.size, dtype=np.int32).reshape(people.doses.shape)
-        competing = risks[..., -1].flatten() if self.study.competing else NOT_MODELLED
-        return Forecast(node, risks[..., 0].flatten(), competing, NOT_MODELLED)
+        return Forecast.of(self.study, node, risks.reshape(node.size, -1).T, NOT_MODELLED)
 
     def forecasts(self, paths: Paths, coefficients: Sequence) -> Iterator[Forecast]:
         return repeat(self.forecast(paths), len(coefficients))
@@ -72,7 +71,9 @@ def local_refits(twin: Twin | KnownHazards, cohort: Cohort, draws: int) -> Refit
     if isinstance(twin, KnownHazards):
         return Refits(coefficients=[np.zeros(0)] * draws)
     refitter = twin.predict(cohort).refitter()
-    return Refits(coefficients=refit_coefficients(refitter, cohort.people, range(draws)))
+    refits = refit_coefficients(refitter, cohort.people, range(draws))
+    assert all(refit.is_sound for refit in refits)
+    return Refits(coefficients=[refit.coefficients for refit in refits])
 
 
 def local_comparison(

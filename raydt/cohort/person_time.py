@@ -74,16 +74,16 @@ def _row_by_row(study: Study, cohort: Cohort) -> PersonTime:
     return PersonTime(step.astype(np.int16), doses, levels, np.ones(len(step)), events, changing)
 
 
-def cumulative_risks(study: Study, at_risk: Array, outcomes: Array) -> Array:
-    """Aalen and Johansen's risks [steps], from people [steps] and their outcomes [steps, .]."""
+def cumulative_cases(study: Study, at_risk: Array, outcomes: Array) -> Array:
+    """Aalen and Johansen's cases for each person by each step's end [steps, outcomes].
+
+    They are from people [steps] and their outcomes [steps, outcomes]. For an outcome that cannot
+    recur, that is its risk.
+    """
     hazards = outcomes / np.maximum(at_risk, 1e-12)[:, None]
     ending = hazards[:, 0] + hazards[:, -1] if study.competing else hazards[:, 0]
     well = np.cumprod([1, *(1 - ending[:-1])])
-    return np.cumsum(well * hazards[:, 0])
-
-
-def cumulative_risk(study: Study, at_risk: Array, outcomes: Array) -> float:
-    return float(cumulative_risks(study, at_risk, outcomes)[-1])
+    return np.cumsum(well[:, None] * hazards, axis=0)
 
 
 def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) -> float:
@@ -91,7 +91,12 @@ def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) ->
 
 
 def recorded_risks(study: Study, cohort: Cohort, weights: Array | None = None) -> Array:
-    """The cumulative risks [steps] for each step of entry, averaged over the people.
+    """The event's [steps]."""
+    return recorded_cases(study, cohort, weights)[:, 0]
+
+
+def recorded_cases(study: Study, cohort: Cohort, weights: Array | None = None) -> Array:
+    """The cumulative cases [steps, outcomes] for each step of entry, averaged over the people.
 
     Each row on record counts as its `weights` [people, steps] say.
     """
@@ -105,10 +110,10 @@ def recorded_risks(study: Study, cohort: Cohort, weights: Array | None = None) -
             by_entry[entry, :, 0] += theirs.sum(axis=0)
             by_entry[entry, :, 1:] += np.einsum("ps,pso->so", theirs, outcomes)
 
-    total, of_everyone = np.zeros(len(steps)), by_entry.sum(axis=0)
+    total, of_everyone = np.zeros_like(by_entry[0, :, 1:]), by_entry.sum(axis=0)
     for entry, people in zip(*np.unique(cohort.entry, return_counts=True), strict=True):
         # Once the last of them has left, everyone else's hazard stands in.
         ran_out = (by_entry[entry, :, 0] == 0) & (steps > entry)
         counts = np.where(ran_out[:, None], of_everyone, by_entry[entry])
-        total += people * cumulative_risks(study, counts[:, 0], counts[:, 1:])
+        total += people * cumulative_cases(study, counts[:, 0], counts[:, 1:])
     return total / cohort.people

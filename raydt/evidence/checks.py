@@ -18,10 +18,20 @@ MOST_PEOPLE_UNSUPPORTED = 0.1
 
 
 def run_checks(
-    study: Study, fit: SampleFit, support: Support, opinion: SecondOpinion | None
+    study: Study,
+    fit: SampleFit,
+    support: Support,
+    opinion: SecondOpinion | None,
+    unsound: list[str],
 ) -> tuple[Check, ...]:
-    """Without anyone to face the decision there is no opinion, and only the fit is checked."""
-    faults: dict[CheckName, Iterable[Fault]] = {"fit": _fit(study, fit)}
+    """Without anyone to face the decision there is no opinion, and only the fit is checked.
+
+    `unsound` has whatever is wrong with the numerics.
+    """
+    faults: dict[CheckName, Iterable[Fault]] = {
+        "numerics": [_for_everyone(study, finding) for finding in unsound],
+        "fit": _fit(study, fit),
+    }
     if opinion:
         faults["agreement"] = _agreement(study, opinion)
         faults["support"] = _support(study, support, opinion)
@@ -56,9 +66,9 @@ def _fit(study: Study, fit: SampleFit) -> Iterator[Fault]:
             f"the records put it at {row.observed:.3g}.",
         )
 
-    risk = fit.course[0]
-    if _is_off(risk, rules.RISK_GAP * (risk.observed or 0)):
-        yield fault(risk)
+    for row in fit.course[: len(study.outcomes)]:
+        if _is_off(row, rules.RISK_GAP * (row.observed or 0)):
+            yield fault(row)
     if off := [row for row in fit.course_by_stretch or () if _is_off(row, rules.COURSE_GAP)]:
         worst = max(off, key=lambda row: abs(row.simulated - (row.observed or 0)))
         yield fault(worst, f", in steps {worst.first} to {worst.last},")
@@ -84,7 +94,7 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
             f"{study.time.step_name} of it, there are {_with_interval(later.missed)} times as many "
             "events as the twin expects.",
         )
-    names = {"q_table": "the learned table", "observed": "usual care"}
+    names = {"q_table": "the learned table", "best": "the best table", "observed": "usual care"}
     names |= {"all": "treating everyone", "none": "treating no one"}
     if BUDGET not in study.strategies:
         names[BUDGET] = "the budget"
@@ -120,10 +130,11 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
             f"Even when weighted, the treated and untreated differ in {', '.join(unbalanced)}."
         )
         yield _for_everyone(study, finding)
-    learned = (opinion.policies or {}).get("q_table")
-    if learned and not learned.effective_people:
+    policies = opinion.policies or {}
+    advice = policies.get("best", policies.get("q_table"))
+    if advice and not advice.effective_people:
         yield Fault(
-            finding="Hardly anyone kept to the learned table for as long as they were followed, so "
+            finding="Hardly anyone kept to the advised table for as long as they were followed, so "
             "its risk and its cost rest on the twin alone.",
             groups=(),
             overall=False,

@@ -10,7 +10,7 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.evidence.intervals import Resampled, percentile_interval, ratio
 from raydt.policy.costs import Price
-from raydt.results.advice import MonteCarloError, PolicyResult
+from raydt.results.advice import Cases, MonteCarloError, PolicyResult
 from raydt.results.base import Estimate
 from raydt.simulation.measures import Measures, Tally
 from raydt.simulation.request import Request
@@ -83,23 +83,28 @@ class Comparison:
         mean, usual = self.mean(policy), self.mean(Observed())
         no_one = self.mean(treat_no_one(self.study))
         interval = resampled.positive(lambda tally: cost(mean(tally)))
-        competing_risk = None
-        if self.study.competing:
-            competing_risk = resampled.positive(lambda tally: mean(tally).competing)
+        outcomes = [self._cases(mean, number) for number in range(len(self.study.outcomes))]
         return PolicyResult(
             cost=self.cost(policy),
             cost_low=interval.low,
             cost_high=interval.high,
             versus_observed=resampled.difference(lambda t: cost(mean(t)) - cost(usual(t))),
-            risk=resampled.positive(lambda tally: mean(tally).events),
+            risk=outcomes[0],
             regret=self.cost(policy) / self.cost(best) - 1,
             cost_by_form={form: self.cost(policy, form) for form in get_args(CostForm)},
             monte_carlo_error=self._errors(policy, learned),
-            competing_risk=competing_risk,
+            competing_risk=outcomes[-1] if self.study.competing else None,
             risk_difference=resampled.difference(lambda t: mean(t).events - no_one(t).events),
             risk_ratio=resampled.positive(lambda t: ratio(mean(t).events, no_one(t).events)),
             doses_per_person=float(mean(resampled.point).doses[0]),
+            outcomes=tuple(
+                Cases(outcome=outcome.name, **dict(cases))
+                for outcome, cases in zip(self.study.outcomes, outcomes, strict=True)
+            ),
         )
+
+    def _cases(self, mean: Callable[[Tally], Measures], outcome: int) -> Estimate:
+        return self.resampled.positive(lambda tally: mean(tally).outcomes[outcome])
 
     def _errors(self, policy: Policy, learned: Rule) -> MonteCarloError:
         episodes = self._episodes(policy)

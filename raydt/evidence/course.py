@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.person_time import PersonTime, recorded_risk
+from raydt.cohort.person_time import PersonTime, recorded_cases
 from raydt.common.arrays import Array
 from raydt.results.disclosure import is_small
 from raydt.results.validation import CourseRow, CourseStretch
@@ -14,16 +14,25 @@ from raydt.study import Study
 STRETCHES = 3
 
 
-def risk_row(study: Study, cohort: Cohort, weights: Array, simulated: float) -> CourseRow:
-    quantity = f"risk of {study.event.name} by the end"
-    if is_small(cohort.events) or not cohort.events:
-        observed = None if cohort.events else 0.0
-        return CourseRow(quantity=quantity, observed=observed, simulated=simulated)
-    risk = recorded_risk(study, cohort, weights)
-    of_events = weights[cohort.outcomes[:, :, 0]].astype(float)
-    effective_events = of_events.sum() ** 2 / (of_events @ of_events)
-    error = risk * np.sqrt(max(1 - risk, 1 / cohort.people) / effective_events)
-    return CourseRow(quantity=quantity, observed=risk, simulated=simulated, standard_error=error)
+def outcome_rows(
+    study: Study, cohort: Cohort, weights: Array, simulated: Array
+) -> Iterator[CourseRow]:
+    """Each outcome's cases for each person by the end, beside the `simulated` ones [outcomes]."""
+    recorded = recorded_cases(study, cohort, weights)[-1]
+    for number, outcome in enumerate(study.outcomes):
+        may_recur = 0 < number < len(study.own_outcomes)
+        quantity = f"{'mean count' if may_recur else 'risk'} of {outcome.name} by the end"
+        row = CourseRow(quantity=quantity, observed=None, simulated=simulated[number])
+        happened = cohort.outcomes[:, :, number]
+        person, _ = np.nonzero(happened)
+        if is_small(len(person)) or not len(person):
+            yield row if len(person) else row.model_copy(update={"observed": 0.0})
+            continue
+        by_person = np.bincount(person, weights[happened])
+        effective = by_person.sum() ** 2 / (by_person @ by_person)
+        affected = effective / cohort.people if may_recur else recorded[number]
+        error = recorded[number] * np.sqrt(max(1 - affected, 1 / cohort.people) / effective)
+        yield row.model_copy(update={"observed": recorded[number], "standard_error": error})
 
 
 def share_rows(

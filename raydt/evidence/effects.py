@@ -7,7 +7,8 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.evidence.comparison import Comparison
 from raydt.evidence.intervals import finite, percentile_interval, ratio
-from raydt.results.advice import CostAtStep, Gain, Overall
+from raydt.evidence.trade_offs import Arm, outcome_effects
+from raydt.results.advice import CostAtStep, Gain, OutcomeEffect, Overall
 from raydt.results.base import Estimate
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Measures, Tally
@@ -45,11 +46,19 @@ def _ratio_of_hazards(tally: Tally) -> Array:
     return _first_over_untreated(tally.trial.total().hazard)
 
 
-def overall_risks(comparison: Comparison) -> Overall:
+def _overall_arms(comparison: Comparison) -> tuple[Arm, Arm]:
     """With everyone treated as in the overall risk ratio, and with no one."""
-    study, resampled = comparison.study, comparison.resampled
+    study = comparison.study
     rule = treat_at_once(study) if study.contrast == "hazard" else treat_everyone(study)
-    everyone, no_one = comparison.mean(rule), comparison.mean(treat_no_one(study))
+    return comparison.mean(rule), comparison.mean(treat_no_one(study))
+
+
+def overall_outcome_effects(comparison: Comparison) -> tuple[OutcomeEffect, ...] | None:
+    return outcome_effects(comparison, *_overall_arms(comparison))
+
+
+def overall_risks(comparison: Comparison) -> Overall:
+    resampled, (everyone, no_one) = comparison.resampled, _overall_arms(comparison)
     return Overall(
         untreated=resampled.positive(lambda tally: no_one(tally).events),
         treated=resampled.positive(lambda tally: everyone(tally).events),
@@ -80,10 +89,24 @@ def _first_over_untreated(by_arm: Array) -> Array:
     return ratio(by_arm[:, FIRST_OPTION], by_arm[:, UNTREATED])
 
 
+def _option_for(study: Study, choice: int) -> int:
+    return choice if choice < study.decision.slots else FIRST_OPTION
+
+
+def group_outcome_effects(
+    comparison: Comparison, group: int, choice: int
+) -> tuple[OutcomeEffect, ...] | None:
+    """Of treating at the advised option, or at the first if the advice is never."""
+
+    def arm(number: int) -> Arm:
+        return lambda tally: _arms(tally, group).at(np.s_[:, number])
+
+    return outcome_effects(comparison, arm(_option_for(comparison.study, choice)), arm(UNTREATED))
+
+
 def gain(comparison: Comparison, group: int, choice: int) -> Gain:
     study, resampled = comparison.study, comparison.resampled
-    options = study.decision.slots
-    option = choice if choice < options else FIRST_OPTION
+    options, option = study.decision.slots, _option_for(study, choice)
 
     def cases_averted(tally: Tally) -> Array:
         risks = _arms(tally, group).events

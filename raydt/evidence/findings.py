@@ -15,20 +15,20 @@ from raydt.evidence.intervals import Resampled
 from raydt.evidence.prices import break_evens
 from raydt.evidence.risk_curves import risk_curves
 from raydt.evidence.support import Support
+from raydt.evidence.trade_offs import trade_offs
 from raydt.evidence.verdict import judge
 from raydt.policy.allocation import Allocator
 from raydt.policy.costs import COST_UNIT, Price, TableMeasures
-from raydt.policy.search import best_table
+from raydt.policy.search import best_table, is_clearly_cheaper
 from raydt.policy.table import advice_of, choices, consensus
 from raydt.policy.training import Learned
-from raydt.results.advice import Curves, GroupResult
+from raydt.results.advice import Curves, Effect, GroupResult
 from raydt.results.summary import Findings
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByStrategy, ByTable, Policy, Rule, reference_rules, treat_at_once
 from raydt.simulation.trial import Trial
-from raydt.study import Study
 from raydt.study.budget import BUDGET, doses_allowed
 
 # A learning curve may take as long as measuring so many tables on everyone.
@@ -67,21 +67,24 @@ def findings(
 ) -> tuple[Findings, dict[str, Policy]]:
     """The findings, and the policies that they are of.
 
-    `learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice.
+    `learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice,
+    unless the best table is clearly cheaper. Whoever asks for the paper's learner gets its table.
     """
     study, known = simulator.study, TableMeasures(simulator, offer=support.offer)
     learners = {"q_table": learned[adviser], "paper": learned["paper"]}
     joint = {name: consensus(learner.tables[-1])[0] for name, learner in learners.items()}
     with progress.stage("Finding the best table"):
         best = best_table(known, price, list(joint.values()))
+        by_search = adviser != "paper" and is_clearly_cheaper(
+            known, price, best.choices, joint["q_table"]
+        )
         allocator = Allocator.of(known, support.comparable)
     tables = {name: ByTable.of(table) for name, table in (joint | {"best": best.choices}).items()}
     strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
     measured = [*allocator.rules, *tables.values(), *strategies.values()]
     timings = effects.timing_rules(study).values()
-    comparison = compare(
-        simulator, measure_refits, price, tables["q_table"], measured, progress, timings
-    )
+    advice = tables["best" if by_search else "q_table"]
+    comparison = compare(simulator, measure_refits, price, advice, measured, progress, timings)
 
     rules: dict[str, Policy] = {**tables, **reference_rules(study), **strategies}
     limit = None
@@ -98,10 +101,11 @@ def findings(
         curves[name] = _curves(learner, costs)
         by_seed = {"cost_by_seed": tuple(costs[-1].tolist())}
         policies[name] = policies[name].model_copy(update=by_seed)
+    effect = _overall_effect(comparison, support)
     found = Findings(
         policies=policies,
-        effect=judge(effects.overall_risk_ratio(comparison), bool(support.enough[-1])),
-        groups=_groups(study, comparison, support, learners["q_table"], tables),
+        effect=effect,
+        groups=_groups(comparison, support, learners["q_table"], tables, advice, effect),
         contrast=study.contrast,
         best_table=best.method,
         episodes=simulator.episodes,
@@ -112,30 +116,45 @@ def findings(
         group_difference=group_difference(comparison, support.enough[:-1]),
         risk_curves=risk_curves(comparison, rules, simulator.population),
         allocation=allocation(comparison, allocator, limit),
+        resamples=len(comparison.resampled),
+        by_search=by_search or None,
     )
     return found, rules
 
 
+def _overall_effect(comparison: Comparison, support: Support) -> Effect:
+    risk_ratio = effects.overall_risk_ratio(comparison)
+    effect = judge(risk_ratio, bool(support.enough[-1]), len(comparison.resampled))
+    others = effects.overall_outcome_effects(comparison)
+    raised = trade_offs(others, others)
+    return effect.model_copy(update={"other_outcomes": others, "trade_offs": raised})
+
+
 def _groups(
-    study: Study,
     comparison: Comparison,
     support: Support,
     learner: Learned,
     tables: dict[str, ByTable],
+    advised: ByTable,
+    overall: Effect,
 ) -> tuple[GroupResult, ...]:
+    study, groups = comparison.study, []
     timings, prices = effects.costs_by_step(comparison), break_evens(comparison, support.comparable)
-    groups = []
-    for group, advice in enumerate(advice_of(study, learner.tables[-1])):
-        effect = judge(effects.group_risk_ratio(comparison, group), bool(support.enough[group]))
+    for group, learned in enumerate(advice_of(study, learner.tables[-1])):
+        choice, risk_ratio = advised.choices[group], effects.group_risk_ratio(comparison, group)
+        effect = judge(risk_ratio, bool(support.enough[group]), len(comparison.resampled))
+        others = effects.group_outcome_effects(comparison, group, choice)
+        raised = trade_offs(others, overall.other_outcomes)
         result = GroupResult(
-            **dict(advice),
-            **dict(effect),
+            **dict(learned) | {"recommendation": study.choice_labels[choice]},
+            **dict(effect) | {"other_outcomes": others, "trade_offs": raised},
             **dict(support.counts(group)),
-            **dict(effects.gain(comparison, group, tables["q_table"].choices[group])),
+            **dict(effects.gain(comparison, group, choice)),
             **dict(prices[group]),
             cost_by_step=timings[group] or None,
             best=study.choice_labels[tables["best"].choices[group]],
             paper=study.choice_labels[tables["paper"].choices[group]],
+            learned=None if advised == tables["q_table"] else learned.recommendation,
         )
         groups.append(result)
     return tuple(groups)

@@ -46,6 +46,9 @@ class Resampled:
     refits: Tally
     """The same, on each refit."""
 
+    def __len__(self) -> int:
+        return len(self.refits.rules.people)
+
     def value(self, statistic: Statistic) -> Array:
         return np.asarray(statistic(self.point)[0])
 

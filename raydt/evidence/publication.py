@@ -71,9 +71,11 @@ def _outcome(key: Key, fit: OutcomeFit, shown: Shown) -> OutcomeFit:
 def _sample(name: str, sample: SampleFit, shown: Shown) -> SampleFit:
     outcomes = [_outcome(("rates", name, str(n)), f, shown) for n, f in enumerate(sample.outcomes)]
     tables = [_rates([rate], shown["levels", name, rate.by])[0] for rate in sample.tables]
-    risk, *shares = sample.course
-    risk = _unless(outcomes[0].events is not None, risk, "observed", "standard_error")
-    return _with(sample, outcomes=tuple(outcomes), tables=tuple(tables), course=(risk, *shares))
+    course = list(sample.course)
+    for number, fit in enumerate(outcomes):
+        is_shown = fit.events is not None
+        course[number] = _unless(is_shown, course[number], "observed", "standard_error")
+    return _with(sample, outcomes=tuple(outcomes), tables=tuple(tables), course=tuple(course))
 
 
 def _opinion(opinion: SecondOpinion, shown: Shown) -> SecondOpinion:

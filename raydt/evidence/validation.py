@@ -8,7 +8,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import recorded_person_time
 from raydt.common.arrays import Array
-from raydt.evidence.course import risk_row, share_rows, stretch_rows
+from raydt.evidence.course import outcome_rows, share_rows, stretch_rows
 from raydt.evidence.rates import outcome_fits, rates_by_level
 from raydt.results.validation import SampleFit
 from raydt.simulation.natural_course import natural_course
@@ -52,7 +52,7 @@ def validate(
             weights = np.broadcast_to(np.float32(1), people.doses.shape)
         recorded = recorded_person_time(study, people)
         by_row = weights[people.at_risk].astype(float) if study.varying else np.empty(0)
-        simulated, risk = course.simulated(sample.coefficients, sample.people, drop_out_weights)
+        simulated, cases = course.simulated(sample.coefficients, sample.people, drop_out_weights)
         log_loss = predictions.log_loss(sample.coefficients, sample.people)
         plain_log_loss = predictions.plain_log_loss(sample.people, sample.training)
         shares = share_rows(study, recorded, by_row, simulated)
@@ -60,7 +60,7 @@ def validate(
             people=people.people,
             outcomes=outcome_fits(study, recorded, simulated, log_loss, plain_log_loss),
             tables=rates_by_level(study, recorded, simulated),
-            course=(risk_row(study, people, weights, risk), *shares),
+            course=(*outcome_rows(study, people, weights, cases), *shares),
             course_by_stretch=tuple(stretch_rows(study, recorded, by_row, simulated)) or None,
         )
     return fits

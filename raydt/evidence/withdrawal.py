@@ -8,7 +8,9 @@ from raydt.results.base import UNKNOWN
 from raydt.results.checks import Check
 from raydt.results.summary import Findings
 
-NO_EFFECT_FIGURES = {"risk_ratio": UNKNOWN, "e_value": None, "e_value_of_interval": None}
+NO_EFFECT_FIGURES = {"risk_ratio": UNKNOWN} | dict.fromkeys(
+    ("e_value", "e_value_of_interval", "other_outcomes")
+)
 
 
 def cautions(checks: Sequence[Check], groups: int) -> list[str | None]:
@@ -27,10 +29,14 @@ def after_checks(found: Findings, checks: Sequence[Check], support: Support) -> 
     ]
     effect = found.effect
     if overall:
-        effect = effect.model_copy(update={"evidence": INSUFFICIENT, "caution": overall})
+        effect = effect.model_copy(update=_withdrawn(overall))
     if not (support.treated[-1] and support.untreated[-1]):
-        effect = effect.model_copy(update=NO_EFFECT_FIGURES)
+        effect = effect.model_copy(update=NO_EFFECT_FIGURES | {"trade_offs": None})
     return found.model_copy(update={"groups": tuple(groups), "effect": effect})
+
+
+def _withdrawn(caution: str) -> dict[str, object]:
+    return {"evidence": INSUFFICIENT, "caution": caution, "needs_more_resamples": None}
 
 
 def _group(result: GroupResult, caution: str | None, treated: int, untreated: int) -> GroupResult:
@@ -39,7 +45,7 @@ def _group(result: GroupResult, caution: str | None, treated: int, untreated: in
             caution = caution or (NO_ONE_UNTREATED if treated else NO_ONE_TREATED)
         result = _without_estimates(result)
     if caution:
-        return result.model_copy(update={"evidence": INSUFFICIENT, "caution": caution})
+        return result.model_copy(update=_withdrawn(caution))
     return result
 
 

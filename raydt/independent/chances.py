@@ -159,7 +159,10 @@ def all_questions(rows: Rows, features: Features) -> list[Question]:
     under_way = rows.given_before > 0
     if switches or rows.study.decision.pattern == "kept":
         under_way &= moment.state["since_dose"] == 1
-    cells = ([rows.step, under_way, moment.legal], [moment.group, under_way, moment.legal])
+    settings = [rows.step, moment.group]
+    if rows.study.decision.options:
+        settings.append(moment.state["since_dose"])
+    cells = [[setting, under_way, moment.legal] for setting in settings]
     known = beyond_doubt(rows.treated, *cells)
     questions = [
         Question.of("treatment", rows.treated, earlier, known, under_way),

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+
 from raydt.cohort.parts import Parts, over_parts
 from raydt.common.cache import CacheEntry
 from raydt.common.storage import fingerprint
 from raydt.evidence.bootstrap import refit_without_fold
 from raydt.evidence.checks import run_checks
 from raydt.evidence.examining import examine
+from raydt.evidence.numerics import faults_of_the_fit, faults_of_the_intervals
 from raydt.evidence.policy_opinions import (
     Judged,
     PolicyOpinions,
@@ -30,7 +33,7 @@ from raydt.simulation.population import eligible
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByTable, Policy, treat_no_one
 from raydt.simulation.trial import Trial
-from raydt.twin.interface import Refits
+from raydt.twin.interface import Refit, Refits
 
 Kept = TypeVar("Kept", bound=Record)
 
@@ -78,9 +81,10 @@ class Checking:
     def opinion_of_policies(
         self, simulator: Simulator, policies: dict[str, Judged], price: Price
     ) -> SecondOpinion | None:
+        """The advice is the best table if that is among the `policies`, and else the learned."""
         if not self.support.people[-1]:
             return None
-        study, table = self.analysis.study, policies["q_table"].policy
+        study, table = self.analysis.study, policies.get("best", policies["q_table"]).policy
         assert isinstance(table, ByTable)
         trials = self._without_each_fold(simulator, Trial.following(study, table))
         by_fold = tables_without_each_fold(trials, price, self.support.offer)
@@ -88,7 +92,24 @@ class Checking:
         opinion, of_policies = _read(SecondOpinion, self._entry()), _read(PolicyOpinions, entry)
         found = self._estimate(not opinion, {} if of_policies else policies, by_fold)
         opinion = opinion or _kept(found[0], self._entry())
-        return (of_policies or _kept(found[1], entry)).added_to(opinion, price.alpha)
+        of_policies = of_policies or _kept(found[1], entry)
+        if self._failed_folds:
+            of_policies = of_policies.model_copy(update={"held_out": None})
+        return of_policies.added_to(opinion, price.alpha)
+
+    @cached_property
+    def _folds(self) -> list[Refit]:
+        analysis, entry = self.analysis, self.analysis.entry("refits", "folds")
+        if stored := entry.read():
+            return list(map(Refit, stored.arrays["coefficients"], stored.arrays["is_sound"]))
+        shared, jobs = [analysis.refitter, analysis.cohort.people], [(n,) for n in range(FOLDS)]
+        folds = analysis.run(refit_without_fold, shared, jobs)
+        entry.write(dict(zip(Refit._fields, map(np.array, zip(*folds, strict=True)), strict=True)))
+        return folds
+
+    @property
+    def _failed_folds(self) -> int:
+        return sum(not fold.is_sound for fold in self._folds)
 
     def _without_each_fold(self, simulator: Simulator, trial: Trial) -> Tally:
         analysis, request = self.analysis, Request((treat_no_one(self.analysis.study),), trial)
@@ -96,16 +117,30 @@ class Checking:
         if stored := entry.read():
             return Tally.from_arrays(stored.arrays, "folds")
         with analysis.progress.stage("Choosing a table without each fold"):
-            shared, jobs = [analysis.refitter, analysis.cohort.people], [(n,) for n in range(FOLDS)]
-            refits = Refits(analysis.run(refit_without_fold, shared, jobs))
+            refits = Refits([fold.coefficients for fold in self._folds])
             _, tally = simulator.measure_refits(request, refits)
         entry.write(tally.as_arrays("folds"))
         return tally
 
-    def checked(self, twin_check: TwinCheck, opinion: SecondOpinion | None) -> TwinCheck:
-        fit = twin_check.validation["all"]
-        checks = run_checks(self.analysis.study, fit, self.support, opinion)
-        return twin_check.model_copy(update={"checks": checks, "second_opinion": opinion})
+    def checked(
+        self,
+        twin_check: TwinCheck,
+        opinion: SecondOpinion | None,
+        found: Findings | None = None,
+        resamples: int = 0,
+    ) -> TwinCheck:
+        """A run also has what it `found`, for which it asked for so many `resamples`."""
+        numerics, fit = twin_check.numerics, twin_check.validation["all"]
+        assert numerics
+        unsound = list(faults_of_the_fit(twin_check.twin, numerics))
+        if found:
+            failed = resamples - (found.resamples or 0)
+            unsound += faults_of_the_intervals(found, failed, resamples)
+            counts = {"failed_refits": failed, "failed_folds": self._failed_folds}
+            numerics = numerics.model_copy(update=counts)
+        checks = run_checks(self.analysis.study, fit, self.support, opinion, unsound)
+        update = {"checks": checks, "second_opinion": opinion, "numerics": numerics}
+        return twin_check.model_copy(update=update)
 
 
 def _read(kind: type[Kept], entry: CacheEntry) -> Kept | None:
@@ -120,9 +155,9 @@ def _kept(found: Kept | None, entry: CacheEntry) -> Kept:
 
 
 def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:
-    """All but the tables that are only there to be held against the learned one."""
+    """All but the tables that are only there to be held against the advice."""
     return {
         name: Judged(policy, found.policies[name].risk.value)
         for name, policy in policies.items()
-        if name not in ("paper", "best")
+        if name not in {"paper", "best"} - {found.advised}
     }

@@ -85,7 +85,7 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
             opinion = checking.opinion_of_policies(
                 simulator, judged_policies(found, policies), price
             )
-            twin_check = checking.checked(twin_check, opinion)
+            twin_check = checking.checked(twin_check, opinion, found, settings.bootstrap)
             found = after_checks(found, twin_check.checks or (), checking.support)
         provenance = job.provenance(job.identity)
         summary = RunSummary(

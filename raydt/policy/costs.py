@@ -56,7 +56,7 @@ class TableMeasures:
         self.simulator, self.share, self.offer = simulator, share, offer
         self.strata = Strata.of(simulator.study)
         self._tables = np.zeros((0, self.strata.group.size), np.int64)
-        self._measures = Measures.zeros(0, len(self.strata))
+        self._measures = Measures.of(Measures.blank_rows(simulator.study, 0, len(self.strata)))
 
     def of(self, tables: Array) -> Measures:
         """Sums [..., strata] for the tables' choices [..., groups]."""

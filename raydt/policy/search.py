@@ -8,7 +8,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.policy.costs import Price, TableMeasures
-from raydt.results.advice import BestTableMethod
+from raydt.results.advice import BestTableMethod, is_a_clear_saving
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByTable
 from raydt.simulation.strata import Strata
@@ -56,6 +56,18 @@ def best_table(known: TableMeasures, price: Price, starts: Sequence[Array] = ())
             break
         best = improved
     return BestTable(best, "search")
+
+
+def is_clearly_cheaper(known: TableMeasures, price: Price, table: Array, rival: Array) -> bool:
+    """On the twin, and by more than the sampling of episodes could explain."""
+    if np.array_equal(table, rival):
+        return False
+    request = Request((ByTable.of(table), ByTable.of(rival)), with_sample=True)
+    tally = known.simulator.measure(request)
+    cost, rivals_cost = price.mean_cost(tally.rules.at(0))
+    savings = np.diff(price.cost(tally.sample.rules), axis=1)
+    error = savings.std() / np.sqrt(len(savings)) if len(savings) else 0.0
+    return is_a_clear_saving(cost, rivals_cost, error)
 
 
 def _cheapest(known: TableMeasures, price: Price, tables: Array) -> Array:

@@ -4,7 +4,8 @@ from enum import IntEnum, auto
 
 from raydt.report import words
 from raydt.report.frequencies import Crowd
-from raydt.report.headline import NO_ONE, overall_finding_leads
+from raydt.report.headline import FEW_RESAMPLES, NO_ONE, overall_finding_leads
+from raydt.report.outcomes import trade_off_caution
 from raydt.report.words import Statement, brief, joined
 from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupResult
 from raydt.results.summary import RunSummary
@@ -17,6 +18,8 @@ class Standing(IntEnum):
     """What can be said to a group, in the order in which it is said."""
 
     AGAINST = auto()
+    TRADE_OFF = auto()
+    """It would be recommended, but it raises another outcome."""
     RECOMMENDED = auto()
     TOO_DEAR = auto()
     IN_DOUBT = auto()
@@ -48,7 +51,9 @@ def standing(run: RunSummary, group: GroupResult) -> Standing:
     treats = group.recommendation != never
     if group.best and treats != (group.best != never):
         return Standing.IN_DOUBT
-    return Standing.RECOMMENDED if treats else Standing.TOO_DEAR
+    if not treats:
+        return Standing.TOO_DEAR
+    return Standing.TRADE_OFF if group.trade_offs else Standing.RECOMMENDED
 
 
 def _is_in_line_with_the_overall_verdict(run: RunSummary, group: GroupResult) -> bool:
@@ -60,6 +65,11 @@ def _is_in_line_with_the_overall_verdict(run: RunSummary, group: GroupResult) ->
 
 def caution_for(run: RunSummary, group: GroupResult) -> str:
     """Why a group's recommendation should not be taken as it stands, if it should not."""
+    few_resamples = FEW_RESAMPLES if group.needs_more_resamples else ""
+    return joined(trade_off_caution(group), _doubt(run, group), few_resamples)
+
+
+def _doubt(run: RunSummary, group: GroupResult) -> str:
     if group.caution:
         return group.caution
     if group.people == 0:
@@ -100,6 +110,12 @@ def _statement(
     if kind == Standing.AGAINST:
         reason = "The learner advises it all the same, against the evidence." if treats else ""
         return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run)))
+    if kind == Standing.TRADE_OFF:
+        reason = (
+            f"It lowers the risk of {words.event(study)}, but raises {_raised(own)}. The table "
+            "counts only the first, so weigh the two before following it."
+        )
+        return Statement(f"A trade-off over {name}{when}: {who}.", joined(reason, _chance(run)))
     if kind == Standing.RECOMMENDED:
         return Statement(f"Recommend {name}{when}: {who}.", _chance(run))
     if kind == Standing.TOO_DEAR:
@@ -124,7 +140,14 @@ def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
         return "The model leans to not treating"
     when = words.when(run.study, treating[0]) if len(set(treating)) == 1 else ""
     some = f" in {len(treating)} of them" if len(treating) < len(groups) else ""
-    return f"The model leans to treating{when}{some}"
+    raised = _raised(groups)
+    lead = f"Treatment raises {raised}. Leaving that aside, the" if raised else "The"
+    return f"{lead} model leans to treating{when}{some}"
+
+
+def _raised(groups: list[GroupResult]) -> str:
+    names = list(dict.fromkeys(name for group in groups for name in group.trade_offs or ()))
+    return words.listed(names) if names else ""
 
 
 def _chance(run: RunSummary) -> str:

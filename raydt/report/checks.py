@@ -10,6 +10,7 @@ from raydt.report.words import (
     interval,
     number,
     policy_name,
+    table_name,
     treatment,
     who,
 )
@@ -21,10 +22,17 @@ from raydt.study import Study
 Checked = RunSummary | ValidateSummary
 
 RULES: dict[CheckName, str] = {
+    "numerics": (
+        "The fit converged, predicts no worse than a plain logistic model, and has no coefficient "
+        f"beyond {rules.ABSURD_PRIOR_SDS} prior standard deviations that the data do not demand. "
+        f"At most {rules.MOST_FAILED_REFITS:.0%} of the refits failed, and each estimate lies "
+        "within its interval."
+    ),
     "fit": (
-        f"Under usual care, the twin's risk is within {rules.RISK_GAP:.0%} of the observed one, "
-        f"and the share of time at each level of a covariate within {rules.COURSE_GAP:g}, in each "
-        f"third of the study. A gap under {rules.BEYOND_CHANCE:g} standard errors passes."
+        f"Under usual care, the twin's cases of each outcome are within {rules.RISK_GAP:.0%} of "
+        "those observed, and the share of time at each level of a covariate within "
+        f"{rules.COURSE_GAP:g}, in each third of the study. A gap under "
+        f"{rules.BEYOND_CHANCE:g} standard errors passes."
     ),
     "agreement": (
         "The twin's one-step ratio lies in the independent 95% interval, or both show the same "
@@ -42,6 +50,10 @@ RULES: dict[CheckName, str] = {
     ),
 }
 REMEDIES: dict[CheckName, str] = {
+    "numerics": (
+        "Fit a new twin if this one was saved. Otherwise pool rare levels, or use fewer "
+        "covariates, periods or groups."
+    ),
     "fit": (
         "Check how the data were read. Then try another scale for the covariates, fewer of those "
         "that change, or a shorter study."
@@ -95,12 +107,17 @@ def outcome(summary: Checked) -> str:
     return " ".join(sentences)
 
 
-def honest_value(opinion: SecondOpinion) -> str:
+def honest_value(run: RunSummary, opinion: SecondOpinion) -> str:
     gap = opinion.honest_value.versus_observed if opinion.honest_value else None
+    if run.numerics and (failed := run.numerics.failed_folds):
+        return (
+            f"The refit failed for {failed} of the folds, so the {table_name(run)} was not judged "
+            "on people who had no part in choosing it."
+        )
     if gap is None or gap.value is None:
         return (
-            "Too few people kept to the learned table to judge it on people who had no part in "
-            "choosing it. The twin's figure for it is likely to flatter it."
+            f"Too few people kept to the {table_name(run)} to judge it on people who had no part "
+            "in choosing it. The twin's figure for it is likely to flatter it."
         )
     reading = "which shows no clear difference"
     if not gap.holds(0):

@@ -15,6 +15,7 @@ from raydt.report.words import (
     number,
     period,
     policy_name,
+    table_name,
     worded_interval,
 )
 from raydt.results.advice import GroupResult
@@ -80,7 +81,7 @@ def policy(run: RunSummary) -> Display:
         ("seeds", [f"{group.confidence:.0%}" for group in groups]),
         ("break-even alpha", [break_even(group) for group in groups]),
     ]
-    return Display.of(f"The learned table at alpha {run.settings.alpha:g}", columns)
+    return Display.of(f"The {table_name(run)} at alpha {run.settings.alpha:g}", columns)
 
 
 def comparison(run: RunSummary) -> Display:
@@ -172,7 +173,9 @@ def certainty(run: RunSummary) -> Display:
         ("chance it is best", [number(group.probability_best, ".0%") for group in groups]),
     ]
     if run.best_table:
-        columns.append((policy_name(run, "best").lower(), [str(group.best) for group in groups]))
+        rival = "q_table" if run.by_search else "best"
+        choices = [str(group.learned or group.best) for group in groups]
+        columns.append((policy_name(run, rival).lower(), choices))
         columns.append(("paper's learner", [str(group.paper) for group in groups]))
     return Display.of("How sure each piece of advice is", columns)
 

@@ -46,7 +46,7 @@ def policy_costs(run: RunSummary) -> Figure:
     figure = new_figure(0.9 + 0.32 * len(places))
     axes = figure.subplots()
     labels = [wrapped(policy_name(run, key), 24) for key in run.policies]
-    colours = [BLUE if key == "q_table" else "#bbbbbb" for key in run.policies]
+    colours = [BLUE if key == run.advised else "#bbbbbb" for key in run.policies]
     cost, low, high = columns([policy.cost_estimate for policy in run.policies.values()])
     axes.barh(places, cost, color=colours, tick_label=labels)
     axes.hlines(places, low, high, INK)

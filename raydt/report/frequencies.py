@@ -1,5 +1,6 @@
 """Risks as so many people in a crowd."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from raydt.report.words import cases, worded_interval
@@ -15,9 +16,12 @@ class Crowd:
 
     @classmethod
     def of(cls, run: RunSummary) -> "Crowd":
-        """One for all of a run's risks."""
-        risks = [run.policies[key].risk.value or 0 for key in ("all", "none")]
-        return cls(100 if max(risks) >= COMMON_RISK else 100_000)
+        """One for all of a run's risks of the event."""
+        return cls.suiting(run.policies[key].risk for key in ("all", "none"))
+
+    @classmethod
+    def suiting(cls, risks: Iterable[Estimate]) -> "Crowd":
+        return cls(100 if max(risk.value or 0 for risk in risks) >= COMMON_RISK else 100_000)
 
     def __str__(self) -> str:
         return f"{self.size:,}"

@@ -8,6 +8,9 @@ from raydt.results.summary import RunSummary
 from raydt.study import Study
 
 NO_ONE = "Either no one was treated or no one went untreated, so there is nothing to compare."
+FEW_RESAMPLES = "With so few resamples the verdict is in doubt: raise --bootstrap."
+# A table is chosen for looking good, so its gain must stand so many times its interval's reach.
+CLEAR_OF_SELECTION = 1.5
 
 
 def does_it_work(run: RunSummary) -> Statement:
@@ -17,12 +20,42 @@ def does_it_work(run: RunSummary) -> Statement:
     figures = joined(_risks(run), _contrast(run))
     if effect.caution:
         return Statement("No verdict, since a check failed.", f"Do not rely on this. {figures}")
+    doubt = FEW_RESAMPLES if effect.needs_more_resamples else ""
+    by_table = "" if effect.evidence == BENEFIT else _what_the_table_averts(run)
+    return Statement(_lead(run, bool(by_table)), joined(figures, doubt, by_table))
+
+
+def _lead(run: RunSummary, the_table_helps: bool) -> str:
+    effect = run.effect
+    if the_table_helps:
+        is_timed = not run.study.decision.at_entry
+        return f"Only as the table gives it: that depends on {'when, and ' * is_timed}for whom."
+    if effect.evidence == BENEFIT and effect.trade_offs:
+        raised = words.listed(effect.trade_offs)
+        return f"It lowers the risk of {words.event(run.study)}, but raises {raised}."
     leads = {
         BENEFIT: "Yes, it lowers the risk.",
         HARM: "No, it raises the risk.",
         INSUFFICIENT: "The data cannot tell." if effect.enough_data else "Too few data to tell.",
     }
-    return Statement(leads[effect.evidence], figures)
+    return leads[effect.evidence]
+
+
+def _what_the_table_averts(run: RunSummary) -> str:
+    """If it clearly averts any cases, and no check has withdrawn the advice that does so."""
+    table, crowd = run.policies[run.advised], Crowd.of(run)
+    gap, never = table.risk_difference, run.study.choice_labels[-1]
+    if gap is None or gap.value is None or gap.high is None or not run.effect.enough_data:
+        return ""
+    treated = [group for group in run.groups if group.recommendation != never]
+    is_withdrawn = any(group.caution and group.enough_data for group in treated)
+    if is_withdrawn or gap.value + CLEAR_OF_SELECTION * (gap.high - gap.value) >= 0:
+        return ""
+    return (
+        f"But following the {words.table_name(run)} lowers the risk to "
+        f"{crowd.cases(table.risk.value)} in {crowd}: {crowd.change_in_words(gap)} than with "
+        "no one treated."
+    )
 
 
 def _risks(run: RunSummary) -> str:

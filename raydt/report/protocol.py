@@ -154,6 +154,7 @@ def methods(run: RunSummary) -> str:
         f"Q-learning (the {settings.learner} learner; {words.amount(settings.seeds, 'seeds')} from "
         f"{settings.seed}, {words.amount(settings.epochs, 'epochs')}, discount "
         f"{study.decision.discount:g}), with {study.decision.cost_form} costs.",
+        sentences.source_of_the_advice(run),
         advice.price_meaning(run),
         budget,
         sentences.refit_method(run),

@@ -2,16 +2,12 @@
 
 import shlex
 
-from raydt.report.words import amount, event, policy_name, who
-from raydt.results.advice import PolicyResult
+from raydt.report.words import amount, event, joined, policy_name, table_name, who
+from raydt.results.advice import PolicyResult, is_a_clear_saving
 from raydt.results.disclosure import is_small
 from raydt.results.summary import GridSummary, RunSummary, Summary
 from raydt.results.validation import TrainingRecord
 from raydt.study import Study
-
-# A gap in cost is mentioned only if it is over so many Monte Carlo errors.
-CLEAR_GAP = 3
-ROUNDING = 0.0005
 
 
 def question(study: Study) -> str:
@@ -33,13 +29,13 @@ def question(study: Study) -> str:
 
 
 def disagreements(run: RunSummary) -> list[str]:
-    """Where a learner's table is not the best, and any other policy that beats the learned one."""
-    sentences, learned = [], run.policies["q_table"]
+    """Where a learner's table is not the best, and any other policy that beats the advice."""
+    sentences, advice = [], run.policies[run.advised]
     if best := run.policies.get("best"):
         found = " found by search" if run.best_table == "search" else ""
         differing = {
             "paper": [group for group in run.groups if group.paper != group.best],
-            "q_table": [group for group in run.groups if group.recommendation != group.best],
+            "q_table": [g for g in run.groups if (g.learned or g.recommendation) != g.best],
         }
         for key, groups in differing.items():
             if groups and _is_clearly_dearer(run.policies[key], best):
@@ -50,11 +46,11 @@ def disagreements(run: RunSummary) -> list[str]:
                 )
     for key, policy in run.policies.items():
         is_a_rival = key in ("observed", "all", "none", *run.study.strategies)
-        if is_a_rival and _is_clearly_dearer(learned, policy):
-            saving = 1 - policy.cost / learned.cost
+        if is_a_rival and _is_clearly_dearer(advice, policy):
+            saving = 1 - policy.cost / advice.cost
             beats_best = best and _is_clearly_dearer(best, policy)
             sentences.append(
-                f"{policy_name(run, key)} costs {saving:.1%} less than the learned table. "
+                f"{policy_name(run, key)} costs {saving:.1%} less than the {table_name(run)}. "
                 f"Try {'other groups' if beats_best else 'more epochs'}."
             )
     return sentences
@@ -62,7 +58,17 @@ def disagreements(run: RunSummary) -> list[str]:
 
 def _is_clearly_dearer(policy: PolicyResult, other: PolicyResult) -> bool:
     error = policy.monte_carlo_error.versus_q_table + other.monte_carlo_error.versus_q_table
-    return policy.cost - other.cost > max(CLEAR_GAP * error, ROUNDING * other.cost)
+    return is_a_clear_saving(other.cost, policy.cost, error)
+
+
+def source_of_the_advice(run: RunSummary) -> str:
+    """Only where it is not the learner."""
+    if not run.by_search:
+        return ""
+    return (
+        "The advice is the best table that a search found. The learner's own table costs "
+        f"{run.policies['q_table'].regret:.1%} more."
+    )
 
 
 def cohort(summary: Summary) -> str:
@@ -77,7 +83,17 @@ def refit_method(run: RunSummary) -> str:
     if run.settings.full_refit:
         refitted = "the whole twin was refitted, its LSTM included"
     resamples = run.settings.bootstrap
-    return f"Intervals are 95%, from {resamples} resamples of people; in each, {refitted}."
+    method = f"Intervals are 95%, from {resamples} resamples of people; in each, {refitted}."
+    return joined(method, failed_refits(run))
+
+
+def failed_refits(run: RunSummary) -> str:
+    if not (run.numerics and (failed := run.numerics.failed_refits)):
+        return ""
+    return (
+        f"The refit failed in {failed} of the {run.settings.bootstrap} resamples, and the "
+        f"intervals rest on the other {run.resamples}."
+    )
 
 
 def command(summary: Summary) -> str:

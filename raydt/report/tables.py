@@ -9,8 +9,9 @@ from raydt.common.spreadsheet_text import escape
 from raydt.common.storage import atomic_path
 from raydt.report.advice import caution_for
 from raydt.report.journal_tables import journal_tables
+from raydt.report.outcomes import trade_off_caution
 from raydt.report.rows import SUPPRESSED, Row, flat, of_group
-from raydt.report.words import group_name
+from raydt.report.words import group_name, joined
 from raydt.results.allocation import Allocation, Priority
 from raydt.results.summary import RunSummary, TwinCheck, ValidateSummary
 
@@ -118,10 +119,22 @@ def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
     ]
     return {
         "policies": [flat(policy, policy=name) for name, policy in summary.policies.items()],
+        "outcomes": [
+            flat(cases, policy=name)
+            for name, policy in summary.policies.items()
+            for cases in policy.outcomes or ()
+        ],
+        "outcome_effects": list(_outcome_effects(summary)),
         "evidence": [of_group(group.group, flat(group, ("group",))) for group in summary.groups],
         "cost_by_step": by_step,
         "learning": learning,
     }
+
+
+def _outcome_effects(run: RunSummary) -> Iterator[Row]:
+    everyone = dict.fromkeys(run.study.decision.groups, "all")
+    for group, effect in [(everyone, run.effect), *((each.group, each) for each in run.groups)]:
+        yield from (of_group(group, flat(each)) for each in effect.other_outcomes or ())
 
 
 def _priorities(run: RunSummary, allocation: Allocation) -> Iterator[Row]:
@@ -144,7 +157,8 @@ def _priorities(run: RunSummary, allocation: Allocation) -> Iterator[Row]:
             figures |= {"recommendation": "", "averted": None}
         if allocation.budget:
             figures["share_served"] = row.share_served
-        evidence: Row = {"evidence": group.evidence, "caution": group.caution or ""}
+        caution = joined(trade_off_caution(group), group.caution or "")
+        evidence: Row = {"evidence": group.evidence, "caution": caution}
         yield of_group(group.group, figures | evidence)
 
 

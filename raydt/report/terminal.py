@@ -20,6 +20,7 @@ from raydt.report import (
     display,
     grid_tables,
     headline,
+    outcomes,
     sentences,
     twin_display,
     words,
@@ -151,7 +152,7 @@ def print_run(run: RunSummary) -> None:
         console().print(sentence)
     print_second_opinion(run)
     if run.second_opinion:
-        console().print(checks.honest_value(run.second_opinion))
+        console().print(checks.honest_value(run, run.second_opinion))
 
 
 def _print_effects(run: RunSummary) -> None:
@@ -159,6 +160,10 @@ def _print_effects(run: RunSummary) -> None:
     _say(headline.does_it_work(run), "Does treatment work?")
     if question := sentences.question(run.study):
         console().print(question)
+    if outcomes.has_others(run):
+        if others := outcomes.what_else_it_does(run):
+            _say(others, "What else does it do?")
+        print_table(outcomes.under_each_policy(run), synthetic)
     print_table(display.risks_over_time(run) if run.risk_curves else display.risks(run), synthetic)
     if difference := headline.do_groups_differ(run):
         _say(difference, "Do the groups differ?")
@@ -170,7 +175,7 @@ def _print_price(run: RunSummary) -> None:
     console().print("\nIs it worth its price?", style="bold underline")
     for statement in advice.statements(run):
         _say(statement)
-    console().print(advice.price(run))
+    console().print(words.joined(sentences.source_of_the_advice(run), advice.price(run)))
     _print_start_of(display.policy(run), run.cohort.synthetic, "policy.csv")
     console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
     console().print("break-even alpha: the price above which not treating costs least.")

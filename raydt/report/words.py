@@ -89,6 +89,15 @@ def policy_name(run: RunSummary, key: str) -> str:
     return best_table_name(run.best_table) if key == "best" else POLICY_NAMES[key]
 
 
+def table_name(run: RunSummary) -> str:
+    """Of the one that is advised."""
+    return "best table" if run.by_search else "learned table"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
 def level_name(study: Study, covariate: str, level: str) -> str:
     """The study's own label, or else one that assumes nothing of what the names mean."""
     if label := study.labels.get(covariate, {}).get(level):

@@ -13,6 +13,13 @@ MIN_PEOPLE_EACH_WAY = 50
 """A verdict needs so many people treated, and so many untreated."""
 
 BestTableMethod = Literal["enumeration", "search"]
+CLEAR_GAP = 3
+"""In Monte Carlo errors."""
+ROUNDING = 0.0005
+
+
+def is_a_clear_saving(cost: float, rivals_cost: float, monte_carlo_error: float) -> bool:
+    return bool(rivals_cost - cost > max(CLEAR_GAP * monte_carlo_error, ROUNDING * cost))
 
 
 class Advice(Record):
@@ -23,6 +30,18 @@ class Advice(Record):
     """The share of seeds that treat."""
 
 
+class OutcomeEffect(Record):
+    """What treatment does to an outcome other than the event."""
+
+    outcome: str
+    difference: Estimate
+    """In cases for each person."""
+    rate_ratio: Estimate
+    """Of cases for each step at risk."""
+    raised: bool
+    """Whether both clearly rise. Cases alone do if averted events leave more people at risk."""
+
+
 class Effect(Record):
     evidence: Verdict
     enough_data: bool
@@ -31,6 +50,11 @@ class Effect(Record):
     e_value_of_interval: float | None
     caution: str | None = None
     """Why a check withdrew the verdict."""
+    needs_more_resamples: bool | None = None
+    """Whether other resamples could well give another verdict."""
+    other_outcomes: tuple[OutcomeEffect, ...] | None = None
+    trade_offs: tuple[str, ...] | None = None
+    """The outcomes that treatment must be taken to raise here."""
 
 
 class Counts(Record):
@@ -75,11 +99,21 @@ class CostAtStep(Estimate, _Wait):
     pass
 
 
+class _Outcome(Record):
+    outcome: str
+
+
+class Cases(Estimate, _Outcome):
+    """For each person. Unless the outcome can recur, that is its risk."""
+
+
 class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
     cost_by_step: tuple[CostAtStep, ...] | None = None
     """For a study of one timed dose."""
     best: str | None = None
     paper: str | None = None
+    learned: str | None = None
+    """The learner's own choice, where the advice is the search's."""
 
 
 class MonteCarloError(Record):
@@ -106,6 +140,8 @@ class PolicyResult(Record):
     """Its risk less that of treating no one."""
     risk_ratio: Estimate | None = None
     doses_per_person: float | None = None
+    outcomes: tuple[Cases, ...] | None = None
+    """Each of the study's, in its order."""
 
     @property
     def cost_estimate(self) -> Estimate:

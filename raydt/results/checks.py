@@ -4,9 +4,12 @@ from typing import Literal
 
 from raydt.results.base import Estimate, Record
 
-CheckName = Literal["fit", "agreement", "support", "negative controls"]
+CheckName = Literal["numerics", "fit", "agreement", "support", "negative controls"]
 
 # The rules of the checks, which the report states.
+ABSURD_PRIOR_SDS = 10
+MOST_FAILED_REFITS = 0.01
+"""As a share of them. More could move a limit that has only 2.5% beyond it."""
 RISK_GAP = 0.1
 """As a share of the risk."""
 COURSE_GAP = 0.1
@@ -31,6 +34,18 @@ class Check(Record):
     name: CheckName
     passed: bool
     faults: tuple[Fault, ...]
+
+
+class Numerics(Record):
+    """What a fit shows of itself, beyond what its training recorded."""
+
+    absurd: dict[str, float | None]
+    """For each output that has any such coefficient, the largest. None is not a number."""
+    worse_than_plain: tuple[str, ...]
+    failed_refits: int | None = None
+    """Of a run's resamples. Intervals leave them out."""
+    failed_folds: int | None = None
+    """Of the refits behind the honest value, which any failure withholds."""
 
 
 class OneStep(Record):

@@ -14,7 +14,7 @@ from raydt.results.base import Record
 from raydt.results.summary import GridSummary, RunSummary, Summary, ValidateSummary
 from raydt.study.loading import validated
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUMMARY = "summary.json"
 
 

@@ -14,7 +14,7 @@ from raydt.results.advice import (
 )
 from raydt.results.allocation import Allocation
 from raydt.results.base import Record
-from raydt.results.checks import Check, SecondOpinion
+from raydt.results.checks import Check, Numerics, SecondOpinion
 from raydt.results.cohort import CohortAccount
 from raydt.results.grid import LearnerResult, TwinResult
 from raydt.results.people import Arms, Range
@@ -55,6 +55,15 @@ class Findings(Record):
     group_difference: GroupDifference | None = None
     risk_curves: RiskCurves | None = None
     allocation: Allocation | None = None
+    resamples: int | None = None
+    """How many stand behind the intervals."""
+    by_search: bool | None = None
+    """Whether the advice is the best table, which was clearly cheaper than the learner's."""
+
+    @property
+    def advised(self) -> str:
+        """The key of the policy that the groups are told to follow."""
+        return "best" if self.by_search else "q_table"
 
 
 class TwinCheck(Record):
@@ -63,6 +72,7 @@ class TwinCheck(Record):
     markov: tuple[MarkovTest, ...] | None = None
     checks: tuple[Check, ...] | None = None
     second_opinion: SecondOpinion | None = None
+    numerics: Numerics | None = None
 
     @property
     def failed_a_check(self) -> bool:

@@ -31,6 +31,8 @@ class TrainingRecord(Record):
     scales: dict[str, ScaleKind] | None = None
     """Of each covariate that is seen as a value."""
     uses_propensity: bool | None = None
+    unconverged: tuple[str, ...] | None = None
+    """The outputs whose search for the mode failed."""
 
 
 class Rate(Record):
@@ -107,6 +109,7 @@ class SampleFit(Record):
     outcomes: tuple[OutcomeFit, ...]
     tables: tuple[LevelRate, ...]
     course: tuple[CourseRow, ...] = ()
+    """A row for each outcome, and then the shares of time. An older run has the event's alone."""
     course_by_stretch: tuple[CourseStretch, ...] | None = None
 
 

@@ -4,13 +4,11 @@ So a result does not depend on which actor computed it, nor on how often. The mi
 """
 
 import numpy as np
-from scipy.special import pdtr
 
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_POISSON_CDF = pdtr(np.arange(14), 1.0)
 _BOOTSTRAP_STREAM = 0xB007
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 
@@ -46,15 +44,15 @@ def uniforms(seeds: Array, epoch: int, episodes: Array, step: int, count: int) -
 
 @compiled()
 def resample(draw: int, people: Array) -> Array:
-    """How often each person is drawn: Poisson(1), so that any shard can tell for its own."""
+    """Each person's weight in Rubin's Bayesian bootstrap, which any shard can tell for its own.
+
+    It is Exponential(1). Whole numbers would give a lone event too light an upper tail.
+    """
     key = fold(np.uint64(_BOOTSTRAP_STREAM), draw)
-    times = np.zeros(len(people))
+    weights = np.empty(len(people))
     for position, person in enumerate(people):
-        chance, count = two_uniforms(fold(key, person))[0], 0
-        while count < len(_POISSON_CDF) and chance >= _POISSON_CDF[count]:
-            count += 1
-        times[position] = count
-    return times
+        weights[position] = -np.log1p(-two_uniforms(fold(key, person))[0])
+    return weights
 
 
 def resample_among(draw: int, people: Array, sampled: float) -> Array:

@@ -1,22 +1,26 @@
 """What is expected to happen under a rule, from which its risk and any cost follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.study import Study
 
+# The rows of one array of all the measures, which is how compiled loops add them up.
+PEOPLE, STEPS, DOSES, EVENT_RATE, DOSE_RATE, EVENT_AT_DOSE_RATE, HAZARD, EVENTS = range(8)
 
-class Measures(NamedTuple):
+
+@dataclass(frozen=True)
+class Measures:
     """Expected counts, summed over people. The arrays have one shape."""
 
     people: Array
-    events: Array
-    competing: Array
+    steps: Array
+    """Those at risk."""
     doses: Array
     event_rate: Array
     """Events, each divided by the steps for which its person could be followed."""
@@ -26,20 +30,36 @@ class Measures(NamedTuple):
     """The same for events in the very step of a dose."""
     hazard: Array
     """The event's hazard, added up from the first option on as if everyone stayed well."""
+    outcomes: tuple[Array, ...]
+    """In the study's order: the event, any others, and last any competing one."""
+
+    @property
+    def events(self) -> Array:
+        return self.outcomes[0]
+
+    def __iter__(self) -> Iterator[Array]:
+        *single, outcomes = vars(self).values()
+        return iter([*single, *outcomes])
 
     @classmethod
-    def zeros(cls, *shape: int) -> "Measures":
-        return cls(*(np.zeros(shape) for _ in cls._fields))
+    def of(cls, rows: Any) -> "Measures":
+        """From its arrays, one after another."""
+        rows = tuple(rows)
+        return cls(*rows[:EVENTS], outcomes=rows[EVENTS:])  # type: ignore[misc]
+
+    @staticmethod
+    def blank_rows(study: Study, *shape: int) -> Array:
+        return np.zeros((EVENTS + len(study.outcomes), *shape))
 
     @classmethod
     def combine(
         cls, parts: Sequence["Measures"], how: Callable[[Sequence[Array]], Any]
     ) -> "Measures":
         """One set of measures from several, with `how` applied to each field's arrays."""
-        return cls(*map(how, zip(*parts, strict=True)))
+        return cls.of(map(how, zip(*parts, strict=True)))
 
     def each(self, function: Callable[[Array], Array]) -> "Measures":
-        return Measures(*map(function, self))
+        return Measures.of(map(function, self))
 
     def at(self, index: Any) -> "Measures":
         return self.each(lambda values: values[index])
@@ -57,7 +77,7 @@ class Measures(NamedTuple):
         return self.each(lambda values: factor * values)
 
     def less(self, other: "Measures") -> "Measures":
-        return Measures(*map(np.subtract, self, other))
+        return Measures.of(map(np.subtract, self, other))
 
 
 def so_far(study: Study, by_step: Array) -> Array:
@@ -75,8 +95,9 @@ class Sample:
     """[episodes, rules]."""
 
     @classmethod
-    def empty(cls, rules: int) -> "Sample":
-        return cls(np.zeros(0, np.int64), Measures.zeros(0, rules))
+    def empty(cls, sums: Measures) -> "Sample":
+        """To go with a tally's sums [twins, rules, strata]."""
+        return cls(np.zeros(0, np.int64), sums.each(lambda each: np.zeros((0, each.shape[1]))))
 
 
 @dataclass(frozen=True)
@@ -102,19 +123,24 @@ class Tally:
         trial = Measures.combine([block.trial for block in blocks], sum)
         return cls(rules, trial, reduce(np.add, (block.events_so_far for block in blocks)), sample)
 
+    def under(self, twins: Array) -> "Tally":
+        """Under some of its twins alone."""
+        rules, trial = self.rules.at(twins), self.trial.at(twins)
+        return Tally(rules, trial, self.events_so_far[twins], self.sample)
+
     def as_arrays(self, name: str) -> dict[str, Array]:
         """All but the sample, for the cache."""
         return {
-            f"{name}.rules": np.array(self.rules),
-            f"{name}.trial": np.array(self.trial),
+            f"{name}.rules": np.array([*self.rules]),
+            f"{name}.trial": np.array([*self.trial]),
             f"{name}.events_so_far": self.events_so_far,
         }
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], name: str) -> "Tally":
-        rules, trial = Measures(*arrays[f"{name}.rules"]), Measures(*arrays[f"{name}.trial"])
+        rules, trial = Measures.of(arrays[f"{name}.rules"]), Measures.of(arrays[f"{name}.trial"])
         events_so_far = arrays[f"{name}.events_so_far"]
-        return cls(rules, trial, events_so_far, Sample.empty(rules.people.shape[1]))
+        return cls(rules, trial, events_so_far, Sample.empty(rules))
 
     @classmethod
     def of_twins(cls, twins: Sequence["Tally"]) -> "Tally":
@@ -122,4 +148,4 @@ class Tally:
         rules = Measures.combine([twin.rules for twin in twins], np.concatenate)
         trial = Measures.combine([twin.trial for twin in twins], np.concatenate)
         events_so_far = np.concatenate([twin.events_so_far for twin in twins])
-        return cls(rules, trial, events_so_far, Sample.empty(rules.people.shape[1]))
+        return cls(rules, trial, events_so_far, Sample.empty(rules))

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.person_time import PersonTime, cumulative_risk
+from raydt.cohort.person_time import PersonTime, cumulative_cases
 from raydt.common.arrays import Array
 from raydt.simulation.live.episodes import LiveBlock, shuffled
 from raydt.simulation.live.unfolding import Step, unfold
@@ -36,10 +36,10 @@ class Trajectories:
 class NaturalCourse(Protocol):
     def simulated(
         self, coefficients: Array | None, people: Array, weights: Array | None = None
-    ) -> tuple[PersonTime, float]:
-        """What the twin expects of `people` (bool), and their risk by the end.
+    ) -> tuple[PersonTime, Array]:
+        """What the twin expects of `people` (bool), and their cases by the end [outcomes].
 
-        If the course follows their real drop-out, `weights` [people, steps] undo that in the risk.
+        If the course follows their real drop-out, `weights` [people, steps] undo that in the cases.
         """
 
     def trajectories(self) -> Trajectories:
@@ -61,12 +61,12 @@ class _Replayed:
 
     def simulated(
         self, coefficients: Array | None, people: Array, weights: Array | None = None
-    ) -> tuple[PersonTime, float]:
+    ) -> tuple[PersonTime, Array]:
         expect = partial(_expected, study=self.study, coefficients=coefficients)
         by_part = self.predictions.over_parts(expect, people, weights, among=people)
         cells, by_step = zip(*by_part, strict=True)
         exposure, events = (np.sum(each, axis=0) for each in zip(*by_step, strict=True))
-        return PersonTime.joined(cells), cumulative_risk(self.study, exposure, events)
+        return PersonTime.joined(cells), cumulative_cases(self.study, exposure, events)[-1]
 
     def trajectories(self) -> Trajectories:
         """The state before each step is (doses, steps since the last, event)."""
@@ -113,7 +113,7 @@ class _Simulated:
 
     def simulated(
         self, coefficients: Array | None, people: Array, weights: Array | None = None
-    ) -> tuple[PersonTime, float]:
+    ) -> tuple[PersonTime, Array]:
         study, episodes = self.study, self.study.simulation.episodes
         twin = self.twin.with_coefficients(coefficients)
         well, parts = np.ones(episodes), []
@@ -126,7 +126,7 @@ class _Simulated:
             parts.append(PersonTime(state["time"], doses, levels, well, events, values))
             well = well * (1 - step.ending[:, 0])
         expected = PersonTime.joined(parts)
-        return expected, float(expected.events[:, 0].sum() / episodes)
+        return expected, expected.events.sum(axis=0) / episodes
 
     def trajectories(self) -> Trajectories:
         """The state is the table's own."""

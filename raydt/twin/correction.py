@@ -11,9 +11,10 @@ from raydt.results.validation import LstmGain
 from raydt.study import TwinSettings
 from raydt.twin.networks import Networks, Weights
 from raydt.twin.priors import NO_FAMILY
-from raydt.twin.regression import Regression, fit_roughly
+from raydt.twin.regression import Regression
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
+from raydt.twin.thinning import fit_roughly
 from raydt.twin.training import (
     PATIENCE,
     Task,

@@ -10,11 +10,12 @@ from raydt.twin.correction import Correction, Corrector
 from raydt.twin.form import Form
 from raydt.twin.networks import Networks, Weights, for_output
 from raydt.twin.posterior import one_thread
-from raydt.twin.regression import fit_roughly
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
-from raydt.twin.spreads import EVENT_DRAWS, FEW_DRAWS, draw_spreads, draws_needed
+from raydt.twin.spreads import EVENT_DRAWS, FEW_DRAWS, draws_needed, spreads_near
+from raydt.twin.thinning import fit_roughly, thinned
 from raydt.twin.training import PATIENCE, batches_per_epoch
+from raydt.twin.unseen_events import UnseenEvents
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class _Fit:
     coefficients: Array
     unseen_coefficients: Array
     spreads: Array
+    converged: bool
 
 
 def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
@@ -61,12 +63,14 @@ def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
             offsets = Networks(weights, len(rows.outputs)).over_records(rows.index, rows.inputs)
             for output in (n for n, correction in corrections.items() if correction.weights):
                 fits[output] = _fit_output(rows, output, offsets[:, output], request)
+    by_output = zip(rows.outputs, fits, strict=True)
+    unconverged = tuple(output.name for output, fit in by_output if not fit.converged)
     return Estimates(
         coefficients=np.column_stack([fit.coefficients for fit in fits]),
         unseen_coefficients=np.column_stack([fit.unseen_coefficients for fit in fits]),
         spreads=np.dstack([fit.spreads for fit in fits]).astype(np.float32),
         weights=weights,
-        training=_record(form, corrections),
+        training=_record(form, corrections, unconverged),
     )
 
 
@@ -82,24 +86,27 @@ def _fit_output(rows: Rows, output: int, offset: Array | None, request: FitReque
     first = rows.outputs[output].prior_sd
     regression = request.counted(rows.regression(output, offset))
     regression, rough = fit_roughly(regression, first)
-    sample, _ = regression.thinned(rough)
-    curvature = sample.curvature(rough)
-    score = curvature @ rough - sample.likelihood(rough)[1]
+    sample = thinned(regression, rough, first > 0).regression
     count = FEW_DRAWS if request.prior_noise else draws_needed(output, len(first))
-    spreads = draw_spreads(curvature, score, first, rows.prior.family, count)
+    spreads = spreads_near(sample, rough, first, rows.prior.family, count)
 
-    spread = np.median(spreads.draws, axis=0)
-    # The centre that puts the mode under these spreads at the mean over all of them.
-    centre = spreads.mean + spread**2 * (curvature @ spreads.mean - score)
-    if request.prior_noise:
-        spread = request.prior_noise.choice(spreads.draws)
-        centre = request.prior_noise.normal(0, spread)
-    coefficients = regression.fit(spread, spreads.mean, curvature, centre)
-    without_unseen = regression.weighted(~request.unseen).fit(spread, coefficients, curvature)
-    return _Fit(coefficients, without_unseen, np.resize(spreads.draws, (EVENT_DRAWS, len(first))))
+    spread, centre = spreads.prior
+    if noise := request.prior_noise:
+        spread = noise.choice(spreads.draws)
+        centre = noise.normal(0, spread)
+        if output < len(request.study.outcomes):
+            regression = UnseenEvents.of(regression, rough, rows.cell).added_to(regression, noise)
+    curvature = sample.curvature(spreads.mean, first > 0)
+    everyone = regression.fit(spread, spreads.mean, curvature, centre)
+    usual_spread = np.median(spreads.draws, axis=0)
+    seen = regression.weighted(~request.unseen).fit(usual_spread, everyone.at, curvature)
+    draws = np.resize(spreads.draws, (EVENT_DRAWS, len(first)))
+    return _Fit(everyone.at, seen.at, draws, everyone.converged and seen.converged)
 
 
-def _record(form: Form, corrections: dict[int, Correction]) -> TrainingRecord:
+def _record(
+    form: Form, corrections: dict[int, Correction], unconverged: tuple[str, ...]
+) -> TrainingRecord:
     event = corrections[0]
     return TrainingRecord(
         held_out_loss=event.losses,
@@ -107,4 +114,5 @@ def _record(form: Form, corrections: dict[int, Correction]) -> TrainingRecord:
         lstm=tuple(correction.gain for correction in corrections.values()),
         scales={name: measure.scale.kind for name, measure in form.encoding.measures.items()},
         uses_propensity=bool(form.propensity),
+        unconverged=unconverged,
     )

@@ -21,7 +21,7 @@ from raydt.twin.propensity import Propensity
 from raydt.twin.scales import Scale
 from raydt.twin.series.model import SeriesTwin
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 ARRAYS = ("coefficients", "unseen_coefficients", "spreads")
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.special import pdtr
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
@@ -42,7 +43,7 @@ def fit_twin(
 
     if study.twin.kind == "paper":
         if weights is not None:
-            cohort = cohort.take(np.repeat(np.arange(cohort.people), weights.astype(int)))
+            cohort = cohort.take(np.repeat(np.arange(cohort.people), _times_drawn(weights)))
         return fit_paper(study, cohort, progress, checkpoint, rate_boost)
     is_series = study.has_fixed_histories and len(study.other_outcomes) <= MOST_REMEMBERED
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
@@ -63,3 +64,8 @@ def fit_twin(
         return twin
     streamed = StreamedPredictions(twin, cohort, run)
     return fitted_to_everyone(streamed, weights, progress, keep_priors=prior_noise is not None)
+
+
+def _times_drawn(weights: Array) -> Array:
+    """The paper's twin takes whole people: a Poisson(1) count for each Exponential(1) weight."""
+    return np.searchsorted(pdtr(np.arange(20), 1.0), -np.expm1(-weights), side="right")

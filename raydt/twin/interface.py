@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.storage import fingerprint
 from raydt.results.validation import TrainingRecord
+from raydt.study import Study
 from raydt.twin.course import TwinStepper
 from raydt.twin.form import Form
+from raydt.twin.thinning import Thinned
 
 if TYPE_CHECKING:
     from raydt.twin.predictions import RowPredictions
@@ -30,10 +32,19 @@ class Forecast:
     """int32 [paths, steps]."""
     event: Array
     """float32 [nodes]: the chance of the event in that step."""
+    others: Array
+    """[other outcomes, nodes]: the same for those that end no record."""
     competing: Array
     """The same for the competing event, or NOT_MODELLED."""
     usual: Array
     """The chance that usual care treats in the step after, or NOT_MODELLED."""
+
+    @classmethod
+    def of(cls, study: Study, node: Array, outcomes: Array, usual: Array) -> "Forecast":
+        """From the chances of all the study's outcomes [outcomes, nodes]."""
+        others = np.ascontiguousarray(outcomes[1 : len(study.own_outcomes)])
+        competing = np.ascontiguousarray(outcomes[-1]) if study.competing else NOT_MODELLED
+        return cls(node, np.ascontiguousarray(outcomes[0]), others, competing, usual)
 
     def take(self, paths: Array) -> "Forecast":
         return replace(self, node=self.node[paths])
@@ -42,6 +53,7 @@ class Forecast:
         return Forecast(
             np.concatenate([self.node, other.node + np.int32(len(self.event))]),
             np.concatenate([self.event, other.event]),
+            np.concatenate([self.others, other.others], axis=1),
             np.concatenate([self.competing, other.competing]),
             np.concatenate([self.usual, other.usual]),
         )
@@ -56,14 +68,20 @@ class Paths:
     """[paths]: before this step their other outcomes are as on record, and from it unknown."""
 
 
+class Refit(NamedTuple):
+    coefficients: Array
+    is_sound: bool
+    """Whether every output converged, and none ran away."""
+
+
 class Refitter(Protocol):
-    def refit(self, weights: Array, prior_noise: np.random.Generator) -> Array:
+    def refit(self, weights: Array, prior_noise: np.random.Generator) -> Refit:
         """The coefficients if each person counted `weights` [people] times.
 
         The networks stay as they are, and `prior_noise` moves the centre of the priors.
         """
 
-    def without(self, people: Array) -> Array:
+    def without(self, people: Array) -> Refit:
         """The coefficients had `people` (bool) not been there. The networks stay as they are."""
 
 
@@ -85,6 +103,9 @@ class Predictions(Protocol):
     def event_hazards(self) -> Array:
         """The event's chance in each row on record, and 0 elsewhere: [people, steps]."""
 
+    def thinned(self) -> list[Thinned]:
+        """For each output, a sample of its rows, whose gradient is exact at the twin's fit."""
+
     def refitter(self) -> Refitter: ...
 
     def over_parts(
@@ -95,7 +116,7 @@ class Predictions(Protocol):
         A cohort that is not large is one part. The parts may leave out all but `among` (bool).
         """
 
-    def typical(self) -> "Predictions":
+    def typical(self) -> "RowPredictions":
         """Those of a random part."""
 
 

@@ -7,6 +7,7 @@ all the fits share it.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from raydt.twin.pilot import at_its_worth
 from raydt.twin.posterior import Whitened, lowest_point, one_thread
 from raydt.twin.predictions import RowPredictions
 from raydt.twin.regression import with_own_variance
-from raydt.twin.rows import Rows
-from raydt.twin.spreads import draw_spreads, draws_needed
+from raydt.twin.spreads import draws_needed, spreads_near
 from raydt.twin.streaming import StreamedPredictions
+from raydt.twin.thinning import thinned
 
 # In standard errors, for the coefficient that is furthest from the mode.
 TOLERANCE = 0.1
@@ -67,35 +68,39 @@ def fitted_to_everyone(
                 slopes.append(slope)
             return total, np.concatenate(slopes)
 
-        mode = coefficients_at(lowest_point(objective, edges[-1], TOLERANCE, MOST_PASSES))
-    found = np.column_stack(list(map(_Fit.in_full, fits, mode)))
-    is_unseen = np.array([fit.without_unseen for fit in fits])
-    twin = replace(
-        predictions.twin, coefficients=found[:, ~is_unseen], unseen_coefficients=found[:, is_unseen]
-    )
-    if keep_priors:
-        return twin
-    priors = [scale for fit, scale in zip(fits, scales, strict=True) if not fit.without_unseen]
-    return _with_spreads_from_everyone(twin, predictions.typical().rows, priors)
+        position, converged = lowest_point(objective, edges[-1], TOLERANCE, MOST_PASSES)
+        found = np.column_stack(list(map(_Fit.in_full, fits, coefficients_at(position))))
+        is_unseen = np.array([fit.without_unseen for fit in fits])
+        twin = replace(
+            predictions.twin,
+            coefficients=found[:, ~is_unseen],
+            unseen_coefficients=found[:, is_unseen],
+        )
+        outputs = predictions.typical().rows.outputs
+        failed = np.full(len(outputs), not converged)
+        if not keep_priors:
+            twin, failed_now = _with_spreads_from_everyone(predictions.with_regressions_of(twin))
+            failed |= failed_now
+    unconverged = tuple(output.name for output in compress(outputs, failed))
+    return replace(twin, training=twin.training.model_copy(update={"unconverged": unconverged}))
 
 
-def _with_spreads_from_everyone(twin: Twin, rows: Rows, scales: list[Whitened]) -> Twin:
+def _with_spreads_from_everyone(predictions: StreamedPredictions) -> tuple[Twin, Array]:
     """The pilot's spreads rest on its few people, and everyone's may be wider or narrower.
 
-    Near the mode the likelihood is as good as quadratic, so this needs no further pass.
+    It also says which outputs failed to converge (bool).
     """
-    assert twin.coefficients is not None and twin.spreads is not None
-    coefficients, spreads = twin.coefficients.copy(), twin.spreads.copy()
-    for output, scale in enumerate(scales):
-        used = np.median(spreads[:, :, output], axis=0) > 0
-        mode, first = coefficients[used, output], rows.outputs[output].prior_sd[used]
-        # At the mode, the likelihood's slope is the opposite of the prior's.
-        score = scale.curvature @ mode + (mode - scale.mean) / scale.spread**2
-        count = draws_needed(output, len(used))
-        drawn = draw_spreads(scale.curvature, score, first, rows.prior.family[used], count)
-        coefficients[used, output] = drawn.mean
-        spreads[:, used, output] = np.resize(drawn.draws, (len(spreads), len(first)))
-    return replace(twin, coefficients=coefficients, spreads=spreads)
+    twin, typical, modes = predictions.twin, predictions.typical(), []
+    assert twin.spreads is not None
+    spreads, samples = twin.spreads.copy(), predictions.thinned()
+    for output, (start, first) in enumerate(typical.fits):
+        sample, count = samples[output].regression, draws_needed(output, len(first))
+        drawn = spreads_near(sample, start, first, typical.rows.prior.family, count)
+        spread, centre = drawn.prior
+        modes.append(sample.fit(spread, drawn.mean, sample.curvature(start, first > 0), centre))
+        spreads[:, :, output] = np.resize(drawn.draws, (len(spreads), len(first)))
+    twin = replace(twin, coefficients=np.column_stack([m.at for m in modes]), spreads=spreads)
+    return twin, np.array([not mode.converged for mode in modes])
 
 
 def _fits(predictions: StreamedPredictions, weights: Array) -> list[tuple[_Fit, Whitened]]:
@@ -106,8 +111,8 @@ def _fits(predictions: StreamedPredictions, weights: Array) -> list[tuple[_Fit, 
     for output, (start, spread) in enumerate(zip(starts.T, spreads.T, strict=True)):
         regression = on_pilot.regression(output).weighted(pilot.weighted(weights))
         regression, used = with_own_variance(regression, start), spread > 0
-        curvature = regression.thinned(start, ROWS_FOR_CURVATURE)[0].curvature(start, used)
-        curvature = curvature[np.ix_(used, used)]
+        sample = thinned(regression, start, used, size=ROWS_FOR_CURVATURE).regression
+        curvature = sample.curvature(start, used)[np.ix_(used, used)]
         # The centre of the prior, as that under which the pilot's fit is its mode.
         centre = start + spread**2 * at_its_worth(regression, pilot.chance).likelihood(start)[1]
         fit = _Fit(output, False, regression.variance, used)

@@ -1,7 +1,7 @@
 """Finding the mode of a likelihood under independent normal priors."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy import linalg, optimize
@@ -13,6 +13,8 @@ from raydt.common.arrays import Array
 TOLERANCE = 0.005
 # Enough for a bootstrap draw, since the draws themselves lie about 1 apart.
 DRAW_TOLERANCE = 0.05
+# Single precision may stop a search short of its tolerance. So far off, it has failed.
+FAILED_BEYOND = 0.25
 MOST_STEPS = 600
 _LIBRARIES = ThreadpoolController()
 
@@ -22,6 +24,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def one_thread(function: Function) -> Function:
     """The matrices are small: more threads only wait for each other, and change the rounding."""
     return cast(Function, _LIBRARIES.wrap(limits=1, user_api="blas")(function))
+
+
+class Mode(NamedTuple):
+    at: Array
+    converged: bool
 
 
 class Whitened:
@@ -49,7 +56,7 @@ def lowest_point(
     size: int,
     tolerance: float,
     most_steps: int = MOST_STEPS,
-) -> Array:
+) -> Mode:
     """Of a whitened function that gives its own slope, searching from 0.
 
     Were it exactly round, one step down the slope would be the answer. Such steps are taken for as
@@ -67,9 +74,9 @@ def lowest_point(
             break
         # One more step would be enough even if it did only half as well, so it needs no check.
         if 2 * left * abs(slope).max() <= tolerance:
-            return np.asarray(position - slope)
+            return Mode(position - slope, converged=True)
     if abs(slope).max() <= tolerance:
-        return position
+        return Mode(position, converged=True)
 
     def known_at_first(point: Array) -> tuple[float, Array]:
         return (value, slope) if np.array_equal(point, position) else objective(point)
@@ -78,16 +85,17 @@ def lowest_point(
     found = optimize.minimize(
         known_at_first, position, jac=True, method="L-BFGS-B", options=options
     )
-    return np.asarray(found.x)
+    return Mode(found.x, bool(abs(found.jac).max() <= max(tolerance, FAILED_BEYOND)))
 
 
 def posterior_mode(
     likelihood: Callable[[Array], tuple[float, Array]], whitened: Whitened, tolerance: float
-) -> Array:
+) -> Mode:
     """`likelihood` gives the negative log likelihood and its gradient."""
 
     def objective(position: Array) -> tuple[float, Array]:
         coefficients = whitened.coefficients(position)
         return whitened.posterior(coefficients, *likelihood(coefficients))
 
-    return whitened.coefficients(lowest_point(objective, len(whitened.start), tolerance))
+    position, converged = lowest_point(objective, len(whitened.start), tolerance)
+    return Mode(whitened.coefficients(position), converged)

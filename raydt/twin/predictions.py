@@ -13,8 +13,9 @@ from raydt.twin.interface import Answer, Twin
 from raydt.twin.networks import Networks
 from raydt.twin.posterior import one_thread
 from raydt.twin.refitting import OutputRefitter, RegressionRefitter
-from raydt.twin.regression import Regression, fit_roughly
+from raydt.twin.regression import Regression
 from raydt.twin.rows import Rows
+from raydt.twin.thinning import Thinned, fit_roughly, thinned
 
 
 @dataclass(frozen=True)
@@ -81,25 +82,34 @@ class RowPredictions:
         """[terms], of a regression with main effects only, fitted to `training`, or by weights."""
         prior_sd = self.rows.outputs[output].prior_sd * self.rows.prior.plain
         regression, rough = fit_roughly(self.rows.regression(output).weighted(training), prior_sd)
-        sample, _ = regression.thinned(rough)
-        return sample.fit(prior_sd, rough, sample.curvature(rough, prior_sd > 0))
+        sample = thinned(regression, rough, prior_sd > 0).regression
+        return sample.fit(prior_sd, rough, sample.curvature(rough, prior_sd > 0)).at
+
+    @property
+    def fits(self) -> list[tuple[Array, Array]]:
+        """Each output's coefficients, and the first guesses at their priors' spreads."""
+        first = (output.prior_sd for output in self.rows.outputs)
+        return list(zip(self.or_zeros(self.twin.coefficients).T, first, strict=True))
+
+    def thinned(self) -> list[Thinned]:
+        return [
+            thinned(self.regression(output, start), start, first > 0, self.rows.cell)
+            for output, (start, first) in enumerate(self.fits)
+        ]
+
+    def refitter(self) -> RegressionRefitter:
+        return self.refitter_on(self.thinned())
 
     @one_thread
-    def refitter(self) -> RegressionRefitter:
-        starts = enumerate(self.or_zeros(self.twin.coefficients).T)
-        return self.refitter_on([self.regression(n, start).thinned(start) for n, start in starts])
-
-    def refitter_on(self, samples: list[tuple[Regression, Array]]) -> RegressionRefitter:
-        """From each output's thinned rows, with their chances."""
-        rows, spreads = self.rows, self.twin.spreads
+    def refitter_on(self, samples: list[Thinned]) -> RegressionRefitter:
+        spreads, outcomes = self.twin.spreads, len(self.twin.study.outcomes)
         if spreads is None:
-            spreads = np.column_stack([output.prior_sd for output in rows.outputs])[None]
-        starts = self.or_zeros(self.twin.coefficients).T
+            spreads = np.column_stack([first for _, first in self.fits])[None]
         outputs = [
-            OutputRefitter(sample, chance, start, sample.curvature(start))
-            for (sample, chance), start in zip(samples, starts, strict=True)
+            OutputRefitter.of(samples[output], start, first, is_outcome=output < outcomes)
+            for output, (start, first) in enumerate(self.fits)
         ]
-        return RegressionRefitter(outputs, spreads, rows.prior, rows.outputs[0].prior_sd)
+        return RegressionRefitter(outputs, spreads, self.rows.prior)
 
     def or_zeros(self, coefficients: Array | None) -> Array:
         shape = (len(self.rows.prior.sd), len(self.rows.outputs))

@@ -1,19 +1,15 @@
 """One output's likelihood, for either kind of twin."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import logit
 
 from raydt.common.arrays import Array
-from raydt.twin.posterior import TOLERANCE, Whitened, one_thread, posterior_mode
+from raydt.twin.posterior import TOLERANCE, Mode, Whitened, one_thread, posterior_mode
 
 CHUNK_ROWS = 20_000
-THINNED_ROWS = 30_000
-ROUGH_ROUNDS = 2
-ROUGH_TOLERANCE = 0.3
+SEARCHES = 3
 # A covariate that is a function of the past, such as age, must not have a variance of 0.
 MIN_VARIANCE = 1e-4
 
@@ -79,15 +75,35 @@ class Regression:
         """With each person counted `people` [people] times."""
         return replace(self, weights=(self.weights * people[self.person]).astype(np.float32))
 
-    @one_thread
+    def take(self, rows: Array) -> "Regression":
+        by_row = (self.person, self.target, self.offset, self.weights)
+        person, target, offset, weights = (values[rows] for values in by_row)
+        return Regression(self.matrix[rows], person, target, offset, weights, self.variance)
+
     def curvature(self, coefficients: Array, used: Array | None = None) -> Array:
-        """Of the negative log likelihood [terms, terms]. It is 0 for terms not `used` (bool)."""
+        """The Hessian of the negative log likelihood [terms, terms]; 0 for terms not `used`."""
         used = np.ones(len(coefficients), bool) if used is None else used
         if self.variance:
-            weights = self.weights / self.variance
-        else:
-            chance = self.losses(coefficients)[1] + self.target
-            weights = self.weights * (chance * (1 - chance)).clip(min=0)
+            return self._gram(self.weights / self.variance, used)
+        chance = self.losses(coefficients)[1] + self.target
+        return self._gram(self.weights * (chance * (1 - chance)).clip(min=0), used)
+
+    def secant_curvature(self, coefficients: Array, used: Array) -> Array:
+        """For a quadratic that must hold far from here: the sum of `secant_weights` * x * x'."""
+        return self._gram(self.secant_weights(coefficients), used)
+
+    def secant_weights(self, coefficients: Array) -> Array:
+        """|target - chance| / 2, the mean of a row's Fisher information and its squared score.
+
+        A term with O events where E are expected should move by log(O / E). The Hessian's quadratic
+        says (O - E) / E, which has no bound. This one says 2 (O - E) / (O + E).
+        """
+        if self.variance:
+            return self.weights / self.variance
+        return np.asarray(self.weights * abs(self.losses(coefficients)[1]) / 2)
+
+    @one_thread
+    def _gram(self, weights: Array, used: Array) -> Array:
         of_used = np.zeros((used.sum(), used.sum()))
         for low in range(0, len(weights), CHUNK_ROWS):
             rows = slice(low, low + CHUNK_ROWS)
@@ -100,25 +116,6 @@ class Regression:
         return curvature
 
     @one_thread
-    def thinned(
-        self, coefficients: Array, size: int = THINNED_ROWS, seed: int = 0
-    ) -> tuple["Regression", Array]:
-        """About so many rows that stand for them all, and the chance with which each was kept.
-
-        The rows that these coefficients predict worst are the likeliest to be kept, as in the local
-        case-control sampling of Fithian and Hastie (2014). The sample's gradient there is exact.
-        """
-        slopes = self.losses(coefficients)[1]
-        surprise = abs(slopes) + (self.variance**-0.5 if self.variance else 1e-9)
-        chance = _chances(surprise * self.weights, size)
-        rows = np.flatnonzero(np.random.default_rng(seed).random(len(chance)) < chance)
-        weights = (self.weights[rows] / chance[rows]).astype(np.float32)
-        parts = (self.matrix[rows], self.person[rows], self.target[rows], self.offset[rows])
-        sample = Regression(*parts, weights, self.variance)
-        tilt = (slopes * self.weights) @ self.matrix - sample.likelihood(coefficients)[1]
-        return replace(sample, tilt=tilt.astype(float)), chance[rows]
-
-    @one_thread
     def fit(
         self,
         prior_sd: Array,
@@ -126,8 +123,11 @@ class Regression:
         curvature: Array,
         prior_mean: Array | None = None,
         tolerance: float = TOLERANCE,
-    ) -> Array:
-        """The posterior mode. A term whose `prior_sd` is 0 is left out."""
+    ) -> Mode:
+        """The posterior mode. A term whose `prior_sd` is 0 is left out.
+
+        A search that fails is taken up again with the curvature of the place where it stopped.
+        """
         used, coefficients = prior_sd > 0, np.zeros(len(prior_sd))
 
         def likelihood(free: Array) -> tuple[float, Array]:
@@ -137,20 +137,13 @@ class Regression:
 
         mean = np.zeros(used.sum()) if prior_mean is None else prior_mean[used]
         prior = (mean, prior_sd[used].astype(float))
-        whitened = Whitened(start[used], curvature[np.ix_(used, used)], prior)
-        coefficients[used] = posterior_mode(likelihood, whitened, tolerance)
-        return coefficients
-
-
-def stacked(parts: Sequence[Regression]) -> Regression:
-    """All the rows of these thinned regressions."""
-    matrices: list[Any] = [part.matrix for part in parts]
-    is_plain = isinstance(matrices[0], np.ndarray)
-    matrix = np.concatenate(matrices) if is_plain else type(matrices[0]).stacked(matrices)
-    by_row = ((part.person, part.target, part.offset, part.weights) for part in parts)
-    person, target, offset, weights = map(np.concatenate, zip(*by_row, strict=True))
-    tilt = np.sum([part.tilt for part in parts if part.tilt is not None], axis=0)
-    return Regression(matrix, person, target, offset, weights, parts[0].variance, tilt)
+        for _ in range(SEARCHES):
+            whitened = Whitened(start[used], curvature[np.ix_(used, used)], prior)
+            coefficients[used], converged = posterior_mode(likelihood, whitened, tolerance)
+            if converged or not np.isfinite(coefficients).all():
+                break
+            start, curvature = coefficients.copy(), self.curvature(coefficients, used)
+        return Mode(coefficients, converged)
 
 
 def with_own_variance(regression: Regression, coefficients: Array) -> Regression:
@@ -159,27 +152,3 @@ def with_own_variance(regression: Regression, coefficients: Array) -> Regression
         return regression
     variance = 2 * regression.variance * regression.mean_loss(coefficients)
     return replace(regression, variance=max(variance, MIN_VARIANCE))
-
-
-def fit_roughly(regression: Regression, prior_sd: Array) -> tuple[Regression, Array]:
-    """The regression with its own variance, and its mode as found on samples of the rows."""
-    coefficients = np.zeros(len(prior_sd))
-    if not regression.variance:
-        happened = regression.weights @ regression.target
-        coefficients[0] = logit((happened + 0.5) / (regression.weights.sum() + 1))
-    for _ in range(ROUGH_ROUNDS):
-        sample, _ = regression.thinned(coefficients)
-        curvature = sample.curvature(coefficients, prior_sd > 0)
-        coefficients = sample.fit(prior_sd, coefficients, curvature, None, ROUGH_TOLERANCE)
-        regression = with_own_variance(regression, coefficients)
-    return regression, coefficients
-
-
-def _chances(sizes: Array, total: int) -> Array:
-    """Chances in proportion to the sizes, but at most 1, that add up to about the total."""
-    if np.count_nonzero(sizes) <= total:
-        return (sizes > 0).astype(np.float32)
-    chance = sizes
-    for _ in range(4):
-        chance = np.minimum(chance * (total / chance.sum(dtype=float)), 1)
-    return chance

@@ -33,6 +33,7 @@ class Rows:
     """[rows]."""
     matrix: Matrix
     make_inputs: Callable[[], Array]
+    make_cells: Callable[[], Array]
     targets: Array
     """[rows, outputs]; NaN where the record does not show it."""
     prior: Prior
@@ -43,6 +44,13 @@ class Rows:
     def inputs(self) -> Array:
         """The networks' [rows, inputs]. Most twins have no network."""
         return self.make_inputs()
+
+    @cached_property
+    def cell(self) -> Array:
+        """[rows]: each one's group and arm."""
+        cell = np.empty(len(self.person), np.int32)
+        cell[self.index[self.index >= 0]] = self.make_cells()
+        return cell
 
     def regression(
         self, output: int, offset: Array | None = None, coefficients: Array | None = None

@@ -21,6 +21,7 @@ from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
 from raydt.twin.posterior import one_thread
 from raydt.twin.priors import MAIN_EFFECT_SD, NO_FAMILY, STANDS_APART
+from raydt.twin.regression import Regression
 
 WARM_UP = 10
 # The event's draws set the tails of the intervals.
@@ -49,12 +50,42 @@ class Spreads:
     """
     mean: Array
     """[terms]: the coefficients' posterior mean."""
+    slope: Array
+    """[terms]: that of the quadratic negative log likelihood there."""
+
+    @property
+    def prior(self) -> tuple[Array, Array]:
+        """The spread and the centre of one normal prior, under which the mode is that mean.
+
+        It is wide wherever any draws are, so that the true likelihood can correct the quadratic.
+        """
+        spread = typical(self.draws)
+        return spread, self.mean + spread**2 * self.slope
+
+
+def typical(draws: Array) -> Array:
+    return np.asarray(np.sqrt(np.square(draws).mean(axis=0)))
+
+
+def widest(first: Array) -> Array:
+    """The widest spread that the data may give each term, from the first guesses."""
+    return np.where(first > 0, np.maximum(first, MAIN_EFFECT_SD), 0)
 
 
 def draws_needed(output: int, terms: int) -> int:
     if output:
         return FEW_DRAWS
     return int(np.clip(EVENT_DRAWS * (MANY_TERMS / terms) ** 3, FEW_DRAWS, EVENT_DRAWS))
+
+
+@one_thread
+def spreads_near(
+    sample: Regression, coefficients: Array, first: Array, family: Array, count: int
+) -> Spreads:
+    """With the likelihood taken as quadratic about these coefficients."""
+    curvature = sample.secant_curvature(coefficients, first > 0)
+    score = curvature @ coefficients - sample.likelihood(coefficients)[1]
+    return draw_spreads(curvature, score, first, family, count)
 
 
 @one_thread
@@ -73,7 +104,7 @@ def draw_spreads(
     likelihood = (free_curvature, free_score)
     draws[:, free], mean[free] = _gibbs(*likelihood, first[free], family[free], count)
     mean[fixed] = linalg.cho_solve(of_fixed, score[fixed] - across @ mean[free])
-    return Spreads(np.minimum(draws, np.maximum(first, MAIN_EFFECT_SD)), mean)
+    return Spreads(np.minimum(draws, widest(first)), mean, curvature @ mean - score)
 
 
 def _gibbs(

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from raydt.twin.pilot import Pilot
 from raydt.twin.posterior import one_thread
 from raydt.twin.predictions import RowPredictions, mean_losses
 from raydt.twin.refitting import RegressionRefitter
-from raydt.twin.regression import THINNED_ROWS, Regression, stacked
+from raydt.twin.thinning import THINNED_ROWS, Thinned, Thinner
 
 # Several parts are held at once, by different workers.
 PARTS_OF_THE_MOST_ROWS = 4
@@ -35,6 +35,12 @@ class StreamedPredictions:
     twin: Twin
     cohort: Cohort
     run: RunTasks
+    known_offsets: Array | None = None
+    """The LSTMs' outputs [people, steps, outputs], if they have been computed before."""
+
+    def with_regressions_of(self, twin: Twin) -> "StreamedPredictions":
+        """For a twin that has the same networks."""
+        return replace(self, twin=twin, known_offsets=self._offsets)
 
     @cached_property
     def pilot(self) -> Pilot:
@@ -47,8 +53,8 @@ class StreamedPredictions:
     @cached_property
     def _offsets(self) -> Array | None:
         """The LSTMs are slow, so they are run once for all the passes."""
-        if not self.twin.weights:
-            return None
+        if self.known_offsets is not None or not self.twin.weights:
+            return self.known_offsets
         parts = self._parts(None)
         return parts.joined(self.run(_in_part, [self.twin, _offsets_by_person], parts))
 
@@ -59,6 +65,10 @@ class StreamedPredictions:
         return self.run(_in_part, [self.twin, function], parts)
 
     def typical(self) -> RowPredictions:
+        return self._first_part
+
+    @cached_property
+    def _first_part(self) -> RowPredictions:
         return self.twin.predict(self._parts()[0][0])
 
     def log_loss(self, coefficients: Array | None, people: Array) -> Array:
@@ -74,19 +84,28 @@ class StreamedPredictions:
     def event_hazards(self) -> Array:
         return self._parts().joined(self.over_parts(RowPredictions.event_hazards))
 
+    def thinned(self) -> list[Thinned]:
+        typical, parts, plans = self.typical(), len(self._parts()), []
+        for_the_event = np.clip(2 * self.cohort.events, THINNED_ROWS, MOST_THINNED_ROWS)
+        for output, (start, first) in enumerate(typical.fits):
+            regression = typical.regression(output, start)
+            thinner = Thinner.of(regression, start, first > 0, parts)
+            size = THINNED_ROWS if output else for_the_event
+            plans.append(_Plan(thinner, -(-size // parts), regression.variance))
+        people = np.arange(self.cohort.people, dtype=np.int32)
+        by_part = self.over_parts(partial(_thinned, plans=plans), people)
+        return [Thinned.stacked(of_output) for of_output in zip(*by_part, strict=True)]
+
     def refitter(self) -> RegressionRefitter:
-        typical = self.typical()
-        starts = typical.or_zeros(self.twin.coefficients).T
-        variances = [typical.regression(n, start).variance for n, start in enumerate(starts)]
-        sizes = np.full(len(starts), THINNED_ROWS)
-        sizes[0] = np.clip(2 * self.cohort.events, THINNED_ROWS, MOST_THINNED_ROWS)
-        thinning = partial(_thinned, variances=variances, sizes=-(-sizes // len(self._parts())))
-        by_part = self.over_parts(thinning, np.arange(self.cohort.people, dtype=np.int32))
-        samples = []
-        for of_output in zip(*by_part, strict=True):
-            regressions, chances = zip(*of_output, strict=True)
-            samples.append((stacked(regressions), np.concatenate(chances)))
-        return typical.refitter_on(samples)
+        return self.typical().refitter_on(self.thinned())
+
+
+class _Plan(NamedTuple):
+    """How each part thins one output's rows."""
+
+    thinner: Thinner
+    size: int
+    variance: float | None
 
 
 @one_thread
@@ -100,14 +119,11 @@ def _offsets_by_person(part: RowPredictions) -> Array:
     return part.by_person(part.offsets)
 
 
-def _thinned(
-    part: RowPredictions, person: Array, variances: list[float | None], sizes: Array
-) -> list[tuple[Regression, Array]]:
-    """Each output's sample of rows, with their chances. `person` is as in the whole cohort."""
+def _thinned(part: RowPredictions, person: Array, plans: list[_Plan]) -> list[Thinned]:
+    """Each output's sample of rows. `person` is as in the whole cohort."""
     samples = []
-    for output, start in enumerate(part.or_zeros(part.twin.coefficients).T):
-        regression = replace(part.regression(output), variance=variances[output])
+    for output, (thinner, size, variance) in enumerate(plans):
+        rows = replace(part.regression(output), variance=variance, person=person[part.rows.person])
         # Rows lie in the order of their steps, so parts with one seed would keep the same steps.
-        sample, chance = regression.thinned(start, sizes[output], seed=int(person[0]))
-        samples.append((replace(sample, person=person[sample.person]), chance))
+        samples.append(thinner.thin(rows, size, part.rows.cell, seed=int(person[0])))
     return samples

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
+from raydt.simulation import measures
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
 from raydt.simulation.measures import Measures, Sample, Tally, so_far
@@ -80,7 +81,7 @@ class Episodes:
         episodes, traced, steps = self.events_by_step.shape
         events = in_stratum @ self.events_by_step.reshape(episodes, traced * steps)
         events = events.reshape(1, len(strata), traced, steps).swapaxes(1, 2)
-        kept = sample if with_sample else Sample.empty(rules.people.shape[1])
+        kept = sample if with_sample else Sample.empty(rules)
         return Tally(rules, trial, so_far(study, events), kept)
 
 
@@ -98,7 +99,7 @@ def measure(
 ) -> Episodes:
     episodes, rules = len(block.people), len(request.rules)
     copies = _Copies(study, request, episodes)
-    sums = Measures.zeros(episodes, copies.count)
+    rows = Measures.blank_rows(study, episodes, copies.count)
     well = np.ones((episodes, copies.count))
     events_by_step = np.zeros((episodes, request.traced, study.time.steps))
     for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
@@ -106,17 +107,17 @@ def measure(
             stratum = Strata.of(study).stratum_of(step.moment.group[:, 0])
         going = len(step.action)
         _add_step(
-            sums,
+            rows,
             events_by_step,
             well,
-            (step.action, step.hazards[..., 0].copy(), step.ending.copy()),
+            (step.action, _chances(study, step), step.ending.copy()),
             (rules, copies.trial_group != NOT_JOINED),
             block.people.first + taken,
             taken >= study.decision.steps_to_first_option,
         )
         if step.usual_care_is_recorded:
             step.keep_to_record(block.people, copies.in_usual_care(going))
-    follow_up = block.people.follow_up[:, None]
+    sums, follow_up = Measures.of(rows), block.people.follow_up[:, None]
     sums.event_rate[:] = sums.events / follow_up
     sums.dose_rate[:] = sums.doses / follow_up
     sums.event_at_dose_rate[:] /= follow_up
@@ -124,9 +125,17 @@ def measure(
     return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group, events_by_step)
 
 
+def _chances(study: Study, step: Step) -> Array:
+    """[outcomes, episodes, copies]. The event and a competing one add up to 1 at most."""
+    chances = np.moveaxis(step.hazards, -1, 0).copy()
+    if study.competing:
+        chances[-1] = step.ending - chances[0]
+    return chances
+
+
 @compiled()
 def _add_step(
-    sums: Measures,
+    sums: Array,
     events_by_step: Array,
     well: Array,
     step: tuple[Array, Array, Array],
@@ -135,19 +144,22 @@ def _add_step(
     has_an_option: bool,
 ) -> None:
     """Add one step [episodes still going, copies]. The copies in an arm count only from joining."""
-    treated, hazard, ending = step
+    treated, chances, ending = step
     first_arm, has_joined = trial
+    hazard, people = chances[0], sums[measures.PEOPLE]
     for episode in range(len(treated)):
         for copy in range(treated.shape[1] if has_joined[episode] else first_arm):
             own = episode, copy
             weight, events = well[own], well[own] * hazard[own]
             # The chance of being well only falls, so its largest value is that on joining.
-            sums.people[own] = max(sums.people[own], weight)
-            sums.events[own] += events
-            sums.competing[own] += weight * (ending[own] - hazard[own])
-            sums.doses[own] += weight * treated[own]
-            sums.event_at_dose_rate[own] += events * treated[own]
-            sums.hazard[own] += hazard[own] * has_an_option
+            people[own] = max(people[own], weight)
+            sums[measures.STEPS, episode, copy] += weight
+            sums[measures.DOSES, episode, copy] += weight * treated[own]
+            sums[measures.EVENT_AT_DOSE_RATE, episode, copy] += events * treated[own]
+            sums[measures.HAZARD, episode, copy] += hazard[own] * has_an_option
+            for outcome in range(len(chances)):
+                expected = weight * chances[outcome, episode, copy]
+                sums[measures.EVENTS + outcome, episode, copy] += expected
         for copy in range(events_by_step.shape[1]):
             events = well[episode, copy] * hazard[episode, copy]
             events_by_step[episode, copy, now[episode]] = events

@@ -12,6 +12,7 @@ import numpy as np
 
 from raydt.common.arrays import Array, ranges
 from raydt.common.compiled import compiled
+from raydt.simulation import measures
 from raydt.simulation.measures import Measures, Sample, Tally, so_far
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.routes import Routes
@@ -69,33 +70,34 @@ class Summer:
     def tally(self, forecast: Forecast, weights: Array) -> Tally:
         """The sums if each person counts `weights` [people] times."""
         party_weights = np.bincount(self._party, np.tile(weights, len(self.routes.kind)))
-        sums = Measures.zeros(len(self._steps.counted_from))
-        chances = (forecast.event, forecast.competing, forecast.usual)
+        sums = Measures.blank_rows(self.study, len(self._steps.counted_from))
+        chances = (forecast.event, forecast.others, forecast.competing, forecast.usual)
         wait = self.study.decision.steps_to_first_option
         by_step = np.zeros(self._steps.dosed.shape)
         _add_trips(
             sums, by_step, self._trips, party_weights, self._steps, forecast.node, *chances, wait
         )
 
-        cells = sums.each(lambda by_route: self._chances @ by_route)
+        cells = Measures.of(sums).each(lambda by_route: self._chances @ by_route)
         rule_shape, trial_shape = self.routes.rule_shape, self.routes.trial_shape
         rule_cells = int(np.prod(rule_shape))
         rules = cells.each(lambda values: values[:rule_cells].reshape(1, *rule_shape))
         trial = cells.each(lambda values: values[rule_cells:].reshape(1, *trial_shape))
         traced_shape = (1, self.routes.traced, rule_shape[1], self.study.time.steps)
         events = (self._traced_chances @ by_step).reshape(traced_shape)
-        return Tally(rules, trial, so_far(self.study, events), Sample.empty(rule_shape[0]))
+        return Tally(rules, trial, so_far(self.study, events), Sample.empty(rules))
 
 
 @compiled(error_model="numpy")
 def _add_trips(
-    sums: Measures,
+    sums: Array,
     events_by_step: Array,
     trips: _Trips,
     party_weights: Array,
     steps: _RouteSteps,
     nodes: Array,
     event: Array,
+    others: Array,
     competing: Array,
     usual: Array,
     steps_to_first_option: int,
@@ -115,7 +117,7 @@ def _add_trips(
                     weight *= treats if dosed[route, step] else 1 - treats
 
         well = 1.0
-        people = events = others = doses = events_at_dose = summed_hazard = 0.0
+        people = at_risk = events = endings = doses = events_at_dose = summed_hazard = 0.0
         for step in range(first, end):
             node = np.uint32(nodes[branch, np.uint64(step)])
             hazard = np.float64(event[node])
@@ -125,7 +127,10 @@ def _add_trips(
             if step >= counted_from:
                 events += well * hazard
                 events_by_step[route, np.uint64(step)] += weight * well * hazard
-                others += well * (ending - hazard)
+                at_risk += well
+                endings += well * ending
+                for other in range(len(others)):
+                    sums[measures.EVENTS + 1 + other, route] += weight * well * others[other, node]
                 given = well * dosed[route, np.uint64(step)]
                 doses += given
                 events_at_dose += given * hazard
@@ -134,11 +139,13 @@ def _add_trips(
             well *= 1 - ending
 
         per_step = weight / (end - first)
-        sums.people[route] += weight * people
-        sums.events[route] += weight * events
-        sums.competing[route] += weight * others
-        sums.doses[route] += weight * doses
-        sums.event_rate[route] += per_step * events
-        sums.dose_rate[route] += per_step * doses
-        sums.event_at_dose_rate[route] += per_step * events_at_dose
-        sums.hazard[route] += weight * summed_hazard
+        sums[measures.PEOPLE, route] += weight * people
+        sums[measures.STEPS, route] += weight * at_risk
+        sums[measures.DOSES, route] += weight * doses
+        sums[measures.EVENT_RATE, route] += per_step * events
+        sums[measures.DOSE_RATE, route] += per_step * doses
+        sums[measures.EVENT_AT_DOSE_RATE, route] += per_step * events_at_dose
+        sums[measures.HAZARD, route] += weight * summed_hazard
+        sums[measures.EVENTS, route] += weight * events
+        if len(competing):
+            sums[-1, route] += weight * (endings - events)

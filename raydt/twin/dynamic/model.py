@@ -12,7 +12,7 @@ from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.dynamic.stepping import DynamicStepper
-from raydt.twin.interface import NOT_MODELLED, Forecast, Paths, Twin
+from raydt.twin.interface import Forecast, Paths, Twin
 from raydt.twin.predictions import RowPredictions
 from raydt.twin.propensity import other_half
 
@@ -47,7 +47,7 @@ class DynamicTwin(Twin):
 
     def _forecast_of(self, node: Array, chances: Array) -> Forecast:
         """From each output's chances [outputs, nodes]."""
-        event, competing, usual = chances[0], NOT_MODELLED, chances[-1]
+        outcomes = chances[: len(self.study.outcomes)].copy()
         if self.study.competing:
-            competing = chances[len(self.study.outcomes) - 1] * (1 - event)
-        return Forecast(node, event.copy(), competing, usual.copy())
+            outcomes[-1] *= 1 - outcomes[0]
+        return Forecast.of(self.study, node, outcomes, chances[-1].copy())

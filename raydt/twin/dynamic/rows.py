@@ -1,6 +1,7 @@
 """The records as rows of terms and targets, built by the code that later simulates them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from raydt.twin.past import other_outcomes
 from raydt.twin.priors import MAIN_EFFECT_SD, Prior, Term, by_column, matrix_of
 from raydt.twin.propensity import score_terms
 from raydt.twin.rows import Output, Rows
+from raydt.twin.unseen_events import cells_on_record
 
 
 def through_the_records(
@@ -65,7 +67,8 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
     person, inputs, targets = (np.concatenate(part) for part in zip(*parts, strict=True))
     outputs = _outputs(layout, step.terms + later, known_from)
     prior = Prior.of(step.terms + later)
-    return Rows(index, person, matrix, lambda: inputs, targets, prior, outputs)
+    cells = partial(cells_on_record, layout.study, cohort)
+    return Rows(index, person, matrix, lambda: inputs, cells, targets, prior, outputs)
 
 
 def _outputs(layout: Layout, terms: list[Term], known_from: list[int]) -> list[Output]:

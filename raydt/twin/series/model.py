@@ -37,5 +37,4 @@ class SeriesTwin(Twin):
         for low in range(0, len(coefficients), REFITS_AT_ONCE):
             several = [zeros if c is None else c for c in coefficients[low : low + REFITS_AT_ONCE]]
             for hazards in recursion.hazards(np.dstack(several)).swapaxes(0, 1):
-                competing = hazards[1] if self.study.competing else NOT_MODELLED
-                yield Forecast(recursion.node, hazards[0], competing, NOT_MODELLED)
+                yield Forecast.of(self.study, recursion.node, hazards, NOT_MODELLED)

@@ -65,13 +65,13 @@ class Recursion:
         )
 
     def hazards(self, coefficients: Array) -> Array:
-        """The event's and any competing one's [1 or 2, sets, positions].
+        """[outcomes, sets, positions].
 
         `coefficients` is [terms, outcomes, sets].
         """
         by_level = self._design.by_level(coefficients)
         odds = tuple(np.exp(values.clip(*LARGEST_LOG_ODDS)) for values in by_level)
-        shape = (1 + self._rules.competes, coefficients.shape[2], len(self._visits.step))
+        shape = (*coefficients.shape[1:], len(self._visits.step))
         hazards = np.empty(shape, np.float32)
         _recur(hazards, self._visits, odds, self._rules, self._steps)
         return hazards
@@ -89,7 +89,8 @@ def _recur(
     mass = np.zeros((steps + 1, states, sets), np.float32)
     possible = np.zeros((steps + 1, states), np.bool_)
     base, risk = np.empty((outcomes, sets), np.float32), np.empty((outcomes, sets), np.float32)
-    parts, sums = np.empty((patterns, sets), np.float32), np.empty((3, sets), np.float32)
+    parts, sums = np.empty((patterns, sets), np.float32), np.empty((outcomes, sets), np.float32)
+    total = np.empty(sets, np.float32)
     last, weight_of_last = outcomes - 1, _F(competes)
 
     for visit in range(len(visits.step)):
@@ -104,8 +105,9 @@ def _recur(
                 own = covariates[who, outcome, n] * groups[group, outcome, n]
                 timing = calendar[when, outcome, n] * doses[dosing, outcome, n]
                 base[outcome, n] = network * own * timing
+                sums[outcome, n] = 0
         for n in range(sets):
-            sums[0, n] = sums[1, n] = sums[2, n] = 0
+            total[n] = 0
         for state in range(states):
             possible[then, state] = False
 
@@ -124,11 +126,11 @@ def _recur(
                 for n in range(sets):
                     product = base[outcome, n] * past_odds[level, outcome, n]
                     risk[outcome, n] = product / (_F(1) + product)
+                for n in range(sets):
+                    sums[outcome, n] += parts[0, n] * risk[outcome, n]
             for n in range(sets):
                 event, competing = risk[0, n], weight_of_last * risk[last, n]
-                sums[0, n] += parts[0, n]
-                sums[1, n] += parts[0, n] * event
-                sums[2, n] += parts[0, n] * competing
+                total[n] += parts[0, n]
                 parts[0, n] *= max(_F(1) - event - competing, _F(1e-6))
             for other in range(len(includes_event)):
                 for pattern in range(1 << other):
@@ -146,8 +148,8 @@ def _recur(
                 for n in range(sets):
                     mass[then, reached, n] = kept * mass[then, reached, n] + parts[pattern, n]
 
-        for which in range(len(hazards)):
+        for outcome in range(outcomes):
             for n in range(sets):
-                sums[1 + which, n] /= max(sums[0, n], _F(1e-30))
+                sums[outcome, n] /= max(total[n], _F(1e-30))
             for n in range(sets):
-                hazards[which, n, visit] = sums[1 + which, n]
+                hazards[outcome, n, visit] = sums[outcome, n]

@@ -11,6 +11,7 @@ from raydt.twin.rows import Output, Rows
 from raydt.twin.series.cells import cells_at, profiles_of, recorded_past
 from raydt.twin.series.inputs import network_inputs
 from raydt.twin.series.terms import build_design
+from raydt.twin.unseen_events import cells_on_record
 
 
 def build_rows(form: Form, cohort: Cohort) -> Rows:
@@ -26,6 +27,7 @@ def build_rows(form: Form, cohort: Cohort) -> Rows:
         person=person.astype(np.int32),
         matrix=design,
         make_inputs=partial(network_inputs, form, cells),
+        make_cells=partial(cells_on_record, form.study, cohort),
         targets=cohort.outcomes[on_record],
         prior=prior,
         outputs=[Output(outcome.name, prior.sd) for outcome in form.study.outcomes],
