@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from raydt.evidence.second_opinion import critical_value
 from raydt.evidence.support import NO_ONE_TREATED, NO_ONE_UNTREATED, Support
 from raydt.results import checks as rules
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY
@@ -15,6 +16,8 @@ from raydt.study.budget import BUDGET
 
 MOST_PEOPLE_UNSUPPORTED = 0.1
 """Beyond this share, the overall ratio is itself an extrapolation."""
+FALSE_IMBALANCES = 0.005
+MANY_COVARIATES = 20
 
 
 def run_checks(
@@ -120,15 +123,7 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
         if marked.any():
             overall = people[marked].sum() > MOST_PEOPLE_UNSUPPORTED * people.sum()
             yield Fault(finding=finding, groups=np.flatnonzero(marked).tolist(), overall=overall)
-    unbalanced = [
-        row.covariate
-        for row in opinion.balance
-        if abs(row.after) > max(rules.LARGEST_IMBALANCE, rules.BEYOND_CHANCE * row.standard_error)
-    ]
-    if unbalanced:
-        finding = (
-            f"Even when weighted, the treated and untreated differ in {', '.join(unbalanced)}."
-        )
+    if finding := _imbalance(study, opinion):
         yield _for_everyone(study, finding)
     policies = opinion.policies or {}
     advice = policies.get("best", policies.get("q_table"))
@@ -139,6 +134,24 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
             groups=(),
             overall=False,
         )
+
+
+def _imbalance(study: Study, opinion: SecondOpinion) -> str | None:
+    z = max(rules.BEYOND_CHANCE, critical_value(FALSE_IMBALANCES, len(opinion.balance)))
+    names = [
+        row.covariate
+        for row in opinion.balance
+        if abs(row.after) > max(rules.LARGEST_IMBALANCE, z * row.standard_error)
+    ]
+    if not names:
+        return None
+    cause = ""
+    if len(study.covariates) > MANY_COVARIATES:
+        cause = (
+            f" Their chance of treatment may be too hard to estimate from {len(study.covariates)} "
+            "covariates: leave out any that cannot affect the event."
+        )
+    return f"Even when weighted, the treated and untreated differ in {', '.join(names)}.{cause}"
 
 
 def _controls(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:

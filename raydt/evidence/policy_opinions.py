@@ -129,19 +129,22 @@ class PolicyValues:
         )
 
 
-def policy_opinions(parts: Sequence[PolicyValues], policies: dict[str, Judged]) -> PolicyOpinions:
+def policy_opinions(
+    parts: Sequence[PolicyValues], policies: dict[str, Judged], extrapolates: bool
+) -> PolicyOpinions:
+    """If a risk `extrapolates` beyond some people's follow-up, the records give none."""
     z = critical_value(FALSE_ALARMS, len({repr(each.policy) for each in policies.values()}))
     values, opinions = {}, {}
     for name, judged in policies.items():
         values[name] = Value.joined([part.values[name] for part in parts])
         followers = added([part.followers[name] for part in parts])
-        opinions[name] = _opinion(followers, values[name], judged.twin_risk, z)
+        value = values[name] if _is_followed(followers) and not extrapolates else None
+        opinions[name] = _opinion(followers, value, judged.twin_risk, z)
     ratio = UNKNOWN
     if all(opinions[name].risk.value is not None for name in ("all", "none")):
         ratio = risk_ratio(values["all"], values["none"])
-    return PolicyOpinions(
-        policies=opinions, risk_ratio=ratio, held_out=_held_out(parts, values["observed"])
-    )
+    held_out = None if extrapolates else _held_out(parts, values["observed"])
+    return PolicyOpinions(policies=opinions, risk_ratio=ratio, held_out=held_out)
 
 
 def _mixed(parts: Sequence[tuple[float, Following]]) -> Following:
@@ -156,11 +159,11 @@ def _is_followed(followers: Followers) -> bool:
     return enough and followers.share_overruled <= MOST_OVERRULED
 
 
-def _opinion(followers: Followers, value: Value, twin: float | None, z: float) -> PolicyOpinion:
-    risk, agree = UNKNOWN, True
-    if _is_followed(followers):
-        risk = value.risk()
-    if risk.value is not None and twin is not None:
+def _opinion(
+    followers: Followers, value: Value | None, twin: float | None, z: float
+) -> PolicyOpinion:
+    risk, agree = value.risk() if value else UNKNOWN, True
+    if value and risk.value is not None and twin is not None:
         agree = value.risk(z).holds(twin) or abs(twin - risk.value) <= RISK_GAP * risk.value
     return PolicyOpinion(
         risk=risk,

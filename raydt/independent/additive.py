@@ -16,6 +16,7 @@ LONGEST_STEP = 2.0
 SETTLED = 0.03
 # As if each feature had a tenth of a coefficient of this size, so that no curve is ruled out.
 PRIOR_COUNT, PRIOR_SIZE = 0.1, 0.1
+FEWEST_POOLED = 10
 
 
 @dataclass(frozen=True)
@@ -32,29 +33,52 @@ class Additive:
         return total
 
 
-def fit_additive(features: Sequence[Feature], codes: Array, target: Array) -> Additive:
-    """Newton's method, between whose steps each feature's penalty is set by MacKay's rule."""
+def fit_additive(
+    features: Sequence[Feature], codes: Array, target: Array, worth: float = 1.0
+) -> Additive:
+    """Newton's method, between whose steps each feature's penalty is set by MacKay's rule.
+
+    Each row is `worth` so much of an independent observation.
+    """
     ramps = [feature.ramps for feature in features]
-    owner = np.repeat(np.arange(len(ramps)), [each.shape[1] for each in ramps])
-    terms = np.hstack([each[code] for each, code in zip(ramps, codes, strict=True)])
-    centre = terms.mean(axis=0)
-    terms = np.column_stack([np.ones(len(target), np.float32), terms - centre])
+    widths = np.array([each.shape[1] for each in ramps], int)
+    owner = np.repeat(np.arange(len(ramps)), widths)
+    columns = [each[code] for each, code in zip(ramps, codes, strict=True)]
+    terms = np.column_stack([np.ones(len(target), np.float32), *columns])
+    centre = terms[:, 1:].mean(axis=0)
+    terms[:, 1:] -= centre
     fitted, precision = np.zeros(terms.shape[1]), np.full(len(ramps), FIRST_PRECISION)
     fitted[0] = logit((target.sum() + 0.5) / (len(target) + 1))
     for done in range(ROUNDS):
         chance = expit(terms @ fitted.astype(np.float32))
         penalty = np.append(1e-3, precision[owner])
-        scaled = terms * np.sqrt(chance * (1 - chance))[:, None]
+        scaled = terms * np.sqrt(np.float32(worth) * chance * (1 - chance))[:, None]
         covariance = np.linalg.inv(scaled.T @ scaled + np.diag(penalty))
-        step = covariance @ ((target - chance) @ terms - penalty * fitted)
+        step = covariance @ (worth * (target - chance) @ terms - penalty * fitted)
         fitted += step / max(abs(step).max() / LONGEST_STEP, 1)
         if done < ROUNDS_AT_FIRST_PRIOR:
             continue
         if done > 2 * ROUNDS_AT_FIRST_PRIOR and abs(step).max() < SETTLED:
             break
-        determined = np.bincount(owner, (1 - penalty * covariance.diagonal())[1:], len(ramps))
-        size = np.bincount(owner, fitted[1:] ** 2, len(ramps))
-        precision = (determined + PRIOR_COUNT) / (size + PRIOR_COUNT * PRIOR_SIZE**2)
+        precision = _precisions(fitted[1:], covariance.diagonal()[1:], precision, widths)
     slopes = fitted[1:].astype(np.float32)
     curves = [each @ slopes[owner == number] for number, each in enumerate(ramps)]
     return Additive(float(fitted[0] - centre @ slopes), curves)
+
+
+def _precisions(slopes: Array, variance: Array, precision: Array, widths: Array) -> Array:
+    """Each feature's next penalty: the slopes that the data determine, over their squared size.
+
+    Among many features some look large by chance, and their noise would dilute the real ones. So
+    those that do not stand out from so many share one penalty for flags, and one for curves.
+    """
+    owner = np.repeat(np.arange(len(widths)), widths)
+    determined = np.maximum(1 - precision[owner] * variance, 1e-9)
+    stands_out = slopes**2 / (variance * determined) > 2 * np.log(max(len(slopes), 1))
+    is_weak = np.bincount(owner, stands_out, len(widths)) == 0
+    count = np.bincount(owner, determined, len(widths)) + PRIOR_COUNT
+    size = np.bincount(owner, slopes**2, len(widths)) + PRIOR_COUNT * PRIOR_SIZE**2
+    for pool in (is_weak & (widths == 1), is_weak & (widths > 1)):
+        if pool.sum() >= FEWEST_POOLED:
+            count[pool], size[pool] = count[pool].sum(), size[pool].sum()
+    return np.asarray(count / size)

@@ -36,6 +36,8 @@ class Question:
     """bool [rows]: those that get a model of their own."""
     trend: Array | None = None
     """[rows, terms]: what keeps its full effect when the chances are made less bold."""
+    repeats: bool = False
+    """Whether a person's rows mostly repeat one answer."""
 
     @classmethod
     def of(
@@ -119,7 +121,8 @@ def _answers(history: list[Feature], question: Question, person: Array, inside: 
             continue
         # A stratum so small that one fold holds it all can only be fitted to itself.
         training = others if len(others) else wanted
-        stack = fit_stack([*history, *question.features], question.target, training, person)
+        inputs = [*history, *question.features]
+        stack = fit_stack(inputs, question.target, training, person, question.repeats)
         for name, features in question.answers.items():
             answers[name][wanted] = stack.chance([*history, *features], wanted)
     return answers
@@ -175,7 +178,8 @@ def all_questions(rows: Rows, features: Features) -> list[Question]:
         known = beyond_doubt(rows.exposed, [rows.step], [moment.group])
         # A person's rows repeat one answer, so all but time's effect is easily overfitted.
         trend = np.column_stack([rows.step, np.log1p(moment.taken)])
-        questions.append(replace(Question.of("exposure", rows.exposed, [], known), trend=trend))
+        exposure = Question.of("exposure", rows.exposed, [], known)
+        questions.append(replace(exposure, trend=trend, repeats=True))
     for name, happened in rows.people.cohort.controls.items():
         own = rows.at(happened)
         if name == DOSE_AHEAD:

@@ -37,15 +37,21 @@ class Stack:
         return np.asarray(expit(log_odds + np.float32(self.shift)))
 
 
-def fit_stack(features: Sequence[Feature], target: Array, rows: Array, person: Array) -> Stack:
-    """The chance of `target` (bool), from these `rows`: from a sample of each answer, if many."""
+def fit_stack(
+    features: Sequence[Feature], target: Array, rows: Array, person: Array, repeats: bool = False
+) -> Stack:
+    """The chance of `target` (bool), from these `rows`: from a sample of each answer, if many.
+
+    If each person's rows are `repeats` of one answer, they tell no more than one row would.
+    """
     rng, answers = np.random.default_rng(0), (rows[target[rows]], rows[~target[rows]])
     kept = [rng.choice(each, min(len(each), MOST_EACH_WAY), replace=False) for each in answers]
     yes, no = ((len(own) + 1) / (len(of) + 1) for own, of in zip(kept, answers, strict=True))
     rows, shift = np.sort(np.concatenate(kept)), float(np.log(no / yes))
     codes, target = _codes(features, rows), target[rows]
-    additive = fit_additive(features, codes, target)
-    if min(map(len, answers)) < FEWEST_FOR_TREES:
+    worth = len(np.unique(person[rows])) / len(rows) if repeats else 1.0
+    additive = fit_additive(features, codes, target, worth)
+    if not features or min(map(len, answers)) < FEWEST_FOR_TREES:
         return Stack(additive, shift)
     # Whole people judge the trees, or a tree that had learned a person by heart would pass.
     judges = rng.random(person.max() + 1)[person[rows]] < JUDGING_SHARE
@@ -81,7 +87,8 @@ def _boosted(
 
 
 def _codes(features: Sequence[Feature], rows: Array) -> Array:
-    return np.array([feature.code[rows] for feature in features])
+    codes = [feature.code[rows] for feature in features]
+    return np.array(codes, np.uint8).reshape(len(features), len(rows))
 
 
 def _inputs(codes: Array, log_odds: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from raydt.cohort.follow_up import cut_short
 from raydt.cohort.parts import Parts, over_parts
 from raydt.common.cache import CacheEntry
 from raydt.common.storage import fingerprint
@@ -69,7 +70,10 @@ class Checking:
             shared = [analysis.study, asked, by_fold, cache if len(parts) == 1 else None]
             sums, values = zip(*over_parts(examine, shared, parts, analysis.run), strict=True)
         opinion = second_opinion(sums) if needs_opinion else None
-        return opinion, policy_opinions(values, policies) if policies else None
+        if not policies:
+            return opinion, None
+        extrapolates = any(cut_short(analysis.study, analysis.cohort))
+        return opinion, policy_opinions(values, policies, extrapolates)
 
     def opinion(self) -> SecondOpinion | None:
         """What needs no table. There is none if no one faces the decision."""

@@ -42,7 +42,8 @@ RULES: dict[CheckName, str] = {
     "support": (
         "Each group has people treated and untreated, with an overlap of at least "
         f"{rules.LEAST_OVERLAP:g}. Once weighted, they differ by at most "
-        f"{rules.LARGEST_IMBALANCE:g} standard deviations, or by chance. Some kept to the table."
+        f"{rules.LARGEST_IMBALANCE:g} standard deviations, or by what chance gives so many "
+        "covariates. Some kept to the table."
     ),
     "negative controls": (
         "The interval of each control's ratio includes 1, or else the ratio is within "
@@ -116,8 +117,8 @@ def honest_value(run: RunSummary, opinion: SecondOpinion) -> str:
         )
     if gap is None or gap.value is None:
         return (
-            f"Too few people kept to the {table_name(run)} to judge it on people who had no part "
-            "in choosing it. The twin's figure for it is likely to flatter it."
+            f"Too few people kept to the {table_name(run)} to the end to judge it on people who "
+            "had no part in choosing it. The twin's figure for it is likely to flatter it."
         )
     reading = "which shows no clear difference"
     if not gap.holds(0):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Cohort
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, distinct_rows
 from raydt.common.errors import InputError
 from raydt.reading.drafting.hints import GIVEN, Doubt, Finding
 from raydt.reading.drafting.names import suggests, words_of
@@ -186,6 +186,12 @@ def choose_groups(study: Study, cohort: Cohort) -> list[str]:
         reacts = spec.varies and not study.decision.at_entry
         return shares.min() < SMALLEST_FAIR_SHARE, not reacts, len(spec.labels)
 
-    names = sorted(study.recorded_covariates or study.covariates, key=unsuitability)
+    def is_the_same_split(name: str, other: str) -> bool:
+        levels = [study.covariates[each].level(at_entry[each]) for each in (name, other)]
+        return len(distinct_rows(levels)[0]) <= max(len(np.unique(own)) for own in levels)
+
+    first, *rest = sorted(study.recorded_covariates or study.covariates, key=unsuitability)
+    # All may begin at one level of a covariate that changes.
+    names = [first, *(n for n in rest if n in study.varying or not is_the_same_split(first, n))]
     second_fits = len(names) > 1 and not unsuitability(names[1])[0]
     return names[: 2 if second_fits and cohort.events >= EVENTS_FOR_A_SECOND_GROUPING else 1]

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raydt.cohort.cohort import Cohort, Exclusion, Records, cut_at_first_event
+from raydt.cohort.follow_up import cut_short
 from raydt.common.arrays import Array, Covariates, take
 from raydt.common.errors import InputError
 from raydt.reading import contradictions
@@ -37,6 +38,8 @@ class Histories:
     ages: Covariates = field(default_factory=dict)
     """[people, steps]: how many steps old a new measurement is, where that may be more than 0."""
     controls: dict[str, Array] = field(default_factory=dict)
+    ends: Array | None = None
+    """[people]: when each record ends, in steps, where the file is finer than `length`."""
 
 
 def assemble(
@@ -85,12 +88,25 @@ def assemble(
     if study.decision.at_entry:
         cohort = replace(cohort, doses=np.minimum(cohort.doses, 1))
     cohort, blanks = fill_blanks(study, cohort, take(histories.ages, order), account)
+    ends = cohort.length if histories.ends is None else histories.ends[order]
+    _warn_of_short_follow_up(study, cohort, ends, account)
     if after_event := int(steps[kept].sum()) - cohort.person_steps:
-        ends = " or ".join(outcome.name for outcome in (study.event, study.competing) if outcome)
-        exclusions.append(Exclusion(f"rows after the first {ends}", rows=after_event))
+        names = " or ".join(outcome.name for outcome in (study.event, study.competing) if outcome)
+        exclusions.append(Exclusion(f"rows after the first {names}", rows=after_event))
     exclusions += [exclusion for exclusion in dropped if exclusion.rows]
     ids = histories.ids[order]
     return Records(cohort, ids, exclusions, account.notes, account.warnings, blanks)
+
+
+def _warn_of_short_follow_up(study: Study, cohort: Cohort, ends: Array, account: Account) -> None:
+    lost = [(ends[members].max(), kind) for kind, members in cut_short(study, cohort)]
+    if lost:
+        last, kind = min(lost, key=lambda each: each[0])
+        account.warn(
+            f"No one {kind} is followed past "
+            f"{study.time.duration(float(f'{last * study.time.stride:.3g}'))}. Their later risk "
+            "is the twin's extrapolation, which nothing can check: shorten the horizon."
+        )
 
 
 def _excluded_by(study: Study, cohort: Cohort, name: str, account: Account) -> Array:

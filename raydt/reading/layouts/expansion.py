@@ -73,7 +73,9 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
 
     file_rows = np.ones(len(ids), int) if time.layout == "wide" else np.bincount(person)
     arrays = (covariates, length, doses, outcomes, schedule.entry)
-    histories = Histories(ids, *arrays, early_event, late_event, file_rows, ages, controls)
+    histories = Histories(
+        ids, *arrays, early_event, late_event, file_rows, ages, controls, endings.time
+    )
     records = assemble(study, account, histories, left_out, dropped, unwanted)
     carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])
     if count := int(carried[kept].sum()):
