@@ -30,6 +30,12 @@ def usable_memory() -> int:
     return int(min(psutil.virtual_memory().total, ControlGroups().memory(), _address_space()))
 
 
+def memory_within_reach() -> int:
+    """The bytes that the process holds or could still take: less, if others use the machine."""
+    others_leave = psutil.Process().memory_info().rss + psutil.virtual_memory().available
+    return min(usable_memory(), others_leave)
+
+
 def free_memory() -> int:
     """The bytes that the process could still take, if need be from swap."""
     on_the_machine = psutil.virtual_memory().available + psutil.swap_memory().free
@@ -38,11 +44,11 @@ def free_memory() -> int:
 
 
 def _address_space() -> float:
-    """As `ulimit -v` sets it, which some schedulers do."""
+    """As `ulimit -v` or `ulimit -d` sets it, which some schedulers do."""
     if sys.platform != "linux":
         return UNLIMITED
-    limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
-    return UNLIMITED if limit == psutil.RLIM_INFINITY else limit
+    limits = (psutil.Process().rlimit(kind)[0] for kind in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA))
+    return min((limit for limit in limits if limit != psutil.RLIM_INFINITY), default=UNLIMITED)
 
 
 @contextmanager

@@ -28,8 +28,9 @@ def at_work() -> Iterator[None]:
 
 def out_of_memory() -> RunError:
     return RunError(
-        f"The memory ran out: this process may use {machine.usable_memory() / 1e9:.1f} GB. Give "
-        "it more, close other programs, or use fewer --people or --actors. Earlier results stay."
+        f"The memory ran out: this process may use {machine.memory_within_reach() / 1e9:.1f} GB. "
+        "Give it more, close other programs, or use fewer --people, covariates or --actors. "
+        "Earlier results stay."
     )
 
 

@@ -33,7 +33,8 @@ def may_show(tables: Sequence[sparse.csr_array], always_shown: int = 0) -> list[
     edges = np.cumsum([table.shape[0] for table in tables])
     cells_of = np.split(np.arange(len(sizes)), edges[:-1])
     secrets = _secrets(sets, overlaps, cells_of)
-    span = _Span(np.hstack([overlaps, (sets @ secrets.T).toarray()]), (secrets**2).sum(axis=1))
+    at_stake = np.unique(secrets.indices)
+    span = _Span(np.hstack([overlaps, sets[:, at_stake].toarray()]), secrets[:, at_stake])
 
     shown = np.zeros(len(sizes), bool)
     for number, cells in enumerate(cells_of):
@@ -75,12 +76,15 @@ def _secrets(sets: sparse.csr_array, overlaps: Array, cells_of: list[Array]) -> 
 class _Span:
     """Gram and Schmidt's process, on inner products alone."""
 
-    def __init__(self, products: Array, secret_norms: Array) -> None:
-        """`products` [cells, cells + secrets] are those of each cell with the cells and secrets."""
-        self.products, self.cells = products, len(products)
+    def __init__(self, products: Array, secrets: sparse.csr_array) -> None:
+        """`products` [cells, cells + people] are those of each cell with the cells and the people.
+
+        The people are those in the `secrets` [secrets, people].
+        """
+        self.products, self.cells, self.secrets = products, len(products), secrets
         self.basis = np.empty(products.shape)
         self.rank = 0
-        self.distances = np.asarray(secret_norms, float)
+        self.distances = np.asarray((secrets**2).sum(axis=1), float)
         """Each secret's from the span, squared."""
 
     def admits(self, cell: int, is_forced: bool) -> bool:
@@ -90,7 +94,7 @@ class _Span:
         if rest[cell] < IN_THE_SPAN:
             return True
         direction = rest / np.sqrt(rest[cell])
-        distances = self.distances - direction[self.cells :] ** 2
+        distances = self.distances - (self.secrets @ direction[self.cells :]) ** 2
         tells = (distances < IN_THE_SPAN) & (self.distances >= IN_THE_SPAN)
         if tells.any() and not is_forced:
             return False

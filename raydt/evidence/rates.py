@@ -1,5 +1,6 @@
 """Recorded and simulated rates side by side, in the paper's curves and tables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -136,7 +137,7 @@ def rates_by_level(
     return tuple(rows)
 
 
-def factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> list[Factor]:
+def factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> Iterator[Factor]:
     """Banded covariates and the dose count singly; the other covariates and the period in pairs."""
     single, to_pair = [], []
     for name, spec in study.covariates.items():
@@ -154,6 +155,6 @@ def factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> list[F
         periods = (study.period_of_step[recorded.step], study.period_of_step[simulated.step])
         to_pair.append(Factor(study.periods.column, study.period_labels, *periods))
 
-    pairs = [a.crossed_with(b) for a, b in zip(to_pair[::2], to_pair[1::2], strict=False)]
-    left_over = to_pair[2 * len(pairs) :]
-    return single + pairs + left_over
+    yield from single
+    yield from map(Factor.crossed_with, to_pair[::2], to_pair[1::2])
+    yield from to_pair[len(to_pair) // 2 * 2 :]

@@ -15,25 +15,33 @@ from raydt.simulation.transitions import (
 )
 
 NO_CHOICE = -1
+WEIGHT_ONCE_ASTRAY = 0.05
 
 
 class TraceLearner(Learner):
-    """Watkins's Q(1): q(s, a) += 4 / (n + 3) * (G - q(s, a)).
+    """Watkins's Q(1) on first visits: q(s, a) += 4 w / (n + 3 w) * (G - q(s, a)).
 
-    G is the return for as long as the episode follows the table, and q(s', a*) from the first
-    step at which it does not. A table's state leaves out much of what the twin remembers, and a
-    one-step target would lose whatever effect of treatment passes through that. As in the
-    corrected learner, q is kept by calendar step and the table is its mean.
+    G is the return until the episode first strays in some other cell of the table, and q(s', a*)
+    from there. A table's state leaves out much of what the twin remembers, and a one-step target
+    would lose whatever effect of treatment passes through that. As in the corrected learner, q is
+    kept by calendar step and the table is its mean.
+
+    An episode that explores a cell keeps to that action whenever it is back there, as in Perkins
+    (2002), since that is what changing the table would do. A single odd step would misjudge a drug
+    that works only if it is kept up, and drown the worth of waiting in noise.
+
+    So an episode that has already strayed judges a cell beside another table. Its weight w is
+    small, and matters only in cells that the table itself never reaches. n is the sum of w.
     """
 
     states = "contexts"
-    exploration = Exploration(0.3)
+    exploration = Exploration(0.3, lasts=True)
     reward_kind = "weighted"
     stored = (*Learner.stored, "visits")
 
     def __init__(self, config: LearnerConfig) -> None:
         super().__init__(config)
-        self.visits = np.zeros(self.q.shape, np.int64)
+        self.visits = np.zeros(self.q.shape)
         self._rows = 1 + config.study.decision.slots
 
     def tables(self) -> Array:
@@ -47,22 +55,50 @@ class TraceLearner(Learner):
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
         greedy = np.full((self.groups, self._rows), NO_CHOICE, np.int8)
         greedy[:, 1:] = treats(tables)
-        by_state = np.repeat(greedy.ravel(), self.per_group // self._rows)
-        _update(self.q[replicate], self.visits[replicate], by_state, transitions, self.discount)
+        contexts = self.per_group // self._rows
+        by_state = np.repeat(greedy, contexts)
+        weights = _weights(transitions, by_state, contexts)
+        q, visits = self.q[replicate], self.visits[replicate]
+        _update(q, visits, by_state, transitions, weights, self.discount)
+
+
+@compiled(inline="always")
+def _strays(greedy: Array, cell: int) -> bool:
+    return bool(greedy[np.uint32(state_of(cell))] == action_of(with_other_action(cell)))
+
+
+@compiled()
+def _weights(transitions: Array, greedy: Array, contexts: int) -> Array:
+    """[transitions]: 0 where the episode has been in that row of the table before."""
+    weights, last_visitor = np.zeros(len(transitions)), np.full(len(greedy) // contexts, -1)
+    episode, weight = 0, 1.0
+    for position, transition in enumerate(transitions):
+        row = state_of(transition["cell"]) // contexts
+        if last_visitor[row] != episode:
+            weights[position], last_visitor[row] = weight, episode
+        if has_ended(transition["successor"]):
+            episode, weight = episode + 1, 1.0
+        elif _strays(greedy, transition["cell"]):
+            weight = WEIGHT_ONCE_ASTRAY
+    return weights
 
 
 @compiled(error_model="numpy")
-def _update(q: Array, visits: Array, greedy: Array, transitions: Array, discount: float) -> None:
+def _update(
+    q: Array, visits: Array, greedy: Array, transitions: Array, weights: Array, discount: float
+) -> None:
     ahead = 0.0
     # Unsigned positions spare each look-up a test for a negative index.
     for position in range(len(transitions) - 1, -1, -1):
-        transition = transitions[np.uint64(position)]
+        transition, weight = transitions[np.uint64(position)], weights[np.uint64(position)]
+        goes_on = not has_ended(transition["successor"])
+        ahead = np.float64(transition["reward"]) + goes_on * discount * ahead
+        if not weight:
+            continue
         cell = np.uint32(transition["cell"])
-        target = np.float64(transition["reward"])
-        if not has_ended(transition["successor"]):
-            target += discount * ahead
-        visits[cell] += 1
-        q[cell] += STEP_SCALE / (visits[cell] + STEP_SCALE - 1) * (target - q[cell])
+        visits[cell] += weight
+        step_size = STEP_SCALE * weight / (visits[cell] + (STEP_SCALE - 1) * weight)
+        q[cell] += step_size * (ahead - q[cell])
         other = np.uint32(with_other_action(cell))
-        strayed = greedy[np.uint32(state_of(cell))] == action_of(other)
-        ahead = q[other] if strayed and visits[other] else target
+        if _strays(greedy, cell) and visits[other]:
+            ahead = q[other]

@@ -43,6 +43,16 @@ def uniforms(seeds: Array, epoch: int, episodes: Array, step: int, count: int) -
 
 
 @compiled()
+def uniforms_for(uniform: Array, label: Array) -> Array:
+    """New uniform numbers, which are equal wherever both the `uniform` and the `label` are."""
+    drawn = np.empty(uniform.shape)
+    for place in np.ndindex(uniform.shape):
+        key = fold(np.uint64(1), np.int64(uniform[place] * 2.0**32))
+        drawn[place] = two_uniforms(fold(key, label[place]))[0]
+    return drawn
+
+
+@compiled()
 def resample(draw: int, people: Array) -> Array:
     """Each person's weight in Rubin's Bayesian bootstrap, which any shard can tell for its own.
 

@@ -122,7 +122,8 @@ class _Simulated:
             well = well[: len(step.action)]
             doses = state["doses"] + step.action[:, 0]
             events = well[:, None] * step.hazards[:, 0]
-            levels, values = study.levels(state), {n: state[n].copy() for n in study.varying}
+            levels = {name: own.astype(np.int16) for name, own in study.levels(state).items()}
+            values = {name: state[name].copy() for name in study.varying}
             parts.append(PersonTime(state["time"], doses, levels, well, events, values))
             well = well * (1 - step.ending[:, 0])
         expected = PersonTime.joined(parts)

@@ -73,6 +73,8 @@ class Exploration:
     start: float
     decay: float = 1.0
     every: int = 1
+    lasts: bool = False
+    """Whether the random action for a cell of the table stands for the whole episode."""
 
     def epsilon(self, steps: Array) -> Array:
         return np.asarray(self.start * self.decay ** (steps // self.every))

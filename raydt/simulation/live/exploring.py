@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.simulation.draws import uniforms_for
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
 from raydt.simulation.moments import NO_SAY, Moment
@@ -31,10 +32,16 @@ def explore(
     epsilon = behaviour.exploration.epsilon(behaviour.steps)
     replicates, follow_up = len(behaviour.seeds), block.people.follow_up
     first_choice = np.arange(replicates) * behaviour.treats[0].size
+    first_luck = np.empty((len(follow_up), replicates))
 
     def act(moment: Moment, luck: Array) -> Array:
         slot = space.slot(moment)
-        greedy = behaviour.treats.take(first_choice + moment.group * study.decision.slots + slot)
+        choice = moment.group * study.decision.slots + slot
+        if behaviour.exploration.lasts:
+            if not moment.taken[0, 0]:
+                first_luck[:] = luck
+            luck = uniforms_for(first_luck[: len(luck)], choice)
+        greedy = behaviour.treats.take(first_choice + choice)
         chosen = (luck < epsilon / 2) | ((luck >= epsilon) & greedy)
         return np.asarray((chosen & (slot != NO_SAY)) | moment.kept)
 

@@ -104,7 +104,7 @@ def roll_out(
             (branches.event, branches.ending),
             rewards,
             (behaviour.treats[replicate].flatten(), slots),
-            (exploration.start, exploration.decay, exploration.every),
+            (exploration.start, exploration.decay, exploration.every, exploration.lasts),
             behaviour.steps[replicate] + steps_before,
             seed,
             epoch,
@@ -147,7 +147,7 @@ def _episodes(
     hazards: tuple[Array, Array],
     rewards: _Rewards,
     table: tuple[Array, int],
-    exploration: tuple[float, float, int],
+    exploration: tuple[float, float, int, bool],
     steps_before: int,
     seed: int,
     epoch: int,
@@ -155,7 +155,7 @@ def _episodes(
     """Fill `out`. Return how many transitions were written, and their total plain reward."""
     event, ending = hazards
     treats, slots = table
-    first_epsilon, decay, every = exploration
+    first_epsilon, decay, every, lasts = exploration
     posts, per_group = signposts
     dose_factor, dose_price, weights, baseline, discount = rewards
     steps = event.shape[1]
@@ -178,6 +178,8 @@ def _episodes(
                 luck, fate = two_uniforms(fold(key, step))
                 choice = posts[plan, now]["choice"]
                 if choice != NO_SAY:
+                    if lasts:
+                        luck = two_uniforms(fold(key, steps + choice))[0]
                     greedy = treats[np.uint64(first_choice + choice)]
                     if luck < epsilon / 2 or (luck >= epsilon and greedy):
                         fork = posts[plan, now]["fork"]
