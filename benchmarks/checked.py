@@ -1,14 +1,10 @@
 """A run's checks without Ray or a learner. The advice is the twin's best table."""
 
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from benchmarks.local import local_simulator
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
-from raydt.common.process import environment
 from raydt.common.progress import SILENT
 from raydt.evidence.policy_opinions import Judged
 from raydt.evidence.withdrawal import cautions
@@ -35,13 +31,6 @@ class Checked:
     def withdrawn(self) -> list[bool]:
         """Whether each group's verdict is, and last the overall one."""
         return [bool(caution) for caution in cautions(self.checks, len(self.advice))]
-
-
-@contextmanager
-def own_cache() -> Iterator[None]:
-    """Within it, twins of one cohort share what does not depend on them."""
-    with tempfile.TemporaryDirectory() as folder, environment(RAYDT_CACHE_DIR=folder):
-        yield
 
 
 def checked(twin: Twin, cohort: Cohort, alpha: float) -> Checked:

@@ -15,8 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.checked import checked, own_cache
+from benchmarks.checked import checked
 from benchmarks.kept import Target, kept_results, print_targets
+from benchmarks.local import own_cache
 from benchmarks.plain_twin import fit_plain
 from benchmarks.world_cohort import PLAIN_DRAWS, Budget, judged, study_and_cohort, truth_of
 from raydt.common.storage import write_text

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from benchmarks.checked import checked, own_cache
+from benchmarks.checked import checked
 from benchmarks.kept import kept_results, print_targets
-from benchmarks.local import local_comparison, local_refits, local_simulator
+from benchmarks.local import local_comparison, local_refits, local_simulator, own_cache
 from raydt.common.arrays import Array
 from raydt.common.storage import write_text
 from raydt.results.base import Estimate, Record

@@ -13,6 +13,7 @@ from raydt.report.terminal import TerminalProgress
 from raydt.results.base import Record
 
 OWN_MODULES = ("world_cohort", "plain_twin", "local", "checked", "allocated")
+OWN_MODULES += ("sweep/design", "sweep/world", "sweep/judging")
 
 Kept = TypeVar("Kept", bound=Record)
 Key = tuple[str, ...]
@@ -29,7 +30,7 @@ def kept_results(
     kind: type[Kept],
 ) -> dict[Key, list[Kept]]:
     """`function(*shared, *key, number, path)` writes each one that is not yet in the folder."""
-    own_code = [Path(__file__).with_name(f"{name}.py").read_text() for name in OWN_MODULES]
+    own_code = [(Path(__file__).parent / f"{name}.py").read_text() for name in OWN_MODULES]
     code = code_fingerprint("synthetic", *PACKAGES)
     folder = folder.resolve() / fingerprint(code, own_code, function.__name__, repr(shared))[:12]
     paths = {key: [folder / f"{' '.join(key)} {n}.json" for n in range(cohorts)] for key in keys}

@@ -1,23 +1,33 @@
 """The engine without Ray, and known hazards in a twin's place. The tests use these too."""
 
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import repeat
+from pathlib import Path
 
 import numpy as np
 
-from raydt.cohort.cohort import Cohort
+from raydt.cohort.cohort import Cohort, Records
 from raydt.common.arrays import Array, Covariates
+from raydt.common.process import environment
+from raydt.common.progress import SILENT
 from raydt.evidence.bootstrap import refit_coefficients
 from raydt.evidence.comparison import Comparison
 from raydt.evidence.findings import compare
+from raydt.pipeline.job import Job, Stopwatch
+from raydt.pipeline.run import run
+from raydt.pipeline.workers import Workers
 from raydt.policy.costs import Price
+from raydt.results.summary import RunSummary
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.interface import Simulator
 from raydt.simulation.pool import LocalPool
 from raydt.simulation.rules import ByTable
 from raydt.study import Study
+from raydt.study.settings import Placement, RunSettings
 from raydt.twin.course import Course, at_entry, set_to_record
 from raydt.twin.fitting import fit_twin
 from raydt.twin.interface import NOT_MODELLED, Forecast, Paths, Refits, Twin
@@ -92,6 +102,25 @@ def comparison_without_ray(
     twin = fit_twin(study, cohort)
     simulator = local_simulator(study, twin, cohort)
     return local_comparison(simulator, local_refits(twin, cohort, draws), alpha, advice)
+
+
+class _InThisProcess(Workers):
+    def warm_up(self) -> None:
+        """It never starts Ray, whose task it may be."""
+
+
+@contextmanager
+def own_cache() -> Iterator[None]:
+    """Within it, twins of one cohort share what does not depend on them."""
+    with tempfile.TemporaryDirectory() as folder, environment(RAYDT_CACHE_DIR=folder):
+        yield
+
+
+def run_without_ray(study: Study, records: Records, settings: RunSettings, out: Path) -> RunSummary:
+    """All of `raydt run` but the reading, with nothing from the cache."""
+    job = Job(settings, study, records, None, True, SILENT, Stopwatch())
+    with own_cache():
+        return run(job, Placement(out=out), _InThisProcess)[1]
 
 
 def hazards_on_record(twin: Twin, cohort: Cohort) -> Array:

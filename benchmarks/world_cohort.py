@@ -8,8 +8,8 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.checked import checked, own_cache
-from benchmarks.local import local_comparison, local_refits, local_simulator
+from benchmarks.checked import checked
+from benchmarks.local import local_comparison, local_refits, local_simulator, own_cache
 from benchmarks.plain_twin import fit_plain
 from raydt.cohort.cohort import Cohort
 from raydt.common.storage import write_text

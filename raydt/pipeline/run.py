@@ -35,7 +35,9 @@ MOST_ROWS_WITHOUT_RAY = 50_000
 LEARNERS = 2
 
 
-def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
+def run(
+    job: Job[RunSettings], placement: Placement, kind_of_workers: type[Workers] = Workers
+) -> tuple[Path, RunSummary]:
     """Learn a policy and write its folder. Return the folder and its summary."""
     settings, alpha_from = job.settings.priced(job.study)
     job = replace(job, settings=settings)
@@ -47,7 +49,7 @@ def run(job: Job[RunSettings], placement: Placement) -> tuple[Path, RunSummary]:
     placement = job.placed(placement)
     with (
         job.folder(placement, name, job.identity) as folder,
-        Workers(placement, progress) as workers,
+        kind_of_workers(placement, progress) as workers,
     ):
         with timed("ray_start"):
             if _needs_ray(job, placement):

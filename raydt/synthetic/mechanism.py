@@ -75,6 +75,10 @@ class Mechanism(ABC):
     def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
         """Change the people for the next step. How many numbers it draws never depends on them."""
 
+    def competing_hazard(self, people: People) -> Array | float:
+        """If the study has a competing event, its chance for those who escape the event."""
+        return 0.0
+
     def drop_out(self, people: People) -> Array | float:
         """The chance that the record ends after this step: by death, if the study has that."""
         return 0.0
@@ -95,13 +99,15 @@ class Mechanism(ABC):
             values.append(dict(people.recorded))
             doses.append(people.doses.astype(np.int8))
             outcomes.append(rng.random((len(people), 1)) < self.hazards(people))
+            if study.competing:
+                competes = rng.random(len(people)) < self.competing_hazard(people)
+                outcomes[-1] = np.column_stack([outcomes[-1], competes])
             leaves = rng.random(len(people)) < self.drop_out(people)
             left.append(leaves)
             length = np.where(leaves, np.minimum(length, step + 1), length)
             self.move_on(people, outcomes[-1], rng)
         changing = {name: np.column_stack([v[name] for v in values]) for name in study.varying}
-        cohort = cut_at_first_event(
-            values[0] | changing, length, np.column_stack(doses), np.stack(outcomes, axis=1)
-        )
+        histories = (values[0] | changing, length, np.column_stack(doses), np.stack(outcomes, 1))
+        cohort = cut_at_first_event(*histories, competing=bool(study.competing))
         deaths = {c.name: np.column_stack(left) for c in study.controls if c.is_death}
         return Records.invented(cohort.with_controls(deaths))

@@ -13,6 +13,8 @@ from raydt.synthetic.mechanism import Mechanism, People
 TRUTH_PEOPLE = 400_000
 TRUTH_SEED = 2**31
 NOT_COUNTED = -1
+AT_RANDOM = -1
+"""In place of an option: at any one of the allowed steps."""
 
 
 class Expected(NamedTuple):
@@ -43,8 +45,14 @@ class WorldTruth:
         return float(treated), float(untreated)
 
     @property
+    def overall_risks(self) -> tuple[float, float]:
+        """The same for the two policies that a run's overall verdict compares."""
+        treated, untreated = (arm.events.sum() / arm.people.sum() for arm in self._overall_arms())
+        return float(treated), float(untreated)
+
+    @property
     def risk_ratio(self) -> float:
-        treated, untreated = map(self._contrasted, self._all_and_none())
+        treated, untreated = map(self._contrasted, self._overall_arms())
         return float(treated.sum() / untreated.sum())
 
     def group_risk_ratios(self, table: Array) -> Array:
@@ -99,6 +107,13 @@ class WorldTruth:
     def _all_and_none(self) -> list[Expected]:
         return [self._expected(np.full(self.groups, choice)) for choice in (0, self.never)]
 
+    def _overall_arms(self) -> list[Expected]:
+        everyone, no_one = self._all_and_none()
+        decision = self.study.decision
+        if self.study.contrast == "risk" and decision.options and decision.pattern == "once":
+            everyone = self._expected(np.full(self.groups, AT_RANDOM))
+        return [everyone, no_one]
+
     def _contrasted(self, expected: Expected) -> Array:
         return expected.hazard if self.study.contrast == "hazard" else expected.events
 
@@ -123,14 +138,16 @@ class WorldTruth:
             present = study.group_of(people.recorded)
             joins = (group == NOT_COUNTED) & self._may_choose(people)
             if in_trial_treats is not None:
-                joins &= for_joining < 1 / (steps - step)
+                joins &= for_joining < self._chance_of_joining(people)
             group[joins], first[joins] = present[joins], step
             counted = group != NOT_COUNTED
 
-            advised = self._advised(people, table[present])
+            advised = self._advised(people, table[present], for_joining)
             if in_trial_treats is not None:
                 advised[joins] = in_trial_treats
-                if study.decision.can_be_put_off and not in_trial_treats:
+                # With options, a dose that is skipped never begins the wait for another.
+                ends_it = study.decision.can_be_put_off or study.decision.options
+                if ends_it and not in_trial_treats:
                     advised[:] = False
             given = np.where(counted, advised, for_care < world.usual_care(people))
             people.treat(given)
@@ -140,7 +157,7 @@ class WorldTruth:
             events += weight * event
             charged += weight * given * (1 if study.decision.cost_form == "additive" else event)
             hazard += event * (step >= first + study.decision.steps_to_first_option)
-            well *= 1 - event
+            well *= (1 - event) * (1 - world.competing_hazard(people))
             # The event is weighted and not drawn, so the other outcomes are those of survivors.
             survivors_luck = event + (1 - event) * for_outcomes
             world.move_on(people, survivors_luck[:, None] < hazards, rng)
@@ -149,13 +166,21 @@ class WorldTruth:
         return Expected(*(np.bincount(group[counted], x[counted], self.groups) for x in each))
 
     def _may_choose(self, people: People) -> Array:
-        decision = self.study.decision
-        if decision.pattern == "repeated":
-            return np.ones(len(people), bool)
-        return np.asarray(people.doses == decision.after_dose)
+        study, decision = self.study, self.study.decision
+        if decision.at_entry:
+            return np.full(len(people), people.step == 0)
+        return np.asarray((decision.after_dose <= people.doses) & (people.doses < study.most_doses))
 
-    def _advised(self, people: People, choice: Array) -> Array:
+    def _chance_of_joining(self, people: People) -> Array | float:
+        decision = self.study.decision
+        if not decision.options:
+            return 1.0 if decision.at_entry else 1 / (self.study.time.steps - people.step)
+        is_due = people.since_dose == decision.options[0]
+        return np.asarray(is_due * (0.5 if decision.pattern == "repeated" else 1.0))
+
+    def _advised(self, people: People, choice: Array, luck: Array) -> Array:
         decision = self.study.decision
         waits = np.array([*(decision.options or [0]), np.inf])
-        due = self._may_choose(people) & (people.since_dose >= waits[choice])
+        due = self._may_choose(people) & (people.since_dose >= waits[np.maximum(choice, 0)])
+        due &= (choice != AT_RANDOM) | (luck < 1 / (self.study.time.steps - people.step))
         return np.asarray(due | ((decision.pattern == "kept") & (people.doses > 0)))

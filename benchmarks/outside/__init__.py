@@ -1,0 +1,1 @@
+"""raydt on other people's simulators, whose mechanisms no one here wrote."""

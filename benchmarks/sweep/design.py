@@ -1,0 +1,93 @@
+"""What is drawn at random of a study: its size, rarity, effect, arms, covariates and pattern."""
+
+from typing import Literal
+
+import numpy as np
+
+from raydt.results.base import Record
+
+Pattern = Literal["at entry", "once", "kept", "repeated", "booster", "boosters"]
+"""The last two follow a series of doses, and with fixed covariates get the series twin."""
+PATTERNS: tuple[Pattern, ...] = (*["at entry"] * 3, "once", "kept", "repeated", *["booster"] * 2)
+PATTERNS += ("boosters",)
+RATIOS = (0.1, 0.2, 0.35, 0.5, 0.7, 1.4, 2, 3, 5)
+COVARIATES = (0, 0, 1, 2, 3, 5, 8, 12, 20, 40, 100)
+FEWEST_PEOPLE, MOST_SMALL, MOST_PEOPLE = 200, 8000, 81_000
+LEAST_RISK, MOST_RISK = 0.001, 0.6
+FEWEST_EXPECTED_EVENTS = 20
+WITHOUT_EFFECT = 0.45
+SEED = 0x5EE9
+
+
+class Design(Record):
+    number: int
+    people: int
+    steps: int
+    pattern: Pattern
+    risk: float
+    """By the end, without treatment."""
+    ratio: float
+    """Of the hazards, at its strongest."""
+    treated_share: float
+    randomised: bool
+    covariates: int
+    """Fixed ones. The first, if there is any, makes the table's groups."""
+    rare_level: float
+    """The share of people at that covariate's last level, which is 0 if it has no rare one."""
+    has_waves: bool
+    """Whether there are periods, of which one is short and one has next to no events."""
+    has_marker: bool
+    """A covariate that changes, drives treatment, and is changed by it."""
+    differs_by_group: bool
+    wanes: bool
+    has_competing_event: bool
+    has_other_outcome: bool
+    drop_out: float
+    """The share who are lost by the end."""
+
+    @property
+    def follows_a_series(self) -> bool:
+        return self.pattern in ("booster", "boosters")
+
+
+def draw_design(number: int) -> Design:
+    """One in 12 is large, and one in 50 as large as any, and long enough to be fitted in parts."""
+    rng = np.random.default_rng([SEED, number])
+
+    def between(least: float, most: float) -> float:
+        return float(np.exp(rng.uniform(np.log(least), np.log(most))))
+
+    def sometimes(chance: float) -> bool:
+        return bool(rng.random() < chance)
+
+    pattern = PATTERNS[rng.integers(len(PATTERNS))]
+    is_series, is_large = pattern.startswith("booster"), number % 12 == 11
+    people = between(MOST_SMALL, MOST_PEOPLE) if is_large else between(FEWEST_PEOPLE, MOST_SMALL)
+    steps = int(rng.integers(12, 25) if is_series else rng.integers(4, 13))
+    if pattern == "at entry" and sometimes(0.4):
+        steps = 1
+    covariates = int(rng.choice(COVARIATES))
+    if number % 50 == 49:
+        people, pattern = MOST_PEOPLE, PATTERNS[number // 50 % len(PATTERNS)]
+        steps, is_large = (60 if pattern == "booster" else 14), True
+    least_risk = max(LEAST_RISK, FEWEST_EXPECTED_EVENTS / people)
+    return Design(
+        number=number,
+        people=round(people),
+        steps=steps,
+        pattern=pattern,
+        # As many near the rarest that can be fitted as anywhere else.
+        risk=between(least_risk, 3 * least_risk if sometimes(0.3) else MOST_RISK),
+        ratio=1 if sometimes(WITHOUT_EFFECT) else rng.choice(RATIOS),
+        treated_share=rng.choice([0.05, 0.1, 0.25, 0.5, 0.5, 0.75, 0.9]),
+        randomised=sometimes(0.35),
+        covariates=min(covariates, 12) if is_large else covariates,
+        rare_level=between(0.002, 0.03) if sometimes(0.4) else 0,
+        has_waves=steps >= 6 and sometimes(0.5),
+        has_marker=steps > 1 and people < MOST_PEOPLE and sometimes(0.2),
+        differs_by_group=sometimes(0.3),
+        wanes=sometimes(0.4),
+        has_competing_event=sometimes(0.2),
+        has_other_outcome=sometimes(0.2),
+        drop_out=rng.choice([0, 0.1, 0.3]),
+    )

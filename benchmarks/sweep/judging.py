@@ -1,0 +1,118 @@
+"""One design's cohort through the whole of `raydt run`, and its findings beside the truth."""
+
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.local import run_without_ray
+from benchmarks.sweep.design import Design, draw_design
+from benchmarks.sweep.world import DrawnWorld
+from raydt.cohort.cohort import MIN_EVENTS, Cohort
+from raydt.common.storage import write_text
+from raydt.evidence.numerics import estimates, is_outside
+from raydt.results.advice import BENEFIT, HARM, Effect
+from raydt.results.base import Estimate, Record
+from raydt.results.summary import RunSummary
+from raydt.study import Study
+from raydt.study.settings import RunSettings
+from raydt.synthetic.truth import WorldTruth
+
+FEWEST_FOR_TRUTH, TRUTH_FOR_A_PERSON = 40_000, 5
+
+
+class Compared(Record):
+    truth: float
+    estimate: Estimate
+    verdict: str | None = None
+
+    @property
+    def is_covered(self) -> bool:
+        return self.estimate.holds(self.truth)
+
+    @property
+    def claims_an_effect(self) -> bool:
+        return self.verdict in (BENEFIT, HARM)
+
+    @property
+    def has_the_wrong_sign(self) -> bool:
+        return self.claims_an_effect and (self.verdict == BENEFIT) != (self.truth < 1)
+
+
+class Judgement(Record):
+    design: Design
+    rows: int
+    events_by_arm: tuple[int, int]
+    """Of those who had had no dose beyond any series, and of the rest."""
+    seconds: float = 0
+    crash: str | None = None
+    ratio: Compared | None = None
+    """None if it crashed, was refused for too few events, or had no one to compare."""
+    risks: tuple[Compared, ...] = ()
+    groups: tuple[Compared, ...] = ()
+    """The risk ratios of those that have one."""
+    outside: tuple[str, ...] = ()
+    faults: dict[str, str] | None = None
+    """What each failed check found. None if it did not run."""
+
+
+def judge(design: Design, settings: RunSettings) -> Judgement:
+    world, began = DrawnWorld(design), time.perf_counter()
+    records = world.generate(design.people, design.number)
+    cohort = records.cohort
+    facts = {"design": design, "rows": cohort.person_steps}
+    facts["events_by_arm"] = _events_by_arm(world.study, cohort)
+    if cohort.events < MIN_EVENTS:
+        return Judgement(**facts)
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            run = run_without_ray(world.study, records, settings, Path(folder))
+    except Exception:
+        return Judgement(**facts, crash=traceback.format_exc())
+    return Judgement(
+        **facts,
+        **_beside_the_truth(world, run),
+        seconds=time.perf_counter() - began,
+        outside=[name for name, estimate in estimates(run) if is_outside(estimate)],
+        faults={
+            check.name: " ".join(fault.finding for fault in check.faults)
+            for check in run.checks
+            if not check.passed
+        },
+    )
+
+
+def _events_by_arm(study: Study, cohort: Cohort) -> list[int]:
+    person, step = np.nonzero(cohort.outcomes[:, :, 0])
+    beyond_series = cohort.doses[person, step] - study.decision.after_dose
+    treated = cohort.dosed[person, step] if study.decision.switches else beyond_series > 0
+    return np.bincount(treated[beyond_series >= 0], minlength=2).tolist()
+
+
+def _beside_the_truth(world: DrawnWorld, run: RunSummary) -> dict[str, object]:
+    def compared(effect: Effect, true_ratio: float) -> Compared:
+        return Compared(truth=true_ratio, estimate=effect.risk_ratio, verdict=effect.evidence)
+
+    if run.effect.risk_ratio.value is None:
+        return {}
+    truth = WorldTruth(world, max(FEWEST_FOR_TRUTH, TRUTH_FOR_A_PERSON * world.design.people))
+    table = np.array([run.study.choice_labels.index(g.recommendation) for g in run.groups])
+    by_group = zip(run.groups, truth.group_risk_ratios(table), strict=True)
+    risks = zip(truth.overall_risks, (run.overall.treated, run.overall.untreated), strict=True)
+    return {
+        "ratio": compared(run.effect, truth.risk_ratio),
+        "risks": [Compared(truth=risk, estimate=estimate) for risk, estimate in risks],
+        "groups": [
+            compared(group, ratio)
+            for group, ratio in by_group
+            if group.risk_ratio.value is not None and np.isfinite(ratio)
+        ],
+    }
+
+
+def judge_and_keep(settings: RunSettings, _: str, number: int, path: Path) -> None:
+    with threadpool_limits(1):
+        write_text(path, judge(draw_design(number), settings).model_dump_json())
