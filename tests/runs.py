@@ -3,6 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.local import run_without_ray
+from raydt.reading.source import load_records
+from raydt.study import load_study
+from raydt.study.settings import RunSettings
+
 TRIAL = {
     "format_version": 2,
     "name": "trial",
@@ -43,3 +48,37 @@ def trial_rows(people=1200):
             "dead": (dies <= leaves).astype(int),
         }
     )
+
+
+def plain_trial(rows, groups=(), **roles):
+    """The study of `rows` with the columns rx and event, and no time."""
+    levels = {name: {level: [] for level in sorted(set(rows[name]))} for name in groups}
+    covariates = {n: {"kind": "categorical", "column": n, "levels": levels[n]} for n in groups}
+    covariates = covariates or {"cohort": {"kind": "constant"}}
+    return {
+        "format_version": 2,
+        "name": "trial",
+        "title": "An invented trial",
+        "time": {"layout": "no time", "unit": "period"},
+        "covariates": covariates,
+        "treatment": {"name": "drug", "column": "rx", "randomised": True},
+        "event": {"name": "relapse", "column": "event"},
+        "decision": {"pattern": "at entry", "groups": [*covariates], "alpha": 0},
+        "twin": {"hidden": 4, "epochs": 1},
+    } | roles
+
+
+def counted_rows(treated, untreated, **columns):
+    """Each arm is (events, people)."""
+    arms = [
+        pd.DataFrame({"rx": rx, "event": np.arange(people) < events, **columns})
+        for rx, (events, people) in ((1, treated), (0, untreated))
+    ]
+    return pd.concat(arms, ignore_index=True).astype({"event": int})
+
+
+def run_here(rows, study, out, **settings):
+    """A whole run's summary, with no Ray."""
+    study = load_study(study)
+    settings = RunSettings(**{"seeds": 2, "epochs": 4} | settings)
+    return run_without_ray(study, load_records(study, [rows]), settings, out)

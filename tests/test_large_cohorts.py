@@ -34,6 +34,7 @@ from raydt.twin.pilot import Pilot, at_its_worth
 from raydt.twin.propensity import VARIANTS
 from raydt.twin.regression import Regression
 from raydt.twin.streaming import StreamedPredictions, predictions_of
+from raydt.twin.thinning import thinned
 from tests.support import Local
 
 WORLD = PlainDrug()
@@ -84,7 +85,7 @@ def test_a_thinned_pilot_keeps_as_much_of_the_others_as_of_the_events():
     terms = np.column_stack([np.ones(rows), rng.standard_normal((rows, 4))]).astype(np.float32)
     regression = Regression(terms, np.arange(rows), is_event * 1.0, np.zeros(rows), weights)
     start = np.array([np.log(20_000 / weights[~is_event].sum()), 0, 0, 0, 0])
-    sample, _ = regression.thinned(start, 4000)
+    sample = thinned(regression, start, np.ones(5, bool), size=4000).regression
     assert sample.target.mean() == pytest.approx(0.5, abs=0.03)
     curvatures = [each.curvature(start).diagonal() for each in (sample, regression)]
     assert curvatures[0] == pytest.approx(curvatures[1], rel=0.12)
@@ -201,7 +202,9 @@ def test_streamed_refits_vary_as_the_whole_ones_do(drug, monkeypatch):
     monkeypatch.setattr(type(twin), "most_rows", cohort.person_steps // 2)
     whole = np.array(local_refits(twin, cohort, 40).coefficients)
     refitter = predictions_of(twin, cohort).refitter()
-    streamed = np.array(refit_coefficients(refitter, cohort.people, range(40)))
+    streamed = np.array(
+        [r.coefficients for r in refit_coefficients(refitter, cohort.people, range(40))]
+    )
     plain = twin.predict(cohort).rows.prior.plain & (twin.coefficients[:, 0] != 0)
     one, other = whole[:, plain, 0], streamed[:, plain, 0]
     # The same people are drawn in each resample, so the two move together.
@@ -229,7 +232,7 @@ def test_the_second_opinion_pools_its_parts(drug):
         parts = Parts(cohort, hazards, most_rows=most_rows)
         found = [examine(*shared, *part, in_this_process) for part in parts]
         sums, values = zip(*found, strict=True)
-        return second_opinion(sums), policy_opinions(values, judged)
+        return second_opinion(sums), policy_opinions(values, judged, extrapolates=False)
 
     (whole, of_whole), (pooled, of_pooled) = map(opinions, (10**9, cohort.person_steps // 2 + 1))
     one, other = whole.one_step.independent, pooled.one_step.independent

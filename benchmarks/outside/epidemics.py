@@ -115,7 +115,8 @@ class _Campaign(cv.BaseVaccination):
         vaccine |= cv.parameters.get_vaccine_dose_pars(vaccine="pfizer")
         if is_booster:
             vaccine |= {"doses": 1, "interval": None, "nab_boost": registry.epidemic.boost}
-        super().__init__(vaccine, label="booster" if is_booster else "series", booster=is_booster)
+        name = "booster" if is_booster else "series"
+        super().__init__(vaccine, label=name, name=name, booster=is_booster)
         self.registry = registry
 
     def select_people(self, sim: cv.Sim) -> Array | None:

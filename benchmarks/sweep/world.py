@@ -155,7 +155,8 @@ class DrawnWorld(Mechanism):
         return np.column_stack(columns)
 
     def competing_hazard(self, people: People) -> Array:
-        return -np.expm1(-0.15 / self.design.steps * np.exp(people.hidden["frailty"] / 2))
+        rate = 0.15 * self.design.has_competing_event / self.design.steps
+        return -np.expm1(-rate * np.exp(people.hidden["frailty"] / 2))
 
     def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
         if self.design.has_marker:

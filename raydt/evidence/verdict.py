@@ -26,7 +26,7 @@ def needs_more_resamples(risk_ratio: Estimate, resamples: int) -> bool:
     if not (value and low and high):
         return False
     limit = math.log(high if value < 1 else low)
-    deviation = abs(limit - math.log(value)) / 1.96
+    deviation = math.log(max(high / value, value / low)) / 1.96
     return abs(limit) < 2 * QUANTILE_ERROR * deviation / math.sqrt(resamples)
 
 

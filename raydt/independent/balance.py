@@ -29,12 +29,14 @@ def differences(rows: Comparable, features: list[Feature]) -> Iterator[Differenc
     if min(weight @ exposed, weight @ ~exposed) <= 0:
         return
     plain, weighted = _signed_shares(np.ones(len(weight)), exposed), _signed_shares(weight, exposed)
+    # A small arm may have no one with a rare flag, and so show none of that flag's variance.
+    if_alike = float(np.linalg.norm(np.bincount(rows.person, weighted)))
     for feature in features:
         values = feature.values[feature.code].astype(float)
         if not feature.label or not (deviation := values.std()):
             continue
         values = (values - np.average(values, weights=weight)) / deviation
-        error = float(np.linalg.norm(np.bincount(rows.person, weighted * values)))
+        error = max(float(np.linalg.norm(np.bincount(rows.person, weighted * values))), if_alike)
         yield Difference(feature.label, plain @ values, weighted @ values, error)
 
 

@@ -102,6 +102,8 @@ def outcome(summary: Checked) -> str:
     """What passed, and what could not be checked."""
     passed = [check.name for check in summary.checks or () if check.passed]
     sentences = [f"Checks passed: {', '.join(passed)}."] if passed else []
+    if passed and not summary.numerics:
+        sentences.append("This run did not check that its fit is sound: repeat it to find out.")
     opinion = summary.second_opinion
     if opinion and not opinion.controls and not summary.study.treatment.randomised:
         sentences.append("Hidden confounding went unchecked: the data have no negative control.")

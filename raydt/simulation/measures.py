@@ -41,6 +41,9 @@ class Measures:
         *single, outcomes = vars(self).values()
         return iter([*single, *outcomes])
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array([*self], dtype)
+
     @classmethod
     def of(cls, rows: Any) -> "Measures":
         """From its arrays, one after another."""
@@ -131,8 +134,8 @@ class Tally:
     def as_arrays(self, name: str) -> dict[str, Array]:
         """All but the sample, for the cache."""
         return {
-            f"{name}.rules": np.array([*self.rules]),
-            f"{name}.trial": np.array([*self.trial]),
+            f"{name}.rules": np.array(self.rules),
+            f"{name}.trial": np.array(self.trial),
             f"{name}.events_so_far": self.events_so_far,
         }
 

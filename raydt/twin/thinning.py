@@ -27,6 +27,7 @@ ROWS_FOR_LEVERAGE = 10_000
 PROBES = 6
 # Leverages add up to the number of terms, so each direction gets about so many rows.
 ROWS_A_DIRECTION = 20
+SEED = 0x7819
 ROUGH_ROUNDS = 2
 ROUGH_TOLERANCE = 0.3
 
@@ -67,10 +68,10 @@ class Thinner:
     def of(cls, rows: Regression, coefficients: Array, used: Array, parts: int = 1) -> "Thinner":
         """For the terms `used` (bool), in a cohort of so many parts like these `rows`."""
         chance = _by_surprise(rows, coefficients, ROWS_FOR_LEVERAGE)
-        first, _ = _drawn(rows, chance, np.random.default_rng(1))
+        first, _ = _drawn(rows, chance, np.random.default_rng([SEED, 1, 0]))
         curvature = parts * first.secant_curvature(coefficients, used)[np.ix_(used, used)]
         factor = linalg.cholesky(curvature + np.eye(used.sum()) / INTERCEPT_SD**2)
-        noise = np.random.default_rng(2).normal(0, PROBES**-0.5, (used.sum(), PROBES))
+        noise = np.random.default_rng([SEED, 2, 0]).normal(0, PROBES**-0.5, (used.sum(), PROBES))
         probes = np.zeros((len(used), PROBES), np.float32)
         probes[used] = linalg.solve_triangular(factor, noise)
         return cls(coefficients, probes)
@@ -82,7 +83,7 @@ class Thinner:
         wanted = np.minimum(ROWS_A_DIRECTION * rows.secant_weights(self.coefficients) * reach, 1)
         by_leverage = _chances(wanted, size) if wanted.sum() > size else wanted
         chance = np.maximum(_by_surprise(rows, self.coefficients, size), by_leverage)
-        sample, kept = _drawn(rows, chance, np.random.default_rng(seed))
+        sample, kept = _drawn(rows, chance, np.random.default_rng([SEED, 3, seed]))
         tilt = rows.likelihood(self.coefficients)[1] - sample.likelihood(self.coefficients)[1]
         return Thinned(replace(sample, tilt=tilt.astype(float)), chance[kept], cell[kept])
 

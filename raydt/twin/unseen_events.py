@@ -10,15 +10,18 @@ from raydt.common.arrays import Array
 from raydt.study import Study
 from raydt.twin.regression import Regression
 
-UNTREATED, TREATED, BEFORE_THE_SERIES = ARMS = range(3)
+UNTREATED, TREATED, PAUSED, RESUMED, BEFORE_THE_SERIES = ARMS = range(5)
+"""Where treatment may switch, the first two are of those who have never done so."""
 
 
 def cells_on_record(study: Study, cohort: Cohort) -> Array:
     """For each row on record, person by person: its group * len(ARMS) + its arm."""
     person, step = np.nonzero(cohort.at_risk)
     beyond_series = cohort.doses[person, step] - study.decision.after_dose
-    treated = cohort.dosed[person, step] if study.decision.switches else beyond_series > 0
-    arm = np.where(beyond_series < 0, BEFORE_THE_SERIES, treated)
+    arm = np.select([beyond_series < 0, beyond_series > 0], [BEFORE_THE_SERIES, TREATED], UNTREATED)
+    if study.decision.switches:
+        has_switched = (beyond_series > 0) & (beyond_series <= step - cohort.entry[person])
+        arm = np.where(has_switched, np.where(cohort.dosed[person, step], RESUMED, PAUSED), arm)
     names = study.covariate_groups
     grouping = replace(cohort, covariates={name: cohort.covariates[name] for name in names})
     group = study.combination_of(names, grouping.values_at(person, step)) if names else 0
@@ -32,7 +35,7 @@ class UnseenEvents:
     - One more person with the outcome and one without each join a random arm. With a events among
       the treated and b among the untreated, the treated's share is then Beta(a + 1, b) or
       Beta(a, b + 1) with equal chances, whose quantiles are Lancaster's mid-p limits.
-    - Where a group's arm had fewer events than the fit expects, a resample varies too little. A
+    - Where a group had less than its share of an arm's events, a resample varies too little. A
       centred Gamma(shortfall) makes that up, and is taken from the rest of the arm.
     """
 
@@ -43,7 +46,7 @@ class UnseenEvents:
     by_cell: Array
     """[groups, arms]: its sums."""
     shortfall: Array
-    """[groups, arms]: how far the squared residuals fall short of those."""
+    """[groups, arms]: how far the squared residuals are under the group's share of the arm's."""
     typical_chance: Array
     """[arms]."""
 
@@ -56,8 +59,8 @@ class UnseenEvents:
         def sums(by_row: Array) -> Array:
             return np.bincount(cell, by_row, groups * len(ARMS)).reshape(groups, len(ARMS))
 
-        by_cell = sums(information)
-        shortfall = by_cell - sums(rows.weights * (rows.target - chance) ** 2)
+        by_cell, squares = sums(information), sums(rows.weights * (rows.target - chance) ** 2)
+        shortfall = by_cell * _share(squares.sum(axis=0), by_cell.sum(axis=0)) - squares
         typical_chance = _share(sums(information * chance).sum(axis=0), by_cell.sum(axis=0))
         return cls(cell, information, by_cell, shortfall.clip(min=0), typical_chance)
 

@@ -39,7 +39,7 @@ def sound():
 
 def test_a_right_twin_passes(sound):
     found = checked(*sound, 0.008)
-    assert [check.name for check in found.checks] == ["fit", "agreement", "support"]
+    assert [check.name for check in found.checks] == ["numerics", "fit", "agreement", "support"]
     assert not found.failed and not any(found.withdrawn)
     assert found.opinion.later_effect.missed.holds(1)
     [marker] = (row for row in found.opinion.balance if row.covariate == "marker")
@@ -52,7 +52,7 @@ def test_a_twin_that_strays_from_the_records_fails(sound, output):
     coefficients = twin.coefficients.copy()
     coefficients[0, output] += 0.4
     found = checked(twin.with_coefficients(coefficients), cohort, 0.008)
-    findings = " ".join(fault.finding for fault in found.checks[0].faults)
+    findings = " ".join(fault.finding for fault in found.checks[1].faults)
     assert ("risk of relapse", "share of time with marker")[output] in findings
     assert all(found.withdrawn)
 
@@ -103,7 +103,8 @@ def test_a_fold_has_no_say_in_the_twin_that_chooses_for_it():
     inside = np.flatnonzero(folds_of(cohort.people) == 0)
     flipped[inside, cohort.length[inside] - 1] = cohort.doses[inside, :1] > 0
     refitters = [twin.predict(c).refitter() for c in (cohort, replace(cohort, outcomes=flipped))]
-    gaps = [np.subtract(*(refit_without_fold(r, 2000, f) for r in refitters)) for f in (0, 1)]
+    by_fold = ([refit_without_fold(r, 2000, f).coefficients for r in refitters] for f in (0, 1))
+    gaps = [one - other for one, other in by_fold]
     assert abs(gaps[0]).max() < 0.02 and abs(gaps[1]).max() > 0.5
 
 

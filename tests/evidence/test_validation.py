@@ -51,6 +51,6 @@ def test_held_out_figures_count_only_the_held_out(study, cohort, found):
 
 def test_the_recorded_risk_is_kaplan_and_meiers(cohort, found):
     fitted = KaplanMeierFitter().fit(cohort.length, cohort.outcomes[..., 0].any(axis=1))
-    [risk] = found["all"].course
+    risk = found["all"].course[0]
     assert risk.observed == pytest.approx(1 - fitted.predict(27))
     assert risk.simulated == pytest.approx(risk.observed, rel=0.05)

@@ -42,9 +42,7 @@ def test_every_measure_of_every_rule_and_arm_agrees(name):
     parts = live.pool.each_block(LiveShard.tally, request_for(study))
     for part in ("rules", "trial"):
         sampled = Measures.combine([getattr(block, part) for block in parts], np.array)
-        for field, wanted, found in zip(
-            Measures._fields, getattr(exact, part), sampled, strict=True
-        ):
+        for field, (wanted, found) in enumerate(zip(getattr(exact, part), sampled, strict=True)):
             # Each block has the same people, so their spread is Monte Carlo error alone.
             error = found.std(axis=0, ddof=1) / np.sqrt(len(found))
             # A rare path may not have been sampled at all.

@@ -82,7 +82,7 @@ def test_a_competing_event_takes_people_out_of_risk(back_end):
             death += well * dying
             well *= max(1 - hazard - dying, 0)
     expected = np.array([event, death]) / cohort.people
-    assert [found.events[0], found.competing[0]] == pytest.approx(expected, rel=1e-3)
+    assert [found.events[0], found.outcomes[-1][0]] == pytest.approx(expected, rel=1e-3)
     assert expected.min() > 0.02
 
 

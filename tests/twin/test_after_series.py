@@ -13,8 +13,8 @@ from raydt.twin.dynamic.layout import Layout
 from raydt.twin.features import fit_encoding
 from raydt.twin.fitting import fit_twin
 from raydt.twin.priors import NO_FAMILY
-from raydt.twin.regression import fit_roughly
 from raydt.twin.series import rows as series
+from raydt.twin.thinning import fit_roughly
 
 USELESS = Truth.with_effect(1)
 STUDY = USELESS.study.with_twin(hidden=2, layers=1, epochs=1)
@@ -46,7 +46,7 @@ def fitted_without_noise(rows, risks):
     regression = replace(rows.regression(0), target=target).weighted(np.full(len(rows.index), 8))
     prior_sd = rows.outputs[0].prior_sd * np.where(rows.prior.family == NO_FAMILY, 1, 0.05)
     _, rough = fit_roughly(regression, prior_sd)
-    return regression.fit(prior_sd, rough, regression.thinned(rough)[0].curvature(rough))
+    return regression.fit(prior_sd, rough, regression.curvature(rough)).at
 
 
 def risk_ratio(rows_of, cohort, coefficients):

@@ -18,7 +18,8 @@ from raydt.twin.fitting import fit_twin
 from raydt.twin.priors import NO_FAMILY, STANDS_APART
 from raydt.twin.propensity import VARIANTS, other_half
 from raydt.twin.refitting import OutputRefitter
-from raydt.twin.regression import THINNED_ROWS, Regression
+from raydt.twin.regression import Regression
+from raydt.twin.thinning import THINNED_ROWS, thinned
 
 
 def test_trees_as_arrays_predict_as_the_library_does():
@@ -62,7 +63,7 @@ def test_refits_use_different_cross_fits_and_a_saved_twin_keeps_them(confounded,
     variant, refits = predictions.rows.prior.variant, predictions.refitter()
     used = {
         tuple(refit[variant == number, 0].any() for number in range(VARIANTS))
-        for refit in refit_coefficients(refits, cohort.people, range(12))
+        for refit, _ in refit_coefficients(refits, cohort.people, range(12))
     }
     assert len(used) > 2 and all(map(any, used))
 
@@ -74,11 +75,10 @@ def test_refits_on_a_sample_of_the_rows_vary_as_the_whole_fit_would():
     whole = sm.Logit(event, matrix).fit(disp=False)
     parts = (event, np.zeros(rows), np.ones(rows))
     regression = Regression(matrix.astype("f4"), np.arange(rows), *(p.astype("f4") for p in parts))
-    sample, chance = regression.thinned(whole.params)
-    refitter = OutputRefitter(sample, chance, whole.params, sample.curvature(whole.params))
+    sample, flat = thinned(regression, whole.params, np.ones(3, bool)), np.full(3, 100.0)
+    refitter = OutputRefitter.of(sample, whole.params, flat, is_outcome=True)
     assert len(refitter.chance) < 1.1 * THINNED_ROWS
-    flat = (np.full(3, 100.0), np.zeros(3))
-    draws = np.array([refitter.refit(rng.poisson(size=rows), *flat) for _ in range(200)])
+    draws = np.array([refitter.refit(rng.exponential(size=rows), flat, rng).at for _ in range(200)])
     assert (abs(draws.mean(axis=0) - whole.params) < 0.25 * whole.bse).all()
     assert draws.std(axis=0) == pytest.approx(whole.bse, rel=0.15)
 

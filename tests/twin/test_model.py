@@ -17,8 +17,8 @@ from raydt.twin.features import paper_encoding
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
 from raydt.twin.network import Network
-from raydt.twin.regression import fit_roughly
 from raydt.twin.series import fit_paper as paper
+from raydt.twin.thinning import fit_roughly
 from tests.support import Notes
 
 
@@ -86,7 +86,7 @@ def test_the_hazard_fit_equals_a_dense_fit_on_person_months(twin, cohort):
 
     exact = optimize.root(score, np.zeros(x.shape[1]), jac=True, method="lm").x
     _, rough = fit_roughly(regression, rows.prior.sd)
-    found = regression.fit(rows.prior.sd, rough, regression.curvature(rough))
+    found = regression.fit(rows.prior.sd, rough, regression.curvature(rough)).at
     np.testing.assert_allclose(found, exact, atol=0.02)
     curvature = regression.curvature(exact) + np.diag(precision)
     np.testing.assert_allclose(curvature, score(exact)[1], rtol=1e-3, atol=1e-3)

@@ -1,0 +1,82 @@
+"""No recommendation hides a harm, and none is invented."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.checked import checked
+from raydt.reading.source import load_records
+from raydt.report import advice, headline
+from raydt.study import load_study
+from raydt.twin.fitting import fit_twin
+from tests.runs import counted_rows, plain_trial, run_here
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+ROLES = {
+    "time": {"layout": "follow-up", "column": "year", "unit": "year", "horizon": 4, "stride": 1},
+    "event": {"name": "relapse", "column": "end", "values": ["relapse"]},
+    "competing": {"name": "death", "column": "end", "values": ["death"]},
+}
+
+
+def with_deaths(on_relapse, on_death, people=4000):
+    rng = np.random.default_rng(0)
+    treated = rng.random(people) < 0.5
+    relapse = rng.geometric(0.25 * np.where(treated, on_relapse, 1))
+    death = rng.geometric(0.06 * np.where(treated, on_death, 1))
+    year = np.minimum(relapse, death)
+    end = np.select([year > 4, relapse <= death], ["well", "relapse"], "death")
+    return pd.DataFrame({"rx": treated * 1, "year": np.minimum(year, 4), "end": end})
+
+
+def test_a_drug_that_trebles_death_is_a_trade_off(tmp_path):
+    rows = with_deaths(1, 3)
+    run = run_here(rows, plain_trial(rows, **ROLES), tmp_path, bootstrap=60)
+    assert headline.does_it_work(run).lead == "It lowers the risk of relapse, but raises death."
+    assert [each.lead for each in advice.statements(run)] == [
+        "A trade-off over drug at entry: every group."
+    ]
+    assert "raises death" in pd.read_csv(tmp_path / "policy.csv")["caution"][0]
+    assert "Recommend" not in (tmp_path / "report.html").read_text()
+
+    table = pd.read_csv(tmp_path / "tables/outcomes.csv")
+    assert list(table) == ["policy", "outcome", "value", "low", "high"]
+    found = table.set_index(["policy", "outcome"])["value"]
+    for policy, arm in (("all", 1), ("none", 0)):
+        shares = rows["end"][rows["rx"] == arm].value_counts(normalize=True).drop("well")
+        assert found[policy].to_dict() == pytest.approx(shares.to_dict(), abs=0.005)
+
+
+def test_deaths_of_those_who_are_spared_a_relapse_are_no_harm(tmp_path):
+    rows = with_deaths(0.2, 1, 8000)
+    run = run_here(rows, plain_trial(rows, **ROLES), tmp_path, bootstrap=60)
+    [death] = run.effect.other_outcomes
+    assert death.difference.low > 0 and death.rate_ratio.holds(1)
+    assert advice.statements(run)[0].lead.startswith("Recommend drug")
+
+
+def test_a_harm_to_one_group_is_that_groups_trade_off(tmp_path):
+    old, young = (counted_rows((150, 1500), (300, 1500), age=age) for age in ("old", "young"))
+    rows = pd.concat([old, young], ignore_index=True)
+    one_in = np.where((rows["rx"] == 1) & (rows["age"] == "old"), 4, 20)
+    rows["bleed"] = (rows.index % one_in == 0) * 1
+    study = plain_trial(rows, ["age"], other_outcomes=[{"name": "bleeding", "column": "bleed"}])
+    run = run_here(rows, study, tmp_path, bootstrap=60)
+    assert [each.lead for each in advice.statements(run)] == [
+        "A trade-off over drug at entry: age = old.",
+        "Recommend drug at entry: age = young.",
+    ]
+    bleeding = run.policies["all"].outcomes[1].value
+    assert bleeding == pytest.approx((1 / 4 + 1 / 20) / 2, abs=0.005)
+
+
+def test_a_twin_that_misses_the_competing_event_fails_the_fit():
+    rows = with_deaths(1, 1)
+    study = load_study(plain_trial(rows, **ROLES))
+    cohort = load_records(study, [rows]).cohort
+    twin = fit_twin(study, cohort)
+    coefficients = twin.coefficients.copy()
+    coefficients[0, 1] -= 0.4
+    [fault] = checked(twin.with_coefficients(coefficients), cohort, 0).checks[1].faults
+    assert "risk of death" in fault.finding
