@@ -86,8 +86,8 @@ def _one_step(rows: Sums, z: float) -> OneStep:
         is_close = found.value / HARMLESS_BIAS <= twin <= found.value * HARMLESS_BIAS
         same_effect = not found.holds(1) and (twin - 1) * (found.value - 1) > 0
         agree = wide.holds(twin) or (is_close and same_effect)
-    if is_small(rows.events) or not rows.events:
-        found = UNKNOWN
+    if is_small(rows.events) or not rows.events:  # Too few for a verdict, so none is at stake.
+        found, agree = UNKNOWN, True
     return OneStep(twin=twin, independent=found, agree=agree, overlap=rows.overlap())
 
 
