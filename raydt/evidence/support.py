@@ -30,11 +30,14 @@ class Support:
     """Where people decide many times, one person may be both treated and untreated."""
     events: Array
     offer: Offer
+    is_overfitted: bool = False
+    """Whether the cohort has fewer events than covariates, which can then explain any of them."""
 
     @property
     def enough(self) -> Array:
         fewer = np.minimum(self.treated, self.untreated)
-        return np.asarray((fewer >= MIN_PEOPLE_EACH_WAY) & (self.events >= MIN_EVENTS))
+        enough = (fewer >= MIN_PEOPLE_EACH_WAY) & (self.events >= MIN_EVENTS)
+        return np.asarray(enough & (not self.is_overfitted))
 
     @property
     def comparable(self) -> Array:
@@ -65,7 +68,8 @@ def support(study: Study, cohort: Cohort) -> Support:
         for count, each in zip(counts, _members(study, part, decisions), strict=True):
             count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
     people, with_it, without_it, events = counts
-    return Support(people, with_it, without_it, events, Offer(made))
+    is_overfitted = cohort.events < len(study.covariates)
+    return Support(people, with_it, without_it, events, Offer(made), is_overfitted)
 
 
 def members(study: Study, cohort: Cohort) -> Members:

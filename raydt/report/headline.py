@@ -21,6 +21,8 @@ def does_it_work(run: RunSummary) -> Statement:
     if effect.caution:
         return Statement("No verdict, since a check failed.", f"Do not rely on this. {figures}")
     doubt = FEW_RESAMPLES if effect.needs_more_resamples else ""
+    if not effect.enough_data and run.cohort.events < len(run.study.covariates):
+        doubt = "There are fewer events than covariates, so do not rely on these figures."
     by_table = "" if effect.evidence == BENEFIT else _what_the_table_averts(run)
     return Statement(_lead(run, bool(by_table)), joined(figures, doubt, by_table))
 

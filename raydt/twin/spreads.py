@@ -49,7 +49,7 @@ class Spreads:
     None is wider than a main effect's: where there are no data, the tails would reach any size.
     """
     mean: Array
-    """[terms]: the coefficients' posterior mean."""
+    """[terms]: the coefficients' posterior mean, over those draws."""
     slope: Array
     """[terms]: that of the quadratic negative log likelihood there."""
 
@@ -104,7 +104,7 @@ def draw_spreads(
     likelihood = (free_curvature, free_score)
     draws[:, free], mean[free] = _gibbs(*likelihood, first[free], family[free], count)
     mean[fixed] = linalg.cho_solve(of_fixed, score[fixed] - across @ mean[free])
-    return Spreads(np.minimum(draws, widest(first)), mean, curvature @ mean - score)
+    return Spreads(draws, mean, curvature @ mean - score)
 
 
 def _gibbs(
@@ -115,7 +115,7 @@ def _gibbs(
     family_size, own_size = np.ones(len(first)), np.ones(len(first))
     own_sizes = np.where(apart[:, None], APART_SIZES, OWN_SIZES)
     own_prior = np.where(apart[:, None], APART_PRIOR, OWN_PRIOR)
-    draws, means = [], []
+    draws = []
     for _ in range(WARM_UP + count):
         spread = first * family_size * own_size
         # The posterior, in units of each term's spread as the sweep begins.
@@ -130,9 +130,14 @@ def _gibbs(
             variance[terms] = ratio**2
         favour = own_prior + rng.gumbel(size=own_prior.shape)
         _resize_terms(covariance, mean, variance, own_size, own_sizes, favour)
-        draws.append(first * family_size * own_size)
-        means.append(spread * mean)
-    return np.array(draws[WARM_UP:]), np.mean(means[WARM_UP:], axis=0)
+        draws.append(np.minimum(first * family_size * own_size, widest(first)))
+    kept = np.array(draws[WARM_UP:])
+    return kept, np.mean([_posterior_mean(curvature, score, spread) for spread in kept], axis=0)
+
+
+def _posterior_mean(curvature: Array, score: Array, spread: Array) -> Array:
+    precision = np.eye(len(spread)) + spread[:, None] * curvature * spread
+    return np.asarray(spread * linalg.cho_solve(linalg.cho_factor(precision), spread * score))
 
 
 def _resize_family(
