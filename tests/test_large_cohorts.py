@@ -232,7 +232,7 @@ def test_the_second_opinion_pools_its_parts(drug):
         parts = Parts(cohort, hazards, most_rows=most_rows)
         found = [examine(*shared, *part, in_this_process) for part in parts]
         sums, values = zip(*found, strict=True)
-        return second_opinion(sums), policy_opinions(values, judged, extrapolates=False)
+        return second_opinion(sums), policy_opinions(values, judged)
 
     (whole, of_whole), (pooled, of_pooled) = map(opinions, (10**9, cohort.person_steps // 2 + 1))
     one, other = whole.one_step.independent, pooled.one_step.independent

@@ -123,8 +123,8 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
         if marked.any():
             overall = people[marked].sum() > MOST_PEOPLE_UNSUPPORTED * people.sum()
             yield Fault(finding=finding, groups=np.flatnonzero(marked).tolist(), overall=overall)
-    if finding := _imbalance(study, opinion):
-        yield _for_everyone(study, finding)
+    if imbalance := _imbalance(study, opinion):
+        yield _for_everyone(study, imbalance)
     policies = opinion.policies or {}
     advice = policies.get("best", policies.get("q_table"))
     if advice and not advice.effective_people:

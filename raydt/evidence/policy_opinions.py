@@ -54,13 +54,14 @@ class PolicyOpinions(Record):
     policies: dict[str, PolicyOpinion]
     risk_ratio: Estimate
     held_out: HeldOut | None
+    not_followed: str | None
 
     def added_to(self, opinion: SecondOpinion, alpha: float) -> SecondOpinion:
         honest = HonestValue(cost=None, versus_observed=UNKNOWN)
         if self.held_out:
             honest = self.held_out.at(alpha)
         own = {"policies": self.policies, "risk_ratio": self.risk_ratio, "honest_value": honest}
-        return opinion.model_copy(update=own)
+        return opinion.model_copy(update=own | {"not_followed": self.not_followed})
 
 
 @dataclass(frozen=True)
@@ -130,21 +131,23 @@ class PolicyValues:
 
 
 def policy_opinions(
-    parts: Sequence[PolicyValues], policies: dict[str, Judged], extrapolates: bool
+    parts: Sequence[PolicyValues], policies: dict[str, Judged], not_followed: str | None = None
 ) -> PolicyOpinions:
-    """If a risk `extrapolates` beyond some people's follow-up, the records give none."""
+    """The records give no risk if some kind of people is `not_followed` to the end."""
     z = critical_value(FALSE_ALARMS, len({repr(each.policy) for each in policies.values()}))
     values, opinions = {}, {}
     for name, judged in policies.items():
         values[name] = Value.joined([part.values[name] for part in parts])
         followers = added([part.followers[name] for part in parts])
-        value = values[name] if _is_followed(followers) and not extrapolates else None
+        value = values[name] if _is_followed(followers) and not_followed is None else None
         opinions[name] = _opinion(followers, value, judged.twin_risk, z)
     ratio = UNKNOWN
     if all(opinions[name].risk.value is not None for name in ("all", "none")):
         ratio = risk_ratio(values["all"], values["none"])
-    held_out = None if extrapolates else _held_out(parts, values["observed"])
-    return PolicyOpinions(policies=opinions, risk_ratio=ratio, held_out=held_out)
+    held_out = None if not_followed else _held_out(parts, values["observed"])
+    return PolicyOpinions(
+        policies=opinions, risk_ratio=ratio, held_out=held_out, not_followed=not_followed
+    )
 
 
 def _mixed(parts: Sequence[tuple[float, Following]]) -> Following:

@@ -71,14 +71,14 @@ def second_opinion(parts: Sequence[OpinionSums]) -> SecondOpinion:
     later = [part.later for part in parts if part.later]
     return SecondOpinion(
         one_step=overall,
-        by_group=tuple(_one_step(sums, z) for sums in groups),
+        by_group=tuple(_one_step(sums, z, overall.independent.value) for sums in groups),
         balance=tuple(Balance(**vars(difference)) for difference in balance),
         controls=tuple(_control(*each, overall.independent, len(controls)) for each in controls),
         later_effect=_later_effect(added(later), everyone.events) if later else None,
     )
 
 
-def _one_step(rows: Sums, z: float) -> OneStep:
+def _one_step(rows: Sums, z: float, overall: float | None = None) -> OneStep:
     """The twin's figure is the same estimate, with its predictions in place of the events."""
     twin, found, wide = rows.predicted_ratio(), rows.ratio(), rows.ratio(z)
     agree = True
@@ -88,7 +88,14 @@ def _one_step(rows: Sums, z: float) -> OneStep:
         agree = wide.holds(twin) or (is_close and same_effect)
     if is_small(rows.events) or not rows.events:  # Too few for a verdict, so none is at stake.
         found, agree = UNKNOWN, True
-    return OneStep(twin=twin, independent=found, agree=agree, overlap=rows.overlap())
+    stands_apart = overall is not None and not is_small(rows.events) and rows.contradicts(overall)
+    return OneStep(
+        twin=twin,
+        independent=found,
+        agree=agree,
+        overlap=rows.overlap(),
+        stands_apart=stands_apart or None,
+    )
 
 
 def _later_effect(errors: LaterErrors, events: int) -> LaterEffect:

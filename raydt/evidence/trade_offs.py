@@ -54,4 +54,4 @@ def trade_offs(
 
 def _is_spared(group: OutcomeEffect, overall: OutcomeEffect) -> bool:
     high = group.rate_ratio.high
-    return high is not None and high < (overall.rate_ratio.low or 0)
+    return high is not None and high < (overall.rate_ratio.value or 0)

@@ -7,6 +7,7 @@ from raydt.results.base import Estimate
 
 # The standard error of a 2.5% quantile of normal draws is this * their deviation / root(draws).
 QUANTILE_ERROR = 2.67
+FEWEST_FOR_A_QUANTILE = 40
 
 
 def e_value(risk_ratio: float | None) -> float | None:
@@ -26,7 +27,10 @@ def needs_more_resamples(risk_ratio: Estimate, resamples: int) -> bool:
     if not (value and low and high):
         return False
     limit = math.log(high if value < 1 else low)
-    deviation = math.log(max(high / value, value / low)) / 1.96
+    reach = abs(limit - math.log(value))
+    if resamples < FEWEST_FOR_A_QUANTILE:  # A limit is then one extreme draw, and may be too near.
+        reach = math.log(max(high / value, value / low))
+    deviation = reach / 1.96
     return abs(limit) < 2 * QUANTILE_ERROR * deviation / math.sqrt(resamples)
 
 

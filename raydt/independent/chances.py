@@ -1,10 +1,12 @@
 """Each row's chances of treatment, outcomes and drop-out, from models that never saw its person."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logit
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +18,8 @@ from raydt.independent.rows import FOLDS, Rows
 from raydt.independent.stack import fit_stack
 
 LEAST_CHANCE = 1e-6
+MANY_FEATURES = 20
+MOST_RESTORED = 3
 
 Chances = dict[str, Array]
 """float32 [rows] each, by the name that a question gives it."""
@@ -71,11 +75,11 @@ def cross_fit(
     for question in questions:
         for name, features in question.answers.items():
             if features is question.features:
-                chances[name] = _calibrated(chances[name], question)
+                chances[name] = _calibrated(chances[name], question, history)
     return chances
 
 
-def _calibrated(chance: Array, question: Question) -> Array:
+def _calibrated(chance: Array, question: Question, history: list[Feature]) -> Array:
     """As bold as held-out people show it may be. In a small cohort, a weight can be mere noise."""
     chance = chance.copy()
     trend = np.empty((len(chance), 0)) if question.trend is None else question.trend
@@ -88,13 +92,34 @@ def _calibrated(chance: Array, question: Question) -> Array:
             if boldness <= 0:
                 terms[:, 0] = 0
                 own, _ = _logistic(terms, target)
+            if diluted := _diluted(history, part, target - own):
+                own, _ = _logistic(np.column_stack([terms, *diluted]), target)
             chance[part] = own.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     return chance
 
 
+def _diluted(history: list[Feature], part: Array, residuals: Array) -> list[Array]:
+    """The few features [rows of the part] that go most with the errors, if there are many.
+
+    Noise in the many makes the chances less bold, and weakens the few that matter with them.
+    """
+    features = [feature for feature in history if feature.label]
+    if len(features) <= MANY_FEATURES:
+        return []
+
+    def standardised(feature: Feature) -> Array:
+        values = feature.values[feature.code[part]].astype(float)
+        return np.asarray((values - values.mean()) / (values.std() or 1))
+
+    features.sort(key=lambda feature: -abs(residuals @ standardised(feature)))
+    return [standardised(feature) for feature in features[:MOST_RESTORED]]
+
+
 def _logistic(terms: Array, target: Array) -> tuple[Array, float]:
     """The fitted chances, and the first term's coefficient."""
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings():
+        # The solver says so when it begins at the answer, and then hands over to another.
+        warnings.filterwarnings("ignore", "Line search of Newton solver", ConvergenceWarning)
         model = LogisticRegression(solver="newton-cholesky").fit(terms, target)
         return model.predict_proba(terms)[:, 1], float(model.coef_[0, 0])
 

@@ -95,6 +95,17 @@ class Sums:
         high = half_sum + np.sqrt(max(half_sum**2 - ratio**2, 0))
         return Estimate(value=ratio, low=ratio**2 / high, high=high)
 
+    def contradicts(self, ratio: float) -> bool:
+        """Whether the events point the other way from 1, and the score test rejects this ratio.
+
+        It needs no estimate, of which there is none if all the events are of the exposed.
+        """
+        top, bottom = self.terms[0], max(self.terms[1], 0)
+        if self.information <= 0 or (top - bottom) * (ratio - 1) >= 0:
+            return False
+        variance = ratio * (np.array([top, bottom]) @ self.event_weights) / self.information
+        return bool((top - ratio * bottom) ** 2 > Z_95**2 * variance)
+
     def _excess(self, ratio: float, expected: float) -> float:
         """How much more people vary than their rows would alone, as when an outcome recurs."""
         residual = np.array([1, -ratio])

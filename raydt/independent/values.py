@@ -17,6 +17,7 @@ from raydt.independent.rows import FOLDS, Rows
 from raydt.results.base import Estimate
 
 Z_95 = 1.959964
+NEARLY_CERTAIN = 0.9
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Value:
     expected_risk: float
     expected_variance: float
     """Of `events`. If events are rare, the heaviest followers may have had none to show it."""
+    design_effect: float = 1.0
+    """The mean squared weight in the first step: how many people it takes to count as one."""
 
     @classmethod
     def mixed(cls, parts: Sequence[tuple[float, "Value"]]) -> "Value":
@@ -40,6 +43,7 @@ class Value:
             float(shares @ [value.expected_risk for value in values]),
             # The most that it can be, which it is if the rules have the same followers.
             float(shares @ np.sqrt([value.expected_variance for value in values])) ** 2,
+            max(value.design_effect for value in values),
         )
 
     @classmethod
@@ -51,6 +55,7 @@ class Value:
             np.concatenate([part.charged for part in parts]),
             float(np.average([part.expected_risk for part in parts], weights=sizes)),
             float(np.average([part.expected_variance for part in parts], weights=sizes)),
+            float(np.average([part.design_effect for part in parts], weights=sizes)),
         )
 
     def risk(self, z: float = Z_95) -> Estimate:
@@ -61,6 +66,8 @@ class Value:
             typical = max(min(risk, self.expected_risk, 1 - 1e-9), 0.5)
         variance = max(self.events.var(), self.expected_variance * (1 - risk) ** 2)
         spread = z**2 * variance / len(self.events) / (typical * (1 - typical))
+        if risk > NEARLY_CERTAIN:  # No one may have escaped, and then nothing varies.
+            spread = max(spread, z**2 * self.design_effect / len(self.events))
         centre = (risk + spread / 2) / (1 + spread)
         reach = np.sqrt(spread * risk * (1 - risk) + spread**2 / 4) / (1 + spread)
         return Estimate(value=risk, low=max(centre - reach, 0), high=min(centre + reach, 1))
@@ -99,7 +106,9 @@ def values_of(
         weight = own_weights(rows, by_fold)
         risk = weight @ hazard / len(rows.people)
         variance = weight**2 @ (hazard * (1 - hazard)) / len(rows.people)
-        values.append(Value(pseudo[:, 2 * number], pseudo[:, 2 * number + 1], risk, variance))
+        design_effect = float(np.mean(weight[rows.moment.taken == 0] ** 2))
+        events, doses = pseudo[:, 2 * number], pseudo[:, 2 * number + 1]
+        values.append(Value(events, doses, risk, variance, design_effect))
     return values
 
 

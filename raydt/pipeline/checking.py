@@ -72,8 +72,8 @@ class Checking:
         opinion = second_opinion(sums) if needs_opinion else None
         if not policies:
             return opinion, None
-        extrapolates = any(cut_short(analysis.study, analysis.cohort))
-        return opinion, policy_opinions(values, policies, extrapolates)
+        kinds = (kind for kind, _ in cut_short(analysis.study, analysis.cohort))
+        return opinion, policy_opinions(values, policies, not_followed=next(kinds, None))
 
     def opinion(self) -> SecondOpinion | None:
         """What needs no table. There is none if no one faces the decision."""

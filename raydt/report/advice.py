@@ -4,8 +4,8 @@ from enum import IntEnum, auto
 
 from raydt.report import words
 from raydt.report.frequencies import Crowd
-from raydt.report.headline import FEW_RESAMPLES, NO_ONE, overall_finding_leads
-from raydt.report.outcomes import trade_off_caution
+from raydt.report.headline import FEW_RESAMPLES, NO_ONE, extrapolation, overall_finding_leads
+from raydt.report.outcomes import raised_in, trade_off_caution
 from raydt.report.words import Statement, brief, joined
 from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupResult
 from raydt.results.summary import RunSummary
@@ -60,13 +60,15 @@ def _is_in_line_with_the_overall_verdict(run: RunSummary, group: GroupResult) ->
     overall, ratio = run.effect.evidence, group.risk_ratio.value
     if overall == INSUFFICIENT or ratio is None or not overall_finding_leads(run):
         return False
+    if run.second_opinion and run.second_opinion.by_group[run.groups.index(group)].stands_apart:
+        return False
     return (ratio < 1) == (overall == BENEFIT)
 
 
 def caution_for(run: RunSummary, group: GroupResult) -> str:
     """Why a group's recommendation should not be taken as it stands, if it should not."""
     few_resamples = FEW_RESAMPLES if group.needs_more_resamples else ""
-    return joined(trade_off_caution(group), _doubt(run, group), few_resamples)
+    return joined(trade_off_caution(group), _doubt(run, group), few_resamples, extrapolation(run))
 
 
 def _doubt(run: RunSummary, group: GroupResult) -> str:
@@ -112,7 +114,7 @@ def _statement(
         return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run)))
     if kind == Standing.TRADE_OFF:
         reason = (
-            f"It lowers the risk of {words.event(study)}, but raises {_raised(own)}. The table "
+            f"It lowers the risk of {words.event(study)}, but raises {raised_in(own)}. The table "
             "counts only the first, so weigh the two before following it."
         )
         return Statement(f"A trade-off over {name}{when}: {who}.", joined(reason, _chance(run)))
@@ -140,14 +142,9 @@ def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
         return "The model leans to not treating"
     when = words.when(run.study, treating[0]) if len(set(treating)) == 1 else ""
     some = f" in {len(treating)} of them" if len(treating) < len(groups) else ""
-    raised = _raised(groups)
+    raised = raised_in(groups)
     lead = f"Treatment raises {raised}. Leaving that aside, the" if raised else "The"
     return f"{lead} model leans to treating{when}{some}"
-
-
-def _raised(groups: list[GroupResult]) -> str:
-    names = list(dict.fromkeys(name for group in groups for name in group.trade_offs or ()))
-    return words.listed(names) if names else ""
 
 
 def _chance(run: RunSummary) -> str:

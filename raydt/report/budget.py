@@ -8,6 +8,7 @@ from raydt.report import words
 from raydt.report.advice import NOT_TRUSTED
 from raydt.report.display import Display
 from raydt.report.headline import groups_differ
+from raydt.report.outcomes import raised_in
 from raydt.report.words import Statement, cases, joined, worded_interval
 from raydt.results.advice import BENEFIT
 from raydt.results.allocation import Allocation, Priority
@@ -45,6 +46,7 @@ def within_the_budget(run: RunSummary) -> Statement | None:
             f"Only {_doses(best.doses)} are used." if best.doses < budget.limit else "",
             _first_served(run, served),
             _left_out(run),
+            _harm_left_out(run, served),
             _doubt(run, served, best.averted.holds(0)),
             "" if is_checked else "Too few kept to this policy to check it without the twin.",
         ),
@@ -66,6 +68,11 @@ def _left_out(run: RunSummary) -> str:
     if not groups:
         return ""
     return f"Left out, since there is no one to compare: {words.who(run.study, groups)}."
+
+
+def _harm_left_out(run: RunSummary, rows: Iterable[Priority]) -> str:
+    raised = raised_in([run.groups[row.group] for row in rows])
+    return f"These doses also raise {raised}, which the order does not count." if raised else ""
 
 
 def _doubt(run: RunSummary, rows: Iterable[Priority], may_avert_none: bool) -> str:
@@ -98,6 +105,7 @@ def beside_practice(run: RunSummary, allocation: Allocation) -> str:
         words.dose(run.study),
         "A figure below 0 is of cases caused." if (observed.averted.value or 0) < 0 else "",
         _left_out(run),
+        _harm_left_out(run, allocation.priorities),
         _doubt(run, allocation.priorities, all(p.averted.holds(0) for p in allocation.curve)),
     )
 

@@ -3,7 +3,7 @@
 from raydt.report import words
 from raydt.report.frequencies import Crowd
 from raydt.report.words import Statement, joined
-from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT
+from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupDifference
 from raydt.results.summary import RunSummary
 from raydt.study import Study
 
@@ -24,7 +24,15 @@ def does_it_work(run: RunSummary) -> Statement:
     if not effect.enough_data and run.cohort.events < len(run.study.covariates):
         doubt = "There are fewer events than covariates, so do not rely on these figures."
     by_table = "" if effect.evidence == BENEFIT else _what_the_table_averts(run)
-    return Statement(_lead(run, bool(by_table)), joined(figures, doubt, by_table))
+    return Statement(
+        _lead(run, bool(by_table)), joined(figures, doubt, by_table, extrapolation(run))
+    )
+
+
+def extrapolation(run: RunSummary) -> str:
+    if not (run.second_opinion and (kind := run.second_opinion.not_followed)):
+        return ""
+    return f"No one {kind} is followed to the end, so the later risks are extrapolated."
 
 
 def _lead(run: RunSummary, the_table_helps: bool) -> str:
@@ -40,6 +48,9 @@ def _lead(run: RunSummary, the_table_helps: bool) -> str:
         HARM: "No, it raises the risk.",
         INSUFFICIENT: "The data cannot tell." if effect.enough_data else "Too few data to tell.",
     }
+    besides = f"It raises {words.listed(effect.trade_offs)}." if effect.trade_offs else ""
+    if effect.evidence == INSUFFICIENT and besides:
+        return f"{besides} For {words.event(run.study)}, {leads[INSUFFICIENT].lower()}"
     return leads[effect.evidence]
 
 
@@ -108,6 +119,15 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
     tested = run.group_difference
     if len(run.groups) == 1 or run.effect.caution or run.effect.risk_ratio.value is None:
         return None
+    found = _difference(run, tested)
+    if run.effect.other_outcomes:
+        return Statement(
+            found.lead, joined(f"This is of {words.event(run.study)} alone.", found.rest)
+        )
+    return found
+
+
+def _difference(run: RunSummary, tested: GroupDifference | None) -> Statement:
     if not tested:
         return Statement("Not tested in this run.", _verdicts(run))
     if groups_differ(run):

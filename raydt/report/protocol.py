@@ -1,6 +1,6 @@
 """The study in the words of a paper: the trial that it stands for, and its methods."""
 
-from raydt.report import advice, sentences, words
+from raydt.report import advice, headline, outcomes, sentences, words
 from raydt.report.display import Display
 from raydt.report.headline import everyone_treated
 from raydt.report.words import joined
@@ -100,8 +100,10 @@ def _outcomes(study: Study) -> tuple[str, str]:
     event = study.event
     coded = f", where it is {' or '.join(event.values)}" if event.values else ""
     competing = f"The competing event is {study.competing.name}." if study.competing else ""
+    others = [outcome.name for outcome in study.other_outcomes]
+    also = f"Also counted: {words.listed(others)}." if others else ""
     return (
-        joined(f"The first occurrence of {words.event(study)}.", competing),
+        joined(f"The first occurrence of {words.event(study)}.", competing, also),
         f"Read from {event.column}{coded}.",
     )
 
@@ -158,7 +160,9 @@ def methods(run: RunSummary) -> str:
         advice.price_meaning(run),
         budget,
         sentences.refit_method(run),
+        _other_outcomes(run),
         _checks(run),
+        headline.extrapolation(run),
         "Counts from 1 to 10 were suppressed, with any that would give them away.",
     )
 
@@ -182,6 +186,14 @@ def _twin(run: RunSummary) -> str:
 def _simulation(run: RunSummary) -> str:
     how = f"by simulating {run.episodes:,} people" if run.episodes else "exactly"
     return f"On this model, the twin, risks under each policy were computed {how} by the g-formula."
+
+
+def _other_outcomes(run: RunSummary) -> str:
+    if not (effects := run.effect.other_outcomes):
+        return ""
+    names = words.listed([effect.outcome for effect in effects])
+    harms = outcomes.where_it_harms(run)
+    return joined(f"Treatment's effect on {names} was estimated too, but not priced.", harms)
 
 
 def _checks(run: RunSummary) -> str:

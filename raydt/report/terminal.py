@@ -169,6 +169,8 @@ def _print_effects(run: RunSummary) -> None:
         _say(difference, "Do the groups differ?")
     _print_start_of(display.effects_by_group(run), synthetic, "tables/evidence.csv")
     console().print(headline.group_ratio_meaning(run))
+    if outcomes.where_it_harms(run) and len(run.groups) > 1:
+        _print_start_of(outcomes.by_group(run), synthetic, "tables/outcome_effects.csv")
 
 
 def _print_price(run: RunSummary) -> None:
@@ -196,7 +198,9 @@ def _print_allocation(run: RunSummary) -> None:
 def print_applied(run: RunSummary, people: dict[tuple[str, str], int]) -> None:
     """`people` counts them by recommendation and evidence."""
     print_failures(run)
-    console().print(advice.price(run))
+    if harms := outcomes.where_it_harms(run):
+        _say(Statement("A trade-off.", f"{harms} Read each person's caution."))
+    console().print(words.joined(headline.extrapolation(run), advice.price(run)))
     rows = [[*told, words.count(count)] for told, count in people.items()]
     title = f"{run.study.title}: advice for {words.amount(sum(people.values()), 'people')}"
     print_table(Display(title, ["advice", "evidence", "people"], rows), run.cohort.synthetic)

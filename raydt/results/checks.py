@@ -55,6 +55,8 @@ class OneStep(Record):
     independent: Estimate
     agree: bool
     overlap: float
+    stands_apart: bool | None = None
+    """Whether a group's own records clearly go against the overall ratio."""
 
 
 class LaterEffect(Record):
@@ -110,3 +112,5 @@ class SecondOpinion(Record):
     risk_ratio: Estimate | None = None
     """Of treating everyone against no one."""
     honest_value: HonestValue | None = None
+    not_followed: str | None = None
+    """A kind of people of whom none is followed to the end, which leaves no risk to estimate."""

@@ -25,15 +25,16 @@ def balance_of(rows, covariates):
     return {d.covariate: d for d in differences(estimator.event_rows, estimator.features.history)}
 
 
-def test_flags_that_are_noise_do_not_dilute_a_confounder():
+def test_covariates_that_are_noise_do_not_dilute_a_confounder():
     rng, people = np.random.default_rng(0), 1200
-    flags = {f"x{n}": (rng.random(people) < 0.15) * 1 for n in range(80)}
+    flags = {f"x{n}": (rng.random(people) < 0.15) * 1 for n in range(60)}
+    values = {f"v{n}": rng.standard_normal(people) for n in range(15)}
     age, death = rng.standard_normal(people), rng.geometric(0.05, people)
     columns = {"rx": rng.random(people) < expit(age), "event": death <= 8}
     rows = pd.DataFrame(flags | columns).astype(int).assign(age=age, year=np.minimum(death, 8))
     covariates = {name: {"kind": "binary", "column": name} for name in flags}
-    covariates["age"] = {"kind": "continuous", "column": "age", "cuts": [0]}
-    found = balance_of(rows, covariates)["age"]
+    covariates |= {n: {"kind": "continuous", "column": n, "cuts": [0]} for n in ("age", *values)}
+    found = balance_of(rows.assign(**values), covariates)["age"]
     assert found.before > 0.7 and abs(found.after) < 2.5 * found.standard_error
 
 
@@ -72,4 +73,5 @@ def test_a_risk_beyond_a_stratums_follow_up_has_a_warning_and_no_second_opinion(
     run = run_here(rows, plain_trial(rows, ["site"], time=TIME), tmp_path, bootstrap=40)
     assert "No one with site new is followed past 5.52 years." in " ".join(run.cohort.warnings)
     assert not run.failed_a_check
+    assert pd.read_csv(tmp_path / "policy.csv")["caution"].str.contains("extrapolated").all()
     assert all(each.risk.value is None for each in run.second_opinion.policies.values())

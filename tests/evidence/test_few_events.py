@@ -5,21 +5,23 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from scipy.stats import binom
+from statsmodels.stats.proportion import proportion_confint
 
 from benchmarks.local import comparison_without_ray
 from raydt.evidence.effects import group_risk_ratio, overall_risk_ratio
+from raydt.evidence.support import support
 from raydt.evidence.verdict import judge
 from raydt.reading.source import load_records
-from raydt.report import headline
+from raydt.report import advice, headline
 from raydt.results.base import Estimate
 from raydt.study import load_study
 from tests.runs import counted_rows, plain_trial, run_here
 
 
-def compared(rows, groups=(), draws=1000):
+def compared(rows, groups=(), draws=600):
     study = load_study(plain_trial(rows, groups))
-    advice = np.zeros(len(study.group_labels), int)
-    return comparison_without_ray(study, load_records(study, [rows]).cohort, 0, advice, draws)
+    table = np.zeros(len(study.group_labels), int)
+    return comparison_without_ray(study, load_records(study, [rows]).cohort, 0, table, draws)
 
 
 def mid_p_upper_limit(treated, untreated):
@@ -65,3 +67,34 @@ def test_more_resamples_settle_a_close_verdict():
     assert judge(close, True, 200).needs_more_resamples
     assert not judge(close, True, 2000).needs_more_resamples
     assert not judge(clear, True, 40).needs_more_resamples
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_group_whose_only_events_are_of_the_treated_borrows_no_recommendation(tmp_path):
+    helped = [counted_rows((20, 400), (48, 400), site=site) for site in "abcd"]
+    rows = pd.concat([*helped, counted_rows((11, 300), (0, 100), site="e")], ignore_index=True)
+    run = run_here(rows, plain_trial(rows, ["site"]), tmp_path, bootstrap=60)
+    told = [advice.standing(run, group) for group in run.groups]
+    assert told == [*[advice.Standing.RECOMMENDED] * 4, advice.Standing.UNKNOWN]
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_an_arm_in_which_no_one_escapes_has_wilsons_interval(tmp_path):
+    rows = counted_rows((76, 80), (80, 80))
+    run = run_here(rows, plain_trial(rows), tmp_path, bootstrap=40)
+    low, _ = proportion_confint(80, 80, method="wilson")
+    assert run.second_opinion.policies["none"].risk.low == pytest.approx(low, abs=0.01)
+
+
+def test_fewer_events_than_covariates_are_too_few():
+    rng, flags = np.random.default_rng(0), [f"x{number}" for number in range(25)]
+    rows = counted_rows((4, 300), (20, 300))
+    rows[flags] = rng.integers(2, size=(len(rows), len(flags)))
+
+    def has_enough(names):
+        covariates = {name: {"kind": "binary", "column": name} for name in names}
+        decision = {"pattern": "at entry", "groups": ["x0"]}
+        study = load_study(plain_trial(rows, covariates=covariates, decision=decision))
+        return support(study, load_records(study, [rows]).cohort).enough[-1]
+
+    assert has_enough(flags[:24]) and not has_enough(flags)

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.checked import checked
 from raydt.reading.source import load_records
-from raydt.report import advice, headline
+from raydt.report import advice, budget, headline, outcomes
 from raydt.study import load_study
 from raydt.twin.fitting import fit_twin
 from tests.runs import counted_rows, plain_trial, run_here
@@ -56,19 +56,23 @@ def test_deaths_of_those_who_are_spared_a_relapse_are_no_harm(tmp_path):
     assert advice.statements(run)[0].lead.startswith("Recommend drug")
 
 
-def test_a_harm_to_one_group_is_that_groups_trade_off(tmp_path):
+def test_a_harm_to_one_group_is_that_groups_trade_off(tmp_path, raydt):
     old, young = (counted_rows((150, 1500), (300, 1500), age=age) for age in ("old", "young"))
     rows = pd.concat([old, young], ignore_index=True)
     one_in = np.where((rows["rx"] == 1) & (rows["age"] == "old"), 4, 20)
     rows["bleed"] = (rows.index % one_in == 0) * 1
     study = plain_trial(rows, ["age"], other_outcomes=[{"name": "bleeding", "column": "bleed"}])
-    run = run_here(rows, study, tmp_path, bootstrap=60)
+    run = run_here(rows, study, tmp_path, bootstrap=60, budget="100%")
     assert [each.lead for each in advice.statements(run)] == [
         "A trade-off over drug at entry: age = old.",
         "Recommend drug at entry: age = young.",
     ]
     bleeding = run.policies["all"].outcomes[1].value
     assert bleeding == pytest.approx((1 / 4 + 1 / 20) / 2, abs=0.005)
+    assert "is largest for age = old: 19." in outcomes.what_else_it_does(run).rest
+    assert "also raise bleeding" in budget.within_the_budget(run).rest
+    (tmp_path / "people.csv").write_text("age\nold\n")
+    assert "raises bleeding for age = old" in raydt("apply", ".", "--data", "people.csv").out
 
 
 def test_a_twin_that_misses_the_competing_event_fails_the_fit():

@@ -55,7 +55,11 @@ def test_only_a_coefficient_that_the_data_do_not_ask_for_is_absurd():
     by_a_rule, first = regression_of(matrix, value > 0), np.array([10, 1.5, 0.2])
     fitted = by_a_rule.fit(first, np.zeros(3), by_a_rule.curvature(np.zeros(3))).at
     assert fitted[1] > 20 and not absurd_terms(by_a_rule, fitted, first).any()
-    assert absurd_terms(by_a_rule, fitted + 100 * np.eye(3)[2], first).tolist() == [False, False, True]
+    assert absurd_terms(by_a_rule, fitted + 100 * np.eye(3)[2], first).tolist() == [
+        False,
+        False,
+        True,
+    ]
 
 
 @pytest.fixture
