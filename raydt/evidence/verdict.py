@@ -27,11 +27,10 @@ def needs_more_resamples(risk_ratio: Estimate, resamples: int) -> bool:
     if not (value and low and high):
         return False
     limit = math.log(high if value < 1 else low)
-    reach = abs(limit - math.log(value))
+    reach, errors = abs(limit - math.log(value)), 2
     if resamples < FEWEST_FOR_A_QUANTILE:  # A limit is then one extreme draw, and may be too near.
-        reach = math.log(max(high / value, value / low))
-    deviation = reach / 1.96
-    return abs(limit) < 2 * QUANTILE_ERROR * deviation / math.sqrt(resamples)
+        reach, errors = math.log(max(high / value, value / low)), 3
+    return abs(limit) < errors * QUANTILE_ERROR * reach / 1.96 / math.sqrt(resamples)
 
 
 def judge(risk_ratio: Estimate, enough_data: bool, resamples: int | None = None) -> Effect:

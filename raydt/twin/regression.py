@@ -83,24 +83,24 @@ class Regression:
     def curvature(self, coefficients: Array, used: Array | None = None) -> Array:
         """The Hessian of the negative log likelihood [terms, terms]; 0 for terms not `used`."""
         used = np.ones(len(coefficients), bool) if used is None else used
+        return self._gram(self.information(coefficients), used)
+
+    def information(self, coefficients: Array) -> Array:
+        """Each row's Fisher information about its output."""
         if self.variance:
-            return self._gram(self.weights / self.variance, used)
+            return self.weights / self.variance
         chance = self.losses(coefficients)[1] + self.target
-        return self._gram(self.weights * (chance * (1 - chance)).clip(min=0), used)
+        return np.asarray(self.weights * (chance * (1 - chance)).clip(min=0))
 
     def secant_curvature(self, coefficients: Array, used: Array) -> Array:
-        """For a quadratic that must hold far from here: the sum of `secant_weights` * x * x'."""
-        return self._gram(self.secant_weights(coefficients), used)
-
-    def secant_weights(self, coefficients: Array) -> Array:
-        """|target - chance| / 2, the mean of a row's Fisher information and its squared score.
+        """For a quadratic that must hold far from here. Each row weighs |target - chance| / 2.
 
         A term with O events where E are expected should move by log(O / E). The Hessian's quadratic
         says (O - E) / E, which has no bound. This one says 2 (O - E) / (O + E).
         """
         if self.variance:
-            return self.weights / self.variance
-        return np.asarray(self.weights * abs(self.losses(coefficients)[1]) / 2)
+            return self.curvature(coefficients, used)
+        return self._gram(self.weights * abs(self.losses(coefficients)[1]) / 2, used)
 
     @one_thread
     def _gram(self, weights: Array, used: Array) -> Array:

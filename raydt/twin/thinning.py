@@ -5,8 +5,8 @@ a term with no row in the sample would be pushed without limit. A row is therefo
 of two reasons:
 
 - It is poorly predicted, as in the local case-control sampling of Fithian and Hastie (2014).
-- Few others are like it. That is its leverage, weight * x' (curvature + ridge)^-1 x, against the
-  curvature of a first, plainer sample (Cohen and others, 2015).
+- Few others are like it. That is its leverage, information * x' (curvature + ridge)^-1 x, against
+  the curvature of a first, plainer sample (Cohen and others, 2015).
 """
 
 from collections.abc import Sequence
@@ -61,7 +61,7 @@ class Thinner:
     coefficients: Array
     """Those at which a sample's gradient is exact."""
     probes: Array
-    """[terms, probes]: a row's leverage is about its weight * |x @ probes|^2."""
+    """[terms, probes]: a row's leverage is about its information * |x @ probes|^2."""
 
     @classmethod
     @one_thread
@@ -69,7 +69,7 @@ class Thinner:
         """For the terms `used` (bool), in a cohort of so many parts like these `rows`."""
         chance = _by_surprise(rows, coefficients, ROWS_FOR_LEVERAGE)
         first, _ = _drawn(rows, chance, np.random.default_rng([SEED, 1, 0]))
-        curvature = parts * first.secant_curvature(coefficients, used)[np.ix_(used, used)]
+        curvature = parts * first.curvature(coefficients, used)[np.ix_(used, used)]
         factor = linalg.cholesky(curvature + np.eye(used.sum()) / INTERCEPT_SD**2)
         noise = np.random.default_rng([SEED, 2, 0]).normal(0, PROBES**-0.5, (used.sum(), PROBES))
         probes = np.zeros((len(used), PROBES), np.float32)
@@ -80,7 +80,7 @@ class Thinner:
     def thin(self, rows: Regression, size: int, cell: Array, seed: int = 0) -> Thinned:
         """About so many rows for their surprise, and at most as many again for their leverage."""
         reach = np.square(rows.matrix @ self.probes).sum(axis=1)
-        wanted = np.minimum(ROWS_A_DIRECTION * rows.secant_weights(self.coefficients) * reach, 1)
+        wanted = np.minimum(ROWS_A_DIRECTION * rows.information(self.coefficients) * reach, 1)
         by_leverage = _chances(wanted, size) if wanted.sum() > size else wanted
         chance = np.maximum(_by_surprise(rows, self.coefficients, size), by_leverage)
         sample, kept = _drawn(rows, chance, np.random.default_rng([SEED, 3, seed]))

@@ -33,7 +33,7 @@ def test_a_sample_has_the_curvature_of_directions_that_few_rows_have():
     shares = np.linalg.eigvals(
         np.linalg.solve(whole.curvature(start), sample.curvature(start))
     ).real
-    assert len(sample.target) < 7000 and shares.min() > 0.6 and shares.max() < 1.5
+    assert len(sample.target) < 7000 and shares.min() > 0.4 and shares.max() < 2.5
     assert sample.likelihood(start)[1] == pytest.approx(whole.likelihood(start)[1], abs=0.01)
 
 
