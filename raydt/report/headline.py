@@ -3,7 +3,7 @@
 from raydt.report import words
 from raydt.report.frequencies import Crowd
 from raydt.report.words import Statement, joined
-from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupDifference
+from raydt.results.advice import BENEFIT, HARM, GroupDifference
 from raydt.results.summary import RunSummary
 from raydt.study import Study
 
@@ -36,22 +36,19 @@ def extrapolation(run: RunSummary) -> str:
 
 
 def _lead(run: RunSummary, the_table_helps: bool) -> str:
-    effect = run.effect
+    effect, event = run.effect, words.event(run.study)
+    raised = words.listed(effect.trade_offs) if effect.trade_offs else ""
     if the_table_helps:
-        is_timed = not run.study.decision.at_entry
-        return f"Only as the table gives it: that depends on {'when, and ' * is_timed}for whom."
-    if effect.evidence == BENEFIT and effect.trade_offs:
-        raised = words.listed(effect.trade_offs)
-        return f"It lowers the risk of {words.event(run.study)}, but raises {raised}."
-    leads = {
-        BENEFIT: "Yes, it lowers the risk.",
-        HARM: "No, it raises the risk.",
-        INSUFFICIENT: "The data cannot tell." if effect.enough_data else "Too few data to tell.",
-    }
-    besides = f"It raises {words.listed(effect.trade_offs)}." if effect.trade_offs else ""
-    if effect.evidence == INSUFFICIENT and besides:
-        return f"{besides} For {words.event(run.study)}, {leads[INSUFFICIENT].lower()}"
-    return leads[effect.evidence]
+        what = "for whom" if run.study.decision.at_entry else "when, and for whom"
+        lead = f"Only as the table gives it: that depends on {what}."
+        return joined(lead, raised and f"It raises {raised}.")
+    if effect.evidence == HARM:
+        return "No, it raises the risk."
+    if effect.evidence == BENEFIT:
+        trade_off = f"It lowers the risk of {event}, but raises {raised}."
+        return trade_off if raised else "Yes, it lowers the risk."
+    unknown = "The data cannot tell." if effect.enough_data else "Too few data to tell."
+    return f"It raises {raised}. For {event}, {unknown.lower()}" if raised else unknown
 
 
 def _what_the_table_averts(run: RunSummary) -> str:
@@ -120,7 +117,7 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
     if len(run.groups) == 1 or run.effect.caution or run.effect.risk_ratio.value is None:
         return None
     found = _difference(run, tested)
-    if run.effect.other_outcomes:
+    if any(group.trade_offs for group in run.groups):
         return Statement(
             found.lead, joined(f"This is of {words.event(run.study)} alone.", found.rest)
         )

@@ -59,7 +59,7 @@ def _in_more_detail(run: RunSummary, number: int, overall: OutcomeEffect) -> str
             f"The rise in {name} is largest for {who}: {_change(run, number, effect)}."
         )
     if (raised or overall.raised) and number == len(study.own_outcomes):
-        sentences.append(f"Since {name} rules out {event}, that alone lowers its risk.")
+        sentences.append(f"Since {name} rules out {event}, that by itself means fewer cases.")
     if not (raised or overall.raised) and (overall.difference.low or 0) > 0:
         sentences.append(
             f"The rate of {name} does not clearly rise, but people who are spared {event} stay at "
@@ -96,11 +96,10 @@ def trade_off_caution(effect: Effect) -> str:
 def under_each_policy(run: RunSummary) -> Display:
     """Every outcome, under the advice and the policies that it is set beside."""
     keys = [key for key in run.policies if key == run.advised or key not in ("paper", "best")]
-    rows = []
+    crowds, rows = [_crowd(run, n) for n in range(len(run.study.outcomes))], []
     for key in keys:
-        outcomes = enumerate(run.policies[key].outcomes or ())
-        rows.append(
-            [words.policy_name(run, key), *(_crowd(run, n).interval(c) for n, c in outcomes)]
-        )
+        by_outcome = zip(run.policies[key].outcomes or (), crowds, strict=True)
+        cells = (worded_interval(cases, crowd.change) for cases, crowd in by_outcome)
+        rows.append([words.policy_name(run, key), *cells])
     header = [f"{each.name}, in {_crowd(run, n)}" for n, each in enumerate(run.study.outcomes)]
     return Display(f"Cases of each outcome{words.period(run.study)}", ["policy", *header], rows)
