@@ -59,6 +59,8 @@ def averted_within(comparison: Comparison, allocator: Allocator, budgets: Array)
     draws = _drawn_gains(comparison, tables, allocator.people)
     spent, values = (served @ added for added in order.added(gains))
     if_fixed = order.added(draws).averted @ served.T
+    if not len(if_fixed):
+        return [Estimate(value=value, low=None, high=None) for value in values]
     resamples = map(Gains, draws.doses, draws.averted)
     overstated = np.array([_overstated(resample, gains, budgets) for resample in resamples])
     everyone = _spending(comparison, allocator.at_first_chance, allocator.people)

@@ -22,7 +22,7 @@ def group_difference(comparison: Comparison, enough: Array) -> GroupDifference:
     statistic, resampled = partial(risk_ratios_by_group, comparison.study), comparison.resampled
     ratios = np.vstack([resampled.value(statistic), resampled.positive_draws(statistic)])
     compared = enough & (ratios > 0).all(axis=0)
-    if compared.sum() < 2:
+    if compared.sum() < 2 or not len(resampled):
         return GroupDifference(groups_compared=compared.sum(), p_value=None, differ=False)
     logs = np.log(ratios[:, compared])
     precision = 1 / np.maximum(logs[1:].std(axis=0), LEAST_ERROR) ** 2

@@ -75,7 +75,7 @@ def findings(
     joint = {name: consensus(learner.tables[-1])[0] for name, learner in learners.items()}
     with progress.stage("Finding the best table"):
         best = best_table(known, price, list(joint.values()))
-        by_search = adviser != "paper" and is_clearly_cheaper(
+        by_search = not adviser.startswith("paper") and is_clearly_cheaper(
             known, price, best.choices, joint["q_table"]
         )
         allocator = Allocator.of(known, support.comparable)

@@ -17,14 +17,13 @@ from raydt.twin.files import load_twin, save_twin
 from tests.runs import counted_rows, plain_trial, run_here
 from tests.support import ROOT
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 def findings_of(run, name="numerics"):
     [check] = (check for check in run.checks if check.name == name)
     return " ".join(fault.finding for fault in check.faults)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_stored_twin_that_ran_away_opens_and_fails(raydt, tmp_path):
     stored = ROOT / "tests/fixtures/v2/trial"
     twin = load_twin(stored / "twin.safetensors")
@@ -41,6 +40,7 @@ def test_a_stored_twin_that_ran_away_opens_and_fails(raydt, tmp_path):
     assert json.loads((tmp_path / "run/summary.json").read_text())["effect"]["caution"]
 
 
+@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize(("failing", "passes"), [({3}, True), ({3, 50, 51}, False)])
 def test_failed_refits_are_counted_and_left_out(tmp_path, monkeypatch, failing, passes):
     def sometimes_failing(refitter, people, draws):
@@ -54,6 +54,14 @@ def test_failed_refits_are_counted_and_left_out(tmp_path, monkeypatch, failing, 
     assert f"failed in {len(failing)} of the 100" in sentences.refit_method(run)
     assert (run.effect.evidence == "benefit") == passes != bool(findings_of(run))
     assert run.effect.risk_ratio.high < 0.5
+
+
+def test_with_no_sound_refit_there_is_no_interval(tmp_path, monkeypatch):
+    monkeypatch.setattr("raydt.twin.refitting.OutputRefitter.is_sound", lambda *_: False)
+    rows = pd.concat([counted_rows((50, 500), (150, 500), site=s) for s in "ab"], ignore_index=True)
+    run = run_here(rows, plain_trial(rows, ["site"]), tmp_path, bootstrap=20, budget="50%")
+    assert run.effect.risk_ratio.low is None and "20 of the 20" in run.effect.caution
+    assert run.numerics.failed_folds == 4 and run.second_opinion.honest_value.cost is None
 
 
 def test_an_estimate_outside_its_interval_is_a_fault(trial_run):
