@@ -1,6 +1,7 @@
 """The checks, from the figures that a run reports. docs/checks.md states each one's rule."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -26,10 +27,12 @@ def run_checks(
     support: Support,
     opinion: SecondOpinion | None,
     unsound: list[str],
+    has_a_verdict: bool = True,
 ) -> tuple[Check, ...]:
     """Without anyone to face the decision there is no opinion, and only the fit is checked.
 
-    `unsound` has whatever is wrong with the numerics.
+    `unsound` has whatever is wrong with the numerics. Unless some group or the whole
+    `has_a_verdict`, no one is told to follow the table, and it needs no followers.
     """
     faults: dict[CheckName, Iterable[Fault]] = {
         "numerics": [_for_everyone(study, finding) for finding in unsound],
@@ -37,7 +40,8 @@ def run_checks(
     }
     if opinion:
         faults["agreement"] = _agreement(study, opinion)
-        faults["support"] = _support(study, support, opinion)
+        followers = _followers(opinion) if has_a_verdict else ()
+        faults["support"] = chain(_support(study, support, opinion), followers)
     if opinion and opinion.controls:
         faults["negative controls"] = _controls(study, opinion)
     found = {name: tuple(each) for name, each in faults.items()}
@@ -125,6 +129,9 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
             yield Fault(finding=finding, groups=np.flatnonzero(marked).tolist(), overall=overall)
     if imbalance := _imbalance(study, opinion):
         yield _for_everyone(study, imbalance)
+
+
+def _followers(opinion: SecondOpinion) -> Iterator[Fault]:
     policies = opinion.policies or {}
     advice = policies.get("best", policies.get("q_table"))
     if advice and not advice.effective_people:

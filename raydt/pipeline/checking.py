@@ -142,7 +142,8 @@ class Checking:
             unsound += faults_of_the_intervals(found, failed, resamples)
             counts = {"failed_refits": failed, "failed_folds": self._failed_folds}
             numerics = numerics.model_copy(update=counts)
-        checks = run_checks(self.analysis.study, fit, self.support, opinion, unsound)
+        has_a_verdict = found is None or found.has_a_verdict
+        checks = run_checks(self.analysis.study, fit, self.support, opinion, unsound, has_a_verdict)
         update = {"checks": checks, "second_opinion": opinion, "numerics": numerics}
         return twin_check.model_copy(update=update)
 

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from raydt.results.advice import (
+    INSUFFICIENT,
     BestTableMethod,
     Curves,
     Effect,
@@ -59,6 +60,11 @@ class Findings(Record):
     """How many stand behind the intervals."""
     by_search: bool | None = None
     """Whether the advice is the best table, which was clearly cheaper than the learner's."""
+
+    @property
+    def has_a_verdict(self) -> bool:
+        """Overall, or in any group."""
+        return any(each.evidence != INSUFFICIENT for each in (self.effect, *self.groups))
 
     @property
     def advised(self) -> str:

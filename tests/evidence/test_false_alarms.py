@@ -75,3 +75,21 @@ def test_a_risk_beyond_a_stratums_follow_up_has_a_warning_and_no_second_opinion(
     assert not run.failed_a_check
     assert pd.read_csv(tmp_path / "policy.csv")["caution"].str.contains("extrapolated").all()
     assert all(each.risk.value is None for each in run.second_opinion.policies.values())
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("has_a_verdict", [False, True])
+def test_a_table_needs_followers_only_if_anyone_is_told_to_follow_it(tmp_path, has_a_verdict):
+    """All who are treated begin late, but for a few. The table would treat at once."""
+    person = np.arange(600)
+    began = np.select([person < 5, person < 300], [0, 2], np.nan)
+    one_in = np.where(person < 300, 20 if has_a_verdict else 6, 4 if has_a_verdict else 5)
+    dies = (person % one_in == 0) & (person >= 5)
+    year = np.where(dies, 4 + person % 7 % 4, 8)
+    rows = pd.DataFrame({"began": began, "event": dies * 1, "year": year})
+    treatment = {"name": "drug", "column": "began", "time_column": "began", "randomised": True}
+    decision = {"pattern": "kept", "groups": ["cohort"], "alpha": 0}
+    study = plain_trial(rows, time=TIME, treatment=treatment, decision=decision)
+    run = run_here(rows, study, tmp_path, bootstrap=40)
+    assert not run.second_opinion.policies[run.advised].effective_people
+    assert run.has_a_verdict == run.failed_a_check == has_a_verdict
