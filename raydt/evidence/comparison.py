@@ -12,7 +12,7 @@ from raydt.evidence.intervals import Resampled, percentile_interval, ratio
 from raydt.policy.costs import Price
 from raydt.results.advice import Cases, MonteCarloError, PolicyResult
 from raydt.results.base import Estimate
-from raydt.simulation.measures import Measures, Tally
+from raydt.simulation.measures import Measures, Tally, monte_carlo_error
 from raydt.simulation.request import Request
 from raydt.simulation.rules import Observed, Policy, Rule, parts_of, treat_no_one
 from raydt.simulation.strata import NOT_FOUND, Strata
@@ -110,9 +110,9 @@ class Comparison:
         episodes = self._episodes(policy)
         costs = self.price.cost(episodes)
         return MonteCarloError(
-            cost=_standard_error(costs),
-            versus_q_table=_standard_error(costs - self.price.cost(self._episodes(learned))),
-            risk=_standard_error(episodes.events),
+            cost=monte_carlo_error(costs),
+            versus_q_table=monte_carlo_error(costs - self.price.cost(self._episodes(learned))),
+            risk=monte_carlo_error(episodes.events),
         )
 
     def _episodes(self, policy: Policy) -> Measures:
@@ -126,7 +126,3 @@ class Comparison:
 
 def _mixed(parts: Iterable[tuple[float, Measures]]) -> Measures:
     return Measures.combine([measures.times(share) for share, measures in parts], sum)
-
-
-def _standard_error(values: Array) -> float:
-    return float(values.std() / np.sqrt(len(values))) if len(values) else 0.0

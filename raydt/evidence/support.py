@@ -11,7 +11,7 @@ from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array, take
 from raydt.evidence.audit import membership
 from raydt.policy.offer import Offer
-from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts
+from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts, is_overfitted
 from raydt.simulation.moments import may_treat
 from raydt.simulation.population import eligible, first_step
 from raydt.study import Study
@@ -31,7 +31,6 @@ class Support:
     events: Array
     offer: Offer
     is_overfitted: bool = False
-    """Whether the cohort has fewer events than covariates, which can then explain any of them."""
 
     @property
     def enough(self) -> Array:
@@ -68,8 +67,8 @@ def support(study: Study, cohort: Cohort) -> Support:
         for count, each in zip(counts, _members(study, part, decisions), strict=True):
             count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
     people, with_it, without_it, events = counts
-    is_overfitted = cohort.events < len(study.covariates)
-    return Support(people, with_it, without_it, events, Offer(made), is_overfitted)
+    overfitted = is_overfitted(study, cohort.events)
+    return Support(people, with_it, without_it, events, Offer(made), overfitted)
 
 
 def members(study: Study, cohort: Cohort) -> Members:

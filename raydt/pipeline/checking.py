@@ -160,9 +160,7 @@ def _kept(found: Kept | None, entry: CacheEntry) -> Kept:
 
 
 def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:
-    """All but the tables that are only there to be held against the advice."""
     return {
-        name: Judged(policy, found.policies[name].risk.value)
-        for name, policy in policies.items()
-        if name not in {"paper", "best"} - {found.advised}
+        name: Judged(policies[name], found.policies[name].risk.value)
+        for name in found.main_policies
     }

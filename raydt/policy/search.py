@@ -9,6 +9,7 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.policy.costs import Price, TableMeasures
 from raydt.results.advice import BestTableMethod, is_a_clear_saving
+from raydt.simulation.measures import monte_carlo_error
 from raydt.simulation.request import Request
 from raydt.simulation.rules import ByTable
 from raydt.simulation.strata import Strata
@@ -66,8 +67,7 @@ def is_clearly_cheaper(known: TableMeasures, price: Price, table: Array, rival: 
     tally = known.simulator.measure(request)
     cost, rivals_cost = price.mean_cost(tally.rules.at(0))
     savings = np.diff(price.cost(tally.sample.rules), axis=1)
-    error = savings.std() / np.sqrt(len(savings)) if len(savings) else 0.0
-    return is_a_clear_saving(cost, rivals_cost, error)
+    return is_a_clear_saving(cost, rivals_cost, monte_carlo_error(savings))
 
 
 def _cheapest(known: TableMeasures, price: Price, tables: Array) -> Array:

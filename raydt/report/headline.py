@@ -3,7 +3,7 @@
 from raydt.report import words
 from raydt.report.frequencies import Crowd
 from raydt.report.words import Statement, joined
-from raydt.results.advice import BENEFIT, HARM, GroupDifference
+from raydt.results.advice import BENEFIT, HARM, GroupDifference, is_overfitted
 from raydt.results.summary import RunSummary
 from raydt.study import Study
 
@@ -21,7 +21,7 @@ def does_it_work(run: RunSummary) -> Statement:
     if effect.caution:
         return Statement("No verdict, since a check failed.", f"Do not rely on this. {figures}")
     doubt = FEW_RESAMPLES if effect.needs_more_resamples else ""
-    if not effect.enough_data and run.cohort.events < len(run.study.covariates):
+    if not effect.enough_data and is_overfitted(run.study, run.cohort.events):
         doubt = "There are fewer events than covariates, so do not rely on these figures."
     by_table = "" if effect.evidence == BENEFIT else _what_the_table_averts(run)
     return Statement(

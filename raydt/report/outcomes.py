@@ -95,9 +95,8 @@ def trade_off_caution(effect: Effect) -> str:
 
 def under_each_policy(run: RunSummary) -> Display:
     """Every outcome, under the advice and the policies that it is set beside."""
-    keys = [key for key in run.policies if key == run.advised or key not in ("paper", "best")]
     crowds, rows = [_crowd(run, n) for n in range(len(run.study.outcomes))], []
-    for key in keys:
+    for key in run.main_policies:
         by_outcome = zip(run.policies[key].outcomes or (), crowds, strict=True)
         cells = (worded_interval(cases, crowd.change) for cases, crowd in by_outcome)
         rows.append([words.policy_name(run, key), *cells])

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from raydt.results.base import Estimate, Record
-from raydt.study import CostForm
+from raydt.results.base import Estimate, OfOutcome, Record
+from raydt.study import CostForm, Study
 
 Verdict = Literal["benefit", "harm", "insufficient evidence"]
 BENEFIT: Verdict = "benefit"
@@ -16,6 +16,11 @@ BestTableMethod = Literal["enumeration", "search"]
 CLEAR_GAP = 3
 """In Monte Carlo errors."""
 ROUNDING = 0.0005
+
+
+def is_overfitted(study: Study, events: int) -> bool:
+    """Whether a cohort has fewer events than covariates, which can then explain any of them."""
+    return events < len(study.covariates)
 
 
 def is_a_clear_saving(cost: float, rivals_cost: float, monte_carlo_error: float) -> bool:
@@ -99,11 +104,7 @@ class CostAtStep(Estimate, _Wait):
     pass
 
 
-class _Outcome(Record):
-    outcome: str
-
-
-class Cases(Estimate, _Outcome):
+class Cases(Estimate, OfOutcome):
     """For each person. Unless the outcome can recur, that is its risk."""
 
 

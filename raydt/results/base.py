@@ -22,6 +22,12 @@ class Record(BaseModel):
         return {k: v for k, v in content.items() if v is not None or k not in optional}
 
 
+class OfOutcome(Record):
+    """A base class of its own, so that the outcome leads each row of a file."""
+
+    outcome: str
+
+
 class Estimate(Record):
     """A value with its 95% interval."""
 

@@ -71,6 +71,11 @@ class Findings(Record):
         """The key of the policy that the groups are told to follow."""
         return "best" if self.by_search else "q_table"
 
+    @property
+    def main_policies(self) -> list[str]:
+        """The keys of all but the tables that are only there to be held against the advice."""
+        return [key for key in self.policies if key == self.advised or key not in ("paper", "best")]
+
 
 class TwinCheck(Record):
     validation: dict[str, SampleFit]

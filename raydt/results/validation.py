@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from raydt.results.base import Estimate, Record
+from raydt.results.base import Estimate, OfOutcome, Record
 from raydt.study.covariates import ScaleKind
 
 
@@ -67,10 +67,6 @@ class _Level(Record):
     level: str
 
 
-class _Outcome(Record):
-    outcome: str
-
-
 class StepRate(Rate, _Step):
     pass
 
@@ -83,7 +79,7 @@ class LevelRate(Rate, _Level):
     pass
 
 
-class OutcomeFit(Rate, _Outcome):
+class OutcomeFit(Rate, OfOutcome):
     mae: float | None
     log_loss: float
     plain_log_loss: float

@@ -152,3 +152,8 @@ class Tally:
         trial = Measures.combine([twin.trial for twin in twins], np.concatenate)
         events_so_far = np.concatenate([twin.events_so_far for twin in twins])
         return cls(rules, trial, events_so_far, Sample.empty(rules))
+
+
+def monte_carlo_error(by_episode: Array) -> float:
+    """Of their mean. It is 0 where no episode was sampled."""
+    return float(by_episode.std() / np.sqrt(len(by_episode))) if len(by_episode) else 0.0

@@ -119,8 +119,7 @@ def _gibbs(
     for _ in range(WARM_UP + count):
         spread = first * family_size * own_size
         # The posterior, in units of each term's spread as the sweep begins.
-        precision = np.eye(len(first)) + spread[:, None] * curvature * spread
-        covariance = linalg.cho_solve(linalg.cho_factor(precision), np.eye(len(first))).T
+        covariance = _solved(curvature, spread, np.eye(len(first))).T
         mean = covariance @ (spread * score)
         variance = np.ones(len(first))
         for terms in members:
@@ -132,12 +131,14 @@ def _gibbs(
         _resize_terms(covariance, mean, variance, own_size, own_sizes, favour)
         draws.append(np.minimum(first * family_size * own_size, widest(first)))
     kept = np.array(draws[WARM_UP:])
-    return kept, np.mean([_posterior_mean(curvature, score, spread) for spread in kept], axis=0)
+    means = [spread * _solved(curvature, spread, spread * score) for spread in kept]
+    return kept, np.mean(means, axis=0)
 
 
-def _posterior_mean(curvature: Array, score: Array, spread: Array) -> Array:
+def _solved(curvature: Array, spread: Array, right: Array) -> Array:
+    """The posterior's covariance @ `right`, in units of each term's spread."""
     precision = np.eye(len(spread)) + spread[:, None] * curvature * spread
-    return np.asarray(spread * linalg.cho_solve(linalg.cho_factor(precision), spread * score))
+    return np.asarray(linalg.cho_solve(linalg.cho_factor(precision), right))
 
 
 def _resize_family(
