@@ -9,8 +9,6 @@ from raydt.study import Study
 
 NO_ONE = "Either no one was treated or no one went untreated, so there is nothing to compare."
 FEW_RESAMPLES = "With so few resamples the verdict is in doubt: raise --bootstrap."
-# A table is chosen for looking good, so its gain must stand so many times its interval's reach.
-CLEAR_OF_SELECTION = 1.5
 
 
 def does_it_work(run: RunSummary) -> Statement:
@@ -55,11 +53,9 @@ def _what_the_table_averts(run: RunSummary) -> str:
     """If it clearly averts any cases, and no check has withdrawn the advice that does so."""
     table, crowd = run.policies[run.advised], Crowd.of(run)
     gap, never = table.risk_difference, run.study.choice_labels[-1]
-    if gap is None or gap.value is None or gap.high is None or not run.effect.enough_data:
-        return ""
     treated = [group for group in run.groups if group.recommendation != never]
     is_withdrawn = any(group.caution and group.enough_data for group in treated)
-    if is_withdrawn or gap.value + CLEAR_OF_SELECTION * (gap.high - gap.value) >= 0:
+    if gap is None or is_withdrawn or not run.table_averts_cases:
         return ""
     return (
         f"But following the {words.table_name(run)} lowers the risk to "

@@ -25,6 +25,9 @@ from raydt.study.decision import Contrast
 from raydt.study.grid import Grid
 from raydt.study.settings import AlphaSource, RunSettings, TuneOptions, ValidateSettings
 
+# A table is chosen for looking good, so its gain must stand so many times its interval's reach.
+CLEAR_OF_SELECTION = 1.5
+
 
 class Provenance(Record):
     format_version: int
@@ -63,8 +66,17 @@ class Findings(Record):
 
     @property
     def has_a_verdict(self) -> bool:
-        """Overall, or in any group."""
-        return any(each.evidence != INSUFFICIENT for each in (self.effect, *self.groups))
+        """Overall, in any group, or of the table as a whole."""
+        verdicts = (each.evidence for each in (self.effect, *self.groups))
+        return self.table_averts_cases or any(verdict != INSUFFICIENT for verdict in verdicts)
+
+    @property
+    def table_averts_cases(self) -> bool:
+        """Whether the advice clearly has a lower risk than treating no one."""
+        gap = self.policies[self.advised].risk_difference
+        if gap is None or gap.value is None or gap.high is None or not self.effect.enough_data:
+            return False
+        return gap.value + CLEAR_OF_SELECTION * (gap.high - gap.value) < 0
 
     @property
     def advised(self) -> str:

@@ -59,6 +59,9 @@ def test_the_learner_waits_for_the_right_time_and_the_headline_says_so(run_it, t
     assert choices_in(run).tolist() == WorldTruth(WhenToTreat(), 20_000).best_table.tolist()
     said = headline.does_it_work(run)
     assert said.lead.startswith("Only as the table") and "But following the learned" in said.rest
+    # That claim is a verdict, though no group has one, so the table must have followers.
+    assert run.model_copy(update={"groups": ()}).has_a_verdict
+    assert run.effect.evidence == "insufficient evidence"
 
 
 def test_a_search_that_is_clearly_cheaper_gives_the_advice(run_it, tmp_path, monkeypatch):
