@@ -26,6 +26,7 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
     names = {plain(n) for layout in layouts.values() for n in (layout.people.table, *layout.tables)}
     postponed = vocabulary - names - {plain(study.reading.table or "")}
     request = Request(_known_columns(study), study.reading, Account(), postponed)
+    request = replace(request, on_calendar=bool(study.time.start))
     tables = [table for source in sources for table in read_source(source, request, names)]
     # A workbook's sheets and an R file's objects cannot be left for later.
     at_hand = [table for table in tables if table.part and table.name in postponed]
@@ -57,6 +58,8 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
         table, date = _only(wide), rows.event_date
         lists = [t for t in tables if t is not table and date and date in t]
         _account_for_rest(tables, [table, *lists], paths)
+        for each in (table, *lists):
+            each.refuse_error_cells()
         return read_person_rows(table, lists, study, rows)
     for title, layout in layouts.items():
         birth = layout.people.birth
@@ -68,6 +71,8 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
                     found[name] = _only(named, may_be_empty=True)
             request.account.note(f"Read as {title} tables: {', '.join(sorted(found))}.")
             _account_for_rest(tables, list(found.values()), paths)
+            for each in found.values():
+                each.refuse_error_cells()
             look_up = partial(_look_up, sources, at_hand, request)
             return read_event_tables(found, study, layout, look_up)
 

@@ -15,6 +15,9 @@ from raydt.study.exports import Reading
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n", "."})
 EXAMPLES = 3
+NO_RESULT = "#NO RESULT!"
+"""Stands for a formula whose result was never stored."""
+ERROR_CELL = re.compile(r"#([A-Z]{3,8}[!?]|DIV/0!|#{4,})|Err:5\d\d")
 SERIAL_ZERO = date(1899, 12, 30)
 
 
@@ -43,6 +46,11 @@ class Column:
     def missing(self) -> Array:
         """Which texts stand for a blank: bool [texts]."""
         return np.array([text.casefold() in MISSING for text in self.texts], bool)
+
+    def rows_with(self, texts: Iterable[str]) -> Array:
+        """bool [rows]."""
+        wanted = set(texts)
+        return np.asarray(np.array([text in wanted for text in self.texts], bool)[self.codes])
 
     def header_at(self, row: int) -> str:
         parts = self.stacked_from or (self.header,)
@@ -76,6 +84,8 @@ class Request:
     postponed: frozenset[str] = frozenset()
     """Tables whose files are left for a request with `only`."""
     only: Only | None = None
+    on_calendar: bool = False
+    """Whether the study counts its steps from a date."""
 
     def opens(self, file_name: str) -> bool:
         name = plain(file_name.split(".")[0])
@@ -153,6 +163,21 @@ class Table:
                 f"{self.label} lacks the column {', '.join(missing)}. Add it, or give your name "
                 "for it under reading.aliases in a study file."
             )
+
+    def refuse_error_cells(self, names: Iterable[str] | None = None) -> None:
+        """In these columns, or else in all. As a code or a level, one would pass unseen."""
+        for column in self.columns if names is None else [self[name] for name in names]:
+            marked = [text for text in column.texts if text.startswith(("#", "Err:"))]
+            alone = replace(self, columns=[column])
+            if "#N/A" in marked:
+                self.request.account.warn(f"{column.header} has cells with #N/A, read as blanks.")
+            if NO_RESULT in marked:
+                why = "this formula has no stored result; open the file in Excel and save it"
+                alone.flag(column.rows_with([NO_RESULT]), column.header, why)
+            if errors := list(filter(ERROR_CELL.fullmatch, marked)):
+                why = "this is a spreadsheet's error; correct the cell, or leave it empty"
+                alone.flag(column.rows_with(errors), column.header, why)
+        self.request.account.stop_if_faulty()
 
     def flag_rows(self, positions: Array, name: str, why: str) -> None:
         faulty = np.zeros(len(self.rows), bool)

@@ -121,6 +121,10 @@ exports:
          96119-3, 97097-0, 94502-2, 94647-5, 94532-9, 94310-0, 94315-9, 94758-0, 94765-5, 95823-1,
          96121-9, 96122-7]
 
+    # A positive panel may be influenza. Its own test for this virus may descend from it, and counts.
+    panel with influenza:
+      OMOP alone: [36661375, 36661376, 36661384, 1761840]
+
     # N3C's positive results, without Abnormal. Model-compiled: pos.
     positive:
       OMOP: [4126681, 45877985, 9191, 45884084, 4181412, 45879438, 45881802, 36715206, 36032716]

@@ -89,7 +89,11 @@ exports:
               - table: measurement
                 any_of: &tests {measurement_concept_id: test, measurement_source_value: test}
                 all_of: {value_as_concept_id: positive}
-              - {table: measurement, any_of: *tests, all_of: {value_source_value: positive}}
+                none_of: &panels {measurement_concept_id: panel with influenza}
+              - table: measurement
+                any_of: *tests
+                all_of: {value_source_value: positive}
+                none_of: *panels
           episode_days: 30
         severe_infection_next:
           table: visit_occurrence

@@ -11,7 +11,7 @@ Names = Annotated[tuple[Name, ...], Field(min_length=1)]
 Vocabulary = Literal[
     "OMOP", "SNOMED", "ICD10", "ICD9", "Read", "ICD10PCS", "CPT", "CVX", "RxNorm", "NDC", "LOINC"
 ]
-ByVocabulary = dict[Literal[Vocabulary, "names"], Names]
+ByVocabulary = dict[Literal[Vocabulary, "names", "OMOP alone"], Names]
 
 
 def _form(codes: object) -> str:

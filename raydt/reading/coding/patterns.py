@@ -56,6 +56,7 @@ class Patterns:
         """By its own name, or by its own or an ancestor's id or code."""
         return (
             self.has_code("OMOP", concept)
+            or self.has_code("OMOP alone", concept)
             or concept in self._listed_concepts
             or not self._listed_concepts.isdisjoint(self.concepts.ancestors.get(concept, ()))
             or (concept in self.concepts.names and self.has_text(self.concepts.names[concept]))

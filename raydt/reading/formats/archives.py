@@ -44,6 +44,8 @@ def read_archive(
 def _unpack(path: Path, folder: Path, request: Request) -> Path | None:
     """The folder that holds the files, or the file if it is alone. None if none is wanted now."""
     with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():  # As PowerShell writes them.
+            member.filename = member.filename.replace("\\", "/")
         members = [member for member in archive.infolist() if _is_content(member)]
         if members and not (members := [m for m in members if _is_wanted(m, request)]):
             return None
@@ -58,7 +60,7 @@ def _unpack(path: Path, folder: Path, request: Request) -> Path | None:
             raise InputError(f"Cannot read {path}: {error}. Unpack it first.") from error
     content = folder
     while content.is_dir() and len(entries := list(content.iterdir())) == 1:
-        if request.only and request.opens(content.name):
+        if "=" in entries[0].name or (request.only and request.opens(content.name)):
             break
         content = entries[0]
     return content

@@ -1,5 +1,7 @@
 """Arrow's own formats: Parquet and Feather."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -7,30 +9,75 @@ import pyarrow as pa
 import pyarrow.dataset
 import pyarrow.feather
 
+from raydt.common.errors import InputError
 from raydt.common.storage import check_version
 from raydt.reading.formats import limits
 from raydt.reading.formats.columns import from_batches, table_of
+from raydt.reading.formats.folders import is_parquet, partition_of
 from raydt.reading.formats.frames import read_frame
 from raydt.reading.table import Request, Table
 from raydt.reading.writing import FORMAT_VERSION, VERSION_KEY
 
+PARQUET = pa.dataset.ParquetFileFormat(
+    # In nanoseconds, the year 9999 would wrap round to 1816.
+    pa.dataset.ParquetReadOptions(coerce_int96_timestamp_unit="us"),
+    pa.dataset.ParquetFragmentScanOptions(page_checksum_verification=True),
+)
 
-def read_parquet(path: Path, request: Request) -> Table:
-    """One file, or a folder of parts."""
-    options = pa.dataset.ParquetFragmentScanOptions(page_checksum_verification=True)
-    parquet = pa.dataset.ParquetFileFormat(default_fragment_scan_options=options)
-    # Absolute, or a name with a colon in it would be taken for a URL.
-    dataset = pa.dataset.dataset(path.absolute(), format=parquet, partitioning="hive")
+
+@dataclass(frozen=True)
+class _Part:
+    """Each is read by its own schema, since parts may differ in their columns' order and types."""
+
+    path: Path
+    dataset: Any
+    partition: dict[str, str]
+
+    @classmethod
+    def of(cls, path: Path, kind: Any, partition: dict[str, str] | None = None) -> "_Part":
+        # Absolute, or a name with a colon in it would be taken for a URL.
+        return cls(path, pa.dataset.dataset(path.absolute(), format=kind), partition or {})
+
+    @property
+    def names(self) -> list[str]:
+        stored = self.dataset.schema.names
+        return [*stored, *(name for name in self.partition if name not in stored)]
+
+    def batches(self, headers: list[str]) -> Iterator[Any]:
+        stored = [name for name in headers if name in self.dataset.schema.names]
+        for batch in self.dataset.to_batches(columns=stored, use_threads=False):
+            columns = [
+                batch[name] if name in stored else pa.repeat(self.partition[name], batch.num_rows)
+                for name in headers
+            ]
+            yield pa.record_batch(columns, names=headers)
+
+
+def share_of_common_columns(files: Sequence[Path]) -> float:
+    """Of the columns in any of these Parquet files. One with no columns has no say."""
+    names = [own for file in files if (own := set(_Part.of(file, PARQUET).names))]
+    return len(set.intersection(*names)) / len(set.union(*names)) if names else 1
+
+
+def read_parquet(path: Path, request: Request, files: Sequence[Path] = ()) -> Table:
+    """One file, or a folder and the `files` that are its parts."""
+    if stray := [file for file in files if not is_parquet(file)]:
+        raise InputError(
+            f"{stray[0]} lies among the Parquet parts of {path}, and is not one. Move it away, or "
+            "export the table again."
+        )
+    parts = [_Part.of(file, PARQUET, partition_of(path, file)) for file in files]
+    parts = parts or [_Part.of(path, PARQUET)]
     rows = size = 0
-    for part in dataset.get_fragments():
-        facts = part.metadata
+    for part in parts:
+        facts = next(part.dataset.get_fragments()).metadata
         if (version := (facts.metadata or {}).get(VERSION_KEY.encode())) is not None:
             check_version(part.path, int(version) if version.isdigit() else None, FORMAT_VERSION)
         rows += facts.num_rows
         size += sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
     limits.check_rows(path, rows)
     limits.check_size(path, size, limits.MAX_BYTES)
-    return _read_dataset(path, dataset, request)
+    return _read_parts(path, parts, request)
 
 
 def read_feather(path: Path, request: Request) -> Table:
@@ -41,12 +88,21 @@ def read_feather(path: Path, request: Request) -> Table:
     if is_first_version:
         limits.check_whole(path, size, "Feather")
         return read_frame(path, None, pa.feather.read_table(str(path)), request)
-    return _read_dataset(path, pa.dataset.dataset(path.absolute(), format="feather"), request)
+    return _read_parts(path, [_Part.of(path, "feather")], request)
 
 
-def _read_dataset(path: Path, dataset: Any, request: Request) -> Table:
-    headers = [name for name in dataset.schema.names if request.wants(name)]
+def _read_parts(path: Path, parts: list[_Part], request: Request) -> Table:
+    sizes = [part.dataset.count_rows() for part in parts]
+    parts = [part for part, rows in zip(parts, sizes, strict=True) if rows] or parts
+    names = dict.fromkeys(name for part in parts for name in part.names)
+    headers = [name for name in names if request.wants(name)]
+    for part in parts:
+        if lacking := {*headers} - {*part.names}:
+            raise InputError(
+                f"{part.path} lacks the column {min(lacking)}, which other parts of {path} have. "
+                "Export the table again, or keep different tables in different folders."
+            )
     if not request.only:
-        limits.check_table(path, dataset.count_rows(), len(headers))
-    batches = dataset.to_batches(columns=headers, use_threads=False)
+        limits.check_table(path, sum(sizes), len(headers))
+    batches = (batch for part in parts for batch in part.batches(headers))
     return table_of(path, None, from_batches(path, headers, batches, only=request.only), 1, request)

@@ -2,7 +2,8 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, time
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,8 @@ import pyarrow.compute as pc
 
 from raydt.common.arrays import Array
 from raydt.common.machine import free_memory
-from raydt.reading.formats.limits import check_rows, check_table
+from raydt.reading.formats.limits import check_columns, check_rows, check_table
 from raydt.reading.table import Column, Only, Request, Table, plain
-from raydt.reading.zones import is_round
 
 MOST_REMEMBERED = 250_000
 
@@ -23,11 +23,13 @@ MOST_REMEMBERED = 250_000
 def as_text(value: Any) -> str:
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
-    # A round time in UTC may be a midnight elsewhere, and on another day.
-    if isinstance(value, datetime) and value.utcoffset() == timedelta(0) and is_round(value):
-        return value.isoformat()
-    if isinstance(value, date):
-        return value.isoformat()[:10]
+    if isinstance(value, datetime):
+        # Midnight in UTC stays a time, since others in its column may be midnights elsewhere.
+        is_a_day = value.time() == time() and value.utcoffset() is None
+        return value.isoformat()[:10] if is_a_day else value.isoformat(timespec="seconds")
+    if isinstance(value, Decimal) and value.is_finite():
+        digits = f"{value:f}"
+        return digits.rstrip("0").rstrip(".") if "." in digits else digits
     # Beyond 2**53 a float has lost digits, and must not pass for an id.
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
@@ -50,6 +52,7 @@ def from_batches(
     """Keep one small integer per cell, so that memory does not follow the file's size."""
     coders = [_Coder(text) for _ in headers]
     rows, free = 0, free_memory()
+    batches = map(_without_views, batches)
     for batch in _sifted(batches, headers, only) if only else batches:
         rows += batch.num_rows
         check_rows(path, rows)
@@ -57,6 +60,21 @@ def from_batches(
         for values, coder in zip(batch.columns, coders, strict=True):
             coder.add(values)
     return [coder.column(header) for header, coder in zip(headers, coders, strict=True)]
+
+
+def _without_views(batch: Any) -> Any:
+    """Arrow cannot yet pick rows from the strings that polars writes."""
+    columns = []
+    for values in batch.columns:
+        if pa.types.is_dictionary(values.type):
+            values = pa.DictionaryArray.from_arrays(values.indices, _plain(values.dictionary))
+        columns.append(_plain(values))
+    return pa.record_batch(columns, names=batch.schema.names)
+
+
+def _plain(values: Any) -> Any:
+    kinds = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    return values.cast(kinds[values.type]) if values.type in kinds else values
 
 
 class _Coder:
@@ -107,7 +125,8 @@ def _sifted(batches: Iterable[Any], headers: Sequence[str], only: Only) -> Itera
 
 def _numbers(values: Any) -> Array:
     """NaN where there is none."""
-    if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    if not any(is_kind(values.type) for is_kind in kinds):
         texts = pc.utf8_trim_whitespace(values.cast(pa.string()))
         values = pc.if_else(pc.match_substring_regex(texts, r"^\d+(\.0+)?$"), texts, None)
     return np.asarray(values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
@@ -125,5 +144,6 @@ def without_blank_rows(columns: list[Column], rows: Array) -> tuple[list[Column]
 def table_of(
     path: Path, part: str | None, columns: list[Column], first_row: int, request: Request
 ) -> Table:
+    check_columns(path, len(columns))
     rows = np.arange(len(columns[0].codes) if columns else 0, dtype=np.int32) + first_row
     return Table(path, part, *without_blank_rows(columns, rows), request)

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,11 +19,19 @@ from raydt.reading.formats.columns import as_text, from_batches, without_blank_r
 from raydt.reading.formats.footers import FOOTER, RULE, without_trimmings
 from raydt.reading.formats.limits import MAX_BYTES, check_table, check_whole
 from raydt.reading.formats.loans import Loans
-from raydt.reading.formats.sniffing import HEAD_ROWS, SPACE, Dialect, single_spaced, sniff
-from raydt.reading.formats.streams import open_bytes
+from raydt.reading.formats.sniffing import (
+    HEAD_ROWS,
+    LONGEST_HEADER,
+    SPACE,
+    Dialect,
+    single_spaced,
+    sniff,
+)
+from raydt.reading.formats.streams import open_bytes, refuse_too_many_lines
 from raydt.reading.table import Column, Request, Table
 
 HEAD_BYTES = 2**17
+FEWEST_HEAD_LINES = 3
 BLOCK_BYTES = 2**22
 FALLBACK = "cp1252"
 MARKS = {
@@ -38,7 +45,7 @@ MARKS = {
 
 def read_delimited(path: Path, request: Request) -> Table:
     with open_bytes(path, MAX_BYTES) as stream:
-        head = stream.read(HEAD_BYTES)
+        head = _head(stream)
     encoding = _marked_encoding(head) or request.reading.encoding
     try:
         return _read(path, request, head, encoding or "utf-8")
@@ -48,6 +55,16 @@ def read_delimited(path: Path, request: Request) -> Table:
     table = _read(path, request, head, FALLBACK)
     table.note(f"not UTF-8, so read as {FALLBACK} (Western Windows); --encoding sets another")
     return table
+
+
+def _head(stream: io.BufferedReader) -> bytes:
+    """Enough to hold some rows under the header, however many columns they have."""
+    head = stream.read(HEAD_BYTES)
+    while max(map(head.count, b"\r\n")) < FEWEST_HEAD_LINES and len(head) < BLOCK_BYTES:
+        if not (more := stream.read(len(head))):
+            break
+        head += more
+    return head
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -62,8 +79,8 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
     text = codecs.getincrementaldecoder(encoding)().decode(head).lstrip("\ufeff")
-    if len(head) == HEAD_BYTES and not re.search("[\r\n]", text):
-        raise _endless_line(path, HEAD_BYTES)
+    if max(map(len, text.splitlines()), default=0) > LONGEST_HEADER:
+        raise _endless_line(path, LONGEST_HEADER)
     if not (dialect := sniff(text, request)):
         return Table(path, None, [], np.empty(0, int), request)
     delimiter, header, skipped_above = dialect.delimiter, dialect.header, len(dialect.above)
@@ -71,6 +88,7 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
     if not request.only:
         lines = max(text.count("\n"), text.count("\r"))
         check_table(path, path.stat().st_size / len(head) * lines, len(wanted))
+        refuse_too_many_lines(path, MAX_BYTES)
 
     # A quote left open in any other column makes a ragged row; in the last, it hides rows.
     read = sorted({*wanted, len(header) - 1})

@@ -6,6 +6,7 @@ from typing import Any, Protocol, TypeAlias, runtime_checkable
 import pandas as pd
 import pyarrow as pa
 
+from raydt.common.errors import InputError
 from raydt.reading.formats.columns import from_batches, from_values, table_of
 from raydt.reading.table import Column, Request, Table
 
@@ -25,10 +26,21 @@ def read_frame(path: Path, part: str | None, frame: Frame, request: Request) -> 
     # pandas offers a stream too, but cannot put a column of mixed types in one.
     if isinstance(frame, pd.DataFrame):
         return table_of(path, part, _from_pandas(frame, request), 1, request)
-    arrow = pa.table(frame)
+    try:
+        arrow = pa.table(_without_long_integers(frame))
+    except pa.ArrowInvalid as error:
+        raise InputError(f"Cannot read {path}: {error}. Convert or drop that column.") from error
     arrow = arrow.select([n for n, name in enumerate(arrow.column_names) if request.wants(name)])
     columns = from_batches(path, arrow.column_names, arrow.to_batches())
     return table_of(path, part, columns, 1, request)
+
+
+def _without_long_integers(frame: Any) -> Any:
+    """Arrow lacks the integers of 128 bits that polars has."""
+    if type(frame).__module__.partition(".")[0] != "polars":
+        return frame
+    kinds = frame.schema.items()
+    return frame.cast({name: str for name, kind in kinds if str(kind).endswith("Int128")})
 
 
 def _from_pandas(frame: pd.DataFrame, request: Request) -> list[Column]:

@@ -9,6 +9,8 @@ MAX_BYTES = 16 * 2**30
 MAX_WHOLE_BYTES = 2 * 2**30
 """For the formats whose readers hold everything in memory."""
 MAX_ROWS = 200_000_000
+MAX_COLUMNS = 10_000
+"""That are read. A study reads only its own, and a draft all of them."""
 MAX_EXPANSION = 500
 EXPANSION_GRACE_BYTES = 64 * 2**20
 
@@ -47,10 +49,19 @@ def check_rows(path: Path, rows: int) -> None:
         raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Export fewer.")
 
 
+def check_columns(path: Path, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{path} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Export only those "
+            "that the study may need."
+        )
+
+
 def check_table(
     path: Path, rows: float, columns: int, texts: int = 0, free: int | None = None
 ) -> None:
     """`texts` are its distinct values, and `free` the memory there was before reading began."""
+    check_columns(path, columns)
     needed = rows * (BYTES_PER_ROW + BYTES_PER_CELL * columns) + BYTES_PER_TEXT * texts
     _check_memory(path, needed, free_memory() if free is None else free, "Export fewer people")
 

@@ -6,16 +6,23 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet
 
 from raydt.common.errors import InputError
 from raydt.reading.formats import limits
 from raydt.reading.formats.archives import is_workbook, read_archive
-from raydt.reading.formats.columnar import read_feather, read_parquet
+from raydt.reading.formats.columnar import read_feather, read_parquet, share_of_common_columns
 from raydt.reading.formats.delimited import read_delimited
+from raydt.reading.formats.folders import (
+    are_named_as_parts,
+    data_files,
+    is_hidden,
+    is_parquet,
+    refuse_logged_table,
+)
 from raydt.reading.formats.frames import FRAME, Frame, read_frame
 from raydt.reading.formats.r_data import read_r
 from raydt.reading.formats.statistical import read_statistical, reader_of
@@ -27,7 +34,6 @@ SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".feather", ".arrow", ".xlsx", ".xls"),
     *(".rdata", ".rda", ".rds", ".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"),
 )
-HIDDEN = (".", "_", "~")
 APPLE_DOUBLE = b"\x00\x05\x16\x07"
 DAMAGE = (pa.ArrowException, EOFError, csv.Error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -48,18 +54,7 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         if not path.is_dir():
             is_read = request.opens(path.name) or path.suffix.lower() == ".zip"
             return _read_file(path, request, table_names) if is_read else []
-        entries = sorted(p for p in path.iterdir() if not p.name.startswith(HIDDEN))
-        named = [p for p in entries if plain(p.name.split(".")[0]) in table_names]
-        if not (named or request.opens(path.name)):
-            return []
-        if not named and _holds_parts(path):
-            return [read_parquet(path, request)]
-        chosen = plain(request.reading.table or "")
-        named = named or [p for p in entries if chosen and plain(p.name.split(".")[0]) == chosen]
-        files = named or [p for p in entries if p.suffix.lower() in SUFFIXES]
-        if named and table_names and not request.only:
-            _report_unread([p for p in entries if p not in files], table_names, request)
-        return [table for file in files for table in read_tables(file, request, ())]
+        return _read_folder(path, request, table_names)
     except UnicodeError as error:
         raise InputError(
             f"{path} is not text in the expected encoding. Name its own with --encoding, or save "
@@ -75,6 +70,44 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         request.account.stop_if_faulty()
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
+
+
+def _read_folder(folder: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+    refuse_logged_table(folder)
+    entries = sorted(path for path in folder.iterdir() if not is_hidden(path.name))
+    named = [path for path in entries if _table_name(path) in table_names]
+    if not named and len(entries) == 1 and entries[0].is_dir() and "=" not in entries[0].name:
+        return read_tables(entries[0], request, table_names)
+    if not (named or request.opens(folder.name)):
+        return []
+    chosen = plain(request.reading.table or "")
+    named = named or [path for path in entries if chosen and _table_name(path) == chosen]
+    if not named and _holds_parts(folder, parts := data_files(folder)):
+        return [read_parquet(folder, request, parts)]
+    files = named or [path for path in entries if path.suffix.lower() in SUFFIXES]
+    if named and table_names and not request.only:
+        _report_unread([path for path in entries if path not in files], table_names, request)
+    return [table for file in files for table in _read_entry(file, request, bool(named))]
+
+
+def _read_entry(path: Path, request: Request, is_one_table: bool) -> list[Table]:
+    """A folder that has a table's name must give that table, or the table would be missed."""
+    if not (is_one_table and path.is_dir() and request.opens(path.name)):
+        return read_tables(path, request, ())
+    refuse_logged_table(path)
+    files = data_files(path)
+    if any(map(is_parquet, files)):
+        return [read_parquet(path, request, files)]
+    if len(files) != 1:
+        raise InputError(
+            f"{path} holds {len(files)} files of data, and no Parquet. A table must be one file, "
+            "or one folder of Parquet parts: join them, or export it again."
+        )
+    return [replace(table, part=path.name) for table in _read_file(files[0], request, ())]
+
+
+def _table_name(path: Path) -> str:
+    return plain(path.name.split(".")[0])
 
 
 def named_table(tables: Sequence[Table], name: str) -> Table:
@@ -101,18 +134,16 @@ def _report_unread(paths: Sequence[Path], table_names: Collection[str], request:
 
 
 def _is_piece(path: Path, table_names: Collection[str]) -> bool:
-    stem = re.sub(r"(s|part|chunk)?\d*$", "", plain(path.name.split(".")[0]))
+    stem = re.sub(r"(s|part|chunk)?\d*$", "", _table_name(path))
     return stem in table_names or f"{stem}s" in table_names
 
 
-def _holds_parts(folder: Path) -> bool:
-    parts = [
-        folder.absolute() / part
-        for part in (each.relative_to(folder) for each in folder.rglob("*.parquet"))
-        if not any(name.startswith(HIDDEN) for name in part.parts)
-    ]
-    schemas = {tuple(pa.parquet.read_schema(part).names) for part in parts}
-    return len(schemas) == 1
+def _holds_parts(folder: Path, files: list[Path]) -> bool:
+    parquet = list(filter(is_parquet, files))
+    if not parquet:
+        return False
+    shared = share_of_common_columns(parquet)
+    return shared > 0.5 if are_named_as_parts(folder, files) else shared == 1 and parquet == files
 
 
 def _read_file(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
@@ -136,5 +167,5 @@ def _read_file(path: Path, request: Request, table_names: Collection[str]) -> li
     if start.startswith((b"RDX", b"RDA2", b"RDA3", b"X\n\0")) or path.suffix.lower() == ".rds":
         return read_r(path, request, single=not start.startswith(b"RD"))
     if reader := reader_of(start):
-        return [read_statistical(path, request, reader)]
+        return read_statistical(path, request, reader)
     return [read_delimited(path, request)]

@@ -8,7 +8,7 @@ import warnings
 import zoneinfo
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -160,13 +160,15 @@ def _days_of_instants(seconds: Array, vector: RObject, place: Table) -> list[Any
     instants = {n: R_ZERO + timedelta(seconds=n) for n in seconds.tolist() if -6e10 < n < 2.5e11}
     name = str(next(iter(vector.attributes.get("tzone", ())), "") or "")
     name = name or place.request.reading.time_zone or ""
-    days: list[date] | None
+    days: list[Any] | None
     if name:
         try:
             zone = zoneinfo.ZoneInfo(name)
         except (KeyError, ValueError, OSError):
             raise Unreadable(f"has the unknown time zone {name}. {ZONE_REMEDY}") from None
-        days = [instant.astimezone(zone).date() for instant in instants.values()]
+        days = [instant.astimezone(zone) for instant in instants.values()]
+        if all(local.time() == time() for local in days):
+            days = [local.date() for local in days]
     elif (days := local_days(list(instants.values()))) is None:
         raise Unreadable(
             f"holds times with no time zone, so their dates cannot be told. {ZONE_REMEDY}, or "

@@ -15,6 +15,7 @@ from raydt.reading.table import MISSING, Request
 SPACE = " "
 DELIMITERS = ",;\t|"
 HEAD_ROWS = 50
+LONGEST_HEADER = 2**20
 _NUMERAL = re.compile(r"[+-]?[.,]?\d[\d.,:/ eET+-]*")
 
 Rows = list[list[str]]
@@ -70,6 +71,8 @@ def _stand_in_names(request: Request, width: int) -> list[str]:
 
 
 def _split(text: str, mark: str) -> Rows:
+    # Under the wrong mark, a whole line is one field.
+    csv.field_size_limit(max(csv.field_size_limit(), LONGEST_HEADER))
     rows = islice(csv.reader(io.StringIO(text, newline=""), delimiter=mark), HEAD_ROWS)
     # A query tool's own lines say nothing of the table's shape.
     return [[] if FOOTER.fullmatch(mark.join(row).strip()) else row for row in rows]

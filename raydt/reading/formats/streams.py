@@ -9,13 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from raydt.reading.formats.limits import check_expansion
+from raydt.reading.formats import limits
 
 DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+COUNTED_BYTES = 2**22
+LINES_BESIDE_ROWS = 100
 
 
 class _Limited(io.RawIOBase):
@@ -27,8 +29,20 @@ class _Limited(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         count = self.unpacked.readinto(buffer)
-        check_expansion(self.path, self.packed.tell(), self.unpacked.tell(), self.limit)
+        limits.check_expansion(self.path, self.packed.tell(), self.unpacked.tell(), self.limit)
         return int(count)
+
+
+def refuse_too_many_lines(path: Path, limit: int) -> None:
+    """Counting is far quicker than reading, and stops once the rest cannot reach the limit."""
+    lines, size = 0, path.stat().st_size
+    with open_bytes(path, limit) as stream:
+        packed = stream.raw.packed if isinstance(stream.raw, _Limited) else stream
+        while block := stream.read(COUNTED_BYTES):
+            lines += block.count(b"\n")
+            limits.check_rows(path, lines - LINES_BESIDE_ROWS)
+            if lines * size / packed.tell() < limits.MAX_ROWS / 2:
+                return
 
 
 @contextmanager

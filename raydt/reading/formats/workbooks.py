@@ -12,6 +12,7 @@ from typing import Any
 from raydt.common.errors import InputError
 from raydt.reading.formats import limits
 from raydt.reading.formats.columns import as_text, from_values, table_of
+from raydt.reading.formats.error_cells import Errors, errors_by_sheet
 from raydt.reading.formats.footers import without_trimmings
 from raydt.reading.formats.sniffing import HEAD_ROWS
 from raydt.reading.table import SERIAL_ZERO, Request, Table
@@ -45,8 +46,9 @@ def read_workbook(path: Path, request: Request) -> list[Table]:
             f"{path} is not a readable workbook ({error}). Save it again, with no password."
         ) from error
     zero = SERIAL_ZERO_OF_1904 if _counts_from_1904(path) else SERIAL_ZERO
-    tables = []
+    tables, errors = [], errors_by_sheet(path, request.account)
     for name, rows in sheets.items():
+        _put_in(errors.get(name, {}), rows)
         top, _ = request.header_row([as_text(cell) for cell in row] for row in rows[:HEAD_ROWS])
         columns = [
             from_values(header, (_cell(row[number]) for row in rows[top + 1 :]))
@@ -58,6 +60,19 @@ def read_workbook(path: Path, request: Request) -> list[Table]:
         if top:
             table.note(f"the header is in row {top + 1}, and the rows above it were skipped")
     return tables
+
+
+def _put_in(errors: Errors, rows: list[list[Any]]) -> None:
+    """The reader leaves off last rows and columns that have nothing else."""
+    if not errors:
+        return
+    height, width = (max(places) + 1 for places in zip(*errors, strict=True))
+    width = max(width, len(rows[0]))
+    rows += [[] for _ in range(height - len(rows))]
+    for row in rows:
+        row += [""] * (width - len(row))
+    for (number, column), error in errors.items():
+        rows[number][column] = error
 
 
 def _cell(value: Any) -> Any:

@@ -27,7 +27,10 @@ def file_columns(study: Study) -> list[str]:
 
 def read_table(table: Table, study: Study) -> Records:
     table.require([*file_columns(study), *study.reading.where])
+    table.refuse_error_cells(study.reading.where)
     table, not_chosen = chosen_rows(table)
+    optional = [*study.time.columns, *(control.column for control in study.controls)]
+    table.refuse_error_cells([*file_columns(study), *(name for name in optional if name in table)])
     if study.time.layout == "wide":
         table, person, ids = stack_visits(table, study)
     else:
