@@ -1,13 +1,16 @@
 import os
+import shlex
 from dataclasses import dataclass
 from unittest import mock
 
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 import raydt as package
 from raydt.cli import main
 from raydt.distributed.session import ray_session
+from raydt.reading.source import load_records
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.fitting import fit_twin
@@ -89,3 +92,23 @@ def raydt(capsys, tmp_path, monkeypatch):
         return Outcome(stopped.value.code, *capsys.readouterr())
 
     return command
+
+
+@pytest.fixture
+def init(raydt, tmp_path):
+    """Draft from a frame or a file. Gives the outcome, with the study and what it reads."""
+
+    def draft(data, options=""):
+        if isinstance(data, pd.DataFrame):
+            data.to_csv(tmp_path / "data.csv", index=False)
+            data = tmp_path / "data.csv"
+        (tmp_path / "study.yaml").unlink(missing_ok=True)
+        done = raydt("init", "--data", data, *shlex.split(options))
+        assert (tmp_path / "study.yaml").exists() == (done.code == 0), done.err
+        if done.code == 0:
+            done.study = load_study(tmp_path / "study.yaml")
+            done.records = load_records(done.study, [data])
+            done.cohort = done.records.cohort
+        return done
+
+    return draft

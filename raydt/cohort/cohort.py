@@ -176,6 +176,8 @@ class Records:
     warnings: list[str] = field(default_factory=list)
     blanks: list[Blanks] = field(default_factory=list)
     matches: Matches = field(default_factory=Matches)
+    file_rows: Array | None = None
+    """[people, steps or 1]: the latest row's number as each step begins. Only while reading."""
 
     @classmethod
     def invented(cls, cohort: Cohort) -> "Records":

@@ -24,6 +24,12 @@ def init(
     where: Annotated[
         list[str] | None, _option("COL=VALUES", ROWS, "Also !=, >= or <=. Repeat it for more.")
     ] = None,
+    copies: Annotated[
+        str | None, _option("drop|keep", ROWS, "Rows that repeat another in every column.")
+    ] = None,
+    eligible: Annotated[
+        str | None, _option(CODES, ROWS, "Follow-up begins with the first row that this marks.")
+    ] = None,
     columns: Annotated[
         str | None, _option("NAMES", ROWS, "Names for a file with no header (V1, V2, ...).")
     ] = None,
@@ -37,21 +43,33 @@ def init(
         float | None, _option("X", TIME, "When risks are taken (the longest follow-up).")
     ] = None,
     step: Annotated[float | None, _option("X", TIME, "A step's width (from the horizon).")] = None,
-    unit: Annotated[str | None, _option("NAME", TIME, "What time is counted in: day, say.")] = None,
+    unit: Annotated[
+        str | None, _option("NAME", TIME, "What time is counted in, such as hour.")
+    ] = None,
+    clock: Annotated[
+        str | None, _option("entry|age|shared", TIME, "What start times are, if they differ.")
+    ] = None,
     carry_forward: Annotated[
         float | None, _option("X", TIME, "How long a measurement stands in for later ones.")
     ] = None,
     id: Annotated[str | None, _option("COL", ROLES, "The person.")] = None,
     event: Annotated[str | None, _option(CODES, ROLES, "What treatment is to prevent.")] = None,
+    no_event: Annotated[
+        str | None, _option("CODES", ROLES, "Codes that look like the event's, and are not.")
+    ] = None,
     competing: Annotated[str | None, _option(CODES, ROLES, "What rules the event out.")] = None,
     censoring: Annotated[str | None, _option(CODES, ROLES, "Drop-out.")] = None,
     treatment: Annotated[str | None, _option(CODES, ROLES, "Who is treated.")] = None,
     control: Annotated[
-        str | None, _option("CODES", ROLES, "Who is not. Other levels are left out.")
+        str | None, _option("CODES", ROLES, "Who is not, or blank. Other levels are left out.")
     ] = None,
     treatment_time: Annotated[str | None, _option("COL", ROLES, "When treatment began.")] = None,
     covariates: Annotated[
-        list[str] | None, _option("COLS", ROLES, "What was known before treatment.")
+        list[str] | None,
+        _option("COLS", ROLES, "What was known before treatment: names, dx* or a file."),
+    ] = None,
+    leave_out: Annotated[
+        list[str] | None, _option("COLS", ROLES, "Columns that are to play no part.")
     ] = None,
     randomised: Annotated[
         bool,

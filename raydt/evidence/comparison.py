@@ -12,7 +12,7 @@ from raydt.evidence.intervals import Resampled, percentile_interval, ratio
 from raydt.policy.costs import Price
 from raydt.results.advice import Cases, MonteCarloError, PolicyResult
 from raydt.results.base import Estimate
-from raydt.simulation.measures import Measures, Tally, monte_carlo_error
+from raydt.simulation.measures import TRACED_EVENTS, Measures, Tally, monte_carlo_error
 from raydt.simulation.request import Request
 from raydt.simulation.rules import Observed, Policy, Rule, parts_of, treat_no_one
 from raydt.simulation.strata import NOT_FOUND, Strata
@@ -60,15 +60,15 @@ class Comparison:
         return lambda tally: by_stratum(tally).total().per_person()
 
     def risks_over_time(self, policy: Policy) -> tuple[Estimate, ...]:
-        """By the end of each of the study's curve steps."""
+        """By the end of each curve step: from each one's entry, or on ages from the first age."""
         cells, by_stratum = self._cells(policy), self.by_stratum(policy)
 
         def risks(tally: Tally) -> Array:
-            events = sum(
-                share * tally.events_so_far[where].sum(axis=1, dtype=float)
-                for share, where in cells
-            )
-            return np.asarray(events / by_stratum(tally).total().people[:, None])
+            parts = [share * tally.traces[where].sum(axis=1, dtype=float) for share, where in cells]
+            traces = np.sum(parts, axis=0)
+            if self.study.time.clock == "age":
+                return _with_delayed_entry(traces, self.study.time.curve_steps)
+            return np.asarray(traces[:, TRACED_EVENTS] / by_stratum(tally).total().people[:, None])
 
         values, draws = self.resampled.value(risks), self.resampled.positive_draws(risks)
         return tuple(map(percentile_interval, values, draws.T))
@@ -122,6 +122,19 @@ class Comparison:
             (share, sample.rules.at((episode, self._located(rule)[sample.stratum])))
             for share, rule in parts_of(policy)
         )
+
+
+def _with_delayed_entry(traces: Array, curve_steps: Array) -> Array:
+    """Aalen and Johansen's risk among the simulated people, each at risk from their own entry:
+
+        risk(t) = sum over s <= t of survival(s - 1) * events(s) / at_risk(s)
+
+    `traces` are running sums [twins, traces, points]. Between points, hazards are constant.
+    """
+    events, endings, at_risk = np.moveaxis(np.diff(traces, prepend=0), 1, 0)
+    all_cause_hazard = np.nan_to_num(ratio(endings, at_risk)).clip(0, 1)
+    survival = np.cumprod((1 - all_cause_hazard) ** np.diff(curve_steps, prepend=-1), axis=1)
+    return np.cumsum(-np.diff(survival, prepend=1) * np.nan_to_num(ratio(events, endings)), axis=1)
 
 
 def _mixed(parts: Iterable[tuple[float, Measures]]) -> Measures:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from raydt.cohort.person_time import recorded_risks
+from raydt.cohort.person_time import cumulative_cases, recorded_risks
 from raydt.evidence.comparison import Comparison
 from raydt.results.advice import RiskCurves
 from raydt.results.disclosure import is_small, roughly
@@ -26,7 +26,12 @@ def risk_curves(
 def _observed(study: Study, population: Population) -> tuple[float | None, ...]:
     """Counted from each episode's beginning, and rounded so that no rise gives a count away."""
     records, steps, people = population.cohort, study.time.curve_steps, len(population)
-    risks = recorded_risks(study, replace(records, entry=population.first))[steps]
+    records = replace(records, entry=population.first)
+    if study.time.clock == "age":
+        outcomes = (records.outcomes & records.at_risk[:, :, None]).sum(axis=0)
+        risks = cumulative_cases(study, records.at_risk.sum(axis=0), outcomes)[steps, 0]
+    else:
+        risks = recorded_risks(study, records)[steps]
     events = records.outcomes[:, :, 0].sum(axis=0).cumsum()[steps]
     # The number of people may itself be hidden, and the curve's grain would show it.
     scale = max(roughly(people), 1)

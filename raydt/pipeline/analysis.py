@@ -51,7 +51,7 @@ class Analysis:
         """For what does not depend on the twin either."""
         costless = self.study.with_decision(discount=1, cost_form="additive", alpha=None)
         data, code = self.cohort.fingerprint(), code_fingerprint(*PACKAGES)
-        return fingerprint(costless.model_dump_json(exclude={"labels"}), data, code)
+        return fingerprint(costless.model_dump_json(exclude={"labels", "left_out"}), data, code)
 
     @cached_property
     def _key(self) -> str:

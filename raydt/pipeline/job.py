@@ -110,6 +110,7 @@ class Job(Generic[Settings]):
             "negative_controls": True,
             "exports": {"first_days", *without},
             "labels": True,
+            "left_out": True,
             "decision": {"alpha"},
         }
         own = set(type(self.settings).model_fields) - set(Inputs.model_fields)

@@ -66,7 +66,9 @@ def _filled(
         age = age + np.take_along_axis(ages, source, axis=1)
     limit = np.inf if time.carry_forward is None else time.carry_forward / time.stride
     usable = known & (age <= limit + ROUNDING)
-    filled = np.where(usable, np.take_along_axis(values, source, axis=1), _typical(spec, at_entry))
+    # What is first measured at a later visit is still a confounder from then on.
+    typical = _typical(spec, values[measured] if unknown_at_entry == cohort.people else at_entry)
+    filled = np.where(usable, np.take_along_axis(values, source, axis=1), typical)
     carried, expired = int((usable & ~measured).sum()), int((known & ~usable).sum())
     return np.where(on_record, filled, np.float32(0)), unknown_at_entry, carried, expired
 

@@ -1,18 +1,30 @@
 """Columns whose values a study names: arms, status codes, and the rows to read."""
 
+import re
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 
 import numpy as np
+import pandas as pd
 
 from raydt.cohort.cohort import Exclusion
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
-from raydt.reading.table import Column, Table, printable
-from raydt.reading.values import BLANK, NUMBER, as_number, normalised, read_any_numbers, read_flags
+from raydt.reading.table import NUMBER, Column, Table, plain, printable
+from raydt.reading.values import BLANK, as_number, normalised, read_any_numbers, read_flags
+from raydt.study import Study
 from raydt.study.roles import Marker, Treatment
 
 OTHER_ARM = -1.0
 MOST_LISTED = 8
+SYNONYMS = (
+    {"dead", "died", "death", "deceased", "expired"},
+    {"yes", "y", "true", "1"},
+    {"positive", "pos", "detected"},
+)
+NEGATIONS = ("no", "non", "not", "un", "in", "never")
+ALIKE = 0.75
+SHORTEST_WORD = 4
 
 
 def texts_named(column: Column, wanted: Sequence[str]) -> Array:
@@ -43,6 +55,31 @@ def listed(column: Column) -> str:
     )
 
 
+def near_misses(column: Column, wanted: Sequence[str]) -> list[str]:
+    """The column's other values that could be a wanted one, misspelt or in other words."""
+    others = ~texts_named(column, wanted) & ~column.missing
+    # A file's own labels tell its codes apart.
+    texts = [t for t, other in zip(column.texts, others, strict=True) if other]
+    texts = [text for text in texts if text not in column.labels]
+    return [text for text in texts if any(_is_near(text, value) for value in wanted)]
+
+
+def _is_near(text: str, value: str) -> bool:
+    if NUMBER.fullmatch(text) and NUMBER.fullmatch(value):
+        return False
+    first, second = sorted((plain(text), plain(value)), key=len)
+    if first and (first == second or any({first, second} <= words for words in SYNONYMS)):
+        return not ({*text} ^ {*value}) & {*"+-<>"}
+    differs_in_number = re.findall(r"\d+", first) != re.findall(r"\d+", second)
+    if len(second) < SHORTEST_WORD or differs_in_number or second.removesuffix(first) in NEGATIONS:
+        return False
+    # A slip is a letter or two, within a word that is long enough to be known without them.
+    changed = {*normalised(text).split()} ^ {*normalised(value).split()}
+    likeness = SequenceMatcher(None, first, second).ratio()
+    slips = (1 - likeness) * (len(first) + len(second))
+    return likeness >= ALIKE and slips < 2.5 and max(map(len, changed)) >= SHORTEST_WORD
+
+
 def rows_named(table: Table, name: str, wanted: Sequence[str], must_occur: bool = True) -> Array:
     """Which rows hold a named value (bool). A list that names nothing is said to be a slip."""
     column = table[name]
@@ -71,19 +108,46 @@ def read_marker(table: Table, marker: Marker, must_occur: bool = False) -> Array
 
 def read_arms(table: Table, treatment: Treatment) -> Array:
     """1 for treated, 0 for control, OTHER_ARM or BLANK [rows]."""
+    blank = 0.0 if treatment.blank == "untreated" else BLANK
     if not treatment.treated:
-        return read_flags(table, treatment.column, may_be_missing=True)
+        flags = read_flags(table, treatment.column, may_be_missing=True)
+        return np.where(flags == BLANK, blank, flags)
     column = table[treatment.column]
-    arms = np.where(column.missing[column.codes], BLANK, OTHER_ARM if treatment.control else 0.0)
+    arms = np.where(column.missing[column.codes], blank, OTHER_ARM if treatment.control else 0.0)
     if treatment.control:
         arms[rows_named(table, treatment.column, treatment.control)] = 0
     arms[rows_named(table, treatment.column, treatment.treated)] = 1
     return arms
 
 
+def warn_of_near_misses(table: Table, study: Study) -> None:
+    event = study.event
+    named = [value for m in study.markers if m.column == event.column for value in m.values]
+    column = table[event.column]
+    near = near_misses(column, event.values) if event.values else []
+    if near := [t for t in near if not texts_named(column, named)[column.texts.index(t)]]:
+        table.request.account.warn(
+            f"In {column.header}, {', '.join(near)} was read as no event. If it means "
+            f"{event.name}, add it to event.values."
+        )
+
+
+def repeats_an_earlier_row(table: Table, columns: Sequence[Column] | None = None) -> Array:
+    """In all these columns, or else in all of the table's: bool [rows]."""
+    kind = np.zeros(len(table.rows), np.int64)
+    for column in table.columns if columns is None else columns:
+        kind, distinct = pd.factorize(kind * len(column.texts) + column.codes)
+        if len(distinct) == len(kind):
+            break
+    return np.asarray(pd.Series(kind).duplicated())
+
+
 def chosen_rows(table: Table) -> tuple[Table, list[Exclusion]]:
-    """The rows that `reading.where` asks for, and the count of the rest."""
+    """The rows that the study's `reading` asks for, and the count of the rest."""
     exclusions = []
+    if table.request.reading.drop_copies and (copies := repeats_an_earlier_row(table)).any():
+        exclusions.append(Exclusion("copies of an earlier row", rows=int(copies.sum())))
+        table = table.take(~copies)
     for name, condition in table.request.reading.where.items():
         if condition.levels:
             kept = rows_named(table, name, condition.levels)

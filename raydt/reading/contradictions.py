@@ -38,6 +38,26 @@ def refuse_outcome_on_every_row(table: Table, name: str, person: Array, marked: 
         )
 
 
+def blanks_follow_outcome(blank: Array, event: Array) -> bool:
+    """Whether most of those with the event are blank and few of the rest, or the other way."""
+    if blank.sum() < FEWEST_FOR_A_PATTERN or event.all() or not event.any():
+        return False
+    return bool(abs(blank[event].mean() - blank[~event].mean()) > MOST)
+
+
+def refuse_times_blank_by_outcome(table: Table, study: Study, blank: Array, marks: Array) -> None:
+    known = marks <= 1
+    if study.reading.may_leave_out_most or not blanks_follow_outcome(
+        blank[known], marks[known] == 1
+    ):
+        return
+    raise InputError(
+        f"{table.label}: whether {study.time.column} is blank depends on {study.event.name}, so "
+        "leaving those people out would bias every risk. If the event's time is in a column of its "
+        "own, name that as the event, with timed: true, and the other as time.column."
+    )
+
+
 def refuse_losing_most(
     study: Study, left_out: dict[str, Array], by_blanks: set[str], had_event: Array
 ) -> None:

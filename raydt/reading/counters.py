@@ -4,7 +4,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
-from raydt.reading.layouts.clock import days_if_dated, holds_dates
+from raydt.reading.dates import days_if_dated, holds_dates
 from raydt.reading.table import Table
 from raydt.reading.values import as_number
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from enum import Enum, auto
 
@@ -10,10 +10,15 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.reading import date_forms
+from raydt.reading.account import Account
 from raydt.reading.date_forms import EITHER_ORDER, Day
-from raydt.reading.table import MISSING, Table
+from raydt.reading.table import MISSING, NUMBER, Column, Table
 from raydt.reading.zones import local_days
+from raydt.study.time import DAYS_IN
 
+_DIGITS_OF_A_DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([.,]0+)?")
+INDEX = re.compile(r"-?\d{1,4}([.,]\d*)?")
+SAMPLED_TEXTS = 1000
 _SERIAL = re.compile(r"(\d{1,5}|295\d{4})([.,]\d+)?")
 _ZONED = re.compile(r":\d\d(\.\d+)? ?(z|utc|[+-]\d\d(:?\d\d)?)$")
 _IN_UTC = re.compile(r"(\d{4}-\d\d-\d\d)[t ](\d\d:\d\d:\d\d)(?:\.0+)? ?(?:z|utc|\+00(?::?00)?)")
@@ -21,6 +26,8 @@ _IN_UTC = re.compile(r"(\d{4}-\d\d-\d\d)[t ](\d\d:\d\d:\d\d)(?:\.0+)? ?(?:z|utc|
 LEAST_EXCEL_SERIAL = 30_000
 LAST_PLACEHOLDER_SERIAL = 2
 YEARS = range(1880, 2100)
+SHIFTED_YEARS = range(YEARS[0], 2900)
+MANY_SHIFTED, FEWEST_SHIFTED = 0.1, 5
 TOO_EARLY = f"the year is before {YEARS[0]}; correct it, or leave the cell empty"
 TOO_LATE = f"the year is after {YEARS[-1]}; correct it, or leave the cell empty"
 STANDS_APART = timedelta(5 * 365)
@@ -66,7 +73,10 @@ def read_dates(
     The start or end of a period `is_edge`: it may well lie beyond any calendar.
     """
     column = table[name]
-    readings = _readings(table, name, birth, months)
+    readings = _readings(table, name, birth, months, YEARS)
+    # On a calendar they would be slips, or else dates that no longer say when.
+    if not table.request.on_calendar and _are_shifted(readings, is_edge):
+        readings = _readings(table, name, birth, months, SHIFTED_YEARS)
     if is_edge:
         readings = [Gap.NO_END if each == TOO_LATE else each for each in readings]
 
@@ -98,11 +108,49 @@ def read_dates(
     return Dates(days[column.codes], blank | placeholder, placeholder, no_end)
 
 
-def _readings(table: Table, name: str, birth: bool, months: bool) -> list[Reading]:
+def holds_dates(column: Column, on_calendar: bool = False) -> bool:
+    """In a study with a calendar, a number of five digits or more is a date too."""
+    texts = [text for text, blank in zip(column.texts, column.missing, strict=True) if not blank]
+    texts = texts[:SAMPLED_TEXTS]
+    count = INDEX if on_calendar else NUMBER
+    numbers = [t for t in texts if count.fullmatch(t.lower()) and not _DIGITS_OF_A_DAY.fullmatch(t)]
+    return 2 * len(numbers) < len(texts)
+
+
+def days_if_dated(table: Table, name: str) -> Array | None:
+    """Each row's days since 1970, or None if few values are dates. No fault is recorded."""
+    texts = (text.casefold() for text in table[name].texts[:SAMPLED_TEXTS])
+    if not any(date_forms.written_day(text, False, True) for text in texts):
+        return None
+    quiet = replace(table, request=replace(table.request, account=Account()))
+    dates = read_dates(quiet, name, months=True)
+    days = dates.days
+    if dates.absent.all() or np.isnat(days[~dates.absent]).mean() > 0.5:
+        return None
+    return np.asarray((days - np.datetime64(0, "D")) / np.timedelta64(1, "D"))
+
+
+def read_years(table: Table, name: str) -> Array:
+    """Each row's date as a year with its fraction [rows], or NaN."""
+    days = read_dates(table, name, birth=True, months=True).days
+    return np.asarray(
+        1970 + (days - np.datetime64(0, "D")) / np.timedelta64(1, "D") / DAYS_IN["year"]
+    )
+
+
+def _are_shifted(readings: list[Reading], is_edge: bool) -> bool:
+    """To hide who people are, some files move every date on by a century or two."""
+    late, sound = readings.count(TOO_LATE), sum(isinstance(each, date) for each in readings)
+    if late >= FEWEST_SHIFTED:
+        return late > MANY_SHIFTED * (late + sound)
+    return bool(late and not (sound or is_edge))
+
+
+def _readings(table: Table, name: str, birth: bool, months: bool, years: range) -> list[Reading]:
     """One for each of the column's texts."""
     texts = [text.casefold() for text in table[name].texts]
     day_first = _day_first(table, name) if any(map(EITHER_ORDER.fullmatch, texts)) else False
-    known = _from_serials(table, texts, birth) | _from_midnights(table, texts)
+    known = _from_serials(table, texts, birth, years) | _from_midnights(table, texts, years)
     readings: list[Reading] = []
     suspects = set(date_forms.ZEROS)
     for text in texts:
@@ -115,19 +163,20 @@ def _readings(table: Table, name: str, birth: bool, months: bool) -> list[Readin
         elif written[1] and birth:
             readings.append("the century of a birth cannot be told; write the year in full")
         else:
-            readings.append(_checked(written[0]))
+            readings.append(_checked(written[0], years))
             if written[1]:
                 table.note("two-digit years were read as 1969 to 2068")
                 suspects |= date_forms.CUT_SHORT
     return readings if birth else _without_those_apart(readings, suspects)
 
 
-def _checked(day: Day) -> Reading:
+def _checked(day: Day, years: range) -> Reading:
     if day in date_forms.BEFORE_ALL:
         return Gap.PLACEHOLDER
-    if day in date_forms.AFTER_ALL or day[0] == date_forms.LAST_YEAR:
+    is_among_shifted = years is SHIFTED_YEARS and day[0] in years
+    if (day in date_forms.AFTER_ALL and not is_among_shifted) or day[0] == date_forms.LAST_YEAR:
         return Gap.NO_END
-    if day[0] not in YEARS:
+    if day[0] not in years:
         return TOO_EARLY if day[0] < YEARS[0] else TOO_LATE
     try:
         return date(*day)
@@ -143,7 +192,7 @@ def _without_those_apart(readings: list[Reading], suspects: set[date]) -> list[R
     return [Gap.PLACEHOLDER if each in apart else each for each in readings]
 
 
-def _from_serials(table: Table, texts: list[str], birth: bool) -> dict[str, Reading]:
+def _from_serials(table: Table, texts: list[str], birth: bool, years: range) -> dict[str, Reading]:
     serials = {text: int(re.split("[.,]", text)[0]) for text in texts if _SERIAL.fullmatch(text)}
     are_excels = max(serials.values(), default=0) >= LEAST_EXCEL_SERIAL
     readings: dict[str, Reading] = {}
@@ -158,14 +207,15 @@ def _from_serials(table: Table, texts: list[str], birth: bool) -> dict[str, Read
         elif serial > (date.max - table.serial_zero).days:
             readings[text] = Gap.NO_END
         else:
-            readings[text] = _checked((table.serial_zero + timedelta(serial)).timetuple()[:3])
+            day = table.serial_zero + timedelta(serial)
+            readings[text] = _checked(day.timetuple()[:3], years)
     if are_excels:
         system = max(table.serial_zero.year, 1900)
         table.note(f"numbers in date columns were read as Excel's serial dates ({system} system)")
     return readings
 
 
-def _from_midnights(table: Table, texts: list[str]) -> dict[str, Reading]:
+def _from_midnights(table: Table, texts: list[str], years: range) -> dict[str, Reading]:
     """R and pandas write a local midnight in UTC, which east of Greenwich is the day before."""
     given = [text for text in texts if text not in MISSING]
     if not any(map(_ZONED.search, given)):
@@ -183,7 +233,8 @@ def _from_midnights(table: Table, texts: list[str]) -> dict[str, Reading]:
             f"{table.title}: times in UTC are all midnights of one time zone, and count on its "
             "dates, a day later than written. If that is wrong, export the dates without times."
         )
-    return {text: _checked(day.timetuple()[:3]) for text, day in zip(given, days, strict=True)}
+    checked = (_checked(day.timetuple()[:3], years) for day in days)
+    return dict(zip(given, checked, strict=True))
 
 
 def _day_first(table: Table, name: str) -> bool:

@@ -20,9 +20,11 @@ def as_prepared(study: Study) -> Study:
     time, reading = study.time, study.reading
     marks = any(isinstance(spec, Unmeasured) for spec in study.covariates.values())
     marks |= any(control.values for control in study.controls)
-    if study.has_plain_rows and time.column and not (marks or reading.where or reading.table):
+    picks_rows = reading.where or reading.table or reading.drop_copies
+    at_entry = {spec.column for spec in study.recorded_covariates.values()} & {*time.columns}
+    if study.has_plain_rows and time.column and not (marks or picks_rows or at_entry):
         return study
-    plain_treatment = {"treated": (), "control": (), "time_column": None}
+    plain_treatment = {"treated": (), "control": (), "time_column": None, "blank": "unknown"}
     steps = Time(
         column=STEP_COLUMN, unit=time.unit, steps=time.steps, late_entry=time.late_entry, origin=0
     )
@@ -36,6 +38,7 @@ def as_prepared(study: Study) -> Study:
             "other_outcomes": tuple(map(_flag, study.other_outcomes)),
             "competing": study.competing and _flag(study.competing),
             "censoring": None,
+            "first_eligible": None,
             "negative_controls": tuple(map(_flag, study.controls)),
             "reading": Reading(),
         }

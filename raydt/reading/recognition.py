@@ -17,6 +17,7 @@ from raydt.reading.layouts.person_rows import read_person_rows
 from raydt.reading.layouts.single_table import file_columns, read_table, refuse_unused_counter
 from raydt.reading.prepared import STEP_COLUMN, as_prepared
 from raydt.reading.table import Only, Request, Table, plain
+from raydt.reading.unused import with_unused_examined
 from raydt.study import Study
 
 
@@ -25,7 +26,9 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
     layouts = study.exports.event_tables
     names = {plain(n) for layout in layouts.values() for n in (layout.people.table, *layout.tables)}
     postponed = vocabulary - names - {plain(study.reading.table or "")}
-    request = Request(_known_columns(study), study.reading, Account(), postponed)
+    # Only all of its columns show that a row is a copy.
+    columns = None if study.reading.drop_copies else _known_columns(study)
+    request = Request(columns, study.reading, Account(), postponed)
     request = replace(request, on_calendar=bool(study.time.start))
     tables = [table for source in sources for table in read_source(source, request, names)]
     # A workbook's sheets and an R file's objects cannot be left for later.
@@ -39,6 +42,12 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
     if study.reading.table:
         tables = [named_table(tables, study.reading.table)]
 
+    def source_of(table: Table) -> Path | Frame:
+        return sources[paths.index(FRAME)] if table.path is FRAME else table.path
+
+    def examined(records: Records, table: Table) -> Records:
+        return with_unused_examined(records, study, table, source_of(table), _known_columns(study))
+
     rows, treatment = study.exports.person_rows, study.treatment
     monthly = [t for t in tables if treatment.column in t or treatment.count_column in t]
     wide = [t for t in tables if rows and any(dose in t for dose in rows.doses)]
@@ -49,18 +58,20 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
         table = _only(complete if study.time.layout != "steps" and complete else monthly)
         _account_for_rest(tables, [table], paths)
         if study.time.layout == "steps" and study.time.column not in table:
-            source = sources[paths.index(FRAME)] if table.path is FRAME else table.path
-            refuse_unused_counter(table, study, source)
-        return read_table(table, study)
-    if study.reading.where:
-        raise InputError("reading.where chooses rows of a single table. Remove it for these files.")
+            refuse_unused_counter(table, study, source_of(table))
+        return examined(read_table(table, study), table)
+    if study.reading.where or study.reading.drop_copies:
+        key = "where" if study.reading.where else "drop_copies"
+        raise InputError(
+            f"reading.{key} chooses rows of a single table. Remove it for these files."
+        )
     if rows and wide:
         table, date = _only(wide), rows.event_date
         lists = [t for t in tables if t is not table and date and date in t]
         _account_for_rest(tables, [table, *lists], paths)
         for each in (table, *lists):
             each.refuse_error_cells()
-        return read_person_rows(table, lists, study, rows)
+        return examined(read_person_rows(table, lists, study, rows), table)
     for title, layout in layouts.items():
         birth = layout.people.birth
         marks = (layout.people.id, birth if isinstance(birth, str) else birth[0])

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from raydt.reading.account import Account
 from raydt.study.exports import Reading
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "\\n", "."})
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 EXAMPLES = 3
 NO_RESULT = "#NO RESULT!"
 """Stands for a formula whose result was never stored."""
@@ -21,6 +23,7 @@ ERROR_CELL = re.compile(r"#([A-Z]{3,8}[!?]|DIV/0!|#{4,})|Err:5\d\d")
 SERIAL_ZERO = date(1899, 12, 30)
 
 
+@lru_cache(2**16)
 def plain(name: str) -> str:
     """A column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())
@@ -42,7 +45,7 @@ class Column:
     stacked_from: tuple[str, ...] = ()
     """The file's columns, if this is several of one length set end to end."""
 
-    @property
+    @cached_property
     def missing(self) -> Array:
         """Which texts stand for a blank: bool [texts]."""
         return np.array([text.casefold() in MISSING for text in self.texts], bool)
@@ -84,8 +87,17 @@ class Request:
     postponed: frozenset[str] = frozenset()
     """Tables whose files are left for a request with `only`."""
     only: Only | None = None
+    most_cells: int | None = None
+    """For a look at a file's first rows. A format that is read whole may give more."""
     on_calendar: bool = False
     """Whether the study counts its steps from a date."""
+
+    @property
+    def takes_all_rows(self) -> bool:
+        return not (self.only or self.most_cells)
+
+    def most_rows(self, columns: int) -> int | None:
+        return self.most_cells and self.most_cells // max(columns, 1)
 
     def opens(self, file_name: str) -> bool:
         name = plain(file_name.split(".")[0])
@@ -139,9 +151,16 @@ class Table:
     def note(self, text: str) -> None:
         self.request.account.note(f"{self.part or self.path.name}: {text}.")
 
+    @cached_property
+    def _by_plain_name(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(plain(column.header), []).append(column)
+        return found
+
     def _matches(self, name: str) -> list[Column]:
-        spellings = self.request.spellings(name)
-        alike = [column for column in self.columns if plain(column.header) in spellings]
+        spellings = dict.fromkeys(self.request.spellings(name))
+        alike = [column for each in spellings for column in self._by_plain_name.get(each, ())]
         return [column for column in alike if column.header == name] or alike
 
     def __contains__(self, name: str | None) -> bool:

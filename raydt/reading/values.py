@@ -1,22 +1,21 @@
 """Columns of text to ids, numbers and covariates. A faulty cell is flagged and read as NaN."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.reading.table import MISSING, Column, Table
-from raydt.study.covariates import Binary, Categorical, Recorded
+from raydt.reading.dates import holds_dates, read_years
+from raydt.reading.no_value import NO_VALUE, USUAL_CODES, codes_among
+from raydt.reading.table import MISSING, NUMBER, Column, Table
+from raydt.study.covariates import Binary, Categorical, Continuous, Recorded
 
 EXCLUDED = -np.inf
 BLANK = np.inf
 MAX_DOSES = 120
 CHANGES = "it changes within a person; give the baseline value in every row, or set changes"
-# Value labels by which a file marks a code as no value.
-NO_VALUE = re.compile(r"missing|unknown|refused|don.?t know|not (known|done|measured|recorded)")
 TRUTH = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0)
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+\d+")
 
@@ -40,11 +39,12 @@ def read_numbers(
     whole: bool = True,
     codes: Mapping[str, float] | None = None,
     dtype: type = np.float32,
+    unit: str | None = None,
 ) -> Array:
     """Each row's number [rows]. `codes` gives texts that stand for one, for BLANK or EXCLUDED."""
     column = table[name]
     meanings = {normalised(text): value for text, value in (codes or {}).items()}
-    texts = spellings(column, meanings)
+    texts = [t if t in meanings else without_unit(t, unit) for t in spellings(column, meanings)]
     numerals = [text for text in texts if NUMBER.fullmatch(text)]
     # 1,234 is a decimal only where the file or the column's other values show it to be.
     marks = {m for t in numerals if not _THOUSANDS.fullmatch(t) for m in ".," if m in t}
@@ -92,42 +92,50 @@ def read_covariate(
             codes |= dict.fromkeys((label, *others), level)
     else:
         codes = (TRUTH | {"0": 0, "1": 1} if isinstance(spec, Binary) else spec.codes) | codes
-    codes = {"": BLANK} | {normalised(text): value for text, value in codes.items()}
-    codes |= dict.fromkeys(map(normalised, spec.missing), codes[""])
-    codes |= {
-        normalised(old): codes.get(normalised(new), np.nan) for old, new in (renamed or {}).items()
-    }
+    spelled = as_written if isinstance(spec, Categorical) and spec.match_case else normalised
+    codes = {"": BLANK} | {spelled(text): value for text, value in codes.items()}
+    codes |= dict.fromkeys(map(spelled, spec.missing), codes[""])
+    codes |= {spelled(old): codes.get(spelled(new), np.nan) for old, new in (renamed or {}).items()}
     if isinstance(spec, Binary):
         return read_numbers(table, name, 0, 1, True, codes)
-    if not isinstance(spec, Categorical):
-        top = np.inf if spec.maximum is None else spec.maximum
-        values = read_numbers(table, name, spec.edges[0], top, False, codes)
-        if spec.scale == "log":
-            why = "on a log scale it must be above 0; correct it, or remove the covariate's scale"
-            table.flag((values <= 0) & (values != EXCLUDED), name, why)
-        return values
-    column = table[name]
-    levels = np.array([_level(text, codes) for text in spellings(column, codes)], np.float32)
+    if isinstance(spec, Continuous):
+        return _read_measurements(table, name, spec, codes)
+    column, unlisted = table[name], spec.labels.index(spec.otherwise) if spec.otherwise else np.nan
+    found = (_level(text, codes) for text in spellings(column, codes, spelled))
+    levels = np.array([unlisted if level is None else level for level in found], np.float32)
     why = f"use one of {', '.join(spec.labels)}, or add this spelling to the study file"
     table.flag(np.isnan(levels)[column.codes], name, why)
     return np.asarray(levels[column.codes])
 
 
+def _read_measurements(
+    table: Table, name: str, spec: Continuous, codes: Mapping[str, float]
+) -> Array:
+    if spec.dated and holds_dates(table[name]):
+        return np.nan_to_num(read_years(table, name), nan=codes[""]).astype(np.float32)
+    top = np.inf if spec.maximum is None else spec.maximum
+    values = read_numbers(table, name, spec.edges[0], top, False, codes, unit=spec.unit)
+    if spec.scale == "log":
+        why = "on a log scale it must be above 0; correct it, or remove the covariate's scale"
+        table.flag((values <= 0) & (values != EXCLUDED), name, why)
+    warn_of_codes(table, name, values, "list it under the covariate's key missing")
+    return values
+
+
+def warn_of_codes(table: Table, name: str, values: Array, remedy: str) -> None:
+    column = table[name]
+    by_text = np.full(len(column.texts), np.nan, values.dtype)
+    by_text[column.codes] = values
+    for code in codes_among(by_text, np.bincount(column.codes, minlength=len(by_text))):
+        table.request.account.warn(
+            f"{column.header} has the value {code:g}, which is unlike the rest and was read as a "
+            f"number. If it stands for no value, {remedy}."
+        )
+
+
 def differ(left: Array, right: Array) -> Array:
     """False where either is BLANK, or is NaN and so flagged already."""
     return np.asarray(((left < right) | (left > right)) & (left != BLANK) & (right != BLANK))
-
-
-def spellings(column: Column, meanings: Container[str]) -> list[str]:
-    """What each text stands for: its label if that has a meaning or is a number, else itself."""
-
-    def spelling(text: str) -> str:
-        label = normalised(column.labels[text])
-        if label in meanings or NUMBER.fullmatch(label):
-            return label
-        return "" if NO_VALUE.fullmatch(label) else normalised(text)
-
-    return [spelling(t) if t in column.labels else normalised(t) for t in column.texts]
 
 
 def as_number(text: str) -> float:
@@ -146,10 +154,44 @@ def normalised(text: str) -> str:
     return re.sub(r"(?<=[<>=]) ", "", " ".join(text.casefold().split())).replace("\u2212", "-")
 
 
+def as_written(text: str) -> str:
+    return " ".join(text.split())
+
+
+def without_unit(text: str, unit: str | None) -> str:
+    """Of a normalised text. The unit may be in the singular or the plural."""
+    if not unit:
+        return text
+    unit = normalised(unit)
+    for form in (unit, unit.removesuffix("s"), f"{unit}s"):
+        bare = text.removesuffix(form).removeprefix(form).strip()
+        if form and NUMBER.fullmatch(bare):
+            return bare
+    return text
+
+
+def spellings(
+    column: Column, meanings: Container[str], spelled: Callable[[str], str] = normalised
+) -> list[str]:
+    """What each text stands for: its label if that has a meaning or is a number, else itself."""
+    is_measurement = len(column.texts) > 3 * len(column.labels) + 3
+
+    def spelling(text: str) -> str:
+        label = spelled(column.labels[text])
+        if label in meanings or NUMBER.fullmatch(label):
+            return label
+        # Among measurements, any label on a code such as 999 says why there is none.
+        is_code = is_measurement and as_number(text) in USUAL_CODES
+        is_code &= not any(map(str.isdigit, label))
+        return "" if is_code or NO_VALUE.fullmatch(label.casefold()) else spelled(text)
+
+    return [spelling(t) if t in column.labels else spelled(t) for t in column.texts]
+
+
 def _level(text: str, meanings: Mapping[str, float]) -> float | None:
     """A code is the same level whether it is written 2 or 2.0."""
     return _meaning(text if text in meanings else without_zero_decimals(text), meanings)
 
 
 def _meaning(text: str, meanings: Mapping[str, float]) -> float | None:
-    return meanings.get(text, meanings.get("") if text in MISSING else None)
+    return meanings.get(text, meanings.get("") if text.casefold() in MISSING else None)

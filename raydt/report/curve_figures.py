@@ -36,7 +36,8 @@ def risk_curves(run: RunSummary) -> Figure:
     firsts = range(0, max(len(others), 1), CURVES_IN_A_PANEL)
     figure = new_figure(4.2 * len(firsts))
     panels = figure.subplots(len(firsts), sharey=True, squeeze=False).ravel()
-    times = np.array([0, *map(time.end_of, run.risk_curves.steps)])
+    is_age = time.clock == "age"
+    times = np.array([0, *map(time.end_of, run.risk_curves.steps)]) + time.shown_origin
     observed = crowd.size * numbers([0, *run.risk_curves.observed])
     for axes, first in zip(panels, firsts, strict=True):
         curves = [no_one, *others[first : first + CURVES_IN_A_PANEL]]
@@ -53,9 +54,11 @@ def risk_curves(run: RunSummary) -> Figure:
         else:
             axes.plot(times, observed, "o", color=INK, markersize=2.5, label="On record")
             since = f" from {time.start}" if time.start else ""
-            axes.set(xlabel=f"{time.unit.capitalize()}s{since}", xlim=(0, None))
+            name = f"Age in {time.unit}s" if is_age else f"{time.unit.capitalize()}s{since}"
+            axes.set(xlabel=name, xlim=(times[0], None))
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=times[-1] >= 3))
-        axes.set_title(wrapped(f"Cases of {words.event(run.study)} in {crowd}", 60))
+        title = f"Cases of {words.event(run.study)} in {crowd}{words.curve_start(run.study)}"
+        axes.set_title(wrapped(title, 60))
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.legend(loc="upper left", bbox_to_anchor=(-0.02, -0.17 if len(times) > 2 else -0.02))
     panels[0].set_ylim(bottom=0)

@@ -9,9 +9,11 @@ from raydt.report.words import (
     KINDS_OF_BLANK,
     brief,
     count,
+    curve_start,
     event,
     group_name,
     interval,
+    moment,
     number,
     period,
     policy_name,
@@ -22,7 +24,7 @@ from raydt.results.advice import GroupResult
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import RunSummary
-from raydt.study import CostForm
+from raydt.study import CostForm, Study
 
 COST_FORMS: tuple[CostForm, ...] = ("multiplicative", "additive")
 
@@ -140,9 +142,10 @@ def risks_over_time(run: RunSummary) -> Display:
         cells = [crowd.interval(curves.policies[key][point]) for key in run.policies]
         observed = curves.observed[point]
         cells.append("*" if observed is None else crowd.cases(observed))
-        by = f"by {time.duration(time.end_of(curves.steps[point]))}"
+        end = time.end_of(curves.steps[point])
+        by = f"by {moment(run.study, end) if time.clock == 'age' else time.duration(end)}"
         columns.append(("cases" if time.layout == "no time" else by, cells))
-    return Display.of(f"Cases of {event(run.study)} in {crowd}", columns)
+    return Display.of(f"Cases of {event(run.study)} in {crowd}{curve_start(run.study)}", columns)
 
 
 def support(run: RunSummary) -> Display:
@@ -192,6 +195,11 @@ def gains(run: RunSummary) -> Display:
         alphas = [number(group.break_even_alpha[form], ".2g") for group in groups]
         columns.append((f"break-even alpha, {form}", alphas))
     return Display.of("What treating would achieve, against not treating", columns)
+
+
+def unused_columns(study: Study) -> Display:
+    rows = [[", ".join(names), why] for why, names in study.unused_by_reason.items()]
+    return Display("Columns that are not adjusted for", ["columns", "why"], rows)
 
 
 def blanks(cohort: CohortAccount) -> Display:

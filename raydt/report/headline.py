@@ -15,7 +15,7 @@ def does_it_work(run: RunSummary) -> Statement:
     effect = run.effect
     if effect.risk_ratio.value is None:
         return Statement("There is no telling.", NO_ONE)
-    figures = joined(_risks(run), _contrast(run))
+    figures = joined(_risks(run), _contrast(run), _with_delayed_entry(run))
     if effect.caution:
         return Statement("No verdict, since a check failed.", f"Do not rely on this. {figures}")
     doubt = FEW_RESAMPLES if effect.needs_more_resamples else ""
@@ -74,6 +74,17 @@ def _risks(run: RunSummary) -> str:
         f"The risk of {words.event(study)}{words.period(study)} is "
         f"{crowd.cases(untreated.value)} in {crowd} without {words.treatment(study)}, "
         f"{crowd.cases(treated.value)} with{timing and f', if all are treated {timing}'}."
+    )
+
+
+def _with_delayed_entry(run: RunSummary) -> str:
+    study, crowd = run.study, Crowd.of(run)
+    if not (run.risk_curves and study.time.clock == "age" and study.time.late_entry):
+        return ""
+    untreated, treated = (run.risk_curves.policies[key][-1].value for key in ("none", "all"))
+    return (
+        f"For someone followed all the way from {words.moment(study, 0)}, the risk is "
+        f"{crowd.cases(untreated)} in {crowd} without, {crowd.cases(treated)} with."
     )
 
 

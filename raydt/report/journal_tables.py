@@ -53,7 +53,7 @@ def _risk_curves(study: Study, curves: RiskCurves) -> Iterator[Row]:
         for step, risk in zip(curves.steps, risks, strict=True):
             yield {
                 "policy": name,
-                "time": study.time.end_of(step),
+                "time": study.time.shown_origin + study.time.end_of(step),
                 "risk": SUPPRESSED if risk.value is None else risk.value,
                 "low": risk.low,
                 "high": risk.high,

@@ -162,9 +162,32 @@ def period(study: Study) -> str:
     time = study.time
     if time.layout == "no time":
         return ""
-    if time.late_entry or study.decision.after_dose:
+    if study.decision.after_dose:
         return " by the study's end"
-    return f" over {time.duration(time.span)}"
+    if time.late_entry or time.clock == "age":
+        start = "each one's entry" if time.late_entry else moment(study, 0)
+        return f" from {start} to {moment(study, time.span)}"
+    since = " from first being eligible" if study.first_eligible else ""
+    return f" over {time.duration(time.span)}{since}"
+
+
+def curve_start(study: Study) -> str:
+    """What a curve of risk runs from, with a comma before it, if that is not plain."""
+    if not study.time.late_entry:
+        return ""
+    if study.time.clock == "age":
+        return f", from {moment(study, 0)} with delayed entry"
+    return ", from each one's entry"
+
+
+def moment(study: Study, units: float) -> str:
+    """So many units after the study's start, on the clock that its people share."""
+    time = study.time
+    if time.clock == "age":
+        return f"age {time.shown_origin + units:g}"
+    if time.origin is None:
+        return f"{time.duration(units)} after the study's start"
+    return f"{time.unit.removesuffix(' unit')} {time.origin + units:.10g}"
 
 
 def when(study: Study, choice: str) -> str:

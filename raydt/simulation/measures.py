@@ -12,6 +12,8 @@ from raydt.study import Study
 
 # The rows of one array of all the measures, which is how compiled loops add them up.
 PEOPLE, STEPS, DOSES, EVENT_RATE, DOSE_RATE, EVENT_AT_DOSE_RATE, HAZARD, EVENTS = range(8)
+# What is traced step by step. Only a risk with delayed entry needs more than the first.
+TRACED_EVENTS, TRACED_ENDINGS, TRACED_AT_RISK = range(3)
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,11 @@ class Measures:
         return Measures.of(map(np.subtract, self, other))
 
 
+def blank_traces(study: Study, *shape: int) -> Array:
+    """[*shape, traces, steps]."""
+    return np.zeros((*shape, 3 if study.time.clock == "age" else 1, study.time.steps))
+
+
 def so_far(study: Study, by_step: Array) -> Array:
     """Sums up to each of the study's curve steps, from counts [..., steps]."""
     return by_step.cumsum(axis=-1)[..., study.time.curve_steps].astype(np.float32, order="C")
@@ -111,8 +118,8 @@ class Tally:
     """[twins, rules, strata]."""
     trial: Measures
     """[twins, arms, groups], counted from joining, among those who were then still well."""
-    events_so_far: Array
-    """float32 [twins, traced rules, strata, the study's curve steps]."""
+    traces: Array
+    """float32 [twins, traced rules, strata, traces, the study's curve steps]."""
     sample: Sample
 
     @classmethod
@@ -124,34 +131,34 @@ class Tally:
         )
         rules = Measures.combine([block.rules for block in blocks], sum)
         trial = Measures.combine([block.trial for block in blocks], sum)
-        return cls(rules, trial, reduce(np.add, (block.events_so_far for block in blocks)), sample)
+        return cls(rules, trial, reduce(np.add, (block.traces for block in blocks)), sample)
 
     def under(self, twins: Array) -> "Tally":
         """Under some of its twins alone."""
         rules, trial = self.rules.at(twins), self.trial.at(twins)
-        return Tally(rules, trial, self.events_so_far[twins], self.sample)
+        return Tally(rules, trial, self.traces[twins], self.sample)
 
     def as_arrays(self, name: str) -> dict[str, Array]:
         """All but the sample, for the cache."""
         return {
             f"{name}.rules": np.array(self.rules),
             f"{name}.trial": np.array(self.trial),
-            f"{name}.events_so_far": self.events_so_far,
+            f"{name}.traces": self.traces,
         }
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, Array], name: str) -> "Tally":
         rules, trial = Measures.of(arrays[f"{name}.rules"]), Measures.of(arrays[f"{name}.trial"])
-        events_so_far = arrays[f"{name}.events_so_far"]
-        return cls(rules, trial, events_so_far, Sample.empty(rules))
+        traces = arrays[f"{name}.traces"]
+        return cls(rules, trial, traces, Sample.empty(rules))
 
     @classmethod
     def of_twins(cls, twins: Sequence["Tally"]) -> "Tally":
         """The same people under several twins, one after another."""
         rules = Measures.combine([twin.rules for twin in twins], np.concatenate)
         trial = Measures.combine([twin.trial for twin in twins], np.concatenate)
-        events_so_far = np.concatenate([twin.events_so_far for twin in twins])
-        return cls(rules, trial, events_so_far, Sample.empty(rules))
+        traces = np.concatenate([twin.traces for twin in twins])
+        return cls(rules, trial, traces, Sample.empty(rules))
 
 
 def monte_carlo_error(by_episode: Array) -> float:

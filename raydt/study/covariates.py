@@ -76,6 +76,9 @@ class Categorical(_Covariate, _Column):
     kind: Literal["categorical"]
     levels: Annotated[dict[Name, tuple[str, ...]], Field(min_length=2)]
     """Each level, with its other spellings. The first is the reference."""
+    otherwise: Name | None = None
+    """The level of any value that is not listed. Without it, such a value is refused."""
+    match_case: bool = False
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -85,7 +88,10 @@ class Categorical(_Covariate, _Column):
     def _spellings_are_unambiguous(self) -> Self:
         meanings = [{label, *others} for label, others in self.levels.items()] + [{*self.exclude}]
         seen: set[str] = set()
-        for spellings in ({text.casefold() for text in meaning} for meaning in meanings):
+        if self.otherwise and self.otherwise not in self.levels:
+            raise ValueError("otherwise must be one of the levels")
+        folded = str if self.match_case else str.casefold
+        for spellings in ({*map(folded, meaning)} for meaning in meanings):
             if seen & spellings:
                 raise ValueError(f"{min(seen & spellings)!r} has two meanings")
             seen |= spellings
@@ -105,6 +111,10 @@ class Continuous(_Covariate, _Column):
     """Text that stands for a number."""
     scale: Literal["auto"] | ScaleKind = "auto"
     """The one on which the twin sees and draws the value."""
+    unit: Name | None = None
+    """Text that may stand before or after the number, as in 57 years."""
+    dated: bool = False
+    """The column holds dates, and the value is the year with its fraction."""
 
     @model_validator(mode="after")
     def _one_kind_of_edge(self) -> Self:

@@ -45,6 +45,8 @@ class Reading(Section):
     columns: tuple[Name, ...] = ()
     """Names for the columns of a text file that has no header."""
     may_leave_out_most: bool = False
+    drop_copies: bool = False
+    """Whether a row that equals an earlier one in every column is left out."""
 
 
 class PersonRows(Section):

@@ -1,6 +1,6 @@
 """The columns that hold the treatment, the outcomes and drop-out."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -23,6 +23,8 @@ class Treatment(_Named):
     time_column: Name | None = None
     """When treatment began. If this is `column` too, a blank means never."""
     randomised: bool = False
+    blank: Literal["unknown", "untreated"] = "unknown"
+    """What an empty cell means."""
 
     @model_validator(mode="after")
     def _levels_are_distinct(self) -> Self:

@@ -14,7 +14,7 @@ from raydt.study.exports import Exports, Reading
 from raydt.study.roles import Marker, NegativeControl, Outcome, Treatment
 from raydt.study.time import Time
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_GROUPS = 500
 # Output tables put these beside the columns that name a group.
 RESERVED_NAMES = frozenset(
@@ -63,7 +63,7 @@ FolderName = Annotated[
 
 
 class Study(Section):
-    format_version: Literal[1, 2]
+    format_version: Literal[1, 2, 3]
     name: FolderName
     title: Name
     id_column: Name | None = None
@@ -71,6 +71,8 @@ class Study(Section):
     time: Time
     periods: Periods | None = None
     covariates: Annotated[dict[Name, Covariate], Field(min_length=1)]
+    left_out: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
+    """By reason, the columns of the data that are not covariates. The report lists them."""
     labels: dict[Name, dict[Name, Name]] = Field(default_factory=dict)
     """What a report calls the people at each level of a covariate."""
     treatment: Treatment
@@ -78,6 +80,8 @@ class Study(Section):
     other_outcomes: tuple[Outcome, ...] = ()
     competing: Outcome | None = None
     censoring: Marker | None = None
+    first_eligible: Marker | None = None
+    """Follow-up begins with each person's first row that this marks."""
     negative_controls: Annotated[tuple[NegativeControl, ...], Field(max_length=10)] = ()
     decision: Decision
     strategies: Annotated[dict[Name, Strategy], Field(max_length=20)] = Field(default_factory=dict)
@@ -144,6 +148,8 @@ class Study(Section):
         has_rows_in_time = time.layout in ("steps", "visits") or time.visit_column
         if has_rows_in_time and not self.id_column:
             raise ValueError("id_column is needed, since a person has several rows")
+        if self.first_eligible and not (time.clock == "own" and self.id_column):
+            raise ValueError("first_eligible needs id_column, and time.clock: own")
         if time.layout == "follow-up" and self.other_outcomes:
             raise ValueError("other_outcomes need times of their own; use start-stop rows")
         has_own_times = self.treatment.time_column or any(o.timed for o in self.outcomes)
@@ -154,13 +160,14 @@ class Study(Section):
                 raise ValueError(f"covariates.{name}.of: {spec.of!r} is not a recorded covariate")
 
     def _check_columns(self) -> None:
-        """Outcomes may share a column if their codes differ. Nothing else may."""
+        """Outcomes may share a column if their codes differ, and entry may be a covariate."""
         for first, second in combinations(self.markers, 2):
             if first.shares_codes_with(second):
                 raise ValueError(
                     f"the column {first.column!r} is given two roles; give each its own values"
                 )
-        columns = [*self.required_columns, *self.time.columns]
+        at_entry = [c.column for c in self.recorded_covariates.values() if c.changes == "ignored"]
+        columns = [*self.required_columns, *(c for c in self.time.columns if c not in at_entry)]
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"the column {column!r} is given two roles")
@@ -304,7 +311,8 @@ class Study(Section):
         time = self.time
         on_grid = time.layout == "steps" and time.stride == int(time.stride) and not time.origin
         coded = self.treatment.treated or any(marker.values for marker in self.markers)
-        return on_grid and not coded and not self.censoring
+        coded = coded or self.treatment.blank == "untreated"
+        return on_grid and time.clock != "own" and not coded and not self.censoring
 
     @property
     def required_columns(self) -> list[str]:
@@ -318,6 +326,13 @@ class Study(Section):
             *dict.fromkeys(marker.column for marker in self.markers),
         ]
         return [name for name in names if name]
+
+    @property
+    def unused_by_reason(self) -> dict[str, tuple[str, ...]]:
+        """Those that are `left_out`, less any that the study has since been given."""
+        used = {*self.required_columns, *(control.column for control in self.controls)}
+        unused = {why: tuple(c for c in own if c not in used) for why, own in self.left_out.items()}
+        return {why: own for why, own in unused.items() if own}
 
     @property
     def period_labels(self) -> tuple[str, ...]:

@@ -14,10 +14,12 @@ MAX_STEPS = 120
 DEFAULT_STEPS = 24
 MOST_CURVE_POINTS = 30
 DAYS_IN = {"day": 1, "week": 7, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+DAYS_IN |= {"hour": 1 / 24, "minute": 1 / 24 / 60}
 ROUNDING = 1e-5
 """In steps: a time this close to an edge is on it. Many files hold times in single precision."""
 
 Layout = Literal["steps", "visits", "follow-up", "start-stop", "wide", "no time"]
+ClockKind = Literal["shared", "own", "age"]
 # The keys that a layout cannot do without, and those that it may have besides.
 NEEDED_KEYS: dict[Layout, set[str]] = {
     "follow-up": {"column"},
@@ -98,6 +100,8 @@ class Time(Section):
     """Units from a visit to the outcome in its row."""
     carry_forward: NonNegativeFloat | None = None
     """Units for which a measurement stands in for later ones. Without it, until the next."""
+    clock: ClockKind = "shared"
+    """Whether the file's numbers are on one clock, count from each one's first, or are ages."""
 
     @model_validator(mode="before")
     @classmethod
@@ -133,6 +137,12 @@ class Time(Section):
                 raise ValueError(f"the layout {self.layout} has no use for {key}; remove it")
         if self.horizon and self.steps != steps_within(self.horizon, self.stride):
             raise ValueError("steps does not follow from horizon and stride; remove it")
+        if self.clock == "own" and (self.origin or self.late_entry):
+            raise ValueError(
+                "on a clock of each one's own all begin at 0; remove origin, late_entry"
+            )
+        if self.clock != "shared" and not self.column:
+            raise ValueError(f"clock: {self.clock} needs a column of times")
         if self.layout == "no time" and self.steps > 1:
             raise ValueError("with no time there is one step; remove steps")
         if self.visits is not None and len({len(each) for each in self.visits.values()}) != 1:
@@ -147,6 +157,11 @@ class Time(Section):
     def span(self) -> float:
         """Units from the origin to the study's end."""
         return self.horizon or self.steps * self.stride
+
+    @property
+    def shown_origin(self) -> float:
+        """Results give ages as they are, and any other time from the study's start."""
+        return (self.origin or 0) if self.clock == "age" else 0
 
     @property
     def edges(self) -> Array:

@@ -1,5 +1,4 @@
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -13,26 +12,8 @@ from tests.reading import trials
 from tests.support import sample
 
 PEOPLE = trials.invented(300)
+TRIAL_EXAMPLE = "eligible catvarA catvarB catvarC nvarA nvarB nvarC"
 ROLES = "--event status=2 --competing status=1 --treatment arm=drug"
-
-
-@pytest.fixture
-def init(raydt, tmp_path):
-    """Draft from a frame or a file. Gives the outcome, with the study and what it reads."""
-
-    def draft(data, options=""):
-        if isinstance(data, pd.DataFrame):
-            data.to_csv(tmp_path / "data.csv", index=False)
-            data = tmp_path / "data.csv"
-        (tmp_path / "study.yaml").unlink(missing_ok=True)
-        done = raydt("init", "--data", data, *shlex.split(options))
-        assert (tmp_path / "study.yaml").exists() == (done.code == 0), done.err
-        if done.code == 0:
-            done.study = load_study(tmp_path / "study.yaml")
-            done.cohort = load_records(done.study, [data]).cohort
-        return done
-
-    return draft
 
 
 def long_rows(people=400):
@@ -110,7 +91,7 @@ def test_no_clock_marker_or_giveaway_becomes_a_covariate(init):
         age=50 + rows["patient"] % 30 + rows["year"],
     )
     done = init(rows, "--event stroke")
-    assert [*done.study.covariates] == ["old", "sbp", "age"]
+    assert [*done.study.covariates] == ["old", "sbp", "calendar", "age"]
     assert done.cohort.covariates["age"][:3].tolist() == [50, 51, 52]
     forced = init(rows, "--event stroke --covariates old,ever")
     assert "ever is a covariate, as you asked, but it gives the outcome away" in forced.out
@@ -305,7 +286,7 @@ def test_awkward_names_and_levels_stay_text(init):
 @pytest.mark.parametrize(
     ("name", "options", "people", "events", "covariates"),
     [
-        ("trials/trial_example.rda", "", 503, 253, "eligible catvarA catvarB catvarC nvarA nvarB"),
+        ("trials/trial_example.rda", "", 503, 253, TRIAL_EXAMPLE),
         ("trials/haartdat.rda", "--treatment haartind", 1200, 31, "sex age cd4.sqrt"),
         ("reference/zepid_longitudinal.csv", "", 1000, 513, "W L"),
         ("faults/blank-cells.csv", "", 2000, 770, "old sbp"),

@@ -114,6 +114,9 @@ def test_informative_blanks_are_pointed_out_until_they_are_marked(tmp_path, chan
     assert again.cohort.fingerprint() == records.cohort.fingerprint()
 
 
-def test_a_column_that_is_always_blank_at_entry_is_refused():
+def test_a_column_that_is_always_blank_at_entry_counts_from_later_on_only_if_it_changes():
+    rows = rows_of([None, 1], [None, 2], [None, 3])
+    cohort = load_records(study_of({"sbp": SBP}), [rows]).cohort
+    assert cohort.covariates["sbp"][:, :2].tolist() == [[2, 1], [2, 2], [2, 3]]
     with pytest.raises(InputError, match="sbp is blank for everyone at entry"):
-        load_records(study_of({"sbp": SBP}), [rows_of([None, 1], [None, 2])])
+        load_records(study_of({"sbp": SBP | {"changes": "ignored"}}), [rows])

@@ -223,7 +223,7 @@ def test_where_chooses_rows():
     [
         ([(1, 0, 50, "drug", 1, 0), (1, 40, 60, "drug", 1, 2)], "row 2, column start.*overlap"),
         ([(1, 50, 40, "drug", 1, 2)], "row 1, column stop, value '40'.*before start"),
-        ([(1, 0, None, "drug", 1, 2)], "column stop.*needs a time"),
+        ([(1, 0, None, "drug", 1, 0), (1, 9, 20, "drug", 1, 2)], "column stop.*needs a time"),
         ([(1, 0, 40, "drugs", 1, 2)], "arm is never drug. Name one of its values: drugs"),
         ([(1, 0, 40, "drug", 1, 1)], "status is never 2"),
     ],

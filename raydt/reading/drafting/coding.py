@@ -30,6 +30,7 @@ def with_codes(sheet: Sheet, choice: Choice, flag: str) -> Choice:
         if flag != "censoring":
             require_one_to_mean_yes(sheet, name, flag)
         return choice
+    sheet.table.refuse_error_cells([name])
     if sheet.distinct(name) < 2:
         raise InputError(f"--{flag}: {name} is the same in every row. Check the column.")
     if sheet.distinct(name) > MOST_CODES and sheet.times(name) is not None and flag != "censoring":
@@ -44,9 +45,13 @@ def require_one_to_mean_yes(sheet: Sheet, name: str, flag: str) -> None:
     label = sheet.levels(name)[-1]
     says_no = NEGATIVE.fullmatch(label.casefold())
     if says_no or (flag == "event" and suggests(name, "not the event")):
-        zero, one = (option(flag, f"{name}={code}") for code in (0, 1))
         sign = f"1 is labelled {label}" if says_no else "1 usually means censored"
-        raise Doubt(f"In {name}, {sign}. Give {zero}, or {one} if that is meant.")
+        raise which_of_0_and_1(name, flag, sign)
+
+
+def which_of_0_and_1(name: str, flag: str, sign: str) -> Doubt:
+    zero, one = (option(flag, f"{name}={code}") for code in (0, 1))
+    return Doubt(f"In {name}, {sign}. Give {zero}, or {one} if that is meant.")
 
 
 def described(sheet: Sheet, choice: Choice) -> str:

@@ -1,67 +1,133 @@
 """The covariates of a draft, and the groups of its table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Cohort
-from raydt.common.arrays import Array, distinct_rows
+from raydt.common.arrays import distinct_rows
 from raydt.common.errors import InputError
-from raydt.reading.drafting.hints import GIVEN, Doubt, Finding
-from raydt.reading.drafting.names import suggests, words_of
+from raydt.reading.drafting import reasons
+from raydt.reading.drafting.design import design_doubts
+from raydt.reading.drafting.entry import eligibility_doubts
+from raydt.reading.drafting.hints import GIVEN, Doubt, Finding, Hints
+from raydt.reading.drafting.kinds import Keys, common_levels, covariate_keys
+from raydt.reading.drafting.listing import Listing
 from raydt.reading.drafting.panel import Panel
-from raydt.reading.drafting.screening import MOST_LEVELS, Screen
-from raydt.reading.drafting.sheet import MOST_NUMBERED_LEVELS, Sheet, joined
-from raydt.reading.values import as_number, without_zero_decimals
+from raydt.reading.drafting.screening import Screen
+from raydt.reading.drafting.sheet import joined, option
+from raydt.reading.formats.limits import MAX_COVARIATES, refuse_too_many_covariates
 from raydt.study import Study
 from raydt.study.schema import HISTORY, RESERVED_NAMES
 from raydt.study.time import Layout
 
-MOST_LEVELS_IF_GIVEN = 60
 MOST_TAKEN_ON_TRUST = 12
 EVENTS_FOR_A_SECOND_GROUPING = 150
 SMALLEST_FAIR_SHARE = 0.1
 
-Keys = dict[str, Any]
-
 
 @dataclass
 class Choices:
+    screen: Screen
+    given: bool
     covariates: dict[str, Keys] = field(default_factory=dict)
-    findings: list[Finding] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)
+    """By column, one of `reasons`."""
     warnings: list[str] = field(default_factory=list)
 
+    def take(self, name: str, at_entry: bool = False) -> None:
+        panel = self.screen.panel
+        at_entry = at_entry or self.screen.keeps_time(name)
+        changes = panel.varies(name) and not at_entry
+        keys = covariate_keys(panel, name, self.screen.treated, changes)
+        if changes or at_entry:
+            keys["changes"] = "with treatment" if changes else "ignored"
+        self.covariates[f"{name} value" if name in {*RESERVED_NAMES, *HISTORY} else name] = keys
 
-def draft_covariates(
-    screen: Screen, layout: Layout, given: list[str] | None, taken: set[str]
-) -> Choices:
-    panel, sheet, choices, refused = screen.panel, screen.panel.sheet, Choices(), []
-    for name in [n for n in sheet.names if n not in taken] if given is None else given:
-        if name in taken:
-            raise InputError(f"--covariates: {name} has another role. Take it out of the list.")
-        unusable = _unusable(sheet, name, MOST_LEVELS_IF_GIVEN if given else MOST_LEVELS)
-        if not unusable and np.isnan(panel.values(name)[panel.is_first]).all():
-            unusable = "it is blank for everyone at entry"
-        if unusable and given and sheet.distinct(name) > 1:
+    def settle(self, is_tied: Callable[[str], bool]) -> list[str]:
+        """The columns left out that could confound. For any left out on a mere sign, it asks."""
+        tied = [
+            n
+            for n, why in self.left_out.items()
+            if why not in reasons.CANNOT_CONFOUND and is_tied(n)
+        ]
+        doubts = [
+            f"{name} is tied to both treatment and event, but {self.left_out[name]}. Name it in "
+            f"--covariates if it was known before treatment, or give {option('leave-out', name)}."
+            for name in tied
+            if self.left_out[name] in reasons.DOUBTFUL
+        ]
+        if doubts:
+            raise Doubt("\n  ".join(doubts))
+        for name in tied:
+            if (why := self.screen.objection(name)) in reasons.CANNOT_CONFOUND:
+                self.left_out[name] = str(why)
+        return [name for name in tied if self.left_out[name] not in reasons.CANNOT_CONFOUND]
+
+    @property
+    def left_out_by_reason(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name, why in self.left_out.items():
+            found.setdefault(why, []).append(name)
+        return found
+
+    @property
+    def findings(self) -> list[Finding]:
+        kinds = {None: "fixed", "with treatment": "changing", "ignored": "taken at entry"}
+        why, found = GIVEN if self.given else "no other role", []
+        for changes, kind in kinds.items():
+            if names := [
+                k["column"] for k in self.covariates.values() if k.get("changes") == changes
+            ]:
+                found.append(Finding("covariates", joined(names), f"{why}; {kind}"))
+        found = found or [Finding("covariates", "", "none, so nothing is adjusted for")]
+        for keys in (keys for keys in self.covariates.values() if "otherwise" in keys):
+            count = self.screen.panel.sheet.distinct(keys["column"]) - len(keys["levels"]) + 1
+            why = f"its {count:,} rarest levels are pooled as {keys['otherwise']}"
+            found.append(Finding("covariate", keys["column"], why))
+        by_reason = self.left_out_by_reason.items()
+        return found + [Finding("left out", joined(names), why) for why, names in by_reason]
+
+
+def draft_covariates(screen: Screen, layout: Layout, hints: Hints, taken: set[str]) -> Choices:
+    panel, sheet = screen.panel, screen.panel.sheet
+    choices, free = (
+        Choices(screen, hints.covariates is not None),
+        [n for n in sheet.names if n not in taken],
+    )
+    listing = Listing.of(sheet, hints.covariates or (), "covariates")
+    unwanted = {*Listing.of(sheet, hints.leave_out, "leave-out").columns} - listing.named
+    if clash := listing.named & taken:
+        raise InputError(f"--covariates: {min(clash)} has another role. Take it out of the list.")
+    wanted = [n for n in (listing.columns if choices.given else free) if n not in taken | unwanted]
+    if choices.given:
+        refuse_too_many_covariates(len(wanted))
+    elif len(wanted) > MAX_COVARIATES:
+        raise Doubt(
+            f"There are {len(wanted):,} other columns. List the covariates with --covariates."
+        )
+    unspoken = [name for name in free if name not in listing.named | unwanted]
+    doubts = [*design_doubts(screen, unspoken)]
+    doubts += [] if hints.eligible else eligibility_doubts(panel, unspoken)
+    if doubts:
+        raise Doubt("\n  ".join(doubts))
+
+    choices.left_out = {n: reasons.ASKED if n in unwanted else reasons.NOT_LISTED for n in free}
+    for name in wanted:
+        unusable = _unusable(panel, name, choices.given)
+        if unusable and name in listing.named and sheet.distinct(name) > 1:
             raise InputError(f"--covariates: {name} cannot be used, since {unusable}.")
         objection = unusable or screen.objection(name)
-        # Age runs with the clock, so its value at entry says all that it can.
-        at_entry = "age" in words_of(name) and panel.varies(name)
-        if unusable or (objection and not (given or at_entry)):
-            refused.append(Finding("left out", name, str(objection)))
+        if unusable or (objection and not choices.given):
+            choices.left_out[name] = str(objection)
             continue
-        if objection and not at_entry:
+        if objection:
             choices.warnings.append(f"{name} is a covariate, as you asked, but {objection}.")
-        keys = {"column": name} | _kind(sheet, name) | _stand_ins(sheet, name)
-        if panel.varies(name):
-            keys["changes"] = "ignored" if at_entry else "with treatment"
-        choices.covariates[f"{name} value" if name in {*RESERVED_NAMES, *HISTORY} else name] = keys
-    if given is None:
+        del choices.left_out[name]
+        choices.take(name)
+    if not choices.given:
         _check_trust(panel, layout, choices)
-    choices.findings = _findings(choices.covariates, given) + refused
-    if not choices.covariates:
-        choices.covariates["cohort"] = {"kind": "constant"}
     return choices
 
 
@@ -73,7 +139,8 @@ def _check_trust(panel: Panel, layout: Layout, choices: Choices) -> None:
     if len(names) > MOST_TAKEN_ON_TRUST:
         raise Doubt(
             f"The covariates could be {joined(names)}. Some may have been measured after "
-            "treatment: list those known before it with --covariates."
+            "treatment: list those known before it with --covariates, by name, as patterns such "
+            "as 'dx*', or in a file."
         )
     choices.warnings.append(
         "The file does not say when each covariate was measured. Remove any that came after "
@@ -81,65 +148,28 @@ def _check_trust(panel: Panel, layout: Layout, choices: Choices) -> None:
     )
 
 
-def _findings(covariates: dict[str, Keys], given: list[str] | None) -> list[Finding]:
-    kinds = {None: "fixed", "with treatment": "changing", "ignored": "taken at entry"}
-    why = GIVEN if given else "no other role"
-    findings = []
-    for changes, kind in kinds.items():
-        if names := [k["column"] for k in covariates.values() if k.get("changes") == changes]:
-            findings.append(Finding("covariates", ", ".join(names), f"{why}; {kind}"))
-    return findings or [Finding("covariates", "", "none, so nothing is adjusted for")]
-
-
-def _unusable(sheet: Sheet, name: str, most_levels: int) -> str | None:
-    distinct = sheet.distinct(name)
-    if distinct < 2:
-        return "it is the same in every row" if distinct else "it is blank"
-    if distinct > most_levels and sheet.is_dated(name):
-        return "it holds dates"
-    if sheet.is_numeric(name) or distinct <= most_levels or sheet.words_among_numbers(name):
+def _unusable(panel: Panel, name: str, is_given: bool) -> str | None:
+    sheet, changes = panel.sheet, panel.varies(name)
+    if (distinct := sheet.distinct(name)) < 2:
+        # A column of 1s and blanks says who has a diagnosis.
+        return None if sheet.is_a_tick(name) else reasons.SAME if distinct else reasons.BLANK
+    if (
+        not changes
+        and np.isnan(
+            panel.values(name)[panel.begins == panel.in_each_row(panel.begins[panel.is_first])]
+        ).all()
+    ):
+        return reasons.BLANK_AT_ENTRY
+    if not sheet.is_category(name):
         return None
-    return f"it has {distinct:,} different texts"
-
-
-def _stand_ins(sheet: Sheet, name: str) -> Keys:
-    """One stray cell must not turn a measurement into categories, nor drop it."""
-    stand_ins, column = sheet.stand_ins(name), sheet.table[name]
-    stray = {*sheet.words_among_numbers(name)} - {*stand_ins}
-    rows = np.array([text in stray for text in column.texts], bool)[column.codes]
-    sheet.table.flag(rows, name, "correct or blank this cell, or list --covariates without it")
-    sheet.table.request.account.stop_if_faulty()
-    codes = {word: value for word, value in stand_ins.items() if not np.isnan(value)}
-    keys = {"codes": codes, "missing": [word for word in stand_ins if word not in codes]}
-    return {key: value for key, value in keys.items() if value}
-
-
-def _kind(sheet: Sheet, name: str) -> Keys:
-    column, values, distinct = sheet.table[name], sheet.values(name), sheet.distinct(name)
-    labels = {label for label in column.labels.values() if np.isnan(as_number(label))}
-    is_labelled = distinct <= MOST_LEVELS_IF_GIVEN and {*sheet.levels(name)} <= labels
-    if sheet.is_flag(name) and not (is_labelled or suggests(name, "category")):
-        return {"kind": "binary"}
-    is_code = distinct <= MOST_NUMBERED_LEVELS and not np.nansum(values % 1)
-    if is_labelled or is_code or not sheet.is_numeric(name):
-        return {"kind": "categorical", "levels": {level: [] for level in _spelled(sheet, name)}}
-    return {"kind": "continuous", "cuts": _thirds(values[~np.isnan(values)])}
-
-
-def _spelled(sheet: Sheet, name: str) -> list[str]:
-    """A numbered level is written as a whole number, which stands for 2.0 too."""
-    return list(dict.fromkeys(map(without_zero_decimals, sheet.levels(name))))
-
-
-def _thirds(values: Array) -> list[float]:
-    """Round edges that split the values in about three."""
-    low, high = np.quantile(values, [0.05, 0.95])
-    spread = (high - low) or np.ptp(values)
-    digits = 1 - int(np.floor(np.log10(spread)))
-    digits = min(digits, 0) if not (values % 1).any() else digits
-    cuts = {float(round(cut, digits)) for cut in np.quantile(values, [1 / 3, 2 / 3])}
-    above_least = sorted(cut for cut in cuts if values.min() < cut <= values.max())
-    return above_least or [float(values[values > values.min()].min())]
+    levels, share = common_levels(panel, name, changes)
+    if len(levels) and (is_given or share >= 0.5):
+        return None
+    return (
+        reasons.IDENTIFIES
+        if distinct > 0.95 * panel.is_first.sum() and not changes
+        else reasons.ALL_RARE
+    )
 
 
 def longest_wait(panel: Panel, covariates: dict[str, Keys]) -> float:

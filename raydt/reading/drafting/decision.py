@@ -11,7 +11,8 @@ from raydt.reading.drafting.screening import Screen
 def find_pattern(screen: Screen, cohort: Cohort) -> tuple[str, Finding]:
     panel = screen.panel
     recorded = panel.up_to_first(screen.roles.event)
-    recorded &= ~np.isnan(panel.values(screen.roles.treatment.column))
+    if not screen.roles.blank_is_untreated:
+        recorded &= ~np.isnan(panel.values(screen.roles.treatment.column))
     treated, person = screen.treated[recorded], panel.person[recorded]
     stops = (treated[:-1] & ~treated[1:] & (person[:-1] == person[1:])).any()
     if not starts_after_entry(cohort).any() and not _restarts(cohort):

@@ -5,25 +5,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.drafting import covariates
 from raydt.reading.drafting.cautions import immortal_time, unused_entry
-from raydt.reading.drafting.coding import name_for
+from raydt.reading.drafting.coding import name_for, with_codes
+from raydt.reading.drafting.copies import ask_about_copies
 from raydt.reading.drafting.decision import find_pattern
+from raydt.reading.drafting.entry import from_entry
 from raydt.reading.drafting.families import Families, find_families
-from raydt.reading.drafting.hints import Doubt, Finding, Hints
+from raydt.reading.drafting.hints import NONE, Doubt, Finding, Hints
+from raydt.reading.drafting.listing import Listing
 from raydt.reading.drafting.people import find_id, persons
-from raydt.reading.drafting.roles import Roles, find_roles, given_columns, given_covariates
+from raydt.reading.drafting.roles import Roles, find_roles, given_columns
 from raydt.reading.drafting.screening import Screen
 from raydt.reading.drafting.sheet import Choice
-from raydt.reading.drafting.source import asked_rows, open_table
+from raydt.reading.drafting.source import asked_rows, open_table, with_where
 from raydt.reading.drafting.stepping import draft_time
 from raydt.reading.drafting.text import study_text
 from raydt.reading.drafting.timing import Timing, find_timing
+from raydt.reading.formats.limits import refuse_too_many_levels
 from raydt.reading.layouts.single_table import read_table
 from raydt.reading.table import Table
+from raydt.reading.ties import Ties
+from raydt.reading.unused import tied_warning
 from raydt.study import Study
 from raydt.study.exports import Reading
 from raydt.study.loading import validated
@@ -60,21 +68,31 @@ def draft_study(path: Path, reading: Reading, hints: Hints) -> Draft:
 
 
 def _draft(path: Path, table: Table, hints: Hints) -> Draft:
-    sheet = asked_rows(table)
+    sheet = asked_rows(table, hints)
+    ask_about_copies(sheet, hints)
     id_column, found_id = find_id(sheet, hints)
     person, taken = persons(sheet, id_column), {id_column or ""}
     one_row_each = person.max() + 1 == len(person)
-    if one_row_each and (families := find_families(sheet, hints)):
+    if one_row_each and hints.eligible not in (None, NONE):
+        choice = with_codes(sheet, sheet.choice(str(hints.eligible), "eligible"), "eligible")
+        where = (*hints.where, f"{choice.column}={','.join(choice.values or '1')}")
+        hints = hints.model_copy(update={"where": where, "eligible": NONE})
+        return _draft(path, with_where(table, hints), hints)
+    families = find_families(sheet, hints) if one_row_each else None
+    if families:
         shape, hints = _wide(families, hints, taken), families.in_stems(hints)
     else:
         timing = find_timing(sheet, person, hints, taken | given_columns(sheet, hints))
-        shape = _timed(timing, hints, taken)
+        shape = _timed(from_entry(timing, hints), hints, taken)
 
-    panel, roles = shape.timing.panel, shape.roles
-    screen = Screen(panel, roles, hints.randomised)
-    taken |= roles.columns | {*shape.timing.columns.values()}
-    given = given_covariates(panel.sheet, hints)
-    chosen = covariates.draft_covariates(screen, shape.timing.layout, given, taken)
+    timing, roles = shape.timing, shape.roles
+    panel = timing.panel
+    screen = Screen(panel, roles, hints.randomised, timing.opening)
+    taken |= roles.columns | {
+        *timing.columns.values(),
+        timing.eligible.column if timing.eligible else "",
+    }
+    chosen = covariates.draft_covariates(screen, timing.layout, hints, taken)
     content = _content(path, table, id_column, shape, chosen.covariates, hints)
     limit = hints.carry_forward or _carry_limit(shape, chosen.covariates)
     if limit:
@@ -83,10 +101,23 @@ def _draft(path: Path, table: Table, hints: Hints) -> Draft:
     first = _read(table, content)[1]
     if not (hints.carry_forward or any(each.carried for each in first.blanks)):
         content["time"].pop("carry_forward", None)
-    content["covariates"], marks = covariates.with_blank_marks(
-        panel, chosen.covariates, first.blanks
-    )
     content["decision"]["pattern"], found_pattern = find_pattern(screen, first.cohort)
+    tied = []
+    if not hints.randomised:
+        ties = Ties.of(sheet, validated(Study, content, "The draft"), first)
+        members = families.members if families else {}
+        tied = chosen.settle(
+            lambda name: any(map(ties.is_tied, members.get(name, {0: name}).values()))
+        )
+        if _entry_confounds(timing, hints, ties):
+            chosen.take(str(timing.opening), at_entry=True)
+            content["covariates"] = chosen.covariates
+            first = _read(table, content)[1]
+    content["covariates"], marks = covariates.with_blank_marks(
+        panel, content["covariates"], first.blanks
+    )
+    content["left_out"] = chosen.left_out_by_reason
+    content["decision"]["groups"] = [*content["covariates"]][:1]
     groups = covariates.choose_groups(validated(Study, content, "The draft"), first.cohort)
     content["decision"]["groups"] = groups
     study, records = _read(table, content)
@@ -96,12 +127,22 @@ def _draft(path: Path, table: Table, hints: Hints) -> Draft:
         Finding("groups", ", ".join(groups), "the covariates that split people most simply")
     )
     warnings = [
-        *unused_entry(shape.timing),
+        *unused_entry(timing),
         *chosen.warnings,
         *immortal_time(screen, study),
         *records.warnings,
+        *tied_warning(tied),
     ]
     return Draft(study_text(content), findings, study, replace(records, warnings=warnings))
+
+
+def _entry_confounds(timing: Timing, hints: Hints, ties: Ties) -> bool:
+    """Where time counts from each one's entry, the steps no longer stand for the calendar."""
+    counts_from_entry = timing.clock == "own" or (timing.dated and not ties.study.time.start)
+    if not (counts_from_entry and timing.opening) or hints.covariates is not None:
+        return False
+    is_unwanted = timing.opening in Listing.of(ties.sheet, hints.leave_out, "leave-out").columns
+    return not is_unwanted and ties.is_tied(timing.opening, at_entry=True)
 
 
 def _timed(timing: Timing, hints: Hints, taken: set[str]) -> Shape:
@@ -109,8 +150,27 @@ def _timed(timing: Timing, hints: Hints, taken: set[str]) -> Shape:
     roles = find_roles(
         timing, hints, taken | {*timing.columns.values()} | given_columns(panel.sheet, hints)
     )
+    timing = _with_times_of_death(timing, roles)
     time, found_steps = draft_time(timing, hints, roles)
-    return Shape(timing, roles, time, [timing.finding, found_steps, *roles.findings])
+    findings = [timing.finding, found_steps, *roles.findings]
+    if timing.eligible:
+        findings.append(Finding("entry", str(timing.eligible), "given: its first row"))
+    return Shape(timing, roles, time, findings)
+
+
+def _with_times_of_death(timing: Timing, roles: Roles) -> Timing:
+    """Someone with no end of follow-up is followed until their event, if that has a time."""
+    panel, sheet, stop = timing.panel, timing.panel.sheet, timing.columns.get("column")
+    for choice in (roles.event, roles.competing):
+        if choice and choice.timed and stop and np.isnan(panel.ends).any():
+            times = panel.ordered(choice.column)
+            if sheet.is_dated(choice.column) and timing.opening:
+                first = panel.in_each_row(panel.by_person(panel.ordered(timing.opening), "min"))
+                times = (times - first) / DAYS_IN[sheet.unit_of_time]
+            elif timing.clock == "own" and timing.opening:
+                times = times - panel.ordered(timing.opening) + panel.begins
+            panel = replace(panel, ends=np.where(np.isnan(panel.ends), times, panel.ends))
+    return replace(timing, panel=panel)
 
 
 def _wide(families: Families, given: Hints, taken: set[str]) -> Shape:
@@ -136,11 +196,13 @@ def _content(
 ) -> Keys:
     """A study that reads the data. Its pattern and its groups are yet to be chosen."""
     roles, title = shape.roles, table.part or path.name.split(".")[0]
+    chosen = chosen or {"cohort": {"kind": "constant"}}
     treatment = {
         "name": name_for(roles.treatment),
         "column": roles.treatment.column,
         "treated": list(roles.treatment.values),
-        "control": list(roles.control),
+        "control": list(filter(None, roles.control)),
+        "blank": roles.blank_is_untreated and "untreated",
         "time_column": roles.treatment_time,
         "randomised": hints.randomised,
     }
@@ -151,10 +213,12 @@ def _content(
         "id_column": id_column,
         "time": dict(shape.time),
         "covariates": chosen,
+        "left_out": {},
         "treatment": _given(treatment),
         "event": _outcome(roles.event),
         "competing": roles.competing and _outcome(roles.competing),
         "censoring": roles.censoring and _marker(roles.censoring),
+        "first_eligible": shape.timing.eligible and _marker(shape.timing.eligible),
         "decision": {
             "pattern": "repeated",
             "groups": [*chosen][:1],
@@ -167,7 +231,7 @@ def _content(
         used = roles.columns | {keys.get("column") for keys in chosen.values()}
         visits = {stem: names for stem, names in shape.time["visits"].items() if stem in used}
         content["time"] = shape.time | {"visits": visits}
-    return _given(content)
+    return {key: value for key, value in content.items() if value or key == "left_out"}
 
 
 def _given(keys: Keys) -> Keys:
@@ -186,12 +250,14 @@ def _carry_limit(shape: Shape, chosen: Keys) -> float | None:
     """Values always reach the next visit, but do not outlast the longest wait for one."""
     wait = covariates.longest_wait(shape.timing.panel, chosen)
     if shape.time.get("start"):
-        wait = round(wait / DAYS_IN["month"])
+        wait = round(wait * DAYS_IN[shape.timing.panel.sheet.unit_of_time] / DAYS_IN["month"])
     limit = float(f"{max(wait, shape.time.get('stride', 1)):.6g}")
     return whole_if_possible(limit) if wait else None
 
 
 def _read(table: Table, content: Keys) -> tuple[Study, Records]:
     study = validated(Study, content, "The draft")
-    account = Account(notes=list(table.request.account.notes))
-    return study, read_table(replace(table, request=replace(table.request, account=account)), study)
+    refuse_too_many_levels(study)
+    account = Account(list(table.request.account.notes), list(table.request.account.warnings))
+    request = replace(table.request, account=account, on_calendar=bool(study.time.start))
+    return study, read_table(replace(table, request=request), study)

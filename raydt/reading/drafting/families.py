@@ -1,27 +1,23 @@
 """Columns that repeat by visit, as L1 A1 Y1 L2 A2 Y2 do."""
 
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 
 import numpy as np
 
 from raydt.reading.drafting.coding import MOST_CODES
-from raydt.reading.drafting.hints import NONE, Hints
+from raydt.reading.drafting.hints import NONE, Doubt, Hints
+from raydt.reading.drafting.listing import entries_in, is_pattern
 from raydt.reading.drafting.names import suggesting
+from raydt.reading.drafting.numbering import names_visits, numbered
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.roles import Roles
-from raydt.reading.drafting.sheet import Sheet
+from raydt.reading.drafting.sheet import Sheet, joined, option
 from raydt.reading.drafting.timing import Timing
 from raydt.reading.layouts.wide import stacked
 from raydt.reading.table import plain
 
-_VISIT = "(?:v|t|w|m|visit|wave|week|month|year)"
-NUMBERED = (
-    re.compile(rf"(?P<stem>.*?[^\W_])(?:[_. ]{_VISIT}?[_. ]?)(?P<visit>\d+)", re.IGNORECASE),
-    re.compile(r"(?P<stem>.*?[^\W\d_])(?P<visit>\d+)"),
-    re.compile(rf"{_VISIT}_?(?P<visit>\d+)[_. ](?P<stem>.+)", re.IGNORECASE),
-)
 ROLES = ("event", "competing", "censoring", "treatment")
 
 Visits = dict[str, list[str | None]]
@@ -46,8 +42,7 @@ class Families:
         changes: dict[str, object] = {
             role: self.stem_of(text) for role in ROLES if (text := getattr(hints, role))
         }
-        if hints.covariates:
-            changes["covariates"] = tuple(map(self.stem_of, hints.covariates))
+        changes["leave_out"] = tuple(map(self.stem_of, hints.leave_out))
         return hints.model_copy(update=changes)
 
     def by_number(self) -> Visits:
@@ -94,13 +89,7 @@ def find_families(sheet: Sheet, hints: Hints) -> Families | None:
     """None unless the event or the treatment repeats by visit."""
     if hints.time not in (None, NONE) or hints.visit_time:
         return None
-    found: dict[str, dict[int, str]] = defaultdict(dict)
-    for name in sheet.names:
-        if match := next(filter(None, (pattern.fullmatch(name) for pattern in NUMBERED)), None):
-            found[match["stem"]][int(match["visit"])] = name
-    families = Families(
-        sheet, {s: own for s, own in found.items() if len(own) > 1 and s not in sheet.names}
-    )
+    families = Families(sheet, numbered(sheet.names))
     coded = [
         stem
         for stem, own in families.members.items()
@@ -115,6 +104,71 @@ def find_families(sheet: Sheet, hints: Hints) -> Families | None:
         leading += [stem for stem in coded if shared[tuple(families.members[stem])] > 1]
     if not leading:
         return None
-    visits = families.members[leading[0]].keys()
-    alike = {stem: own for stem, own in families.members.items() if visits & own.keys()}
-    return replace(families, members=alike)
+    roles = {text.partition("=")[0] for role in ROLES if (text := getattr(said, role))}
+    roles |= {*suggesting(coded, "event", "death", "censoring", "treatment"), leading[0]}
+    lead = families.members[leading[0]]
+    alike = {s: own for s, own in families.members.items() if _fits(own, lead) or s in roles}
+    role_columns = {name for stem in roles for name in alike.get(stem, {}).values()}
+    judge = _Judge(sheet, said, lead, role_columns)
+    readings = {s: True if s in roles else judge.is_by_visit(s, own) for s, own in alike.items()}
+    if unclear := [stem for stem, reading in readings.items() if reading is None]:
+        columns = [name for stem in unclear for name in alike[stem].values()]
+        raise Doubt(
+            f"{joined(columns)} could each be known at entry, or be measured at the visits. Beside "
+            f"the other covariates, give {option('covariates', ','.join(columns))} for the first, "
+            f"or {option('covariates', ','.join(unclear))} for the second."
+        )
+    return replace(families, members={stem: own for stem, own in alike.items() if readings[stem]})
+
+
+def _fits(family: dict[int, str], lead: dict[int, str]) -> bool:
+    """Whether its numbers could be those of the visits, or of one before or after them."""
+    beyond = family.keys() - lead.keys()
+    return len(beyond) <= 1 or len(family.keys() & lead.keys()) > len(beyond)
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Tells one thing measured at each visit from several things that are merely numbered."""
+
+    sheet: Sheet
+    hints: Hints
+    lead: dict[int, str]
+    role_columns: set[str]
+
+    def is_by_visit(self, stem: str, family: dict[int, str]) -> bool | None:
+        """None if the data allow both."""
+        sheet, columns = self.sheet, [family[number] for number in sorted(family)]
+        listed = list(entries_in(sheet, self.hints.covariates or (), "covariates"))
+        named = {plain(entry) for entry in listed if not is_pattern(sheet, entry)}
+        patterns = [entry.casefold() for entry in listed if is_pattern(sheet, entry)]
+        matching = {each for each in patterns if fnmatchcase(columns[0].casefold(), each)}
+        if plain(stem) in named:
+            return True
+        if named & {*map(plain, columns)}:
+            return False
+        places = [sheet.names.index(name) for name in columns]
+        is_interleaved = self.role_columns & {*sheet.names[min(places) : max(places)]}
+        is_unwanted = stem in self.hints.leave_out or (self.hints.covariates and not matching)
+        if (
+            is_interleaved
+            or is_unwanted
+            or names_visits(family)
+            or self._blank_after_events(family)
+        ):
+            return True
+        treatment = (self.hints.treatment or "").partition("=")[0]
+        precedes_treatment = treatment in sheet.names[max(places) :]
+        return False if precedes_treatment or matching - {"*"} else None
+
+    def _blank_after_events(self, family: dict[int, str]) -> bool:
+        """Whether its last column is blank for those whose records ended before."""
+        last, first = (
+            self.sheet.values(family[max(family)]),
+            self.sheet.values(self.lead[min(self.lead)]),
+        )
+        ended = np.isnan(self.sheet.values(self.lead[max(self.lead)]))
+        ended = ended if ended.any() else first == 1
+        if ended.all() or not ended.any():
+            return False
+        return bool(np.isnan(last[ended]).mean() - np.isnan(last[~ended]).mean() > 0.5)

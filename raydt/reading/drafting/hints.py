@@ -1,6 +1,7 @@
 """What the user has said of the roles, and what init found for each."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from pydantic import PositiveFloat
 
@@ -9,6 +10,8 @@ from raydt.study.base import Name, Section
 
 NONE = "none"
 """In place of a column: the file has none for this role."""
+BLANK = "blank"
+"""Among the codes of the control: an empty cell."""
 GIVEN = "given"
 
 
@@ -16,20 +19,25 @@ class Hints(Section):
     """Named as the options of init."""
 
     where: tuple[Name, ...] = ()
+    copies: Literal["drop", "keep"] | None = None
     id: Name | None = None
     time: Name | None = None
     visit_time: Name | None = None
     unit: Name | None = None
+    clock: Literal["entry", "age", "shared"] | None = None
+    eligible: Name | None = None
     horizon: PositiveFloat | None = None
     step: PositiveFloat | None = None
     carry_forward: PositiveFloat | None = None
     event: Name | None = None
+    no_event: Name | None = None
     competing: Name | None = None
     censoring: Name | None = None
     treatment: Name | None = None
     control: Name | None = None
     treatment_time: Name | None = None
     covariates: tuple[Name, ...] | None = None
+    leave_out: tuple[Name, ...] = ()
     randomised: bool = False
 
 

@@ -43,6 +43,9 @@ class Panel:
     def values(self, name: str) -> Array:
         return np.asarray(self.sheet.values(name)[self.row])
 
+    def ordered(self, name: str) -> Array:
+        return np.asarray(self.sheet.ordered(name)[self.row])
+
     def marked(self, choice: Choice) -> Array:
         return np.asarray(self.sheet.marked(choice)[self.row])
 
@@ -56,7 +59,9 @@ class Panel:
         return np.asarray(np.diff(values)[~self.is_first[1:]])
 
     def by_person(self, values: Array, how: str) -> Array:
-        """Each person's max, min, sum or nunique, as `how` says. Blanks are passed over."""
+        """Each person's first, max or min, as `how` says. Blanks are passed over."""
+        if not self.has_repeats:
+            return values
         return np.asarray(pd.Series(values).groupby(self.person).agg(how))
 
     def in_each_row(self, values: Array) -> Array:
@@ -71,7 +76,9 @@ class Panel:
         return np.asarray(pd.Series(marked).groupby(self.person).cumsum())
 
     def varies(self, name: str) -> bool:
-        return self.has_repeats and self.by_person(self.values(name), "nunique").max() > 1
+        values = self.values(name)
+        known = ~np.isnan(values)
+        return bool(((np.diff(values[known]) != 0) & (np.diff(self.person[known]) == 0)).any())
 
     def only_at_the_end(self, marked: Array) -> bool:
         """Whether the marks are all in last rows, and some follow an earlier row."""

@@ -11,6 +11,8 @@ from raydt.reading.drafting.sheet import Sheet, joined
 
 FEWEST_PEOPLE = 10
 CLASHES_BY_CHANCE = 20
+FEW_COLUMNS = 50
+"""Among more, a clock is sought only by its name: each pair of columns would be tried."""
 
 
 def persons(sheet: Sheet, name: str | None) -> Array:
@@ -31,13 +33,15 @@ def find_id(sheet: Sheet, hints: Hints) -> tuple[str | None, Finding]:
     if hints.id:
         name = sheet.find(hints.id, "id")
         return name, Finding("id", name, GIVEN)
-    possible = [n for n in sheet.names if not sheet.is_flag(n) and _could_be_an_id(sheet, n)]
+    possible = [n for n in sheet.names if not (sheet.is_flag(n) or suggests(n, "cluster"))]
+    possible = [name for name in possible if _could_be_an_id(sheet, name)]
     named = suggesting(possible, "id") or [name for name in possible if "id" in words_of(name)]
     if named:
         if any(not np.array_equal(persons(sheet, named[0]), persons(sheet, n)) for n in named):
             raise Doubt(f"The id could be {joined(named)}. Say which with --id.")
         return named[0], Finding("id", named[0], "its name")
-    if found := [name for name in possible if _has_one_row_a_time(sheet, name)]:
+    clocks = sheet.names if len(sheet.names) <= FEW_COLUMNS else suggesting(sheet.names, "clock")
+    if found := [name for name in possible if _has_one_row_a_time(sheet, name, clocks)]:
         name = max(found, key=sheet.distinct)
         return name, Finding("id", name, "each of its values has one row at each time")
     return None, Finding("id", "", "none found, so each row is a person; --id names one")
@@ -48,14 +52,14 @@ def _could_be_an_id(sheet: Sheet, name: str) -> bool:
     return bool(np.mean(np.isnan(values)) < 0.5 and not np.nansum(values % 1))
 
 
-def _has_one_row_a_time(sheet: Sheet, name: str) -> bool:
-    """Whether another column never repeats within this one, though by chance it often would."""
+def _has_one_row_a_time(sheet: Sheet, name: str, clocks: list[str]) -> bool:
+    """Whether one of the clocks never repeats within this one, though by chance it often would."""
     person = persons(sheet, name)
     sizes = np.bincount(person)
     if not FEWEST_PEOPLE <= len(sizes) < len(person) or suggests(name, "clock"):
         return False
     pairs = (sizes * (sizes - 1) / 2).sum()
-    for other in sheet.names:
+    for other in clocks:
         times = sheet.values(other)
         if other == name or np.isnan(times).any():
             continue

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from raydt.common.errors import InputError
 from raydt.reading.drafting.coding import MOST_CODES
 from raydt.reading.drafting.hints import NONE, Doubt, Finding, Hints
-from raydt.reading.drafting.outcomes import find_ending, find_event
+from raydt.reading.drafting.listing import Listing
+from raydt.reading.drafting.outcomes import find_ending, find_event, other_codes
 from raydt.reading.drafting.sheet import Choice, Sheet
 from raydt.reading.drafting.timing import Timing
 from raydt.reading.drafting.treatment import find_treatment, find_treatment_time
@@ -19,8 +20,13 @@ class Roles:
     censoring: Choice | None
     treatment: Choice
     control: tuple[str, ...]
+    """The empty text stands for a blank."""
     treatment_time: str | None
     findings: list[Finding]
+
+    @property
+    def blank_is_untreated(self) -> bool:
+        return "" in self.control
 
     @property
     def columns(self) -> set[str]:
@@ -30,19 +36,11 @@ class Roles:
 
 def given_columns(sheet: Sheet, hints: Hints) -> set[str]:
     """Those that the user has given a role other than time, and that no guess may take."""
-    flags = ("event", "competing", "censoring", "treatment", "treatment_time")
+    flags = ("event", "competing", "censoring", "treatment", "treatment_time", "eligible")
     texts = {flag.replace("_", "-"): getattr(hints, flag) for flag in flags}
     taken = {sheet.choice(t, flag).column for flag, t in texts.items() if t and t != NONE}
-    return taken | set(given_covariates(sheet, hints) or ())
-
-
-def given_covariates(sheet: Sheet, hints: Hints) -> list[str] | None:
-    if hints.covariates is None:
-        return None
-    names = [name for text in hints.covariates for name in sheet.split(text) if name]
-    if names == [NONE] and NONE not in sheet.names:
-        return []
-    return list(dict.fromkeys(sheet.find(name, "covariates") for name in names))
+    taken |= Listing.of(sheet, hints.covariates or (), "covariates").named
+    return taken | Listing.of(sheet, hints.leave_out, "leave-out").named
 
 
 def find_roles(timing: Timing, hints: Hints, taken: set[str]) -> Roles:
@@ -68,4 +66,5 @@ def find_roles(timing: Timing, hints: Hints, taken: set[str]) -> Roles:
     treatment_time = find_treatment_time(timing, hints, treatment, event, findings)
     competing = find_ending(panel, "competing", hints.competing, event, free, findings)
     censoring = find_ending(panel, "censoring", hints.censoring, event, free, findings)
+    findings += other_codes(panel, hints, event, [competing, censoring])
     return Roles(event, competing, censoring, treatment, control, treatment_time, findings)

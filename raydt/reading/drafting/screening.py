@@ -1,4 +1,4 @@
-"""Why a column cannot be a covariate: it is a clock, or it knows the future."""
+"""Why a column may be no covariate: it is a clock, or it knows the future."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from raydt.common.arrays import Array
+from raydt.reading.drafting import reasons
 from raydt.reading.drafting.names import suggests, words_of
+from raydt.reading.drafting.numbering import names_visits, numbered
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.roles import Roles
 from raydt.reading.table import plain
@@ -17,13 +19,12 @@ from raydt.reading.table import plain
 MOST_LEVELS = 12
 FEWEST = 5
 NEAR_PERFECT = 0.95
-UNLIKELY = 1e-4
+UNLIKELY, VERY_UNLIKELY = 1e-4, 1e-6
 EARLY_SHARE = 0.1
 EXPECTED_EARLY = 15
 CAPPED_SHARE = 0.2
 MOSTLY_THE_SAME = 0.9
-OUTCOME = "it gives the outcome away"
-TREATMENT = "it gives the treatment away"
+EXACT = 0.9999
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Screen:
     panel: Panel
     roles: Roles
     randomised: bool
+    opening: str | None
+    """The column that says when each row begins."""
 
     @cached_property
     def event(self) -> Array:
@@ -71,88 +74,162 @@ class Screen:
             known = ~np.isnan(values)
             if panel.sheet.distinct(name) <= MOST_LEVELS or panel.varies(name):
                 continue
+            if self._is_age_at_entry(values):
+                continue
             is_capped = np.mean(values == self.end) >= CAPPED_SHARE
             is_inside = np.mean(values[known] <= self.end[known]) > NEAR_PERFECT
             # A short record leaves less room for it, so it is then early or blank.
-            is_limited = known.mean() < 0.9 or _correlation(values, self.end, "spearman") > 0.3
+            is_limited = known.mean() < 0.9 or correlation(values, self.end, "spearman") > 0.3
             if is_capped or (is_inside and is_limited and suggests(name, "duration")):
                 found[name] = values < self.end
         return found
 
     def objection(self, name: str) -> str | None:
-        """None if the values show nothing against it."""
-        if self.panel.varies(name):
-            return self._against_changing(self.panel.values(name))
-        return self._against_fixed(name)
+        """One of `reasons`, or None if the values show nothing against it."""
+        panel = self.panel
+        if not panel.varies(name):
+            return self._against_fixed(name, panel.by_person(panel.ordered(name), "max"))
+        at_each_time = pd.Series(panel.values(name)).groupby(panel.begins).nunique()
+        if at_each_time.max() == 1 and 2 * len(at_each_time) < len(panel.row):
+            return reasons.CLOCK
+        if not self.keeps_time(name):
+            return self._against_changing(panel.values(name))
+        if np.array_equal(np.diff(np.sort(panel.values(name))), np.ones(len(panel.row) - 1)):
+            return reasons.IDENTIFIES
+        at_entry = panel.ordered(name)[panel.is_first]
+        if len(np.unique(at_entry)) == 1:
+            return reasons.CLOCK
+        return None if panel.sheet.is_dated(name) else self._against_fixed(name, at_entry)
+
+    def keeps_time(self, name: str) -> bool:
+        """Whether it moves as the clock does in everyone, so that its value at entry says all."""
+        panel = self.panel
+        if not panel.varies(name) or panel.sheet.is_category(name):
+            return False
+        likeness = correlation(
+            panel.since_first(panel.ordered(name)), panel.since_first(panel.begins)
+        )
+        is_named = suggests(name, "clock", "duration") or panel.sheet.is_dated(name)
+        is_age = "age" in words_of(name) and not (panel.changes(panel.values(name)) < 0).any()
+        return is_age or abs(likeness) > (NEAR_PERFECT if is_named else EXACT)
 
     def _against_changing(self, values: Array) -> str | None:
         panel, known = self.panel, ~np.isnan(values)
-        changes = panel.changes(values)
-        changes = changes[~np.isnan(changes)]
-        rise, elapsed = panel.since_first(values), panel.since_first(panel.begins)
-        one_way = len(changes) > FEWEST and abs(np.sign(changes).mean()) > NEAR_PERFECT
-        at_each_time = pd.Series(values).groupby(panel.begins).nunique()
-        set_by_time = at_each_time.max() == 1 and 2 * len(at_each_time) < len(values)
-        if one_way or set_by_time or _correlation(rise, elapsed) > NEAR_PERFECT:
-            return "it runs with the clock"
-        # A measurement that is merely missing from last rows is still a covariate.
-        marks = [marked for marked in _indicators(values) if known[marked].all()]
-        if any(marked.sum() >= FEWEST and panel.only_at_the_end(marked) for marked in marks):
-            return "it marks the end of a record, which is read as drop-out"
-        # Where the status is repeated, it is the last row that the event follows.
-        event_row = self.event & (panel.is_last | (not panel.only_at_the_end(self.event)))
-        if _separation(values[known], event_row[known]) > NEAR_PERFECT:
-            return OUTCOME
         doses = panel.so_far(self.treated)
-        copies = (self.treated, doses, doses > 0)
+        earlier = np.roll(self.treated, 1) & ~panel.is_first
+        copies = (self.treated, earlier, doses, doses > 0, doses - self.treated)
         counts_doses = np.array_equal(panel.changes(values) > 0, self.treated[~panel.is_first])
         if counts_doses or any(np.array_equal(values[known], copy[known]) for copy in copies):
-            return TREATMENT
-        return TREATMENT if _determines(values, self.treated) else None
+            return reasons.TREATMENT
+        # Where the status is repeated, it is the last row that the event follows.
+        event_row = self.event & (panel.is_last | (not panel.only_at_the_end(self.event)))
+        if _determines(values, event_row):
+            return reasons.OUTCOME
+        # A measurement that is merely missing from last rows is still a covariate.
+        marks = [marked for marked in _indicators(values) if known[marked].all()]
+        at_the_end = [m for m in marks if m.sum() >= FEWEST and panel.only_at_the_end(m)]
+        # By chance, a rare level or the worst stage of a disease may be in last rows alone.
+        if any(panel.is_last.mean() ** marked.sum() < UNLIKELY for marked in at_the_end):
+            is_a_mark = (
+                len(marks) <= 2 or np.any(at_the_end, axis=0).sum() > panel.is_last.sum() / 2
+            )
+            return reasons.MARKS_THE_END if is_a_mark else reasons.FORETELLS
+        if _separation(values[known], event_row[known]) > NEAR_PERFECT:
+            return reasons.FORETELLS
+        return reasons.TREATMENT if _is_a_dose(values, self.treated) else None
 
-    def _against_fixed(self, name: str) -> str | None:
-        panel, sheet = self.panel, self.panel.sheet
-        values = panel.by_person(panel.values(name), "max")
-        known, numeric = ~np.isnan(values), sheet.is_numeric(name)
-        gaps = np.diff(np.sort(values))
-        numbered = (gaps == 1).all() or (plain(name).endswith("id") and (gaps >= 1).all())
-        numbered &= len(values) > MOST_LEVELS
-        if numbered or suggests(name, "id") or "id" in words_of(name):
-            return "it identifies people"
-        ends = (self.end, self.follow_up)
-        likeness = max(_correlation(values, each, "spearman") for each in ends) if numeric else 0
-        if likeness > (0.5 if suggests(name, "follow-up", "duration", "stop") else 0.9):
-            return "it tells when the record ends"
-        if name in self._later_times:
-            return "it is a time within follow-up"
+    def _against_fixed(self, name: str, values: Array) -> str | None:
+        """`values` are [people]."""
+        return self._sure_objection(name, values) or self._doubt(name, values)
+
+    def _sure_objection(self, name: str, values: Array) -> str | None:
+        panel, sheet, known = self.panel, self.panel.sheet, ~np.isnan(values)
+        is_dated, treated = sheet.is_dated(name), self.treated[panel.is_first]
+        gaps = np.diff(np.sort(values[known]))
+        if len(gaps) >= MOST_LEVELS and not is_dated:
+            is_named = suggests(name, "id") or plain(name).endswith("id") or "id" in words_of(name)
+            is_whole = not (gaps % 1).any()
+            if (gaps == 1).all() or (is_named and is_whole and np.mean(gaps > 0) > NEAR_PERFECT):
+                return reasons.IDENTIFIES
+        # Those who entered later were followed for less, so the sign matters.
+        ends = (self.end, self.follow_up) if sheet.is_numeric(name) else ()
+        likeness = max((correlation(values, each, "spearman") for each in ends), default=0)
+        is_named = suggests(name, "follow-up", "duration", "stop")
+        if likeness > (0.5 if is_named else 0.9) and not self._is_age_at_entry(values):
+            return reasons.TELLS_THE_END
+        if name in self._later_times or (
+            is_dated and np.mean(values[known] > self._entry[known]) > 0.5
+        ):
+            return reasons.LATER_TIME
         if sheet.is_flag(name) and any(
             _separation(values[known], early[known]) > NEAR_PERFECT or _implies(early, values == 1)
             for early in self._later_times.values()
         ):
-            return "it is what happened at a time within follow-up"
-        if _separation(values[known], self.had_event[known]) > NEAR_PERFECT:
-            return OUTCOME
-        if any(_implies(marked, self.had_event) for marked in _indicators(values)):
-            return OUTCOME
-        if not known.all() and _separation(known * 1, self.had_event) > NEAR_PERFECT:
-            return OUTCOME
-        if any(self.needs_survival(marked) for marked in _indicators(values)):
-            return "only people with a long record have one of its values"
-        treated = self.treated[panel.is_first]
-        if _determines(values, treated) or (treated.any() and np.array_equal(known, treated)):
-            return TREATMENT
-        if suggests(name, "treatment") and _agreement(values, treated) > MOSTLY_THE_SAME:
-            return TREATMENT
+            return reasons.HAPPENED_LATER
+        if (
+            _determines(values, self.had_event)
+            or _separation(known * 1, self.had_event) > NEAR_PERFECT
+        ):
+            return reasons.OUTCOME
+        if _implies(known, self.had_event) or (
+            _is_named_as_outcome(name) and self._settles(values)
+        ):
+            return reasons.OUTCOME
+        if not known.all() and self.needs_survival(known):
+            return reasons.KNOWN_FOR_SURVIVORS
+        if _is_a_dose(values, treated) or (treated.any() and np.array_equal(known, treated)):
+            return reasons.TREATMENT
         if self.randomised and _differs(values[known], treated[known]):
-            return "it differs between the arms, so it was measured after assignment"
-        if suggests(name, "event", "death", "censoring", "later outcome"):
-            return "its name suggests an outcome"
+            return reasons.AFTER_ASSIGNMENT
         return None
+
+    def _doubt(self, name: str, values: Array) -> str | None:
+        known, sheet = ~np.isnan(values), self.panel.sheet
+        if _separation(values[known], self.had_event[known]) > NEAR_PERFECT:
+            return reasons.FORETELLS
+        if self._settles(values):
+            return reasons.FORETELLS
+        if any(self.needs_survival(marked) for marked in _indicators(values)):
+            return reasons.ONLY_SURVIVORS
+        treated = self.treated[self.panel.is_first]
+        if suggests(name, "treatment") and _agreement(values, treated) > MOSTLY_THE_SAME:
+            return reasons.NAMED_AS_TREATMENT
+        if sheet.is_dated(name):
+            is_before = np.mean(values[known] <= self._entry[known]) > NEAR_PERFECT
+            return None if is_before or suggests(name, "birth") else reasons.UNPLACED_DATE
+        if _is_named_as_outcome(name):
+            return reasons.NAMED_AS_OUTCOME
+        return reasons.NAMED_AS_LATER if name in self._of_later_visits else None
+
+    def _settles(self, values: Array) -> bool:
+        """Whether all with one of its values had the event, or none did."""
+        sides = (self.had_event, ~self.had_event)
+        return any(_implies(marked, side) for marked in _indicators(values) for side in sides)
+
+    def _is_age_at_entry(self, values: Array) -> bool:
+        return correlation(values, self.panel.begins[self.panel.is_first]) > NEAR_PERFECT
+
+    @cached_property
+    def _entry(self) -> Array:
+        """Each person's first date, or NaN where the file has none [people]."""
+        panel, opening = self.panel, self.opening
+        if not (opening and panel.sheet.is_dated(opening)):
+            return np.full(panel.is_first.sum(), np.nan)
+        return panel.by_person(panel.ordered(opening), "min")
+
+    @cached_property
+    def _of_later_visits(self) -> set[str]:
+        families = [own for own in numbered(self.panel.sheet.names).values() if names_visits(own)]
+        return {name for own in families for visit, name in own.items() if visit > min(own)}
 
     def needs_survival(self, marked: Array) -> bool:
         """Whether none of the shortest records is marked [people], though many should be."""
         early = self.follow_up < np.quantile(self.follow_up, EARLY_SHARE)
         return bool(early.sum() * marked.mean() >= EXPECTED_EARLY and not marked[early].any())
+
+
+def _is_named_as_outcome(name: str) -> bool:
+    return suggests(name, "event", "death", "censoring", "later outcome")
 
 
 def _indicators(values: Array) -> Iterator[Array]:
@@ -165,26 +242,34 @@ def _indicators(values: Array) -> Iterator[Array]:
         yield from (values == level for level in levels)
 
 
-def _correlation(first: Array, second: Array, method: str = "pearson") -> float:
-    """Its size, or 0 where there is none to speak of."""
-    pairs = pd.DataFrame({"first": first, "second": second}).dropna()
-    if len(pairs) <= FEWEST or pairs.nunique().min() < 2:
+def correlation(first: Array, second: Array, method: str = "pearson") -> float:
+    """0 where there is none to speak of."""
+    known = ~np.isnan(first + second)
+    pair = np.array([first[known], second[known]])
+    if known.sum() <= FEWEST or not np.ptp(pair, axis=1).all():
         return 0.0
-    return float(abs(pairs.corr(method).iloc[0, 1]))
+    return float(np.corrcoef(stats.rankdata(pair, axis=1) if method == "spearman" else pair)[0, 1])
 
 
 def _separation(values: Array, marked: Array) -> float:
     """The area under the ROC curve, whichever way it points."""
     if min(marked.sum(), (~marked).sum()) < FEWEST:
         return 0.5
-    area = stats.mannwhitneyu(values[marked], values[~marked], method="asymptotic").statistic
-    area /= marked.sum() * (~marked).sum()
+    area = (stats.rankdata(values)[marked].mean() - (marked.sum() + 1) / 2) / (~marked).sum()
     return float(max(area, 1 - area))
 
 
-def _determines(values: Array, treated: Array) -> bool:
-    groups = pd.Series(treated).groupby(values).nunique()
-    return bool(len(groups) <= MOST_LEVELS and groups.max() == 1 and np.ptp(treated * 1))
+def _determines(values: Array, marked: Array) -> bool:
+    """Whether each of its few values is found on one side alone."""
+    sides = [pd.unique(values[own & ~np.isnan(values)]) for own in (marked, ~marked)]
+    are_few = min(map(len, sides)) > 0 and sum(map(len, sides)) <= MOST_LEVELS
+    return are_few and not np.isin(*sides).any()
+
+
+def _is_a_dose(values: Array, treated: Array) -> bool:
+    """Whether the untreated have one value, which no one treated has. Or the other way round."""
+    sides = [pd.unique(values[own & ~np.isnan(values)]) for own in (treated, ~treated)]
+    return min(map(len, sides)) == 1 and not np.isin(*sides).any()
 
 
 def _agreement(values: Array, treated: Array) -> float:
@@ -196,7 +281,7 @@ def _agreement(values: Array, treated: Array) -> float:
 def _implies(first: Array, second: Array) -> bool:
     """Whether all of the first have the second, which chance would hardly bring about."""
     by_chance = second.mean() ** first.sum()
-    return bool(first.sum() >= FEWEST and second[first].all() and by_chance < 1e-6)
+    return bool(first.sum() >= FEWEST and second[first].all() and by_chance < VERY_UNLIKELY)
 
 
 def _differs(values: Array, treated: Array) -> bool:

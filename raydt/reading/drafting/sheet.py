@@ -3,7 +3,9 @@
 import difflib
 import re
 import shlex
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,13 +13,19 @@ import pandas as pd
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.reading.codes import listed, texts_named
-from raydt.reading.layouts.clock import days_if_dated, holds_dates
+from raydt.reading.dates import days_if_dated, holds_dates
+from raydt.reading.drafting.names import suggests
+from raydt.reading.no_value import says_no_value
 from raydt.reading.table import MISSING, Table, printable
-from raydt.reading.values import NO_VALUE, TRUTH, as_number, spellings
+from raydt.reading.values import TRUTH, as_number, as_written, normalised, spellings, without_unit
 
 MOST_NAMED = 30
 MOST_NUMBERED_LEVELS = 5
-_BOUND = re.compile(r"[<>]=?(.+)|(.+)\+")
+FEWEST_WITH_A_UNIT = 12
+_BOUND = re.compile(r"[<>]=?(.+)|(.+)\+(.*)")
+_WITH_UNIT = re.compile(
+    r"[+-]?\d+([.,]\d+)? ?(?P<after>[^\W\d_][^\d]{0,14}\d?|[%°€£$][CF]?)|(?P<before>[€£$]) ?[\d.,]+"
+)
 
 
 @dataclass(frozen=True)
@@ -47,9 +55,12 @@ def joined(names: list[str]) -> str:
 @dataclass(frozen=True)
 class Sheet:
     table: Table
+    unit_of_time: str = "day"
+    """That in which dates are counted."""
     _values: dict[str, tuple[Array, bool]] = field(default_factory=dict)
+    _days: dict[str, Array | None] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [column.header for column in self.table.columns]
 
@@ -99,6 +110,17 @@ class Sheet:
     def is_numeric(self, name: str) -> bool:
         return self._parsed(name)[1]
 
+    def is_category(self, name: str) -> bool:
+        """Whether it holds texts, or else whole numbers under a name such as a hospital's."""
+        if not self.is_numeric(name):
+            return not (self.is_dated(name) or self.words_among_numbers(name))
+        return suggests(name, "category", "cluster") and not np.nansum(self.values(name) % 1)
+
+    def ordered(self, name: str) -> Array:
+        """As `values`, but with dates as days."""
+        days = None if self.is_numeric(name) else self.times(name)
+        return self.values(name) if days is None else days
+
     def _parsed(self, name: str) -> tuple[Array, bool]:
         if name not in self._values:
             column = self.table[name]
@@ -106,34 +128,69 @@ class Sheet:
             blank = np.array([text in MISSING for text in texts], bool)
             values = np.array([as_number(text) for text in texts], float)
             stray = np.isnan(values) & ~blank
-            if stand_ins := self.stand_ins(name):
-                own = np.array([text in stand_ins for text in column.texts], bool)
-                values[own] = [stand_ins[text] for text in column.texts if text in stand_ins]
-                stray &= ~own
-            numeric = not stray.any()
+            if stray.any():
+                known, unit = self.stand_ins(name), self.unit(name)
+                for n in np.flatnonzero(stray):
+                    values[n] = known.get(column.texts[n], as_number(without_unit(texts[n], unit)))
+                    stray[n] = np.isnan(values[n]) and column.texts[n] not in known
+            # F and N are both no, but not in one column.
+            numeric = not (stray.any() or {"f", "n"} <= {*texts} or {"t", "y"} <= {*texts})
             if not numeric:
+                texts = spellings(column, TRUTH, as_written) if self.tells_case(name) else texts
                 values = pd.factorize(np.array(texts, object), sort=True)[0]
             self._values[name] = np.where(blank, np.nan, values)[column.codes], numeric
         return self._values[name]
 
+    def tells_case(self, name: str) -> bool:
+        """Whether capitals make a level of their own: AA, Aa and aa, but not Male and MALE."""
+        forms = defaultdict(set)
+        for text in self.table[name].texts:
+            forms[text.casefold()].add(text)
+        return any(
+            len(own) > 1
+            and folded not in {*TRUTH, *MISSING, "m"}
+            and not re.search(r"[^\W\d_]{3}", folded)
+            for folded, own in forms.items()
+        )
+
+    def unit(self, name: str) -> str | None:
+        """That which stands beside most of the numbers, if they are too many to be levels."""
+        found = (_WITH_UNIT.fullmatch(text) for text in self.table[name].texts)
+        units = Counter(match["after"] or match["before"] for match in found if match)
+        unit, count = next(iter(units.most_common(1)), (None, 0))
+        return unit if count > max(FEWEST_WITH_A_UNIT, len(self.table[name].texts) / 4) else None
+
     def words_among_numbers(self, name: str) -> list[str]:
         """The texts that are not numbers, in a column of measurements."""
-        column = self.table[name]
+        column, unit = self.table[name], self.unit(name)
         pairs = zip(column.texts, spellings(column, TRUTH), strict=True)
-        given = [(text, spelled) for text, spelled in pairs if spelled not in MISSING]
+        given = [(text, without_unit(own, unit)) for text, own in pairs if own not in MISSING]
         words = [text for text, spelled in given if np.isnan(as_number(spelled))]
         return words if len(given) - len(words) > max(len(words), MOST_NUMBERED_LEVELS) else []
 
     def stand_ins(self, name: str) -> dict[str, float]:
         """Among those words, the bound of such as <5 or 90+, and NaN for such as unknown."""
-        found = {}
+        found, unit = {}, self.unit(name)
         for word in self.words_among_numbers(name):
-            bound = _BOUND.fullmatch(word)
-            if bound and not np.isnan(number := as_number((bound[1] or bound[2]).strip())):
+            bound = _BOUND.fullmatch(normalised(word))
+            bare = bound and without_unit(bound[1] or bound[2] + bound[3], unit).strip()
+            if bare and not np.isnan(number := as_number(bare)):
                 found[word] = number
-            elif NO_VALUE.fullmatch(word.casefold()) or not word.strip("?-*"):
+            elif says_no_value(word):
                 found[word] = np.nan
         return found
+
+    def spellings(self, name: str) -> list[list[str]]:
+        """For each of the `levels`, the texts that are the same number, such as 3 and 03."""
+        column, values = self.table[name], self.values(name)
+        by_text = np.full(len(column.texts), np.nan)
+        by_text[column.codes] = values
+        is_numeral = [self.is_numeric(name) and text not in column.labels for text in column.texts]
+        texts = np.array(column.texts, object)
+        alike = (
+            texts[(by_text == value) & is_numeral] for value in np.unique(values[~np.isnan(values)])
+        )
+        return [own.tolist() for own in alike]
 
     def levels(self, name: str) -> list[str]:
         """One spelling, or label, for each distinct value, in order."""
@@ -143,18 +200,27 @@ class Sheet:
         return [column.labels.get(text) or text for text in texts]
 
     def distinct(self, name: str) -> int:
-        return int(pd.Series(self.values(name)).nunique())
+        return int((~np.isnan(pd.unique(self.values(name)))).sum())
 
     def is_flag(self, name: str) -> bool:
         values = self.values(name)
         return self.is_numeric(name) and set(pd.unique(values[~np.isnan(values)])) == {0, 1}
 
+    def is_a_tick(self, name: str) -> bool:
+        """Whether it has one value and blanks, as a box that is ticked or not."""
+        return self.distinct(name) == 1 and bool(np.isnan(self.values(name)).any())
+
     def is_dated(self, name: str) -> bool:
-        return holds_dates(self.table[name]) and self.times(name) is not None
+        return self._days_of(name) is not None
 
     def times(self, name: str) -> Array | None:
         """A column's numbers, or its dates as days since 1970 [rows]. None if it holds neither."""
-        column = self.table[name]
-        if not holds_dates(column):
-            return self.values(name) if self.is_numeric(name) and self.distinct(name) else None
-        return days_if_dated(self.table, name)
+        if self.is_dated(name):
+            return self._days_of(name)
+        return self.values(name) if self.is_numeric(name) and self.distinct(name) else None
+
+    def _days_of(self, name: str) -> Array | None:
+        if name not in self._days:
+            is_dated = holds_dates(self.table[name])
+            self._days[name] = days_if_dated(self.table, name) if is_dated else None
+        return self._days[name]

@@ -14,6 +14,7 @@ from raydt.reading.table import Request, Table
 from raydt.study.decision import Condition
 from raydt.study.exports import Reading
 from raydt.study.loading import validated
+from raydt.study.time import DAYS_IN
 
 _WHERE = re.compile(r"(?P<name>.+?)(?P<sign>>=|<=|!=|==|=|<|>)(?P<value>.*)")
 
@@ -30,18 +31,25 @@ def open_table(path: Path, reading: Reading, hints: Hints) -> Table:
     elif len(tables) > 1:
         titles = joined([table.title for table in tables])
         raise Doubt(f"The table could be {titles}. Say which with --table.")
-    table, sheet = tables[0], Sheet(tables[0])
+    return with_where(tables[0], hints)
+
+
+def with_where(table: Table, hints: Hints) -> Table:
+    sheet, reading = Sheet(table), table.request.reading
     where: dict[str, dict[str, object]] = {}
     for text in hints.where:
         name, keys = _condition(sheet, text)
         where[name] = where.get(name, {}) | keys
     conditions = {name: validated(Condition, keys, "--where") for name, keys in where.items()}
-    reading = reading.model_copy(update={"where": conditions})
+    reading = reading.model_copy(
+        update={"where": conditions, "drop_copies": hints.copies == "drop"}
+    )
     return replace(table, request=replace(table.request, reading=reading))
 
 
-def asked_rows(table: Table) -> Sheet:
-    return Sheet(chosen_rows(table)[0])
+def asked_rows(table: Table, hints: Hints) -> Sheet:
+    unit = (hints.unit or "").casefold().removesuffix("s")
+    return Sheet(chosen_rows(table)[0], unit if unit in DAYS_IN else "day")
 
 
 def _condition(sheet: Sheet, text: str) -> tuple[str, dict[str, object]]:

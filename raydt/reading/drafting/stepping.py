@@ -8,12 +8,14 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
-from raydt.reading.drafting.hints import Doubt, Finding, Hints
+from raydt.reading.drafting.entry import LARGEST_PLAIN_TIME
+from raydt.reading.drafting.hints import Finding, Hints
 from raydt.reading.drafting.names import unit_of
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.roles import Roles
 from raydt.reading.drafting.timing import Timing
 from raydt.study.time import (
+    DAYS_IN,
     DEFAULT_STEPS,
     MAX_STEPS,
     ROUNDING,
@@ -24,7 +26,6 @@ from raydt.study.time import (
 )
 
 STEPS_IF_NOTHING_CHANGES = 12
-LARGEST_PLAIN_TIME = 9999
 SHORTEST_MONTH = 28
 
 
@@ -36,22 +37,18 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
     timing, calendar = _on_a_clock(timing)
     panel, timed = timing.panel, timing.layout in TIMED_LAYOUTS
     origin = _origin(timing)
-    if timing.layout == "start-stop" and origin > LARGEST_PLAIN_TIME and not hints.unit:
-        raise Doubt(
-            f"{timing.finding.column} look like dates saved as numbers. Save them as dates, to "
-            "count from each person's entry, or give --unit to keep them as one shared clock."
-        )
     grid = _grid(timing, origin)
     row_length = 0.0 if timed else grid or 0.0
     ends = panel.ends if timed else panel.begins + row_length
     counted = panel.up_to_first(roles.event)
-    if roles.treatment.column != roles.treatment_time:
+    if roles.treatment.column != roles.treatment_time and not roles.blank_is_untreated:
         counted &= panel.so_far(~np.isnan(panel.values(roles.treatment.column))) > 0
     longest = _tidy(np.nanmax(ends[counted], initial=origin) - origin)
     if not longest > 0:
         raise InputError(f"No one has any follow-up in {timing.finding.column}. Check --time.")
     horizon = _horizon(timing, hints, origin, longest)
-    changing = panel.has_repeats or bool(roles.treatment_time)
+    enter_apart = np.nanmax(panel.begins[panel.is_first]) > origin
+    changing = panel.has_repeats or bool(roles.treatment_time) or enter_apart
     width = hints.step or _width(panel, horizon, origin, grid, changing)
     steps = steps_within(horizon, width)
     if steps > MAX_STEPS:
@@ -60,9 +57,10 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
             f"Give --step {default_width(horizon, grain=grid):g}, say, or a shorter --horizon."
         )
     if horizon - width / 2 > longest:
+        remedy = f"Give the horizon in the units of {timing.finding.column or 'the rows'}."
         raise InputError(
             f"--horizon {hints.horizon:g} is beyond the data: the longest follow-up is "
-            f"{longest:g}. Give the horizon in the units of {timing.finding.column or 'the rows'}."
+            f"{longest:g}. {'Dates count in days, or in --unit.' if timing.dated else remedy}"
         )
 
     event_blank = np.isnan(panel.values(roles.event.column))
@@ -72,7 +70,9 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
     keys |= timing.columns | {"unit": _unit(timing, hints, plain)} | calendar
     if layout == "steps" and not timing.columns and width != 1:
         raise InputError("--step needs a column that counts the rows. Name it with --time.")
-    if origin and not plain:
+    if timing.clock != "shared":
+        keys["clock"] = timing.clock
+    if origin and (timing.clock == "age" or not plain):
         keys["origin"] = _tidy(origin)
     if layout == "visits":
         keys["row_length"] = _tidy(row_length)
@@ -82,6 +82,8 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
         keys["late_entry"] = True
     reach = "given" if hints.horizon else "the longest follow-up; --horizon sets another"
     why = f"{steps} of {width:g}, over {horizon:g} {keys['unit']}s ({reach})"
+    if "late_entry" in keys:
+        why += f"; people enter late, so risks run from each one's entry to {origin + horizon:g}"
     return keys, Finding("steps", "", why)
 
 
@@ -94,16 +96,18 @@ def _on_a_clock(timing: Timing) -> tuple[Timing, dict[str, str]]:
     panel = timing.panel
     if not timing.dated:
         return timing, {}
-    if timing.layout != "visits":
-        return timing, {"unit": "day"}
-    months = np.nan_to_num(panel.begins).astype("datetime64[D]").astype("datetime64[M]")
+    unit = panel.sheet.unit_of_time
+    if timing.layout != "visits" or timing.clock == "own":
+        return timing, {"unit": unit}
+    days = panel.begins * DAYS_IN[unit]
+    months = np.nan_to_num(days + ROUNDING).astype("datetime64[D]").astype("datetime64[M]")
     times = (months - months.min()).astype(float)
-    in_months, in_days = panel.changes(times), panel.changes(panel.begins)
+    in_months, in_days = panel.changes(times), panel.changes(days)
     is_monthly = in_months.min() > 0 and np.mean(in_months == in_months.min()) > 0.5
     if is_monthly and in_days.min() >= SHORTEST_MONTH and np.ptp(in_days):
         calendar = {"unit": "month", "start": str(months.min())}
     else:
-        times, calendar = panel.since_first(panel.begins), {"unit": "day"}
+        times, calendar = panel.since_first(panel.begins), {"unit": unit}
     return replace(timing, panel=replace(panel, begins=times, ends=times)), calendar
 
 
@@ -111,7 +115,9 @@ def _origin(timing: Timing) -> float:
     earliest = float(np.nanmin(timing.panel.begins))
     if timing.layout == "follow-up":
         return 0.0
-    return earliest if timing.layout == "start-stop" else max(earliest, 0.0)
+    if timing.layout != "start-stop":
+        return max(earliest, 0.0)
+    return math.floor(earliest) if timing.clock == "age" else earliest
 
 
 def _grid(timing: Timing, origin: float) -> float | None:
@@ -125,12 +131,12 @@ def _grid(timing: Timing, origin: float) -> float | None:
 
 
 def _horizon(timing: Timing, hints: Hints, origin: float, longest: float) -> float:
-    """Start and stop rows have a clock of their own, on which a user gives the horizon."""
+    """Ages, and start and stop rows, have a clock of their own. The horizon is given on it."""
     if not hints.horizon:
         digits = 4 - math.floor(math.log10(longest)) - 1
         scale = 10 ** max(digits, 0)
         return _tidy(math.ceil(longest * scale - ROUNDING) / scale)
-    if timing.layout != "start-stop":
+    if timing.layout != "start-stop" and timing.clock != "age":
         return _tidy(hints.horizon)
     if hints.horizon <= origin:
         raise InputError(f"--horizon {hints.horizon:g} is not after the first start, {origin:g}.")
@@ -159,4 +165,5 @@ def _is_plain(panel: Panel, origin: float, width: float, event_blank: Array) -> 
 
 def _unit(timing: Timing, hints: Hints, plain: bool) -> str:
     named = (unit_of(name) for name in timing.columns.values())
-    return hints.unit or next(filter(None, named), "step" if plain else "time unit")
+    unnamed = "year" if timing.clock == "age" else "step" if plain else "time unit"
+    return hints.unit or next(filter(None, named), unnamed)

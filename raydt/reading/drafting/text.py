@@ -10,6 +10,7 @@ COMMENTS = {
     "covariates": "Keep whatever affects both treatment and the event, and was known before "
     "treatment.\n`changes` is never, over time, with treatment, or ignored to take the value at "
     "entry.",
+    "left_out": "The other columns, by why they are not covariates. The report lists them.",
     "competing": "An event that rules out the one above. Any other early end is drop-out.",
     "decision": "`pattern` is at entry, once, kept (started and never stopped) or repeated.\n"
     "`groups` are the table's rows.\n"
@@ -19,7 +20,7 @@ COMMENTS = {
     "it, and read the report's break-even alphas, or run with --budget.",
 }
 PARAGRAPHS = ("id_column", "time", "covariates", "treatment", "decision", "reading")
-ON_SEVERAL_LINES = ("covariates", "decision")
+ON_SEVERAL_LINES = ("covariates", "left_out", "decision")
 LABELS = """
 # What the report calls the people at each level. Put in your own words:
 # labels:
@@ -34,6 +35,8 @@ STRATEGIES = """
 def study_text(content: dict[str, Any]) -> str:
     text = HEADING
     for key, value in content.items():
+        if not value:
+            continue
         if key in PARAGRAPHS:
             text += "\n"
         text += "".join(f"# {line}\n" for line in COMMENTS.get(key, "").splitlines())

@@ -1,7 +1,7 @@
 """Which columns hold time, and so which layout a table has."""
 
-from dataclasses import dataclass
-from itertools import permutations
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,16 @@ from raydt.reading.drafting.hints import GIVEN, NONE, Doubt, Finding, Hints
 from raydt.reading.drafting.names import suggesting, suggests, words_of
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.people import clashes
-from raydt.reading.drafting.sheet import Sheet, joined, option
+from raydt.reading.drafting.sheet import Choice, Sheet, joined, option
+from raydt.reading.layouts.clock import counts_times_of_day, least_by_person
+from raydt.reading.layouts.spells import are_inclusive, opening_forms
 from raydt.reading.layouts.steps import positions_in_file
-from raydt.study.time import Layout
+from raydt.reading.time_of_day import parts_of_days
+from raydt.study.time import DAYS_IN, ClockKind, Layout
 
 MOSTLY = 0.8
 MOST_KINDS_OF_ROW = 4
+PEOPLE_PROBED = 25
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,14 @@ class Timing:
     panel: Panel
     why: str
     dated: bool = False
+    clock: ClockKind = "shared"
+    eligible: Choice | None = None
+
+    @property
+    def opening(self) -> str | None:
+        """The column that says when each row begins, if there is one."""
+        keys = {"start-stop": "start_column", "follow-up": "visit_column"}
+        return self.columns.get(keys.get(self.layout, "column"))
 
     @property
     def finding(self) -> Finding:
@@ -69,12 +81,22 @@ def find_timing(sheet: Sheet, person: Array, hints: Hints, taken: set[str]) -> T
     return _guess_clock(sheet, person, free)
 
 
-def _times(sheet: Sheet, name: str) -> Array:
-    times = sheet.times(name)
-    if times is None:
-        examples = joined(sheet.levels(name)[-3:])
-        raise InputError(f"{name} cannot be a time: it must hold numbers or dates, not {examples}.")
-    return times
+def _times(sheet: Sheet, *names: str) -> list[Array]:
+    """Dates are in the sheet's unit of time."""
+    table, found = sheet.table, []
+    table.refuse_error_cells(names)
+    to_the_minute = counts_times_of_day(table, list(names), sheet.unit_of_time)
+    for name in names:
+        if (times := sheet.times(name)) is None:
+            examples = joined(sheet.levels(name)[-3:])
+            raise InputError(
+                f"{name} cannot be a time: it must hold numbers or dates, not {examples}."
+            )
+        if sheet.is_dated(name):
+            times = times + parts_of_days(table[name]) if to_the_minute else times
+            times = times / DAYS_IN[sheet.unit_of_time]
+        found.append(times)
+    return found
 
 
 def _since_first(person: Array, opening: Array, *times: Array) -> list[Array]:
@@ -87,7 +109,7 @@ def _is_fixed(sheet: Sheet, person: Array, name: str) -> bool:
 
 
 def _is_regular(sheet: Sheet, person: Array, name: str) -> bool:
-    return counts_steps(_times(sheet, name), person)
+    return counts_steps(_times(sheet, name)[0], person)
 
 
 def _untimed(sheet: Sheet, person: Array, repeats: bool, why: str) -> Timing:
@@ -99,35 +121,46 @@ def _untimed(sheet: Sheet, person: Array, repeats: bool, why: str) -> Timing:
 
 
 def _start_stop(sheet: Sheet, person: Array, start: str, stop: str, why: str) -> Timing:
-    begins, ends, dated = _times(sheet, start), _times(sheet, stop), sheet.is_dated(start)
+    (begins, ends), dated = _times(sheet, start, stop), sheet.is_dated(start)
+    if np.mean(np.isnan(begins) != np.isnan(ends)) > MOSTLY:
+        raise Doubt(
+            f"Each person has either {start} or {stop}. Give the one that ends follow-up without "
+            "the event as --time, and the event's as --event."
+        )
     if dated:
         begins, ends = _since_first(person, begins, begins, ends)
     panel = Panel.of(sheet, person, begins, ends)
     if (panel.changes(panel.begins) == 0).sum() > MOSTLY * (~panel.is_first).sum():
         raise _rows_repeat(sheet, person, start)
+    day = 1 / DAYS_IN[sheet.unit_of_time] if dated else 1
+    if are_inclusive((panel.begins[~panel.is_first] - panel.ends[~panel.is_last]) / day):
+        panel = replace(panel, ends=panel.ends + day)
     columns = {"start_column": start, "column": stop}
     return Timing("start-stop", columns, panel, f"{why}: start and stop", dated)
 
 
 def _follow_up(sheet: Sheet, person: Array, name: str, visit: str | None, why: str) -> Timing:
-    ends, dated = _times(sheet, name), sheet.is_dated(name)
+    (ends, *visits), dated = _times(sheet, *filter(None, (name, visit))), sheet.is_dated(name)
     if not visit:
         if dated:
             raise InputError(f"{name} holds dates. Give the day of entry too: --time ENTRY,{name}.")
         panel = Panel.of(sheet, person, np.zeros(len(ends)), ends)
         return Timing("follow-up", {"column": name}, panel, f"{why}: each person's follow-up")
-    begins = _times(sheet, visit)
+    (begins,) = visits
     if dated:
         (ends,) = _since_first(person, begins, ends)
     if sheet.is_dated(visit):
         (begins,), dated = _since_first(person, begins, begins), True
+    is_opening = opening_forms(person, begins, ~np.isnan(ends))
+    ends = least_by_person(person, ends)[person]
+    begins = np.where(is_opening, 0, np.where(np.isnan(begins), ends, begins))
     columns, panel = {"column": name, "visit_column": visit}, Panel.of(sheet, person, begins, ends)
     return Timing("follow-up", columns, panel, f"{why}: follow-up, and each visit's time", dated)
 
 
 def _visits(sheet: Sheet, person: Array, name: str, why: str, surely: bool = False) -> Timing:
     """Unless they `surely` date visits, the times could each be the end of a follow-up."""
-    times = _times(sheet, name)
+    (times,) = _times(sheet, name)
     sizes = np.bincount(person)
     same_rows = sizes.min() == sizes.max() <= MOST_KINDS_OF_ROW
     timed = ~np.isnan(times)
@@ -179,19 +212,33 @@ def _clocks(sheet: Sheet, person: Array, free: list[str]) -> list[str]:
 
 
 def _touching_pair(sheet: Sheet, person: Array, free: list[str]) -> tuple[str, str] | None:
-    """A start and a stop: one row's stop is nearly always the start of the next."""
-    times = {name: sheet.times(name) for name in free if not sheet.is_flag(name)}
-    starts = [name for name in times if not clashes(person, sheet.values(name))]
-    for start, stop in permutations(starts, 2):
+    """A start and a stop: one row's stop is nearly always the start of the next, or just before."""
+    apart = [n for n in free if not (sheet.is_flag(n) or clashes(person, sheet.values(n)))]
+    times = {name: each for name in apart if (each := sheet.times(name)) is not None}
+    for start, stop in _likely_pairs(person, times):
         begins, ends = times[start], times[stop]
-        if begins is None or ends is None or np.mean(ends >= begins) < MOSTLY:
+        if np.mean(ends >= begins) < MOSTLY:
             continue
         panel = Panel.of(sheet, person, begins, ends)
-        touches = panel.ends[~panel.is_last] == panel.begins[~panel.is_first]
+        gaps = panel.begins[~panel.is_first] - panel.ends[~panel.is_last]
         # Two counters, one from 0 and one from 1, touch too.
-        if touches.mean() >= MOSTLY and (suggests(start, "start") or np.nanstd(ends - begins)):
+        varied = np.nanstd(ends - begins)
+        touches = np.mean(gaps == 0) >= MOSTLY and (suggests(start, "start") or varied)
+        if touches or (varied and are_inclusive(gaps)):
             return start, stop
     return None
+
+
+def _likely_pairs(person: Array, times: dict[str, Array]) -> Iterator[tuple[str, str]]:
+    """Those that touch in a few people's first two rows. A wide file has millions of pairs."""
+    if not times:
+        return
+    names, people = list(times), np.flatnonzero(np.bincount(person) > 1)[:PEOPLE_PROBED]
+    rows = [np.flatnonzero(person == each) for each in people]
+    least = np.array([[np.sort(times[name][own])[:2] for name in names] for own in rows])
+    for number, start in enumerate(names):
+        touching = np.isin(least[:, [number], 1] - least[:, :, 0], (0, 1)).mean(axis=0) > 0.5
+        yield from ((start, names[n]) for n in np.flatnonzero(touching) if n != number)
 
 
 def _guess_clock(sheet: Sheet, person: Array, free: list[str]) -> Timing:
@@ -205,7 +252,7 @@ def _guess_clock(sheet: Sheet, person: Array, free: list[str]) -> Timing:
         if named := suggesting(free, "follow-up", "duration", "start", "stop"):
             raise _rows_repeat(sheet, person, named[0])
         return _untimed(sheet, person, True, "none found")
-    orders = [np.lexsort((_times(sheet, name), person)) for name in clocks]
+    orders = [np.lexsort((_times(sheet, name)[0], person)) for name in clocks]
     if any(not np.array_equal(orders[0], order) for order in orders):
         raise Doubt(f"The time could be {joined(clocks)}. Say which with --time.")
     why = "its name" if suggests(clocks[0], "clock") else "it counts each person's rows"

@@ -5,9 +5,9 @@ import pandas as pd
 
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
-from raydt.reading.codes import listed
+from raydt.reading.codes import listed, near_misses
 from raydt.reading.drafting.coding import MOST_CODES, described, require_one_to_mean_yes
-from raydt.reading.drafting.hints import GIVEN, NONE, Doubt, Finding, Hints
+from raydt.reading.drafting.hints import BLANK, GIVEN, NONE, Doubt, Finding, Hints
 from raydt.reading.drafting.names import suggesting, suggests
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.sheet import Choice, Sheet, joined, option
@@ -29,21 +29,61 @@ def find_treatment(
     else:
         name, why = _guess_treatment(free)
         choice = Choice(name)
-    name = choice.column
-    control = sheet.codes(name, hints.control, "control") if hints.control else ()
+    choice, control = _arms(sheet, choice, hints.control)
+    if "" not in control:
+        _ask_about_blanks(panel, choice.column, control)
+    if not choice.values:
+        return choice, control, Finding("treatment", described(sheet, choice), why)
+    against = ",".join(code or BLANK for code in control)
+    return choice, control, Finding("treatment", f"{choice} against {against}", why)
+
+
+def _arms(sheet: Sheet, choice: Choice, given: str | None) -> tuple[Choice, tuple[str, ...]]:
+    name, codes = choice.column, (given or "").split(",")
+    sheet.table.refuse_error_cells([name])
+    blank: tuple[str, ...] = ()
+    if BLANK in codes and BLANK not in sheet.levels(name):
+        blank, given = ("",), ",".join(code for code in codes if code != BLANK)
+    control = sheet.codes(name, given, "control") if given else ()
     if not (choice.values or control) and sheet.is_flag(name):
         require_one_to_mean_yes(sheet, name, "treatment")
-        return choice, (), Finding("treatment", described(sheet, choice), why)
+        return choice, blank
     rest = tuple(level for level in sheet.levels(name) if level not in (*choice.values, *control))
-    if not (choice.values and control) and not (len(rest) == 1 and (choice.values or control)):
+    if blank and choice.values and not (rest or control):
+        return choice, blank
+    if not (choice.values and control) and not (
+        len(rest) == 1 and (choice.values or control or blank)
+    ):
         raise _which_levels(sheet, name)
-    choice, control = Choice(name, choice.values or rest), control or rest
-    return choice, control, Finding("treatment", f"{choice} against {','.join(control)}", why)
+    if choice.values and control:
+        _ask_about_spellings(sheet, name, (*choice.values, *control))
+    return Choice(name, choice.values or rest), (control or (rest if choice.values else ())) + blank
+
+
+def _ask_about_spellings(sheet: Sheet, name: str, arms: tuple[str, ...]) -> None:
+    if near := near_misses(sheet.table[name], arms):
+        raise Doubt(
+            f"{name} also has {joined(near)}, which may be an arm misspelt. Add it to --treatment "
+            f"or --control, or else give {option('where', f'{name}!=' + ','.join(near))}."
+        )
+    if sheet.tells_case(name):
+        raise InputError(f"--treatment: some levels of {name} differ only in case. Rename them.")
+
+
+def _ask_about_blanks(panel: Panel, name: str, control: tuple[str, ...]) -> None:
+    if np.isnan(panel.values(name)[panel.is_first]).mean() > 0.5:
+        raise Doubt(
+            f"{name} is blank in most people's first row, which would leave them out. If a blank "
+            f"means untreated, give {option('control', ','.join([*control, BLANK]))}."
+        )
 
 
 def _which_levels(sheet: Sheet, name: str) -> InputError:
     if sheet.distinct(name) < 2:
-        return InputError(f"--treatment: {name} is the same in every row, so nothing is compared.")
+        return InputError(
+            f"--treatment: {name} has one value, so nothing is compared. If a blank means "
+            f"untreated, give --control {BLANK}."
+        )
     return Doubt(
         f"The treatment {name} is {listed(sheet.table[name])}. Say which is treated and which is "
         f"the control: {option('treatment', f'{name}=LEVEL')} --control LEVEL."

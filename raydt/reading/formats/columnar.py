@@ -102,7 +102,8 @@ def _read_parts(path: Path, parts: list[_Part], request: Request) -> Table:
                 f"{part.path} lacks the column {min(lacking)}, which other parts of {path} have. "
                 "Export the table again, or keep different tables in different folders."
             )
-    if not request.only:
+    if request.takes_all_rows:
         limits.check_table(path, sum(sizes), len(headers))
     batches = (batch for part in parts for batch in part.batches(headers))
-    return table_of(path, None, from_batches(path, headers, batches, only=request.only), 1, request)
+    columns = from_batches(path, headers, batches, only=request.only, most_cells=request.most_cells)
+    return table_of(path, None, columns, 1, request)

@@ -48,6 +48,7 @@ def from_batches(
     batches: Iterable[Any],
     text: Callable[[Any], str] = as_text,
     only: Only | None = None,
+    most_cells: int | None = None,
 ) -> list[Column]:
     """Keep one small integer per cell, so that memory does not follow the file's size."""
     coders = [_Coder(text) for _ in headers]
@@ -59,6 +60,8 @@ def from_batches(
         check_table(path, rows, len(headers), sum(len(coder.known) for coder in coders), free)
         for values, coder in zip(batch.columns, coders, strict=True):
             coder.add(values)
+        if most_cells and rows * len(headers) > most_cells:
+            break
     return [coder.column(header) for header, coder in zip(headers, coders, strict=True)]
 
 

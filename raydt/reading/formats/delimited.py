@@ -85,7 +85,7 @@ def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
         return Table(path, None, [], np.empty(0, int), request)
     delimiter, header, skipped_above = dialect.delimiter, dialect.header, len(dialect.above)
     wanted = [number for number, name in enumerate(header) if request.wants(name)]
-    if not request.only:
+    if request.takes_all_rows:
         lines = max(text.count("\n"), text.count("\r"))
         check_table(path, path.stat().st_size / len(head) * lines, len(wanted))
         refuse_too_many_lines(path, MAX_BYTES)
@@ -171,7 +171,12 @@ def _columns(
         ),
     )
     headers = [dialect.header[number] for number in read]
-    return from_batches(ragged.path, headers, batches, lambda raw: unescape(as_text(raw)), only)
+    most_cells = ragged.request.most_cells
+    return from_batches(ragged.path, headers, batches, _as_text, only, most_cells)
+
+
+def _as_text(raw: bytes) -> str:
+    return unescape(as_text(raw))
 
 
 def _endless_line(path: Path, size: int) -> InputError:

@@ -25,12 +25,14 @@ Frame: TypeAlias = pd.DataFrame | ArrowStream
 def read_frame(path: Path, part: str | None, frame: Frame, request: Request) -> Table:
     # pandas offers a stream too, but cannot put a column of mixed types in one.
     if isinstance(frame, pd.DataFrame):
+        frame = frame.iloc[: request.most_rows(frame.shape[1])]
         return table_of(path, part, _from_pandas(frame, request), 1, request)
     try:
         arrow = pa.table(_without_long_integers(frame))
     except pa.ArrowInvalid as error:
         raise InputError(f"Cannot read {path}: {error}. Convert or drop that column.") from error
     arrow = arrow.select([n for n, name in enumerate(arrow.column_names) if request.wants(name)])
+    arrow = arrow.slice(0, request.most_rows(arrow.num_columns))
     columns = from_batches(path, arrow.column_names, arrow.to_batches())
     return table_of(path, part, columns, 1, request)
 

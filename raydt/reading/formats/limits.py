@@ -4,6 +4,7 @@ from pathlib import Path
 
 from raydt.common.errors import InputError
 from raydt.common.machine import free_memory
+from raydt.study import Study
 
 MAX_BYTES = 16 * 2**30
 MAX_WHOLE_BYTES = 2 * 2**30
@@ -11,6 +12,9 @@ MAX_WHOLE_BYTES = 2 * 2**30
 MAX_ROWS = 200_000_000
 MAX_COLUMNS = 10_000
 """That are read. A study reads only its own, and a draft all of them."""
+MAX_COVARIATES = 1000
+MAX_LEVELS = 500
+MAX_LEVELS_IN_ALL = 5000
 MAX_EXPANSION = 500
 EXPANSION_GRACE_BYTES = 64 * 2**20
 
@@ -54,6 +58,25 @@ def check_columns(path: Path, columns: int) -> None:
         raise InputError(
             f"{path} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Export only those "
             "that the study may need."
+        )
+
+
+def refuse_too_many_covariates(count: int) -> None:
+    if count > MAX_COVARIATES:
+        raise InputError(
+            f"There are {count:,} covariates, and the limit is {MAX_COVARIATES:,}. Keep those most "
+            "likely to affect both treatment and event, or combine some into a score."
+        )
+
+
+def refuse_too_many_levels(study: Study) -> None:
+    levels = {name: len(spec.labels) for name, spec in study.covariates.items()}
+    widest = max(levels, key=levels.__getitem__)
+    if levels[widest] > MAX_LEVELS or sum(levels.values()) > MAX_LEVELS_IN_ALL:
+        raise InputError(
+            f"The covariates have {sum(levels.values()):,} levels, and {widest} has "
+            f"{levels[widest]:,}. The limits are {MAX_LEVELS_IN_ALL:,} in all and {MAX_LEVELS} for "
+            "one: pool rare levels with the key otherwise, or use fewer covariates."
         )
 
 

@@ -67,7 +67,8 @@ def _read_member(path: Path, member: bytes | None, request: Request, reader: str
     limits.check_columns(path, len(wanted))
     share = len(wanted) / max(len(facts.column_names), 1) or 1
     limits.check_whole(path, path.stat().st_size * share, "statistical")
-    frame = read(usecols=wanted or None, disable_datetime_conversion=True)[0]
+    most = request.most_rows(len(wanted)) or 0
+    frame = read(usecols=wanted or None, row_limit=most, disable_datetime_conversion=True)[0]
     label_sets = facts.value_labels
     if reader == "read_sas7bdat" and (catalog := _catalog_beside(path)):
         label_sets = pyreadstat.read_sas7bcat(catalog, encoding=encoding)[1].value_labels

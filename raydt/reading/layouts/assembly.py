@@ -33,13 +33,15 @@ class Histories:
     """bool [people]: had the event before the first step."""
     late_event: Array | bool = False
     """bool [people]: had it after the last."""
-    file_rows: Array | None = None
+    row_counts: Array | None = None
     """[people], where a row of the file is not a step."""
     ages: Covariates = field(default_factory=dict)
     """[people, steps]: how many steps old a new measurement is, where that may be more than 0."""
     controls: dict[str, Array] = field(default_factory=dict)
     ends: Array | None = None
     """[people]: when each record ends, in steps, where the file is finer than `length`."""
+    file_rows: Array | None = None
+    """As in `Records`."""
 
 
 def assemble(
@@ -57,7 +59,7 @@ def assemble(
     account.stop_if_faulty()
     covariates, length = histories.covariates, histories.length
     steps = length - histories.entry
-    rows = steps if histories.file_rows is None else histories.file_rows
+    rows = steps if histories.row_counts is None else histories.row_counts
     outcomes = histories.outcomes
     outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
     cohort = cut_at_first_event(
@@ -95,7 +97,10 @@ def assemble(
         exclusions.append(Exclusion(f"rows after the first {names}", rows=after_event))
     exclusions += [exclusion for exclusion in dropped if exclusion.rows]
     ids = histories.ids[order]
-    return Records(cohort, ids, exclusions, account.notes, account.warnings, blanks)
+    records = Records(cohort, ids, exclusions, account.notes, account.warnings, blanks)
+    if histories.file_rows is None:
+        return records
+    return replace(records, file_rows=histories.file_rows[order])
 
 
 def _warn_of_short_follow_up(study: Study, cohort: Cohort, ends: Array, account: Account) -> None:

@@ -7,14 +7,18 @@ import numpy as np
 from raydt.cohort.cohort import Exclusion
 from raydt.common.arrays import Array
 from raydt.reading.codes import OTHER_ARM, read_marker
-from raydt.reading.contradictions import check_events_after_records, refuse_outcome_on_every_row
+from raydt.reading.contradictions import (
+    check_events_after_records,
+    refuse_outcome_on_every_row,
+    refuse_times_blank_by_outcome,
+)
 from raydt.reading.layouts.spells import Spells
 from raydt.reading.values import BLANK
 from raydt.study import Study
 from raydt.study.roles import Outcome
 
 LONGEST_BRIDGED_GAP = 0.5
-"""In steps. Files that count both the first and the last day leave a day between rows."""
+"""In steps."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ def read_endings(spells: Spells, study: Study, arms: Array) -> Endings:
     event = marks[0] == 1
     competing = marks[-1] == 1 if study.competing else nowhere
     known = ((marks[0] != BLANK) | competing) & ~np.isnan(spells.ends)
+    refuse_times_blank_by_outcome(spells.table, study, np.isnan(spells.ends), marks[0])
     censored = nowhere
     if study.censoring:
         censored = read_marker(table, study.censoring)[spells.row] == 1

@@ -39,7 +39,8 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     source = spells.last_known(recorded_arm != BLANK)
     arm = np.where(source >= 0, recorded_arm[source], BLANK)
 
-    endings, schedule = read_endings(spells, study, arm), Schedule(spells, time)
+    endings = read_endings(spells, study, arm)
+    schedule = Schedule.of(spells, time, endings.time, arm == 1)
     _flag_late_entry(schedule)
     covariates, ages = covariates_by_step(schedule, study, measured)
     doses = doses_by_step(schedule, study, arm == 1, began)
@@ -56,6 +57,12 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     unwanted = {f"{treatment.column} is not {named}": arm[schedule.at_entry] == OTHER_ARM}
     early_event = endings.event & _ends_before_the_start(spells, endings)
     left_out = _left_out(schedule, study, endings, arm, early_event)
+    if study.first_eligible and spells.clock:
+        before = {"never eligible": spells.clock.never_eligible | np.zeros(len(ids), bool)}
+        for name in (study.event.name, "treated"):
+            if reason := next((r for r in left_out if r == f"{name} before the study's start"), ""):
+                before[f"{name} before being eligible"] = left_out.pop(reason)
+        unwanted = before | unwanted
     kept = ~np.any([*left_out.values(), *unwanted.values()], axis=0)
     late_event = endings.event & ~ended
     late = int((late_event & kept).sum())
@@ -71,10 +78,12 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
             "untreated. That hides its early effect: use narrower steps, or a shorter horizon."
         )
 
-    file_rows = np.ones(len(ids), int) if time.layout == "wide" else np.bincount(person)
+    row_counts = np.ones(len(ids), int) if time.layout == "wide" else np.bincount(person)
+    numbers = table.rows[spells.row]
+    file_rows = schedule.by_step(numbers) if row_counts.max() > 1 else numbers[spells.first, None]
     arrays = (covariates, length, doses, outcomes, schedule.entry)
     histories = Histories(
-        ids, *arrays, early_event, late_event, file_rows, ages, controls, endings.time
+        ids, *arrays, early_event, late_event, row_counts, ages, controls, endings.time, file_rows
     )
     records = assemble(study, account, histories, left_out, dropped, unwanted)
     carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])

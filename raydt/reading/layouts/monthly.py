@@ -65,7 +65,9 @@ def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Recor
         marked = read_control(table, control)
         controls[control.name] = by_step(person[marked], grid.step[marked], length, grid.steps)
     arrays = (covariates, length, doses, outcomes, grid.entry)
-    histories = Histories(ids, *arrays, early, late, controls=controls)
+    histories = Histories(
+        ids, *arrays, early, late, controls=controls, file_rows=grid.spread(table.rows)
+    )
     dropped = [
         Exclusion("rows outside the study's calendar", rows=int((~grid.inside).sum())),
         Exclusion("last rows with no outcome, read as drop-out", rows=int(dropped_out.sum())),

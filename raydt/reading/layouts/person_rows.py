@@ -1,9 +1,11 @@
 """A row per person, with dates. The events may be listed in further tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
@@ -64,4 +66,5 @@ def read_person_rows(
     controls = {c.name: dates(layout.outcomes.get(c.column, ())) for c in study.controls}
     follow_up = FollowUp.throughout(study, len(ids))
     timeline = Timeline(ids, covariates, death, doses, outcomes, controls, follow_up)
-    return timeline.records(study, table.request.account, {})
+    records = timeline.records(study, table.request.account, {})
+    return replace(records, file_rows=table.rows[pd.Index(ids).get_indexer(records.ids), None])

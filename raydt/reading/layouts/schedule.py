@@ -20,11 +20,24 @@ class Schedule:
 
     spells: Spells
     time: Time
+    start: Array
+    """When each record begins, in steps [people]."""
 
-    @cached_property
-    def start(self) -> Array:
-        """When each record begins, in steps [people]."""
-        return np.maximum(self.spells.begins[self.spells.first], 0)
+    @classmethod
+    def of(cls, spells: Spells, time: Time, stop: Array, treated: Array) -> "Schedule":
+        """Of those who enter during a step and outlast it, the earliest count for all of it.
+
+        The rest begin with the next, so that the time at risk in that step and arm is as observed.
+        """
+        start = np.maximum(spells.begins[spells.first], 0)
+        following = np.ceil(start - ROUNDING)
+        seen = following - start
+        outlasts = np.minimum(stop, time.edges[-1]) > following + ROUNDING
+        late = np.flatnonzero((seen > ROUNDING) & outlasts & time.late_entry)
+        stratum = 2 * following[late].astype(int) + treated[spells.first[late]]
+        waits = late[~_longest_seen(stratum, seen[late], spells.ids[late])]
+        start[waits] = following[waits]
+        return cls(spells, time, start)
 
     @property
     def enters(self) -> Array:
@@ -132,15 +145,21 @@ def lengths(schedule: Schedule, stop: Array, ended: Array, doses: Array) -> Arra
     leavers = np.flatnonzero(~ended & (seen > 0) & (seen < 1 - ROUNDING))
     stratum = 2 * step[leavers] + (doses[leavers, step[leavers]] > 0)
     stays = step[leavers] == schedule.entry[leavers]
-    # A hash breaks ties, since ids are often in the order of something that matters.
-    lot = pd.util.hash_array(schedule.spells.ids[leavers])
-    order = np.lexsort((lot, -seen[leavers].round(4), ~stays, stratum))
-    places = np.floor(np.bincount(stratum, seen[leavers]) + 0.5 + ROUNDING)
-    rank = np.arange(len(order)) - np.searchsorted(stratum[order], stratum[order])
-    stays[order] |= rank < places[stratum[order]]
+    stays = _longest_seen(stratum, seen[leavers], schedule.spells.ids[leavers], stays)
     length = step + 1
     length[leavers[~stays]] -= 1
     return length
+
+
+def _longest_seen(stratum: Array, seen: Array, ids: Array, sure: Array | None = None) -> Array:
+    """Who counts for a whole step (bool): as many in each stratum as make up the shares `seen`."""
+    counts = np.zeros(len(seen), bool) if sure is None else sure.copy()
+    # A hash breaks ties, since ids are often in the order of something that matters.
+    order = np.lexsort((pd.util.hash_array(ids), -seen.round(4), ~counts, stratum))
+    places = np.floor(np.bincount(stratum, seen) + 0.5 + ROUNDING)
+    rank = np.arange(len(order)) - np.searchsorted(stratum[order], stratum[order])
+    counts[order] |= rank < places[stratum[order]]
+    return counts
 
 
 def outcomes_by_step(schedule: Schedule, study: Study, endings: Endings, ended: Array) -> Array:

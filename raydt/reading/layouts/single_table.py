@@ -6,7 +6,7 @@ from pathlib import Path
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
-from raydt.reading.codes import chosen_rows
+from raydt.reading.codes import chosen_rows, warn_of_near_misses
 from raydt.reading.counters import as_times, counts_steps
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import read_source
@@ -22,6 +22,7 @@ def file_columns(study: Study) -> list[str]:
     """Those that the table must have. A row per step can do without its time."""
     visits = study.time.visits or {}
     names = [each for name in study.required_columns for each in visits.get(name, [name]) if each]
+    names += [study.first_eligible.column] if study.first_eligible else []
     return names if study.time.layout == "steps" else names + study.time.columns
 
 
@@ -35,6 +36,7 @@ def read_table(table: Table, study: Study) -> Records:
         table, person, ids = stack_visits(table, study)
     else:
         person, ids = read_persons(table, study)
+    warn_of_near_misses(table, study)
     is_plain = study.has_plain_rows and not _lacks_treatments(table, study)
     records = (read_monthly if is_plain else read_expanded)(table, study, person, ids)
     return replace(records, exclusions=not_chosen + records.exclusions)

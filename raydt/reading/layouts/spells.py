@@ -1,9 +1,10 @@
 """The rows of any layout as stretches of a person's time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from raydt.common.arrays import Array
 from raydt.reading.layouts.clock import Clock, read_clock
@@ -11,7 +12,9 @@ from raydt.reading.layouts.steps import positions_in_file
 from raydt.reading.table import Table
 from raydt.reading.values import read_ids
 from raydt.study import Study
-from raydt.study.time import ROUNDING
+from raydt.study.time import DAYS_IN, ROUNDING
+
+MOSTLY = 0.6
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ def read_spells(table: Table, study: Study, person: Array, ids: Array) -> Spells
             spells.flag_next(spells.has_next, study.id_column, _LISTED_TWICE)
         return spells
 
-    clock = read_clock(table, study, person, len(ids))
+    clock = read_clock(table, study, person)
     if time.layout == "follow-up":
         return _follow_up(table, study, person, ids, clock)
     if time.layout == "start-stop":
@@ -111,14 +114,49 @@ def _in_order(
 
 def _flag_repeats(spells: Spells, name: str | None) -> None:
     why = "this person has this time twice; remove one row, or choose rows with reading.where"
-    spells.flag_next(spells.next_begins == spells.begins, name, why)
+    repeats = spells.next_begins == spells.begins
+    if name:
+        dated = ~spells.table[name].missing[spells.table[name].codes][spells.row]
+        repeats &= dated & np.roll(dated, -1)
+    spells.flag_next(repeats, name, why)
+
+
+def _read_ends(study: Study, clock: Clock) -> Array:
+    """Many files give the end of follow-up only for those who have no time of death."""
+    ends = clock.read_end(str(study.time.column))
+    final = [each for each in (study.event, study.competing) if each and each.timed]
+    times = [clock.read(outcome.column, may_be_blank=True) for outcome in final]
+    return np.where(np.isnan(ends), np.fmin.reduce([ends, *times]), ends)
+
+
+def opening_forms(person: Array, begins: Array, has_outcome: Array) -> Array:
+    """The rows with no time that the file has before any of their person's visits: bool [rows]."""
+    begun = pd.Series(~np.isnan(begins) | has_outcome).groupby(person).cummax()
+    return ~begun.to_numpy()
+
+
+def _visit_times(table: Table, study: Study, person: Array, ends: Array, clock: Clock) -> Array:
+    """Forms that are not visits have no time, as REDCap's for enrolment and for the study's end."""
+    visit, event = str(study.time.visit_column), table[study.event.column]
+    begins = clock.read(visit, may_be_blank=True)
+    has_outcome = ~np.isnan(ends) | ~event.missing[event.codes]
+    opening = opening_forms(person, begins, has_outcome)
+    changing = [
+        table[study.recorded_covariates[n].column]
+        for n in study.varying
+        if n in study.recorded_covariates
+    ]
+    measures = np.any([~c.missing[c.codes] for c in changing], axis=0)
+    undated = table[visit].missing[table[visit].codes]
+    table.flag(undated & ~opening & measures & ~has_outcome, visit, "this visit needs a time")
+    return np.where(opening, clock.zero, np.where(undated, np.inf, begins))
 
 
 def _follow_up(table: Table, study: Study, person: Array, ids: Array, clock: Clock) -> Spells:
     name, visit = str(study.time.column), study.time.visit_column
-    ends = clock.read(name, may_be_blank=True)
+    ends = _read_ends(study, clock)
     table.flag(ends < clock.zero, name, "follow-up cannot end before it begins")
-    begins = clock.read(visit) if visit else np.full(len(person), clock.zero)
+    begins = _visit_times(table, study, person, ends, clock) if visit else clock.zero
     spells = _in_order(table, ids, person, begins, ends, clock)
     if visit:
         _flag_repeats(spells, visit)
@@ -129,13 +167,37 @@ def _follow_up(table: Table, study: Study, person: Array, ids: Array, clock: Clo
         why = "a person has one follow-up time; give the same in each of their rows"
         spells.flag(spells.ends > own, name, why)
     spells.ends[:] = np.where(np.isfinite(own), own, np.nan)
+    last_visit = spells.latest(np.isfinite(spells.begins), spells.begins)[spells.person]
+    closing = np.fmax(np.fmax(spells.ends, last_visit), clock.zero[spells.row])
+    spells.begins[:] = np.where(np.isinf(spells.begins), closing, spells.begins)
+    spells = replace(spells)  # Without what it has worked out from the earlier times.
     return spells
 
 
+def are_inclusive(gaps: Array) -> bool:
+    """Whether a row counts its last day, so that the next begins a day after it stops.
+
+    `gaps` are from each row's stop to the next one's start, in days or the file's own unit.
+    """
+    return bool(len(gaps) and np.mean(abs(gaps - 1) < ROUNDING) > MOSTLY)
+
+
 def _start_stop(table: Table, study: Study, person: Array, ids: Array, clock: Clock) -> Spells:
-    start, stop = str(study.time.start_column), str(study.time.column)
-    spells = _in_order(table, ids, person, clock.read(start), clock.read(stop), clock)
+    time = study.time
+    start, stop = str(time.start_column), str(time.column)
+    begins, ends = clock.read(start), _read_ends(study, clock)
+    table.flag(
+        np.isnan(ends) & table[stop].missing[table[stop].codes] & (np.bincount(person) > 1)[person],
+        stop,
+        "every row needs a time",
+    )
+    spells = _in_order(table, ids, person, begins, ends, clock)
     spells.flag(spells.ends < spells.begins, stop, f"it must not be before {start}")
+    day = 1 / time.stride / (DAYS_IN[time.unit] if clock.is_dated(stop) else 1)
+    gaps = (spells.next_begins - spells.ends) / day
+    if are_inclusive(gaps[spells.has_next]):
+        table.note(f"each row begins just after the last one's {stop}, so that counts in full")
+        spells.ends[:] += day * np.clip(gaps, 0, 1)
     why = (
         f"this row begins before the same person's previous {stop}; rows must not overlap, so "
         "correct it, or choose rows with reading.where"

@@ -6,8 +6,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.reading.calendar import step_of
-from raydt.reading.dates import read_dates
-from raydt.reading.layouts.clock import INDEX
+from raydt.reading.dates import INDEX, read_dates
 from raydt.reading.table import Table
 from raydt.reading.values import read_numbers
 from raydt.study import Study

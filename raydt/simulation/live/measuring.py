@@ -14,7 +14,7 @@ from raydt.common.compiled import compiled
 from raydt.simulation import measures
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
-from raydt.simulation.measures import Measures, Sample, Tally, so_far
+from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, so_far
 from raydt.simulation.moments import Moment
 from raydt.simulation.request import Request
 from raydt.simulation.strata import Strata
@@ -68,8 +68,8 @@ class Episodes:
     trial: Measures
     """[episodes, arms]."""
     trial_group: Array
-    events_by_step: Array
-    """[episodes, traced rules, steps]."""
+    traces: Array
+    """[episodes, traced rules, traces, steps]."""
 
     def tally(self, study: Study, weights: Array, with_sample: bool = False) -> Tally:
         """The sums if each episode counts `weights` [episodes] times."""
@@ -78,11 +78,11 @@ class Episodes:
         in_group = _members(self.trial_group, strata.group.size, weights)
         rules = sample.rules.each(lambda values: (in_stratum @ values).T[None])
         trial = self.trial.each(lambda values: (in_group @ values).T[None])
-        episodes, traced, steps = self.events_by_step.shape
-        events = in_stratum @ self.events_by_step.reshape(episodes, traced * steps)
-        events = events.reshape(1, len(strata), traced, steps).swapaxes(1, 2)
+        episodes, *shape = self.traces.shape
+        traces = in_stratum @ self.traces.reshape(episodes, np.prod(shape))
+        traces = traces.reshape(1, len(strata), *shape).swapaxes(1, 2)
         kept = sample if with_sample else Sample.empty(rules)
-        return Tally(rules, trial, so_far(study, events), kept)
+        return Tally(rules, trial, so_far(study, traces), kept)
 
 
 def _members(cell: Array, cells: int, weights: Array) -> sparse.csr_array:
@@ -101,14 +101,14 @@ def measure(
     copies = _Copies(study, request, episodes)
     rows = Measures.blank_rows(study, episodes, copies.count)
     well = np.ones((episodes, copies.count))
-    events_by_step = np.zeros((episodes, request.traced, study.time.steps))
+    traces = blank_traces(study, episodes, request.traced)
     for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
         if not taken:
             stratum = Strata.of(study).stratum_of(step.moment.group[:, 0])
         going = len(step.action)
         _add_step(
             rows,
-            events_by_step,
+            traces,
             well,
             (step.action, _chances(study, step), step.ending.copy()),
             (rules, copies.trial_group != NOT_JOINED),
@@ -122,7 +122,7 @@ def measure(
     sums.dose_rate[:] = sums.doses / follow_up
     sums.event_at_dose_rate[:] /= follow_up
     sample = Sample(stratum, sums.at(np.s_[:, :rules]))
-    return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group, events_by_step)
+    return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group, traces)
 
 
 def _chances(study: Study, step: Step) -> Array:
@@ -136,7 +136,7 @@ def _chances(study: Study, step: Step) -> Array:
 @compiled()
 def _add_step(
     sums: Array,
-    events_by_step: Array,
+    traces: Array,
     well: Array,
     step: tuple[Array, Array, Array],
     trial: tuple[int, Array],
@@ -160,8 +160,11 @@ def _add_step(
             for outcome in range(len(chances)):
                 expected = weight * chances[outcome, episode, copy]
                 sums[measures.EVENTS + outcome, episode, copy] += expected
-        for copy in range(events_by_step.shape[1]):
-            events = well[episode, copy] * hazard[episode, copy]
-            events_by_step[episode, copy, now[episode]] = events
+        for copy in range(traces.shape[1]):
+            own, traced = (episode, copy), traces[episode, copy, :, now[episode]]
+            traced[measures.TRACED_EVENTS] = well[own] * hazard[own]
+            if len(traced) > 1:
+                traced[measures.TRACED_ENDINGS] = well[own] * ending[own]
+                traced[measures.TRACED_AT_RISK] = well[own]
         for copy in range(treated.shape[1]):
             well[episode, copy] *= 1 - ending[episode, copy]

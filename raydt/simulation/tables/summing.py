@@ -13,7 +13,7 @@ import numpy as np
 from raydt.common.arrays import Array, ranges
 from raydt.common.compiled import compiled
 from raydt.simulation import measures
-from raydt.simulation.measures import Measures, Sample, Tally, so_far
+from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, so_far
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.routes import Routes
 from raydt.study import Study
@@ -73,7 +73,7 @@ class Summer:
         sums = Measures.blank_rows(self.study, len(self._steps.counted_from))
         chances = (forecast.event, forecast.others, forecast.competing, forecast.usual)
         wait = self.study.decision.steps_to_first_option
-        by_step = np.zeros(self._steps.dosed.shape)
+        by_step = blank_traces(self.study, len(self._steps.dosed))
         _add_trips(
             sums, by_step, self._trips, party_weights, self._steps, forecast.node, *chances, wait
         )
@@ -83,15 +83,15 @@ class Summer:
         rule_cells = int(np.prod(rule_shape))
         rules = cells.each(lambda values: values[:rule_cells].reshape(1, *rule_shape))
         trial = cells.each(lambda values: values[rule_cells:].reshape(1, *trial_shape))
-        traced_shape = (1, self.routes.traced, rule_shape[1], self.study.time.steps)
-        events = (self._traced_chances @ by_step).reshape(traced_shape)
-        return Tally(rules, trial, so_far(self.study, events), Sample.empty(rules))
+        traced_shape = (1, self.routes.traced, rule_shape[1], *by_step.shape[1:])
+        traces = (self._traced_chances @ by_step.reshape(len(by_step), -1)).reshape(traced_shape)
+        return Tally(rules, trial, so_far(self.study, traces), Sample.empty(rules))
 
 
 @compiled(error_model="numpy")
 def _add_trips(
     sums: Array,
-    events_by_step: Array,
+    traces: Array,
     trips: _Trips,
     party_weights: Array,
     steps: _RouteSteps,
@@ -126,7 +126,10 @@ def _add_trips(
                 people = well
             if step >= counted_from:
                 events += well * hazard
-                events_by_step[route, np.uint64(step)] += weight * well * hazard
+                traces[route, measures.TRACED_EVENTS, np.uint64(step)] += weight * well * hazard
+                if traces.shape[1] > 1:
+                    traces[route, measures.TRACED_ENDINGS, step] += weight * well * ending
+                    traces[route, measures.TRACED_AT_RISK, step] += weight * well
                 at_risk += well
                 endings += well * ending
                 for other in range(len(others)):
