@@ -23,6 +23,7 @@ from raydt.commands.tune import tune
 from raydt.commands.validate import validate
 from raydt.common.errors import InputError, RunError
 from raydt.common.process import at_work
+from raydt.common.visible_text import visible
 
 FAILED, BAD_INPUT = 1, 2
 
@@ -69,5 +70,5 @@ def main(arguments: list[str] | None = None) -> None:
         with at_work():
             app(list(map(_with_home, arguments)), prog_name="raydt")
     except (InputError, RunError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(visible(f"Error: {error}"), file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

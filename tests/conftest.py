@@ -71,7 +71,7 @@ def trial_run(tmp_path_factory, shared_ray):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing is a third of a small run, and some tests look at none of it."""
-    monkeypatch.setattr("raydt.report.page.to_files", lambda draw, synthetic: {"png": b""})
+    monkeypatch.setattr("raydt.report.page.to_files", lambda draw, synthetic: {"svg": b""})
 
 
 @dataclass

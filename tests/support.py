@@ -1,6 +1,7 @@
 """Helpers that several test modules use."""
 
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -113,6 +114,15 @@ class Notes(Progress):
     def stage(self, description, total=None):
         done = iter(range(1, 10**9))
         yield lambda: self.watch(description, next(done))
+
+
+def in_own_mounts(mounting, folder):
+    """What to put before a command, to have it see `folder` (which is $0) so mounted."""
+    before = ["unshare", "--mount", *["--map-root-user"] * bool(os.geteuid()), "sh", "-c"]
+    before += [f'{mounting} && exec "$@"', folder]
+    if not shutil.which("unshare") or subprocess.run([*before, "true"]).returncode:
+        pytest.skip("it needs a mount namespace")
+    return before
 
 
 def scene(*arguments, before=(), **options):

@@ -8,6 +8,8 @@ ulimit -c 0
 # enter. Every node must have the same path, and one short enough for Ray's sockets.
 export RAY_TMPDIR=/tmp/raydt-$(id -un | cut -c -16)
 export RAY_AUTH_MODE=token
+# At Ray's own niceness of 15, workers starve on a busy server.
+export RAY_worker_niceness=0
 
 export RAY_USAGE_STATS_ENABLED=0
 # Ray sends one report even when opted out. This port on the node itself is closed.

@@ -1,9 +1,14 @@
 """Functions compiled by Numba."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numba
+
+from raydt.common.cache import code_fingerprint
+
+_all_the_code = cache(lambda: code_fingerprint("."))
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -11,8 +16,12 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(cache=True, **options)(function)
+            kernel = numba.njit(cache=True, **options)(function)
         except RuntimeError:
             return numba.njit(**options)(function)
+        # Numba follows only a kernel's own file, but compiles in whatever that imports.
+        index = kernel._cache._cache_file
+        index._source_stamp = (index._source_stamp, _all_the_code())
+        return kernel
 
     return decorate

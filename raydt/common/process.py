@@ -1,8 +1,11 @@
 """What holds for the process while a command, or a call of the API, is at work."""
 
 import gc
+import logging
 import os
+import re
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -11,19 +14,48 @@ from raydt.common.errors import RunError
 from raydt.common.interruption import terminating_cleanly
 
 TORCH_OUT_OF_MEMORY = "can't allocate memory"
+GPU_OUT_OF_MEMORY = re.compile(r"CUDA (error: )?out of memory|CU[A-Z]+_STATUS_ALLOC_FAILED")
 # Python's own 700 makes it search every object of every library, again and again as they load.
 NEW_OBJECTS_TO_COLLECT = 50_000
 
 
 @contextmanager
 def at_work() -> Iterator[None]:
-    with terminating_cleanly(), _without_core_dumps(), _within_the_quota(), _collecting_seldom():
+    with (
+        terminating_cleanly(),
+        _without_core_dumps(),
+        _within_the_quota(),
+        _collecting_seldom(),
+        _without_library_warnings(),
+    ):
         try:
             yield
         except (MemoryError, RuntimeError) as error:
-            if isinstance(error, MemoryError) or TORCH_OUT_OF_MEMORY in str(error):
-                raise out_of_memory() from error
+            if told := memory_error(error):
+                raise told from error
             raise
+
+
+def memory_error(error: BaseException) -> RunError | None:
+    """Ours in its place, if it says that memory ran out."""
+    if GPU_OUT_OF_MEMORY.search(str(error)):
+        return RunError(
+            "The GPU's memory ran out. Use fewer --people or a smaller twin, close other programs "
+            "on it, or set CUDA_VISIBLE_DEVICES= to train without it. Earlier results stay."
+        )
+    is_lack = isinstance(error, MemoryError) or TORCH_OUT_OF_MEMORY in str(error)
+    return out_of_memory() if is_lack else None
+
+
+@contextmanager
+def _without_library_warnings() -> Iterator[None]:
+    """They may quote the data, and a user can do nothing about them. PYTHONWARNINGS shows them."""
+    with ExitStack() as stack:
+        if not sys.warnoptions:
+            stack.enter_context(warnings.catch_warnings(action="ignore"))
+            stack.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.WARNING)
+        yield
 
 
 def out_of_memory() -> RunError:

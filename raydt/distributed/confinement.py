@@ -1,5 +1,6 @@
 """What keeps a local Ray to its user and its machine: a private folder, a home and a token."""
 
+import errno
 import os
 import secrets
 import site
@@ -18,6 +19,7 @@ CHECKED_RELEASE = "2.61."
 # Ray adds about 70 bytes to make a socket's path, which may have 103 in all.
 MAX_TEMP_PATH = 33
 SHORT_PLACES = ("/tmp", "/var/tmp", "/dev/shm")
+LEAST_ROOM = 4 * 2**20
 BOOTSTRAP = "ray_bootstrap_config.yaml"
 
 
@@ -45,6 +47,19 @@ def ray_folders() -> Iterator[tuple[Path, Path]]:
         if sys.platform != "win32" and len(bytes(scratch)) > MAX_TEMP_PATH:
             scratch = _short_link(stack, scratch)
         yield home, scratch
+
+
+def require_room(is_known_to_be_full: bool = False) -> None:
+    """Without room for their logs, Ray's processes die as though of something else."""
+    try:
+        if is_known_to_be_full:
+            raise OSError(errno.ENOSPC, "full")
+        with tempfile.TemporaryFile() as trial:
+            trial.write(os.urandom(LEAST_ROOM))
+            trial.flush()
+    except OSError as error:
+        remedy = "set TMPDIR to another folder"
+        raise cannot_write(Path(tempfile.gettempdir()), error, remedy) from error
 
 
 def _short_link(stack: ExitStack, target: Path) -> Path:

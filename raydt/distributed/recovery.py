@@ -10,7 +10,11 @@ from ray.exceptions import (
     WorkerCrashedError,
 )
 
+from raydt.common.errors import RunError
+from raydt.common.process import memory_error, out_of_memory
+
 MAX_SETBACKS = 5
+KILLED_FOR_MEMORY = "running low on memory"
 LOSSES = (RayActorError, ObjectLostError, OutOfMemoryError, NodeDiedError, WorkerCrashedError)
 
 
@@ -25,5 +29,9 @@ def is_loss(error: RayError) -> bool:
     return isinstance(cause_of(error), LOSSES)
 
 
-def is_out_of_memory(error: RayError) -> bool:
-    return isinstance(cause_of(error), OutOfMemoryError | MemoryError)
+def lack_of_memory(error: RayError) -> RunError | None:
+    """Ray tells of an actor that it killed for memory only in words."""
+    cause = cause_of(error)
+    if isinstance(cause, OutOfMemoryError) or KILLED_FOR_MEMORY in str(cause):
+        return out_of_memory()
+    return memory_error(cause)

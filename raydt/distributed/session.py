@@ -5,6 +5,7 @@ with usage statistics off. Neither will do beside patient data.
 """
 
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,7 +15,7 @@ from unittest import mock
 from raydt.common.errors import InputError, RunError
 from raydt.common.interruption import uninterrupted
 from raydt.common.machine import usable_cores, usable_memory
-from raydt.common.process import environment, out_of_memory
+from raydt.common.process import environment
 from raydt.common.progress import SILENT, Progress
 from raydt.distributed import confinement
 
@@ -26,6 +27,8 @@ NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
 }
+# At Ray's own niceness of 15, workers starve on a busy server.
+FOR_WORKERS = {"OMP_NUM_THREADS": "1", "RAY_worker_niceness": "0"}
 
 
 def is_local(address: str | None) -> bool:
@@ -45,7 +48,7 @@ def ray_session(
         with progress.stage("Starting Ray"):
             import ray
 
-            from raydt.distributed.recovery import is_out_of_memory
+            from raydt.distributed.recovery import cause_of, lack_of_memory
 
             if ray.is_initialized():
                 pass
@@ -64,8 +67,10 @@ def ray_session(
         try:
             yield
         except ray.exceptions.RayError as error:
-            if is_out_of_memory(error):
-                raise out_of_memory() from error
+            if local:
+                confinement.require_room(isinstance(cause_of(error), ray.exceptions.OutOfDiskError))
+            if told := lack_of_memory(error):
+                raise told from error
             raise RunError(
                 f"Ray could not finish: {error}\nRun the same command again to carry on."
             ) from error
@@ -94,12 +99,13 @@ def _start_local(stack: ExitStack, dashboard: bool, progress: Progress) -> None:
     token = stack.enter_context(confinement.fresh_token())
 
     stack.callback(ray.shutdown)
-    with environment(**confinement.home_variables(home), OMP_NUM_THREADS="1"):
+    confinement.require_room()
+    with environment(**confinement.home_variables(home), **FOR_WORKERS):
         confinement.require_no_metadata_requests()
         context = _init(
             *_unneeded(dashboard),
             address="local",
-            num_gpus=0,
+            num_gpus=_gpus(),
             include_dashboard=dashboard,
             dashboard_host="127.0.0.1",
             # Named, or else the environment could send patient arrays elsewhere.
@@ -109,6 +115,12 @@ def _start_local(stack: ExitStack, dashboard: bool, progress: Progress) -> None:
         )
     if dashboard:
         progress.note(f"Ray Dashboard: open http://{context.dashboard_url} with the token {token}")
+
+
+def _gpus() -> int:
+    """Those that torch could train on. A command that has not loaded it has no use for any."""
+    torch = sys.modules.get("torch")
+    return torch.cuda.device_count() if torch else 0
 
 
 def _unneeded(dashboard: bool) -> tuple[str, ...]:
@@ -133,11 +145,13 @@ def _join(address: str) -> None:
 def _init(*skipped: str, **options: Any) -> Any:
     """Ray's own answers to SIGTERM would end the process at once, with a stack trace."""
     import ray
-    from ray._private import node, ray_constants, utils
+    from ray._private import node, ray_constants, utils, worker
 
     with (
         warnings.catch_warnings(action="ignore"),
         mock.patch.object(utils, "set_sigterm_handler"),
+        # It would print Ray's raw account of each loss that we recover from.
+        mock.patch.object(worker, "listen_error_messages"),
         mock.patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
         ExitStack() as stack,
     ):

@@ -1,5 +1,6 @@
 """Independent pieces of work as Ray tasks."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -23,10 +24,18 @@ TASK_MODULES = ("raydt.evidence.bootstrap", "raydt.evidence.examining")
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    hide_unasked_gpus()
     return function(*arguments)
 
 
-_task: Any = ray.remote(_call)
+def hide_unasked_gpus() -> None:
+    """Ray leaves them all in view, so every worker would take the first."""
+    if not ray.get_gpu_ids():
+        os.environ["CUDA_VISIBLE_DEVICES"] = ""
+
+
+# With any retries at all, Ray repeats for ever a task that it kills for memory. `gather` retries.
+_task: Any = ray.remote(max_retries=0)(_call)
 
 
 def run_tasks(

@@ -21,6 +21,7 @@ from tensorboardX import SummaryWriter
 from raydt.common.process import environment
 from raydt.common.progress import Progress
 from raydt.distributed.learning import Trainer
+from raydt.distributed.tasks import hide_unasked_gpus
 from raydt.distributed.trials import Work
 from raydt.results.grid import Epoch
 from raydt.study.grid import Trial
@@ -43,6 +44,7 @@ class TrialActor(tune.Trainable):
     """Reused from trial to trial, and so is its learner actor."""
 
     def setup(self, config: dict[str, Any], work: Any = None, trials: Any = None) -> None:
+        hide_unasked_gpus()
         self.work, self.trials, self.trainer = work, trials, Trainer()
         self.reset_config(config)
 
@@ -130,7 +132,9 @@ def run_trials(
     waits = all(trial.kind == "tabular" for trial in trials)
     at_once = int(ray.cluster_resources().get("CPU", 1)) + (1 if waits else 0)
     trainable: Any = tune.with_parameters(TrialActor, work=work, trials=trials)
-    trainable = tune.with_resources(trainable, {"cpu": 0.5 if waits else 1})
+    # Only the paper's twin trains on a GPU.
+    gpus = min(ray.cluster_resources().get("GPU", 0), 1) * all(t.kind == "twin" for t in trials)
+    trainable = tune.with_resources(trainable, {"cpu": 0.5 if waits else 1, "gpu": gpus})
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
     with (
         tempfile.TemporaryDirectory(prefix="raydt-") as scratch,

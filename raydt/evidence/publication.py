@@ -8,6 +8,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.evidence.audit import may_show
+from raydt.evidence.coarsening import coarsened
 from raydt.evidence.counted import Counted, Key
 from raydt.results.advice import GroupResult, PolicyResult
 from raydt.results.allocation import Allocation, Priority, Spending
@@ -34,7 +35,7 @@ def published(summary: Checked, cohort: Cohort) -> Checked:
         summary,
         cohort=_unless(next(shown["eligible",]), summary.cohort, "eligible"),
         validation={name: _sample(name, fit, shown) for name, fit in summary.validation.items()},
-        second_opinion=opinion and _opinion(opinion, shown),
+        second_opinion=opinion and _opinion(coarsened(opinion, summary.study, cohort), shown),
     )
     if isinstance(summary, RunSummary):
         return _run(summary, shown)

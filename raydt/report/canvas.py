@@ -13,6 +13,7 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from raydt.common.arrays import Array
+from raydt.common.visible_text import visible
 from raydt.results.base import Estimate
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
@@ -61,7 +62,7 @@ def columns(estimates: Sequence[Estimate]) -> tuple[Array, Array, Array]:
 
 
 def wrapped(text: str, width: int) -> str:
-    return textwrap.fill(text, width, max_lines=3, placeholder="...")
+    return textwrap.fill(visible(text), width, max_lines=3, placeholder="...")
 
 
 def styled(draw: Callable[[], Figure], synthetic: bool) -> Figure:

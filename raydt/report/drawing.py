@@ -4,6 +4,7 @@ from pathlib import Path
 
 from raydt.common.progress import Progress
 from raydt.common.storage import write_text
+from raydt.common.visible_text import visible
 from raydt.report.protocol import methods
 from raydt.report.tables import detail_tables, policy_table, write_csv
 from raydt.results.files import read_summary
@@ -22,7 +23,7 @@ def draw(folder: Path, summary: Summary) -> None:
         return
     if isinstance(summary, RunSummary):
         write_csv(folder / "policy.csv", policy_table(summary), summary.cohort.synthetic)
-        write_text(folder / "methods.txt", methods(summary) + "\n")
+        write_text(folder / "methods.txt", visible(methods(summary)) + "\n")
     write_page(folder, "run.html.j2", summary, figures.drawings(summary), detail_tables(summary))
 
 

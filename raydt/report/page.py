@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.storage import atomic_path, write_text
+from raydt.common.visible_text import visible
 from raydt.report import (
     advice,
     budget,
@@ -42,7 +43,8 @@ def write_page(
     images = {}
     for name, draw in drawings.items():
         files = to_files(draw, summary.cohort.synthetic)
-        images[name] = base64.b64encode(files["png"]).decode()
+        # In an SVG the browser draws the text, with its own fonts for any script.
+        images[name] = base64.b64encode(files["svg"]).decode()
         for suffix, content in files.items():
             with atomic_path(folder / "figures" / f"{name}.{suffix}") as scratch:
                 scratch.write_bytes(content)
@@ -78,4 +80,4 @@ def write_page(
         min_people=MIN_PEOPLE_EACH_WAY,
         min_events=MIN_EVENTS,
     )
-    write_text(folder / "report.html", page)
+    write_text(folder / "report.html", visible(page))

@@ -8,7 +8,7 @@ from raydt.cohort.cohort import MIN_EVENTS, Records
 from raydt.cohort.matches import Matches
 from raydt.common.arrays import Array
 from raydt.report.display import Display
-from raydt.report.terminal import print_remarks, print_table
+from raydt.report.terminal import print_line, print_remarks, print_table
 from raydt.results.cohort import CohortAccount
 from raydt.study import Study
 
@@ -29,7 +29,7 @@ def print_draft(draft: "Draft") -> None:
 def _print_account(study: Study, records: Records) -> None:
     cohort = records.cohort
     read = cohort.people + sum(exclusion.people for exclusion in records.exclusions)
-    print(
+    print_line(
         f"Read {read:,} people. Cohort: {cohort.people:,} people, {cohort.person_steps:,} "
         f"person-{study.time.step_name}s, {cohort.events:,} events."
     )
@@ -71,7 +71,7 @@ def _print_matches(matches: Matches, synthetic: bool) -> None:
 def _warn_if_too_small(study: Study, records: Records) -> None:
     cohort = records.cohort
     if cohort.events < MIN_EVENTS:
-        print(
+        print_line(
             f"Warning: this cohort is too small to learn from. A twin needs at least {MIN_EVENTS} "
             f"events of {study.event.name}, and it has {cohort.events}."
         )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from raydt.common.spreadsheet_text import escape
 from raydt.common.storage import atomic_path
+from raydt.common.visible_text import visible
 from raydt.report.advice import caution_for
 from raydt.report.journal_tables import journal_tables
 from raydt.report.outcomes import trade_off_caution
@@ -172,7 +173,7 @@ def _frame(rows: list[Row]) -> pd.DataFrame:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return "" if pd.isna(value) else f"{value:.8g}"
-    return escape(value) if isinstance(value, str) else value
+    return escape(visible(value)) if isinstance(value, str) else value
 
 
 def write_csv(path: Path, table: pd.DataFrame, synthetic: bool, private: bool = False) -> None:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import rich.progress as bars
 from rich import box
@@ -13,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from raydt.common.progress import Progress
+from raydt.common.visible_text import visible
 from raydt.report import (
     advice,
     budget,
@@ -34,9 +36,23 @@ LOG_EVERY_SECONDS = 30
 MOST_ROWS = 24
 
 
+class _Console(Console):
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(visible(text), **options)
+
+
 def console(stderr: bool = False) -> Console:
     """Markup is off, so that users' labels are printed as they are."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    return _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def print_line(text: str) -> None:
+    """However long it is, so that it can be copied or searched for."""
+    print(visible(text))
+
+
+def _styled(statement: Statement, style: str) -> Text:
+    return Text.assemble((visible(statement.lead), style), " ", visible(statement.rest))
 
 
 class TerminalProgress(Progress):
@@ -56,7 +72,7 @@ class TerminalProgress(Progress):
         )
         live = self.console.is_terminal
         with bars.Progress(*columns, console=self.console, transient=True, disable=not live) as bar:
-            task = bar.add_task(description, total=total)
+            task = bar.add_task(visible(description), total=total)
 
             def advance() -> None:
                 nonlocal logged
@@ -86,7 +102,7 @@ def print_table(shown: Display, synthetic: bool) -> None:
 
 def print_cohort(cohort: CohortAccount, unit: str) -> None:
     kind = "Synthetic cohort" if cohort.synthetic else "Cohort"
-    print(
+    print_line(
         f"{kind}: {cohort.people:,} people, {cohort.person_months:,} person-{unit}s, "
         f"{cohort.events:,} events; {words.count(cohort.eligible)} people face the decision."
     )
@@ -100,18 +116,20 @@ def print_remarks(cohort: CohortAccount) -> None:
 
     for left_out in cohort.exclusions:
         how_many = amounts((left_out.people, left_out.rows), ("people", "rows"))
-        print(f"  Left out: {left_out.reason} ({how_many})")
+        print_line(f"  Left out: {left_out.reason} ({how_many})")
     for blanks in cohort.blanks:
-        print(f"  Not measured: {blanks.column} ({amounts(blanks.counts, words.KINDS_OF_BLANK)})")
+        print_line(
+            f"  Not measured: {blanks.column} ({amounts(blanks.counts, words.KINDS_OF_BLANK)})"
+        )
     for note in cohort.notes:
-        print(f"  Note: {note}")
+        print_line(f"  Note: {note}")
     for warning in cohort.warnings:
-        print(f"  Warning: {warning}")
+        print_line(f"  Warning: {warning}")
 
 
 def print_failures(summary: RunSummary | ValidateSummary) -> None:
     for failure in checks.failures(summary):
-        console().print(Text.assemble((failure.lead, "bold red"), " ", failure.rest), "\n")
+        console().print(_styled(failure, "bold red"), "\n")
 
 
 def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
@@ -127,7 +145,7 @@ def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
 def _say(statement: Statement, question: str = "") -> None:
     if question:
         console().print(f"\n{question}", style="bold underline")
-    console().print(Text.assemble((statement.lead, "bold"), " ", statement.rest))
+    console().print(_styled(statement, "bold"))
 
 
 def _print_start_of(shown: Display, synthetic: bool, file: str) -> None:

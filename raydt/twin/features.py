@@ -9,6 +9,7 @@ from raydt.common.arrays import Array, Covariates
 from raydt.results.base import Record
 from raydt.study import Study
 from raydt.study.covariates import Continuous, Covariate
+from raydt.twin import anonymous
 from raydt.twin.scales import Scale, choose_scale, scale_of
 
 BEND_QUANTILES = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -73,10 +74,11 @@ def fit_encoding(study: Study, cohort: Cohort) -> Encoding:
             before = np.pad(earlier, ((0, 0), (1, 0)), constant_values=np.nan)[cohort.at_risk]
             values = values[cohort.at_risk]
         measure = _measure(choose_scale(spec, values, before), values)
-        knots = _knots(measure.standardised(values))
+        fresh = values if before is None else values[values != before]
+        knots = _knots(measure.standardised(fresh))
         is_carried = before is not None and _is_carried(values, before)
         measures[name] = measure.model_copy(
-            update={"knots": knots, "is_carried": is_carried, "piles": _piles(values)}
+            update={"knots": knots, "is_carried": is_carried, "piles": _piles(values, fresh)}
         )
     return Encoding(measures=measures, terms="full")
 
@@ -100,15 +102,14 @@ def _measure(scale: Scale, values: Array) -> Measure:
 def _knots(values: Array) -> tuple[float, ...]:
     """Among the values between the two ends, so that a pile at an end takes none of them."""
     inner = values[(values > values.min()) & (values < values.max())]
-    if not len(inner):
-        return ()
-    return tuple(np.unique(np.quantile(inner, BEND_QUANTILES, method="nearest")).tolist())
+    return tuple(anonymous.quantiles(inner, np.array(BEND_QUANTILES)).tolist())
 
 
-def _piles(values: Array) -> tuple[float, ...]:
-    ends = np.unique([values.min(), values.max()])
-    enough = max(PILED_UP * len(values), MIN_EVENTS)
-    return tuple(float(end) for end in ends if np.sum(values == end) >= enough)
+def _piles(values: Array, fresh: Array) -> tuple[float, ...]:
+    ends = [
+        end for end in np.unique([values.min(), values.max()]) if np.mean(values == end) >= PILED_UP
+    ]
+    return tuple(float(end) for end in ends if np.sum(fresh == end) >= MIN_EVENTS)
 
 
 def _is_carried(values: Array, before: Array) -> bool:

@@ -6,6 +6,7 @@ from scipy.special import ndtr, ndtri
 from raydt.common.arrays import Array
 from raydt.results.base import Record
 from raydt.study.covariates import Continuous, ScaleKind
+from raydt.twin import anonymous
 
 RANK_KNOTS = np.linspace(-4, 4, 25)
 """The normal scores at which the rank scale bends."""
@@ -20,7 +21,7 @@ MARKED_KURTOSIS = 3.0
 class Scale(Record):
     kind: ScaleKind = "linear"
     values: tuple[float, ...] = ()
-    """For ranks, those at which the scale bends. For logarithms, any smallest value allowed."""
+    """For ranks, those at which the scale bends. For logarithms, any floor."""
     scores: tuple[float, ...] = ()
     """For ranks, the normal score of each of `values`."""
 
@@ -43,15 +44,16 @@ class Scale(Record):
         return 1 / values if self.kind == "log" else np.ones(len(values))
 
 
-def scale_of(kind: ScaleKind, values: Array) -> Scale:
+def scale_of(kind: ScaleKind, values: Array, fresh: Array | None = None) -> Scale:
+    """`fresh` are the values less any that were only carried forward."""
     if kind == "log":
-        return Scale(kind=kind, values=(float(values.min()),))
+        return Scale(kind=kind, values=(anonymous.power_of_ten_below(values.min()),))
     if kind == "linear" or not np.ptp(values):
         return Scale()
-    ordered = np.sort(values)
-    knots = np.unique(np.quantile(ordered, [0, *ndtr(RANK_KNOTS), 1], method="nearest"))
+    ordered, fresh = np.sort(values).astype(float), values if fresh is None else fresh
+    knots = np.unique([*anonymous.bounds(fresh), *anonymous.quantiles(fresh, ndtr(RANK_KNOTS))])
     below, up_to = (np.searchsorted(ordered, knots, side) for side in ("left", "right"))
-    scores = ndtri((below + up_to) / (2 * len(ordered)))
+    scores = ndtri((below + up_to + 0.5) / (2 * len(ordered) + 1))
     return Scale(kind=kind, values=tuple(knots.tolist()), scores=tuple(scores.tolist()))
 
 
@@ -61,8 +63,9 @@ def choose_scale(spec: Continuous, values: Array, before: Array | None = None) -
     For a covariate that changes, that is judged given each value's predecessor, `before`, which is
     NaN for a first one.
     """
+    fresh = values if before is None else values[values != before]
     if spec.scale != "auto":
-        return scale_of(spec.scale, values)
+        return scale_of(spec.scale, values, fresh)
     values = values.astype(float)
     # A value that piles up at an end, or was only carried forward, is no draw from a density.
     judged = (values > values.min()) & (values < values.max())
@@ -80,7 +83,7 @@ def choose_scale(spec: Continuous, values: Array, before: Array | None = None) -
         return float(likelihood - cost - REQUIRED_GAIN * kinds.index(scale.kind))
 
     kinds: list[ScaleKind] = ["linear", "log", "rank"] if values.min() > 0 else ["linear", "rank"]
-    return max((scale_of(kind, values) for kind in kinds), key=merit)
+    return max((scale_of(kind, values, fresh) for kind in kinds), key=merit)
 
 
 def _is_lopsided(values: Array) -> bool:

@@ -1,13 +1,22 @@
 """Time as people record it. Each form must give what the plainest one does."""
 
+import html
+
 import numpy as np
 import pandas as pd
 import pytest
 from lifelines import KaplanMeierFitter
 
-from benchmarks.local import run_without_ray
-from raydt.report import headline
+from benchmarks.local import (
+    KnownHazards,
+    local_comparison,
+    local_refits,
+    local_simulator,
+    run_without_ray,
+)
+from raydt.simulation.rules import treat_no_one
 from raydt.study.settings import RunSettings
+from tests.simulation.studies import BACK_ENDS, on
 
 PEOPLE = 600
 RNG = np.random.default_rng(0)
@@ -103,27 +112,34 @@ def test_the_date_of_entry_is_adjusted_for_if_it_confounds(init):
     assert (done.cohort.covariates["a"] == ENTRY).all()
 
 
+@pytest.fixture
+def by_age(init):
+    rng = np.random.default_rng(2)
+    entry, status = rng.uniform(50, 75, PEOPLE), rng.integers(3, size=PEOPLE)
+    rows = WHO.assign(age_in=entry, age_out=entry + rng.uniform(1, 12, PEOPLE), died=status)
+    roles = "--event died=1 --competing died=2 --treatment trt --time age_in,age_out"
+    return init(rows, f"{roles} --horizon 80 --step 0.75")
+
+
+@pytest.mark.parametrize("back_end", BACK_ENDS)
+def test_on_ages_a_curve_is_the_risk_of_someone_followed_from_the_first(by_age, back_end):
+    study, chances = on(back_end, by_age.study), np.array([0.03, 0.02])
+    twin = KnownHazards(study, lambda _, doses: np.broadcast_to(chances, (*doses.shape, 2)))
+    simulator, refits = local_simulator(study, twin, by_age.cohort), local_refits(twin, None, 2)
+    comparison = local_comparison(simulator, refits, 0, np.zeros(2, int))
+    curve = [risk.value for risk in comparison.risks_over_time(treat_no_one(study))]
+    assert curve == pytest.approx(0.6 * (1 - 0.95 ** (study.time.curve_steps + 1)), rel=1e-4)
+
+
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.parametrize("live", [False, True])
-def test_on_ages_the_risk_is_also_given_with_delayed_entry(init, tmp_path, live):
-    rng, people = np.random.default_rng(2), 5000
-    entry, treated = rng.uniform(50, 75, people), np.arange(people) % 2
-    death = entry + rng.exponential(1 / np.where(treated, 0.015, 0.03))
-    other = entry + rng.exponential(1 / 0.02, people)
-    end = np.min([death, other, entry + rng.uniform(4, 12, people)], axis=0)
-    status = np.select([end == death, end == other], [1, 2])
-    rows = pd.DataFrame({"age_in": entry, "age_out": end, "trt": treated, "status": status})
-    roles = "--event status=1 --treatment trt --time age_in,age_out --horizon 80 --step 2.5"
-    done = init(rows, f"{roles} --competing status=2")
-    simulation = done.study.simulation.model_copy(update={"live": live, "episodes": 5000})
-    study = done.study.with_twin(hidden=4, epochs=1).model_copy(update={"simulation": simulation})
+def test_the_report_says_what_each_risk_runs_from(by_age, tmp_path):
     settings = RunSettings(alpha=0, seeds=1, epochs=1, bootstrap=20)
-    run = run_without_ray(study, done.records, settings, tmp_path / "run")
-    for key, rate in (("none", 0.03), ("all", 0.015)):
-        truth = rate / (rate + 0.02) * -np.expm1(-30 * (rate + 0.02))
-        assert run.risk_curves.policies[key][-1].holds(truth)
-    said = headline.does_it_work(run).rest
-    assert "from each one's entry to age 80" in said and "all the way from age 50" in said
+    run_without_ray(
+        by_age.study.with_twin(hidden=4, epochs=1), by_age.records, settings, tmp_path / "run"
+    )
+    page = html.unescape((tmp_path / "run/report.html").read_text())
+    assert "from each one's entry to age 80" in page and "all the way from age 50" in page
+    assert pd.read_csv(tmp_path / "run/tables/risk_curves.csv")["time"].max() == 80
 
 
 def test_a_step_that_is_entered_late_counts_in_part(init):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.local import KnownHazards
 from raydt.cli import main
+from raydt.common.errors import InputError, RunError
 from raydt.common.process import environment
 from raydt.distributed import session
 from raydt.distributed.session import ray_session
@@ -91,6 +92,53 @@ def lose_a_node():
 
         assert np.array_equal(disturbed(pull_the_plug, actors=4), undisturbed())
         assert sorted(node["Alive"] for node in ray.nodes()) == [False, True]
+
+
+def _swell(megabytes):
+    held = np.ones(megabytes * 2**20, np.uint8)
+    time.sleep(60)
+    return held[0]
+
+
+def be_killed_for_memory(where):
+    """Ray's own monitor does the killing, under a threshold that any worker is over."""
+    from raydt.distributed import recovery, tasks
+    from raydt.distributed.shards import Crew, ShardPool
+    from raydt.simulation.pool import Recipe
+
+    recovery.MAX_SETBACKS = tasks.MAX_SETBACKS = 1
+    lowered = {"RAY_memory_usage_threshold": "0.001", "RAY_min_memory_free_bytes": "-1"}
+    try:
+        with environment(**lowered), ray_session():
+            if where == "task":
+                tasks.run_tasks(_swell, [], [(50,)])
+            with ShardPool(Recipe(list, [], [[0]], []), Crew(1)) as pool:
+                pool.each_block(lambda shard, block: _swell(50))
+    except RunError as error:
+        print(error)
+
+
+def _surroundings():
+    return os.nice(0), os.environ.get("CUDA_VISIBLE_DEVICES")
+
+
+def fill_the_temporary_folder():
+    """Before that, a worker has our priority and no GPU."""
+    from raydt.distributed.tasks import run_tasks
+
+    def fill_and_die():
+        with suppress(OSError), Path(os.environ["TMPDIR"], "filling").open("ab", 0) as file:
+            while True:
+                file.write(bytes(2**16))
+        os._exit(1)
+
+    for has_room in (True, False):
+        try:
+            with environment(CUDA_VISIBLE_DEVICES="0"), ray_session():
+                assert has_room and run_tasks(_surroundings, [], [()]) == [(os.nice(0), "")]
+                run_tasks(fill_and_die, [], [()])
+        except InputError as error:
+            print(error)
 
 
 def interrupt(stage, after, signal_name, *arguments):

@@ -19,7 +19,7 @@ from raydt.simulation.pool import Recipe
 from raydt.study.settings import Placement, RunSettings
 from raydt.synthetic.vaccination import Truth
 from tests.distributed.scenes import ask_shards, disturbed, undisturbed
-from tests.support import Local, scene, write_study
+from tests.support import Local, in_own_mounts, scene, write_study
 
 QUICK = ("--people", 1200, "--seeds", 2, "--epochs", 6, "--bootstrap", 20, "--actors", 1)
 
@@ -81,6 +81,19 @@ def test_a_round_applied_twice_counts_once(study, cohort):
     before = learner.tables()
     learner.apply(len(rounds) - 1, rounds[-1])
     assert np.array_equal(learner.tables(), before)
+
+
+@pytest.mark.parametrize("where", ["task", "shard"])
+def test_work_that_ray_keeps_killing_for_memory_stops_with_our_words(where):
+    done = scene("be_killed_for_memory", where)
+    assert done.stdout.startswith("The memory ran out") and not done.stderr
+
+
+def test_a_full_temporary_folder_is_named(tmp_path, monkeypatch):
+    small = in_own_mounts('mount -t tmpfs -o size=20m none "$0"', tmp_path)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    done = scene("fill_the_temporary_folder", before=small)
+    assert done.stdout.count("No space left on device. Free some space or set TMPDIR") == 2, done
 
 
 def test_a_node_lost_for_good_changes_nothing():

@@ -1,6 +1,8 @@
+import logging
 import os
 import resource
 import signal
+from contextlib import nullcontext
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +12,7 @@ from threadpoolctl import threadpool_info
 
 from raydt.common import machine
 from raydt.common.control_groups import ControlGroups
+from raydt.common.errors import RunError
 from raydt.common.interruption import terminating_cleanly, uninterrupted
 from raydt.common.process import at_work
 from raydt.distributed import session
@@ -80,6 +83,19 @@ def test_running_out_of_memory_is_told_in_words(raydt, monkeypatch, tmp_path, al
     (tmp_path / "rows.csv").touch()
     stopped = raydt("prepare", "rows.csv")
     assert stopped.code == 1 and "The memory ran out" in stopped.err
+
+
+def test_a_gpu_that_runs_out_is_told_in_words():
+    with pytest.raises(RunError, match="GPU's memory ran out"), at_work():
+        raise torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB")
+
+
+def test_a_library_warns_no_one_while_we_work(recwarn, caplog):
+    for context in (at_work, nullcontext):
+        with context():
+            np.log(np.zeros(1))
+            logging.getLogger("matplotlib").warning("a font is missing")
+    assert (len(recwarn), len(caplog.records)) == (1, 1)
 
 
 def test_a_signal_waits_for_what_must_not_be_cut_and_then_unwinds():

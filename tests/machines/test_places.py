@@ -15,7 +15,7 @@ from raydt.common.progress import SILENT
 from raydt.results.files import write_parquet
 from raydt.study.grid import SHIPPED
 from tests.reading.exports import Person, save, wide
-from tests.support import ROOT
+from tests.support import ROOT, in_own_mounts
 
 STORED = ROOT / "tests/fixtures/v1/booster"
 
@@ -60,11 +60,8 @@ def test_a_terminal_that_is_not_utf_8(raydt, tmp_path, monkeypatch):
 
 
 def test_a_read_only_install_and_home(tmp_path):
-    read_only = 'mount --bind "$0" "$0" && mount -o remount,ro,bind "$0" && exec "$@"'
-    mounted = ["unshare", "--mount", *["--map-root-user"] * bool(os.geteuid()), "sh", "-c"]
-    mounted += [read_only, ROOT / "raydt"]
-    if not shutil.which("unshare") or subprocess.run([*mounted, "true"]).returncode:
-        pytest.skip("it needs a mount namespace")
+    read_only = 'mount --bind "$0" "$0" && mount -o remount,ro,bind "$0"'
+    mounted = in_own_mounts(read_only, ROOT / "raydt")
     script = """import raydt.api, raydt.simulation.draws as draws, numba
 from raydt.common.cache import CacheEntry
 CacheEntry("kind", "0" * 24).write({})
@@ -75,6 +72,21 @@ print(CacheEntry("kind", "0" * 24).read() is not None, type(draws.resample._cach
     )
     assert done.stdout.split() == ["True", "NullCache"], done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_compiled_loop_follows_a_change_in_any_file(tmp_path):
+    (tmp_path / "raydt").mkdir()
+    (tmp_path / "raydt/__init__.py").touch()
+    shutil.copytree(ROOT / "raydt/common", tmp_path / "raydt/common")
+    (tmp_path / "raydt/kernel.py").write_text(
+        "from raydt.common.compiled import compiled\nfrom raydt.constant import ANSWER\n"
+        "@compiled()\ndef answer():\n    return ANSWER\n"
+    )
+    script = "from raydt.kernel import answer; print(answer(), len(answer.stats.cache_hits))"
+    for constant, was_cached in ((1, 0), (1, 1), (22, 0)):
+        (tmp_path / "raydt/constant.py").write_text(f"ANSWER = {constant}\n")
+        said = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+        assert said.split() == [str(constant), str(was_cached)]
 
 
 def test_the_shipped_grids_need_no_symlink():

@@ -1,15 +1,18 @@
 """Rows that are repeated whole, as a faulty join leaves them."""
 
 import numpy as np
+import pandas as pd
 
+from raydt.common.arrays import Array
 from raydt.reading.codes import repeats_an_earlier_row
 from raydt.reading.drafting.hints import NONE, Doubt, Hints
 from raydt.reading.drafting.names import suggesting
 from raydt.reading.drafting.people import find_id
 from raydt.reading.drafting.sheet import Sheet
-from raydt.reading.table import EXAMPLES, Column, Table
+from raydt.reading.table import EXAMPLES, Table
 
 BY_CHANCE = 0.01
+CROWDED = 0.01
 FEWEST_NUMBERED = 30
 
 
@@ -23,7 +26,7 @@ def ask_about_copies(sheet: Sheet, hints: Hints) -> None:
         is_timed = hints.time not in (None, NONE) or suggesting(sheet.names, "clock", "start")
         are_suspect = bool(is_timed) or rest.distinct(id_column) == len(rest.table.rows)
     else:
-        are_suspect = _has_a_key(rest) or _are_too_many_for_chance(table, int(copies.sum()))
+        are_suspect = _has_a_key(rest) or _are_too_many_for_chance(rest.table, int(copies.sum()))
     if are_suspect:
         examples = ", ".join(map(str, table.rows[copies][:EXAMPLES]))
         raise Doubt(
@@ -37,14 +40,19 @@ def _has_a_key(sheet: Sheet) -> bool:
     return rows >= FEWEST_NUMBERED and any(len(c.texts) == rows for c in sheet.table.columns)
 
 
-def _are_too_many_for_chance(table: Table, copies: int) -> bool:
-    """If rows agree by chance, many more agree in all but the most varied column."""
-    columns = sorted(table.columns, key=_chance_of_agreeing)
-    expected = len(table.rows) ** 2 / 2 * np.prod([_chance_of_agreeing(c) for c in columns])
-    near_copies = repeats_an_earlier_row(table, columns[1:]).sum() - copies
-    expected = max(expected, near_copies * _chance_of_agreeing(columns[0]))
+def _are_too_many_for_chance(distinct: Table, copies: int) -> bool:
+    """Columns may restate each other, so each is judged among rows that share the most varied."""
+    lead = min(distinct.columns, key=lambda column: _pairs(column.codes))
+    alike = _pairs(lead.codes)
+    both = (lead.codes.astype(np.int64) * len(c.texts) + c.codes for c in distinct.columns)
+    expected = alike * np.prod([(_pairs(each) + 1) / (alike + 1) for each in both])
+    # With few possible rows, nearly all of them occur, and most more than once.
+    if len(distinct.rows) > CROWDED * np.prod([float(len(c.texts)) for c in distinct.columns]):
+        return False
     return bool(copies > 2 and expected < BY_CHANCE * copies)
 
 
-def _chance_of_agreeing(column: Column) -> float:
-    return float(np.square(np.bincount(column.codes) / len(column.codes)).sum())
+def _pairs(codes: Array) -> float:
+    """Of rows that have the same code."""
+    counts = np.bincount(pd.factorize(codes)[0]).astype(float)
+    return float((counts * (counts - 1) / 2).sum())

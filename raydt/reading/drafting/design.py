@@ -50,7 +50,7 @@ def _is_a_count(screen: Screen, name: str) -> bool:
     is_a_table = all(len(column.texts) < len(values) for column in others)
     is_a_table = is_a_table and not repeats_an_earlier_row(sheet.table, others).any()
     combinations = np.prod([float(len(column.texts)) for column in others])
-    return suggests(name, "frequency") or (is_a_table and combinations < 100 * len(values))
+    return suggests(name, "frequency") or bool(is_a_table and combinations < 100 * len(values))
 
 
 def _is_a_weight(screen: Screen, name: str) -> bool:

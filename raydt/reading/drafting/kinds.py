@@ -27,7 +27,8 @@ Keys = dict[str, Any]
 
 def covariate_keys(panel: Panel, name: str, treated: Array, changes: bool) -> Keys:
     """`treated` [rows] helps to tell a code from a measurement."""
-    sheet, keys = panel.sheet, {"column": name}
+    sheet = panel.sheet
+    keys: Keys = {"column": name}
     if sheet.is_a_tick(name):
         levels = {UNTICKED: [""], without_zero_decimals(sheet.levels(name)[0]): []}
         return keys | {"kind": "categorical", "levels": levels}

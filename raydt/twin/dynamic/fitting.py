@@ -32,7 +32,8 @@ def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
     offsets = Networks(found.weights, len(rows.outputs)).over_records(rows.index, rows.inputs)
     predicted = rows.matrix @ found.coefficients.astype(np.float32) + offsets
     typical = request.typical[rows.person]
-    errors = Errors.of(predicted[typical], rows.targets[typical], layout.continuous)
+    targets, person = rows.targets[typical], rows.person[typical]
+    errors = Errors.of(predicted[typical], targets, person, layout.continuous)
     whole = [n for n in study.varying if not (cohort.covariates[n][cohort.at_risk] % 1).any()]
     found = replace(found, training=found.training.model_copy(update={"whole": tuple(whole)}))
     return DynamicTwin(study, layout.encoding, layout.propensity, **vars(found), errors=errors)

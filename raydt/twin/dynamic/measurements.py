@@ -6,8 +6,10 @@ So an error may grow with the level, be skewed or have heavy tails.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from raydt.common.arrays import Array
+from raydt.twin import anonymous
 
 QUANTILES = (np.arange(200) + 0.5) / 200
 MOST_LEVELS = 20
@@ -23,10 +25,10 @@ class Errors:
     levels: Array
     """[outputs, levels]: the mean prediction at each, rising."""
     limits: Array
-    """[outputs, 2]: the range on record, within which values are kept."""
+    """[outputs, 2]: just beyond the range on record, within which values are kept."""
 
     @classmethod
-    def of(cls, predicted: Array, targets: Array, continuous: Array) -> "Errors":
+    def of(cls, predicted: Array, targets: Array, person: Array, continuous: Array) -> "Errors":
         """From each row's predictions and targets [rows, outputs]; NaN where none is shown."""
         shown, outputs = ~np.isnan(targets), len(continuous)
         errors = cls(
@@ -37,11 +39,16 @@ class Errors:
         for output in np.flatnonzero(continuous & shown.any(axis=0)).tolist():
             rows = shown[:, output]
             errors._fill(output, predicted[rows, output], targets[rows, output])
+            # One person's many rows must not pass for many people.
+            each_once = pd.DataFrame(
+                {"person": person[rows], "value": targets[rows, output]}
+            ).drop_duplicates()
+            errors.limits[output] = anonymous.bounds(each_once["value"].to_numpy())
         return errors
 
     def _fill(self, output: int, predicted: Array, values: Array) -> None:
         """With rows for few levels, the last is repeated."""
-        self.limits[output], errors = (values.min(), values.max()), values - predicted
+        errors = values - predicted
         count = int(np.clip(len(values) // ROWS_FOR_A_LEVEL, 1, MOST_LEVELS))
         # Ties are broken at random, or a level would hold the people who come first in the file.
         order = np.lexsort([np.random.default_rng(0).random(len(values)), predicted])
