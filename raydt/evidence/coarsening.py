@@ -4,6 +4,7 @@ Where an arm has few events, overall or in a group, they are therefore given onl
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -58,7 +59,11 @@ def _honest_value(value: HonestValue, events: int) -> HonestValue:
 
 def _to_a_grain(estimate: Estimate, grain: float, most: float = math.inf) -> Estimate:
     """Limits move outward, so the interval still holds whatever it held."""
-    ways = {"value": np.round, "low": np.floor, "high": np.ceil}
+    ways: dict[str, Callable[[float], float]] = {
+        "value": np.round,
+        "low": np.floor,
+        "high": np.ceil,
+    }
     return Estimate(**{k: v and min(ways[k](v / grain) * grain, most) for k, v in estimate})
 
 

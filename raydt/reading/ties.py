@@ -167,7 +167,9 @@ class Ties:
     def _values_of(self, name: str) -> Array:
         """In each row, with the last that was known."""
         values = np.append(self.sheet.ordered(name), np.nan)[self.position]
-        return np.asarray(pd.DataFrame(values).ffill(axis=1).to_numpy()[self._rows])
+        if np.isnan(values[self._rows]).any():
+            values = pd.DataFrame(values).ffill(axis=1).to_numpy()
+        return np.asarray(values[self._rows])
 
     def _bins_of(self, name: str, at_entry: bool = False) -> Array:
         values = self._values_of(name)

@@ -76,12 +76,10 @@ def _fixes_the_arm(screen: Screen, name: str) -> bool:
     values = panel.values(name)
     if np.nansum(values % 1) or panel.varies(name) or panel.sheet.is_dated(name):
         return False
-    treated = pd.Series(panel.by_person(screen.treated, "max"))
-    arms = treated.groupby(panel.by_person(values, "first")).agg(["mean", "size"])
-    if (
-        not arms["mean"].isin([0, 1]).all()
-        or arms["mean"].value_counts().reindex([0, 1]).fillna(0).min() < 2
-    ):
+    treated, values = panel.by_person(screen.treated, "max"), panel.by_person(values, "first")
+    known = ~np.isnan(values)
+    arms = [pd.unique(values[known & own]) for own in (treated, ~treated)]
+    if min(map(len, arms)) < 2 or np.isin(*arms).any():
         return False
     commoner = max(treated.mean(), 1 - treated.mean())
-    return bool(commoner ** (arms["size"] - 1).sum() < UNLIKELY)
+    return bool(commoner ** (known.sum() - sum(map(len, arms))) < UNLIKELY)

@@ -133,14 +133,11 @@ def _dates_treatment(panel: Panel, name: str, treated: Array) -> bool:
         return False
     end = panel.in_each_row(panel.by_person(panel.ends, "max"))
     inside = ~np.isnan(values) if sheet.is_dated(name) else (values >= 0) & (values <= end)
+    if not inside[treated].mean() >= NEARLY_ALL:
+        return False
     others = pd.Series(values[~treated])
     one_code = others.value_counts(dropna=False, normalize=True).iloc[0] >= NEARLY_ALL
     at_the_end = np.mean(others == end[~treated]) >= 0.5
     differ = pd.Series(values[treated]).nunique() > MOST_CODES
     is_the_end = np.mean(values[treated] == end[treated]) >= 0.5
-    return bool(
-        inside[treated].mean() >= NEARLY_ALL
-        and differ
-        and not is_the_end
-        and (one_code or at_the_end)
-    )
+    return bool(differ and not is_the_end and (one_code or at_the_end))
