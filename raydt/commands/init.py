@@ -15,6 +15,10 @@ def _option(metavar: str, panel: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel=panel)
 
 
+def _flag(name: str, panel: str, text: str) -> Any:
+    return Option(name, help=text, rich_help_panel=panel)
+
+
 def init(
     data: Annotated[Path, Option(metavar="FILE", help="Your data, in any layout and format.")],
     out: Annotated[Path, Option(metavar="FILE", help="Where the draft goes.")] = Path("study.yaml"),
@@ -30,6 +34,9 @@ def init(
     eligible: Annotated[
         str | None, _option(CODES, ROWS, "Follow-up begins with the first row that this marks.")
     ] = None,
+    may_leave_out_most: Annotated[
+        bool, _flag("--may-leave-out-most", ROWS, "Go on, though most are left out.")
+    ] = False,
     columns: Annotated[
         str | None, _option("NAMES", ROWS, "Names for a file with no header (V1, V2, ...).")
     ] = None,
@@ -49,6 +56,9 @@ def init(
     clock: Annotated[
         str | None, _option("entry|age|shared", TIME, "What start times are, if they differ.")
     ] = None,
+    until_event: Annotated[
+        bool, _flag("--until-event", TIME, "Count an event that is dated after the last contact.")
+    ] = False,
     carry_forward: Annotated[
         float | None, _option("X", TIME, "How long a measurement stands in for later ones.")
     ] = None,

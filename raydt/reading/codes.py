@@ -70,6 +70,8 @@ def _is_near(text: str, value: str) -> bool:
     first, second = sorted((plain(text), plain(value)), key=len)
     if first and (first == second or any({first, second} <= words for words in SYNONYMS)):
         return not ({*text} ^ {*value}) & {*"+-<>"}
+    if len(first) == 1 and first.isalpha() and len(second) >= SHORTEST_WORD:
+        return second.startswith(first)
     differs_in_number = re.findall(r"\d+", first) != re.findall(r"\d+", second)
     if len(second) < SHORTEST_WORD or differs_in_number or second.removesuffix(first) in NEGATIONS:
         return False

@@ -16,7 +16,7 @@ MANY = 0.1
 MOST = 0.5
 MOST_BY_BLANKS = 0.75
 """A study that excludes blanks has asked to lose people, so it is allowed more."""
-OVERRIDE = "If this is meant, set reading.may_leave_out_most: true."
+OVERRIDE = "If this is meant, set reading.may_leave_out_most: true (--may-leave-out-most)."
 
 
 def says_ever(person: Array, marked: Array) -> bool:
@@ -102,13 +102,29 @@ def check_horizon(study: Study, cohort: Cohort, later_events: int, account: Acco
     account.warn(f"Most events of {study.event.name} come after {end}, and are not counted.")
 
 
+def unobserved_share(follow_up: Array, ended: Array) -> float:
+    """Of people's first steps, which count whole. `follow_up` [people] is in steps."""
+    followed = follow_up > 0
+    unobserved = np.maximum(1 - follow_up, 0) * ~ended
+    return float(unobserved[followed].mean()) if followed.any() else 0.0
+
+
+def check_width_of_steps(follow_up: Array, ended: Array, account: Account) -> None:
+    if unobserved_share(follow_up, ended) > MANY:
+        account.warn(
+            "Many records are shorter than a step, but count for all of it, so the risks are too "
+            "low. Use narrower steps, with a shorter horizon if need be."
+        )
+
+
 def check_events_after_records(study: Study, counted: int, later: int, account: Account) -> None:
     """For an event that has a time of its own, which may lie beyond the end of follow-up."""
     if later <= MANY * counted:
         return
     text = (
         f"{study.event.column} is often later than {study.time.column}, and is then not counted. "
-        "If events are known up to a later day for everyone, end follow-up on that day."
+        "If events are known up to a later day for everyone, end follow-up on that day. To "
+        "count them all the same, which overstates the risk, set time.until_event (--until-event)."
     )
     if later > max(counted, MIN_EVENTS) and not study.reading.may_leave_out_most:
         raise InputError(f"Most events would be left out: {text} {OVERRIDE}")

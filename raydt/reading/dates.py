@@ -28,6 +28,8 @@ LAST_PLACEHOLDER_SERIAL = 2
 YEARS = range(1880, 2100)
 SHIFTED_YEARS = range(YEARS[0], 2900)
 MANY_SHIFTED, FEWEST_SHIFTED = 0.1, 5
+LATEST_SHORT_YEAR = 2040
+"""A year of two digits that is read as later than this may be of the century before."""
 TOO_EARLY = f"the year is before {YEARS[0]}; correct it, or leave the cell empty"
 TOO_LATE = f"the year is after {YEARS[-1]}; correct it, or leave the cell empty"
 STANDS_APART = timedelta(5 * 365)
@@ -132,10 +134,13 @@ def days_if_dated(table: Table, name: str) -> Array | None:
 
 def read_years(table: Table, name: str) -> Array:
     """Each row's date as a year with its fraction [rows], or NaN."""
-    days = read_dates(table, name, birth=True, months=True).days
-    return np.asarray(
-        1970 + (days - np.datetime64(0, "D")) / np.timedelta64(1, "D") / DAYS_IN["year"]
-    )
+    days, column = read_dates(table, name, months=True).days, table[name]
+    years = 1970 + (days - np.datetime64(0, "D")) / np.timedelta64(1, "D") / DAYS_IN["year"]
+    written = (date_forms.written_day(text.casefold(), False, True) for text in column.texts)
+    is_short = np.array([bool(day and day[1]) for day in written], bool)[column.codes]
+    why = "its century cannot be told; write the year in full"
+    table.flag(is_short & (years > LATEST_SHORT_YEAR), name, why)
+    return np.asarray(years)
 
 
 def _are_shifted(readings: list[Reading], is_edge: bool) -> bool:

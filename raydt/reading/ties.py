@@ -166,7 +166,9 @@ class Ties:
 
     def _values_of(self, name: str) -> Array:
         """In each row, with the last that was known."""
-        values = np.append(self.sheet.ordered(name), np.nan)[self.position]
+        in_sheet = self.sheet.leading_numbers(name)
+        in_sheet = self.sheet.ordered(name) if in_sheet is None else in_sheet
+        values = np.append(in_sheet, np.nan)[self.position]
         if np.isnan(values[self._rows]).any():
             values = pd.DataFrame(values).ffill(axis=1).to_numpy()
         return np.asarray(values[self._rows])
@@ -175,7 +177,7 @@ class Ties:
         values = self._values_of(name)
         if at_entry:
             values = pd.Series(values).groupby(self._rows[0]).transform("first").to_numpy()
-        if not self.sheet.is_category(name):
+        if not self.sheet.is_category(name) or self.sheet.leading_numbers(name) is not None:
             return _bins(values, QUANTILES)
         commonest = pd.Series(values).value_counts(dropna=False).index[:MOST_BINS]
         return np.asarray(commonest.get_indexer(values) + 1)

@@ -100,6 +100,8 @@ class Time(Section):
     """Units from a visit to the outcome in its row."""
     carry_forward: NonNegativeFloat | None = None
     """Units for which a measurement stands in for later ones. Without it, until the next."""
+    until_event: bool = False
+    """Whether follow-up runs on to an event whose own time is later than its end."""
     clock: ClockKind = "shared"
     """Whether the file's numbers are on one clock, count from each one's first, or are ages."""
 

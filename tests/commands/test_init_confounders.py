@@ -47,6 +47,7 @@ def read_back(done, tmp_path):
         ("dob", [f"{1930 + n}-06-15" for n in GRADE], "continuous"),
         ("town", LETTERS[GRADE], "categorical"),
         ("hospital_id", GRADE, "categorical"),
+        ("icd9", np.where(GRADE == 3, "V58.6", (SHUFFLED * 10 + 0.1).astype(str)), "categorical"),
         ("x7", SHUFFLED, "categorical"),
     ],
 )
@@ -74,10 +75,11 @@ def test_levels_are_merged_only_if_they_are_one_word(init):
         gene=np.array(["AA", "Aa", "aa"])[three],
         smoker=np.array(["Never", "never", "CURRENT"])[three],
         grade=np.array(["N", "F", "T"])[three],
+        icd=np.array(["250", "250.0", "V58"])[three],
         dx=np.where(GRADE > 30, "x", ""),
     )
     values = init(rows, ROLES).cohort.covariates
-    assert [len(set(values[name])) for name in ("gene", "smoker", "grade")] == [3, 2, 3]
+    assert [len(set(values[name])) for name in ("gene", "smoker", "grade", "icd")] == [3, 2, 3, 2]
     assert (values["dx"] == (GRADE > 30)).all()
 
 
@@ -154,6 +156,8 @@ def test_numbered_columns(init, pattern, order, options, changing):
 COUNTS = BASE.groupby(["sex", "trt", "died"]).size().reset_index(name="n")
 SPELT = BASE.assign(died=np.where(BASE["died"], np.where(GRADE % 9, "Dead", "Deceased"), "Alive"))
 TIMED = BASE.assign(days=np.where(BASE["died"], GRADE + 1, 100), died=1 - BASE["died"])
+PRESSURE = [f"{100 + 2 * grade + n % 3}/{50 + n % 53}" for n, grade in enumerate(GRADE)]
+GOUT_YEARS = BASE.assign(days=BASE["id"] + 50, gout_years=np.where(BASE["id"] % 2, GRADE, np.nan))
 NO_ID = BASE.drop(columns="id").assign(bmi=RNG.normal(size=PEOPLE), sbp=RNG.normal(size=PEOPLE))
 
 
@@ -170,6 +174,8 @@ NO_ID = BASE.drop(columns="id").assign(bmi=RNG.normal(size=PEOPLE), sbp=RNG.norm
             "weight",
             "--leave-out svy_wgt",
         ),
+        (BASE.assign(bp=PRESSURE), ROLES, "Split it", "--leave-out bp"),
+        (GOUT_YEARS, f"{ROLES} --time days", "may be a time", "--leave-out gout_years"),
         (COUNTS, ROLES, "count of people", "--leave-out n"),
         (BASE.assign(ward=GRADE, trt=GRADE % 2), ROLES, "one arm alone", "--leave-out ward"),
         (BASE.assign(eligible=GRADE % 2), ROLES, "who is eligible", "--eligible eligible"),

@@ -53,9 +53,9 @@ def inclusive_rows():
 
 
 def redcap():
-    enrolment = WHO.drop(columns="died").assign(form="enrolment")
+    enrolment = WHO.drop(columns="died").assign(form="enrolment", enrolment_complete=2)
     visits = [PLAIN[day < DAYS][["id"]].assign(visit=day, form=f"day {day}") for day in (0, 30)]
-    ending = PLAIN[["id", "days", "died"]].assign(form="end")
+    ending = PLAIN[["id", "days", "died"]].assign(form="end", end_complete=2)
     return pd.concat([enrolment, *visits, ending]).sort_values("id", kind="stable")
 
 
@@ -74,6 +74,7 @@ def with_a_wait():
         (SHIFTED, "--time a,b --event died"),
         (WHO.assign(a=ENTRY, b=ENTRY + DAYS), "--time a,b --clock entry --event died"),
         (TWO_COLUMNS, "--time a --event b"),
+        (TWO_COLUMNS.assign(a=DAYS - DIED), "--time a --event b --until-event"),
         (inclusive_rows(), "--time a,b --event died"),
         (redcap(), "--time days --visit-time visit --event died"),
         (with_a_wait(), "--time a,b --eligible ok --event died"),
@@ -110,6 +111,25 @@ def test_the_date_of_entry_is_adjusted_for_if_it_confounds(init):
         rows[name] = (rng.random(PEOPLE) < (ENTRY / 900) ** 2) * 1
     done = init(rows, f"{ROLES} --event died --time a,b --clock entry")
     assert (done.cohort.covariates["a"] == ENTRY).all()
+
+
+def test_a_date_before_entry_is_taken_with_the_date_of_entry(init):
+    def written(days):
+        return moments("2012-01-01", np.asarray(days), "D").strftime("%d-%b-%y")
+
+    rows = WHO.assign(a=written(ENTRY), b=written(ENTRY + DAYS), diagnosed=written(ENTRY // 2))
+    values = init(rows, f"{ROLES} --event died --time a,b").cohort.covariates
+    assert np.allclose((values["a"] - values["diagnosed"]) * 365.25, ENTRY - ENTRY // 2, atol=0.2)
+    born = rows.assign(dob=written(ENTRY - 20_000))
+    assert "write the year in full" in init(born, f"{ROLES} --event died --time a,b").err
+
+
+def test_steps_are_narrow_enough_for_short_records_or_it_warns(init):
+    rows = PLAIN.assign(days=DAYS.mask(PLAIN["id"] < 12, 1500))
+    done, reference = init(rows, "--treatment trt"), KaplanMeierFitter().fit(rows["days"], DIED)
+    cohort, width = done.cohort, done.study.time.stride
+    assert cohort.outcomes[:, 0, 0].mean() == pytest.approx(1 - reference.predict(width), rel=0.1)
+    assert "shorter than a step" in init(rows, "--treatment trt --step 125").out
 
 
 @pytest.fixture

@@ -26,13 +26,20 @@ def ask_about_copies(sheet: Sheet, hints: Hints) -> None:
         is_timed = hints.time not in (None, NONE) or suggesting(sheet.names, "clock", "start")
         are_suspect = bool(is_timed) or rest.distinct(id_column) == len(rest.table.rows)
     else:
-        are_suspect = _has_a_key(rest) or _are_too_many_for_chance(rest.table, int(copies.sum()))
+        are_suspect = _has_a_key(rest) or _are_too_many_for_chance(
+            rest.table, _kinds(table, copies)
+        )
     if are_suspect:
         examples = ", ".join(map(str, table.rows[copies][:EXAMPLES]))
         raise Doubt(
             f"Some rows repeat an earlier one in every column: {copies.sum():,}, such as row "
             f"{examples}. Give --copies drop, or --copies keep if they are different people."
         )
+
+
+def _kinds(table: Table, copies: Array) -> int:
+    """How many different rows have copies. All who reach the study's end may well be alike."""
+    return int((~repeats_an_earlier_row(table.take(copies))).sum())
 
 
 def _has_a_key(sheet: Sheet) -> bool:

@@ -40,6 +40,11 @@ class Choices:
         panel = self.screen.panel
         at_entry = at_entry or self.screen.keeps_time(name)
         changes = panel.varies(name) and not at_entry
+        if panel.sheet.is_a_tick(name):
+            ticked = ~np.isnan(panel.values(name))
+            differs = bool(panel.changes(ticked).any())
+            changes = differs and bool((ticked & ~panel.is_first).any())
+            at_entry = differs and not changes
         keys = covariate_keys(panel, name, self.screen.treated, changes)
         if changes or at_entry:
             keys["changes"] = "with treatment" if changes else "ignored"
@@ -57,6 +62,12 @@ class Choices:
             f"--covariates if it was known before treatment, or give {option('leave-out', name)}."
             for name in tied
             if self.left_out[name] in reasons.DOUBTFUL
+        ]
+        doubts += [
+            f"{name} is tied to both treatment and event, but {reasons.ALL_RARE}. Split it into "
+            f"numbers or fewer levels, or give {option('leave-out', name)}."
+            for name in tied
+            if self.left_out[name] == reasons.ALL_RARE
         ]
         if doubts:
             raise Doubt("\n  ".join(doubts))
@@ -98,7 +109,7 @@ def draft_covariates(screen: Screen, layout: Layout, hints: Hints, taken: set[st
     )
     listing = Listing.of(sheet, hints.covariates or (), "covariates")
     unwanted = {*Listing.of(sheet, hints.leave_out, "leave-out").columns} - listing.named
-    if clash := listing.named & taken:
+    if clash := listing.named & taken - {screen.opening}:
         raise InputError(f"--covariates: {min(clash)} has another role. Take it out of the list.")
     wanted = [n for n in (listing.columns if choices.given else free) if n not in taken | unwanted]
     if choices.given:
@@ -126,6 +137,8 @@ def draft_covariates(screen: Screen, layout: Layout, hints: Hints, taken: set[st
             choices.warnings.append(f"{name} is a covariate, as you asked, but {objection}.")
         del choices.left_out[name]
         choices.take(name)
+    if screen.opening in listing.named:
+        choices.take(str(screen.opening), at_entry=True)
     if not choices.given:
         _check_trust(panel, layout, choices)
     return choices
@@ -152,7 +165,12 @@ def _unusable(panel: Panel, name: str, is_given: bool) -> str | None:
     sheet, changes = panel.sheet, panel.varies(name)
     if (distinct := sheet.distinct(name)) < 2:
         # A column of 1s and blanks says who has a diagnosis.
-        return None if sheet.is_a_tick(name) else reasons.SAME if distinct else reasons.BLANK
+        if not sheet.is_a_tick(name):
+            return reasons.SAME if distinct else reasons.BLANK
+        ticked = ~np.isnan(panel.values(name))
+        is_a_form = len(np.unique(ticked[panel.is_first])) == 1 and name.endswith("_complete")
+        is_the_first_row = np.array_equal(ticked, panel.is_first)
+        return reasons.SAME if is_the_first_row else reasons.FORM if is_a_form else None
     if (
         not changes
         and np.isnan(
@@ -165,6 +183,8 @@ def _unusable(panel: Panel, name: str, is_given: bool) -> str | None:
     levels, share = common_levels(panel, name, changes)
     if len(levels) and (is_given or share >= 0.5):
         return None
+    if sheet.leading_numbers(name) is not None:
+        return reasons.ALL_RARE
     return (
         reasons.IDENTIFIES
         if distinct > 0.95 * panel.is_first.sum() and not changes

@@ -67,7 +67,7 @@ def _is_a_weight(screen: Screen, name: str) -> bool:
     if (cases == 1).all() and (rest > 1).all() and rest.median() > 2:
         return True
     is_no_body = values.nunique() <= FEW_LEVELS or values.std() > SPREAD_OF_BODIES * values.mean()
-    return suggests(name, "weight") and (is_no_body or abs(values.mean() - 1) < 0.01)
+    return suggests(name, "weight") and (is_no_body or abs(values.mean() - 1) < 0.05)
 
 
 def _fixes_the_arm(screen: Screen, name: str) -> bool:

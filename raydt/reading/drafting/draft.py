@@ -74,7 +74,7 @@ def _draft(table: Table, hints: Hints) -> Draft:
     if not hints.randomised:
         ties = Ties.of(sheet, _study(content), first)
         tied = chosen.settle(lambda name: any(map(ties.is_tied, shape.in_the_file(name))))
-        if _entry_confounds(timing, hints, ties):
+        if _entry_confounds(timing, hints, ties, chosen.covariates):
             chosen.take(str(timing.opening), at_entry=True)
             content["covariates"] = chosen.covariates
             content["decision"]["groups"] = [*chosen.covariates][:1]
@@ -100,13 +100,17 @@ def _draft(table: Table, hints: Hints) -> Draft:
     return Draft(study_text(content), findings, study, replace(records, warnings=warnings))
 
 
-def _entry_confounds(timing: Timing, hints: Hints, ties: Ties) -> bool:
-    """Where time counts from each one's entry, the steps no longer stand for the calendar."""
+def _entry_confounds(timing: Timing, hints: Hints, ties: Ties, chosen: dict[str, Keys]) -> bool:
+    """Where time counts from each one's entry, the steps no longer stand for the calendar.
+
+    And a date of birth or of diagnosis gives an age or a duration only beside the date of entry.
+    """
     counts_from_entry = timing.clock == "own" or (timing.dated and not ties.study.time.start)
     if not (counts_from_entry and timing.opening) or hints.covariates is not None:
         return False
     is_unwanted = timing.opening in Listing.of(ties.sheet, hints.leave_out, "leave-out").columns
-    return not is_unwanted and ties.is_tied(timing.opening, at_entry=True)
+    has_dates = any(keys.get("dated") for keys in chosen.values())
+    return not is_unwanted and (has_dates or ties.is_tied(timing.opening, at_entry=True))
 
 
 def _with_eligible_as_where(sheet: Sheet, hints: Hints) -> Hints:

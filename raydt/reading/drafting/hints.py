@@ -26,6 +26,7 @@ class Hints(Section):
     unit: Name | None = None
     clock: Literal["entry", "age", "shared"] | None = None
     eligible: Name | None = None
+    until_event: bool = False
     horizon: PositiveFloat | None = None
     step: PositiveFloat | None = None
     carry_forward: PositiveFloat | None = None

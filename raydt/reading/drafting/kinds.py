@@ -1,5 +1,6 @@
 """What kind of covariate a column makes, as the keys of a study file."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ def covariate_keys(panel: Panel, name: str, treated: Array, changes: bool) -> Ke
         return keys | {"kind": "categorical", "levels": levels}
     if sheet.is_dated(name):
         years = read_years(sheet.table, name)
+        sheet.table.request.account.stop_if_faulty()
         return keys | {"kind": "continuous", "cuts": _thirds(years), "dated": True}
     values, distinct = sheet.values(name), sheet.distinct(name)
     labels = {label for label in sheet.table[name].labels.values() if np.isnan(as_number(label))}
@@ -71,12 +73,10 @@ def _levels(panel: Panel, name: str, changes: bool) -> Keys:
     is_common = np.isin(values[~np.isnan(values)], common_levels(panel, name, changes)[0])
     # A numbered level is written as a whole number, which stands for 2.0 too.
     levels: dict[str, list[str]] = {}
-    for level, spellings in zip(sheet.levels(name), sheet.spellings(name), strict=True):
+    named = zip(sheet.levels(name), sheet.spellings(name), strict=True)
+    for level, spellings in compress(named, is_common):
         label = without_zero_decimals(level)
         levels[label] = [text for text in spellings if without_zero_decimals(text) != label]
-    levels = {
-        label: own for (label, own), common in zip(levels.items(), is_common, strict=True) if common
-    }
     keys = (
         {"levels": levels}
         if is_common.all()
@@ -108,7 +108,10 @@ def _stand_ins(sheet: Sheet, name: str) -> Keys:
     """One stray cell must not turn a measurement into categories, nor drop it."""
     stand_ins = sheet.stand_ins(name)
     stray = sheet.table[name].rows_with({*sheet.words_among_numbers(name)} - {*stand_ins})
-    sheet.table.flag(stray, name, "correct or blank this cell, or leave the column out")
+    other_unit = f"most of the column is in {unit}; " if (unit := sheet.unit(name)) else ""
+    sheet.table.flag(
+        stray, name, f"{other_unit}correct or blank this cell, or leave the column out"
+    )
     sheet.table.request.account.stop_if_faulty()
     codes = {word: value for word, value in stand_ins.items() if not np.isnan(value)}
     return ({"codes": codes} if codes else {}) | _missing(sheet, name)

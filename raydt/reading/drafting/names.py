@@ -11,7 +11,7 @@ _EARLIER = "prior|prev|past|hist|fam|baseline|before"
 _SPAN = "time|days?|weeks?|months?"
 _PLACE = (
     "site|cent(er|re)|hosp(ital)?|clinic|practice|provider|facility|physician|surgeon|school|ward"
-    "|village|region|county|country|state|district|zip"
+    "|village|region|county|country|state|district|zip|inst(itution)?"
 )
 _SAMPLING = "sampl|surv|svy|design|person|final|prob|strat|case|analy|ip[tc]?w?"
 # Each is matched against the whole name, without case or punctuation.
@@ -21,6 +21,7 @@ PATTERNS = {
     "clock": r"t0?|k|time.*|(month|week|day|year|quarter|step|visit|period|wave).*|.*date",
     "follow-up": rf"t|tte|aval|years|{_SPAN}|({_FOLLOWED})(years|{_SPAN})?|time(years|{_SPAN})",
     "duration": r"(?!age)(.*time.*|.*(days|weeks|months|years)|duration)",
+    "time before entry": rf".*({_EARLIER}|pack|smok|educ|school).*",
     "start": r"t?start.*|begin.*|entry.*|enter|t0|time0|from",
     "stop": r"t?stop.*|end.*|exit.*|t1|time1?|to",
     "treatment": r"a|action|treat.*|trt.*|tx|rx|arm|expos.*|prescribed|drug|therapy|intervention"
@@ -32,12 +33,13 @@ PATTERNS = {
     r"|.*(death|died|dead|vitalstatus|mortality).*)",
     "category": rf"sex|gender|group|.*(race|ethnicity|{_PLACE})(id|no|nr|num|number|code)?|.*code",
     "cluster": rf".*({_PLACE}|household|family|cluster)(id|no|nr|num|number|code)?",
+    "diagnosis": r"icd\d*(cm)?(code)?\d*|(dx|diag|diagnosis)(code)?\d*|drg",
     "birth": r".*birth.*|born.*|dob|bdate",
     "not the event": r".*(cnsr|censored|alive|surviv(ed|or)|free)(flag|yn|ind|at.*|\d.*)?"
     r"|no(t|event).*",
     "perhaps not the event": r".*(cens|censor|censoring)(flag|yn|ind|status|\d)?",
     "eligibility": r"(is|trial|study)?(elig(ible|ibility)?|included?|inclusion)(flag|yn)?|instudy",
-    "weight": r"w|wts?|wgt|wght|weights?",
+    "weight": r"s?w|wts?|wgt|wght|weights?",
     "sampling weight": rf"({_SAMPLING}).*(wt|wgt|weights?)|p(wt|wgt|weight)|s?ip[tc]?w"
     r"|wt(mec|int|saf|fa).*|.*(perwt|llcpwt|discwt|finalwt|pwgtp).*",
     "frequency": r"freq(uency)?|f(req)?(wt|weight)|n(people|patients|persons)",

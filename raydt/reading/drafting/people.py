@@ -36,7 +36,9 @@ def find_id(sheet: Sheet, hints: Hints) -> tuple[str | None, Finding]:
     possible = [n for n in sheet.names if not (sheet.is_flag(n) or suggests(n, "cluster"))]
     possible = [name for name in possible if _could_be_an_id(sheet, name)]
     named = suggesting(possible, "id") or [name for name in possible if "id" in words_of(name)]
-    if named:
+    # A pooled file has an id for each study, too.
+    named = [name for name in named if sheet.distinct(name) >= FEWEST_PEOPLE] or named
+    if named := [name for name in named if sheet.distinct(name) > 1]:
         if any(not np.array_equal(persons(sheet, named[0]), persons(sheet, n)) for n in named):
             raise Doubt(f"The id could be {joined(named)}. Say which with --id.")
         return named[0], Finding("id", named[0], "its name")

@@ -74,7 +74,7 @@ class Screen:
             known = ~np.isnan(values)
             if panel.sheet.distinct(name) <= MOST_LEVELS or panel.varies(name):
                 continue
-            if self._is_age_at_entry(values):
+            if self._is_age_at_entry(values) or suggests(name, "time before entry"):
                 continue
             is_capped = np.mean(values == self.end) >= CAPPED_SHARE
             is_inside = np.mean(values[known] <= self.end[known]) > NEAR_PERFECT
@@ -157,9 +157,10 @@ class Screen:
         is_named = suggests(name, "follow-up", "duration", "stop")
         if likeness > (0.5 if is_named else 0.9) and not self._is_age_at_entry(values):
             return reasons.TELLS_THE_END
-        if name in self._later_times or (
-            is_dated and np.mean(values[known] > self._entry[known]) > 0.5
-        ):
+        is_capped = name in self._later_times and np.mean(values == self.end) >= CAPPED_SHARE
+        # A year of birth with two digits may seem to lie in the future.
+        is_after = is_dated and np.mean(values[known] > self._entry[known]) > 0.5
+        if is_capped or (is_after and not suggests(name, "birth")):
             return reasons.LATER_TIME
         if sheet.is_flag(name) and any(
             _separation(values[known], early[known]) > NEAR_PERFECT or _implies(early, values == 1)
@@ -185,6 +186,8 @@ class Screen:
 
     def _doubt(self, name: str, values: Array) -> str | None:
         known, sheet = ~np.isnan(values), self.panel.sheet
+        if name in self._later_times:
+            return reasons.MAYBE_LATER_TIME
         if _separation(values[known], self.had_event[known]) > NEAR_PERFECT:
             return reasons.FORETELLS
         if self._settles(values):

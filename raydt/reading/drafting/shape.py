@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.reading.drafting.entry import from_entry
@@ -14,6 +12,7 @@ from raydt.reading.drafting.roles import Roles, find_roles, given_columns
 from raydt.reading.drafting.sheet import Sheet
 from raydt.reading.drafting.stepping import draft_time
 from raydt.reading.drafting.timing import Timing, find_timing
+from raydt.reading.layouts.spells import ends_with_events
 from raydt.study.time import DAYS_IN
 
 
@@ -53,7 +52,7 @@ def _timed(timing: Timing, hints: Hints, taken: set[str]) -> Shape:
     roles = find_roles(
         timing, hints, taken | {*timing.columns.values()} | given_columns(panel.sheet, hints)
     )
-    timing = _with_times_of_death(timing, roles)
+    timing = _with_times_of_death(timing, roles, hints.until_event)
     time, found_steps = draft_time(timing, hints, roles)
     findings = [timing.finding, found_steps, *roles.findings]
     if timing.eligible:
@@ -61,18 +60,19 @@ def _timed(timing: Timing, hints: Hints, taken: set[str]) -> Shape:
     return Shape(timing, roles, time, findings)
 
 
-def _with_times_of_death(timing: Timing, roles: Roles) -> Timing:
+def _with_times_of_death(timing: Timing, roles: Roles, until_event: bool) -> Timing:
     """Someone with no end of follow-up is followed until their event, if that has a time."""
     panel, sheet, stop = timing.panel, timing.panel.sheet, timing.columns.get("column")
     for choice in (roles.event, roles.competing):
-        if choice and choice.timed and stop and np.isnan(panel.ends).any():
+        if choice and choice.timed and stop:
             times = panel.ordered(choice.column)
             if sheet.is_dated(choice.column) and timing.opening:
                 first = panel.in_each_row(panel.by_person(panel.ordered(timing.opening), "min"))
                 times = (times - first) / DAYS_IN[sheet.unit_of_time]
             elif timing.clock == "own" and timing.opening:
                 times = times - panel.ordered(timing.opening) + panel.begins
-            panel = replace(panel, ends=np.where(np.isnan(panel.ends), times, panel.ends))
+            ends = ends_with_events(panel.person, panel.ends, times, until_event)
+            panel = replace(panel, ends=ends)
     return replace(timing, panel=panel)
 
 

@@ -16,12 +16,13 @@ from raydt.reading.codes import listed, texts_named
 from raydt.reading.dates import days_if_dated, holds_dates
 from raydt.reading.drafting.names import suggests
 from raydt.reading.no_value import says_no_value
-from raydt.reading.table import MISSING, Table, printable
+from raydt.reading.table import MISSING, NUMBER, Table, printable
 from raydt.reading.values import TRUTH, as_number, as_written, normalised, spellings, without_unit
 
 MOST_NAMED = 30
 MOST_NUMBERED_LEVELS = 5
 FEWEST_WITH_A_UNIT = 12
+MANY_TEXTS = 100
 _BOUND = re.compile(r"[<>]=?(.+)|(.+)\+(.*)")
 _WITH_UNIT = re.compile(
     r"[+-]?\d+([.,]\d+)? ?(?P<after>[^\W\d_][^\d]{0,14}\d?|[%°€£$][CF]?)|(?P<before>[€£$]) ?[\d.,]+"
@@ -112,9 +113,20 @@ class Sheet:
 
     def is_category(self, name: str) -> bool:
         """Whether it holds texts, or else whole numbers under a name such as a hospital's."""
+        if suggests(name, "diagnosis") and not (self.is_flag(name) or self.is_dated(name)):
+            return True
         if not self.is_numeric(name):
             return not (self.is_dated(name) or self.words_among_numbers(name))
         return suggests(name, "category", "cluster") and not np.nansum(self.values(name) % 1)
+
+    def leading_numbers(self, name: str) -> Array | None:
+        """[rows], if it has many texts that each begin with a number, as 142/88 does."""
+        column = self.table[name]
+        if self.is_numeric(name) or self.is_dated(name) or len(column.texts) < MANY_TEXTS:
+            return None
+        found = [NUMBER.match(text) for text in column.texts]
+        numbers = np.array([as_number(match[0]) if match else np.nan for match in found])
+        return numbers[column.codes] if np.isnan(numbers).mean() < 0.5 else None
 
     def ordered(self, name: str) -> Array:
         """As `values`, but with dates as days."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
+from raydt.reading.contradictions import unobserved_share
 from raydt.reading.drafting.entry import LARGEST_PLAIN_TIME
 from raydt.reading.drafting.hints import Finding, Hints
 from raydt.reading.drafting.names import unit_of
@@ -25,7 +26,9 @@ from raydt.study.time import (
     whole_if_possible,
 )
 
-STEPS_IF_NOTHING_CHANGES = 12
+USUAL_STEPS = (12, DEFAULT_STEPS, 48, 96)
+"""The first will do only if nothing changes."""
+MOST_UNOBSERVED = 0.05
 SHORTEST_MONTH = 28
 
 
@@ -49,7 +52,8 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
     horizon = _horizon(timing, hints, origin, longest)
     enter_apart = np.nanmax(panel.begins[panel.is_first]) > origin
     changing = panel.has_repeats or bool(roles.treatment_time) or enter_apart
-    width = hints.step or _width(panel, horizon, origin, grid, changing)
+    ended = panel.by_person(panel.marked(roles.event), "max")
+    width = hints.step or _width(panel, horizon, origin, grid, changing, ended if timed else None)
     steps = steps_within(horizon, width)
     if steps > MAX_STEPS:
         raise InputError(
@@ -70,6 +74,8 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
     keys |= timing.columns | {"unit": _unit(timing, hints, plain)} | calendar
     if layout == "steps" and not timing.columns and width != 1:
         raise InputError("--step needs a column that counts the rows. Name it with --time.")
+    if hints.until_event:
+        keys["until_event"] = True
     if timing.clock != "shared":
         keys["clock"] = timing.clock
     if origin and (timing.clock == "age" or not plain):
@@ -144,15 +150,27 @@ def _horizon(timing: Timing, hints: Hints, origin: float, longest: float) -> flo
 
 
 def _width(
-    panel: Panel, horizon: float, origin: float, grid: float | None, changing: bool
+    panel: Panel,
+    horizon: float,
+    origin: float,
+    grid: float | None,
+    changing: bool,
+    ended: Array | None,
 ) -> float:
+    """Narrow enough, if it can be, that few who have not `ended` leave within their first step."""
     if grid and steps_within(horizon, grid) <= MAX_STEPS:
         return grid
     times = np.concatenate([panel.begins, panel.ends]) - origin
     times = times[~np.isnan(times)]
     # A step narrower than the times are recorded would leave every other step empty.
     grain = grid or (None if (times % 1).any() else float(np.gcd.reduce(times.astype(np.int64))))
-    return default_width(horizon, DEFAULT_STEPS if changing else STEPS_IF_NOTHING_CHANGES, grain)
+    follow_up = panel.by_person(panel.ends, "max") - panel.begins[panel.is_first]
+    for steps in USUAL_STEPS[1:] if changing else USUAL_STEPS:
+        finer = 10.0 ** math.floor(math.log10(horizon / steps)) if steps > DEFAULT_STEPS else None
+        width = default_width(horizon, steps, grain or finer)
+        if ended is None or unobserved_share(follow_up / width, ended) <= MOST_UNOBSERVED:
+            break
+    return width
 
 
 def _is_plain(panel: Panel, origin: float, width: float, event_blank: Array) -> bool:

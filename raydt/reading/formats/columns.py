@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,8 @@ def as_text(value: Any) -> str:
         # Midnight in UTC stays a time, since others in its column may be midnights elsewhere.
         is_a_day = value.time() == time() and value.utcoffset() is None
         return value.isoformat()[:10] if is_a_day else value.isoformat(timespec="seconds")
+    if isinstance(value, timedelta):
+        return as_text(value / timedelta(days=1))
     if isinstance(value, Decimal) and value.is_finite():
         digits = f"{value:f}"
         return digits.rstrip("0").rstrip(".") if "." in digits else digits

@@ -7,6 +7,7 @@ import numpy as np
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Exclusion, Records
 from raydt.common.arrays import Array
 from raydt.reading.codes import OTHER_ARM, read_arms
+from raydt.reading.contradictions import check_width_of_steps
 from raydt.reading.controls import by_step, controls_in, read_control
 from raydt.reading.layouts.assembly import Histories, assemble
 from raydt.reading.layouts.endings import Endings, read_endings
@@ -69,6 +70,9 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     dropped = [*endings.dropped, Exclusion(f"{study.event.name} after the study's end", rows=late)]
 
     _describe_steps(table, time)
+    if time.has_timed_outcomes:
+        follow_up = (endings.time - schedule.start) / time.edges[1]
+        check_width_of_steps(follow_up[kept], ended[kept], account)
     began = spells.earliest(arm == 1, spells.begins) if began is None else began
     started = kept & (began > schedule.start) & (began < np.minimum(endings.time, time.edges[-1]))
     uncounted = started & (doses[np.arange(len(ids)), length - 1] == 0)

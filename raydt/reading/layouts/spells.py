@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from raydt.common.arrays import Array
-from raydt.reading.layouts.clock import Clock, read_clock
+from raydt.reading.layouts.clock import Clock, least_by_person, read_clock
 from raydt.reading.layouts.steps import positions_in_file
 from raydt.reading.table import Table
 from raydt.reading.values import read_ids
@@ -121,12 +121,19 @@ def _flag_repeats(spells: Spells, name: str | None) -> None:
     spells.flag_next(repeats, name, why)
 
 
-def _read_ends(study: Study, clock: Clock) -> Array:
+def _read_ends(study: Study, person: Array, clock: Clock) -> Array:
     """Many files give the end of follow-up only for those who have no time of death."""
     ends = clock.read_end(str(study.time.column))
     final = [each for each in (study.event, study.competing) if each and each.timed]
     times = [clock.read(outcome.column, may_be_blank=True) for outcome in final]
-    return np.where(np.isnan(ends), np.fmin.reduce([ends, *times]), ends)
+    ending = np.fmin.reduce([np.full(len(ends), np.nan), *times])
+    return ends_with_events(person, ends, ending, study.time.until_event)
+
+
+def ends_with_events(person: Array, ends: Array, event_times: Array, until_event: bool) -> Array:
+    """Each is [rows]. An event's time fills a blank end, and `until_event` puts off a last one."""
+    is_put_off = until_event and ends == -least_by_person(person, -ends)[person]
+    return np.where(np.isnan(ends) | is_put_off, np.fmax(ends, event_times), ends)
 
 
 def opening_forms(person: Array, begins: Array, has_outcome: Array) -> Array:
@@ -154,7 +161,7 @@ def _visit_times(table: Table, study: Study, person: Array, ends: Array, clock: 
 
 def _follow_up(table: Table, study: Study, person: Array, ids: Array, clock: Clock) -> Spells:
     name, visit = str(study.time.column), study.time.visit_column
-    ends = _read_ends(study, clock)
+    ends = _read_ends(study, person, clock)
     table.flag(ends < clock.zero, name, "follow-up cannot end before it begins")
     begins = _visit_times(table, study, person, ends, clock) if visit else clock.zero
     spells = _in_order(table, ids, person, begins, ends, clock)
@@ -185,7 +192,7 @@ def are_inclusive(gaps: Array) -> bool:
 def _start_stop(table: Table, study: Study, person: Array, ids: Array, clock: Clock) -> Spells:
     time = study.time
     start, stop = str(time.start_column), str(time.column)
-    begins, ends = clock.read(start), _read_ends(study, clock)
+    begins, ends = clock.read(start), _read_ends(study, person, clock)
     table.flag(
         np.isnan(ends) & table[stop].missing[table[stop].codes] & (np.bincount(person) > 1)[person],
         stop,
