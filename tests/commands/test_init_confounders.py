@@ -158,7 +158,11 @@ SPELT = BASE.assign(died=np.where(BASE["died"], np.where(GRADE % 9, "Dead", "Dec
 TIMED = BASE.assign(days=np.where(BASE["died"], GRADE + 1, 100), died=1 - BASE["died"])
 PRESSURE = [f"{100 + 2 * grade + n % 3}/{50 + n % 53}" for n, grade in enumerate(GRADE)]
 GOUT_YEARS = BASE.assign(days=BASE["id"] + 50, gout_years=np.where(BASE["id"] % 2, GRADE, np.nan))
-NO_ID = BASE.drop(columns="id").assign(bmi=RNG.normal(size=PEOPLE), sbp=RNG.normal(size=PEOPLE))
+NO_ID = BASE.drop(columns="id").assign(
+    bmi=RNG.normal(size=PEOPLE).round(2),
+    sbp=RNG.normal(size=PEOPLE).round(3),
+    ldl=RNG.normal(size=PEOPLE).round(2),
+)
 
 
 @pytest.mark.parametrize(

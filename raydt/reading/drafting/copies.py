@@ -1,6 +1,5 @@
 """Rows that are repeated whole, as a faulty join leaves them."""
 
-import numpy as np
 import pandas as pd
 
 from raydt.common.arrays import Array
@@ -8,11 +7,12 @@ from raydt.reading.codes import repeats_an_earlier_row
 from raydt.reading.drafting.hints import NONE, Doubt, Hints
 from raydt.reading.drafting.names import suggesting
 from raydt.reading.drafting.people import find_id
+from raydt.reading.drafting.screening import correlation
 from raydt.reading.drafting.sheet import Sheet
 from raydt.reading.table import EXAMPLES, Table
 
 BY_CHANCE = 0.01
-CROWDED = 0.01
+UNRELATED = 0.2
 FEWEST_NUMBERED = 30
 
 
@@ -26,9 +26,7 @@ def ask_about_copies(sheet: Sheet, hints: Hints) -> None:
         is_timed = hints.time not in (None, NONE) or suggesting(sheet.names, "clock", "start")
         are_suspect = bool(is_timed) or rest.distinct(id_column) == len(rest.table.rows)
     else:
-        are_suspect = _has_a_key(rest) or _are_too_many_for_chance(
-            rest.table, _kinds(table, copies)
-        )
+        are_suspect = _has_a_key(rest) or _are_too_many_for_chance(rest, _kinds(table, copies))
     if are_suspect:
         examples = ", ".join(map(str, table.rows[copies][:EXAMPLES]))
         raise Doubt(
@@ -47,19 +45,19 @@ def _has_a_key(sheet: Sheet) -> bool:
     return rows >= FEWEST_NUMBERED and any(len(c.texts) == rows for c in sheet.table.columns)
 
 
-def _are_too_many_for_chance(distinct: Table, copies: int) -> bool:
-    """Columns may restate each other, so each is judged among rows that share the most varied."""
-    lead = min(distinct.columns, key=lambda column: _pairs(column.codes))
-    alike = _pairs(lead.codes)
-    both = (lead.codes.astype(np.int64) * len(c.texts) + c.codes for c in distinct.columns)
-    expected = alike * np.prod([(_pairs(each) + 1) / (alike + 1) for each in both])
-    # With few possible rows, nearly all of them occur, and most more than once.
-    if len(distinct.rows) > CROWDED * np.prod([float(len(c.texts)) for c in distinct.columns]):
-        return False
-    return bool(copies > 2 and expected < BY_CHANCE * copies)
+def _are_too_many_for_chance(distinct: Sheet, copies: int) -> bool:
+    """Chance must match the most varied column, and all the others that do not follow from it."""
+    rows = pd.DataFrame({name: distinct.ordered(name) for name in distinct.names})
+    lead = rows.nunique().idxmax()
+    likeness = {n: correlation(rows[n].to_numpy(), rows[lead].to_numpy(), "spearman") for n in rows}
+    apart = [name for name in rows if name != lead and abs(likeness[name]) < UNRELATED]
+    by_chance = len(rows) ** 2 / 2 * _share_alike(rows[[lead]]) * _share_alike(rows[apart])
+    return bool(copies > 2 and by_chance < BY_CHANCE * copies)
 
 
-def _pairs(codes: Array) -> float:
-    """Of rows that have the same code."""
-    counts = np.bincount(pd.factorize(codes)[0]).astype(float)
-    return float((counts * (counts - 1) / 2).sum())
+def _share_alike(rows: pd.DataFrame) -> float:
+    """Of the pairs of rows."""
+    if not len(rows.columns):
+        return 1
+    counts = rows.value_counts(dropna=False).to_numpy(float)
+    return float(((counts * (counts - 1)).sum() + 1) / len(rows) ** 2)

@@ -12,7 +12,7 @@ from raydt.reading.drafting.names import suggesting, words_of
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.sheet import Choice, option
 from raydt.reading.drafting.timing import Timing
-from raydt.study.time import ClockKind
+from raydt.study.time import DAYS_IN, ClockKind
 
 FEW_LATE = 0.05
 LARGEST_PLAIN_TIME = 9999
@@ -73,8 +73,9 @@ def _clock(timing: Timing, hints: Hints) -> ClockKind:
     first = timing.panel.begins[timing.panel.is_first]
     # Rows from before time 0 are a run-in, and no entry.
     late = (first > max(np.nanmin(first), 0)).sum()
+    is_within_a_day = DAYS_IN[timing.panel.sheet.unit_of_time] < 1
     are_dates = np.nanmin(first) > LARGEST_PLAIN_TIME
-    if timing.layout != "start-stop" or (are_dates and hints.unit):
+    if timing.layout != "start-stop" or (are_dates and hints.unit and not is_within_a_day):
         return "shared"
     if are_dates or late > max(FEW_LATE * len(first), MIN_EVENTS):
         raise Doubt(
