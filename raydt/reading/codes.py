@@ -105,7 +105,7 @@ def read_marker(table: Table, marker: Marker, must_occur: bool = False) -> Array
         return read_flags(table, marker.column, may_be_missing=True)
     column = table[marker.column]
     named = rows_named(table, marker.column, marker.values, must_occur)
-    return np.where(column.missing[column.codes] & ~named, BLANK, named)
+    return np.where(column.blank_rows & ~named, BLANK, named)
 
 
 def read_arms(table: Table, treatment: Treatment) -> Array:
@@ -115,7 +115,7 @@ def read_arms(table: Table, treatment: Treatment) -> Array:
         flags = read_flags(table, treatment.column, may_be_missing=True)
         return np.where(flags == BLANK, blank, flags)
     column = table[treatment.column]
-    arms = np.where(column.missing[column.codes], blank, OTHER_ARM if treatment.control else 0.0)
+    arms = np.where(column.blank_rows, blank, OTHER_ARM if treatment.control else 0.0)
     if treatment.control:
         arms[rows_named(table, treatment.column, treatment.control)] = 0
     arms[rows_named(table, treatment.column, treatment.treated)] = 1

@@ -50,6 +50,11 @@ class Column:
         """Which texts stand for a blank: bool [texts]."""
         return np.array([text.casefold() in MISSING for text in self.texts], bool)
 
+    @property
+    def blank_rows(self) -> Array:
+        """bool [rows]."""
+        return np.asarray(self.missing[self.codes])
+
     def rows_with(self, texts: Iterable[str]) -> Array:
         """bool [rows]."""
         wanted = set(texts)

@@ -19,8 +19,8 @@ from scipy.special import chdtrc
 
 from raydt.cohort.cohort import Cohort, Records
 from raydt.common.arrays import Array
-from raydt.reading.drafting.screening import correlation
 from raydt.reading.drafting.sheet import Sheet
+from raydt.reading.drafting.signs import correlation
 from raydt.study import Study
 from raydt.study.covariates import Categorical
 
@@ -39,6 +39,19 @@ class _Regression:
     rows: Array
     happened: Array
     expected: Array
+
+    @classmethod
+    def constant(cls, rows: Array, happened: Array) -> "_Regression":
+        return cls(rows, happened * 1.0, np.full(len(rows), happened.sum() / max(len(rows), 1)))
+
+    def given(self, terms: list[Any]) -> "_Regression":
+        """Logistic, on these blocks of columns [all rows, terms]."""
+        from sklearn.linear_model import LogisticRegression
+
+        matrix = sparse.hstack(terms, "csr")[self.rows]
+        with warnings.catch_warnings(action="ignore"):  # A rough fit will do.
+            model = LogisticRegression(tol=1e-6).fit(matrix, self.happened)
+        return _Regression(self.rows, self.happened, model.predict_proba(matrix)[:, 1])
 
     def p_value(self, bins: Array) -> float:
         """A score test. It errs toward 1 for a column that the covariates already tell."""
@@ -72,9 +85,8 @@ class Ties:
         cohort, numbers = records.cohort, records.file_rows
         assert numbers is not None
         numbers = np.broadcast_to(numbers, cohort.doses.shape)
-        people = np.flatnonzero(
-            numbers[np.arange(cohort.people), cohort.entry] <= sheet.table.rows[-1]
-        )
+        first_rows = numbers[np.arange(cohort.people), cohort.entry]
+        people = np.flatnonzero(first_rows <= sheet.table.rows[-1])
         most = int(MOST_ROWS * cohort.people / cohort.person_steps)
         people = np.sort(np.random.default_rng(0).permutation(people)[:most])
         position = pd.Index(sheet.table.rows).get_indexer(numbers[people].ravel())
@@ -95,44 +107,27 @@ class Ties:
         else:
             before = cohort.doses_before()[person, step]
             is_open = (before >= decision.after_dose) & (before < self.study.most_doses)
-        treated = (cohort.doses > 0 if decision.at_entry else cohort.dosed)[person, step][is_open]
-        targets = (
-            (np.flatnonzero(is_open), treated),
-            (np.arange(len(step)), cohort.outcomes[person, step, 0]),
-        )
+        treated = (cohort.doses > 0 if decision.at_entry else cohort.dosed)[person, step]
         return [
-            _Regression(
-                rows, happened * 1.0, np.full(len(rows), happened.sum() / max(len(rows), 1))
-            )
-            for rows, happened in targets
+            _Regression.constant(np.flatnonzero(is_open), treated[is_open]),
+            _Regression.constant(np.arange(len(step)), cohort.outcomes[person, step, 0]),
         ]
 
     @cached_property
     def _adjusted(self) -> list[_Regression]:
-        from sklearn.linear_model import LogisticRegression
-
         cohort, (person, step) = self.cohort, self._rows
-        dosed, before = cohort.dosed, cohort.doses_before()[person, step]
-        history = [_bins(step, 2 * QUANTILES), before > self.study.decision.after_dose]
-        history.append(dosed[person, step - 1] & (step > 0))
-        terms = [_indicators(each * 1) for each in history]
+        ever_treated = cohort.doses_before()[person, step] > self.study.decision.after_dose
+        just_treated = cohort.dosed[person, step - 1] & (step > 0)
+        terms = [_indicators(each) for each in (_bins(step, 10), ever_treated, just_treated)]
         for name, values in cohort.values_at(person, step).items():
             is_category = isinstance(self.study.covariates[name], Categorical)
-            terms.append(
-                _indicators(values.astype(int) if is_category else _bins(values, QUANTILES))
-            )
-            terms.append(pd.Series(values).rank(pct=True).to_numpy()[:, None] * 3 - 1.5)
-        matrices = [
-            sparse.hstack(each, "csr")
-            for each in (terms, [*terms, _indicators(dosed[person, step] * 1)])
-        ]
-        fits = []
-        for crude, matrix in zip(self._crude, matrices, strict=True):
-            with warnings.catch_warnings(action="ignore"):  # A rough fit will do.
-                model = LogisticRegression(tol=1e-6).fit(matrix[crude.rows], crude.happened)
-            expected = model.predict_proba(matrix[crude.rows])[:, 1]
-            fits.append(_Regression(crude.rows, crude.happened, expected))
-        return fits
+            terms.append(_indicators(values if is_category else _bins(values, QUANTILES)))
+            # A trend within the bins, with a standard deviation of about 1.
+            rank = pd.Series(values).rank(pct=True).to_numpy()
+            terms.append(3 * (rank[:, None] - 0.5))
+        treatment, event = self._crude
+        treated_now = _indicators(cohort.dosed[person, step])
+        return [treatment.given(terms), event.given([*terms, treated_now])]
 
     def is_tied(self, name: str, at_entry: bool = False) -> bool:
         """To both treatment and the event, beyond chance, and by enough to matter."""
@@ -154,10 +149,9 @@ class Ties:
         cohort, (person, _) = self.cohort, self._rows
         last = np.append(np.diff(person) > 0, True)
         bins, people = self._bins_of(name)[last], person[last]
-        for role in (
-            cohort.outcomes[people, :, 0].any(axis=1),
-            cohort.doses[people, -1] > self.study.decision.after_dose,
-        ):
+        had_event = cohort.outcomes[people, :, 0].any(axis=1)
+        was_treated = cohort.doses[people, -1] > self.study.decision.after_dose
+        for role in (had_event, was_treated):
             share = pd.Series(role).groupby(bins).transform("mean")
             if share.var() > NEARLY_ALL * pd.Series(role).var():
                 return True
@@ -193,4 +187,4 @@ def _bins(values: Array, count: int) -> Array:
 
 
 def _indicators(bins: Array) -> Any:
-    return sparse.csr_array((np.ones(len(bins)), (np.arange(len(bins)), bins)))
+    return sparse.csr_array((np.ones(len(bins)), (np.arange(len(bins)), bins.astype(int))))

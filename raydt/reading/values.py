@@ -23,7 +23,7 @@ _ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+\d+")
 def read_ids(table: Table, name: str) -> tuple[Array, Array]:
     """Each row's person [rows], and the ids [people] as written."""
     column = table[name]
-    table.flag(column.missing[column.codes], name, "every row needs an id")
+    table.flag(column.blank_rows, name, "every row needs an id")
     rounded = np.array([bool(_ROUNDED_ID.fullmatch(text)) for text in column.texts], bool)
     table.flag(rounded[column.codes], name, "this id has lost digits; export ids as text")
     used = np.zeros(len(column.texts), bool)

@@ -7,8 +7,8 @@ from raydt.reading.codes import repeats_an_earlier_row
 from raydt.reading.drafting.hints import NONE, Doubt, Hints
 from raydt.reading.drafting.names import suggesting
 from raydt.reading.drafting.people import find_id
-from raydt.reading.drafting.screening import correlation
 from raydt.reading.drafting.sheet import Sheet
+from raydt.reading.drafting.signs import correlation
 from raydt.reading.table import EXAMPLES, Table
 
 BY_CHANCE = 0.01

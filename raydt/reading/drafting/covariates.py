@@ -1,12 +1,11 @@
-"""The covariates of a draft, and the groups of its table."""
+"""The covariates of a draft, and what it leaves out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from raydt.cohort.cohort import MIN_EVENTS, Blanks, Cohort
-from raydt.common.arrays import distinct_rows
+from raydt.cohort.cohort import MIN_EVENTS, Blanks
 from raydt.common.errors import InputError
 from raydt.reading.drafting import reasons
 from raydt.reading.drafting.design import design_doubts
@@ -18,13 +17,11 @@ from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.screening import Screen
 from raydt.reading.drafting.sheet import joined, option
 from raydt.reading.formats.limits import MAX_COVARIATES, refuse_too_many_covariates
-from raydt.study import Study
 from raydt.study.schema import HISTORY, RESERVED_NAMES
 from raydt.study.time import Layout
 
 MOST_TAKEN_ON_TRUST = 12
-EVENTS_FOR_A_SECOND_GROUPING = 150
-SMALLEST_FAIR_SHARE = 0.1
+NEARLY_ALL = 0.95
 
 
 @dataclass
@@ -52,11 +49,8 @@ class Choices:
 
     def settle(self, is_tied: Callable[[str], bool]) -> list[str]:
         """The columns left out that could confound. For any left out on a mere sign, it asks."""
-        tied = [
-            n
-            for n, why in self.left_out.items()
-            if why not in reasons.CANNOT_CONFOUND and is_tied(n)
-        ]
+        possible = (n for n, why in self.left_out.items() if why not in reasons.CANNOT_CONFOUND)
+        tied = list(filter(is_tied, possible))
         doubts = [
             f"{name} is tied to both treatment and event, but {self.left_out[name]}. Name it in "
             f"--covariates if it was known before treatment, or give {option('leave-out', name)}."
@@ -88,9 +82,8 @@ class Choices:
         kinds = {None: "fixed", "with treatment": "changing", "ignored": "taken at entry"}
         why, found = GIVEN if self.given else "no other role", []
         for changes, kind in kinds.items():
-            if names := [
-                k["column"] for k in self.covariates.values() if k.get("changes") == changes
-            ]:
+            names = [k["column"] for k in self.covariates.values() if k.get("changes") == changes]
+            if names:
                 found.append(Finding("covariates", joined(names), f"{why}; {kind}"))
         found = found or [Finding("covariates", "", "none, so nothing is adjusted for")]
         for keys in (keys for keys in self.covariates.values() if "otherwise" in keys):
@@ -103,10 +96,8 @@ class Choices:
 
 def draft_covariates(screen: Screen, layout: Layout, hints: Hints, taken: set[str]) -> Choices:
     panel, sheet = screen.panel, screen.panel.sheet
-    choices, free = (
-        Choices(screen, hints.covariates is not None),
-        [n for n in sheet.names if n not in taken],
-    )
+    choices = Choices(screen, hints.covariates is not None)
+    free = [name for name in sheet.names if name not in taken]
     listing = Listing.of(sheet, hints.covariates or (), "covariates")
     unwanted = {*Listing.of(sheet, hints.leave_out, "leave-out").columns} - listing.named
     if clash := listing.named & taken - {screen.opening}:
@@ -162,34 +153,23 @@ def _check_trust(panel: Panel, layout: Layout, choices: Choices) -> None:
 
 
 def _unusable(panel: Panel, name: str, is_given: bool) -> str | None:
-    sheet, changes = panel.sheet, panel.varies(name)
+    sheet, changes, known = panel.sheet, panel.varies(name), ~np.isnan(panel.values(name))
+    if sheet.is_a_tick(name):
+        # REDCap adds one for each form.
+        is_a_form = name.endswith("_complete") and len(np.unique(known[panel.is_first])) == 1
+        return reasons.FORM if is_a_form or np.array_equal(known, panel.is_first) else None
     if (distinct := sheet.distinct(name)) < 2:
-        # A column of 1s and blanks says who has a diagnosis.
-        if not sheet.is_a_tick(name):
-            return reasons.SAME if distinct else reasons.BLANK
-        ticked = ~np.isnan(panel.values(name))
-        is_a_form = len(np.unique(ticked[panel.is_first])) == 1 and name.endswith("_complete")
-        is_the_first_row = np.array_equal(ticked, panel.is_first)
-        return reasons.SAME if is_the_first_row else reasons.FORM if is_a_form else None
-    if (
-        not changes
-        and np.isnan(
-            panel.values(name)[panel.begins == panel.in_each_row(panel.begins[panel.is_first])]
-        ).all()
-    ):
+        return reasons.SAME if distinct else reasons.BLANK
+    if not (changes or known[panel.since_first(panel.begins) == 0].any()):
         return reasons.BLANK_AT_ENTRY
     if not sheet.is_category(name):
         return None
     levels, share = common_levels(panel, name, changes)
     if len(levels) and (is_given or share >= 0.5):
         return None
-    if sheet.leading_numbers(name) is not None:
-        return reasons.ALL_RARE
-    return (
-        reasons.IDENTIFIES
-        if distinct > 0.95 * panel.is_first.sum() and not changes
-        else reasons.ALL_RARE
-    )
+    is_each_ones_own = distinct > NEARLY_ALL * panel.is_first.sum() and not changes
+    is_a_name = is_each_ones_own and sheet.leading_numbers(name) is None
+    return reasons.IDENTIFIES if is_a_name else reasons.ALL_RARE
 
 
 def longest_wait(panel: Panel, covariates: dict[str, Keys]) -> float:
@@ -224,24 +204,3 @@ def with_blank_marks(
                 findings.append(Finding("covariate", f"{name} not measured", why))
         marked[name] = keys
     return marked, findings
-
-
-def choose_groups(study: Study, cohort: Cohort) -> list[str]:
-    """One or two covariates with few levels and none of them rare. Those that change come first."""
-    at_entry = cohort.values_at_entry()
-
-    def unsuitability(name: str) -> tuple[bool, bool, int]:
-        spec = study.covariates[name]
-        shares = np.bincount(spec.level(at_entry[name]), minlength=len(spec.labels)) / cohort.people
-        reacts = spec.varies and not study.decision.at_entry
-        return shares.min() < SMALLEST_FAIR_SHARE, not reacts, len(spec.labels)
-
-    def is_the_same_split(name: str, other: str) -> bool:
-        levels = [study.covariates[each].level(at_entry[each]) for each in (name, other)]
-        return len(distinct_rows(levels)[0]) <= max(len(np.unique(own)) for own in levels)
-
-    first, *rest = sorted(study.recorded_covariates or study.covariates, key=unsuitability)
-    # All may begin at one level of a covariate that changes.
-    names = [first, *(n for n in rest if n in study.varying or not is_the_same_split(first, n))]
-    second_fits = len(names) > 1 and not unsuitability(names[1])[0]
-    return names[: 2 if second_fits and cohort.events >= EVENTS_FOR_A_SECOND_GROUPING else 1]

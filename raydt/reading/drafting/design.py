@@ -10,8 +10,8 @@ from raydt.reading.drafting.kinds import FEW_LEVELS
 from raydt.reading.drafting.names import suggests
 from raydt.reading.drafting.screening import Screen
 from raydt.reading.drafting.sheet import option
+from raydt.reading.drafting.signs import VERY_UNLIKELY
 
-UNLIKELY = 1e-6
 # Body weights, in any unit, vary by less than this share of their mean.
 SPREAD_OF_BODIES = 0.5
 
@@ -82,4 +82,4 @@ def _fixes_the_arm(screen: Screen, name: str) -> bool:
     if min(map(len, arms)) < 2 or np.isin(*arms).any():
         return False
     commoner = max(treated.mean(), 1 - treated.mean())
-    return bool(commoner ** (known.sum() - sum(map(len, arms))) < UNLIKELY)
+    return bool(commoner ** (known.sum() - sum(map(len, arms))) < VERY_UNLIKELY)

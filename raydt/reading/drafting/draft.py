@@ -11,7 +11,7 @@ from raydt.reading.drafting.cautions import immortal_time, unused_entry
 from raydt.reading.drafting.coding import with_codes
 from raydt.reading.drafting.content import carry_limit, first_content
 from raydt.reading.drafting.copies import ask_about_copies
-from raydt.reading.drafting.decision import find_pattern
+from raydt.reading.drafting.decision import choose_groups, find_pattern
 from raydt.reading.drafting.hints import NONE, Doubt, Finding, Hints
 from raydt.reading.drafting.kinds import Keys
 from raydt.reading.drafting.listing import Listing
@@ -83,7 +83,7 @@ def _draft(table: Table, hints: Hints) -> Draft:
     content["covariates"], marks = covariates.with_blank_marks(
         timing.panel, content["covariates"], first.blanks
     )
-    groups = content["decision"]["groups"] = covariates.choose_groups(_study(content), first.cohort)
+    groups = content["decision"]["groups"] = choose_groups(_study(content), first.cohort)
     study, records = _read(table, content)
 
     findings = [found_id, *shape.findings, found_pattern, *marks, *chosen.findings]

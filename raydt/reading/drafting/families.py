@@ -150,12 +150,8 @@ class _Judge:
         places = [sheet.names.index(name) for name in columns]
         is_interleaved = self.role_columns & {*sheet.names[min(places) : max(places)]}
         is_unwanted = stem in self.hints.leave_out or (self.hints.covariates and not matching)
-        if (
-            is_interleaved
-            or is_unwanted
-            or names_visits(family)
-            or self._blank_after_events(family)
-        ):
+        is_timed = is_interleaved or names_visits(family) or self._blank_after_events(family)
+        if is_timed or is_unwanted:
             return True
         treatment = (self.hints.treatment or "").partition("=")[0]
         precedes_treatment = treatment in sheet.names[max(places) :]
@@ -163,12 +159,10 @@ class _Judge:
 
     def _blank_after_events(self, family: dict[int, str]) -> bool:
         """Whether its last column is blank for those whose records ended before."""
-        last, first = (
-            self.sheet.values(family[max(family)]),
-            self.sheet.values(self.lead[min(self.lead)]),
-        )
+        last = self.sheet.values(family[max(family)])
         ended = np.isnan(self.sheet.values(self.lead[max(self.lead)]))
-        ended = ended if ended.any() else first == 1
+        if not ended.any():
+            ended = self.sheet.values(self.lead[min(self.lead)]) == 1
         if ended.all() or not ended.any():
             return False
         return bool(np.isnan(last[ended]).mean() - np.isnan(last[~ended]).mean() > 0.5)

@@ -10,9 +10,17 @@ from scipy.special import chdtrc
 from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.arrays import Array
 from raydt.reading.dates import read_years
+from raydt.reading.drafting.cells import (
+    MOST_NUMBERED_LEVELS,
+    stand_ins,
+    tells_case,
+    unit_beside,
+    words_among_numbers,
+)
 from raydt.reading.drafting.names import suggests
 from raydt.reading.drafting.panel import Panel
-from raydt.reading.drafting.sheet import MOST_NUMBERED_LEVELS, Sheet
+from raydt.reading.drafting.sheet import Sheet
+from raydt.reading.drafting.signs import VERY_UNLIKELY
 from raydt.reading.values import as_number, without_zero_decimals
 
 FEW_LEVELS = 12
@@ -21,7 +29,6 @@ FEWEST_IN_A_LEVEL = 3
 MOST_POOLED = 0.25
 POOLED = "all others"
 UNTICKED = "not marked"
-UNLIKELY = 1e-6
 
 Keys = dict[str, Any]
 
@@ -42,14 +49,18 @@ def covariate_keys(panel: Panel, name: str, treated: Array, changes: bool) -> Ke
     is_labelled = bool(labels) and {*sheet.levels(name)} <= labels
     if sheet.is_flag(name) and not (is_labelled or suggests(name, "category")):
         return keys | {"kind": "binary"}
-    is_code = not np.nansum(values % 1) and not sheet.unit(name)
+    is_code = not np.nansum(values % 1) and not unit_beside(sheet.table[name])
     is_code = is_code and (distinct <= MOST_NUMBERED_LEVELS or _has_no_order(panel, name, treated))
     if is_labelled or is_code or sheet.is_category(name):
         return (
             keys | {"kind": "categorical"} | _levels(panel, name, changes) | _missing(sheet, name)
         )
     keys |= {"kind": "continuous", "cuts": _thirds(values)}
-    return keys | ({"unit": unit} if (unit := sheet.unit(name)) else {}) | _stand_ins(sheet, name)
+    return (
+        keys
+        | ({"unit": unit} if (unit := unit_beside(sheet.table[name])) else {})
+        | _stand_ins(sheet, name)
+    )
 
 
 def common_levels(panel: Panel, name: str, changes: bool = False) -> tuple[Array, float]:
@@ -82,7 +93,7 @@ def _levels(panel: Panel, name: str, changes: bool) -> Keys:
         if is_common.all()
         else {"levels": levels | {POOLED: []}, "otherwise": POOLED}
     )
-    return keys | ({"match_case": True} if sheet.tells_case(name) else {})
+    return keys | ({"match_case": True} if tells_case(sheet.table[name]) else {})
 
 
 def _has_no_order(panel: Panel, name: str, treated: Array) -> bool:
@@ -96,24 +107,26 @@ def _has_no_order(panel: Panel, name: str, treated: Array) -> bool:
         return False
     # A trend bends nowhere, and a threshold at two values. Neighbouring bends share two thirds.
     bends = np.sort(np.diff(share, 2) ** 2 / variance)[:-2]
-    return bool(chdtrc(len(bends) / 2, bends.sum() / 2) < UNLIKELY)
+    return bool(chdtrc(len(bends) / 2, bends.sum() / 2) < VERY_UNLIKELY)
 
 
 def _missing(sheet: Sheet, name: str) -> Keys:
-    words = [word for word, value in sheet.stand_ins(name).items() if np.isnan(value)]
+    words = [word for word, value in stand_ins(sheet.table[name]).items() if np.isnan(value)]
     return {"missing": words} if words else {}
 
 
 def _stand_ins(sheet: Sheet, name: str) -> Keys:
     """One stray cell must not turn a measurement into categories, nor drop it."""
-    stand_ins = sheet.stand_ins(name)
-    stray = sheet.table[name].rows_with({*sheet.words_among_numbers(name)} - {*stand_ins})
-    other_unit = f"most of the column is in {unit}; " if (unit := sheet.unit(name)) else ""
+    known = stand_ins(sheet.table[name])
+    stray = sheet.table[name].rows_with({*words_among_numbers(sheet.table[name])} - {*known})
+    other_unit = (
+        f"most of the column is in {unit}; " if (unit := unit_beside(sheet.table[name])) else ""
+    )
     sheet.table.flag(
         stray, name, f"{other_unit}correct or blank this cell, or leave the column out"
     )
     sheet.table.request.account.stop_if_faulty()
-    codes = {word: value for word, value in stand_ins.items() if not np.isnan(value)}
+    codes = {word: value for word, value in known.items() if not np.isnan(value)}
     return ({"codes": codes} if codes else {}) | _missing(sheet, name)
 
 

@@ -83,20 +83,15 @@ def other_codes(
     column, own = sheet.table[name], [each for each in endings if each and each.column == name]
     named = [value for each in (event, *own) for value in each.values or ("1",)]
     is_other = ~texts_named(column, named) & ~column.missing
-    settled = texts_named(
-        column, sheet.codes(name, hints.no_event, "no-event") if hints.no_event else ()
-    )
+    answered = sheet.codes(name, hints.no_event, "no-event") if hints.no_event else ()
+    settled = texts_named(column, answered)
     unsettled = {column.texts[n] for n in np.flatnonzero(is_other & ~settled)}
     counts = np.bincount(column.codes[panel.row], minlength=len(column.texts))
 
     def with_counts(texts: list[str]) -> str:
-        by_size = sorted(map(column.texts.index, texts), key=lambda n: -counts[n])
-        return joined(
-            [
-                f"{column.labels.get(column.texts[n], column.texts[n])} ({counts[n]:,})"
-                for n in by_size
-            ]
-        )
+        rows = {text: counts[n] for n, text in enumerate(column.texts)}
+        by_size = sorted(texts, key=rows.__getitem__, reverse=True)
+        return joined([f"{column.labels.get(text, text)} ({rows[text]:,})" for text in by_size])
 
     if near := [text for text in near_misses(column, event.values) if text in unsettled]:
         all_codes = Choice(name, (*event.values, *near))

@@ -1,12 +1,10 @@
 """Why a column may be no covariate: it is a clock, or it knows the future."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from raydt.common.arrays import Array
 from raydt.reading.drafting import reasons
@@ -14,12 +12,22 @@ from raydt.reading.drafting.names import suggests, words_of
 from raydt.reading.drafting.numbering import names_visits, numbered
 from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.roles import Roles
+from raydt.reading.drafting.signs import (
+    FEWEST,
+    MOST_LEVELS,
+    UNLIKELY,
+    agreement,
+    correlation,
+    determines,
+    differs,
+    implies,
+    indicators,
+    is_a_dose,
+    separation,
+)
 from raydt.reading.table import plain
 
-MOST_LEVELS = 12
-FEWEST = 5
 NEAR_PERFECT = 0.95
-UNLIKELY, VERY_UNLIKELY = 1e-4, 1e-6
 EARLY_SHARE = 0.1
 EXPECTED_EARLY = 15
 CAPPED_SHARE = 0.2
@@ -106,9 +114,8 @@ class Screen:
         panel = self.panel
         if not panel.varies(name) or panel.sheet.is_category(name):
             return False
-        likeness = correlation(
-            panel.since_first(panel.ordered(name)), panel.since_first(panel.begins)
-        )
+        rise, elapsed = panel.since_first(panel.ordered(name)), panel.since_first(panel.begins)
+        likeness = correlation(rise, elapsed)
         is_named = suggests(name, "clock", "duration") or panel.sheet.is_dated(name)
         is_age = "age" in words_of(name) and not (panel.changes(panel.values(name)) < 0).any()
         return is_age or abs(likeness) > (NEAR_PERFECT if is_named else EXACT)
@@ -123,20 +130,19 @@ class Screen:
             return reasons.TREATMENT
         # Where the status is repeated, it is the last row that the event follows.
         event_row = self.event & (panel.is_last | (not panel.only_at_the_end(self.event)))
-        if _determines(values, event_row):
+        if determines(values, event_row):
             return reasons.OUTCOME
         # A measurement that is merely missing from last rows is still a covariate.
-        marks = [marked for marked in _indicators(values) if known[marked].all()]
+        marks = [marked for marked in indicators(values) if known[marked].all()]
         at_the_end = [m for m in marks if m.sum() >= FEWEST and panel.only_at_the_end(m)]
         # By chance, a rare level or the worst stage of a disease may be in last rows alone.
         if any(panel.is_last.mean() ** marked.sum() < UNLIKELY for marked in at_the_end):
-            is_a_mark = (
-                len(marks) <= 2 or np.any(at_the_end, axis=0).sum() > panel.is_last.sum() / 2
-            )
+            ends_most = np.any(at_the_end, axis=0).sum() > panel.is_last.sum() / 2
+            is_a_mark = len(marks) <= 2 or ends_most
             return reasons.MARKS_THE_END if is_a_mark else reasons.FORETELLS
-        if _separation(values[known], event_row[known]) > NEAR_PERFECT:
+        if separation(values[known], event_row[known]) > NEAR_PERFECT:
             return reasons.FORETELLS
-        return reasons.TREATMENT if _is_a_dose(values, self.treated) else None
+        return reasons.TREATMENT if is_a_dose(values, self.treated) else None
 
     def _against_fixed(self, name: str, values: Array) -> str | None:
         """`values` are [people]."""
@@ -163,24 +169,20 @@ class Screen:
         if is_capped or (is_after and not suggests(name, "birth")):
             return reasons.LATER_TIME
         if sheet.is_flag(name) and any(
-            _separation(values[known], early[known]) > NEAR_PERFECT or _implies(early, values == 1)
+            separation(values[known], early[known]) > NEAR_PERFECT or implies(early, values == 1)
             for early in self._later_times.values()
         ):
             return reasons.HAPPENED_LATER
-        if (
-            _determines(values, self.had_event)
-            or _separation(known * 1, self.had_event) > NEAR_PERFECT
-        ):
-            return reasons.OUTCOME
-        if _implies(known, self.had_event) or (
-            _is_named_as_outcome(name) and self._settles(values)
-        ):
+        blank_tells = separation(known * 1, self.had_event) > NEAR_PERFECT
+        blank_tells |= implies(known, self.had_event)
+        value_tells = determines(values, self.had_event)
+        if blank_tells or value_tells or (_is_named_as_outcome(name) and self._settles(values)):
             return reasons.OUTCOME
         if not known.all() and self.needs_survival(known):
             return reasons.KNOWN_FOR_SURVIVORS
-        if _is_a_dose(values, treated) or (treated.any() and np.array_equal(known, treated)):
+        if is_a_dose(values, treated) or (treated.any() and np.array_equal(known, treated)):
             return reasons.TREATMENT
-        if self.randomised and _differs(values[known], treated[known]):
+        if self.randomised and differs(values[known], treated[known]):
             return reasons.AFTER_ASSIGNMENT
         return None
 
@@ -188,14 +190,14 @@ class Screen:
         known, sheet = ~np.isnan(values), self.panel.sheet
         if name in self._later_times:
             return reasons.MAYBE_LATER_TIME
-        if _separation(values[known], self.had_event[known]) > NEAR_PERFECT:
+        if separation(values[known], self.had_event[known]) > NEAR_PERFECT:
             return reasons.FORETELLS
         if self._settles(values):
             return reasons.FORETELLS
-        if any(self.needs_survival(marked) for marked in _indicators(values)):
+        if any(self.needs_survival(marked) for marked in indicators(values)):
             return reasons.ONLY_SURVIVORS
         treated = self.treated[self.panel.is_first]
-        if suggests(name, "treatment") and _agreement(values, treated) > MOSTLY_THE_SAME:
+        if suggests(name, "treatment") and agreement(values, treated) > MOSTLY_THE_SAME:
             return reasons.NAMED_AS_TREATMENT
         if sheet.is_dated(name):
             is_before = np.mean(values[known] <= self._entry[known]) > NEAR_PERFECT
@@ -207,7 +209,7 @@ class Screen:
     def _settles(self, values: Array) -> bool:
         """Whether all with one of its values had the event, or none did."""
         sides = (self.had_event, ~self.had_event)
-        return any(_implies(marked, side) for marked in _indicators(values) for side in sides)
+        return any(implies(marked, side) for marked in indicators(values) for side in sides)
 
     def _is_age_at_entry(self, values: Array) -> bool:
         return correlation(values, self.panel.begins[self.panel.is_first]) > NEAR_PERFECT
@@ -233,61 +235,3 @@ class Screen:
 
 def _is_named_as_outcome(name: str) -> bool:
     return suggests(name, "event", "death", "censoring", "later outcome")
-
-
-def _indicators(values: Array) -> Iterator[Array]:
-    """Being blank, being filled, and each value if there are few."""
-    blank = np.isnan(values)
-    if blank.any():
-        yield from (blank, ~blank)
-    levels = pd.unique(values[~blank])
-    if len(levels) <= MOST_LEVELS:
-        yield from (values == level for level in levels)
-
-
-def correlation(first: Array, second: Array, method: str = "pearson") -> float:
-    """0 where there is none to speak of."""
-    known = ~np.isnan(first + second)
-    pair = np.array([first[known], second[known]])
-    if known.sum() <= FEWEST or not np.ptp(pair, axis=1).all():
-        return 0.0
-    return float(np.corrcoef(stats.rankdata(pair, axis=1) if method == "spearman" else pair)[0, 1])
-
-
-def _separation(values: Array, marked: Array) -> float:
-    """The area under the ROC curve, whichever way it points."""
-    if min(marked.sum(), (~marked).sum()) < FEWEST:
-        return 0.5
-    area = (stats.rankdata(values)[marked].mean() - (marked.sum() + 1) / 2) / (~marked).sum()
-    return float(max(area, 1 - area))
-
-
-def _determines(values: Array, marked: Array) -> bool:
-    """Whether each of its few values is found on one side alone."""
-    sides = [pd.unique(values[own & ~np.isnan(values)]) for own in (marked, ~marked)]
-    are_few = min(map(len, sides)) > 0 and sum(map(len, sides)) <= MOST_LEVELS
-    return are_few and not np.isin(*sides).any()
-
-
-def _is_a_dose(values: Array, treated: Array) -> bool:
-    """Whether the untreated have one value, which no one treated has. Or the other way round."""
-    sides = [pd.unique(values[own & ~np.isnan(values)]) for own in (treated, ~treated)]
-    return min(map(len, sides)) == 1 and not np.isin(*sides).any()
-
-
-def _agreement(values: Array, treated: Array) -> float:
-    """The share of people whose arm is the commoner one among those with their value."""
-    table = pd.crosstab(values, treated)
-    return float(table.max(axis=1).sum() / len(values)) if len(table) <= MOST_LEVELS else 0.0
-
-
-def _implies(first: Array, second: Array) -> bool:
-    """Whether all of the first have the second, which chance would hardly bring about."""
-    by_chance = second.mean() ** first.sum()
-    return bool(first.sum() >= FEWEST and second[first].all() and by_chance < VERY_UNLIKELY)
-
-
-def _differs(values: Array, treated: Array) -> bool:
-    if min(treated.sum(), (~treated).sum()) < FEWEST:
-        return False
-    return bool(stats.mannwhitneyu(values[treated], values[~treated]).pvalue < UNLIKELY)

@@ -1,9 +1,7 @@
 """A table whose roles are not yet known, with its columns as numbers where they can be."""
 
 import difflib
-import re
 import shlex
-from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,19 +12,18 @@ from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.reading.codes import listed, texts_named
 from raydt.reading.dates import days_if_dated, holds_dates
+from raydt.reading.drafting.cells import (
+    stand_ins,
+    tells_case,
+    unit_beside,
+    words_among_numbers,
+)
 from raydt.reading.drafting.names import suggests
-from raydt.reading.no_value import says_no_value
 from raydt.reading.table import MISSING, NUMBER, Table, printable
-from raydt.reading.values import TRUTH, as_number, as_written, normalised, spellings, without_unit
+from raydt.reading.values import TRUTH, as_number, as_written, spellings, without_unit
 
 MOST_NAMED = 30
-MOST_NUMBERED_LEVELS = 5
-FEWEST_WITH_A_UNIT = 12
 MANY_TEXTS = 100
-_BOUND = re.compile(r"[<>]=?(.+)|(.+)\+(.*)")
-_WITH_UNIT = re.compile(
-    r"[+-]?\d+([.,]\d+)? ?(?P<after>[^\W\d_][^\d]{0,14}\d?|[%°€£$][CF]?)|(?P<before>[€£$]) ?[\d.,]+"
-)
 
 
 @dataclass(frozen=True)
@@ -99,7 +96,7 @@ class Sheet:
         """Which rows the choice marks: bool [rows]."""
         column = self.table[choice.column]
         if choice.timed:
-            return np.asarray(~column.missing[column.codes])
+            return np.asarray(~column.blank_rows)
         if not choice.values:
             return np.asarray(self.values(choice.column) == 1)
         return np.asarray(texts_named(column, choice.values)[column.codes])
@@ -116,7 +113,7 @@ class Sheet:
         if suggests(name, "diagnosis") and not (self.is_flag(name) or self.is_dated(name)):
             return True
         if not self.is_numeric(name):
-            return not (self.is_dated(name) or self.words_among_numbers(name))
+            return not (self.is_dated(name) or words_among_numbers(self.table[name]))
         return suggests(name, "category", "cluster") and not np.nansum(self.values(name) % 1)
 
     def leading_numbers(self, name: str) -> Array | None:
@@ -141,56 +138,19 @@ class Sheet:
             values = np.array([as_number(text) for text in texts], float)
             stray = np.isnan(values) & ~blank
             if stray.any():
-                known, unit = self.stand_ins(name), self.unit(name)
+                known, unit = stand_ins(self.table[name]), unit_beside(self.table[name])
                 for n in np.flatnonzero(stray):
                     values[n] = known.get(column.texts[n], as_number(without_unit(texts[n], unit)))
                     stray[n] = np.isnan(values[n]) and column.texts[n] not in known
             # F and N are both no, but not in one column.
             numeric = not (stray.any() or {"f", "n"} <= {*texts} or {"t", "y"} <= {*texts})
             if not numeric:
-                texts = spellings(column, TRUTH, as_written) if self.tells_case(name) else texts
+                texts = (
+                    spellings(column, TRUTH, as_written) if tells_case(self.table[name]) else texts
+                )
                 values = pd.factorize(np.array(texts, object), sort=True)[0]
             self._values[name] = np.where(blank, np.nan, values)[column.codes], numeric
         return self._values[name]
-
-    def tells_case(self, name: str) -> bool:
-        """Whether capitals make a level of their own: AA, Aa and aa, but not Male and MALE."""
-        forms = defaultdict(set)
-        for text in self.table[name].texts:
-            forms[text.casefold()].add(text)
-        return any(
-            len(own) > 1
-            and folded not in {*TRUTH, *MISSING, "m"}
-            and not re.search(r"[^\W\d_]{3}", folded)
-            for folded, own in forms.items()
-        )
-
-    def unit(self, name: str) -> str | None:
-        """That which stands beside most of the numbers, if they are too many to be levels."""
-        found = (_WITH_UNIT.fullmatch(text) for text in self.table[name].texts)
-        units = Counter(match["after"] or match["before"] for match in found if match)
-        unit, count = next(iter(units.most_common(1)), (None, 0))
-        return unit if count > max(FEWEST_WITH_A_UNIT, len(self.table[name].texts) / 4) else None
-
-    def words_among_numbers(self, name: str) -> list[str]:
-        """The texts that are not numbers, in a column of measurements."""
-        column, unit = self.table[name], self.unit(name)
-        pairs = zip(column.texts, spellings(column, TRUTH), strict=True)
-        given = [(text, without_unit(own, unit)) for text, own in pairs if own not in MISSING]
-        words = [text for text, spelled in given if np.isnan(as_number(spelled))]
-        return words if len(given) - len(words) > max(len(words), MOST_NUMBERED_LEVELS) else []
-
-    def stand_ins(self, name: str) -> dict[str, float]:
-        """Among those words, the bound of such as <5 or 90+, and NaN for such as unknown."""
-        found, unit = {}, self.unit(name)
-        for word in self.words_among_numbers(name):
-            bound = _BOUND.fullmatch(normalised(word))
-            bare = bound and without_unit(bound[1] or bound[2] + bound[3], unit).strip()
-            if bare and not np.isnan(number := as_number(bare)):
-                found[word] = number
-            elif says_no_value(word):
-                found[word] = np.nan
-        return found
 
     def spellings(self, name: str) -> list[list[str]]:
         """For each of the `levels`, the texts that are the same number, such as 3 and 03."""

@@ -6,6 +6,9 @@ import pandas as pd
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.reading.codes import listed, near_misses
+from raydt.reading.drafting.cells import (
+    tells_case,
+)
 from raydt.reading.drafting.coding import MOST_CODES, described, require_one_to_mean_yes
 from raydt.reading.drafting.hints import BLANK, GIVEN, NONE, Doubt, Finding, Hints
 from raydt.reading.drafting.names import suggesting, suggests
@@ -49,15 +52,14 @@ def _arms(sheet: Sheet, choice: Choice, given: str | None) -> tuple[Choice, tupl
         require_one_to_mean_yes(sheet, name, "treatment")
         return choice, blank
     rest = tuple(level for level in sheet.levels(name) if level not in (*choice.values, *control))
-    if blank and choice.values and not (rest or control):
-        return choice, blank
-    if not (choice.values and control) and not (
-        len(rest) == 1 and (choice.values or control or blank)
-    ):
-        raise _which_levels(sheet, name)
     if choice.values and control:
         _ask_about_spellings(sheet, name, (*choice.values, *control))
-    return Choice(name, choice.values or rest), (control or (rest if choice.values else ())) + blank
+        return choice, control + blank
+    if choice.values and (len(rest) == 1 or (blank and not rest)):
+        return choice, rest + blank
+    if (control or blank) and not choice.values and len(rest) == 1:
+        return Choice(name, rest), control + blank
+    raise _which_levels(sheet, name)
 
 
 def _ask_about_spellings(sheet: Sheet, name: str, arms: tuple[str, ...]) -> None:
@@ -66,7 +68,7 @@ def _ask_about_spellings(sheet: Sheet, name: str, arms: tuple[str, ...]) -> None
             f"{name} also has {joined(near)}, which may be an arm misspelt. Add it to --treatment "
             f"or --control, or else give {option('where', f'{name}!=' + ','.join(near))}."
         )
-    if sheet.tells_case(name):
+    if tells_case(sheet.table[name]):
         raise InputError(f"--treatment: some levels of {name} differ only in case. Rename them.")
 
 

@@ -47,7 +47,7 @@ class Clock:
         """Each row's time [rows], or NaN where it is blank or faulty."""
         column = self.table[name]
         if not may_be_blank:
-            self.table.flag(column.missing[column.codes], name, "every row needs a time")
+            self.table.flag(column.blank_rows, name, "every row needs a time")
         return self.units(name, may_be_blank) / self.study.time.stride + self.zero
 
     def read_end(self, name: str) -> Array:

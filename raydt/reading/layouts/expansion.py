@@ -10,6 +10,7 @@ from raydt.reading.codes import OTHER_ARM, read_arms
 from raydt.reading.contradictions import check_width_of_steps
 from raydt.reading.controls import by_step, controls_in, read_control
 from raydt.reading.layouts.assembly import Histories, assemble
+from raydt.reading.layouts.clock import Clock
 from raydt.reading.layouts.endings import Endings, read_endings
 from raydt.reading.layouts.schedule import (
     Schedule,
@@ -59,11 +60,7 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     early_event = endings.event & _ends_before_the_start(spells, endings)
     left_out = _left_out(schedule, study, endings, arm, early_event)
     if study.first_eligible and spells.clock:
-        before = {"never eligible": spells.clock.never_eligible | np.zeros(len(ids), bool)}
-        for name in (study.event.name, "treated"):
-            if reason := next((r for r in left_out if r == f"{name} before the study's start"), ""):
-                before[f"{name} before being eligible"] = left_out.pop(reason)
-        unwanted = before | unwanted
+        unwanted = _before_eligibility(study, spells.clock, left_out) | unwanted
     kept = ~np.any([*left_out.values(), *unwanted.values()], axis=0)
     late_event = endings.event & ~ended
     late = int((late_event & kept).sum())
@@ -163,6 +160,15 @@ def _left_out(
     if not (study.decision.at_entry or treatment.count_column or study.decision.after_dose):
         earlier = (arm == 1) & (spells.begins < 0) & (spells.ends <= 0)
         reasons["treated before the study's start"] = np.logical_or.reduceat(earlier, spells.first)
+    return reasons
+
+
+def _before_eligibility(study: Study, clock: Clock, left_out: dict[str, Array]) -> dict[str, Array]:
+    """The study asks to lose these people, so their reasons are taken out of `left_out`."""
+    reasons = {"never eligible": np.asarray(clock.never_eligible)}
+    for what in (study.event.name, "treated"):
+        if (people := left_out.pop(f"{what} before the study's start", None)) is not None:
+            reasons[f"{what} before being eligible"] = people
     return reasons
 
 

@@ -41,7 +41,7 @@ def read_person_rows(
     for events in event_lists:
         person, name = find_people(events, id_column, ids), str(layout.event_date)
         outcomes[0].append(Happenings.read(events, name, person))
-        if events[name].missing[events[name].codes].any():
+        if events[name].blank_rows.any():
             events.note(f"rows with no {name} were read as no {study.event.name}")
     for outcome, found in zip(study.own_outcomes, outcomes, strict=True):
         if not found:

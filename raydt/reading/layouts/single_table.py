@@ -47,7 +47,7 @@ def _lacks_treatments(table: Table, study: Study) -> bool:
     given, event = table[study.treatment.column], table[study.event.column]
     if study.treatment.count_column or not given.missing.any():
         return False
-    return bool((given.missing[given.codes] & ~event.missing[event.codes]).any())
+    return bool((given.blank_rows & ~event.blank_rows).any())
 
 
 def refuse_unused_counter(table: Table, study: Study, source: Path | Frame) -> None:

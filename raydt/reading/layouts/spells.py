@@ -116,7 +116,7 @@ def _flag_repeats(spells: Spells, name: str | None) -> None:
     why = "this person has this time twice; remove one row, or choose rows with reading.where"
     repeats = spells.next_begins == spells.begins
     if name:
-        dated = ~spells.table[name].missing[spells.table[name].codes][spells.row]
+        dated = ~spells.table[name].blank_rows[spells.row]
         repeats &= dated & np.roll(dated, -1)
     spells.flag_next(repeats, name, why)
 
@@ -143,18 +143,17 @@ def opening_forms(person: Array, begins: Array, has_outcome: Array) -> Array:
 
 
 def _visit_times(table: Table, study: Study, person: Array, ends: Array, clock: Clock) -> Array:
-    """Forms that are not visits have no time, as REDCap's for enrolment and for the study's end."""
+    """Forms that are not visits have no time, as REDCap's for enrolment and for the study's end.
+
+    The latter are at infinity, so that they sort last.
+    """
     visit, event = str(study.time.visit_column), table[study.event.column]
     begins = clock.read(visit, may_be_blank=True)
-    has_outcome = ~np.isnan(ends) | ~event.missing[event.codes]
+    has_outcome = ~np.isnan(ends) | ~event.blank_rows
     opening = opening_forms(person, begins, has_outcome)
-    changing = [
-        table[study.recorded_covariates[n].column]
-        for n in study.varying
-        if n in study.recorded_covariates
-    ]
-    measures = np.any([~c.missing[c.codes] for c in changing], axis=0)
-    undated = table[visit].missing[table[visit].codes]
+    changing = [spec.column for spec in study.recorded_covariates.values() if spec.varies]
+    measures = np.any([~table[name].blank_rows for name in changing], axis=0)
+    undated = table[visit].blank_rows
     table.flag(undated & ~opening & measures & ~has_outcome, visit, "this visit needs a time")
     return np.where(opening, clock.zero, np.where(undated, np.inf, begins))
 
@@ -173,12 +172,11 @@ def _follow_up(table: Table, study: Study, person: Array, ids: Array, clock: Clo
     if visit:
         why = "a person has one follow-up time; give the same in each of their rows"
         spells.flag(spells.ends > own, name, why)
-    spells.ends[:] = np.where(np.isfinite(own), own, np.nan)
+    ends = np.where(np.isfinite(own), own, np.nan)
     last_visit = spells.latest(np.isfinite(spells.begins), spells.begins)[spells.person]
-    closing = np.fmax(np.fmax(spells.ends, last_visit), clock.zero[spells.row])
-    spells.begins[:] = np.where(np.isinf(spells.begins), closing, spells.begins)
-    spells = replace(spells)  # Without what it has worked out from the earlier times.
-    return spells
+    closing = np.fmax.reduce([ends, last_visit, clock.zero[spells.row]])
+    begins = np.where(np.isinf(spells.begins), closing, spells.begins)
+    return replace(spells, begins=begins, ends=ends)
 
 
 def are_inclusive(gaps: Array) -> bool:
@@ -193,11 +191,9 @@ def _start_stop(table: Table, study: Study, person: Array, ids: Array, clock: Cl
     time = study.time
     start, stop = str(time.start_column), str(time.column)
     begins, ends = clock.read(start), _read_ends(study, person, clock)
-    table.flag(
-        np.isnan(ends) & table[stop].missing[table[stop].codes] & (np.bincount(person) > 1)[person],
-        stop,
-        "every row needs a time",
-    )
+    one_of_several = (np.bincount(person) > 1)[person]
+    endless = np.isnan(ends) & table[stop].blank_rows
+    table.flag(endless & one_of_several, stop, "every row needs a time")
     spells = _in_order(table, ids, person, begins, ends, clock)
     spells.flag(spells.ends < spells.begins, stop, f"it must not be before {start}")
     day = 1 / time.stride / (DAYS_IN[time.unit] if clock.is_dated(stop) else 1)

@@ -113,7 +113,7 @@ def _read_time(table: Table, study: Study, name: str) -> Array:
         step = (read_numbers(table, name, base, last) - base) / stride
         table.flag(step % 1 > 0, name, f"it must lie a multiple of {stride} from the first")
         return np.where(step % 1 > 0, np.float32("nan"), step)
-    table.flag(column.missing[column.codes], name, "every row needs a time")
+    table.flag(column.blank_rows, name, "every row needs a time")
     days = read_dates(table, name, months=True, needed=True).days
     return step_of(study, days).astype(np.float32)
 
