@@ -79,6 +79,15 @@ def test_a_stored_run_may_be_repeated_in_its_folder_though_the_code_lists_have_c
     assert may_replace() and not may_replace(seeds=3)
 
 
+def test_a_stored_study_with_the_keys_of_version_3_reads_as_it_did():
+    folder = FIXTURES / "study-v3"
+    cohort = load_records(load_study(folder / "study.yaml"), [folder / "rows.csv"]).cohort
+    assert (cohort.length.tolist(), cohort.doses[:, 0].tolist()) == ([3, 2, 3], [1, 0, 0])
+    assert cohort.outcomes[:, -1, 0].tolist() == [True, False, False]
+    values = np.array([*cohort.covariates.values()])
+    assert np.allclose(values, [[70, 80, 90], [1950, 1980.5, 1990], [0, 1, 2]], atol=0.01)
+
+
 def test_a_stored_grid_opens(raydt, tmp_path):
     shutil.copy(FIXTURES / "grid-v1/summary.json", tmp_path)
     assert raydt("report", ".").code == 0 and len(pd.read_csv("tables/results.csv")) == 4
