@@ -20,7 +20,7 @@ SETTINGS = RunSettings(alpha=0, seeds=3, epochs=8)
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=600)
+    parser.add_argument("--draws", type=int, default=500)
     parser.add_argument("--only", type=int)
     parser.add_argument("--out", type=Path, default=Path("runs/sweep"))
     options = parser.parse_args()
