@@ -13,6 +13,7 @@ from lifelines import KaplanMeierFitter
 import raydt as package
 from raydt.report import budget
 from raydt.report.terminal import print_run
+from raydt.results.disclosure import GRAIN
 from raydt.results.files import read_run
 from raydt.study import load_study
 from raydt.study.grid import Grid
@@ -74,8 +75,10 @@ def test_the_budget_is_spent_in_order_and_gets_a_second_opinion(trial_run):
     averted = -1200 * within["risk_difference"]["value"]
     assert averted == pytest.approx(best["averted"]["value"], rel=0.005)
     assert averted == pytest.approx(rows["share_served"] @ rows["averted"], rel=0.05)
-    second = summary["second_opinion"]["policies"]["budget"]["risk"]
-    assert second["low"] < within["risk"]["value"] < second["high"] < second["low"] + 0.08
+    opinion = summary["second_opinion"]["policies"]["budget"]
+    low, high = opinion["risk"]["low"], opinion["risk"]["high"]
+    rounded_outward = 2 * GRAIN / opinion["followers"][0]  # An arm of one group has few events.
+    assert low < within["risk"]["value"] < high < low + 0.08 + rounded_outward
 
 
 def test_what_a_budget_buys_is_not_claimed_beyond_the_evidence(trial_run):

@@ -92,7 +92,7 @@ def test_a_gpu_that_runs_out_is_told_in_words():
 
 def test_a_library_warns_no_one_while_we_work(recwarn, caplog):
     for context in (at_work, nullcontext):
-        with context():
+        with context(), np.errstate(divide="warn"):
             np.log(np.zeros(1))
             logging.getLogger("matplotlib").warning("a font is missing")
     assert (len(recwarn), len(caplog.records)) == (1, 1)
