@@ -1,16 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A thread each, or the two processes and their Ray workers spend their time waiting for each other.
+# In their own order the slow files come early, so neither process is left to finish alone.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test lint cluster-wheels cluster-test
+.PHONY: run test test-system lint cluster-wheels cluster-test
 
 run: $(VENV)/installed
 	$(BIN)/python -m raydt.run --alpha 0.04 $(ARGS)
 
-# A thread each, or the two processes and their Ray workers spend their time waiting for each other.
-# In their own order the slow files come early, so neither process is left to finish alone.
 test: $(VENV)/installed
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) -m "not system" $(ARGS)
+
+test-system: $(VENV)/installed
+	$(PYTEST) -m system $(ARGS)
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

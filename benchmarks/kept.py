@@ -12,8 +12,11 @@ from raydt.pipeline.analysis import PACKAGES
 from raydt.report.terminal import TerminalProgress
 from raydt.results.base import Record
 
-OWN_MODULES = ("world_cohort", "plain_twin", "local", "checked", "allocated")
-OWN_MODULES += ("sweep/design", "sweep/world", "sweep/judging")
+OWN_MODULES = [
+    f"accuracy/{name}" for name in ("world_cohort", "plain_twin", "checked", "allocated")
+]
+OWN_MODULES += ["local", "sweep/design", "sweep/world", "sweep/judging"]
+OWN_MODULES += [f"outside/{name}" for name in ("dynamics", "sepsis", "simple_world")]
 
 Kept = TypeVar("Kept", bound=Record)
 Key = tuple[str, ...]

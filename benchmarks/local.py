@@ -14,9 +14,10 @@ from raydt.cohort.cohort import Cohort, Records
 from raydt.common.arrays import Array, Covariates
 from raydt.common.process import environment
 from raydt.common.progress import SILENT
-from raydt.evidence.bootstrap import refit_coefficients
-from raydt.evidence.comparison import Comparison
-from raydt.evidence.findings import compare
+from raydt.decision.rules import ByTable
+from raydt.evidence.effects.bootstrap import refit_coefficients
+from raydt.evidence.effects.comparison import Comparison
+from raydt.evidence.effects.findings import compare
 from raydt.pipeline.job import Job, Stopwatch
 from raydt.pipeline.run import run
 from raydt.pipeline.workers import Workers
@@ -25,12 +26,11 @@ from raydt.results.summary import RunSummary
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.interface import Simulator
 from raydt.simulation.pool import LocalPool
-from raydt.simulation.rules import ByTable
 from raydt.study import Study
 from raydt.study.settings import Placement, RunSettings
-from raydt.twin.course import Course, at_entry, set_to_record
+from raydt.twin.course import Course
 from raydt.twin.fitting import fit_twin
-from raydt.twin.interface import NOT_MODELLED, Forecast, Paths, Refits, Twin
+from raydt.twin.interface import NOT_MODELLED, DoseSequences, Forecast, Refits, Twin
 
 
 @dataclass(frozen=True)
@@ -42,16 +42,16 @@ class KnownHazards:
     """Hazards [people, steps, outcomes] from covariates and dose counts [people, steps]."""
     draws_usual_care = False
     noise_count = 0
-    weights = None
+    lstm_parameters = None
 
-    def forecast(self, paths: Paths) -> Forecast:
-        people = paths.people
+    def forecast(self, sequences: DoseSequences) -> Forecast:
+        people = sequences.people
         risks = self.risks(people.covariates, people.doses).astype(np.float32)
         node = np.arange(people.doses.size, dtype=np.int32).reshape(people.doses.shape)
         return Forecast.of(self.study, node, risks.reshape(node.size, -1).T, NOT_MODELLED)
 
-    def forecasts(self, paths: Paths, coefficients: Sequence) -> Iterator[Forecast]:
-        return repeat(self.forecast(paths), len(coefficients))
+    def forecasts(self, sequences: DoseSequences, coefficients: Sequence) -> Iterator[Forecast]:
+        return repeat(self.forecast(sequences), len(coefficients))
 
     def with_coefficients(self, coefficients: Array) -> "KnownHazards":
         return self
@@ -121,16 +121,3 @@ def run_without_ray(study: Study, records: Records, settings: RunSettings, out: 
     job = Job(settings, study, records, None, True, SILENT, Stopwatch())
     with own_cache():
         return run(job, Placement(out=out), _InThisProcess)[1]
-
-
-def hazards_on_record(twin: Twin, cohort: Cohort) -> Array:
-    """[people, steps, outcomes], by stepping people through their own doses and outcomes.
-
-    For a twin that draws no covariates.
-    """
-    assert not twin.study.varying
-    stepper, people, hazards = twin.stepper(), np.arange(cohort.people), []
-    course, noise = at_entry(stepper, cohort), np.zeros((cohort.people, stepper.noise_count))
-    for _ in range(twin.study.time.steps):
-        hazards.append(stepper.advance(course, set_to_record(course, cohort, people), noise))
-    return np.stack(hazards, axis=1)

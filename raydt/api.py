@@ -19,10 +19,11 @@ from raydt.common.storage import expanded
 from raydt.pipeline.apply import recommendations
 from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
+from raydt.pipeline.stored import read_run, run_summary
 from raydt.reading.formats.frames import Frame
-from raydt.report import tables
+from raydt.report.tables import files
 from raydt.report.terminal import TerminalProgress
-from raydt.results.files import SUMMARY, read_run, read_sealed, run_summary
+from raydt.results.files import SUMMARY, read_sealed
 from raydt.results.summary import RunSummary
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.pool import LocalPool
@@ -59,7 +60,7 @@ class Result:
     @property
     def policy(self) -> pd.DataFrame:
         """A row per group, as in policy.csv."""
-        return self._labelled(tables.policy_table(self._run))
+        return self._labelled(files.policy_table(self._run))
 
     @property
     def checks(self) -> list[dict[str, Any]]:
@@ -69,13 +70,13 @@ class Result:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The report's tables, by their files' names."""
-        return {name: self._labelled(t) for name, t in tables.detail_tables(self._run).items()}
+        return {name: self._labelled(t) for name, t in files.detail_tables(self._run).items()}
 
     @cached_property
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by their files' names."""
-        from raydt.report.canvas import styled
-        from raydt.report.figures import drawings
+        from raydt.report.figures.canvas import styled
+        from raydt.report.figures.run_figures import drawings
 
         synthetic = self._run.cohort.synthetic
         return {name: styled(draw, synthetic) for name, draw in drawings(self._run).items()}

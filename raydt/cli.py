@@ -14,6 +14,7 @@ from raydt import __version__
 from raydt.commands.apply import apply
 from raydt.commands.cache import cache
 from raydt.commands.init import init
+from raydt.commands.paper import paper
 from raydt.commands.prepare import prepare
 from raydt.commands.report import report
 from raydt.commands.run import run
@@ -29,7 +30,7 @@ FAILED, BAD_INPUT = 1, 2
 
 # A pretty traceback could print patient data held in local variables.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, apply, init, prepare, synth, train, validate, tune, report, cache):
+for command in (run, apply, init, prepare, synth, train, validate, tune, paper, report, cache):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 import os
 import shlex
+from contextlib import ExitStack
 from dataclasses import dataclass
 from unittest import mock
 
@@ -11,6 +12,7 @@ import raydt as package
 from raydt.cli import main
 from raydt.distributed.session import ray_session
 from raydt.reading.source import load_records
+from raydt.report.figures.canvas import to_files
 from raydt.study import load_study
 from raydt.synthetic.vaccination import generate
 from raydt.twin.fitting import fit_twin
@@ -20,6 +22,32 @@ from tests.support import write_study
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared_ray" in item.fixturenames:
+            item.add_marker(pytest.mark.system)
+
+
+def unrendered(draw, synthetic):
+    draw()
+    return {"svg": b""}
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Starting Ray and rendering figures are most of a small run, so a test must ask for them."""
+    with ExitStack() as patches:
+        if not item.get_closest_marker("system"):
+            unasked = AssertionError("A test that starts Ray needs the mark `system`.")
+            patches.enter_context(mock.patch("raydt.pipeline.workers.Workers.warm_up"))
+            session = mock.patch("raydt.pipeline.workers.ray_session", side_effect=unasked)
+            patches.enter_context(session)
+        if not item.get_closest_marker("figures"):
+            patches.enter_context(mock.patch("raydt.report.page.to_files", unrendered))
+        return (yield)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -53,25 +81,22 @@ def twin(study, cohort):
 def shared_ray():
     """Starting actors is much of a small run, so here it has one shard unless it asks for more."""
     with ray_session():
-        from raydt.distributed.shards import Crew
+        from raydt.distributed.shards import ActorPool
 
-        start = Crew.__init__
-        with mock.patch.object(Crew, "__init__", lambda crew, size=None: start(crew, size or 1)):
+        start = ActorPool.__init__
+        with mock.patch.object(
+            ActorPool, "__init__", lambda actor_pool, size=None: start(actor_pool, size or 1)
+        ):
             yield
 
 
 @pytest.fixture(scope="session")
-def trial_run(tmp_path_factory, shared_ray):
+def trial_run(tmp_path_factory):
     out = tmp_path_factory.mktemp("trial")
     options = {"seeds": 3, "epochs": 10, "bootstrap": 40, "quiet": True}
-    package.learn(trial_rows(), TRIAL, budget=400, out=out, **options)
+    with mock.patch("raydt.report.page.to_files", to_files):
+        package.learn(trial_rows(), TRIAL, budget=400, out=out, **options)
     return out
-
-
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Drawing is a third of a small run, and some tests look at none of it."""
-    monkeypatch.setattr("raydt.report.page.to_files", lambda draw, synthetic: {"svg": b""})
 
 
 @dataclass

@@ -19,6 +19,7 @@ from raydt.policy.search import best_table
 from raydt.policy.table import choices, consensus
 from raydt.policy.training import Learned, make_learner
 from raydt.study.loading import DEFAULT_STUDY, overlaid
+from raydt.twin.course import at_entry, set_to_record
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -132,3 +133,16 @@ def scene(*arguments, before=(), **options):
     return subprocess.run(
         list(map(str, command)), env=env, capture_output=True, text=True, timeout=400, **options
     )
+
+
+def hazards_on_record(twin, cohort):
+    """[people, steps, outcomes], by stepping people through their own doses and outcomes.
+
+    For a twin that draws no covariates.
+    """
+    assert not twin.study.varying
+    stepper, people, hazards = twin.stepper(), np.arange(cohort.people), []
+    course, noise = at_entry(stepper, cohort), np.zeros((cohort.people, stepper.noise_count))
+    for _ in range(twin.study.time.steps):
+        hazards.append(stepper.advance(course, set_to_record(course, cohort, people), noise))
+    return np.stack(hazards, axis=1)

@@ -1,6 +1,9 @@
+import ast
 import re
 import shlex
+from contextlib import suppress
 
+import numpy as np
 import pytest
 import typer
 import yaml
@@ -24,7 +27,7 @@ def blocks(language):
 
 
 @pytest.mark.parametrize("code", blocks("python"))
-def test_python_examples_run(code, shared_ray, tmp_path, monkeypatch):
+def test_python_examples_run(code, tmp_path, monkeypatch):
     assert "assert" in code
     monkeypatch.chdir(tmp_path)
     exec(code, {})
@@ -62,6 +65,42 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
             plain = [re.sub(r"[^\w -]", "", heading.lower()) for heading in headings]
             assert anchor in [heading.replace(" ", "-") for heading in plain]
+
+
+ESTIMATING = ("twin", "independent", "evidence", "policy", "results/checks.py", "results/advice.py")
+# They size a batch, seed a stream, stand for a label or shape a display.
+NOT_OF_THE_MODEL = re.compile(
+    r".*(AT_ONCE|SECONDS|SEED|STREAM)|CHUNK_ROWS|LANE_REPLICATES|PARTS_OF_THE_MOST_ROWS|NO_\w+|"
+    r"IS_OUTLYING|NEVER|UNKNOWN|WAIT|TREAT|FIRST_OPTION|UNTREATED|QUANTITIES|FORMAT_VERSION|PER|"
+    r"PER_PEOPLE|COST_UNIT|CURVE_POINTS|TABLES_FOR_A_CURVE|MOST_NAMED|MOST_DOSES_SHOWN|"
+    r"MANY_COVARIATES|LEAST_ERROR|MULTIPLIER_DRAWS|MIN_LEAF"
+)
+
+
+def numbers_in(*places):
+    """Each constant that is written as a number or as several, with its values."""
+    for place in places:
+        path = ROOT / "raydt" / place
+        for file in [path] if path.is_file() else path.rglob("*.py"):
+            for names, text in re.findall(r"^([A-Z][A-Z_0-9, ]*) = (.*)", file.read_text(), re.M):
+                text = re.sub(r"np.array\(\[([^]/]*)\].*", r"\1", text)
+                with suppress(ValueError, SyntaxError, TypeError):
+                    values = np.ravel(ast.literal_eval(text)).astype(float).tolist()
+                    if len(names := names.split(", ")) == 1:
+                        yield names[0], tuple(values)
+                    else:
+                        yield from zip(names, zip(values), strict=True)
+
+
+def test_the_page_of_equations_has_the_codes_constants():
+    number = r"-?\d+(?:\.\d+)?(?:e-\d+)?"
+    found = re.findall(
+        rf"`(\w+)` = ({number}(?:, {number})*)", (ROOT / "docs/model.md").read_text()
+    )
+    shown = {(name, tuple(map(float, values.split(", ")))) for name, values in found}
+    assert not shown - set(numbers_in("."))
+    wanted = {each for each in numbers_in(*ESTIMATING) if not NOT_OF_THE_MODEL.fullmatch(each[0])}
+    assert len(wanted) > 100 and wanted - shown == {("FOLDS", (3,))}  # The Markov test's.
 
 
 def test_the_public_environment_passes_gymnasiums_checker(study_file):

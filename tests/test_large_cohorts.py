@@ -11,30 +11,29 @@ from raydt.cohort.parts import Parts
 from raydt.cohort.person_time import recorded_risk
 from raydt.common.progress import SILENT
 from raydt.common.tasks import in_this_process
-from raydt.evidence.bootstrap import refit_coefficients
-from raydt.evidence.effects import overall_risk_ratio, overall_risks
-from raydt.evidence.examining import examine
-from raydt.evidence.policy_opinions import Judged, policy_opinions
-from raydt.evidence.second_opinion import second_opinion
+from raydt.decision.rules import reference_rules, treat_no_one
+from raydt.evidence.checks.policy_opinions import Judged, examine, policy_opinions
+from raydt.evidence.checks.second_opinion import second_opinion
+from raydt.evidence.effects.bootstrap import refit_coefficients
+from raydt.evidence.effects.contrasts import overall_risk_ratio, overall_risks
 from raydt.evidence.support import members, support
-from raydt.evidence.validation import validate
+from raydt.evidence.validation.samples import validate
 from raydt.independent.rows import FOLDS, folds_of
 from raydt.independent.weighted_course import drop_out_weights
 from raydt.simulation.request import Request
-from raydt.simulation.rules import reference_rules, treat_no_one
 from raydt.simulation.tables import blocks, simulator
 from raydt.synthetic.drug_worlds import DropOut, PlainDrug
 from raydt.synthetic.vaccination import generate
-from raydt.twin.boosting import Occasions, Units, fit_propensity
 from raydt.twin.fitting import fit_twin
-from raydt.twin.large_fit import fitted_to_everyone
-from raydt.twin.network import Network
-from raydt.twin.networks import for_output
-from raydt.twin.pilot import Pilot, at_its_worth
-from raydt.twin.propensity import VARIANTS
-from raydt.twin.regression import Regression
-from raydt.twin.streaming import StreamedPredictions, predictions_of
-from raydt.twin.thinning import thinned
+from raydt.twin.glm.local_case_control import subsampled
+from raydt.twin.glm.regression import Regression
+from raydt.twin.large.case_cohort import CaseCohortSample, kish_scaled
+from raydt.twin.large.fitting import fitted_to_everyone
+from raydt.twin.large.streaming import StreamedPredictions, predictions_of
+from raydt.twin.lstm.module import Network
+from raydt.twin.lstm.networks import for_output
+from raydt.twin.propensity.boosting import Occasions, Units, fit_propensity
+from raydt.twin.propensity.scores import VARIANTS
 from tests.support import Local
 
 WORLD = PlainDrug()
@@ -63,17 +62,17 @@ def test_parts_hold_everyone_once_with_their_own_lots(cohort):
     for part, own, nothing in parts:
         assert nothing is None and part.fingerprint() == cohort.take(own).fingerprint()
         inner = part.part(np.arange(3, 50))
-        assert np.array_equal(inner.lots(folds_of), folds_of(cohort.people)[own[3:50]])
+        assert np.array_equal(inner.own_draws(folds_of), folds_of(cohort.people)[own[3:50]])
 
 
 def test_a_pilot_keeps_rare_events_and_stands_for_everyone():
     cohort = generate(20_000).cohort
-    pilot = Pilot.of(cohort, 100_000)
-    weights = pilot.weighted(np.ones(cohort.people))
-    assert pilot.cohort.events == cohort.events
-    assert pilot.cohort.person_steps == pytest.approx(100_000, rel=0.05)
+    case_cohort = CaseCohortSample.of(cohort, 100_000)
+    weights = case_cohort.weighted(np.ones(cohort.people))
+    assert case_cohort.cohort.events == cohort.events
+    assert case_cohort.cohort.person_steps == pytest.approx(100_000, rel=0.05)
     assert weights.sum() == pytest.approx(cohort.people, rel=0.05)
-    typical = pilot.cohort.take(pilot.typical)
+    typical = case_cohort.cohort.take(case_cohort.typical)
     assert typical.events / typical.people == pytest.approx(cohort.events / cohort.people, rel=0.4)
 
 
@@ -85,9 +84,9 @@ def test_a_thinned_pilot_keeps_as_much_of_the_others_as_of_the_events():
     terms = np.column_stack([np.ones(rows), rng.standard_normal((rows, 4))]).astype(np.float32)
     regression = Regression(terms, np.arange(rows), is_event * 1.0, np.zeros(rows), weights)
     start = np.array([np.log(20_000 / weights[~is_event].sum()), 0, 0, 0, 0])
-    sample = thinned(regression, start, np.ones(5, bool), size=4000).regression
+    sample = subsampled(regression, start, np.ones(5, bool), size=4000).regression
     assert sample.target.mean() == pytest.approx(0.5, abs=0.03)
-    curvatures = [each.curvature(start).diagonal() for each in (sample, regression)]
+    curvatures = [each.hessian(start).diagonal() for each in (sample, regression)]
     assert curvatures[0] == pytest.approx(curvatures[1], rel=0.12)
 
 
@@ -100,17 +99,19 @@ def test_a_pilot_claims_only_the_precision_that_it_has():
         chance = np.where(is_event, 0.5, 0.02)
         person = np.flatnonzero(rng.random(rows) < chance)
         terms, weights = np.ones((len(person), 1), np.float32), 1 / chance[person]
-        pilot = Regression(terms, person, is_event[person] * 1.0, np.zeros(len(person)), weights)
-        scaled, truth = at_its_worth(pilot, chance), np.log([0.05 / 0.95])
+        case_cohort = Regression(
+            terms, person, is_event[person] * 1.0, np.zeros(len(person)), weights
+        )
+        scaled, truth = kish_scaled(case_cohort, chance), np.log([0.05 / 0.95])
         scores.append(scaled.likelihood(truth)[1])
-        information.append(scaled.curvature(truth))
+        information.append(scaled.hessian(truth))
     assert np.var(scores) == pytest.approx(np.mean(information), rel=0.25)
 
 
 def test_streamed_predictions_are_those_of_the_whole(fitted):
     twin, cohort = fitted
     network = Network(twin.predict(cohort).rows.inputs.shape[1], 1, twin.study.twin)
-    twin = replace(twin, weights=for_output(0, network.weights()))
+    twin = replace(twin, lstm_parameters=for_output(0, network.lstm_parameters()))
     whole, streamed = twin.predict(cohort), predictions_of(twin, cohort)
     assert isinstance(streamed, StreamedPredictions)
     assert streamed.event_hazards() == pytest.approx(whole.event_hazards(), rel=1e-4)
@@ -150,8 +151,8 @@ def test_the_fit_to_everyone_is_the_mode_of_everyones_likelihood(drug, monkeypat
         """For main effects, whose priors hardly pull: the gradient in standard errors."""
         own = twin.coefficients[:, output]
         regression = rows.regression(output, None, own)
-        terms = rows.prior.plain & (rows.outputs[output].prior_sd > 0)
-        information = regression.curvature(own).diagonal()[terms]
+        terms = rows.prior.main_effect & (rows.outputs[output].prior_sd > 0)
+        information = regression.hessian(own).diagonal()[terms]
         return abs(regression.likelihood(own)[1][terms]) / np.sqrt(information)
 
     for output in range(len(rows.outputs)):
@@ -168,7 +169,7 @@ def test_priors_are_set_by_everyone_and_not_by_the_pilots_noise(drug, monkeypatc
     def spread(twin):
         """The geometric mean over the terms that the data may shrink."""
         rows = twin.predict(cohort.take(np.arange(50))).rows
-        own = np.median(twin.spreads, axis=0)[rows.prior.family >= 0]
+        own = np.median(twin.prior_scales, axis=0)[rows.prior.family >= 0]
         return np.exp(np.log(own[own > 0]).mean())
 
     assert spread(streamed) == pytest.approx(spread(whole), rel=0.3)
@@ -178,7 +179,7 @@ def test_priors_are_set_by_everyone_and_not_by_the_pilots_noise(drug, monkeypatc
 def test_many_small_parts_thin_every_step_alike(drug, monkeypatch):
     twin, cohort = drug
     monkeypatch.setattr(type(twin), "most_rows", cohort.person_steps // 15)
-    monkeypatch.setattr("raydt.twin.streaming.THINNED_ROWS", 1500)
+    monkeypatch.setattr("raydt.twin.large.streaming.SUBSAMPLE_ROWS", 1500)
     twin_rows, streamed = twin.predict(cohort), predictions_of(twin, cohort).refitter()
     output = [each.continuous for each in twin_rows.rows.outputs].index(True)
     sample, start = streamed.outputs[output].sample, twin.coefficients[:, output]
@@ -205,7 +206,7 @@ def test_streamed_refits_vary_as_the_whole_ones_do(drug, monkeypatch):
     streamed = np.array(
         [r.coefficients for r in refit_coefficients(refitter, cohort.people, range(40))]
     )
-    plain = twin.predict(cohort).rows.prior.plain & (twin.coefficients[:, 0] != 0)
+    plain = twin.predict(cohort).rows.prior.main_effect & (twin.coefficients[:, 0] != 0)
     one, other = whole[:, plain, 0], streamed[:, plain, 0]
     # The same people are drawn in each resample, so the two move together.
     assert ((one - other).std(axis=0) < 0.3 * one.std(axis=0)).all()
@@ -219,7 +220,7 @@ def test_support_adds_up_over_parts(study, cohort, monkeypatch):
     for name in ("people", "treated", "untreated", "events"):
         assert np.array_equal(getattr(in_parts, name), getattr(whole, name))
         assert not (getattr(members(study, cohort), name) != getattr(whom, name)).nnz
-    assert np.array_equal(in_parts.offer.made, whole.offer.made)
+    assert np.array_equal(in_parts.supported.made, whole.supported.made)
 
 
 def test_the_second_opinion_pools_its_parts(drug):
@@ -289,7 +290,7 @@ def test_resamples_on_some_of_the_blocks_give_the_intervals_of_all(
 
     whole, everyone = estimates()
     starts = sum(len(block.first) for block in local.blocks)
-    monkeypatch.setattr(simulator, "MOST_STARTS_RESAMPLED", starts // 3)
+    monkeypatch.setattr(simulator, "MOST_PROFILES_RESAMPLED", starts // 3)
     in_part, some = estimates()
     assert some / everyone == pytest.approx(1 / 3, abs=0.1)
     for own, other in zip(in_part, whole, strict=True):

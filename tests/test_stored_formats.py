@@ -12,12 +12,12 @@ import pytest
 import raydt as package
 from raydt.common.storage import load_arrays, save_arrays
 from raydt.pipeline.job import Job
+from raydt.pipeline.stored import read_summary, run_summary
 from raydt.reading.source import load_records
-from raydt.results.files import read_summary
 from raydt.study import load_study
 from raydt.study.settings import Placement, RunSettings
 from raydt.twin.course import as_recorded
-from raydt.twin.files import load_twin
+from raydt.twin.files import load_twin, save_twin
 from tests.support import ROOT
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -66,6 +66,21 @@ def test_a_stored_study_cohort_twin_and_run_open_whole(raydt, tmp_path, folder):
     assert len(result.policy) == len(stored)
     assert result.summary == stored_summary(folder)
     assert_holds_all_of(read_summary(folder).model_dump(mode="json"), result.summary)
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_stored_twin_saved_again_keeps_its_own_terms(tmp_path, folder):
+    again = shutil.copytree(folder, tmp_path / "again")
+    save_twin(again / "twin.safetensors", load_twin(folder / "twin.safetensors"))
+    assert last_hazards(again) == last_hazards(folder)
+
+
+def test_a_run_that_stored_no_conclusions_is_given_them(trial_run):
+    content = stored_summary(trial_run)
+    stored = [group.pop("conclusion") for group in content["groups"]]
+    del content["groups_differ"], content["may_be_chance"]
+    assert [group.conclusion for group in run_summary(content, "It").groups] == stored
+    assert "recommend" in stored
 
 
 def test_a_stored_run_may_be_repeated_in_its_folder_though_the_code_lists_have_changed():

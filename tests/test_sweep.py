@@ -1,7 +1,5 @@
 """A slice of `python -m benchmarks.sweep`, and the draws that once went wrong."""
 
-import pytest
-
 from benchmarks.sweep import scores
 from benchmarks.sweep.design import PATTERNS, draw_design
 from benchmarks.sweep.judging import judge
@@ -14,7 +12,6 @@ def is_small(design):
     return design.people < 1500 and design.covariates <= 5 and not design.has_marker
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_the_first_small_draw_of_each_pattern_is_sound():
     small = list(filter(is_small, map(draw_design, range(200))))
     firsts = [next(d for d in small if d.pattern == pattern) for pattern in set(PATTERNS)]

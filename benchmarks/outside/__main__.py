@@ -19,10 +19,11 @@ import raydt
 from raydt.common.cache import code_fingerprint
 from raydt.common.storage import fingerprint
 from raydt.pipeline.analysis import PACKAGES
-from raydt.report.words import interval
+from raydt.pipeline.stored import read_run
+from raydt.report.text.words import interval
 from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT
 from raydt.results.base import Estimate
-from raydt.results.files import SUMMARY, read_run
+from raydt.results.files import SUMMARY
 from raydt.results.summary import RunSummary
 
 Truth = tuple[float, float]

@@ -44,6 +44,9 @@ class Design(Record):
     has_other_outcome: bool
     drop_out: float
     """The share who are lost by the end."""
+    has_interactions: bool = False
+    """Whether two covariates add risk only together, and one of them strengthens the effect."""
+    insists_on_an_lstm: bool = False
 
     @property
     def follows_a_series(self) -> bool:
@@ -90,4 +93,6 @@ def draw_design(number: int) -> Design:
         has_competing_event=sometimes(0.2),
         has_other_outcome=sometimes(0.2),
         drop_out=rng.choice([0, 0.1, 0.3]),
+        has_interactions=sometimes(0.3) and covariates >= 3,
+        insists_on_an_lstm=sometimes(0.1),
     )

@@ -13,7 +13,7 @@ from benchmarks.sweep.design import Design, draw_design
 from benchmarks.sweep.world import DrawnWorld
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.common.storage import write_text
-from raydt.evidence.numerics import estimates, is_outside
+from raydt.evidence.checks.numerics import estimates, is_outside
 from raydt.results.advice import BENEFIT, HARM, Effect
 from raydt.results.base import Estimate, Record
 from raydt.results.summary import RunSummary

@@ -10,8 +10,8 @@ from benchmarks.kept import Target
 from benchmarks.sweep.design import PATTERNS
 from benchmarks.sweep.judging import Compared, Judgement
 from raydt.twin.dynamic.model import DynamicTwin
+from raydt.twin.glm.local_case_control import ROWS_FOR_LEVERAGE, SUBSAMPLE_ROWS
 from raydt.twin.series.model import SeriesTwin
-from raydt.twin.thinning import ROWS_FOR_LEVERAGE, THINNED_ROWS
 
 FEWEST_IN_A_STRATUM = 20
 """Of draws without an effect. With fewer, chance alone would often put it over its limit."""
@@ -34,7 +34,7 @@ STRATA: dict[str, Callable[[Judgement], bool]] = {
     "an arm with under 5 events": lambda draw: min(draw.events_by_arm) < 5,
     "under 50 events": lambda draw: sum(draw.events_by_arm) < 50,
     "under 1,000 people": lambda draw: draw.design.people < 1000,
-    "rows are sampled": lambda draw: draw.rows > THINNED_ROWS + ROWS_FOR_LEVERAGE,
+    "rows are sampled": lambda draw: draw.rows > SUBSAMPLE_ROWS + ROWS_FOR_LEVERAGE,
     "fitted in parts": _is_fitted_in_parts,
     "risk under 2%": lambda draw: draw.design.risk < 0.02,
     "risk over 30%": lambda draw: draw.design.risk > 0.3,

@@ -60,6 +60,8 @@ class DrawnWorld(Mechanism):
             content["treatment"] |= {"count_column": "doses", "max_count": SERIES + more}
             content["decision"] |= {"after_dose": SERIES, "options": OPTIONS}
             content["decision"] |= {"pattern": "once" if more == 1 else "repeated"}
+        if design.insists_on_an_lstm:
+            content["twin"] = {"lstm": "always", "hidden": 32}
         if design.has_waves:
             content["periods"] = {"column": "period", "starts": self.periods}
         if design.has_other_outcome:
@@ -95,11 +97,15 @@ class DrawnWorld(Mechanism):
             recorded[f"x{number}"] = values
         if design.has_marker:
             recorded["marker"] = rng.standard_normal(count)
+        power = self.level_power[level]
+        if design.has_interactions:
+            frailty = frailty + 1.0 * (recorded["x0"] > 0) * (recorded["x1"] > 0)
+            power = power * np.where(recorded["x0"] > 0, 1, 0.5)
         frailty -= frailty.mean()
         hidden = {
             "frailty": frailty,
             "eagerness": self.confounding * (frailty + self.level_care[level]),
-            "strength": np.log(design.ratio) * self.level_power[level],
+            "strength": np.log(design.ratio) * power,
             "series begins": rng.integers(design.steps // 3 + 1, size=count),
         }
         return People.untreated(recorded, hidden)

@@ -108,7 +108,7 @@ class Cohort:
         person = self.place.person[people] if self.place else people
         return replace(self.take(people), place=Place(person, everyone))
 
-    def lots(self, draw: Callable[[int], Array]) -> Array:
+    def own_draws(self, draw: Callable[[int], Array]) -> Array:
         """These people's share of what `draw` gives a whole cohort of so many."""
         return draw(self.place.everyone)[self.place.person] if self.place else draw(self.people)
 

@@ -8,6 +8,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array, Covariates, distinct_rows, take
+from raydt.common.survival import all_cause_hazard, survival_curve
 from raydt.study import Study
 
 
@@ -24,9 +25,12 @@ class PersonTime:
     """[cells, outcomes]."""
     values: Covariates = field(default_factory=dict)
     """Of the covariates that change."""
+    person: Array | None = None
+    """Whose step each cell is, if none has been merged."""
 
     @classmethod
     def joined(cls, parts: Sequence["PersonTime"]) -> "PersonTime":
+        people = [part.person for part in parts if part.person is not None]
         return cls(
             np.concatenate([part.step for part in parts]),
             np.concatenate([part.doses for part in parts]),
@@ -34,6 +38,7 @@ class PersonTime:
             np.concatenate([part.exposure for part in parts]),
             np.concatenate([part.events for part in parts]),
             {name: np.concatenate([p.values[name] for p in parts]) for name in parts[0].values},
+            np.concatenate(people) if len(people) == len(parts) else None,
         )
 
     def merged(self) -> "PersonTime":
@@ -71,19 +76,19 @@ def _row_by_row(study: Study, cohort: Cohort) -> PersonTime:
     levels = {n: by_row(v.astype(np.int16)) for n, v in study.levels(cohort.covariates).items()}
     changing = {name: by_row(cohort.covariates[name]) for name in study.varying}
     doses, events = by_row(cohort.doses), by_row(cohort.outcomes).astype(float)
-    return PersonTime(step.astype(np.int16), doses, levels, np.ones(len(step)), events, changing)
+    exposure = np.ones(len(step))
+    return PersonTime(step.astype(np.int16), doses, levels, exposure, events, changing, person)
 
 
 def cumulative_cases(study: Study, at_risk: Array, outcomes: Array) -> Array:
-    """Aalen and Johansen's cases for each person by each step's end [steps, outcomes].
+    """Aalen and Johansen's (1978) cases for each person by each step's end [steps, outcomes].
 
-    They are from people [steps] and their outcomes [steps, outcomes]. For an outcome that cannot
-    recur, that is its risk.
+    cases(t) = sum over s <= t of survival(s) * outcomes(s) / at_risk(s). For an outcome that
+    cannot recur, that is its risk.
     """
     hazards = outcomes / np.maximum(at_risk, 1e-12)[:, None]
-    ending = hazards[:, 0] + hazards[:, -1] if study.competing else hazards[:, 0]
-    well = np.cumprod([1, *(1 - ending[:-1])])
-    return np.cumsum(well[:, None] * hazards, axis=0)
+    survival = survival_curve(all_cause_hazard(hazards, bool(study.competing)))[:-1]
+    return np.cumsum(survival[:, None] * hazards, axis=0)
 
 
 def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) -> float:

@@ -24,9 +24,9 @@ def apply(
     """Give each person their group's advice, with its evidence and any caution."""
     given = dict(locals())
     from raydt.pipeline.apply import recommendations
-    from raydt.report.tables import write_csv
+    from raydt.pipeline.stored import read_run
+    from raydt.report.tables.files import write_csv
     from raydt.report.terminal import print_applied
-    from raydt.results.files import read_run
     from raydt.study.exports import Reading
 
     summary = read_run(run)

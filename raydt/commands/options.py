@@ -45,6 +45,12 @@ TwinEpochs = Annotated[
     int | None,
     Option(metavar="N", help="Epochs of twin training (paper: 2,000; default: 40 at most)."),
 ]
+Lstm = Annotated[
+    str | None,
+    Option(
+        metavar="USE", help="always, auto (if it helps) or never. Without it, as the study says."
+    ),
+]
 Folder = Annotated[
     Path | None, Option(metavar="DIR", help="Where results go. Without it, a folder under runs/.")
 ]

@@ -8,7 +8,7 @@ from typer import Argument
 
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")]) -> None:
     """Redraw a folder's report, figures and tables from its summary.json."""
-    from raydt.report.drawing import redraw
+    from raydt.pipeline.stored import redraw
     from raydt.report.terminal import TerminalProgress
 
     redraw(folder, TerminalProgress())

@@ -46,6 +46,7 @@ def run(
     ] = False,
     twin: options.TwinChoice = None,
     twin_epochs: options.TwinEpochs = None,
+    lstm: options.Lstm = None,
     actors: options.Actors = None,
     address: options.Address = None,
     dashboard: options.Dashboard = False,

@@ -17,6 +17,7 @@ def train(
     people: options.People = None,
     twin: options.TwinChoice = None,
     twin_epochs: options.TwinEpochs = None,
+    lstm: options.Lstm = None,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,

@@ -22,6 +22,7 @@ def tune(
     people: options.People = None,
     twin: options.TwinChoice = None,
     twin_epochs: options.TwinEpochs = None,
+    lstm: options.Lstm = None,
     actors: options.Actors = None,
     address: options.Address = None,
     dashboard: options.Dashboard = False,

@@ -14,6 +14,7 @@ def validate(
     people: options.People = None,
     twin: options.TwinChoice = None,
     twin_epochs: options.TwinEpochs = None,
+    lstm: options.Lstm = None,
     markov: Annotated[
         bool, Option("--markov", help="Also test the Markov property on simulated people.")
     ] = False,

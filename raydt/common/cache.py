@@ -1,7 +1,11 @@
 """Results kept between commands. Some describe single people, so only their owner may read them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel
 
 from raydt.common.arrays import Array
 from raydt.common.cache_folder import KEY_DIGITS, mark_used, working_folder
@@ -9,6 +13,8 @@ from raydt.common.errors import InputError
 from raydt.common.storage import Json, Stored, cannot_write, fingerprint, load_arrays, save_arrays
 
 FORMAT_VERSION = 1
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def code_fingerprint(*packages: str) -> str:
@@ -43,6 +49,22 @@ class CacheEntry:
 
     def write(self, arrays: dict[str, Array], facts: Json | None = None) -> None:
         save_arrays(self.path, self.kind, FORMAT_VERSION, arrays, facts or {}, private=True)
+
+    def arrays(self, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+        """Those that were kept, or else those computed and kept now."""
+        if stored := self.read():
+            return stored.arrays
+        arrays = compute()
+        self.write(arrays)
+        return arrays
+
+    def record(self, kind: type[Model], compute: Callable[[], Model]) -> Model:
+        """The same for a record."""
+        if stored := self.read():
+            return kind.model_validate(stored.facts)
+        record = compute()
+        self.write({}, record.model_dump(mode="json"))
+        return record
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

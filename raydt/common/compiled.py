@@ -5,8 +5,12 @@ from functools import cache
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 from raydt.common.cache import code_fingerprint
+from raydt.common.survival import survival_after
+
+register_jitable(survival_after)
 
 _all_the_code = cache(lambda: code_fingerprint("."))
 

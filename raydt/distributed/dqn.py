@@ -18,9 +18,9 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from raydt.distributed.dqn_parts import FlatReplayDQN, MaskedQModule
 from raydt.policy.network import GreedyNetwork
 from raydt.simulation.environment import TwinVectorEnv
-from raydt.simulation.interface import World
+from raydt.simulation.interface import Dynamics
 from raydt.simulation.observations import ByObservation, Observer
-from raydt.study.grid import Network
+from raydt.study.grid import TwinShape
 
 ENVS = 128
 STEPS_PER_ENV = 8
@@ -42,10 +42,10 @@ class DqnTrainer:
 
     def __init__(
         self,
-        world: World,
+        world: Dynamics,
         alpha: float,
         seed: int,
-        network: Network,
+        network: TwinShape,
         reward_scale: float,
         total_steps: int,
     ) -> None:

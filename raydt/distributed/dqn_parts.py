@@ -28,7 +28,7 @@ class MaskedQModule(DefaultDQNTorchRLModule):
         return output
 
 
-class Replay:
+class FlatReplay:
     """The latest `capacity` transitions, drawn uniformly."""
 
     def __init__(self, capacity: int, seed: int) -> None:
@@ -76,7 +76,7 @@ class FlatReplayDQN(DQN):
 
     def setup(self, config: Any) -> None:
         super().setup(config)
-        self.replay = Replay(self.config.replay_buffer_config["capacity"], self.config.seed)
+        self.replay = FlatReplay(self.config.replay_buffer_config["capacity"], self.config.seed)
 
     def _setup_logdir(self) -> None:
         """Nothing is logged, so make no folder in the user's home."""

@@ -10,7 +10,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from raydt.common.progress import SILENT, Progress
 from raydt.distributed.recovery import MAX_SETBACKS, is_loss
-from raydt.distributed.shards import TOKEN_MEMORY, Crew, ShardPool, seats
+from raydt.distributed.shards import TOKEN_MEMORY, ActorPool, ShardPool, seats
 from raydt.distributed.tasks import load_code
 from raydt.policy.lanes import Epochs, Snapshot, restored
 from raydt.policy.learner import Learner, LearnerConfig, LearnerStatus
@@ -49,16 +49,16 @@ class Trainer:
         self.progress = progress
         self.actors: list[Any] = []
 
-    def start(self, crew: Crew, lanes: int = 1) -> None:
+    def start(self, actor_pool: ActorPool, lanes: int = 1) -> None:
         """May be called early, so that the processes are ready by the time that they are needed."""
-        count = min(lanes, max(len(crew.actors) // SHARDS_FOR_A_LEARNER, 1))
+        count = min(lanes, max(len(actor_pool.actors) // SHARDS_FOR_A_LEARNER, 1))
         if len(self.actors) >= count:
             return
         here = ray.get_runtime_context().get_node_id()
         nodes = [here, *(node for node in dict.fromkeys(seats()) if node != here)]
         for n in range(len(self.actors), count):
             options = LearnerActor.options(  # type: ignore[attr-defined]
-                name=f"{crew.name}-learner-{secrets.token_hex(4)}",
+                name=f"{actor_pool.name}-learner-{secrets.token_hex(4)}",
                 scheduling_strategy=NodeAffinitySchedulingStrategy(
                     nodes[n % len(nodes)], soft=True
                 ),
@@ -84,12 +84,12 @@ class Trainer:
                     raise
                 self.progress.note(f"Part of Ray was lost; repeating epoch {epochs[0] + 1}.")
                 self.close()
-                pool.crew.mend()
+                pool.actor_pool.mend()
 
     def _unbroken(
         self, pool: ShardPool, lanes: list[LearnerConfig], epochs: range, snapshots: list[Snapshot]
     ) -> Epochs:
-        self.start(pool.crew, len(lanes))
+        self.start(pool.actor_pool, len(lanes))
         actors = [self.actors[lane % len(self.actors)] for lane in range(len(lanes))]
         statuses = ray.get(
             [

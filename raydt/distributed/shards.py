@@ -53,7 +53,7 @@ def seats() -> list[str]:
     return [node for turn in turns for node in cores if turn < cores[node]] or list(cores)
 
 
-class Crew:
+class ActorPool:
     """Shard actors with nothing to do yet, so that they can start before their twin is ready."""
 
     def __init__(self, wanted: int | None = None) -> None:
@@ -106,11 +106,11 @@ class ShardPool(Pool):
     If every shard has every block, actors that would be idle take a share of each block's work.
     """
 
-    def __init__(self, recipe: Recipe, crew: Crew | None = None) -> None:
+    def __init__(self, recipe: Recipe, actor_pool: ActorPool | None = None) -> None:
         super().__init__(recipe)
-        self.crew, self.seeds_together = crew or Crew(), recipe.seeds_together
-        count = min(self.crew.wanted, self.blocks)
-        self.crew.resize(count)
+        self.actor_pool, self.seeds_together = actor_pool or ActorPool(), recipe.seeds_together
+        count = min(self.actor_pool.wanted, self.blocks)
+        self.actor_pool.resize(count)
         shared = ray.put((recipe.make_shard, *recipe.shared))
         if recipe.seeds_together:
             own = [ray.put(recipe.by_block)] * count
@@ -123,10 +123,10 @@ class ShardPool(Pool):
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.crew.close()
+        self.actor_pool.close()
 
     def _actor_for(self, block: int, piece: int, blocks_at_once: int) -> int:
-        count = len(self.crew.actors)
+        count = len(self.actor_pool.actors)
         sharing = max(count // blocks_at_once, 1) if self.seeds_together else 1
         return (block * sharing + piece % sharing) % count
 
@@ -142,11 +142,11 @@ class ShardPool(Pool):
 
         def start(block: int, piece: int) -> Any:
             n = self._actor_for(block, piece, len(blocks))
-            actor = self.crew.actors[n]
+            actor = self.actor_pool.actors[n]
             return actor.call.remote(self._recipes[n], function, block, *references[piece])
 
         starts = [partial(start, block, piece) for block in blocks for piece in range(len(pieces))]
-        return gather(starts, description, progress, self.crew.mend)
+        return gather(starts, description, progress, self.actor_pool.mend)
 
     def simulate(
         self, blocks: Round, epoch: int, behaviour: Behaviour, lane: int = 0
@@ -161,6 +161,6 @@ class ShardPool(Pool):
             for n, its_blocks in own.items():
                 by_actor.setdefault(n, []).append((its_blocks, part))
         return [
-            self.crew.actors[n].simulate.remote(self._recipes[n], epoch, work)
+            self.actor_pool.actors[n].simulate.remote(self._recipes[n], epoch, work)
             for n, work in by_actor.items()
         ]

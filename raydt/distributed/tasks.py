@@ -20,7 +20,7 @@ from raydt.simulation.draws import resample
 # A task's arguments take memory from when it is started.
 AWAITED_FOR_A_CORE = 3
 MOST_WARMED = 8
-TASK_MODULES = ("raydt.evidence.bootstrap", "raydt.evidence.examining")
+TASK_MODULES = ("raydt.evidence.effects.bootstrap", "raydt.evidence.checks.policy_opinions")
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -8,21 +8,21 @@ from importlib import import_module
 from raydt.cohort.cohort import Cohort
 from raydt.distributed.learning import Trainer
 from raydt.distributed.shards import ShardPool
-from raydt.evidence.effects import risk_ratio_on_the_twin
-from raydt.evidence.validation import validate
+from raydt.evidence.effects.contrasts import risk_ratio_on_the_twin
+from raydt.evidence.validation.samples import validate
 from raydt.policy.costs import COST_UNIT
 from raydt.policy.learner import LearnerConfig
+from raydt.policy.search import ReferenceCosts
 from raydt.policy.table import choices
 from raydt.policy.training import Learned
-from raydt.policy.yardstick import Yardstick
 from raydt.results.grid import Epoch, LearningEpoch, TwinEpoch
 from raydt.simulation.choice import make_simulator
-from raydt.simulation.interface import World
+from raydt.simulation.interface import Dynamics
 from raydt.simulation.pool import LocalPool
 from raydt.study import Study
-from raydt.study.grid import Trial
+from raydt.study.grid import GridTrial
 from raydt.twin.fitting import fit_twin
-from raydt.twin.streaming import predictions_of
+from raydt.twin.large.streaming import predictions_of
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,17 @@ class _Figures:
 class LearningTrials:
     pools: dict[str, ShardPool]
     """By state, the shards that all of its trials share."""
-    yardsticks: dict[str, Yardstick]
+    references: dict[str, ReferenceCosts]
     epochs: int
-    world: World | None = None
+    world: Dynamics | None = None
     dqn_steps: int = 0
 
     def is_last(self, epoch: Epoch) -> bool:
         return epoch.epoch == self.epochs
 
-    def run(self, trial: Trial, trainer: Trainer) -> Generator[Epoch, None, None]:
+    def run(self, trial: GridTrial, trainer: Trainer) -> Generator[Epoch, None, None]:
         assert trial.alpha is not None
-        best = self.yardsticks[trial.state].references[trial.alpha]["best"]
+        best = self.references[trial.state].references[trial.alpha]["best"]
         if trial.kind == "dqn":
             import_module("raydt.distributed.dqn")  # Loading RLlib is not the network's time.
             epochs = self._dqn(trial, trial.alpha)
@@ -65,34 +65,34 @@ class LearningTrials:
                 steps_per_second=figures.steps / seconds,
             )
 
-    def _tabular(self, trial: Trial, alpha: float, trainer: Trainer) -> Iterator[_Figures]:
-        pool, yardstick, history = self.pools[trial.state], self.yardsticks[trial.state], []
-        study = yardstick.simulator.study
+    def _tabular(self, trial: GridTrial, alpha: float, trainer: Trainer) -> Iterator[_Figures]:
+        pool, reference, history = self.pools[trial.state], self.references[trial.state], []
+        study = reference.simulator.study
         if trial.discount:
             study = study.with_decision(discount=trial.discount)
-        lanes = [LearnerConfig(study, trial.method, alpha, (trial.seed,), yardstick.offer)]
+        lanes = [LearnerConfig(study, trial.method, alpha, (trial.seed,), reference.supported)]
         for [status], _ in trainer.epochs(pool, lanes, range(self.epochs), []):
             history.append(Learned.of(status))
             latest = Learned.joined(history[-2:], axis=0)
             yield _Figures(
-                cost=yardstick.table_cost(choices(status.tables[0]), alpha),
+                cost=reference.table_cost(choices(status.tables[0]), alpha),
                 epsilon=latest.epsilon[-1, 0],
                 steps=int(latest.steps[-1, 0]),
                 reward=latest.mean_reward[-1, 0] / COST_UNIT,
                 q=tuple(status.tables.ravel()) if len(history) == self.epochs else None,
             )
 
-    def _dqn(self, trial: Trial, alpha: float) -> Iterator[_Figures]:
+    def _dqn(self, trial: GridTrial, alpha: float) -> Iterator[_Figures]:
         from raydt.distributed.dqn import DqnTrainer
 
         assert self.world and trial.network
-        yardstick = self.yardsticks[trial.state]
+        reference = self.references[trial.state]
         # This brings the mean return of the never treated to about -1.
-        reward_scale = 1 / (yardstick.no_treatment_risk or 1)
+        reward_scale = 1 / (reference.no_treatment_risk or 1)
         dqn = DqnTrainer(self.world, alpha, trial.seed, trial.network, reward_scale, self.dqn_steps)
         try:
             for steps in dqn.train_in_stages(self.dqn_steps, self.epochs):
-                yield _Figures(yardstick.rule_cost(dqn.rule(), alpha), dqn.epsilon, steps)
+                yield _Figures(reference.rule_cost(dqn.rule(), alpha), dqn.epsilon, steps)
         finally:
             dqn.close()
 
@@ -106,7 +106,7 @@ class TwinTrials:
     def is_last(self, epoch: Epoch) -> bool:
         return True
 
-    def run(self, trial: Trial, trainer: Trainer) -> Generator[Epoch, None, None]:
+    def run(self, trial: GridTrial, trainer: Trainer) -> Generator[Epoch, None, None]:
         assert trial.twin
         study = self.study.with_twin(kind="paper", **trial.twin.model_dump())
         import_module("torch")  # Loading it is not the twin's time.

@@ -24,7 +24,7 @@ from raydt.distributed.learning import Trainer
 from raydt.distributed.tasks import hide_unasked_gpus
 from raydt.distributed.trials import Work
 from raydt.results.grid import Epoch
-from raydt.study.grid import Trial
+from raydt.study.grid import GridTrial
 
 SHOWN = ("epoch", "cost", "regret", "epsilon", "steps_per_second")
 TABLE_EVERY_SECONDS = 30
@@ -120,7 +120,7 @@ class _Table(tune.CLIReporter):
 
 def run_trials(
     work: Work,
-    trials: list[Trial],
+    trials: list[GridTrial],
     boards: Path,
     finished: Finished,
     progress: Progress,

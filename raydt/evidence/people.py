@@ -7,9 +7,9 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
+from raydt.decision.population import Population
 from raydt.results.disclosure import LARGEST_HIDDEN
 from raydt.results.people import Arm, Arms, Ending, LevelCount, Range, Spread
-from raydt.simulation.population import Population
 from raydt.study import Study
 
 ENDINGS: tuple[Ending, ...] = get_args(Ending)

@@ -9,11 +9,10 @@ from scipy import sparse
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array, take
-from raydt.evidence.audit import membership
-from raydt.policy.offer import Offer
+from raydt.decision.moments import may_treat
+from raydt.decision.population import eligible, first_step
+from raydt.policy.supported_actions import SupportedActions
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts, is_overfitted
-from raydt.simulation.moments import may_treat
-from raydt.simulation.population import eligible, first_step
 from raydt.study import Study
 
 NO_ONE_TREATED = "No one was treated."
@@ -29,7 +28,7 @@ class Support:
     untreated: Array
     """Where people decide many times, one person may be both treated and untreated."""
     events: Array
-    offer: Offer
+    supported: SupportedActions
     is_overfitted: bool = False
 
     @property
@@ -41,7 +40,7 @@ class Support:
     @property
     def comparable(self) -> Array:
         """bool [groups, slots]: the options on offer, in groups where some went untreated."""
-        return np.asarray(self.offer.choices[:, :-1] & (self.untreated[:-1, None] > 0))
+        return np.asarray(self.supported.choices[:, :-1] & (self.untreated[:-1, None] > 0))
 
     def counts(self, group: int) -> Counts:
         return Counts(
@@ -58,6 +57,11 @@ class Members(NamedTuple):
     events: sparse.csr_array
 
 
+def membership(cell: Array, person: Array, shape: tuple[int, int]) -> sparse.csr_array:
+    """bool [cells, people], from pairs of a cell and someone in it, which may repeat."""
+    return sparse.csr_array((np.ones(len(cell), bool), (cell, person)), shape)
+
+
 def support(study: Study, cohort: Cohort) -> Support:
     made = np.zeros((len(study.group_labels), study.decision.slots, 2), bool)
     counts = np.zeros((len(Members._fields), len(made) + 1), np.int64)
@@ -68,7 +72,7 @@ def support(study: Study, cohort: Cohort) -> Support:
             count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
     people, with_it, without_it, events = counts
     overfitted = is_overfitted(study, cohort.events)
-    return Support(people, with_it, without_it, events, Offer(made), overfitted)
+    return Support(people, with_it, without_it, events, SupportedActions(made), overfitted)
 
 
 def members(study: Study, cohort: Cohort) -> Members:

@@ -36,9 +36,10 @@ class Additive:
 def fit_additive(
     features: Sequence[Feature], codes: Array, target: Array, worth: float = 1.0
 ) -> Additive:
-    """Newton's method, between whose steps each feature's penalty is set by MacKay's rule.
+    """Newton's method for logit(chance) = intercept + sum over features of ramps @ slopes.
 
-    Each row is `worth` so much of an independent observation.
+    Between its steps each feature's penalty is set by MacKay's (1992) rule. Each row is `worth` so
+    much of an independent observation.
     """
     ramps = [feature.ramps for feature in features]
     widths = np.array([each.shape[1] for each in ramps], int)

@@ -9,7 +9,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.independent.features import Feature
-from raydt.independent.one_step import Comparable
+from raydt.independent.per_step import Comparable
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,11 @@ class Difference:
 
 
 def differences(rows: Comparable, features: list[Feature]) -> Iterator[Difference]:
-    """Each row weighs its chance of the other treatment, as in the one-step contrast."""
-    weight, exposed = abs(rows.exposed - rows.chance).astype(float), rows.exposed
+    """(mean if treated - mean if not) / deviation, with weight = |exposed - propensity|.
+
+    Those are the overlap weights of Li, Morgan and Zaslavsky (2018).
+    """
+    weight, exposed = abs(rows.exposed - rows.propensity).astype(float), rows.exposed
     if min(weight @ exposed, weight @ ~exposed) <= 0:
         return
     plain, weighted = _signed_shares(np.ones(len(weight)), exposed), _signed_shares(weight, exposed)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.independent.rows import Rows
+from raydt.independent.rows import EpisodeRows
 from raydt.study.covariates import Categorical, Continuous
 
 BINS = 128
@@ -78,7 +78,7 @@ class Features:
     """Treatment as it stands after each action."""
 
     @classmethod
-    def of(cls, rows: Rows) -> "Features":
+    def of(cls, rows: EpisodeRows) -> "Features":
         history = [feature for feature in _history(rows) if len(feature.knots) > 1]
         given, since = rows.given_before, rows.moment.state["since_dose"]
         earlier = _treatment(given, since - 1)
@@ -86,14 +86,14 @@ class Features:
             history, earlier, _treatment(given, since), _treatment(given + 1, np.zeros_like(since))
         )
 
-    def as_treated(self, rows: Rows) -> list[Feature]:
+    def as_treated(self, rows: EpisodeRows) -> list[Feature]:
         return [
             Feature(np.where(rows.treated, given.code, other.code), given.values, given.knots)
             for given, other in zip(self.if_given, self.if_withheld, strict=True)
         ]
 
     @staticmethod
-    def never_treated(rows: Rows) -> list[Feature]:
+    def never_treated(rows: EpisodeRows) -> list[Feature]:
         nothing = np.zeros(len(rows), np.int8)
         return _treatment(nothing, nothing)
 
@@ -108,7 +108,7 @@ def _treatment(given: Array, since: Array) -> list[Feature]:
     ]
 
 
-def _history(rows: Rows) -> Iterator[Feature]:
+def _history(rows: EpisodeRows) -> Iterator[Feature]:
     study, cohort, first = rows.study, rows.people.cohort, rows.people.first
     yield Feature.of(rows.step, "time in the study", STRETCHES_OF_TIME)
     if np.ptp(first):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.independent.rows import Rows
+from raydt.independent.rows import EpisodeRows
 from raydt.results.base import UNKNOWN, Estimate
 
 
@@ -24,7 +24,7 @@ class LaterErrors:
     """Those before each expected event."""
 
     @classmethod
-    def of(cls, rows: Rows, chance_treated: Array, hazard: Array) -> "LaterErrors":
+    def of(cls, rows: EpisodeRows, chance_treated: Array, hazard: Array) -> "LaterErrors":
         surprises = _sum_of_earlier(rows, rows.treated - chance_treated)
         hazard = hazard.astype(float)
         return cls(
@@ -35,14 +35,19 @@ class LaterErrors:
         )
 
     def missed_effect(self, z: float) -> Estimate:
-        """Events over those that the hazard expects, for each earlier step of treatment."""
+        """Events over those that the hazard expects, for each earlier step of treatment.
+
+        It is exp(score / information), one Newton step, as in Robins's (1994) structural nested
+        models. With u the sum of earlier (treated - propensity), score = sum(u * (event - hazard))
+        and information = sum(u**2 * hazard * (1 - hazard)).
+        """
         if self.information <= 1:
             return UNKNOWN
         slope, reach = self.score / self.information, z / np.sqrt(self.information)
         return Estimate(value=np.exp(slope), low=np.exp(slope - reach), high=np.exp(slope + reach))
 
 
-def _sum_of_earlier(rows: Rows, values: Array) -> Array:
+def _sum_of_earlier(rows: EpisodeRows, values: Array) -> Array:
     so_far, sums = np.zeros(len(rows.people)), np.empty(len(rows))
     for step in rows.by_step:
         sums[step] = so_far[rows.person[step]]

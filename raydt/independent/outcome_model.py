@@ -5,61 +5,78 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.independent.chances import Chances
+from raydt.common.survival import all_cause_hazard, survival_after
+from raydt.decision.reward import charged
 from raydt.independent.features import Feature, Features
-from raydt.independent.recursion import Expected, Step
-from raydt.independent.rows import Rows
+from raydt.independent.nuisances import Nuisances
+from raydt.independent.recursion import Expected, RecursionStep
+from raydt.independent.rows import EpisodeRows
 
 PENALTIES = np.geomspace(1e-4, 1e2, 13)
 """For each row, on terms of variance 1."""
 MOST_TRAINING_ROWS = 40_000
 FEWEST_TRAINING_ROWS = 10
+QUANTITIES = 2
+
+
+def quantities(rows: EpisodeRows, treated: Array | int, event: Array) -> Array:
+    """What a step adds to the events and to the doses charged: [n, 1, QUANTITIES]."""
+    doses = treated * charged(rows.study.decision.is_additive, np.ones_like(event), event)
+    return np.column_stack([event, doses])[:, None]
 
 
 @dataclass(frozen=True)
 class StepByStep:
-    """An outcome model for columns that alternate between events and the doses charged."""
+    """expected(action) = quantities(hazard) + (1 - all-cause hazard) * onward(action).
 
-    rows: Rows
+    `onward` is a ridge regression of the next step's pseudo-outcomes on the history.
+    """
+
+    rows: EpisodeRows
     features: Features
-    chances: Chances
+    nuisances: Nuisances
     training: Array
     """bool [people]."""
 
-    def __call__(self, step: Step, later: Array) -> Expected:
+    def __call__(self, step: RecursionStep, later: Array) -> Expected:
         here = self.rows.by_step[step.number]
         afterwards = self._afterwards(step, here, later)
         by_action = []
         for action, onward in enumerate(afterwards):
-            event = self.chances[f"event {action}"][here, None]
-            well = 1 - event
-            if self.rows.study.competing:
-                well = np.maximum(well - self.chances[f"competing {action}"][here, None], 0)
-            expected = well * onward
-            expected[:, ::2] += event
-            expected[:, 1::2] += charged(self.rows, action, event)
-            by_action.append(expected)
-        return Expected(
-            by_action[0], by_action[1], np.where(step.treated, afterwards[1], afterwards[0])
-        )
+            hazards = self._hazards(here, action)
+            survival = survival_after(1, all_cause_hazard(hazards, bool(self.rows.study.competing)))
+            own = quantities(self.rows, action, hazards[:, 0])
+            by_action.append(own + survival[:, None, None] * onward)
+        as_done = np.where(step.treated, afterwards[1], afterwards[0])
+        return Expected(by_action[0], by_action[1], as_done)
 
-    def _afterwards(self, step: Step, here: slice, later: Array) -> list[Array]:
+    def _hazards(self, here: slice, action: int) -> Array:
+        """[n, outcomes]: the event's, and any competing event's."""
+        names = ("event", "competing") if self.rows.study.competing else ("event",)
+        return np.column_stack([self.nuisances[f"{name} {action}"][here] for name in names])
+
+    def _afterwards(self, step: RecursionStep, here: slice, later: Array) -> list[Array]:
         """The next step's pseudo-outcomes as expected after each action."""
-        seen = step.goes_on[:, 0] & (step.staying[:, 0] > 0) & self.training[step.person]
+        seen = (
+            step.goes_on[:, 0, 0]
+            & (step.censoring_weight[:, 0, 0] > 0)
+            & self.training[step.person]
+        )
         taught = np.flatnonzero(seen)[:MOST_TRAINING_ROWS]
         if len(taught) < FEWEST_TRAINING_ROWS:
             return [np.zeros_like(later)] * 2
         shared, own = self._shared_terms(here), [self._terms(here, action) for action in (0, 1)]
-        as_done = np.where(step.treated[taught], own[1][taught], own[0][taught])
-        intercept, slopes = ridge(np.hstack([shared[taught], as_done]), later[taught])
+        as_done = np.where(step.treated[taught, 0], own[1][taught], own[0][taught])
+        targets = later[taught].reshape(len(taught), -1)
+        intercept, slopes = ridge(np.hstack([shared[taught], as_done]), targets)
         common = intercept + shared @ slopes[: shared.shape[1]]
-        highest = np.resize([1, np.inf], later.shape[1])
-        return [(common + each @ slopes[shared.shape[1] :]).clip(0, highest) for each in own]
+        fitted = (common + each @ slopes[shared.shape[1] :] for each in own)
+        return [each.reshape(later.shape).clip(0, [1, np.inf]) for each in fitted]
 
     def _shared_terms(self, here: slice) -> Array:
         history = (f for f in self.features.history if np.ptp(f.code[here]))
         columns = [f.ramps[f.code[here]] if f.label else _straight(f, here) for f in history]
-        return np.hstack([self.chances["event untreated"][here, None], *columns])
+        return np.hstack([self.nuisances["event untreated"][here, None], *columns])
 
     def _terms(self, here: slice, action: int) -> Array:
         """Risk tends to be a product, so treatment also comes multiplied by the untreated risk."""
@@ -67,11 +84,8 @@ class StepByStep:
         state = np.column_stack([ever.code[here], np.full(len(ever.code[here]), action)])
         state = state.astype(np.float32)
         amounts = [_straight(count, here), _straight(recency, here)]
-        hazards = [self.chances[f"event {action}"][here, None]]
-        if self.rows.study.competing:
-            hazards.append(self.chances[f"competing {action}"][here, None])
-        untreated = self.chances["event untreated"][here, None]
-        return np.hstack([state, state * untreated, *amounts, *hazards])
+        untreated = self.nuisances["event untreated"][here, None]
+        return np.hstack([state, state * untreated, *amounts, self._hazards(here, action)])
 
 
 def _straight(feature: Feature, here: slice) -> Array:
@@ -79,16 +93,11 @@ def _straight(feature: Feature, here: slice) -> Array:
     return np.asarray(feature.ramps.sum(axis=1)[feature.code[here], None])
 
 
-def charged(rows: Rows, treated: Array | int, event: Array) -> Array:
-    """What alpha is the price of: every dose, or only one whose person has the event at once."""
-    additive = rows.study.decision.cost_form == "additive"
-    return np.asarray(treated * (np.ones_like(event) if additive else event))
-
-
 def ridge(terms: Array, targets: Array) -> tuple[Array, Array]:
     """Intercepts [targets] and slopes [terms, targets], each by generalised cross-validation.
 
-    The library's version decomposes the whole matrix, which takes ten times as long.
+    The penalty minimises errors / (count - 1 - df)**2 (Golub, Heath and Wahba, 1979). The library's
+    version decomposes the whole matrix, which takes ten times as long.
     """
     count, centre, mean = len(terms), terms.mean(axis=0), targets.mean(axis=0)
     terms, targets = terms - centre, (targets - mean).astype(np.float32)

@@ -10,8 +10,8 @@ from raydt.common.arrays import Array
 
 
 @dataclass(frozen=True)
-class Step:
-    """Those at risk in one step. A column is one thing to be counted, under one rule."""
+class RecursionStep:
+    """Those at risk in one step. Columns may have several axes, such as rules and quantities."""
 
     number: int
     person: Array
@@ -26,8 +26,8 @@ class Step:
     """[n, columns]: what the step itself adds."""
     goes_on: Array
     """bool [n, 1]: whether more can be added later."""
-    staying: Array
-    """[n, columns]: 0 for those who then drop out; for the rest, 1 over the chance of staying."""
+    censoring_weight: Array
+    """[n, columns]: 0 for those who then drop out, and else 1 / P(uncensored)."""
 
 
 class Expected(NamedTuple):
@@ -39,22 +39,25 @@ class Expected(NamedTuple):
     """From the next step on, for someone who goes on after what was really done."""
 
 
-OutcomeModel = Callable[[Step, Array], Expected]
+OutcomeModel = Callable[[RecursionStep, Array], Expected]
 """It is given the next step's pseudo-outcomes, which hold for those who go on and stay."""
 
 
 def pseudo_outcomes(
-    last_first: Iterable[Step], model: OutcomeModel, shape: tuple[int, int]
+    last_first: Iterable[RecursionStep], model: OutcomeModel, shape: tuple[int, ...]
 ) -> Array:
     """Each person's [people, columns], at their first step. The estimates are their means.
 
-    Those are right if, step by step, either the model or the ratios are.
+        onward = afterwards + censoring_weight * (later - afterwards)
+        pseudo = as_ruled + ratio * (counted + goes_on * onward - as_done)
+
+    They are right if, step by step, either the model or the ratios are.
     """
     pseudo = np.zeros(shape)
     for step in last_first:
         later = pseudo[step.person]
         expected = model(step, later)
-        onward = expected.afterwards + step.staying * (later - expected.afterwards)
+        onward = expected.afterwards + step.censoring_weight * (later - expected.afterwards)
         outcome = step.counted + step.goes_on * onward
         as_done = np.where(step.treated, expected.if_given, expected.if_withheld)
         as_ruled = expected.if_withheld + step.chance * (expected.if_given - expected.if_withheld)

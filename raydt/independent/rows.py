@@ -8,8 +8,8 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, read_only
-from raydt.simulation.moments import Moment, moment_of
-from raydt.simulation.population import Population
+from raydt.decision.moments import Moment, moment_of
+from raydt.decision.population import Population
 from raydt.study import Study
 
 FOLDS = 4
@@ -23,7 +23,7 @@ def folds_of(people: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Rows:
+class EpisodeRows:
     study: Study
     people: Population
     person: Array
@@ -33,10 +33,10 @@ class Rows:
     fold_of_person: Array
 
     @classmethod
-    def of(cls, study: Study, cohort: Cohort, people: Population) -> "Rows":
+    def of(cls, study: Study, cohort: Cohort, people: Population) -> "EpisodeRows":
         begun = np.arange(study.time.steps) >= people.first[:, None]
         step, person = np.nonzero((people.cohort.at_risk & begun).T)
-        folds = cohort.lots(folds_of)[people.person]
+        folds = cohort.own_draws(folds_of)[people.person]
         return cls(study, people, person.astype(np.int32), step.astype(np.int16), folds)
 
     def __len__(self) -> int:
@@ -89,7 +89,7 @@ class Rows:
 
     @cached_property
     def could_go_on(self) -> Array:
-        """Whether the person is still well after the step, and the study is not yet over."""
+        """Whether the person is still at risk after the step, and the study is not yet over."""
         return np.asarray(~self.event & ~self.competing & (self.step < self.study.time.steps - 1))
 
     @cached_property

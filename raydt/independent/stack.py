@@ -5,23 +5,30 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
-from sklearn.ensemble import HistGradientBoostingClassifier
 
 from raydt.common.arrays import Array
-from raydt.common.trees import DEPTH, Trees, sum_of_trees, trees_of
+from raydt.common.trees import Trees, fit_trees, sum_of_trees
 from raydt.independent.additive import Additive, fit_additive
 from raydt.independent.features import Feature
 
 MOST_EACH_WAY = 25_000
 FEWEST_FOR_TREES = 150
 """Of the rarer answer."""
-MOST_TREES = 60
+BOOSTING = {
+    "objective": "binary",
+    "learning_rate": 0.25,
+    "num_iterations": 60,
+    "feature_fraction_bynode": 0.5,
+    "early_stopping_round": 4,
+}
 JUDGING_SHARE = 0.2
 SHARES = np.linspace(0, 1, 5)
 
 
 @dataclass(frozen=True)
 class Stack:
+    """logit(chance) = (1 - share_of_trees) * additive + share_of_trees * trees + shift."""
+
     additive: Additive
     shift: float
     """What undoes the sampling, in the log-odds."""
@@ -44,14 +51,14 @@ def fit_stack(
 
     If each person's rows are `repeats` of one answer, they tell no more than one row would.
     """
-    rng, answers = np.random.default_rng(0), (rows[target[rows]], rows[~target[rows]])
-    kept = [rng.choice(each, min(len(each), MOST_EACH_WAY), replace=False) for each in answers]
-    yes, no = ((len(own) + 1) / (len(of) + 1) for own, of in zip(kept, answers, strict=True))
+    rng, classes = np.random.default_rng(0), (rows[target[rows]], rows[~target[rows]])
+    kept = [rng.choice(each, min(len(each), MOST_EACH_WAY), replace=False) for each in classes]
+    yes, no = ((len(own) + 1) / (len(of) + 1) for own, of in zip(kept, classes, strict=True))
     rows, shift = np.sort(np.concatenate(kept)), float(np.log(no / yes))
     codes, target = _codes(features, rows), target[rows]
     worth = len(np.unique(person[rows])) / len(rows) if repeats else 1.0
     additive = fit_additive(features, codes, target, worth)
-    if not features or min(map(len, answers)) < FEWEST_FOR_TREES:
+    if not features or min(map(len, classes)) < FEWEST_FOR_TREES:
         return Stack(additive, shift)
     # Whole people judge the trees, or a tree that had learned a person by heart would pass.
     judges = rng.random(person.max() + 1)[person[rows]] < JUDGING_SHARE
@@ -66,19 +73,7 @@ def _boosted(
     """Trees that see the additive model's answer too, and the share that they deserve."""
     log_odds = additive.log_odds(codes)
     inputs = _inputs(codes, log_odds)
-    model = HistGradientBoostingClassifier(
-        learning_rate=0.25,
-        max_iter=MOST_TREES,
-        max_depth=DEPTH,
-        min_samples_leaf=40,
-        max_features=0.5,
-        l2_regularization=10,
-        early_stopping=True,
-        n_iter_no_change=4,
-        random_state=0,
-    )
-    model.fit(inputs[~judges], target[~judges], X_val=inputs[judges], y_val=target[judges])
-    trees = trees_of(model)
+    trees = fit_trees(inputs, target, np.ones(len(target)), judges, **BOOSTING)
     mixed = np.outer(SHARES, sum_of_trees(inputs[judges], *trees))
     mixed += np.outer(1 - SHARES, log_odds[judges])
     losses = (np.logaddexp(0, mixed) - target[judges] * mixed).sum(axis=1)

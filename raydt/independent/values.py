@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks
-from raydt.independent.chances import Chances
 from raydt.independent.features import Features
-from raydt.independent.following import Following
-from raydt.independent.outcome_model import StepByStep, charged
-from raydt.independent.recursion import Step, pseudo_outcomes
-from raydt.independent.rows import FOLDS, Rows
-from raydt.results.base import Estimate
+from raydt.independent.nuisances import Nuisances
+from raydt.independent.outcome_model import QUANTITIES, StepByStep, quantities
+from raydt.independent.policy_weights import PolicyWeights
+from raydt.independent.recursion import RecursionStep, pseudo_outcomes
+from raydt.independent.rows import FOLDS, EpisodeRows
+from raydt.results.base import UNKNOWN, Estimate
 
 Z_95 = 1.959964
 NEARLY_CERTAIN = 0.9
@@ -59,89 +59,108 @@ class Value:
         )
 
     def risk(self, z: float = Z_95) -> Estimate:
-        """With Wilson's interval, for as many people as would make a plain share as precise."""
+        """mean(events), with a variant of Wilson's (1927) interval.
+
+        Its limits p solve (risk - p)**2 = z**2 * p * (1 - p) / m. Wilson's m is the people.
+        Here m = people * typical * (1 - typical) / variance: as many as would make a plain share so
+        precise. The variance is the larger of that seen and that which the hazards expect.
+        """
         risk = float(self.events.mean().clip(0, 1))
         typical = float(np.clip(max(risk, self.expected_risk), 1e-9, 0.5))
         if risk > 0.5:
             typical = max(min(risk, self.expected_risk, 1 - 1e-9), 0.5)
         variance = max(self.events.var(), self.expected_variance * (1 - risk) ** 2)
-        spread = z**2 * variance / len(self.events) / (typical * (1 - typical))
+        z2_over_m = z**2 * variance / len(self.events) / (typical * (1 - typical))
         if risk > NEARLY_CERTAIN:  # No one may have escaped, and then nothing varies.
-            spread = max(spread, z**2 * self.design_effect / len(self.events))
-        centre = (risk + spread / 2) / (1 + spread)
-        reach = np.sqrt(spread * risk * (1 - risk) + spread**2 / 4) / (1 + spread)
+            z2_over_m = max(z2_over_m, z**2 * self.design_effect / len(self.events))
+        centre = (risk + z2_over_m / 2) / (1 + z2_over_m)
+        reach = np.sqrt(z2_over_m * risk * (1 - risk) + z2_over_m**2 / 4) / (1 + z2_over_m)
         return Estimate(value=risk, low=max(centre - reach, 0), high=min(centre + reach, 1))
 
 
 def risk_ratio(top: Value, bottom: Value) -> Estimate:
-    """Its interval is put together from those of the two risks, as by Zou and Donner (2008)."""
-    first, second = (np.array([r.value, r.low, r.high], float) for r in (top.risk(), bottom.risk()))
-    if min(first.min(), second.min()) <= 0:
-        return Estimate(value=None, low=None, high=None)
-    correlation = np.corrcoef(top.events, bottom.events)[0, 1]
-    one, other = abs(np.log(first[1:] / first[0])), abs(np.log(second[:0:-1] / second[0]))
-    down, up = np.sqrt((one**2 + other**2 - 2 * correlation * one * other).clip(min=0))
-    ratio = first[0] / second[0]
+    if not (top.events.any() and bottom.events.any()):
+        return UNKNOWN
+    return mover_ratio(top.risk(), bottom.risk(), np.corrcoef(top.events, bottom.events)[0, 1])
+
+
+def mover_ratio(top: Estimate, bottom: Estimate, correlation: float = 0) -> Estimate:
+    """The method of variance estimates recovery, on the log scale (Zou and Donner, 2008).
+
+    A limit lies sqrt(a**2 + b**2 - 2 * correlation * a * b) from the log ratio, where a is the
+    distance to the top's limit on that side, and b to the bottom's on the other.
+    """
+    figures = np.array([[each.value, each.low, each.high] for each in (top, bottom)], float)
+    if not (figures > 0).all():
+        return UNKNOWN
+    (top_down, top_up), (bottom_down, bottom_up) = abs(np.log(figures[:, 1:] / figures[:, :1]))
+    a, b = np.array([top_down, top_up]), np.array([bottom_up, bottom_down])
+    down, up = np.sqrt((a**2 + b**2 - 2 * correlation * a * b).clip(min=0))
+    ratio = figures[0, 0] / figures[1, 0]
     return Estimate(value=ratio, low=ratio * np.exp(-down), high=ratio * np.exp(up))
 
 
-def own_hazard(rows: Rows, chances: Chances) -> Array:
-    return np.where(rows.treated, chances["event 1"], chances["event 0"])
+def own_hazard(rows: EpisodeRows, nuisances: Nuisances) -> Array:
+    return np.where(rows.treated, nuisances["event 1"], nuisances["event 0"])
 
 
 def values_of(
-    rows: Rows,
+    rows: EpisodeRows,
     features: Features,
-    chances: Chances,
-    rules: Sequence[Sequence[Following]],
+    nuisances: Nuisances,
+    rules: Sequence[Sequence[PolicyWeights]],
     run: RunTasks,
 ) -> list[Value]:
     """Each rule comes once for all folds, or else once for each."""
     jobs = [(fold,) for fold in range(FOLDS)]
-    pseudo = np.empty((len(rows.people), 2 * len(rules)))
-    for fold, part in enumerate(run(_for_fold, [rows, features, chances, rules], jobs)):
+    pseudo = np.empty((len(rows.people), len(rules), QUANTITIES))
+    for fold, part in enumerate(run(_for_fold, [rows, features, nuisances, rules], jobs)):
         pseudo[rows.fold_of_person == fold] = part
-    hazard, values = own_hazard(rows, chances).astype(float), []
+    hazard, values = own_hazard(rows, nuisances).astype(float), []
     for number, by_fold in enumerate(rules):
         weight = own_weights(rows, by_fold)
         risk = weight @ hazard / len(rows.people)
         variance = weight**2 @ (hazard * (1 - hazard)) / len(rows.people)
         design_effect = float(np.mean(weight[rows.moment.taken == 0] ** 2))
-        events, doses = pseudo[:, 2 * number], pseudo[:, 2 * number + 1]
+        events, doses = pseudo[:, number].T
         values.append(Value(events, doses, risk, variance, design_effect))
     return values
 
 
-def own_weights(rows: Rows, by_fold: Sequence[Following]) -> Array:
+def own_weights(rows: EpisodeRows, by_fold: Sequence[PolicyWeights]) -> Array:
     return np.choose(rows.fold % len(by_fold), [each.weight for each in by_fold]).astype(float)
 
 
 def _for_fold(
-    rows: Rows,
+    rows: EpisodeRows,
     features: Features,
-    chances: Chances,
-    rules: Sequence[Sequence[Following]],
+    nuisances: Nuisances,
+    rules: Sequence[Sequence[PolicyWeights]],
     fold: int,
 ) -> Array:
     inside = rows.fold_of_person == fold
-    steps = _last_first(rows, [by_fold[fold % len(by_fold)] for by_fold in rules])
-    model = StepByStep(rows, features, chances, ~inside)
+    steps = last_first(rows, [by_fold[fold % len(by_fold)] for by_fold in rules])
+    model = StepByStep(rows, features, nuisances, ~inside)
     with threadpool_limits(1):
-        return pseudo_outcomes(steps, model, (len(inside), 2 * len(rules)))[inside]
+        return pseudo_outcomes(steps, model, (len(inside), len(rules), QUANTITIES))[inside]
 
 
-def _last_first(rows: Rows, rules: Sequence[Following]) -> Iterator[Step]:
+def last_first(rows: EpisodeRows, rules: Sequence[PolicyWeights]) -> Iterator[RecursionStep]:
     for number, here in reversed(list(enumerate(rows.by_step))):
         if here.start == here.stop:
             continue
-        treated, event = rows.treated[here, None], rows.event[here, None]
-        yield Step(
+        treated, event = rows.treated[here], rows.event[here]
+        by_rule = [
+            (rule.chance[here], rule.ratio[here], rule.censoring_weight[here]) for rule in rules
+        ]
+        chance, ratio, censoring_weight = np.transpose(by_rule, (1, 2, 0))[..., None]
+        yield RecursionStep(
             number,
             rows.person[here],
-            treated,
-            np.column_stack([rule.chance[here] for rule in rules]).repeat(2, axis=1),
-            np.column_stack([rule.ratio[here] for rule in rules]).repeat(2, axis=1),
-            np.tile(np.hstack([event, charged(rows, treated, event)]), len(rules)),
-            rows.could_go_on[here, None],
-            np.column_stack([rule.staying[here] for rule in rules]).repeat(2, axis=1),
+            treated[:, None, None],
+            chance,
+            ratio,
+            quantities(rows, treated, event),
+            rows.could_go_on[here, None, None],
+            censoring_weight,
         )

@@ -6,11 +6,11 @@ from raydt.cohort.cohort import Cohort
 from raydt.cohort.parts import Parts, over_parts
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks
-from raydt.independent.chances import cross_fit, leaving_question
+from raydt.decision.population import population_of
 from raydt.independent.features import Features
-from raydt.independent.following import staying_ratio
-from raydt.independent.rows import Rows
-from raydt.simulation.population import population_of
+from raydt.independent.nuisances import censoring_model, cross_fit
+from raydt.independent.policy_weights import censoring_weights
+from raydt.independent.rows import EpisodeRows
 from raydt.study import Study
 
 LARGEST_WEIGHT = 20
@@ -18,9 +18,10 @@ NEGLIGIBLE_SHARE = 0.01
 
 
 def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | None:
-    """[people, steps]: 1 over the chance of still being followed. None if hardly anyone left.
+    """[people, steps]: min(product of the earlier censoring weights, LARGEST_WEIGHT).
 
-    Past a record's end, its weight grows as everyone else's does.
+    That is Robins and Finkelstein's (2000) weighting. Past a record's end, its weight grows as
+    everyone else's does. It is None if hardly anyone left.
     """
     people = np.arange(cohort.people)
     last = cohort.outcomes[people, cohort.length - 1]
@@ -33,11 +34,13 @@ def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | Non
 
 def _weights(study: Study, cohort: Cohort, run: RunTasks) -> Array:
     people = np.arange(cohort.people)
-    rows = Rows.of(study, cohort, population_of(study, cohort, people, cohort.entry.astype(int)))
+    rows = EpisodeRows.of(
+        study, cohort, population_of(study, cohort, people, cohort.entry.astype(int))
+    )
     features = Features.of(rows)
-    chances = cross_fit(rows, features.history, [leaving_question(rows, features)], run)
+    nuisances = cross_fit(rows, features.history, [censoring_model(rows, features)], run)
     stays = rows.could_go_on & ~rows.is_last
-    step, growth = rows.step[stays], staying_ratio(rows, chances)[stays]
+    step, growth = rows.step[stays], censoring_weights(rows, nuisances)[stays]
     steps = study.time.steps
     usual = (np.bincount(step, growth, steps) + 1) / (np.bincount(step, minlength=steps) + 1)
     ratios = np.where(np.arange(steps) < cohort.entry[:, None], 1, usual)

@@ -3,6 +3,7 @@
 Each part is kept in the cache, so that another alpha or seed only has to learn.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -12,14 +13,16 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.cache import CacheEntry, code_fingerprint
-from raydt.common.progress import Progress
+from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
-from raydt.common.tasks import RunTasks, in_this_process
-from raydt.evidence import markov
-from raydt.evidence.bootstrap import refit_coefficients, refit_twin
-from raydt.evidence.numerics import examine_fit
-from raydt.evidence.validation import validate
+from raydt.common.tasks import Jobs, RunTasks, in_this_process
+from raydt.evidence.checks.numerics import examine_fit
+from raydt.evidence.effects.bootstrap import refit_coefficients, refit_twin
+from raydt.evidence.effects.coefficients import regressions
+from raydt.evidence.validation import markov
+from raydt.evidence.validation.samples import validate
 from raydt.independent.weighted_course import drop_out_weights
+from raydt.results.coefficients import Regressions
 from raydt.results.summary import TwinCheck
 from raydt.results.validation import MarkovTest
 from raydt.simulation.choice import make_simulator
@@ -28,10 +31,12 @@ from raydt.simulation.measures import Tally
 from raydt.simulation.natural_course import natural_course
 from raydt.simulation.request import Request
 from raydt.study import Study
-from raydt.twin.interface import Predictions, Refits, Refitter, Twin
-from raydt.twin.streaming import predictions_of
+from raydt.twin.glm.refitting import Refit, Refitter
+from raydt.twin.interface import Predictions, Refits, Twin
+from raydt.twin.large.streaming import predictions_of
 
-PACKAGES = ("cohort", "study", "twin", "simulation", "policy", "independent", "evidence", "results")
+PACKAGES: tuple[str, ...] = ("cohort", "study", "results", "twin", "decision")
+PACKAGES += ("simulation", "policy", "independent", "evidence")
 DRAWS_PER_TASK = 5
 REFITTING = "Refitting to resampled people"
 MARKOV_SIZES = (300, 500, 1000)
@@ -66,18 +71,16 @@ class Analysis:
             return predictions_of(self.twin, self.cohort, self.run)
 
     def twin_check(self) -> TwinCheck:
-        entry = self.entry("validation")
-        if stored := entry.read():
-            known = TwinCheck.model_validate(stored.facts)
-            return known.model_copy(update={"twin": self.twin.training})
+        check = self.entry("validation").record(TwinCheck, self._validated)
+        return check.model_copy(update={"twin": self.twin.training})
+
+    def _validated(self) -> TwinCheck:
         predictions = self.predictions
         with self.progress.stage("Validating the twin"):
             weights = drop_out_weights(self.study, self.cohort, self.run)
             validation = validate(self.study, predictions, weights)
             numerics = examine_fit(predictions, validation["all"])
-        check = TwinCheck(validation=validation, twin=self.twin.training, numerics=numerics)
-        entry.write({}, check.model_dump(mode="json"))
-        return check
+        return TwinCheck(validation=validation, twin=self.twin.training, numerics=numerics)
 
     def simulator(self, table: Study | None = None) -> Simulator:
         """It is not yet started.
@@ -90,15 +93,22 @@ class Analysis:
         self, simulator: Simulator, draws: int, full: bool, request: Request
     ) -> tuple[Tally, Tally]:
         """Those that failed are left out, so there may be fewer than `draws`."""
-        entry = self.entry("bootstrap", draws, full, repr(request))
-        if stored := entry.read():
-            arrays = stored.arrays
-            return Tally.from_arrays(arrays, "twin"), Tally.from_arrays(arrays, "draws")
-        refits, is_sound = self._whole_twins(draws) if full else self._coefficients(draws)
-        on_the_twin, on_refits = simulator.measure_refits(request, refits, self.progress)
-        on_refits = on_refits.under(is_sound)
-        entry.write(on_the_twin.as_arrays("twin") | on_refits.as_arrays("draws"))
-        return on_the_twin, on_refits
+
+        def measure() -> dict[str, Array]:
+            refits, is_sound = self._whole_twins(draws) if full else self._coefficients(draws)
+            on_the_twin, on_refits = simulator.measure_refits(request, refits, self.progress)
+            return on_the_twin.as_arrays("twin") | on_refits.under(is_sound).as_arrays("draws")
+
+        arrays = self.entry("bootstrap", draws, full, repr(request)).arrays(measure)
+        return Tally.from_arrays(arrays, "twin"), Tally.from_arrays(arrays, "draws")
+
+    def regressions(self, draws: int) -> Regressions:
+        def summarise() -> Regressions:
+            refits, is_sound = self._coefficients(draws)
+            drawn = np.array(refits.coefficients)[is_sound]
+            return regressions(self.study, self.twin, self.cohort, drawn)
+
+        return self.entry("refits", "coefficients", draws).record(Regressions, summarise)
 
     @cached_property
     def refitter(self) -> Refitter:
@@ -112,18 +122,23 @@ class Analysis:
         return Refits(twins=twins), np.array([is_sound for _, is_sound in found])
 
     def _coefficients(self, draws: int) -> tuple[Refits, Array]:
-        """And whether each is sound. Zeros hold the place of any that is not."""
-        entry = self.entry("refits", draws)
-        if stored := entry.read():
-            arrays = stored.arrays
-            return Refits(coefficients=list(arrays["coefficients"])), arrays["is_sound"]
-        shared = [self.refitter, self.cohort.people]
         jobs = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
-        parts = self.run(refit_coefficients, shared, jobs, REFITTING, self.progress)
-        coefficients, is_sound = map(np.array, zip(*chain.from_iterable(parts), strict=True))
-        coefficients[~is_sound] = 0
-        entry.write({"coefficients": coefficients, "is_sound": is_sound})
-        return Refits(coefficients=list(coefficients)), is_sound
+        return self.refits(refit_coefficients, jobs, REFITTING)
+
+    def refits(
+        self, refit: Callable[..., list[Refit]], jobs: Jobs, description: str = ""
+    ) -> tuple[Refits, Array]:
+        """And whether each is sound. Zeros hold the place of any that is not."""
+
+        def fit() -> dict[str, Array]:
+            shared, progress = [self.refitter, self.cohort.people], self.progress
+            parts = self.run(refit, shared, jobs, description, progress if description else SILENT)
+            coefficients, is_sound = map(np.array, zip(*chain.from_iterable(parts), strict=True))
+            coefficients[~is_sound] = 0
+            return {"coefficients": coefficients, "is_sound": is_sound}
+
+        arrays = self.entry("refits", refit.__name__, repr(jobs)).arrays(fit)
+        return Refits(coefficients=list(arrays["coefficients"])), arrays["is_sound"]
 
     def markov_tests(self, subsets: int) -> tuple[MarkovTest, ...]:
         paths, tests = natural_course(self.study, self.predictions).trajectories(), []

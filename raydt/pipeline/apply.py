@@ -6,7 +6,7 @@ import pandas as pd
 
 from raydt.reading.formats.frames import Frame
 from raydt.reading.newcomers import read_newcomers
-from raydt.report.tables import advice_table
+from raydt.report.tables.files import advice_table
 from raydt.results.summary import RunSummary
 from raydt.study.exports import Reading
 

@@ -1,42 +1,41 @@
 """The second opinion and the checks, each part kept in the cache."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from raydt.cohort.follow_up import cut_short
 from raydt.cohort.parts import Parts, over_parts
+from raydt.common.arrays import Array
 from raydt.common.cache import CacheEntry
 from raydt.common.storage import fingerprint
-from raydt.evidence.bootstrap import refit_without_fold
-from raydt.evidence.checks import run_checks
-from raydt.evidence.examining import examine
-from raydt.evidence.numerics import faults_of_the_fit, faults_of_the_intervals
-from raydt.evidence.policy_opinions import (
+from raydt.decision.population import eligible
+from raydt.decision.rules import ByTable, Policy, treat_no_one
+from raydt.evidence.checks.faults import run_checks
+from raydt.evidence.checks.numerics import faults_of_the_fit, faults_of_the_intervals
+from raydt.evidence.checks.policy_opinions import (
     Judged,
     PolicyOpinions,
+    PolicyValues,
+    examine,
     policy_opinions,
     tables_without_each_fold,
 )
-from raydt.evidence.second_opinion import second_opinion
+from raydt.evidence.checks.second_opinion import OpinionSums, second_opinion
+from raydt.evidence.effects.bootstrap import refit_without_fold
 from raydt.evidence.support import Support, support
 from raydt.independent.rows import FOLDS
 from raydt.pipeline.analysis import Analysis
 from raydt.policy.costs import Price
-from raydt.results.base import Record
 from raydt.results.checks import SecondOpinion
 from raydt.results.summary import Findings, TwinCheck
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally
-from raydt.simulation.population import eligible
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByTable, Policy, treat_no_one
 from raydt.simulation.trial import Trial
-from raydt.twin.interface import Refit, Refits
-
-Kept = TypeVar("Kept", bound=Record)
+from raydt.twin.interface import Refits
 
 
 @dataclass(frozen=True)
@@ -54,12 +53,10 @@ class Checking:
     def _entry(self, *settings: object) -> CacheEntry:
         return self.analysis.entry("opinions", self._controls, *settings)
 
-    def _estimate(
+    def _examined(
         self, needs_opinion: bool, policies: dict[str, Judged], by_fold: list[ByTable]
-    ) -> tuple[SecondOpinion | None, PolicyOpinions | None]:
+    ) -> tuple[Sequence[OpinionSums], Sequence[PolicyValues]]:
         """Whichever are wanted, from one visit to each part of the people."""
-        if not (needs_opinion or policies):
-            return None, None
         analysis = self.analysis
         with analysis.progress.stage("Estimating without the twin"):
             hazards = analysis.predictions.event_hazards() if needs_opinion else None
@@ -69,18 +66,15 @@ class Checking:
             asked = {name: each.policy for name, each in policies.items()}
             shared = [analysis.study, asked, by_fold, cache if len(parts) == 1 else None]
             sums, values = zip(*over_parts(examine, shared, parts, analysis.run), strict=True)
-        opinion = second_opinion(sums) if needs_opinion else None
-        if not policies:
-            return opinion, None
-        kinds = (kind for kind, _ in cut_short(analysis.study, analysis.cohort))
-        return opinion, policy_opinions(values, policies, not_followed=next(kinds, None))
+        return sums, values
 
-    def opinion(self) -> SecondOpinion | None:
+    def opinion(self, sums: Sequence[OpinionSums] = ()) -> SecondOpinion | None:
         """What needs no table. There is none if no one faces the decision."""
         if not self.support.people[-1]:
             return None
-        known = _read(SecondOpinion, self._entry())
-        return known or _kept(self._estimate(True, {}, [])[0], self._entry())
+        return self._entry().record(
+            SecondOpinion, lambda: second_opinion(sums or self._examined(True, {}, [])[0])
+        )
 
     def opinion_of_policies(
         self, simulator: Simulator, policies: dict[str, Judged], price: Price
@@ -91,40 +85,36 @@ class Checking:
         study, table = self.analysis.study, policies.get("best", policies["q_table"]).policy
         assert isinstance(table, ByTable)
         trials = self._without_each_fold(simulator, Trial.following(study, table))
-        by_fold = tables_without_each_fold(trials, price, self.support.offer)
-        entry = self._entry(repr((policies, by_fold, price.form)))
-        opinion, of_policies = _read(SecondOpinion, self._entry()), _read(PolicyOpinions, entry)
-        found = self._estimate(not opinion, {} if of_policies else policies, by_fold)
-        opinion = opinion or _kept(found[0], self._entry())
-        of_policies = of_policies or _kept(found[1], entry)
+        by_fold = tables_without_each_fold(trials, price, self.support.supported)
+
+        def estimate() -> PolicyOpinions:
+            sums, values = self._examined(not self._entry().read(), policies, by_fold)
+            self.opinion(sums)
+            kinds = (kind for kind, _ in cut_short(study, self.analysis.cohort))
+            return policy_opinions(values, policies, not_followed=next(kinds, None))
+
+        found = self._entry(repr((policies, by_fold, price.form))).record(PolicyOpinions, estimate)
         if self._failed_folds:
-            of_policies = of_policies.model_copy(update={"held_out": None})
-        return of_policies.added_to(opinion, price.alpha)
+            found = found.model_copy(update={"held_out": None})
+        opinion = self.opinion()
+        return opinion and found.added_to(opinion, price.alpha)
 
     @cached_property
-    def _folds(self) -> list[Refit]:
-        analysis, entry = self.analysis, self.analysis.entry("refits", "folds")
-        if stored := entry.read():
-            return list(map(Refit, stored.arrays["coefficients"], stored.arrays["is_sound"]))
-        shared, jobs = [analysis.refitter, analysis.cohort.people], [(n,) for n in range(FOLDS)]
-        folds = analysis.run(refit_without_fold, shared, jobs)
-        entry.write(dict(zip(Refit._fields, map(np.array, zip(*folds, strict=True)), strict=True)))
-        return folds
+    def _folds(self) -> tuple[Refits, Array]:
+        return self.analysis.refits(refit_without_fold, [(fold,) for fold in range(FOLDS)])
 
     @property
     def _failed_folds(self) -> int:
-        return sum(not fold.is_sound for fold in self._folds)
+        return int(np.sum(~self._folds[1]))
 
     def _without_each_fold(self, simulator: Simulator, trial: Trial) -> Tally:
         analysis, request = self.analysis, Request((treat_no_one(self.analysis.study),), trial)
-        entry = analysis.entry("folds", repr(request))
-        if stored := entry.read():
-            return Tally.from_arrays(stored.arrays, "folds")
-        with analysis.progress.stage("Choosing a table without each fold"):
-            refits = Refits([fold.coefficients for fold in self._folds])
-            _, tally = simulator.measure_refits(request, refits)
-        entry.write(tally.as_arrays("folds"))
-        return tally
+
+        def measure() -> dict[str, Array]:
+            with analysis.progress.stage("Choosing a table without each fold"):
+                return simulator.measure_refits(request, self._folds[0])[1].as_arrays("folds")
+
+        return Tally.from_arrays(analysis.entry("folds", repr(request)).arrays(measure), "folds")
 
     def checked(
         self,
@@ -146,17 +136,6 @@ class Checking:
         checks = run_checks(self.analysis.study, fit, self.support, opinion, unsound, has_a_verdict)
         update = {"checks": checks, "second_opinion": opinion, "numerics": numerics}
         return twin_check.model_copy(update=update)
-
-
-def _read(kind: type[Kept], entry: CacheEntry) -> Kept | None:
-    stored = entry.read()
-    return kind.model_validate(stored.facts) if stored else None
-
-
-def _kept(found: Kept | None, entry: CacheEntry) -> Kept:
-    assert found
-    entry.write({}, found.model_dump(mode="json"))
-    return found
 
 
 def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from raydt.policy.search import ReferenceCosts
 from raydt.policy.table import advice_of
-from raydt.policy.yardstick import Yardstick
 from raydt.results.grid import (
     Epoch,
     LearnerResult,
@@ -14,10 +14,10 @@ from raydt.results.grid import (
     TwinEpoch,
     TwinResult,
 )
-from raydt.study.grid import Trial
+from raydt.study.grid import GridTrial
 
 
-def _setting(trial: Trial) -> Setting:
+def _setting(trial: GridTrial) -> Setting:
     return Setting(
         kind=trial.kind,
         method=trial.method,
@@ -27,7 +27,9 @@ def _setting(trial: Trial) -> Setting:
     )
 
 
-def trial_tables(trials: list[Trial], results: dict[str, list[Epoch]]) -> dict[str, pd.DataFrame]:
+def trial_tables(
+    trials: list[GridTrial], results: dict[str, list[Epoch]]
+) -> dict[str, pd.DataFrame]:
     every_epoch, last_epoch = [], []
     for trial in trials:
         labels = {"trial": trial.name, **_setting(trial).model_dump(), "seed": trial.seed}
@@ -41,9 +43,9 @@ def trial_tables(trials: list[Trial], results: dict[str, list[Epoch]]) -> dict[s
 
 
 def setting_results(
-    trials: list[Trial], results: dict[str, list[Epoch]], yardsticks: dict[str, Yardstick]
+    trials: list[GridTrial], results: dict[str, list[Epoch]], references: dict[str, ReferenceCosts]
 ) -> tuple[LearnerResult | TwinResult, ...]:
-    """A result for each setting, over its seeds. `yardsticks` are by state."""
+    """A result for each setting, over its seeds. `references` are by state."""
     by_setting: dict[Setting, list[list[Epoch]]] = {}
     for trial in trials:
         by_setting.setdefault(_setting(trial), []).append(results[trial.name])
@@ -53,18 +55,18 @@ def setting_results(
             found.append(TwinResult(**dict(setting), **dict(last)))
         else:
             runs = [[epoch for epoch in run if isinstance(epoch, LearningEpoch)] for run in seeds]
-            found.append(_over_seeds(setting, runs, yardsticks[setting.state]))
+            found.append(_over_seeds(setting, runs, references[setting.state]))
     return tuple(found)
 
 
 def _over_seeds(
-    setting: Setting, runs: list[list[LearningEpoch]], yardstick: Yardstick
+    setting: Setting, runs: list[list[LearningEpoch]], reference: ReferenceCosts
 ) -> LearnerResult:
     def mean_curve(field: str) -> tuple[float, ...]:
         return tuple(np.mean([[getattr(epoch, field) for epoch in run] for run in runs], axis=0))
 
     assert setting.alpha is not None
-    study, last = yardstick.simulator.study, [run[-1] for run in runs]
+    study, last = reference.simulator.study, [run[-1] for run in runs]
     costs, advice, rewards = np.array([epoch.cost for epoch in last]), None, None
     if setting.kind == "tabular":
         tables = np.array([epoch.q for epoch in last])
@@ -76,7 +78,7 @@ def _over_seeds(
         cost=costs.mean(),
         cost_sd=costs.std(ddof=1) if len(costs) > 1 else 0.0,
         regret=float(np.mean([epoch.regret for epoch in last])),
-        reference=yardstick.references[setting.alpha],
+        reference=reference.references[setting.alpha],
         curves=MeanCurves(
             cost=mean_curve("cost"),
             reward=rewards,

@@ -18,20 +18,22 @@ from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
 from raydt.common.tasks import RunTasks, in_this_process
+from raydt.decision.population import eligible, require_a_decision
+from raydt.pipeline.stored import read_summary
 from raydt.reading.formats.frames import Frame
 from raydt.reading.source import load_records
 from raydt.report.drawing import draw
 from raydt.results.cohort import CohortAccount
-from raydt.results.files import FORMAT_VERSION, SUMMARY, read_summary, write_parquet
+from raydt.results.files import FORMAT_VERSION, SUMMARY, write_parquet
 from raydt.results.folder import claim_folder, staged, write_summary
 from raydt.results.summary import Provenance, Summary
-from raydt.simulation.population import eligible, require_a_decision
 from raydt.study import Study
 from raydt.study.settings import RUNS, Inputs, Placement
 from raydt.twin.cache import cached_twin, require_enough_events
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.interface import Twin
 
+CODE_LISTS = {"event_tables", "code_lists", "scores"}
 LIBRARIES = ("ray", "torch", "numpy", "numba", "scipy", "pandas", "pyarrow")
 
 Settings = TypeVar("Settings", bound=Inputs)
@@ -72,6 +74,8 @@ class Job(Generic[Settings]):
         """A `study` or `frames` at hand take the place of the settings' files."""
         from_python, timed = bool(study or frames), Stopwatch()
         study, data = settings.load_study(study), [*settings.data, *frames]
+        if settings.twin_file and settings.lstm:
+            raise InputError("--lstm cannot change a saved twin. Leave out one of the two options.")
         twin = load_twin(settings.twin_file, study) if settings.twin_file else None
         stage = "Reading the data" if data else "Generating synthetic people"
         with timed("cohort"), progress.stage(stage):
@@ -99,7 +103,7 @@ class Job(Generic[Settings]):
 
         What the code lists make of an export is in the data's hash, so the lists are left out.
         """
-        return self._identity(self.study, without={"event_tables", "code_lists", "scores"})
+        return self._identity(self.study, without=CODE_LISTS)
 
     def _identity(self, study: Study, without: set[str]) -> str:
         """Negative controls and labels are left out, so that a run from before them is the same.
@@ -127,18 +131,25 @@ class Job(Generic[Settings]):
         require_a_decision(self.study, self.cohort)
 
     def placed(self, placement: Placement, run_id: Callable[[str], str] = str) -> Placement:
-        """Allow for a folder of this same run in format version 1, whose id took in its code lists.
+        """Allow for a folder of this same run that was given its id by an earlier format.
 
         `run_id` makes the command's id from the job's identity.
         """
         if placement.out and (placement.out / SUMMARY).exists():
             with suppress(InputError):
                 earlier = read_summary(placement.out)
-                as_then = self.study.model_copy(update={"exports": earlier.study.exports})
-                id_then = run_id(self._identity(as_then, without=set()))
-                if earlier.run_id == id_then != run_id(self.identity):
+                ids_then = set(map(run_id, self._earlier_identities(earlier.study)))
+                if earlier.run_id in ids_then - {run_id(self.identity)}:
                     return placement.model_copy(update={"overwrite": True})
         return placement
+
+    def _earlier_identities(self, stored: Study) -> list[str]:
+        """Version 1 took in the code lists, and neither it nor version 2 had `twin.lstm`."""
+        study = self.study
+        if "lstm" not in stored.twin.model_fields_set and not self.settings.lstm:
+            study = study.with_twin(lstm=stored.twin.lstm)
+        with_lists = study.model_copy(update={"exports": stored.exports})
+        return [self._identity(with_lists, without=set()), self._identity(study, CODE_LISTS)]
 
     @contextmanager
     def folder(self, placement: Placement, name: str, run_id: str) -> Iterator[Path]:

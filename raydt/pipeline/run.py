@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from raydt.common.errors import InputError
+from raydt.disclosure.publication import published
 from raydt.distributed.session import is_local
-from raydt.evidence.findings import findings
+from raydt.evidence.effects.conclusions import concluded
+from raydt.evidence.effects.findings import findings
+from raydt.evidence.effects.verdict import after_checks
 from raydt.evidence.people import arms, ranges
-from raydt.evidence.publication import published
-from raydt.evidence.withdrawal import after_checks
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking, judged_policies
 from raydt.pipeline.job import Job, write_results
@@ -22,7 +23,7 @@ from raydt.pipeline.workers import Workers
 from raydt.policy.costs import Price
 from raydt.policy.lanes import learn
 from raydt.policy.learner import LearnerConfig
-from raydt.policy.offer import Offer
+from raydt.policy.supported_actions import SupportedActions
 from raydt.policy.training import Learned
 from raydt.results.summary import RunSummary
 from raydt.study import Study
@@ -52,7 +53,7 @@ def run(
         kind_of_workers(placement, progress) as workers,
     ):
         with timed("ray_start"):
-            if _needs_ray(job, placement):
+            if needs_ray(job, placement):
                 workers.warm_up()
         analysis = Analysis(study, job.cohort, job.twin(workers.run), progress, workers.run)
         with timed("validation"):
@@ -67,7 +68,7 @@ def run(
             simulator.prepare(progress)
         with timed("learning"):
             checkpoint = analysis.entry("learning", job.identity)
-            configs = _learners(study, settings, checking.support.offer)
+            configs = _learners(study, settings, checking.support.supported)
             train = workers.training_on(pool)
             learned = learn(train, configs, settings.epochs, progress, checkpoint)
         with timed("evidence"):
@@ -98,8 +99,9 @@ def run(
             alpha_from=alpha_from,
             arms=arms(study, simulator.population),
             ranges=ranges(study, job.cohort),
+            regressions=analysis.regressions(settings.bootstrap),
         )
-        summary = published(summary, job.cohort)
+        summary = published(concluded(summary), job.cohort)
         parquet = {"q_table": _q_table_rows(study, learned)}
         # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
         with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:
@@ -110,20 +112,22 @@ def run(
     return folder, summary
 
 
-def _needs_ray(job: Job[RunSettings], placement: Placement) -> bool:
+def needs_ray(job: Job[RunSettings], placement: Placement) -> bool:
     """Whether that is plain even before there is a twin."""
     asked_for = placement.actors or placement.dashboard or not is_local(placement.address)
     is_large = job.cohort.person_steps > MOST_ROWS_WITHOUT_RAY
     return bool(asked_for or is_large or job.study.varying or job.settings.full_refit)
 
 
-def _learners(study: Study, settings: RunSettings, offer: Offer) -> list[LearnerConfig]:
+def _learners(
+    study: Study, settings: RunSettings, supported: SupportedActions
+) -> list[LearnerConfig]:
     """The one that gives the advice, and the paper's beside it."""
     names = [settings.learner]
     if settings.learner != "paper":
         names.append("paper")
     seeds = tuple(range(settings.seed, settings.seed + settings.seeds))
-    return [LearnerConfig(study, name, settings.alpha, seeds, offer) for name in names]
+    return [LearnerConfig(study, name, settings.alpha, seeds, supported) for name in names]
 
 
 def _q_table_rows(study: Study, learned: dict[str, Learned]) -> pd.DataFrame:

@@ -13,13 +13,13 @@ from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.grid_results import setting_results, trial_tables
 from raydt.pipeline.job import Job, write_results
 from raydt.pipeline.workers import Workers
-from raydt.policy.yardstick import Yardstick
+from raydt.policy.search import ReferenceCosts
 from raydt.results.advice import BestTableMethod
 from raydt.results.grid import Epoch
 from raydt.results.ledger import Ledger
 from raydt.results.summary import GridSummary
 from raydt.study import Study
-from raydt.study.grid import BASE_STATE, Grid, GridFile, Trial
+from raydt.study.grid import BASE_STATE, Grid, GridFile, GridTrial
 from raydt.study.settings import Placement, TuneSettings
 from raydt.synthetic.vaccination import load_world
 
@@ -37,7 +37,8 @@ def tune(
     job.require_enough_to_learn()
     grid = config.grid.priced(job.study)
     trials = grid.trials()
-    tables = [s.decision.model_dump(mode="json", exclude={"alpha"}) for s in studies.values()]
+    aside = {"alpha", "estimand"}
+    tables = [study.decision.model_dump(mode="json", exclude=aside) for study in studies.values()]
 
     # Left out unless it is used, so that a stored grid from before this key still resumes.
     unused = {"twin_rate_boost"} if grid.twin_rate_boost == 1 else set()
@@ -59,12 +60,12 @@ def tune(
         from raydt.distributed.trials import TwinTrials
 
         work: Work = TwinTrials(job.study, job.cohort, grid.twin_rate_boost)
-        yardsticks: dict[str, Yardstick] = {}
+        references: dict[str, ReferenceCosts] = {}
         if twin:
             with job.timed("branches"):
                 analysis = Analysis(job.study, job.cohort, twin, progress)
                 work = _learning_trials(workers, analysis, studies, grid)
-            yardsticks = work.yardsticks
+            references = work.references
         with job.timed("trials"):
             _run_remaining(work, trials, ledger, progress, not is_local(placement.address))
         workers.close()
@@ -74,9 +75,9 @@ def tune(
             settings=settings,
             config=settings.config,
             grid=grid,
-            results=setting_results(trials, ledger.results, yardsticks),
-            best_table=_best_table_method(yardsticks),
-            episodes=max((each.simulator.episodes for each in yardsticks.values()), default=0),
+            results=setting_results(trials, ledger.results, references),
+            best_table=_best_table_method(references),
+            episodes=max((each.simulator.episodes for each in references.values()), default=0),
             true_risk_ratio=load_world().effect if grid.twins and not settings.data else None,
         )
         with progress.stage("Writing the report"):
@@ -84,11 +85,11 @@ def tune(
     return folder, summary
 
 
-def _best_table_method(yardsticks: dict[str, Yardstick]) -> BestTableMethod | None:
+def _best_table_method(references: dict[str, ReferenceCosts]) -> BestTableMethod | None:
     """Search, if any state needed it. A grid of twins has no table."""
-    if not yardsticks:
+    if not references:
         return None
-    searched = any(yardstick.best_table == "search" for yardstick in yardsticks.values())
+    searched = any(reference.best_table == "search" for reference in references.values())
     return "search" if searched else "enumeration"
 
 
@@ -98,23 +99,23 @@ def _learning_trials(
     """Each state has shards of its own. What the first prepares, the others take from the cache."""
     from raydt.distributed.trials import LearningTrials
 
-    pools, yardsticks = {}, {}
+    pools, references = {}, {}
     for state, study in studies.items():
         simulator = analysis.simulator(study)
         pools[state] = simulator.start(workers.shard_pool)
         simulator.prepare(analysis.progress)
         with analysis.progress.stage("Finding the best table"):
-            offer = support(study, analysis.cohort).offer
-            yardsticks[state] = Yardstick(simulator, grid.alphas, offer)
+            supported = support(study, analysis.cohort).supported
+            references[state] = ReferenceCosts(simulator, grid.alphas, supported)
     if not grid.dqn:
-        return LearningTrials(pools, yardsticks, grid.epochs)
-    simulator = yardsticks[BASE_STATE].simulator
+        return LearningTrials(pools, references, grid.epochs)
+    simulator = references[BASE_STATE].simulator
     steps = grid.dqn.steps or grid.epochs * simulator.steps_per_epoch
-    return LearningTrials(pools, yardsticks, grid.epochs, simulator.world(), steps)
+    return LearningTrials(pools, references, grid.epochs, simulator.world(), steps)
 
 
 def _run_remaining(
-    work: "Work", trials: list[Trial], ledger: Ledger, progress: Progress, on_a_cluster: bool
+    work: "Work", trials: list[GridTrial], ledger: Ledger, progress: Progress, on_a_cluster: bool
 ) -> None:
     from raydt.distributed.tuning import run_trials
 

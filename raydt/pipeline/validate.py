@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from raydt.cohort.parts import Parts
-from raydt.evidence.publication import published
+from raydt.disclosure.publication import published
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking
 from raydt.pipeline.job import Job, write_results

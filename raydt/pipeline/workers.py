@@ -14,7 +14,7 @@ from raydt.study.settings import Placement
 
 if TYPE_CHECKING:
     from raydt.distributed.learning import Trainer
-    from raydt.distributed.shards import Crew, ShardPool
+    from raydt.distributed.shards import ActorPool, ShardPool
 
 
 class Workers:
@@ -25,7 +25,7 @@ class Workers:
         self.on_ray = False
         self._stack = ExitStack()
         self._run: RunTasks = in_this_process
-        self._waiting: Crew | None = None
+        self._waiting: ActorPool | None = None
         self._trainer: Trainer | None = None
 
     def __enter__(self) -> "Workers":
@@ -56,7 +56,7 @@ class Workers:
         from raydt.distributed.tasks import warm_up_workers
 
         assert self._trainer
-        self._waiting = self._crew()
+        self._waiting = self._actor_pool()
         self._waiting.warm_up()
         self._trainer.start(self._waiting)
         warm_up_workers()
@@ -78,8 +78,8 @@ class Workers:
         self.start_ray()
         from raydt.distributed.shards import ShardPool
 
-        crew, self._waiting = self._waiting or self._crew(), None
-        return ShardPool(recipe, crew)
+        actor_pool, self._waiting = self._waiting or self._actor_pool(), None
+        return ShardPool(recipe, actor_pool)
 
     def training_on(self, pool: Pool) -> Train:
         if isinstance(pool, LocalPool):
@@ -89,9 +89,9 @@ class Workers:
         assert self._trainer and isinstance(pool, ShardPool)
         return partial(self._trainer.epochs, pool)
 
-    def _crew(self) -> "Crew":
-        from raydt.distributed.shards import Crew
+    def _actor_pool(self) -> "ActorPool":
+        from raydt.distributed.shards import ActorPool
 
-        crew = Crew(self.placement.actors)
-        self._stack.callback(crew.close)
-        return crew
+        actor_pool = ActorPool(self.placement.actors)
+        self._stack.callback(actor_pool.close)
+        return actor_pool

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.decision.rules import ByTable, Lottery
 from raydt.policy.costs import TableMeasures
 from raydt.policy.priorities import NO_ONE, Gains, Order, best_order, shares_served
 from raydt.policy.search import every_way
 from raydt.simulation.measures import Measures
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByTable, Lottery
 from raydt.simulation.trial import Trial
 
 RANKED_TABLES = 8

@@ -1,4 +1,4 @@
-"""The default learner for one timed dose: Q-learning that is sound for a table with no calendar."""
+"""Q-learning (Watkins, 1989) for one timed dose, made sound for a table with no calendar."""
 
 import numpy as np
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.policy.offer import Offer
+from raydt.decision.reward import charged
+from raydt.decision.rules import ByTable, Rule
+from raydt.decision.strata import NOT_FOUND, Strata
+from raydt.policy.supported_actions import SupportedActions
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Measures
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByTable, Rule
-from raydt.simulation.strata import NOT_FOUND, Strata
 from raydt.study import CostForm
 
 COST_UNIT = 1e-4
@@ -19,8 +20,7 @@ TABLES_AT_ONCE = 32
 
 
 def charged_doses(measures: Measures, form: CostForm) -> Array:
-    """What alpha is the price of: every dose, or only one whose person has the event at once."""
-    return measures.dose_rate if form == "additive" else measures.event_at_dose_rate
+    return np.asarray(charged(form == "additive", measures.dose_rate, measures.event_at_dose_rate))
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Price:
     form: CostForm
 
     def cost(self, measures: Measures) -> Array:
-        """The cost in COST_UNIT, in the shape of the measures: a sum or a mean, as they are."""
+        """(event_rate + alpha * charged_doses) / COST_UNIT, of sums or of means."""
         dose_cost = self.alpha * charged_doses(measures, self.form)
         return np.asarray((measures.event_rate + dose_cost) / COST_UNIT)
 
@@ -47,13 +47,13 @@ class TableMeasures:
     """Any table's measures on the twin. What a table does to a stratum is measured only once."""
 
     def __init__(
-        self, simulator: Simulator, share: float = 1.0, offer: Offer | None = None
+        self, simulator: Simulator, share: float = 1.0, supported: SupportedActions | None = None
     ) -> None:
         """A `share` below 1 lets a simulator that samples take fewer episodes.
 
-        A search among these tables keeps to the `offer`.
+        A search among these tables keeps to the `supported`.
         """
-        self.simulator, self.share, self.offer = simulator, share, offer
+        self.simulator, self.share, self.supported = simulator, share, supported
         self.strata = Strata.of(simulator.study)
         self._tables = np.zeros((0, self.strata.group.size), np.int64)
         self._measures = Measures.of(Measures.blank_rows(simulator.study, 0, len(self.strata)))

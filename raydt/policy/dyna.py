@@ -1,4 +1,4 @@
-"""Dyna-Q: beside the real transitions, replay some remembered ones through the same update."""
+"""Dyna-Q (Sutton, 1990): remembered transitions go through the same update as the real ones."""
 
 import numpy as np
 

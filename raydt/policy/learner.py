@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.policy.offer import Offer
+from raydt.policy.supported_actions import SupportedActions
 from raydt.policy.table import treats
 from raydt.simulation.states import state_space
 from raydt.simulation.transitions import Batch, Behaviour, Exploration, RewardKind, StateKind
@@ -27,7 +27,7 @@ class LearnerConfig:
     learner: str
     alpha: float
     seeds: tuple[int, ...]
-    offer: Offer | None = None
+    supported: SupportedActions | None = None
     """Without it, the table may choose anything."""
 
 
@@ -68,8 +68,8 @@ class Learner(ABC):
         """Learn from one replicate's transitions, given its table as the round began."""
 
     def offered_tables(self) -> Array:
-        offer = self.config.offer
-        return offer.restrict(self.tables()) if offer else self.tables()
+        supported = self.config.supported
+        return supported.restrict(self.tables()) if supported else self.tables()
 
     def snapshot(self) -> dict[str, Array]:
         return {name: getattr(self, name).copy() for name in self.stored}
@@ -108,7 +108,7 @@ class Learner(ABC):
             steps=self.steps.copy(),
             exploration=self.exploration,
             alpha=self.config.alpha,
-            cost_form=self.config.study.decision.cost_form,
+            is_additive=self.config.study.decision.is_additive,
             discount=self.discount,
             rewards=self.reward_kind,
         )

@@ -7,12 +7,14 @@ from itertools import product
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.policy.costs import Price, TableMeasures
+from raydt.decision.rules import ByTable, Rule, reference_rules
+from raydt.decision.strata import Strata
+from raydt.policy.costs import Price, TableMeasures, measure_rules
+from raydt.policy.supported_actions import SupportedActions
 from raydt.results.advice import BestTableMethod, is_a_clear_saving
+from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import monte_carlo_error
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByTable
-from raydt.simulation.strata import Strata
 from raydt.simulation.trial import Trial
 
 MOST_ENUMERATED = 32
@@ -73,7 +75,7 @@ def is_clearly_cheaper(known: TableMeasures, price: Price, table: Array, rival: 
 def _cheapest(known: TableMeasures, price: Price, tables: Array) -> Array:
     """A table that gives each stratum the choices of whichever of these costs it least."""
     strata = known.strata
-    tables = known.offer.nearest(tables) if known.offer else tables
+    tables = known.supported.nearest(tables) if known.supported else tables
     winner = price.cost(known.of(tables)).argmin(axis=0)
     return strata.merged(strata.split(tables)[winner, np.arange(len(strata))])
 
@@ -97,3 +99,33 @@ def _changes(known: TableMeasures, price: Price, table: Array) -> list[Array]:
         one_in_each_stratum = np.isin(groups, strata.group[np.arange(len(strata)), stages])
         tables.append(np.where(one_in_each_stratum, other_choice, table))
     return tables
+
+
+class ReferenceCosts:
+    """Everything that trials share is measured here once, before any of them starts."""
+
+    def __init__(
+        self, simulator: Simulator, alphas: Sequence[float], supported: SupportedActions
+    ) -> None:
+        self.simulator, self.supported = simulator, supported
+        self._tables = TableMeasures(simulator, supported=supported)
+        rules = reference_rules(simulator.study)
+        measures = measure_rules(simulator, list(rules.values()))
+        risks = dict(zip(rules, measures.total().per_person().events.tolist(), strict=True))
+        self.no_treatment_risk: float = risks["none"]
+        self.references: dict[float, dict[str, float]] = {}
+        """By alpha, the costs of observed practice, all, none and the best table."""
+        for alpha in alphas:
+            best = best_table(self._tables, self._price(alpha))
+            costs = dict(zip(rules, self._price(alpha).mean_cost(measures).tolist(), strict=True))
+            self.references[alpha] = costs | {"best": self.table_cost(best.choices, alpha)}
+            self.best_table = best.method
+
+    def table_cost(self, choices: Array, alpha: float) -> float:
+        return float(self._price(alpha).mean_cost(self._tables.of(choices)))
+
+    def rule_cost(self, rule: Rule, alpha: float) -> float:
+        return float(self._price(alpha).mean_cost(measure_rules(self.simulator, [rule]))[0])
+
+    def _price(self, alpha: float) -> Price:
+        return Price(alpha, self.simulator.study.decision.cost_form)

@@ -32,7 +32,7 @@ LATEST_SHORT_YEAR = 2040
 """A year of two digits that is read as later than this may be of the century before."""
 TOO_EARLY = f"the year is before {YEARS[0]}; correct it, or leave the cell empty"
 TOO_LATE = f"the year is after {YEARS[-1]}; correct it, or leave the cell empty"
-STANDS_APART = timedelta(5 * 365)
+IS_OUTLYING = timedelta(5 * 365)
 FEWEST_MIDNIGHTS = 5
 
 
@@ -193,7 +193,7 @@ def _without_those_apart(readings: list[Reading], suspects: set[date]) -> list[R
     """A day that could be real is a placeholder if the column's other days are all years later."""
     days = {each for each in readings if isinstance(each, date)}
     earliest = min(days - suspects, default=date.min)
-    apart = {day for day in days & suspects if earliest - day > STANDS_APART}
+    apart = {day for day in days & suspects if earliest - day > IS_OUTLYING}
     return [Gap.PLACEHOLDER if each in apart else each for each in readings]
 
 

@@ -12,7 +12,7 @@ from raydt.reading.account import Account
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import named_table, read_source
 from raydt.reading.prepared import as_prepared
-from raydt.reading.table import Request, Table, plain
+from raydt.reading.table import ColumnRequest, Table, plain
 from raydt.reading.values import BLANK, EXCLUDED, read_covariate, read_numbers
 from raydt.results.people import Range
 from raydt.study import Study
@@ -67,7 +67,7 @@ def _table(
     needed = [spec.column for spec in specs.values()]
     names = [*needed, *filter(None, [study.id_column])]
     wanted = frozenset(plain(each) for name in names for each in (name, *aliases.get(name, ())))
-    tables = read_source(source, Request(wanted if needed else None, reading, Account()))
+    tables = read_source(source, ColumnRequest(wanted if needed else None, reading, Account()))
     table = named_table(tables, reading.table) if reading.table else _only(tables, needed, source)
     if missing := [name for name in needed if name not in table]:
         raise InputError(

@@ -16,7 +16,7 @@ from raydt.reading.layouts.event_tables import read_event_tables
 from raydt.reading.layouts.person_rows import read_person_rows
 from raydt.reading.layouts.single_table import file_columns, read_table, refuse_unused_counter
 from raydt.reading.prepared import STEP_COLUMN, as_prepared
-from raydt.reading.table import Only, Request, Table, plain
+from raydt.reading.table import ColumnRequest, Only, Table, plain
 from raydt.reading.unused import with_unused_examined
 from raydt.study import Study
 
@@ -28,7 +28,7 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
     postponed = vocabulary - names - {plain(study.reading.table or "")}
     # Only all of its columns show that a row is a copy.
     columns = None if study.reading.drop_copies else _known_columns(study)
-    request = Request(columns, study.reading, Account(), postponed)
+    request = ColumnRequest(columns, study.reading, Account(), postponed)
     request = replace(request, on_calendar=bool(study.time.start))
     tables = [table for source in sources for table in read_source(source, request, names)]
     # A workbook's sheets and an R file's objects cannot be left for later.
@@ -99,7 +99,7 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
 
 
 def _look_up(
-    sources: Sequence[Path | Frame], at_hand: Sequence[Table], request: Request, only: Only
+    sources: Sequence[Path | Frame], at_hand: Sequence[Table], request: ColumnRequest, only: Only
 ) -> Table | None:
     name, columns = plain(only.table), frozenset(map(plain, concepts.COLUMNS[only.table]))
     request = replace(request, columns=columns, only=only)

@@ -82,7 +82,7 @@ class Only:
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnRequest:
     """What to look for in files, and where to report on them."""
 
     columns: frozenset[str] | None
@@ -131,7 +131,7 @@ class Table:
     columns: list[Column]
     rows: Array
     """[rows]: each row's number in the file."""
-    request: Request
+    request: ColumnRequest
     decimal_comma: bool = False
     checked: Array | bool = True
     """bool [rows]: those whose faults matter."""

@@ -11,22 +11,22 @@ from matplotlib.figure import Figure
 from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.storage import atomic_path, write_text
 from raydt.common.visible_text import visible
-from raydt.report import (
+from raydt.report.figures.canvas import to_files
+from raydt.report.tables import display, grid_tables, journal, paper_tables, twin_display
+from raydt.report.tables.files import write_csv
+from raydt.report.text import (
     advice,
     budget,
     checks,
-    display,
-    grid_tables,
+    duration,
     headline,
-    journal,
+    network,
     outcomes,
+    paper,
     protocol,
     sentences,
-    twin_display,
     words,
 )
-from raydt.report.canvas import to_files
-from raydt.report.tables import write_csv
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY
 from raydt.results.checks import FEWEST_EFFECTIVE
 from raydt.results.disclosure import is_small
@@ -67,6 +67,7 @@ def write_page(
         words=words,
         sentences=sentences,
         display=display,
+        duration=duration,
         twin_display=twin_display,
         checks=checks,
         headline=headline,
@@ -75,6 +76,9 @@ def write_page(
         journal=journal,
         outcomes=outcomes,
         protocol=protocol,
+        network=network,
+        paper=paper,
+        paper_tables=paper_tables,
         fewest_effective=FEWEST_EFFECTIVE,
         grid=grid_tables,
         min_people=MIN_PEOPLE_EACH_WAY,

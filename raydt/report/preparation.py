@@ -7,7 +7,7 @@ import numpy as np
 from raydt.cohort.cohort import MIN_EVENTS, Records
 from raydt.cohort.matches import Matches
 from raydt.common.arrays import Array
-from raydt.report.display import Display
+from raydt.report.tables.display import Display
 from raydt.report.terminal import print_line, print_remarks, print_table
 from raydt.results.cohort import CohortAccount
 from raydt.study import Study

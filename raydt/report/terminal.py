@@ -15,22 +15,12 @@ from rich.text import Text
 
 from raydt.common.progress import Progress
 from raydt.common.visible_text import visible
-from raydt.report import (
-    advice,
-    budget,
-    checks,
-    display,
-    grid_tables,
-    headline,
-    outcomes,
-    sentences,
-    twin_display,
-    words,
-)
-from raydt.report.display import Display
-from raydt.report.words import Statement
+from raydt.report.tables import display, grid_tables, paper_tables, twin_display
+from raydt.report.tables.display import Display
+from raydt.report.text import advice, budget, checks, headline, outcomes, paper, sentences, words
+from raydt.report.text.words import Statement
 from raydt.results.cohort import CohortAccount
-from raydt.results.summary import GridSummary, RunSummary, ValidateSummary
+from raydt.results.summary import GridSummary, PaperSummary, RunSummary, ValidateSummary
 
 LOG_EVERY_SECONDS = 30
 MOST_ROWS = 24
@@ -235,6 +225,16 @@ def print_validation(summary: ValidateSummary) -> None:
         print_table(twin_display.markov(summary), synthetic)
     print_second_opinion(summary)
     console().print(f"\n{checks.outcome(summary)}")
+
+
+def print_paper(summary: PaperSummary) -> None:
+    if caution := paper.caution(summary):
+        console().print(caution, style="bold red")
+    print_cohort(summary.cohort, summary.study.time.step_name)
+    console().print(paper.effects(summary))
+    console().print(paper.training(summary))
+    for shown in (paper_tables.costs(summary), paper_tables.regrets(summary)):
+        print_table(shown, summary.cohort.synthetic)
 
 
 def print_grid(summary: GridSummary) -> None:

@@ -1,5 +1,6 @@
 """The policy table, the evidence for it, and how the policies compare."""
 
+from enum import StrEnum
 from typing import Literal
 
 from raydt.results.base import Estimate, OfOutcome, Record
@@ -25,6 +26,30 @@ def is_overfitted(study: Study, events: int) -> bool:
 
 def is_a_clear_saving(cost: float, rivals_cost: float, monte_carlo_error: float) -> bool:
     return bool(rivals_cost - cost > max(CLEAR_GAP * monte_carlo_error, ROUNDING * cost))
+
+
+class Conclusion(StrEnum):
+    """What a group is told, in the order in which it is said."""
+
+    AGAINST = "recommend against"
+    TRADE_OFF = "trade-off"
+    """It would be recommended, but it raises another outcome."""
+    RECOMMENDED = "recommend"
+    TOO_DEAR = "not worth its price"
+    IN_DOUBT = "in doubt"
+    NO_OWN_VERDICT = "no verdict of its own"
+    """But there is an overall one, and its estimate is on the same side of 1."""
+    UNKNOWN = "insufficient evidence"
+    NO_ONE_TO_COMPARE = "no one to compare"
+    FAILED_A_CHECK = "failed a check"
+
+    @property
+    def rank(self) -> int:
+        return list(Conclusion).index(self)
+
+    @property
+    def has_a_verdict(self) -> bool:
+        return self.rank < Conclusion.NO_OWN_VERDICT.rank
 
 
 class Advice(Record):
@@ -115,6 +140,7 @@ class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
     paper: str | None = None
     learned: str | None = None
     """The learner's own choice, where the advice is the search's."""
+    conclusion: Conclusion = Conclusion.UNKNOWN
 
 
 class MonteCarloError(Record):

@@ -13,13 +13,14 @@ MOST_FAILED_REFITS = 0.01
 RISK_GAP = 0.1
 """As a share of the risk."""
 COURSE_GAP = 0.1
+LARGEST_AUC = 0.55
 BEYOND_CHANCE = 3.5
 """In standard errors."""
 HARMLESS_BIAS = 1.1
 LEAST_OVERLAP = 0.05
 LARGEST_IMBALANCE = 0.1
 FEWEST_EFFECTIVE = 50
-MOST_OVERRULED = 0.25
+MOST_VIOLATING = 0.25
 
 
 class Fault(Record):
@@ -48,7 +49,7 @@ class Numerics(Record):
     """Of the refits behind the honest value, which any failure withholds."""
 
 
-class OneStep(Record):
+class PerStepRatio(Record):
     """The event's chance within a step, treated over untreated, among comparable steps."""
 
     twin: float | None
@@ -81,7 +82,7 @@ class ControlResult(Record):
     ratio: Estimate
     is_biased: bool
     effect_left: Estimate
-    """The event's one-step ratio, divided by this one."""
+    """The event's per-step risk ratio, divided by this one."""
 
 
 class PolicyOpinion(Record):
@@ -102,12 +103,12 @@ class HonestValue(Record):
 
 
 class SecondOpinion(Record):
-    one_step: OneStep
-    by_group: tuple[OneStep, ...]
+    one_step: PerStepRatio
+    by_group: tuple[PerStepRatio, ...]
     balance: tuple[Balance, ...]
     controls: tuple[ControlResult, ...]
     later_effect: LaterEffect | None = None
-    """Only where treatment may switch. Elsewhere the one-step ratio takes in earlier treatment."""
+    """Only where treatment may switch. Elsewhere the per-step ratio takes in earlier doses."""
     policies: dict[str, PolicyOpinion] | None = None
     risk_ratio: Estimate | None = None
     """Of treating everyone against no one."""

@@ -2,7 +2,6 @@
 
 import json
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -11,8 +10,6 @@ import pyarrow.parquet
 from raydt.common.errors import InputError
 from raydt.common.storage import Json, atomic_path, check_version, fingerprint, write_text
 from raydt.results.base import Record
-from raydt.results.summary import GridSummary, RunSummary, Summary, ValidateSummary
-from raydt.study.loading import validated
 
 FORMAT_VERSION = 3
 SUMMARY = "summary.json"
@@ -36,48 +33,6 @@ def read_sealed(path: Path) -> Json:
     if content.pop("sha256", None) != fingerprint(content):
         raise damaged
     return content
-
-
-def read_summary(folder: Path) -> Summary:
-    path = folder / SUMMARY
-    return summary_of(read_sealed(path), path)
-
-
-def read_run(folder: Path) -> RunSummary:
-    summary = read_summary(folder)
-    if not isinstance(summary, RunSummary):
-        raise InputError(f"{folder} is from raydt {summary.command}. Give a run's folder.")
-    return summary
-
-
-def summary_of(content: Json, path: Path) -> Summary:
-    if content.get("command") == "tune":
-        return validated(GridSummary, content, path)
-    if content.get("command") == "validate":
-        return validated(ValidateSummary, content, path)
-    return run_summary(content, path)
-
-
-def run_summary(content: Json, source: Path | str) -> RunSummary:
-    """A run's results from their serialised form, which may be of any version and still sealed."""
-    unsealed = {key: value for key, value in content.items() if key != "sha256"}
-    return validated(RunSummary, _with_later_keys(unsealed), source)
-
-
-def _with_later_keys(run: dict[str, Any]) -> Json:
-    """A run that names no contrast has `episodes` and errors only if its costs were sampled."""
-    if "contrast" in run:
-        return run
-    if "episodes" in run:
-        return run | {"contrast": "risk"}
-    exact = {"monte_carlo_error": {"cost": 0.0, "versus_q_table": 0.0, "risk": 0.0}}
-    policies = {name: policy | exact for name, policy in run.get("policies", {}).items()}
-    return run | {
-        "contrast": "hazard",
-        "episodes": 0,
-        "best_table": "enumeration",
-        "policies": policies,
-    }
 
 
 def write_parquet(path: Path, rows: pd.DataFrame, synthetic: bool) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from raydt.common.errors import InputError
 from raydt.common.progress import Progress
 from raydt.common.storage import cannot_write, locked
-from raydt.results.files import SUMMARY, read_summary, write_sealed
+from raydt.results.files import SUMMARY, read_sealed, write_sealed
 from raydt.results.summary import Summary
 
 RESULT_NAMES = (
@@ -37,8 +37,8 @@ def claim_folder(folder: Path, run_id: str, overwrite: bool, progress: Progress)
     """Hold `folder` for one run, refusing to replace other results unasked."""
     with locked(folder / ".lock", f"another run in {folder}", progress):
         if not overwrite and any((folder / name).exists() for name in RESULT_NAMES):
-            earlier = read_summary(folder).run_id if (folder / SUMMARY).exists() else None
-            if earlier != run_id:
+            earlier = read_sealed(folder / SUMMARY) if (folder / SUMMARY).exists() else {}
+            if earlier.get("run_id") != run_id:
                 raise occupied(folder)
         yield
 
@@ -76,10 +76,10 @@ def _files_in(folder: Path) -> list[str]:
 def _listed_files(folder: Path) -> set[str]:
     """The files inside `folder` that its summary says raydt wrote."""
     try:
-        listed = read_summary(folder).files or ()
+        listed = read_sealed(folder / SUMMARY).get("files")
     except InputError:
         return set()
-    return set(listed) & set(_files_in(folder))
+    return {name for name in _files_in(folder) if isinstance(listed, list) and name in listed}
 
 
 def write_summary(folder: Path, summary: Summary) -> None:

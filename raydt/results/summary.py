@@ -16,14 +16,22 @@ from raydt.results.advice import (
 from raydt.results.allocation import Allocation
 from raydt.results.base import Record
 from raydt.results.checks import Check, Numerics, SecondOpinion
+from raydt.results.coefficients import Regressions
 from raydt.results.cohort import CohortAccount
 from raydt.results.grid import LearnerResult, TwinResult
+from raydt.results.paper import Pipeline
 from raydt.results.people import Arms, Range
 from raydt.results.validation import MarkovTest, SampleFit, TrainingRecord
 from raydt.study import Study
 from raydt.study.decision import Contrast
 from raydt.study.grid import Grid
-from raydt.study.settings import AlphaSource, RunSettings, TuneOptions, ValidateSettings
+from raydt.study.settings import (
+    AlphaSource,
+    PaperSettings,
+    RunSettings,
+    TuneOptions,
+    ValidateSettings,
+)
 
 # A table is chosen for looking good, so its gain must stand so many times its interval's reach.
 CLEAR_OF_SELECTION = 1.5
@@ -109,6 +117,11 @@ class RunSummary(Provenance, TwinCheck, Findings):
     arms: Arms | None = None
     ranges: dict[str, Range] | None = None
     """Of the continuous covariates that make the groups."""
+    regressions: Regressions | None = None
+    groups_differ: bool = False
+    """By the test, or because they have opposite verdicts."""
+    may_be_chance: bool = False
+    """Whether groups' verdicts may be: no effect shows overall, nor a difference between them."""
 
 
 class ValidateSummary(Provenance, TwinCheck):
@@ -136,4 +149,23 @@ class GridSummary(Provenance):
         return [result for result in self.results if isinstance(result, TwinResult)]
 
 
-Summary = RunSummary | ValidateSummary | GridSummary
+class PaperSummary(Provenance):
+    command: Literal["paper"] = "paper"
+    settings: PaperSettings
+    paper: Pipeline
+    corrected: Pipeline
+    rate_boost: float
+    """The paper's twin's first learning rate, over its last."""
+    effect: Effect
+    contrast: Contrast
+    failed_checks: tuple[str, ...]
+    """These three are the corrected run's."""
+    true_risk_ratio: float | None = None
+    """Of the built-in synthetic cohort."""
+
+    @property
+    def pipelines(self) -> dict[str, Pipeline]:
+        return {"paper": self.paper, "corrected": self.corrected}
+
+
+Summary = RunSummary | ValidateSummary | GridSummary | PaperSummary

@@ -15,6 +15,10 @@ class LstmGain(Record):
     standard_error: float
     kept: bool
     sees_treatment: bool
+    weight: float | None = None
+    """What its output is multiplied by. The gain is at this weight, or at 1 if it is 0."""
+    layers: int | None = None
+    hidden: int | None = None
 
 
 class TrainingRecord(Record):
@@ -33,6 +37,13 @@ class TrainingRecord(Record):
     uses_propensity: bool | None = None
     unconverged: tuple[str, ...] | None = None
     """The outputs whose search for the mode failed."""
+    interactions: int | None = None
+    """How many were found, over all the outputs."""
+
+    @property
+    def has_an_lstm(self) -> bool:
+        is_kept = (gain.kept for gain in self.lstm or ())
+        return bool(self.training_loss or self.epoch_kept or any(is_kept))
 
 
 class Rate(Record):
@@ -98,6 +109,14 @@ class CourseStretch(CourseRow, _Stretch):
     pass
 
 
+class JointCourse(Record):
+    """How well a classifier tells simulated steps from recorded ones."""
+
+    auc: float
+    """0.5 if it cannot, and 1 if it never errs."""
+    standard_error: float
+
+
 class SampleFit(Record):
     """The twin beside the records of all people, or of those held out."""
 
@@ -107,6 +126,7 @@ class SampleFit(Record):
     course: tuple[CourseRow, ...] = ()
     """A row for each outcome, and then the shares of time. An older run has the event's alone."""
     course_by_stretch: tuple[CourseStretch, ...] | None = None
+    joint_course: JointCourse | None = None
 
 
 class MarkovTest(Record):

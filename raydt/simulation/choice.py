@@ -2,18 +2,18 @@
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.cache import CacheEntry
+from raydt.decision.population import Population, facing_the_decision
 from raydt.simulation.interface import Simulator
 from raydt.simulation.live.simulator import LiveSimulator
-from raydt.simulation.population import Population, facing_the_decision
-from raydt.simulation.tables.blocks import count_starts
+from raydt.simulation.tables.blocks import count_profiles
 from raydt.simulation.tables.simulator import TableSimulator
 from raydt.simulation.tables.tree import Tree, grow_tree
 from raydt.study import Study
 from raydt.twin.interface import Twin
 
-# Starts times paths times steps: about where stepping a fixed sample live becomes the quicker way.
+# Profiles * sequences * steps: about where stepping a fixed sample live becomes quicker.
 MOST_CELLS = 30_000_000
-# For a series of doses, paths share their beginnings and a refit leaves the LSTM alone.
+# For a series of doses, sequences share their beginnings and a refit leaves the LSTM alone.
 MOST_CELLS_OF_A_SERIES = 300_000_000
 
 
@@ -37,5 +37,5 @@ def make_simulator(
 def _is_too_large(study: Study, population: Population, tree: Tree) -> bool:
     if study.has_one_timed_dose:
         return False
-    cells = count_starts(study, population) * tree.paths_per_start * study.time.steps
+    cells = count_profiles(study, population) * tree.sequences_per_profile * study.time.steps
     return cells > (MOST_CELLS_OF_A_SERIES if study.has_fixed_histories else MOST_CELLS)

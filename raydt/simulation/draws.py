@@ -59,10 +59,10 @@ def resample(draw: int, people: Array) -> Array:
     It is Exponential(1). Whole numbers would give a lone event too light an upper tail.
     """
     key = fold(np.uint64(_BOOTSTRAP_STREAM), draw)
-    weights = np.empty(len(people))
+    counts = np.empty(len(people))
     for position, person in enumerate(people):
-        weights[position] = -np.log1p(-two_uniforms(fold(key, person))[0])
-    return weights
+        counts[position] = -np.log1p(-two_uniforms(fold(key, person))[0])
+    return counts
 
 
 def resample_among(draw: int, people: Array, sampled: float) -> Array:

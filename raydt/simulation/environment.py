@@ -16,10 +16,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from raydt.common.arrays import Array
-from raydt.simulation.interface import World, chance_of_ending
-from raydt.simulation.moments import Moment, moment_of
+from raydt.common.survival import all_cause_hazard
+from raydt.decision.moments import Moment, moment_of
+from raydt.decision.reward import expected_reward
+from raydt.simulation.interface import Dynamics
 from raydt.simulation.observations import Observer
-from raydt.simulation.transitions import expected_reward
 
 Info = dict[str, object]
 
@@ -27,7 +28,9 @@ Info = dict[str, object]
 class _Episodes:
     """The dynamics of `count` episodes side by side."""
 
-    def __init__(self, world: World, alpha: float, count: int, continuous: Sequence[str]) -> None:
+    def __init__(
+        self, world: Dynamics, alpha: float, count: int, continuous: Sequence[str]
+    ) -> None:
         self.world, self.alpha = world, alpha
         self.observer = Observer(world, continuous)
         self.space = Box(0, 1, (self.observer.size,), np.float32)
@@ -59,18 +62,17 @@ class _Episodes:
         hazards = stepper.advance(course, treats.astype(np.int64), noise).astype(np.float64)
         self.course.put(going, course)
         self.taken[going] += 1
-        has_event = rng.random(len(going)) < chance_of_ending(study, hazards)
+        has_event = rng.random(len(going)) < all_cause_hazard(hazards, bool(study.competing))
         self.ended[going] = has_event | (course.step == study.time.steps)
-        rewards[going] = expected_reward(
-            hazards[:, 0], treats, self.alpha, study.decision.cost_form
-        )
+        is_additive = study.decision.is_additive
+        rewards[going] = expected_reward(hazards[:, 0], treats, self.alpha, is_additive)
         return rewards
 
 
 class TwinEnv(gymnasium.Env[Array, np.int64]):
     """One episode at a time. `Observer` describes the observation."""
 
-    def __init__(self, world: World, alpha: float, continuous: Sequence[str] = ()) -> None:
+    def __init__(self, world: Dynamics, alpha: float, continuous: Sequence[str] = ()) -> None:
         self._episodes = _Episodes(world, alpha, 1, continuous)
         self.observation_space, self.action_space = self._episodes.space, Discrete(2)
 
@@ -91,7 +93,7 @@ class TwinVectorEnv(VectorEnv[Array, Array, Array]):
     """`num_envs` episodes at a time. The step after an episode's last begins a new one."""
 
     def __init__(
-        self, world: World, alpha: float, num_envs: int, continuous: Sequence[str] = ()
+        self, world: Dynamics, alpha: float, num_envs: int, continuous: Sequence[str] = ()
     ) -> None:
         self._episodes = _Episodes(world, alpha, num_envs, continuous)
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
+from raydt.decision.population import Population
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Pool, Recipe
-from raydt.simulation.population import Population
 from raydt.simulation.request import Request
 from raydt.study import Study
 from raydt.twin.course import Course, Stepper
@@ -19,7 +18,7 @@ SomePool = TypeVar("SomePool", bound=Pool)
 
 
 @dataclass(frozen=True)
-class World:
+class Dynamics:
     """All that it takes to step people one action at a time. Nothing writes to its arrays."""
 
     study: Study
@@ -73,12 +72,5 @@ class Simulator(ABC):
         """
 
     @abstractmethod
-    def world(self) -> World:
+    def world(self) -> Dynamics:
         """The people and the twin, for an environment."""
-
-
-def chance_of_ending(study: Study, hazards: Array) -> Array:
-    """The chance of the event or of a competing one [...], from hazards [..., outcomes]."""
-    if study.competing:
-        return (hazards[..., 0] + hazards[..., -1]).clip(max=1)
-    return hazards[..., 0]

@@ -13,7 +13,7 @@ from raydt.study import Study
 # The rows of one array of all the measures, which is how compiled loops add them up.
 PEOPLE, STEPS, DOSES, EVENT_RATE, DOSE_RATE, EVENT_AT_DOSE_RATE, HAZARD, EVENTS = range(8)
 # What is traced step by step. Only a risk with delayed entry needs more than the first.
-TRACED_EVENTS, TRACED_ENDINGS, TRACED_AT_RISK = range(3)
+TRACED_EVENTS, TRACED_TERMINAL_EVENTS, TRACED_AT_RISK = range(3)
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Measures:
     event_at_dose_rate: Array
     """The same for events in the very step of a dose."""
     hazard: Array
-    """The event's hazard, added up from the first option on as if everyone stayed well."""
+    """The event's hazard, added up from the first option on as if everyone stayed at risk."""
     outcomes: tuple[Array, ...]
     """In the study's order: the event, any others, and last any competing one."""
 
@@ -117,7 +117,7 @@ class Tally:
     rules: Measures
     """[twins, rules, strata]."""
     trial: Measures
-    """[twins, arms, groups], counted from joining, among those who were then still well."""
+    """[twins, arms, groups], counted from joining, among those who were then still at risk."""
     traces: Array
     """float32 [twins, traced rules, strata, traces, the study's curve steps]."""
     sample: Sample

@@ -10,9 +10,10 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import PersonTime, cumulative_cases
 from raydt.common.arrays import Array
+from raydt.common.survival import survival_after
+from raydt.decision.population import population_of
 from raydt.simulation.live.episodes import LiveBlock, shuffled
 from raydt.simulation.live.unfolding import Step, unfold
-from raydt.simulation.population import population_of
 from raydt.study import Study
 from raydt.twin.course import as_recorded
 from raydt.twin.interface import Predictions, Twin
@@ -116,16 +117,17 @@ class _Simulated:
     ) -> tuple[PersonTime, Array]:
         study, episodes = self.study, self.study.simulation.episodes
         twin = self.twin.with_coefficients(coefficients)
-        well, parts = np.ones(episodes), []
+        survival, parts = np.ones(episodes), []
         for step in _under_usual_care(study, twin, self.cohort.take(people), episodes):
             state = {name: values[:, 0] for name, values in step.moment.state.items()}
-            well = well[: len(step.action)]
+            survival = survival[: len(step.action)]
             doses = state["doses"] + step.action[:, 0]
-            events = well[:, None] * step.hazards[:, 0]
+            events = survival[:, None] * step.hazards[:, 0]
             levels = {name: own.astype(np.int16) for name, own in study.levels(state).items()}
             values = {name: state[name].copy() for name in study.varying}
-            parts.append(PersonTime(state["time"], doses, levels, well, events, values))
-            well = well * (1 - step.ending[:, 0])
+            person = np.arange(len(doses))
+            parts.append(PersonTime(state["time"], doses, levels, survival, events, values, person))
+            survival = survival_after(survival, step.all_cause[:, 0])
         expected = PersonTime.joined(parts)
         return expected, expected.events.sum(axis=0) / episodes
 
@@ -135,13 +137,13 @@ class _Simulated:
         people = min(self.cohort.people, study.simulation.episodes)
         states = np.zeros((people, study.time.steps, len(names)))
         actions = np.zeros((people, study.time.steps), bool)
-        length, well = np.zeros(people, int), np.ones(people, bool)
+        length, survival = np.zeros(people, int), np.ones(people, bool)
         for taken, step in enumerate(_under_usual_care(study, self.twin, self.cohort, people)):
             going, state = slice(len(step.action)), step.moment.state
             states[going, taken] = np.hstack([study.factor(n).level(state[n]) for n in names])
             actions[going, taken] = step.action[:, 0]
-            length[going] += well[going]
-            well[going] &= step.fate[:, 0] >= step.ending[:, 0]
+            length[going] += survival[going]
+            survival[going] &= step.event_uniform[:, 0] >= step.all_cause[:, 0]
         return Trajectories(states, actions, length)
 
 
@@ -151,4 +153,4 @@ def _under_usual_care(study: Study, twin: Twin, cohort: Cohort, episodes: int) -
     block = LiveBlock.of(0, population_of(study, cohort, chosen, cohort.entry[chosen].astype(int)))
     stepper, seeds = twin.stepper(), np.zeros(1, np.int64)
     beginning = as_recorded(stepper, block.people.cohort, block.people.first)
-    return unfold(study, stepper, block, beginning, seeds, 0, lambda moment, luck: moment.usual)
+    return unfold(study, stepper, block, beginning, seeds, 0, lambda moment, uniform: moment.usual)

@@ -7,9 +7,9 @@ import numpy as np
 
 from raydt.common.arrays import Array, Covariates
 from raydt.common.errors import InputError
-from raydt.simulation.interface import World
-from raydt.simulation.moments import Moment, moment_of
-from raydt.simulation.rules import Rule
+from raydt.decision.moments import Moment, moment_of
+from raydt.decision.rules import Rule
+from raydt.simulation.interface import Dynamics
 from raydt.study import Study
 from raydt.study.schema import HISTORY
 
@@ -27,7 +27,7 @@ class Observer:
     - the action mask.
     """
 
-    def __init__(self, world: World, continuous: Sequence[str] = ()) -> None:
+    def __init__(self, world: Dynamics, continuous: Sequence[str] = ()) -> None:
         self.study, steps = world.study, world.study.time.steps
         _require_continuous_groups(self.study, continuous)
         self.ranges: dict[str, tuple[float, float]] = {}

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeVar
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import in_this_process
 from raydt.simulation.transitions import Batch, Behaviour
-from raydt.twin.posterior import one_thread
+from raydt.twin.glm.posterior import one_thread
 
 Answer = TypeVar("Answer")
 

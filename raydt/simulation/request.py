@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.simulation.rules import ByTable, Rule
-from raydt.simulation.strata import NOT_FOUND, Strata
+from raydt.decision.rules import ByTable, Rule
+from raydt.decision.strata import NOT_FOUND, Strata
 from raydt.simulation.trial import Trial
 from raydt.study import Study
 

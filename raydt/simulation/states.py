@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.simulation.moments import NO_SAY, Moment
+from raydt.decision.moments import NO_SAY, Moment
 from raydt.simulation.transitions import StateKind
 from raydt.study import Study
 

@@ -9,7 +9,6 @@ import numpy as np
 from numba.extending import register_jitable
 
 from raydt.common.arrays import Array
-from raydt.study import CostForm
 
 StateKind = Literal["bands", "calendar", "contexts"]
 RewardKind = Literal["plain", "relative", "weighted"]
@@ -92,7 +91,7 @@ class Behaviour:
     """[replicates]: transitions so far."""
     exploration: Exploration
     alpha: float
-    cost_form: CostForm
+    is_additive: bool
     discount: float
     rewards: RewardKind
     first_replicate: int = 0
@@ -125,8 +124,3 @@ class Batch:
         """Each one's position among the learner's, its transitions and its total plain reward."""
         for number, (low, high) in enumerate(pairwise(self.bounds)):
             yield self.first_replicate + number, self.transitions[low:high], self.rewards[number]
-
-
-def expected_reward(hazard: Array, treated: Array, alpha: float, form: CostForm) -> Array:
-    charged = 1 if form == "additive" else hazard
-    return np.asarray(-(hazard + alpha * treated * charged))

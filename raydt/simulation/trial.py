@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.simulation.moments import Moment
-from raydt.simulation.rules import ByTable, treat_no_one
+from raydt.decision.moments import Moment
+from raydt.decision.rules import ByTable, treat_no_one
 from raydt.study import Study
 
 NOT_JOINED = -1

@@ -77,7 +77,7 @@ decision:
   discount: 0.99
   cost_form: multiplicative
 
-twin: {layers: 2, hidden: 128, dropout: 0.2}
+twin: {lstm: always, layers: 2, hidden: 128, dropout: 0.2}
 
 # The rest says how to read exports; docs/your-data.md describes each key.
 reading:

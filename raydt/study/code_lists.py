@@ -25,7 +25,7 @@ CodeList = Annotated[
 """A plain list is matched against a column as it is written, whatever its vocabulary."""
 
 
-class Condition(Section):
+class Comorbidity(Section):
     """Part of a score."""
 
     weight: float

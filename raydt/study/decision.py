@@ -72,6 +72,7 @@ class Decision(Section):
     cost_form: CostForm = "multiplicative"
     alpha: Alpha | None = None
     """The price of a dose, unless a command is given another."""
+    estimand: Literal["risk ratio", "hazard ratio"] | None = None
 
     @model_validator(mode="after")
     def _options_respect_the_gap(self) -> Self:
@@ -84,6 +85,10 @@ class Decision(Section):
     @property
     def at_entry(self) -> bool:
         return self.pattern == "at entry"
+
+    @property
+    def is_additive(self) -> bool:
+        return self.cost_form == "additive"
 
     @property
     def can_be_put_off(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt
 
 from raydt.study.base import Name, Section
-from raydt.study.code_lists import CodeList, Condition, Names, Vocabulary
+from raydt.study.code_lists import CodeList, Comorbidity, Names, Vocabulary
 from raydt.study.decision import Conditions
 
 DateOrder = Literal["dmy", "mdy"]
@@ -74,7 +74,7 @@ def list_names(lists: str | Sequence[str]) -> Sequence[str]:
     return [lists] if isinstance(lists, str) else lists
 
 
-class Rows(Section):
+class CodedRows(Section):
     """Some rows of an event table. Each column is paired with the names of code lists."""
 
     table: Name
@@ -88,22 +88,22 @@ class Rows(Section):
             yield from ((column, name) for column in clause for name in list_names(clause[column]))
 
 
-class Near(Rows):
+class Near(CodedRows):
     days_before: NonNegativeInt = 0
     days_after: NonNegativeInt = 0
-    also: tuple[Rows, ...] = ()
+    also: tuple[CodedRows, ...] = ()
 
 
-class Events(Rows):
+class Events(CodedRows):
     near: Near | None = None
     """Keep an event only if one of these rows lies within so many days of it, or during it."""
     episode_days: NonNegativeInt = 0
     """A row within so many days of the previous one repeats it."""
-    also: tuple[Rows, ...] = ()
+    also: tuple[CodedRows, ...] = ()
     """More rows of the same meaning, where the export has their tables."""
 
 
-class People(Section):
+class PersonTable(Section):
     table: Name
     id: Name
     birth: Name | tuple[Name, Name]
@@ -120,11 +120,11 @@ class Age(Section):
     kind: Literal["age"]
 
 
-class Recent(Rows):
+class Recent(CodedRows):
     days: PositiveInt | None = None
 
 
-class Counted(Rows):
+class CountedRows(CodedRows):
     """The days with such a row before the study's start, or whether there is one."""
 
     kind: Literal["count", "any"]
@@ -141,11 +141,11 @@ class Scored(Section):
     """A column of concepts, for the rows that have no code of ICD's."""
 
 
-Derivation = Annotated[Copied | Age | Counted | Scored, Field(discriminator="kind")]
+Derivation = Annotated[Copied | Age | CountedRows | Scored, Field(discriminator="kind")]
 
 
 class EventTables(Section):
-    people: People
+    people: PersonTable
     tables: dict[Name, Dated]
     death: Name | None = None
     observed: Name | None = None
@@ -165,12 +165,14 @@ class EventTables(Section):
     @property
     def main_tables(self) -> set[str]:
         """Those that a rule names, and not only as a further source."""
-        derived = (rule for rule in self.covariates.values() if isinstance(rule, Counted | Scored))
+        derived = (
+            rule for rule in self.covariates.values() if isinstance(rule, CountedRows | Scored)
+        )
         return self.needed_tables | {rule.table for rule in derived}
 
-    def selections(self) -> Iterator[Rows]:
-        counted = [rule for rule in self.covariates.values() if isinstance(rule, Counted)]
-        rules: list[Events | Near | Counted] = [*self._events(), *counted]
+    def selections(self) -> Iterator[CodedRows]:
+        counted = [rule for rule in self.covariates.values() if isinstance(rule, CountedRows)]
+        rules: list[Events | Near | CountedRows] = [*self._events(), *counted]
         for rule in rules:
             yield from (rule, *rule.also)
 
@@ -193,7 +195,7 @@ class Exports(Section):
     first_days: int | None = Field(None, ge=1, le=28)
     """For so many days a dose cannot yet work, which makes events in them a negative control."""
     code_lists: dict[Name, CodeList] = Field(default_factory=dict)
-    scores: dict[Name, dict[Name, Condition]] = Field(default_factory=dict)
+    scores: dict[Name, dict[Name, Comorbidity]] = Field(default_factory=dict)
 
     def model_post_init(self, context: object) -> None:
         for conditions in self.scores.values():

@@ -48,7 +48,7 @@ class TwinVariant(Section):
     learning_rate: PositiveFloat
 
 
-class Network(Section):
+class TwinShape(Section):
     """One DQN."""
 
     hidden: int
@@ -57,14 +57,14 @@ class Network(Section):
 
 
 @dataclass(frozen=True)
-class Trial:
+class GridTrial:
     kind: Literal["tabular", "dqn", "twin"]
     method: str
     seed: int = 0
     alpha: float | None = None
     discount: float | None = None
     state: str = BASE_STATE
-    network: Network | None = None
+    network: TwinShape | None = None
     twin: TwinVariant | None = None
 
     @property
@@ -126,7 +126,7 @@ class Grid(Section):
             return self
         return self.model_copy(update={"alphas": (study.decision.alpha,)})
 
-    def trials(self) -> list[Trial]:
+    def trials(self) -> list[GridTrial]:
         """The slowest kinds come first, so that none is left running alone at the end."""
         found = []
         for twin in sorted(self.twins, key=lambda t: -t.layers * t.hidden**2 * t.epochs):
@@ -134,7 +134,7 @@ class Grid(Section):
                 f"{twin.layers}x{twin.hidden}, {twin.epochs} epochs, rate {twin.learning_rate:g}"
             )
             epochs = max(1, round(twin.epochs * self.twin_epoch_share))
-            found.append(Trial("twin", label, twin=twin.model_copy(update={"epochs": epochs})))
+            found.append(GridTrial("twin", label, twin=twin.model_copy(update={"epochs": epochs})))
         if dqn := self.dqn:
             seeds = range(self.seed, self.seed + dqn.seeds)
             for hidden, rate, values, alpha, seed in product(
@@ -143,14 +143,14 @@ class Grid(Section):
                 label = f"DQN {hidden}, rate {rate:g}" + "".join(
                     f", {n} continuous" for n in values
                 )
-                network = Network(hidden=hidden, learning_rate=rate, continuous=values)
-                found.append(Trial("dqn", label, seed, alpha, network=network))
+                network = TwinShape(hidden=hidden, learning_rate=rate, continuous=values)
+                found.append(GridTrial("dqn", label, seed, alpha, network=network))
         discounts: tuple[float | None, ...] = self.discounts or (None,)
         seeds = range(self.seed, self.seed + self.seeds)
         for state, learner, alpha, discount, seed in product(
             [BASE_STATE, *self.states], self.learners, self.alphas, discounts, seeds
         ):
-            found.append(Trial("tabular", learner, seed, alpha, discount, state))
+            found.append(GridTrial("tabular", learner, seed, alpha, discount, state))
         return found
 
 

@@ -40,8 +40,13 @@ class Periods(Section):
         return self
 
 
+LstmUse = Literal["always", "auto", "never"]
+
+
 class TwinSettings(Section):
     kind: Literal["default", "paper"] = "default"
+    lstm: LstmUse = "auto"
+    """Whether the event gets a network in any case, only where held-out people gain, or never."""
     layers: int = Field(2, ge=1, le=8)
     hidden: int = Field(128, ge=1, le=1024)
     dropout: float = Field(0.2, ge=0, lt=1)
@@ -111,8 +116,15 @@ class Study(Section):
             raise ValueError("decision.options must be below time.steps")
         if self.periods and max(self.periods.starts.values()) >= self.time.steps:
             raise ValueError("periods.starts must be below time.steps")
+        if self.twin.kind == "paper" and self.twin.lstm == "never":
+            raise ValueError("the paper's twin is an LSTM alone, so lstm cannot be never")
         if self.twin.kind == "paper" and not self.has_fixed_histories:
             raise ValueError("the paper's twin needs a dose series and fixed covariates")
+        if self.contrast == "hazard" and not self.has_one_timed_dose:
+            raise ValueError(
+                "decision.estimand: a hazard ratio needs one dose after a series, with options "
+                "and fixed covariates; use risk ratio"
+            )
         self._check_decision_at_entry()
         self._check_layout()
         self._check_columns()
@@ -266,9 +278,10 @@ class Study(Section):
     @property
     def contrast(self) -> Contrast:
         """What a risk ratio is a ratio of. docs/report.md defines both."""
-        if self.has_one_timed_dose and not (self.competing or self.strategies):
-            return "hazard"
-        return "risk"
+        if estimand := self.decision.estimand:
+            return "hazard" if estimand == "hazard ratio" else "risk"
+        is_the_papers = self.has_one_timed_dose and not (self.competing or self.strategies)
+        return "hazard" if is_the_papers else "risk"
 
     @property
     def most_doses(self) -> int:

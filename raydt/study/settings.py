@@ -12,6 +12,7 @@ from raydt.study.budget import BudgetText
 from raydt.study.decision import DEFAULT_ALPHA, Alpha
 from raydt.study.exports import DateOrder, Encoding
 from raydt.study.loading import overlaid, validated
+from raydt.study.schema import LstmUse
 
 LearnerName = Literal["default", "paper", "dyna", "paper-dyna"]
 TWIN_KINDS = ("default", "paper")
@@ -32,6 +33,7 @@ class Inputs(Section):
     twin: str | None = None
     """One of TWIN_KINDS, or the path of a saved twin."""
     twin_epochs: PositiveInt | None = None
+    lstm: LstmUse | None = None
     cost_form: CostForm | None = None
 
     @property
@@ -41,6 +43,7 @@ class Inputs(Section):
     def load_study(self, study: Study | None = None) -> Study:
         """The study file, or a study at hand, with these settings laid over it."""
         twin = {"kind": self.twin if self.twin in TWIN_KINDS else None, "epochs": self.twin_epochs}
+        twin["lstm"] = self.lstm
         changes = {
             "reading": self.model_dump(include={"date_order", "encoding"}, exclude_none=True),
             "twin": {name: value for name, value in twin.items() if value},
@@ -72,6 +75,12 @@ class RunSettings(Inputs):
 class ValidateSettings(Inputs):
     markov: bool = False
     markov_subsets: PositiveInt = 20
+
+
+class PaperSettings(Inputs):
+    full: bool = False
+    seeds: int = Field(20, ge=1, le=1000)
+    epochs: PositiveInt = 30
 
 
 class TuneOptions(Inputs):

@@ -17,7 +17,7 @@ AT_RANDOM = -1
 """In place of an option: at any one of the allowed steps."""
 
 
-class Expected(NamedTuple):
+class TrueSums(NamedTuple):
     """Sums [groups] over the people who were in each group when they began to be counted."""
 
     people: Array
@@ -36,7 +36,7 @@ class WorldTruth:
     def __init__(self, world: Mechanism, people: int = TRUTH_PEOPLE) -> None:
         self.world, self.study, self.people = world, world.study, people
         self.groups, self.never = len(self.study.group_labels), self.study.decision.slots
-        self._known: dict[tuple[object, ...], Expected] = {}
+        self._known: dict[tuple[object, ...], TrueSums] = {}
 
     @property
     def risks(self) -> tuple[float, float]:
@@ -77,7 +77,7 @@ class WorldTruth:
         pieces = self._pieces(table)
         return self.risks[1] - sum(own.events[at].sum() / own.people.sum() for own, at in pieces)
 
-    def _pieces(self, table: Array) -> Iterator[tuple[Expected, Array]]:
+    def _pieces(self, table: Array) -> Iterator[tuple[TrueSums, Array]]:
         """Each stratum's groups (bool), and what happens if all strata choose as it does."""
         stage, stratum = self._stages_and_strata
         for number in np.unique(stratum):
@@ -104,26 +104,26 @@ class WorldTruth:
         )
         return stage, stratum
 
-    def _all_and_none(self) -> list[Expected]:
+    def _all_and_none(self) -> list[TrueSums]:
         return [self._expected(np.full(self.groups, choice)) for choice in (0, self.never)]
 
-    def _overall_arms(self) -> list[Expected]:
+    def _overall_arms(self) -> list[TrueSums]:
         everyone, no_one = self._all_and_none()
         decision = self.study.decision
         if self.study.contrast == "risk" and decision.options and decision.pattern == "once":
             everyone = self._expected(np.full(self.groups, AT_RANDOM))
         return [everyone, no_one]
 
-    def _contrasted(self, expected: Expected) -> Array:
+    def _contrasted(self, expected: TrueSums) -> Array:
         return expected.hazard if self.study.contrast == "hazard" else expected.events
 
-    def _expected(self, table: Array, in_trial_treats: bool | None = None) -> Expected:
+    def _expected(self, table: Array, in_trial_treats: bool | None = None) -> TrueSums:
         key = (*table.tolist(), in_trial_treats)
         if key not in self._known:
             self._known[key] = self._simulate(table, in_trial_treats)
         return self._known[key]
 
-    def _simulate(self, table: Array, in_trial_treats: bool | None) -> Expected:
+    def _simulate(self, table: Array, in_trial_treats: bool | None) -> TrueSums:
         """Usual care until a person is counted, and the table from then on.
 
         That is as their episode begins. In a trial it is at a random decision, which the arm makes.
@@ -131,7 +131,7 @@ class WorldTruth:
         world, study, rng = self.world, self.study, np.random.default_rng(TRUTH_SEED)
         people, steps = world.begin(self.people, rng), study.time.steps
         group, first = np.full(self.people, NOT_COUNTED), np.full(self.people, steps)
-        well, events, hazard, charged = np.ones(self.people), *np.zeros((3, self.people))
+        survival, events, hazard, charged = np.ones(self.people), *np.zeros((3, self.people))
         for step in range(steps):
             people.step = step
             for_care, for_joining, for_outcomes = rng.random((3, self.people))
@@ -153,17 +153,17 @@ class WorldTruth:
             people.treat(given)
 
             hazards = world.hazards(people)
-            event, weight = hazards[:, 0], well * counted
+            event, weight = hazards[:, 0], survival * counted
             events += weight * event
             charged += weight * given * (1 if study.decision.cost_form == "additive" else event)
             hazard += event * (step >= first + study.decision.steps_to_first_option)
-            well *= (1 - event) * (1 - world.competing_hazard(people))
+            survival *= (1 - event) * (1 - world.competing_hazard(people))
             # The event is weighted and not drawn, so the other outcomes are those of survivors.
             survivors_luck = event + (1 - event) * for_outcomes
             world.move_on(people, survivors_luck[:, None] < hazards, rng)
         cost = (events + world.alpha * charged) / np.maximum(steps - first, 1)
         each = (np.ones(self.people), events, hazard, cost)
-        return Expected(*(np.bincount(group[counted], x[counted], self.groups) for x in each))
+        return TrueSums(*(np.bincount(group[counted], x[counted], self.groups) for x in each))
 
     def _may_choose(self, people: People) -> Array:
         study, decision = self.study, self.study.decision

@@ -49,7 +49,7 @@ class Death(Section):
     ratios: Ratios
 
 
-class World(Section):
+class VaccinationWorld(Section):
     people: int
     covariates: dict[str, Distribution]
     doses: list[Dose]
@@ -59,8 +59,8 @@ class World(Section):
 
 
 @cache
-def load_world() -> World:
-    return read_model(World, WORLD_FILE)
+def load_world() -> VaccinationWorld:
+    return read_model(VaccinationWorld, WORLD_FILE)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Truth:
     """The hazards that synthetic people really face. It can stand in for a twin."""
 
     study: Study
-    world: World
+    world: VaccinationWorld
     effect: Array
     """[groups]: the factor by which treatment multiplies risk."""
 

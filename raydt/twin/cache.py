@@ -25,11 +25,15 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
 
 
 def cached_twin(
-    study: Study, cohort: Cohort, progress: Progress = SILENT, run: RunTasks = in_this_process
+    study: Study,
+    cohort: Cohort,
+    progress: Progress = SILENT,
+    run: RunTasks = in_this_process,
+    rate_boost: float = 1,
 ) -> Twin:
     require_enough_events(study, cohort)
     data, code = cohort.fingerprint(), code_fingerprint("study", "cohort", "twin")
-    key = fingerprint(data, model_settings(study), _fit_settings(study), code)
+    key = fingerprint(data, model_settings(study), _fit_settings(study), rate_boost, code)
     path = CacheEntry("twins", key).path
     with locked(path.with_suffix(".lock"), "another fit of the same twin", progress):
         if path.exists():
@@ -41,7 +45,7 @@ def cached_twin(
             except InputError:
                 progress.note(f"The cached twin {path} is damaged; fitting it again.")
         checkpoint = path.with_suffix(".checkpoint")
-        twin = fit_twin(study, cohort, progress, checkpoint, run=run)
+        twin = fit_twin(study, cohort, progress, checkpoint, run=run, rate_boost=rate_boost)
         twin = replace(twin, training=twin.training.model_copy(update={"data_hash": data}))
         save_twin(path, twin, private=True)
         for stale in path.parent.glob(f"{path.stem}*.checkpoint"):

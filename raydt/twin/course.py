@@ -7,7 +7,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, Covariates, take_by_column
-from raydt.twin.past import SINCE, other_outcomes, past_at
+from raydt.twin.terms.past import SINCE, other_outcomes, past_at
 
 
 @dataclass(frozen=True)

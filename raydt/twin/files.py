@@ -1,11 +1,11 @@
 """Saved twins. docs/storage.md describes the format."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from raydt.common.arrays import Array, prefixed
+from raydt.common.arrays import prefixed
 from raydt.common.errors import InputError
 from raydt.common.storage import load_arrays, save_arrays
 from raydt.results.base import Record
@@ -15,79 +15,71 @@ from raydt.study.covariates import Continuous
 from raydt.study.loading import validated
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.model import DynamicTwin
-from raydt.twin.features import Encoding, Measure
 from raydt.twin.interface import Twin
-from raydt.twin.propensity import Propensity
-from raydt.twin.scales import Scale
+from raydt.twin.migration import migrated
+from raydt.twin.propensity.scores import Propensity
 from raydt.twin.series.model import SeriesTwin
+from raydt.twin.terms.features import Encoding
+from raydt.twin.terms.names import column_names
 
 FORMAT_VERSION = 4
-ARRAYS = ("coefficients", "unseen_coefficients", "spreads")
+ARRAYS = ("coefficients", "unseen_coefficients", "prior_scales")
 
 
 class _Facts(Record):
     study: Study
     training: TrainingRecord
-    encoding: Encoding | None = None
-    scaling: dict[str, tuple[float, float]] | None = None
-    """In place of the encoding before version 3: each measurement's mean and deviation."""
+    encoding: Encoding
+    columns: tuple[str, ...] | None = None
+    """The name of each row of the coefficients."""
 
 
 def save_twin(path: Path, twin: Twin, private: bool = False) -> None:
     arrays = {name: value for name in ARRAYS if (value := getattr(twin, name)) is not None}
-    parts = {"network": twin.weights}
+    parts = {"network": twin.lstm_parameters}
     if twin.propensity:
         parts["propensity"] = vars(twin.propensity)
     if isinstance(twin, DynamicTwin):
         parts["errors"] = vars(twin.errors)
     for part, own in parts.items():
         arrays |= {f"{part}.{name}": value for name, value in own.items()}
-    facts = _Facts(study=twin.study, encoding=twin.encoding, training=twin.training)
+    terms = twin.terms()
+    names = tuple(dict.fromkeys(term.name for term in terms))
+    encoding = twin.encoding.model_copy(update={"terms": names})
+    columns = column_names(twin, terms)
+    facts = _Facts(study=twin.study, training=twin.training, encoding=encoding, columns=columns)
     save_arrays(path, "twin", FORMAT_VERSION, arrays, facts.model_dump(mode="json"), private)
 
 
 def load_twin(path: Path, study: Study | None = None) -> Twin:
     """Read a saved twin, checking that it can serve `study`."""
-    arrays, content = load_arrays(path, "twin", FORMAT_VERSION)
-    facts = validated(_Facts, content, path)
-    encoding = facts.encoding or _earlier_encoding(facts)
-    if study is not None and not _serves(facts.study, encoding, study):
+    stored = load_arrays(path, "twin", FORMAT_VERSION)
+    if "columns" not in stored.facts:
+        stored = migrated(stored, validated(Study, stored.facts.get("study"), path))
+    arrays, facts = stored.arrays, validated(_Facts, stored.facts, path)
+    if study is not None and not _serves(facts.study, facts.encoding, study):
         raise InputError(
             f"{path} was fitted for other covariates, outcomes, doses or steps than this study's. "
             "Use the study it was fitted for, or fit a new twin."
         )
-    if "residuals" in arrays:
-        arrays = _from_earlier_dynamic(arrays)
     trees, errors = prefixed(arrays, "propensity."), prefixed(arrays, "errors.")
     kind = partial(DynamicTwin, errors=Errors(**errors)) if errors else SeriesTwin
-    return kind(
+    twin = kind(
         facts.study,
-        encoding,
+        facts.encoding,
         Propensity(**trees) if trees else None,
-        weights=prefixed(arrays, "network."),
-        coefficients=arrays.get("coefficients"),
+        lstm_parameters=prefixed(arrays, "network."),
+        coefficients=None,
         training=facts.training,
-        unseen_coefficients=arrays.get("unseen_coefficients"),
-        spreads=arrays.get("spreads"),
     )
-
-
-def _earlier_encoding(facts: _Facts) -> Encoding:
-    measures = {}
-    for name, (mean, deviation) in (facts.scaling or {}).items():
-        scale = Scale(kind="log" if facts.study.measurements[name].scale == "log" else "linear")
-        measures[name] = Measure(scale=scale, mean=mean, deviation=deviation)
-    return Encoding(measures=measures, terms="basic")
-
-
-def _from_earlier_dynamic(arrays: dict[str, Array]) -> dict[str, Array]:
-    """Before version 3 it had one spread for each prior, and one set of errors at every level."""
-    return arrays | {
-        "spreads": arrays["prior_sd"][None],
-        "errors.quantiles": arrays["residuals"][:, None],
-        "errors.levels": np.zeros((len(arrays["residuals"]), 1)),
-        "errors.limits": arrays["limits"],
-    }
+    names = column_names(twin, twin.terms())
+    row = {name: number for number, name in enumerate(facts.columns or names)}
+    by_column = {name: arrays[name] for name in ARRAYS if name in arrays}
+    if set(row) != set(names) or any(each.shape[-2] != len(row) for each in by_column.values()):
+        raise InputError(f"{path} has terms that this raydt does not know. Fit a new twin.")
+    in_order = [row[name] for name in names]
+    ordered: dict[str, Any] = {name: each.take(in_order, -2) for name, each in by_column.items()}
+    return replace(twin, **ordered)
 
 
 def _serves(fitted: Study, encoding: Encoding, study: Study) -> bool:

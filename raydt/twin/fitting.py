@@ -11,14 +11,13 @@ from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import RunTasks, in_this_process
 from raydt.study import Study
 from raydt.twin.dynamic.model import DynamicTwin
-from raydt.twin.held_out import held_out
 from raydt.twin.interface import Twin
-from raydt.twin.large_fit import fitted_to_everyone
-from raydt.twin.pilot import Pilot
-from raydt.twin.request import FitRequest
+from raydt.twin.large.case_cohort import CaseCohortSample
+from raydt.twin.large.fitting import fitted_to_everyone
+from raydt.twin.large.streaming import StreamedPredictions
+from raydt.twin.request import FitRequest, held_out
 from raydt.twin.series.model import SeriesTwin
 from raydt.twin.series.past_states import MOST_REMEMBERED
-from raydt.twin.streaming import StreamedPredictions
 
 
 def fit_twin(
@@ -48,19 +47,19 @@ def fit_twin(
     is_series = study.has_fixed_histories and len(study.other_outcomes) <= MOST_REMEMBERED
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
     weights = np.ones(cohort.people) if weights is None else weights
-    pilot = Pilot.of(cohort, kind.most_rows)
+    case_cohort = CaseCohortSample.of(cohort, kind.most_rows)
     request = FitRequest(
         study=study,
-        weights=pilot.weighted(weights),
-        unseen=held_out(study, pilot.cohort),
-        typical=pilot.typical,
-        chance=pilot.chance,
+        weights=case_cohort.weighted(weights),
+        unseen=held_out(study, case_cohort.cohort),
+        typical=case_cohort.typical,
+        chance=case_cohort.chance,
         progress=progress,
         checkpoint=checkpoint,
         prior_noise=prior_noise,
     )
-    twin: Twin = fit(pilot.cohort, request)
-    if pilot.cohort is cohort:
+    twin: Twin = fit(case_cohort.cohort, request)
+    if case_cohort.cohort is cohort:
         return twin
     streamed = StreamedPredictions(twin, cohort, run)
     return fitted_to_everyone(streamed, weights, progress, keep_priors=prior_noise is not None)

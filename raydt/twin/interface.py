@@ -3,33 +3,30 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self, TypeVar
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.storage import fingerprint
-from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 from raydt.twin.course import TwinStepper
-from raydt.twin.form import Form
-from raydt.twin.thinning import Thinned
-
-if TYPE_CHECKING:
-    from raydt.twin.predictions import RowPredictions
+from raydt.twin.glm.local_case_control import Subsample
+from raydt.twin.glm.refitting import Refitter
+from raydt.twin.predictions import Answer, RowPredictions
+from raydt.twin.terms.form import Fitted
+from raydt.twin.terms.priors import Term
 
 NOT_MODELLED = np.empty(0, np.float32)
-
-Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Chances along fixed paths of doses. Paths that begin alike may share their first nodes."""
+    """Chances along fixed sequences of doses. Those that begin alike may share nodes."""
 
     node: Array
-    """int32 [paths, steps]."""
+    """int32 [sequences, steps]."""
     event: Array
     """float32 [nodes]: the chance of the event in that step."""
     others: Array
@@ -46,8 +43,8 @@ class Forecast:
         competing = np.ascontiguousarray(outcomes[-1]) if study.competing else NOT_MODELLED
         return cls(node, np.ascontiguousarray(outcomes[0]), others, competing, usual)
 
-    def take(self, paths: Array) -> "Forecast":
-        return replace(self, node=self.node[paths])
+    def take(self, sequences: Array) -> "Forecast":
+        return replace(self, node=self.node[sequences])
 
     def followed_by(self, other: "Forecast") -> "Forecast":
         return Forecast(
@@ -60,29 +57,12 @@ class Forecast:
 
 
 @dataclass(frozen=True)
-class Paths:
+class DoseSequences:
     """People with fixed covariates, each given doses up to the study's end."""
 
     people: Cohort
     recorded_until: Array
-    """[paths]: before this step their other outcomes are as on record, and from it unknown."""
-
-
-class Refit(NamedTuple):
-    coefficients: Array
-    is_sound: bool
-    """Whether every output converged, and none ran away."""
-
-
-class Refitter(Protocol):
-    def refit(self, weights: Array, prior_noise: np.random.Generator) -> Refit:
-        """The coefficients if each person counted `weights` [people] times.
-
-        The networks stay as they are, and `prior_noise` moves the centre of the priors.
-        """
-
-    def without(self, people: Array) -> Refit:
-        """The coefficients had `people` (bool) not been there. The networks stay as they are."""
+    """[sequences]: before this step their other outcomes are as on record, and from it unknown."""
 
 
 class Predictions(Protocol):
@@ -103,7 +83,7 @@ class Predictions(Protocol):
     def event_hazards(self) -> Array:
         """The event's chance in each row on record, and 0 elsewhere: [people, steps]."""
 
-    def thinned(self) -> list[Thinned]:
+    def subsampled(self) -> list[Subsample]:
         """For each output, a sample of its rows, whose gradient is exact at the twin's fit."""
 
     def refitter(self) -> Refitter: ...
@@ -116,12 +96,12 @@ class Predictions(Protocol):
         A cohort that is not large is one part. The parts may leave out all but `among` (bool).
         """
 
-    def typical(self) -> "RowPredictions":
+    def typical(self) -> RowPredictions:
         """Those of a random part."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Twin(Form, ABC):
+class Twin(Fitted, ABC):
     """logit(risk) = regression + LSTM, as plain arrays, so that using one needs no torch.
 
     Its study is the one it was fitted for. Another that has the same people may use it too.
@@ -133,37 +113,42 @@ class Twin(Form, ABC):
     most_rows: ClassVar[int]
     """How many rows of its terms may be held at once. A larger cohort is taken in parts."""
 
-    weights: dict[str, Array]
-    coefficients: Array | None
-    """[terms, outputs] of the regression part. The paper's twin has none."""
-    training: TrainingRecord
-    unseen_coefficients: Array | None = None
-    """The regression part as fitted without the held-out people, for validation on them."""
-    spreads: Array | None = None
-    """[draws, terms, outputs] of the priors. Without them, the terms' first guesses stand."""
-
     @abstractmethod
     def stepper(self) -> TwinStepper:
         """What takes people through the twin one step at a time."""
 
     @abstractmethod
-    def forecasts(self, paths: Paths, coefficients: Sequence[Array | None]) -> Iterator[Forecast]:
+    def forecasts(
+        self, sequences: DoseSequences, coefficients: Sequence[Array | None]
+    ) -> Iterator[Forecast]:
         """Every step at once, under each set of coefficients."""
 
-    def forecast(self, paths: Paths) -> Forecast:
-        return next(self.forecasts(paths, [self.coefficients]))
+    def forecast(self, sequences: DoseSequences) -> Forecast:
+        return next(self.forecasts(sequences, [self.coefficients]))
 
     @abstractmethod
-    def predict(self, cohort: Cohort) -> "RowPredictions":
+    def predict(self, cohort: Cohort) -> RowPredictions:
         """The twin run over the records, all at once."""
+
+    def terms(self) -> list[Term]:
+        """In the order of the coefficients, as they come for one made-up person."""
+        study, first, steps = self.study, np.zeros(1, np.int16), (1, self.study.time.steps)
+        covariates = {}
+        for name, spec in study.covariates.items():
+            measure = self.encoding.measures.get(name)
+            typical = measure.restored(np.zeros(1)) if measure else 0
+            covariates[name] = np.full(steps if spec.varies else 1, typical, np.float32)
+        outcomes = np.zeros((*steps, len(study.outcomes)), bool)
+        someone = Cohort(covariates, first + 1, np.zeros(steps, np.int8), outcomes, first)
+        return self.predict(someone).rows.prior.terms
 
     def with_coefficients(self, coefficients: Array | None) -> Self:
         return replace(self, coefficients=coefficients)
 
     def fingerprint(self) -> str:
-        weights = (self.weights[name] for name in sorted(self.weights))
+        lstm_parameters = (self.lstm_parameters[name] for name in sorted(self.lstm_parameters))
         scaling = {name: (m.mean, m.deviation) for name, m in self.encoding.measures.items()}
-        return fingerprint(scaling, self.coefficients, *weights)
+        return fingerprint(scaling, self.coefficients, *lstm_parameters)
 
 
 @dataclass(frozen=True)

@@ -3,24 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
-from raydt.twin.interface import Answer, Twin
-from raydt.twin.networks import Networks
-from raydt.twin.posterior import one_thread
-from raydt.twin.refitting import OutputRefitter, RegressionRefitter
-from raydt.twin.regression import Regression
+from raydt.twin.glm.local_case_control import Subsample, fit_roughly, subsampled
+from raydt.twin.glm.posterior import one_thread
+from raydt.twin.glm.refitting import OutputRefitter, Refitter
+from raydt.twin.glm.regression import Regression
+from raydt.twin.lstm.networks import Networks
 from raydt.twin.rows import Rows
-from raydt.twin.thinning import Thinned, fit_roughly, thinned
+from raydt.twin.terms.form import Fitted
+
+Answer = TypeVar("Answer")
+SomeTwin = TypeVar("SomeTwin", bound=Fitted)
 
 
 @dataclass(frozen=True)
-class RowPredictions:
-    twin: Twin
+class RowPredictions(Generic[SomeTwin]):
+    twin: SomeTwin
     cohort: Cohort
     rows: Rows
     known_offsets: Array | None = None
@@ -29,7 +33,7 @@ class RowPredictions:
     @cached_property
     def offsets(self) -> Array:
         """The LSTMs' outputs [rows, outputs]."""
-        rows, networks = self.rows, Networks(self.twin.weights, len(self.rows.outputs))
+        rows, networks = self.rows, Networks(self.twin.lstm_parameters, len(self.rows.outputs))
         offsets = np.zeros((len(rows.person), len(rows.outputs)), np.float32, order="F")
         if self.known_offsets is not None:
             offsets[rows.index[rows.index >= 0]] = self.known_offsets[self.cohort.at_risk]
@@ -80,36 +84,36 @@ class RowPredictions:
 
     def plain_coefficients(self, output: int, training: Array) -> Array:
         """[terms], of a regression with main effects only, fitted to `training`, or by weights."""
-        prior_sd = self.rows.outputs[output].prior_sd * self.rows.prior.plain
+        prior_sd = self.rows.outputs[output].prior_sd * self.rows.prior.main_effect
         regression, rough = fit_roughly(self.rows.regression(output).weighted(training), prior_sd)
-        sample = thinned(regression, rough, prior_sd > 0).regression
-        return sample.fit(prior_sd, rough, sample.curvature(rough, prior_sd > 0)).at
+        sample = subsampled(regression, rough, prior_sd > 0).regression
+        return sample.fit(prior_sd, rough, sample.hessian(rough, prior_sd > 0)).at
 
     @property
     def fits(self) -> list[tuple[Array, Array]]:
-        """Each output's coefficients, and the first guesses at their priors' spreads."""
-        first = (output.prior_sd for output in self.rows.outputs)
-        return list(zip(self.or_zeros(self.twin.coefficients).T, first, strict=True))
+        """Each output's coefficients, and the priors' base standard deviations."""
+        base_sd = (output.prior_sd for output in self.rows.outputs)
+        return list(zip(self.or_zeros(self.twin.coefficients).T, base_sd, strict=True))
 
-    def thinned(self) -> list[Thinned]:
+    def subsampled(self) -> list[Subsample]:
         return [
-            thinned(self.regression(output, start), start, first > 0, self.rows.cell)
-            for output, (start, first) in enumerate(self.fits)
+            subsampled(self.regression(output, start), start, base_sd > 0, self.rows.cell)
+            for output, (start, base_sd) in enumerate(self.fits)
         ]
 
-    def refitter(self) -> RegressionRefitter:
-        return self.refitter_on(self.thinned())
+    def refitter(self) -> Refitter:
+        return self.refitter_on(self.subsampled())
 
     @one_thread
-    def refitter_on(self, samples: list[Thinned]) -> RegressionRefitter:
-        spreads, outcomes = self.twin.spreads, len(self.twin.study.outcomes)
-        if spreads is None:
-            spreads = np.column_stack([first for _, first in self.fits])[None]
+    def refitter_on(self, samples: list[Subsample]) -> Refitter:
+        prior_scales, outcomes = self.twin.prior_scales, len(self.twin.study.outcomes)
+        if prior_scales is None:
+            prior_scales = np.column_stack([base_sd for _, base_sd in self.fits])[None]
         outputs = [
-            OutputRefitter.of(samples[output], start, first, is_outcome=output < outcomes)
-            for output, (start, first) in enumerate(self.fits)
+            OutputRefitter.of(samples[output], start, base_sd, is_outcome=output < outcomes)
+            for output, (start, base_sd) in enumerate(self.fits)
         ]
-        return RegressionRefitter(outputs, spreads, self.rows.prior)
+        return Refitter(outputs, prior_scales, self.rows.prior)
 
     def or_zeros(self, coefficients: Array | None) -> Array:
         shape = (len(self.rows.prior.sd), len(self.rows.outputs))

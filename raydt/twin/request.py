@@ -1,15 +1,19 @@
-"""What a fit is asked to do."""
+"""What a fit is asked to do, and the people whom it holds out to stop and judge a network."""
 
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array, read_only
 from raydt.common.progress import Progress
 from raydt.study import Study
-from raydt.twin.pilot import at_its_worth
-from raydt.twin.regression import Regression
+from raydt.twin.glm.regression import Regression
+from raydt.twin.large.case_cohort import kish_scaled
+
+HELD_OUT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,4 +34,15 @@ class FitRequest:
     prior_noise: np.random.Generator | None
 
     def counted(self, regression: Regression) -> Regression:
-        return at_its_worth(regression.weighted(self.weights), self.chance)
+        return kish_scaled(regression.weighted(self.weights), self.chance)
+
+
+def held_out(study: Study, cohort: Cohort) -> Array:
+    """Whether each person is held out: bool [people]."""
+    return cohort.own_draws(partial(_held_out, study.twin.seed))
+
+
+@lru_cache(maxsize=1)
+def _held_out(seed: int, people: int) -> Array:
+    order = np.random.default_rng([seed, 1]).permutation(people)
+    return read_only(order < max(1, round(people * HELD_OUT_SHARE)))

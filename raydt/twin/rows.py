@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.twin.priors import Prior
-from raydt.twin.regression import Matrix, Regression, with_own_variance
+from raydt.twin.glm.regression import Matrix, Regression, with_own_variance
+from raydt.twin.terms.priors import Prior
 
 TREATMENT_INPUTS = slice(2)
 """The network's inputs that say what treatment has been given."""

@@ -11,10 +11,10 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 import raydt as package
-from raydt.report import budget
+from raydt.pipeline.stored import read_run
 from raydt.report.terminal import print_run
+from raydt.report.text import budget
 from raydt.results.disclosure import GRAIN
-from raydt.results.files import read_run
 from raydt.study import load_study
 from raydt.study.grid import Grid
 from raydt.study.settings import RunSettings

@@ -7,7 +7,7 @@ import pytest
 
 from raydt.reading.source import load_records
 from raydt.study import load_study
-from raydt.twin.features import fit_encoding
+from raydt.twin.terms.features import fit_encoding
 from tests.reading import trials
 from tests.support import sample
 

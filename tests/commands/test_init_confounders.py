@@ -11,7 +11,7 @@ from scipy.special import expit
 from raydt.common.errors import InputError
 from raydt.reading.source import load_records
 from raydt.reading.writing import write_monthly
-from raydt.report import display
+from raydt.report.tables import display
 from raydt.study import load_study
 
 PEOPLE = 2000

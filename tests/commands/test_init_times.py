@@ -14,7 +14,7 @@ from benchmarks.local import (
     local_simulator,
     run_without_ray,
 )
-from raydt.simulation.rules import treat_no_one
+from raydt.decision.rules import treat_no_one
 from raydt.study.settings import RunSettings
 from tests.simulation.studies import BACK_ENDS, on
 
@@ -151,7 +151,6 @@ def test_on_ages_a_curve_is_the_risk_of_someone_followed_from_the_first(by_age, 
     assert curve == pytest.approx(0.6 * (1 - 0.95 ** (study.time.curve_steps + 1)), rel=1e-4)
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_the_report_says_what_each_risk_runs_from(by_age, tmp_path):
     settings = RunSettings(alpha=0, seeds=1, epochs=1, bootstrap=20)
     run_without_ray(

@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,13 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import raydt as package
-from benchmarks.examples import ALPHA, PYGFORMULA, naive_risk_ratio, true_regret, true_value
+from benchmarks.accuracy.examples import (
+    ALPHA,
+    PYGFORMULA,
+    naive_risk_ratio,
+    true_regret,
+    true_value,
+)
 from raydt.reading.writing import monthly_table
 from raydt.study import load_study
 from raydt.synthetic import hypertension
@@ -17,7 +25,7 @@ QUICK = {"seeds": 3, "bootstrap": 20, "quiet": True}
 
 
 @pytest.fixture(scope="module")
-def learned(shared_ray, tmp_path_factory):
+def learned(tmp_path_factory):
     study, out = {"extends": "hypertension"} | SMALL, tmp_path_factory.mktemp("live")
     rows = monthly_table(load_study(study), hypertension.generate(), slice(None)).to_pandas()
     return package.learn(rows, study, alpha=ALPHA, out=out, **QUICK), out
@@ -42,7 +50,7 @@ def test_the_result_and_report_are_in_the_studys_words(learned):
     result, out = learned
     page = (out / "report.html").read_text()
     assert "Recommend drug" in page and "Treat high pressure" in page
-    assert "booster" not in page.lower().replace(page.partition("base64")[2].lower(), "")
+    assert "booster" not in re.sub(r'base64,[^"]*', "", page).lower()
     assert set(result.figures) == {path.stem for path in out.glob("figures/*")}
     assert set(result.tables) == {path.stem for path in out.glob("tables/*")}
     assert package.Result.load(out).policy.equals(result.policy)
@@ -70,8 +78,7 @@ def test_a_live_study_has_an_environment():
     assert -2 < env.step(1)[1] < -1
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_pygformulas_example(shared_ray):
+def test_pygformulas_example():
     data = sample("pygformula/example_data_basicdata_nocomp.csv")
     study = {"extends": ROOT / "examples/pygformula.yaml"} | SMALL
     policies = package.learn(data, study, **QUICK).summary["policies"]
@@ -81,23 +88,11 @@ def test_pygformulas_example(shared_ray):
         assert policies["q_table"]["cost"] <= policies[name]["cost"] + 2 * error
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_fourth_dose_needs_only_the_study_file(raydt, shared_ray, tmp_path):
     content = {"format_version": 1, "extends": str(ROOT / "examples/fourth-dose.yaml")}
     content |= SMALL
     (tmp_path / "my.yaml").write_text(json.dumps(content))
-    options = (
-        "--study",
-        "my.yaml",
-        "--people",
-        3000,
-        "--seeds",
-        2,
-        "--epochs",
-        3,
-        "--bootstrap",
-        20,
-    )
+    options = shlex.split("--study my.yaml --people 3000 --seeds 2 --epochs 3 --bootstrap 20")
     for actors in (1, 2):
         assert raydt("run", *options, "--actors", actors, "--out", actors).code == 0
     q = pd.read_parquet("1/q_table.parquet")

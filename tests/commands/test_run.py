@@ -20,13 +20,11 @@ def run_on_many(raydt, study_file, effect, *options):
     assert done.code == 0 and "synthetic" in done.out
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_a_harmful_treatment_is_advised_for_no_one(raydt, shared_ray, study_file):
+def test_a_harmful_treatment_is_advised_for_no_one(raydt, study_file):
     run_on_many(raydt, study_file, 2, "--out", "out")
     assert pd.read_csv("out/policy.csv")["recommendation"].tolist() == ["never"] * 10
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_helpful_one_is_advised_for_all_by_any_number_of_actors(
     raydt, shared_ray, study_file, tmp_path
 ):
@@ -38,6 +36,7 @@ def test_a_helpful_one_is_advised_for_all_by_any_number_of_actors(
     assert pd.read_parquet("1/q_table.parquet").groupby("seed")["q"].sum().nunique() == 3
 
 
+@pytest.mark.system
 def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     home = tmp_path / "home"
     home.mkdir()
@@ -65,8 +64,7 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     assert (folder / "twin.safetensors").exists()
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_the_facsimile_runs(raydt, shared_ray, study_file, tmp_path):
+def test_the_facsimile_runs(raydt, study_file, tmp_path):
     data = sample("michigan-facsimile/facsimile_data.csv")
     assert raydt("run", "--data", data, "--study", study_file, "--out", "out", *QUICK).code == 0
     cohort = json.loads((tmp_path / "out/summary.json").read_text())["cohort"]
@@ -74,8 +72,7 @@ def test_the_facsimile_runs(raydt, shared_ray, study_file, tmp_path):
     assert set(pd.read_csv("out/policy.csv")["evidence"]) == {"insufficient evidence"}
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_a_saved_paper_twin_serves_a_run(raydt, shared_ray, study_file, tmp_path):
+def test_a_saved_paper_twin_serves_a_run(raydt, study_file, tmp_path):
     people = ("--people", 600, "--study", study_file)
     assert raydt("train", *people, "--twin", "paper", "--twin-epochs", 1).code == 0
     done = raydt(
@@ -96,6 +93,9 @@ def test_a_saved_paper_twin_serves_a_run(raydt, shared_ray, study_file, tmp_path
         (["--alpha", "-1"], "--alpha -1"),
         (["--alpha", "nan"], "--alpha nan"),
         (["--seeds", "0"], "--seeds 0"),
+        (["--lstm", "sometimes"], "--lstm sometimes"),
+        (["--lstm", "never", "--twin", "paper"], "LSTM alone"),
+        (["--lstm", "never", "--twin", "saved.safetensors"], "--lstm cannot change"),
         (["--learner", "oracle"], "--learner oracle"),
         (["--study", "absent.yaml"], "absent.yaml"),
         (["--twin", "absent.safetensors"], "absent.safetensors"),
@@ -120,13 +120,14 @@ def test_help_imports_neither_ray_nor_torch():
     assert not imported & {"ray", "torch"}
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_a_full_refit_is_named_in_the_report(raydt, shared_ray, tmp_path):
+def test_a_full_refit_is_named_in_the_report(raydt, tmp_path):
     (tmp_path / "trial.yaml").write_text(json.dumps(TRIAL))
     trial_rows(500).to_csv("trial.csv", index=False)
     inputs = ("--data", "trial.csv", "--study", "trial.yaml")
     done = raydt("run", *inputs, "--full-refit", "--out", "out", *QUICK)
-    assert done.code == 0 and "its LSTM included" in (tmp_path / "out/report.html").read_text()
+    page = (tmp_path / "out/report.html").read_text()
+    assert done.code == 0 and "the whole twin was refitted" in page
+    assert "LSTM" not in done.out + page + (tmp_path / "out/methods.txt").read_text()
     none = json.loads((tmp_path / "out/summary.json").read_text())["policies"]["none"]
     assert none["cost_low"] < none["cost"] < none["cost_high"]
 

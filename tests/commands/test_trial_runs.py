@@ -14,8 +14,7 @@ SMALL = {"twin": {"hidden": 4, "epochs": 1}, "simulation": {"episodes": 4000}}
 QUICK = {"seeds": 3, "epochs": 10, "bootstrap": 20, "quiet": True}
 
 
-@pytest.mark.usefixtures("no_figures")
-def test_a_trial_goes_from_its_file_to_a_report(raydt, shared_ray, tmp_path):
+def test_a_trial_goes_from_its_file_to_a_report(raydt, tmp_path):
     rows = trials.two_arms(3000)
     rows.assign(age=rows["age"].mask(rows.index % 50 == 0)).to_csv("trial.csv", index=False)
     roles = ("--treatment", "rx=new", "--control", "old", "--horizon", 1000, "--randomised")
@@ -45,7 +44,7 @@ def test_a_trial_goes_from_its_file_to_a_report(raydt, shared_ray, tmp_path):
     assert "not from a trial" not in page
 
 
-def test_an_outcome_with_no_time_is_adjusted_for_its_confounder(shared_ray):
+def test_an_outcome_with_no_time_is_adjusted_for_its_confounder():
     rng = np.random.default_rng(0)
     frail = rng.random(8000) < 0.5
     quit_smoking = rng.random(8000) < np.where(frail, 0.8, 0.2)
@@ -66,7 +65,7 @@ def test_an_outcome_with_no_time_is_adjusted_for_its_confounder(shared_ray):
         assert summary["policies"][policy]["risk"]["value"] == pytest.approx(0.25, abs=0.02)
 
 
-def test_a_trial_with_no_covariate_has_one_group(raydt, shared_ray, tmp_path):
+def test_a_trial_with_no_covariate_has_one_group(raydt, tmp_path):
     rows = trials.two_arms()[["rx", "days", "dead"]]
     rows.to_csv("trial.csv", index=False)
     assert (

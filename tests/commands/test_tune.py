@@ -10,6 +10,8 @@ from raydt.study import load_study
 from raydt.study.grid import SHIPPED, GridFile
 from tests.support import ROOT
 
+pytestmark = pytest.mark.figures
+
 TWIN = {"layers": 1, "hidden": 4, "epochs": 200, "learning_rate": 0.01}
 
 

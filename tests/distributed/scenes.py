@@ -30,7 +30,7 @@ EPOCHS, SEEDS = 3, (0, 1)
 def disturbed(disturb, actors=2):
     """The tables learned through Ray, with `disturb(pool, batches)` in the middle of an epoch."""
     from raydt.distributed.learning import Trainer
-    from raydt.distributed.shards import Crew, ShardPool
+    from raydt.distributed.shards import ActorPool, ShardPool
 
     class Pool(ShardPool):
         rounds_begun = 0
@@ -45,7 +45,7 @@ def disturbed(disturb, actors=2):
     simulator = make_simulator(truth.study, twin, generate(2000).cohort)
     config = LearnerConfig(truth.study, "default", 3, SEEDS)
     with (
-        simulator.start(lambda recipe: Pool(recipe, Crew(actors))) as pool,
+        simulator.start(lambda recipe: Pool(recipe, ActorPool(actors))) as pool,
         closing(Trainer()) as trainer,
     ):
         return lanes.learn(partial(trainer.epochs, pool), [config], EPOCHS)["default"].tables[-1]
@@ -62,7 +62,9 @@ def undisturbed():
 
 
 def ask_shards(pool, question):
-    return pool.each_block(lambda shard, block: question(), blocks=range(len(pool.crew.actors)))
+    return pool.each_block(
+        lambda shard, block: question(), blocks=range(len(pool.actor_pool.actors))
+    )
 
 
 def lose_a_node():
@@ -103,7 +105,7 @@ def _swell(megabytes):
 def be_killed_for_memory(where):
     """Ray's own monitor does the killing, under a threshold that any worker is over."""
     from raydt.distributed import recovery, tasks
-    from raydt.distributed.shards import Crew, ShardPool
+    from raydt.distributed.shards import ActorPool, ShardPool
     from raydt.simulation.pool import Recipe
 
     recovery.MAX_SETBACKS = tasks.MAX_SETBACKS = 1
@@ -112,7 +114,7 @@ def be_killed_for_memory(where):
         with environment(**lowered), ray_session():
             if where == "task":
                 tasks.run_tasks(_swell, [], [(50,)])
-            with ShardPool(Recipe(list, [], [[0]], []), Crew(1)) as pool:
+            with ShardPool(Recipe(list, [], [[0]], []), ActorPool(1)) as pool:
                 pool.each_block(lambda shard, block: _swell(50))
     except RunError as error:
         print(error)
@@ -146,7 +148,7 @@ def interrupt(stage, after, signal_name, *arguments):
     import psutil
 
     from raydt.report import terminal
-    from raydt.twin import checkpoint
+    from raydt.twin.lstm import checkpoint
 
     def watch(description, done):
         if description.startswith(stage) and done == int(after):

@@ -24,6 +24,7 @@ def open_tmpdir(monkeypatch):
         yield Path(folder)
 
 
+@pytest.mark.system
 def test_no_one_else_reaches_a_local_ray(open_tmpdir, tmp_path, monkeypatch):
     if os.geteuid():
         pytest.skip("only root can act as a second user")
@@ -34,6 +35,7 @@ def test_no_one_else_reaches_a_local_ray(open_tmpdir, tmp_path, monkeypatch):
     assert not list(open_tmpdir.iterdir()) and not list(tmp_path.iterdir())
 
 
+@pytest.mark.system
 def test_sigterm_stops_a_grid_cleanly(open_tmpdir, tmp_path):
     twins = [{"layers": 1, "hidden": 2, "learning_rate": 0.01, "epochs": n} for n in (1, 10**5)]
     study = SHIPPED / "studies/small-twin.yaml"

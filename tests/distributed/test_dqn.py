@@ -9,10 +9,10 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 
+from raydt.decision.rules import treat_no_one
 from raydt.distributed.dqn import FIRST_EPSILON, LAST_EPSILON, DqnTrainer
-from raydt.distributed.dqn_parts import Replay
-from raydt.simulation.rules import treat_no_one
-from raydt.study.grid import Network
+from raydt.distributed.dqn_parts import FlatReplay
+from raydt.study.grid import TwinShape
 from raydt.synthetic.vaccination import Truth
 from tests.support import Local
 
@@ -35,7 +35,7 @@ def start(shared_ray, local, world):
     scale = 1 / local.measures(treat_no_one(local.study)).total().per_person().events.item()
 
     def trainer(seed=0, total_steps=2000, continuous=()):
-        network = Network(hidden=64, learning_rate=1e-3, continuous=continuous)
+        network = TwinShape(hidden=64, learning_rate=1e-3, continuous=continuous)
         return closing(DqnTrainer(world, ALPHA, seed, network, scale, total_steps))
 
     return trainer
@@ -120,7 +120,7 @@ def test_it_does_not_start_ray_itself(shared_ray, world, monkeypatch):
     monkeypatch.setattr(ray, "is_initialized", lambda: False)
     monkeypatch.setattr(ray, "init", lambda *_, **__: pytest.fail("Ray was started"))
     with pytest.raises(RuntimeError, match="ray_session"):
-        DqnTrainer(world, ALPHA, 0, Network(hidden=8, learning_rate=1e-3), 1, 1)
+        DqnTrainer(world, ALPHA, 0, TwinShape(hidden=8, learning_rate=1e-3), 1, 1)
 
 
 def test_replay_keeps_the_latest_transitions_whole():
@@ -133,7 +133,7 @@ def test_replay_keeps_the_latest_transitions_whole():
             len_lookback_buffer=0,
         )
 
-    replay = Replay(capacity=5, seed=0)
+    replay = FlatReplay(capacity=5, seed=0)
     replay.add([episode(0, 3, True)])
     replay.add([episode(10, 12, False), episode(20, 22, True)])
     drawn = replay.sample(200)[DEFAULT_MODULE_ID]

@@ -12,7 +12,7 @@ import ray
 
 from raydt.common.errors import RunError
 from raydt.distributed.session import ray_session
-from raydt.distributed.shards import Crew, ShardPool
+from raydt.distributed.shards import ActorPool, ShardPool
 from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.simulation.pool import Recipe
@@ -20,6 +20,8 @@ from raydt.study.settings import Placement, RunSettings
 from raydt.synthetic.vaccination import Truth
 from tests.distributed.scenes import ask_shards, disturbed, undisturbed
 from tests.support import Local, in_own_mounts, scene, write_study
+
+pytestmark = pytest.mark.system
 
 QUICK = ("--people", 1200, "--seeds", 2, "--epochs", 6, "--bootstrap", 20, "--actors", 1)
 
@@ -30,7 +32,9 @@ def kill_a_shard(pool, batches):
 
 
 def kill_the_learner(pool, batches):
-    [name] = [n for n in ray.util.list_named_actors() if n.startswith(f"{pool.crew.name}-learner")]
+    [name] = [
+        n for n in ray.util.list_named_actors() if n.startswith(f"{pool.actor_pool.name}-learner")
+    ]
     os.kill(ray.get(ray.get_actor(name).__ray_call__.remote(lambda _: os.getpid())), signal.SIGKILL)
     return batches
 
@@ -40,7 +44,7 @@ def deliver_twice(pool, batches):
 
 
 def use_up_a_shards_restarts(pool, batches):
-    ray.kill(pool.crew.actors[0], no_restart=True)
+    ray.kill(pool.actor_pool.actors[0], no_restart=True)
     return batches
 
 
@@ -61,8 +65,8 @@ def test_measuring_outlasts_a_shard_a_node_and_the_memory(shared_ray, tmp_path):
     def always_fails(shard, block):
         raise ray.exceptions.OutOfMemoryError("again")
 
-    with ShardPool(Recipe(list, [], [[0, 1]], []), Crew(1)) as pool:
-        ray.kill(pool.crew.actors[0], no_restart=True)
+    with ShardPool(Recipe(list, [], [[0, 1]], []), ActorPool(1)) as pool:
+        ray.kill(pool.actor_pool.actors[0], no_restart=True)
         assert pool.each_block(fails_once) == [0, 1]
         with pytest.raises(RunError, match="The memory ran out"), ray_session():
             pool.each_block(always_fails)
@@ -101,7 +105,6 @@ def test_a_node_lost_for_good_changes_nothing():
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_killed_or_interrupted_driver_resumes(raydt, shared_ray, tmp_path, monkeypatch):
     command = ("run", "--study", write_study(tmp_path, twin={"hidden": 4, "epochs": 3}), *QUICK)
     assert raydt(*command, "--out", "whole").code == 0
@@ -131,7 +134,6 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_other_results_survive_a_mistake_and_a_full_disk(
     raydt, shared_ray, study_file, tmp_path, monkeypatch
 ):
@@ -154,7 +156,6 @@ def test_other_results_survive_a_mistake_and_a_full_disk(
     assert contents(tmp_path / "out") == before
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_two_runs_at_once_do_not_disturb_each_other(shared_ray, study_file, tmp_path):
     def tables(name, alpha):
         settings = RunSettings(

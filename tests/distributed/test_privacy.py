@@ -11,6 +11,8 @@ from raydt.reading.writing import monthly_table
 from raydt.synthetic.vaccination import generate
 from tests.support import scene
 
+pytestmark = pytest.mark.system
+
 GRID = """format_version: 1
 title: Both kinds
 learners: [default]

@@ -9,8 +9,9 @@ import pytest
 import ray
 
 from benchmarks.local import local_refits, local_simulator
+from raydt.decision.rules import reference_rules
 from raydt.distributed.learning import Trainer
-from raydt.distributed.shards import Crew, ShardPool
+from raydt.distributed.shards import ActorPool, ShardPool
 from raydt.pipeline import run as pipeline
 from raydt.pipeline.job import Job
 from raydt.policy import lanes
@@ -18,13 +19,12 @@ from raydt.policy.learner import LearnerConfig
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.live import simulator as live
 from raydt.simulation.request import Request
-from raydt.simulation.rules import reference_rules
 from raydt.study import load_study
 from raydt.study.settings import Placement, RunSettings
 from raydt.synthetic.drug_worlds import PlainDrug
 from raydt.twin.fitting import fit_twin
-from raydt.twin.network import Network
-from raydt.twin.networks import for_output
+from raydt.twin.lstm.module import Network
+from raydt.twin.lstm.networks import for_output
 from tests.runs import TRIAL, trial_rows
 
 
@@ -33,7 +33,7 @@ def test_a_live_round_is_shared_among_more_actors_than_it_has_blocks(shared_ray,
     study, cohort = load_study(world.study_file() | small), world.generate(600).cohort
     twin = fit_twin(study, cohort)
     network = Network(twin.predict(cohort).rows.inputs.shape[1], 1, study.twin)
-    twin = replace(twin, weights=for_output(0, network.weights()))
+    twin = replace(twin, lstm_parameters=for_output(0, network.lstm_parameters()))
     monkeypatch.setattr(lanes, "LANE_REPLICATES", 4)
     monkeypatch.setattr(live, "REFITS_A_TASK", 2)
     configs = [LearnerConfig(study, "default", 0.01, tuple(range(7)))]
@@ -42,7 +42,10 @@ def test_a_live_round_is_shared_among_more_actors_than_it_has_blocks(shared_ray,
     alone = local_simulator(study, twin, cohort)
     expected = lanes.learn(partial(lanes.train_here, alone.pool), configs, 2)["default"]
     shared = make_simulator(study, twin, cohort)
-    with shared.start(partial(ShardPool, crew=Crew(4))) as pool, closing(Trainer()) as trainer:
+    with (
+        shared.start(partial(ShardPool, actor_pool=ActorPool(4))) as pool,
+        closing(Trainer()) as trainer,
+    ):
         learned = lanes.learn(partial(trainer.epochs, pool), configs, 2)["default"]
         _, on_refits = shared.measure_refits(request, refits)
         blocks, behaviour = pool.rounds(0)[0], lanes.restored(configs, [])[0].status().behaviour
@@ -54,7 +57,7 @@ def test_a_live_round_is_shared_among_more_actors_than_it_has_blocks(shared_ray,
     assert np.array_equal(on_refits.rules, alone.measure_refits(request, refits)[1].rules)
 
 
-@pytest.mark.usefixtures("no_figures", "shared_ray")
+@pytest.mark.usefixtures("shared_ray")
 def test_a_small_study_needs_no_ray_and_gives_what_ray_would(tmp_path, monkeypatch):
     def summary(name, **placement):
         monkeypatch.setenv("RAYDT_CACHE_DIR", str(tmp_path / f"{name}-cache"))

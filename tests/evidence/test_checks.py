@@ -1,4 +1,4 @@
-"""One small seeded cohort for each way to fail. benchmarks.checks measures them properly."""
+"""One small seeded cohort for each way to fail. The benchmarks measure them properly."""
 
 from dataclasses import replace
 
@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 import raydt as package
-from benchmarks.checked import checked
-from benchmarks.honest_value import HundredGroups
-from benchmarks.plain_twin import fit_plain
+from benchmarks.accuracy.checked import checked
+from benchmarks.accuracy.honest_value import HundredGroups
+from benchmarks.accuracy.plain_twin import fit_plain
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS
 from raydt.common.tasks import in_this_process
-from raydt.evidence.bootstrap import refit_without_fold
+from raydt.evidence.effects.bootstrap import refit_without_fold
 from raydt.independent.estimator import Estimator
 from raydt.independent.rows import folds_of
-from raydt.policy.offer import Offer
+from raydt.policy.supported_actions import SupportedActions
 from raydt.policy.table import choices
 from raydt.reading.writing import write_monthly
 from raydt.study import load_study
@@ -57,9 +57,11 @@ def test_a_twin_that_strays_from_the_records_fails(sound, output):
     assert all(found.withdrawn)
 
 
-def test_a_confounded_twin_fits_and_still_fails():
+def test_a_confounded_twin_fits_each_margin_and_still_fails():
     found = checked(*plain_twin(world_named("sudden-change"), 4000), 0.008)
-    assert found.failed == ("agreement",) and all(found.withdrawn)
+    assert found.failed == ("fit", "agreement") and all(found.withdrawn)
+    [of_the_fit] = found.checks[1].faults
+    assert "simulated steps from recorded ones" in of_the_fit.finding
     assert found.opinion.one_step.twin > 1.5 and found.opinion.one_step.independent.holds(1)
 
 
@@ -103,25 +105,25 @@ def test_a_fold_has_no_say_in_the_twin_that_chooses_for_it():
     inside = np.flatnonzero(folds_of(cohort.people) == 0)
     flipped[inside, cohort.length[inside] - 1] = cohort.doses[inside, :1] > 0
     refitters = [twin.predict(c).refitter() for c in (cohort, replace(cohort, outcomes=flipped))]
-    by_fold = ([refit_without_fold(r, 2000, f).coefficients for r in refitters] for f in (0, 1))
+    by_fold = ([refit_without_fold(r, 2000, f)[0].coefficients for r in refitters] for f in (0, 1))
     gaps = [one - other for one, other in by_fold]
     assert abs(gaps[0]).max() < 0.02 and abs(gaps[1]).max() > 0.5
 
 
 def test_an_offer_holds_only_what_someone_did():
     wait, treat, both, neither = [True, False], [False, True], [True, True], [False, False]
-    offer = Offer(
+    supported = SupportedActions(
         np.array([[both, both], [wait, both], [treat, neither], [wait, wait], [both, treat]])
     )
     wanted = np.repeat([[0], [1], [2]], 5, axis=1)
     given = [[0, 1, 0, 2, 0], [1, 1, 0, 2, 1], [2, 2, 0, 2, 1]]
-    assert offer.nearest(wanted).tolist() == given
+    assert supported.nearest(wanted).tolist() == given
     tables = np.zeros((3, 5, 3, 2))
     tables[0, :, 1:, 1], tables[1, :, 2, 1] = 1, 1
-    assert choices(offer.restrict(tables)).tolist() == given
+    assert choices(supported.restrict(tables)).tolist() == given
 
 
-def test_a_region_with_no_one_treated_gets_no_verdict(raydt, shared_ray, tmp_path):
+def test_a_region_with_no_one_treated_gets_no_verdict(raydt, tmp_path):
     world = world_named("untreated-region")
     twin, _ = plain_twin(world, 4000)
     save_twin(tmp_path / "twin", twin)

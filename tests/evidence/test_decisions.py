@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks.honest_value import HundredGroups
+from benchmarks.accuracy.honest_value import HundredGroups
 from benchmarks.local import KnownHazards, local_comparison, local_refits
-from raydt.evidence.allocation import averted_within
-from raydt.evidence.differences import group_difference
-from raydt.evidence.findings import compare
+from raydt.decision.population import first_step
+from raydt.decision.rules import ByTable, Lottery, treat_at_once, treat_no_one
+from raydt.evidence.effects.allocation import averted_within
+from raydt.evidence.effects.differences import group_difference
+from raydt.evidence.effects.findings import compare
+from raydt.evidence.effects.prices import break_evens
 from raydt.evidence.people import ranges
-from raydt.evidence.prices import break_evens
 from raydt.policy.allocation import Allocator
-from raydt.simulation.population import first_step
-from raydt.simulation.rules import ByTable, Lottery, treat_at_once, treat_no_one
 from raydt.twin.course import as_recorded
 from raydt.twin.fitting import fit_twin
 from raydt.twin.interface import Refits

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import raydt as package
-from raydt.evidence.audit import may_show
-from raydt.twin.held_out import held_out
+from raydt.disclosure.audit import may_show
+from raydt.twin.request import held_out
 from tests.runs import TRIAL, trial_rows
 
 
@@ -60,7 +60,7 @@ def counts_in_the_files(folder, rows):
     died, step = rows["dead"] == 1, rows["year"] - 1
     arms = {"treated": rows["rx"] == "new", "untreated": rows["rx"] == "old"}
     levels = {name: rows[name].astype(str) for name in TRIAL["covariates"]}
-    unseen = held_out(study, SimpleNamespace(lots=lambda draw: draw(len(rows))))
+    unseen = held_out(study, SimpleNamespace(own_draws=lambda draw: draw(len(rows))))
     samples = {"all": pd.Series(True, rows.index), "held_out": unseen}
     yield samples["all"], len(rows)
     yield samples["held_out"], samples["held_out"].sum()

@@ -2,21 +2,25 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
-from benchmarks.local import local_comparison, local_refits, local_simulator
-from raydt.evidence import effects
-from raydt.evidence.audit import may_show
-from raydt.evidence.findings import findings
-from raydt.evidence.prices import break_evens
-from raydt.evidence.publication import nearly_repeated
+from benchmarks.local import comparison_without_ray, local_comparison, local_refits, local_simulator
+from raydt.common.errors import InputError
+from raydt.decision.rules import ByTable
+from raydt.disclosure.audit import may_show
+from raydt.disclosure.publication import nearly_repeated
+from raydt.evidence.effects import contrasts
+from raydt.evidence.effects.findings import findings
+from raydt.evidence.effects.prices import break_evens
+from raydt.evidence.effects.verdict import e_value, judge
 from raydt.evidence.support import members, support
-from raydt.evidence.verdict import e_value, judge
 from raydt.policy.costs import Price
+from raydt.reading.source import load_records
 from raydt.results.base import Estimate
-from raydt.simulation.rules import ByTable, Observed
 from raydt.study import load_study
 from raydt.synthetic import hypertension
 from raydt.synthetic.vaccination import Truth
+from tests.runs import counted_rows, plain_trial
 from tests.simulation.studies import BACK_ENDS, case, on
 from tests.support import Local
 
@@ -45,23 +49,56 @@ def test_deciding_figures_follow_from_a_known_truth(study, cohort, back_end):
     refits = local_refits(world.twin, cohort, 2)
     comparison = local_comparison(world.simulator, refits, 0.04, np.zeros(10, int))
     by_choice = [world.measures(ByTable.for_everyone(study, choice)) for choice in range(3)]
-    assert effects.overall_risk_ratio(comparison).value == pytest.approx(0.5)
+    assert contrasts.overall_risk_ratio(comparison).value == pytest.approx(0.5)
     prices = break_evens(comparison, np.ones((10, 2), bool))
     for group in np.flatnonzero(by_choice[0].doses):
-        assert effects.group_risk_ratio(comparison, group).value == pytest.approx(0.5)
-        gain = effects.gain(comparison, group, 0)
+        assert contrasts.group_risk_ratio(comparison, group).value == pytest.approx(0.5)
+        gain = contrasts.gain(comparison, group, 0)
         assert gain.doses_per_averted * gain.averted_per_100k.value <= 100_000
         for form, alpha in prices[group].break_even_alpha.items():
             early, late, never = (Price(alpha, form).cost(each)[group] for each in by_choice)
             assert min(early, late) == pytest.approx(never)
 
 
+def test_the_refits_spread_as_a_binomial_share_does():
+    """A standard deviation from 400 draws is itself uncertain by 3.5%."""
+    rows = counted_rows((150, 1500), (300, 1500))
+    study = load_study(plain_trial(rows))
+    cohort = load_records(study, [rows]).cohort
+    comparison = comparison_without_ray(study, cohort, 0, np.zeros(1, int), 400)
+    for choice, risk in enumerate((0.1, 0.2)):
+        draws = comparison.mean(ByTable((choice,)))(comparison.resampled.refits).events
+        assert draws.std() == pytest.approx(np.sqrt(risk * (1 - risk) / 1500), rel=0.1)
+
+
 def test_hazard_refits_spread_as_the_count_of_events_says(study, twin, cohort):
-    simulator, refits = local_simulator(study, twin, cohort), local_refits(twin, cohort, 60)
-    comparison = local_comparison(simulator, refits, 0, np.zeros(10, int))
-    rates = comparison.mean(Observed())(comparison.resampled.refits).event_rate
-    poisson = support(study, cohort).events[-1] ** -0.5
-    assert 0.6 * poisson < np.log(rates).std() < 1.6 * poisson
+    """Under usual care, the events that the twin expects on record are a Poisson count."""
+    predictions = twin.predict(cohort)
+    draws = local_refits(twin, cohort, 200).coefficients
+    events = [expit(predictions.regression(0).outputs(each[:, 0])).sum() for each in draws]
+    assert np.log(events).std() == pytest.approx(cohort.events**-0.5, rel=0.15)
+
+
+@pytest.mark.parametrize("back_end", BACK_ENDS)
+def test_the_study_chooses_its_estimand(study, cohort, back_end):
+    def overall_ratio(**changes):
+        own = on(back_end, load_study({"extends": "booster"} | changes))
+        world = Local.knowing(own, Truth.with_effect(0.5).risks, cohort)
+        refits = local_refits(world.twin, cohort, 2)
+        comparison = local_comparison(world.simulator, refits, 0, np.zeros(10, int))
+        return contrasts.overall_risk_ratio(comparison).value
+
+    strategies = {"Late": {"at": [9]}}
+    of_risks = overall_ratio(strategies=strategies)
+    assert of_risks > 0.6
+    assert overall_ratio(decision={"estimand": "risk ratio"}) == pytest.approx(of_risks)
+    of_hazards = overall_ratio(strategies=strategies, decision={"estimand": "hazard ratio"})
+    assert of_hazards == pytest.approx(0.5)
+
+
+def test_a_hazard_ratio_is_refused_where_it_has_no_meaning():
+    with pytest.raises(InputError, match="estimand: a hazard ratio needs"):
+        load_study({"extends": "hypertension", "decision": {"estimand": "hazard ratio"}})
 
 
 @pytest.mark.parametrize("name", ["one timed dose", "with death", "kept", "once"])

@@ -6,11 +6,11 @@ import pytest
 from scipy.special import expit
 
 from raydt.common.tasks import in_this_process
+from raydt.decision.rules import AtARandomStep, ByTable
 from raydt.independent.balance import differences
 from raydt.independent.estimator import Estimator
 from raydt.reading.source import load_records
-from raydt.results.checks import MOST_OVERRULED
-from raydt.simulation.rules import AtARandomStep, ByTable
+from raydt.results.checks import MOST_VIOLATING
 from raydt.study import load_study
 from raydt.synthetic.vaccine_worlds import PlainVaccine
 from tests.runs import plain_trial, run_here
@@ -55,13 +55,12 @@ def test_no_one_followed_random_months_if_all_drew_month_5_or_7_or_never():
 
     estimator = Estimator.fit(ByLot().study, ByLot().generate(2000).cohort, in_this_process)
     at_random, in_month_7 = (
-        estimator.following(rule).overruled
+        estimator.policy_weights(rule).violations
         for rule in (AtARandomStep(), ByTable.for_everyone(ByLot().study, 1))
     )
-    assert in_month_7 < 0.05 and at_random > MOST_OVERRULED
+    assert in_month_7 < 0.05 and at_random > MOST_VIOLATING
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_risk_beyond_a_stratums_follow_up_has_a_warning_and_no_second_opinion(tmp_path):
     rng, people = np.random.default_rng(0), 800
     is_new, death = rng.random(people) < 0.4, rng.exponential(8, people)
@@ -77,7 +76,6 @@ def test_a_risk_beyond_a_stratums_follow_up_has_a_warning_and_no_second_opinion(
     assert all(each.risk.value is None for each in run.second_opinion.policies.values())
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("has_a_verdict", [False, True])
 def test_a_table_needs_followers_only_if_anyone_is_told_to_follow_it(tmp_path, has_a_verdict):
     """All who are treated begin late, but for a few. The table would treat at once."""

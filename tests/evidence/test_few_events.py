@@ -8,11 +8,12 @@ from scipy.stats import binom
 from statsmodels.stats.proportion import proportion_confint
 
 from benchmarks.local import comparison_without_ray
-from raydt.evidence.effects import group_risk_ratio, overall_risk_ratio
+from raydt.evidence.effects.contrasts import group_risk_ratio, overall_risk_ratio
+from raydt.evidence.effects.verdict import judge
 from raydt.evidence.support import support
-from raydt.evidence.verdict import judge
 from raydt.reading.source import load_records
-from raydt.report import advice, headline
+from raydt.report.text import headline
+from raydt.results.advice import Conclusion
 from raydt.results.base import Estimate
 from raydt.study import load_study
 from tests.runs import counted_rows, plain_trial, run_here
@@ -52,7 +53,6 @@ def test_a_group_with_no_treated_event_by_chance_gets_no_verdict():
     assert group_risk_ratio(compared(rows.reset_index(drop=True), ["site"], 200), 0).holds(1)
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_trial_with_no_covariate_runs_and_says_when_resamples_are_too_few(tmp_path):
     rows = counted_rows((14, 1000), (29, 1000))
     run = run_here(rows, plain_trial(rows), tmp_path, bootstrap=20)
@@ -69,16 +69,14 @@ def test_more_resamples_settle_a_close_verdict():
     assert not judge(clear, True, 40).needs_more_resamples
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_group_whose_only_events_are_of_the_treated_borrows_no_recommendation(tmp_path):
     helped = [counted_rows((20, 400), (48, 400), site=site) for site in "abcd"]
     rows = pd.concat([*helped, counted_rows((11, 300), (0, 100), site="e")], ignore_index=True)
     run = run_here(rows, plain_trial(rows, ["site"]), tmp_path, bootstrap=60)
-    told = [advice.standing(run, group) for group in run.groups]
-    assert told == [*[advice.Standing.RECOMMENDED] * 4, advice.Standing.UNKNOWN]
+    told = [group.conclusion for group in run.groups]
+    assert told == [*[Conclusion.RECOMMENDED] * 4, Conclusion.UNKNOWN]
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_an_arm_in_which_no_one_escapes_has_wilsons_interval(tmp_path):
     rows = counted_rows((76, 80), (80, 80))
     run = run_here(rows, plain_trial(rows), tmp_path, bootstrap=40)

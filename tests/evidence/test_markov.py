@@ -1,6 +1,6 @@
 import numpy as np
 
-from benchmarks.markov import p_value
+from benchmarks.accuracy.markov import p_value
 
 LIGHT = {"features": 20, "trees": 10, "lags": 3}
 

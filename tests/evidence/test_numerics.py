@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from raydt.evidence import bootstrap
-from raydt.evidence.numerics import faults_of_the_fit, faults_of_the_intervals
-from raydt.report import sentences
+from raydt.evidence.checks.numerics import faults_of_the_fit, faults_of_the_intervals
+from raydt.evidence.effects import bootstrap
+from raydt.pipeline.stored import read_run
+from raydt.report.text import sentences
 from raydt.results.base import Estimate
 from raydt.results.checks import Numerics
-from raydt.results.files import read_run
 from raydt.results.validation import TrainingRecord
 from raydt.twin.files import load_twin, save_twin
 from tests.runs import counted_rows, plain_trial, run_here
@@ -23,7 +23,6 @@ def findings_of(run, name="numerics"):
     return " ".join(fault.finding for fault in check.faults)
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_a_stored_twin_that_ran_away_opens_and_fails(raydt, tmp_path):
     stored = ROOT / "tests/fixtures/v2/trial"
     twin = load_twin(stored / "twin.safetensors")
@@ -40,7 +39,6 @@ def test_a_stored_twin_that_ran_away_opens_and_fails(raydt, tmp_path):
     assert json.loads((tmp_path / "run/summary.json").read_text())["effect"]["caution"]
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize(("failing", "passes"), [({3}, True), ({3, 50, 51}, False)])
 def test_failed_refits_are_counted_and_left_out(tmp_path, monkeypatch, failing, passes):
     def sometimes_failing(refitter, people, draws):
@@ -57,7 +55,7 @@ def test_failed_refits_are_counted_and_left_out(tmp_path, monkeypatch, failing, 
 
 
 def test_with_no_sound_refit_there_is_no_interval(tmp_path, monkeypatch):
-    monkeypatch.setattr("raydt.twin.refitting.OutputRefitter.is_sound", lambda *_: False)
+    monkeypatch.setattr("raydt.twin.glm.refitting.OutputRefitter.is_sound", lambda *_: False)
     rows = pd.concat([counted_rows((50, 500), (150, 500), site=s) for s in "ab"], ignore_index=True)
     run = run_here(rows, plain_trial(rows, ["site"]), tmp_path, bootstrap=20, budget="50%")
     assert run.effect.risk_ratio.low is None and "20 of the 20" in run.effect.caution

@@ -4,14 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.checked import checked
+from benchmarks.accuracy.checked import checked
 from raydt.reading.source import load_records
-from raydt.report import advice, budget, headline, outcomes
+from raydt.report.text import advice, budget, headline, outcomes
 from raydt.study import load_study
 from raydt.twin.fitting import fit_twin
 from tests.runs import counted_rows, plain_trial, run_here
-
-pytestmark = pytest.mark.usefixtures("no_figures")
 
 ROLES = {
     "time": {"layout": "follow-up", "column": "year", "unit": "year", "horizon": 4, "stride": 1},

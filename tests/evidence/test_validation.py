@@ -5,11 +5,11 @@ import pytest
 from lifelines import KaplanMeierFitter
 from scipy.stats import chi2
 
-from benchmarks.local import hazards_on_record
-from raydt.evidence.validation import validate
-from raydt.twin.held_out import held_out
-from raydt.twin.propensity import Propensity
+from raydt.evidence.validation.samples import validate
+from raydt.twin.propensity.scores import Propensity
+from raydt.twin.request import held_out
 from raydt.twin.series.replay import continued
+from tests.support import hazards_on_record
 
 
 @pytest.fixture(scope="module")

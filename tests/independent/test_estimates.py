@@ -9,12 +9,12 @@ from sklearn.linear_model import RidgeCV
 
 from raydt.cohort.person_time import recorded_risk
 from raydt.common.tasks import in_this_process
+from raydt.decision.rules import treat_everyone, treat_no_one
 from raydt.independent.balance import differences
 from raydt.independent.estimator import Estimator
-from raydt.independent.one_step import Comparable
 from raydt.independent.outcome_model import PENALTIES, ridge
+from raydt.independent.per_step import Comparable
 from raydt.independent.weighted_course import drop_out_weights
-from raydt.simulation.rules import treat_everyone, treat_no_one
 from raydt.synthetic.drug_worlds import PlainDrug
 from raydt.synthetic.truth import WorldTruth
 
@@ -47,20 +47,20 @@ def estimator(people):
 
 def without_treatment_model(estimator):
     """As if everyone had the same chance, and as if no one ever left."""
-    wrong = {"treatment": estimator.rows.treated.mean(), "leaving": 0}
+    wrong = {"propensity": estimator.rows.treated.mean(), "censoring": 0}
     flat = {name: np.full(len(estimator.rows), chance, "f4") for name, chance in wrong.items()}
-    return replace(estimator, chances=estimator.chances | flat)
+    return replace(estimator, nuisances=estimator.nuisances | flat)
 
 
 def without_outcome_model(estimator):
-    names = [name for name in estimator.chances if name.startswith("event")]
+    names = [name for name in estimator.nuisances if name.startswith("event")]
     flat = {name: np.full(len(estimator.rows), 0.05, "f4") for name in names}
     features = replace(estimator.features, history=[])
-    return replace(estimator, chances=estimator.chances | flat, features=features)
+    return replace(estimator, nuisances=estimator.nuisances | flat, features=features)
 
 
 def errors(estimator):
-    values = estimator.values([[estimator.following(rule)] for rule in RULES])
+    values = estimator.values([[estimator.policy_weights(rule)] for rule in RULES])
     return np.array([value.risk().value for value in values]) - WorldTruth(WORLD, 100_000).risks
 
 

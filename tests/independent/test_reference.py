@@ -1,12 +1,70 @@
-"""The recursion with plain models, against the figures of lmtp and ltmle."""
+"""Our estimates against other tools' figures: on our own seeded data, and on published data."""
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from raydt.independent.recursion import Expected, Step, pseudo_outcomes
+from raydt.decision.population import facing_the_decision
+from raydt.decision.rules import ByStrategy, reference_rules
+from raydt.independent.outcome_model import QUANTITIES
+from raydt.independent.policy_weights import PolicyWeights, wanted_by
+from raydt.independent.recursion import Expected, RecursionStep, pseudo_outcomes
+from raydt.independent.rows import EpisodeRows
+from raydt.independent.values import last_first
+from raydt.reading.source import load_records
+from raydt.study import load_study
+from tests.independent.seeded import STUDY, seeded_rows
+from tests.runs import run_here
 from tests.support import sample
+
+# On the seeded rows: lmtp 1.5.3's risks with their standard errors, and pygformula 1.1.8's risks.
+LMTP = {
+    "none": (0.4085046, 0.0239295),
+    "all": (0.2118224, 0.0161207),
+    "If ill": (0.2806535, 0.0105290),
+}
+PYGFORMULA = {"observed": 0.30185, "none": 0.41248, "all": 0.21004}
+
+
+def shares_by_cell(happened, among, *cells):
+    shares = pd.Series(happened.astype(float)).where(among).groupby(list(cells)).transform("mean")
+    return shares.fillna(0).to_numpy("f4")
+
+
+def means_alone(step, later):
+    """So poor an outcome model leaves everything to the weights."""
+    stays = (step.goes_on & (step.censoring_weight > 0)).ravel()
+    afterwards = np.zeros_like(later) + (later[stays].mean(axis=0) if stays.any() else 0)
+    onward = afterwards + step.censoring_weight * (later - afterwards)
+    expected = np.zeros_like(later) + (step.counted + step.goes_on * onward).mean(axis=0)
+    return Expected(expected, expected, afterwards)
+
+
+@pytest.mark.parametrize("name", LMTP)
+def test_our_rows_weights_and_recursion_give_lmtps_figures(name):
+    study = load_study(STUDY)
+    cohort = load_records(study, [seeded_rows()]).cohort
+    rows = EpisodeRows.of(study, cohort, facing_the_decision(study, cohort))
+    cell, everyone = (rows.step, rows.moment.group), np.ones(len(rows), bool)
+    nuisances = {
+        "propensity": shares_by_cell(rows.treated, everyone, *cell),
+        "censoring": shares_by_cell(rows.is_last, rows.could_go_on, *cell, rows.treated),
+    }
+    rules = reference_rules(study) | {"If ill": ByStrategy(study.strategies["If ill"])}
+    weights = PolicyWeights.of(rows, nuisances, wanted_by(rows, rules[name]))
+    shape = (cohort.people, 1, QUANTITIES)
+    events = pseudo_outcomes(last_first(rows, [weights]), means_alone, shape)[:, 0, 0]
+    found = events.mean(), events.std(ddof=1) / np.sqrt(cohort.people)
+    assert found == pytest.approx(LMTP[name], abs=1e-6)
+
+
+def test_a_whole_run_is_near_lmtp_and_pygformula(tmp_path):
+    run = run_here(seeded_rows(), STUDY, tmp_path, bootstrap=20)
+    for name, (risk, error) in LMTP.items():
+        assert run.second_opinion.policies[name].risk.value == pytest.approx(risk, abs=error / 2)
+    for name, risk in PYGFORMULA.items():
+        assert run.policies[name].risk.value == pytest.approx(risk, abs=0.01)
 
 
 def terms(rows, names):
@@ -28,7 +86,7 @@ def plain_estimate(by_step, rule, of_treatment, of_outcome, people, cap=1.0):
         ratios.append(ratio.to_numpy())
     everyones = np.concatenate([np.pad(each, (0, people - len(each))) for each in ratios])
     steps = [
-        Step(
+        RecursionStep(
             number,
             rows["id"].to_numpy(),
             rows[["A"]].to_numpy(bool),

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from raydt.decision.population import eligible
+from raydt.decision.rules import parts_of
+from raydt.decision.strata import Strata
 from raydt.policy.allocation import Allocator
 from raydt.policy.priorities import Gains, best_order, shares_served
-from raydt.simulation.population import eligible
-from raydt.simulation.rules import parts_of
-from raydt.simulation.strata import Strata
 from raydt.synthetic.vaccination import Truth
 from tests.simulation.studies import BACK_ENDS, case, on
 from tests.support import Local

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.local import local_simulator
+from raydt.decision.rules import ByTable
 from raydt.policy import search
 from raydt.policy.costs import Price, TableMeasures, measure_rules
 from raydt.policy.search import best_table
-from raydt.simulation.rules import ByTable
 from tests.simulation.studies import BACK_ENDS, case, on
 
 

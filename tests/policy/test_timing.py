@@ -11,15 +11,13 @@ from scipy.special import expit
 from benchmarks.local import run_without_ray
 from raydt.policy import traces
 from raydt.policy.learner import LearnerConfig
-from raydt.report import headline, sentences
+from raydt.report.text import headline, sentences
 from raydt.simulation.transitions import TRANSITION, cell_of, successor_of
 from raydt.study import load_study
 from raydt.study.settings import RunSettings
 from raydt.synthetic.drug_worlds import PlainDrug, measurement
 from raydt.synthetic.mechanism import People
 from raydt.synthetic.truth import WorldTruth
-
-pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 class WhenToTreat(PlainDrug):

@@ -19,7 +19,7 @@ from raydt.reading.account import Account
 from raydt.reading.formats import limits
 from raydt.reading.formats.opening import read_source
 from raydt.reading.source import load_records
-from raydt.reading.table import Only, Request
+from raydt.reading.table import ColumnRequest, Only
 from raydt.study import load_study
 from raydt.study.exports import Reading
 from tests.reading import omop
@@ -37,7 +37,7 @@ CODED = {
 
 def cells(source, **request):
     """Each table's texts, by column."""
-    tables = read_source(source, Request(None, Reading(), Account(), **request))
+    tables = read_source(source, ColumnRequest(None, Reading(), Account(), **request))
     return [
         {c.header: ["" if c.missing[n] else c.texts[n] for n in c.codes] for c in table.columns}
         for table in tables

@@ -13,12 +13,14 @@ from raydt.synthetic.vaccination import generate
 from tests.browser import chromium, open_on_a_phone
 from tests.support import write_study
 
+pytestmark = pytest.mark.figures
+
 SCRIPT = "<script>document.title='ran'</script>"
 FORMULA = "=1+1"
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory, shared_ray, study):
+def folder(tmp_path_factory, study):
     root = tmp_path_factory.mktemp("page")
     rows = monthly_table(study, generate(2500), slice(None)).to_pandas()
     rows.assign(id="MRN" + rows["id"].str[10:]).to_parquet(root / "rows.parquet")

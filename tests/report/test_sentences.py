@@ -1,10 +1,11 @@
 import pytest
 
-from raydt.report import advice, headline, sentences
+from raydt.evidence.effects.conclusions import concluded
+from raydt.pipeline.stored import read_summary
+from raydt.report.text import advice, headline, sentences
 from raydt.results.advice import GroupDifference
 from raydt.results.base import Estimate
-from raydt.results.files import read_summary
-from raydt.results.validation import TrainingRecord
+from raydt.results.validation import LstmGain, TrainingRecord
 from tests.support import ROOT
 
 
@@ -15,7 +16,7 @@ def run():
 
 def with_first_group(run, **changes):
     groups = (run.groups[0].model_copy(update=changes), *run.groups[1:])
-    return run.model_copy(update={"groups": groups})
+    return concluded(run.model_copy(update={"groups": groups}))
 
 
 def with_learned_cost(run, factor):
@@ -47,11 +48,18 @@ def test_a_treatment_is_called_too_dear_only_if_the_best_table_agrees(run, best,
 def test_the_report_says_what_the_data_decided_about_the_twin(study):
     kept = TrainingRecord(epoch_kept=3, uses_propensity=True, scales={"a": "log", "b": "linear"})
     used, adjusted, scales = sentences.about_the_twin(study, kept)
-    assert "is used" in used and "chance of treatment" in adjusted
+    assert "An LSTM of 2 layers with 8 units corrects" in used and "chance of treatment" in adjusted
     assert scales.endswith("as a logarithm: a.")
-    [left_out] = sentences.about_the_twin(study, TrainingRecord(epoch_kept=0))
-    assert "regression alone" in left_out
+    assert not sentences.about_the_twin(study, TrainingRecord(epoch_kept=0))
     assert not sentences.about_the_twin(study, TrainingRecord())
+
+
+def test_a_network_is_described_as_it_is(study):
+    gain = LstmGain(output="x", gain=-0.001, standard_error=0.002, kept=True, sees_treatment=False)
+    gain = gain.model_copy(update={"weight": 0.25, "layers": 1, "hidden": 32})
+    [said] = sentences.about_the_twin(study, TrainingRecord(epoch_kept=1, lstm=(gain,)))
+    assert said.startswith("An LSTM of 1 layer with 32 units") and "weight of 0.25" in said
+    assert said.endswith("raised the loss by 0.1% (standard error 0.2%), which may be chance.")
 
 
 def with_findings(run, overall, differ, **of_groups):
@@ -63,7 +71,7 @@ def with_findings(run, overall, differ, **of_groups):
         "effect": run.effect.model_copy(update={"evidence": overall}),
         "group_difference": GroupDifference(groups_compared=10, p_value=0.5, differ=differ),
     }
-    return run.model_copy(update=changes)
+    return concluded(run.model_copy(update=changes))
 
 
 @pytest.mark.parametrize(

@@ -33,12 +33,11 @@ def test_a_twin_holds_no_ones_own_value(tmp_path, scale):
     twin = load_twin(tmp_path / "twin")
     for name, measure in twin.encoding.measures.items():
         standardised = np.array([*measure.knots, *twin.errors.limits.ravel()])
-        held = [*measure.scale.values, *measure.piles, *measure.restored(standardised)]
+        held = [*measure.scale.values, *measure.point_masses, *measure.restored(standardised)]
         assert len(measure.knots) > 2
         assert not np.isclose(np.c_[held], rows[name].unique(), rtol=1e-6).any()
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_the_estimates_from_the_records_are_the_same_for_neighbouring_small_counts(tmp_path):
     def published(treated_events):
         rows = counted_rows((treated_events, 2000), (55 - treated_events, 2000))
@@ -51,6 +50,7 @@ def test_the_estimates_from_the_records_are_the_same_for_neighbouring_small_coun
     assert published(5) == published(6) == pytest.approx([50 / 2000, 5 / 2000, 0.1, 0.1])
 
 
+@pytest.mark.figures
 def test_no_label_steers_a_terminal_and_the_browser_draws_every_script(tmp_path, capsys):
     kinds = ["\x1b[31mred\x07", "女\u202e\x9b"]
     rows = pd.concat([counted_rows((20, 100), (30, 100), kind=kind) for kind in kinds])

@@ -1,8 +1,8 @@
 import pytest
 
 import raydt as package
-from benchmarks.honest_value import HundredGroups
-from raydt.report import words
+from benchmarks.accuracy.honest_value import HundredGroups
+from raydt.report.text import words
 from raydt.study import load_study
 from tests.runs import TRIAL
 

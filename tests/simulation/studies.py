@@ -8,13 +8,13 @@ import torch
 from scipy.special import expit
 
 from raydt.cohort.cohort import cut_at_first_event
+from raydt.decision.population import eligible
 from raydt.simulation.live.episodes import BLOCK_EPISODES
-from raydt.simulation.population import eligible
 from raydt.study import load_study
 from raydt.study.loading import overlaid
 from raydt.synthetic.vaccination import generate
 from raydt.twin.fitting import fit_twin
-from raydt.twin.network import Network
+from raydt.twin.lstm.module import Network
 
 BACK_ENDS = ("tables", "live")
 TINY_TWIN = {"hidden": 4, "layers": 1, "epochs": 1}
@@ -91,10 +91,12 @@ def _series_twin(deaths):
     cohort = generate(2000, deaths=deaths).cohort
     twin = fit_twin(study, cohort)
     torch.manual_seed(0)
-    weights = Network(11, len(study.outcomes), study.twin).weights()
+    weights = Network(11, len(study.outcomes), study.twin).lstm_parameters()
     weights = {name: 2 * values for name, values in weights.items()}
     weights["head.bias"][:] = 3
-    return replace(twin, weights=weights, coefficients=_with_strong_memory(twin, cohort)), cohort
+    return replace(
+        twin, lstm_parameters=weights, coefficients=_with_strong_memory(twin, cohort)
+    ), cohort
 
 
 def _past_terms(twin, cohort):

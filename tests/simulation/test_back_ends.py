@@ -7,12 +7,12 @@ import pytest
 
 from benchmarks.local import local_refits, local_simulator
 from raydt.common.cache import CacheEntry
+from raydt.decision.rules import ByStrategy, ByTable, Observed, reference_rules
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.live.shard import LiveShard
 from raydt.simulation.measures import Measures
 from raydt.simulation.pool import LocalPool
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByStrategy, ByTable, Observed, reference_rules
 from raydt.simulation.tables import blocks
 from raydt.simulation.tables import simulator as table_simulator
 from raydt.simulation.transitions import action_of, has_ended, state_of

@@ -7,11 +7,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
 from raydt.common.errors import InputError
+from raydt.decision.population import eligible
+from raydt.decision.rules import ByTable
 from raydt.policy.costs import COST_UNIT
 from raydt.simulation.environment import TwinEnv, TwinVectorEnv
 from raydt.simulation.observations import ByObservation, Observer
-from raydt.simulation.population import eligible
-from raydt.simulation.rules import ByTable
 from raydt.synthetic.vaccination import Truth
 from tests.simulation.studies import BACK_ENDS, NAMES, case, on
 from tests.support import Local

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.local import KnownHazards, local_refits, local_simulator
+from raydt.decision.population import facing_the_decision
+from raydt.decision.rules import ByStrategy, treat_no_one
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import unfold
-from raydt.simulation.population import facing_the_decision
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByStrategy, treat_no_one
 from raydt.study import load_study
 from raydt.study.decision import Strategy
 from raydt.synthetic import hypertension, vaccination
@@ -26,7 +26,7 @@ def test_a_strategy_follows_the_simulated_covariate():
     when = {"pressure": {"levels": ["high"]}, "weight": {"min": 70, "max": 90}}
     rule = ByStrategy(Strategy(when=when))
 
-    def act(moment, luck):
+    def act(moment, uniform):
         return rule.chance(study, moment)
 
     steps = list(unfold(study, stepper, block, beginning, np.zeros(1, int), 0, act))
@@ -37,17 +37,14 @@ def test_a_strategy_follows_the_simulated_covariate():
 
 
 def test_an_interval_allows_for_episodes_that_are_fewer_than_the_people():
-    """The hazards are known, so a resample varies only by who is in it."""
+    """The hazards are known, so a resample varies only as a mean of 1,000 people does."""
     cohort = vaccination.generate(40_000).cohort
-
-    def risks(cohort, draws):
-        sizes = {"live": True, "episodes": 1000}
-        study = load_study({"extends": "booster", "simulation": sizes})
-        hazards = KnownHazards(study, vaccination.Truth.with_effect().risks)
-        simulator = local_simulator(study, hazards, cohort)
-        request = Request((treat_no_one(study),))
-        tallies = simulator.measure_refits(request, local_refits(hazards, cohort, draws))
-        return [tally.rules.total().per_person().events.ravel() for tally in tallies]
-
-    of_other_samples = [risks(cohort.take(np.arange(n, 40_000, 25)), 1)[0] for n in range(25)]
-    assert risks(cohort, 50)[1].std() == pytest.approx(np.std(of_other_samples), rel=0.4)
+    study = load_study({"extends": "booster", "simulation": {"live": True, "episodes": 1000}})
+    hazards = KnownHazards(study, vaccination.Truth.with_effect().risks)
+    simulator = local_simulator(study, hazards, cohort)
+    request = Request((treat_no_one(study),), with_sample=True)
+    by_episode = simulator.measure(request).sample.rules.events
+    _, refits = simulator.measure_refits(request, local_refits(hazards, cohort, 500))
+    risks = refits.rules.total().per_person().events
+    # A standard deviation from 500 draws is itself uncertain by 3.2%.
+    assert risks.std() == pytest.approx(by_episode.std() / np.sqrt(1000), rel=0.1)

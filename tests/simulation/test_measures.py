@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.local import KnownHazards, hazards_on_record, local_simulator
+from benchmarks.local import KnownHazards, local_simulator
 from raydt.cohort.cohort import Cohort
+from raydt.decision.population import eligible
+from raydt.decision.rules import ByStrategy, ByTable, Observed, reference_rules
 from raydt.policy.costs import Price, measure_rules
-from raydt.simulation.population import eligible
 from raydt.simulation.request import Request
-from raydt.simulation.rules import ByStrategy, ByTable, Observed, reference_rules
 from raydt.simulation.trial import Trial
 from raydt.study import load_study
 from raydt.study.decision import Strategy
 from raydt.study.loading import overlaid
 from raydt.synthetic.vaccination import Truth
 from tests.simulation.studies import BACK_ENDS, DEATH, case, on, without_memory
+from tests.support import hazards_on_record
 
 PRICES = (Price(3, "multiplicative"), Price(0.2, "additive"))
 TABLE = np.array([0, 1, 2, 0, 1, 2, 0, 1, 2, 0])
@@ -42,12 +43,12 @@ def monte_carlo(study, cohort, policy, rng):
     risk = perilous(cohort.covariates, doses)
     well, cost = np.ones(people, bool), np.zeros((2, people))
     for t in range(27):
-        followed, fate = well & (t > second), rng.random(people)
-        ill, boosted = followed & (fate < risk[:, t, 0]), followed & (month == t)
+        followed, event_uniform = well & (t > second), rng.random(people)
+        ill, boosted = followed & (event_uniform < risk[:, t, 0]), followed & (month == t)
         cost += [ill * (1 + PRICES[0].alpha * boosted), ill + PRICES[1].alpha * boosted]
         well &= ~ill
         if study.competing:
-            well &= ~(followed & (fate > 1 - risk[:, t, -1]))
+            well &= ~(followed & (event_uniform > 1 - risk[:, t, -1]))
     return 1e4 * np.mean(cost / (26 - second), axis=1)
 
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from raydt.simulation.population import eligible
-from raydt.simulation.rules import treat_no_one
+from raydt.decision.population import eligible
+from raydt.decision.rules import treat_no_one
 from raydt.synthetic.vaccination import Truth
 from tests.simulation.studies import BACK_ENDS, on
 from tests.support import Local

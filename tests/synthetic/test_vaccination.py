@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.published import ANY_PER_1000, SEVERE_PER_1000, published_cells
+from benchmarks.accuracy.published import ANY_PER_1000, SEVERE_PER_1000, published_cells
 from raydt.cohort.cohort import step_of_dose
 from raydt.common.errors import InputError
 from raydt.synthetic.vaccination import Truth, generate, parse_effects

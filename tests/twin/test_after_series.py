@@ -10,11 +10,11 @@ from raydt.cohort.cohort import step_of_dose
 from raydt.synthetic.vaccination import Truth, generate
 from raydt.twin.dynamic import rows as dynamic
 from raydt.twin.dynamic.layout import Layout
-from raydt.twin.features import fit_encoding
 from raydt.twin.fitting import fit_twin
-from raydt.twin.priors import NO_FAMILY
-from raydt.twin.series import rows as series
-from raydt.twin.thinning import fit_roughly
+from raydt.twin.glm.local_case_control import fit_roughly
+from raydt.twin.series import model as series
+from raydt.twin.terms.features import fit_encoding
+from raydt.twin.terms.priors import NO_FAMILY
 
 USELESS = Truth.with_effect(1)
 STUDY = USELESS.study.with_twin(hidden=2, layers=1, epochs=1)
@@ -46,14 +46,18 @@ def fitted_without_noise(rows, risks):
     regression = replace(rows.regression(0), target=target).weighted(np.full(len(rows.index), 8))
     prior_sd = rows.outputs[0].prior_sd * np.where(rows.prior.family == NO_FAMILY, 1, 0.05)
     _, rough = fit_roughly(regression, prior_sd)
-    return regression.fit(prior_sd, rough, regression.curvature(rough)).at
+    return regression.fit(prior_sd, rough, regression.hessian(rough)).at
+
+
+def due_for_a_third(cohort):
+    """Some people, and the steps from five after their second dose."""
+    people = np.flatnonzero((cohort.doses[:, -1] >= 2) & (cohort.length == len(STEPS)))[:500]
+    return people, step_of_dose(cohort.doses[people], 2)[:, None] + 5 <= STEPS
 
 
 def risk_ratio(rows_of, cohort, coefficients):
-    """Of a third dose five steps after the second, from then on."""
-    whole = (cohort.doses[:, -1] >= 2) & (cohort.length == len(STEPS))
-    people = cohort.take(np.flatnonzero(whole)[:500])
-    due = step_of_dose(people.doses, 2)[:, None] + 5 <= STEPS
+    chosen, due = due_for_a_third(cohort)
+    people = cohort.take(chosen)
     odds = []
     for third in (due, False):
         rows = rows_of(replace(people, doses=np.minimum(people.doses, 2) + third))
@@ -70,3 +74,16 @@ def test_a_useless_dose_is_found_useless(rows_of, cohort, trouble):
     coefficients = fitted_without_noise(rows_of(cohort), risks[cohort.at_risk])
     found = risk_ratio(rows_of, cohort, coefficients)
     assert found == pytest.approx(1, abs=0.03)
+
+
+def test_a_dose_that_a_variant_escapes_is_not_understated(rows_of, cohort):
+    protection = np.exp(0.15 * (STEPS - 26))
+    alike = cohort.take(np.zeros(cohort.people, int)).covariates
+    untreated = USELESS.risks(alike, cohort.doses)[..., 0]
+    risks = untreated * np.where(cohort.doses >= 3, protection, 1)
+    coefficients = fitted_without_noise(rows_of(cohort), risks[cohort.at_risk])
+
+    people, due = due_for_a_third(cohort)
+    hazards = untreated[people] * due
+    truth = (hazards * protection).sum() / hazards.sum()
+    assert risk_ratio(rows_of, cohort, coefficients) == pytest.approx(truth, rel=0.03)

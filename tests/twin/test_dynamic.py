@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from benchmarks.local import hazards_on_record
 from raydt.cohort.cohort import cut_at_first_event
 from raydt.study import load_study
 from raydt.twin.course import as_recorded
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
+from raydt.twin.glm import interaction_search
+from tests.support import hazards_on_record
 
 PEOPLE, STEPS = 3000, 5
 STUDY = {
@@ -59,12 +60,14 @@ def test_covariates_are_drawn_as_they_were_made(tmp_path):
     error = without["marker"] - 10 - cohort.covariates["marker"][:, 0] / 2
     assert (error.mean(), error.std()) == pytest.approx((0, 1), abs=0.1)
     assert np.array_equal(with_it["season"], without["season"])
-    assert not twin.weights
+    assert not twin.lstm_parameters
 
 
-def test_the_lstm_is_kept_where_it_clearly_helps():
+def test_the_lstm_is_kept_where_it_clearly_helps(monkeypatch):
+    monkeypatch.setattr(interaction_search, "MOST_INTERACTIONS", 0)
     cohort = made_up(2.5)
     twin = fit_twin(load_study(STUDY), cohort)
+    assert twin.training.lstm[0].weight > 0.7
     (risk, without), (_, with_it) = (after_one_step(twin, cohort, given) for given in (0, 1))
     odd = cohort.covariates["a"] != cohort.covariates["b"]
     assert (risk[~odd].mean(), risk[odd].mean()) == pytest.approx(expit([-3, -0.5]), abs=0.04)

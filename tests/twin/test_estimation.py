@@ -5,30 +5,43 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit, softmax
 from scipy.stats import norm
-from sklearn.ensemble import HistGradientBoostingRegressor
 
-from benchmarks.world_cohort import Budget, study_and_cohort
-from raydt.common.trees import DEPTH, sum_of_trees, trees_of
-from raydt.evidence.bootstrap import refit_coefficients
-from raydt.twin import spreads
+from benchmarks.accuracy.world_cohort import Budget, study_and_cohort
+from raydt.common import trees
+from raydt.common.errors import RunError
+from raydt.evidence.effects.bootstrap import refit_coefficients
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
-from raydt.twin.priors import NO_FAMILY, STANDS_APART
-from raydt.twin.propensity import VARIANTS, other_half
-from raydt.twin.refitting import OutputRefitter
-from raydt.twin.regression import Regression
-from raydt.twin.thinning import THINNED_ROWS, thinned
+from raydt.twin.glm import prior_scales
+from raydt.twin.glm.local_case_control import SUBSAMPLE_ROWS, subsampled
+from raydt.twin.glm.refitting import OutputRefitter
+from raydt.twin.glm.regression import Regression
+from raydt.twin.propensity.scores import VARIANTS, other_half
+from raydt.twin.terms.priors import IS_OUTLYING, NO_FAMILY
 
 
-def test_trees_as_arrays_predict_as_the_library_does():
+def boosted_log_rates():
+    """The true ones, and those that the trees find."""
     rng = np.random.default_rng(0)
-    features = rng.integers(20, size=(2000, 3)).astype(np.float32)
-    counts = rng.poisson(np.exp((features[:, 0] > 5) * np.sin(features[:, 1])))
-    model = HistGradientBoostingRegressor(loss="poisson", max_depth=DEPTH, max_iter=15)
-    expected = np.log(model.fit(features, counts).predict(features))
-    np.testing.assert_allclose(sum_of_trees(features, *trees_of(model)), expected, atol=1e-5)
+    features = rng.integers(8, size=(20_000, 3)).astype(np.float32)
+    log_rate = (features[:, 0] > 3) * np.sin(features[:, 1])
+    counts, validation = rng.poisson(np.exp(log_rate)), np.arange(20_000) < 2000
+    found = trees.fit_trees(features, counts, np.ones(20_000), validation, objective="poisson")
+    return log_rate, trees.sum_of_trees(features, *found)
+
+
+def test_trees_as_arrays_find_a_known_rate():
+    truth, found = boosted_log_rates()
+    assert truth.std() > 0.4 and (found - truth).std() < 0.08
+
+
+def test_trees_that_do_not_predict_as_the_library_does_are_refused(monkeypatch):
+    complete = trees._complete
+    monkeypatch.setattr(trees, "_complete", lambda root: complete(root.get("left_child", root)))
+    with pytest.raises(RunError, match="misreads"):
+        boosted_log_rates()
 
 
 @pytest.fixture(scope="module")
@@ -69,15 +82,15 @@ def test_refits_use_different_cross_fits_and_a_saved_twin_keeps_them(confounded,
 
 
 def test_refits_on_a_sample_of_the_rows_vary_as_the_whole_fit_would():
-    rng, rows = np.random.default_rng(0), 5 * THINNED_ROWS
+    rng, rows = np.random.default_rng(0), 5 * SUBSAMPLE_ROWS
     matrix = np.column_stack([np.ones(rows), rng.normal(size=rows), rng.random(rows) < 0.1])
     event = rng.random(rows) < expit(matrix @ [-4, 0.5, -0.5])
     whole = sm.Logit(event, matrix).fit(disp=False)
     parts = (event, np.zeros(rows), np.ones(rows))
     regression = Regression(matrix.astype("f4"), np.arange(rows), *(p.astype("f4") for p in parts))
-    sample, flat = thinned(regression, whole.params, np.ones(3, bool)), np.full(3, 100.0)
+    sample, flat = subsampled(regression, whole.params, np.ones(3, bool)), np.full(3, 100.0)
     refitter = OutputRefitter.of(sample, whole.params, flat, is_outcome=True)
-    assert len(refitter.chance) < 1.1 * THINNED_ROWS
+    assert len(refitter.chance) < 1.1 * SUBSAMPLE_ROWS
     draws = np.array([refitter.refit(rng.exponential(size=rows), flat, rng).at for _ in range(200)])
     assert (abs(draws.mean(axis=0) - whole.params) < 0.25 * whole.bse).all()
     assert draws.std(axis=0) == pytest.approx(whole.bse, rel=0.15)
@@ -86,8 +99,10 @@ def test_refits_on_a_sample_of_the_rows_vary_as_the_whole_fit_would():
 def test_the_sampler_agrees_with_a_sum_over_every_size():
     """Independent estimates: one without a family, a family of three, and one that may be apart."""
     estimates, errors = np.array([1, 0.05, -0.1, 1.2, 1.3]), np.array([0.5, 0.1, 0.2, 0.3, 0.5])
-    first, family = np.array([1, 0.2, 0.2, 0.2, 1]), np.array([NO_FAMILY, 0, 0, 0, STANDS_APART])
-    found = spreads.draw_spreads(np.diag(errors**-2), estimates / errors**2, first, family, 3000)
+    first, family = np.array([1, 0.2, 0.2, 0.2, 1]), np.array([NO_FAMILY, 0, 0, 0, IS_OUTLYING])
+    found = prior_scales.draw_prior_scales(
+        np.diag(errors**-2), estimates / errors**2, first, family, 3000
+    )
 
     def weights_and_means(term, sizes, log_prior):
         variance = (first[term] * sizes) ** 2
@@ -95,11 +110,11 @@ def test_the_sampler_agrees_with_a_sum_over_every_size():
         weights = softmax(log_prior) * norm.pdf(estimates[term], 0, np.sqrt(total))
         return weights.sum(-1), (weights * variance / total).sum(-1) / weights.sum(-1)
 
-    sizes = np.outer(spreads.FAMILY_SIZES, spreads.OWN_SIZES)
+    sizes = np.outer(prior_scales.FAMILY_SIZES, prior_scales.OWN_SIZES)
     evidence, kept = zip(
-        *(weights_and_means(term, sizes, spreads.OWN_PRIOR) for term in (1, 2, 3)), strict=True
+        *(weights_and_means(term, sizes, prior_scales.OWN_PRIOR) for term in (1, 2, 3)), strict=True
     )
-    of_family = softmax(spreads.FAMILY_PRIOR + np.log(evidence).sum(axis=0))
-    apart = weights_and_means(4, spreads.APART_SIZES, spreads.APART_PRIOR)[1]
+    of_family = softmax(prior_scales.FAMILY_PRIOR + np.log(evidence).sum(axis=0))
+    apart = weights_and_means(4, prior_scales.OUTLYING_SIZES, prior_scales.OUTLYING_PRIOR)[1]
     expected = estimates * [0.8, *(np.array(kept) @ of_family), apart]
     assert found.mean == pytest.approx(expected, abs=0.03)

@@ -1,10 +1,10 @@
-"""One small seeded cohort of each kind of trouble. benchmarks.worlds measures them properly."""
+"""One small seeded cohort of each kind of trouble. The benchmarks measure them properly."""
 
 import numpy as np
 import pytest
 
-from benchmarks.plain_twin import fit_plain
-from benchmarks.world_cohort import Budget, fit_without_lstm, judged, study_and_cohort
+from benchmarks.accuracy.plain_twin import fit_plain
+from benchmarks.accuracy.world_cohort import Budget, fit_without_lstm, judged, study_and_cohort
 from raydt.twin.fitting import fit_twin
 
 POINTS_ONLY = {"draws": 1, "episodes": 2000, "truth_people": 20_000}

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from benchmarks.world_cohort import Budget, study_and_cohort
+from benchmarks.accuracy.world_cohort import Budget, study_and_cohort
 from raydt.cohort.cohort import cut_at_first_event
 from raydt.common.errors import InputError
-from raydt.evidence.validation import validate
+from raydt.evidence.validation.samples import validate
 from raydt.study import load_study
 from raydt.study.covariates import Continuous
 from raydt.twin.course import as_recorded
-from raydt.twin.features import fit_encoding
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
-from raydt.twin.scales import choose_scale
+from raydt.twin.terms.features import fit_encoding
+from raydt.twin.terms.scales import choose_scale
 
 SHAPES = {
     "linear": lambda z: 120 + 15 * z,

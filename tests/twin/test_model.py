@@ -7,19 +7,19 @@ from scipy import optimize
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from benchmarks.local import hazards_on_record, local_simulator
+from benchmarks.local import local_simulator
 from raydt.cohort.cohort import cut_at_first_event
 from raydt.common.errors import InputError
 from raydt.study import load_study
-from raydt.twin import checkpoint
 from raydt.twin.cache import cached_twin
-from raydt.twin.features import paper_encoding
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
-from raydt.twin.network import Network
+from raydt.twin.glm.local_case_control import fit_roughly
+from raydt.twin.lstm import checkpoint
+from raydt.twin.lstm.module import Network
 from raydt.twin.series import fit_paper as paper
-from raydt.twin.thinning import fit_roughly
-from tests.support import Notes
+from raydt.twin.terms.features import paper_encoding
+from tests.support import Notes, hazards_on_record
 
 
 def paper_inputs(person, doses, age):
@@ -48,11 +48,14 @@ def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, monkeypatch):
     torch.manual_seed(0)
     network = Network(16, 2, study.twin).eval()
     # Larger weights than at the start of training, so that the history matters.
-    network.set_weights({name: 3 * value for name, value in network.weights().items()})
+    network.set_lstm_parameters(
+        {name: 3 * value for name, value in network.lstm_parameters().items()}
+    )
     encoding = paper_encoding(study, cohort.covariates)
-    model = replace(twin, encoding=encoding, weights=network.weights(), coefficients=None)
+    parameters = network.lstm_parameters()
+    model = replace(twin, encoding=encoding, lstm_parameters=parameters, coefficients=None)
     branches = local_simulator(study, model, cohort).pool.shard.branches(0)
-    block, doses_of_branch = branches.block, branches.paths[branches.path].cumsum(axis=1)
+    block, doses_of_branch = branches.block, branches.sequences[branches.sequence].cumsum(axis=1)
     checked = 0
     for member in range(0, len(block.person), 40):
         person = {name: v[block.person[member]] for name, v in cohort.covariates.items()}
@@ -66,7 +69,7 @@ def test_branch_risks_equal_a_plain_torch_loop(cohort, twin, monkeypatch):
             with torch.no_grad():
                 logits = np.array([network(inputs[None, : t + 1])[0, -1, 0] for t in range(27)])
             same_path = (doses_of_branch == (np.arange(27) >= month)).all(axis=1)
-            fast = branches.event[(branches.start == block.start[member]) & same_path][0]
+            fast = branches.event[(branches.profile == block.profile[member]) & same_path][0]
             np.testing.assert_allclose(fast, expit(logits), rtol=1e-5)
             checked += 1
     assert checked > 30
@@ -86,10 +89,10 @@ def test_the_hazard_fit_equals_a_dense_fit_on_person_months(twin, cohort):
 
     exact = optimize.root(score, np.zeros(x.shape[1]), jac=True, method="lm").x
     _, rough = fit_roughly(regression, rows.prior.sd)
-    found = regression.fit(rows.prior.sd, rough, regression.curvature(rough)).at
+    found = regression.fit(rows.prior.sd, rough, regression.hessian(rough)).at
     np.testing.assert_allclose(found, exact, atol=0.02)
-    curvature = regression.curvature(exact) + np.diag(precision)
-    np.testing.assert_allclose(curvature, score(exact)[1], rtol=1e-3, atol=1e-3)
+    hessian = regression.hessian(exact) + np.diag(precision)
+    np.testing.assert_allclose(hessian, score(exact)[1], rtol=1e-3, atol=1e-3)
 
 
 def test_the_network_learns_what_the_hazard_terms_cannot(cohort):
@@ -135,14 +138,18 @@ def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, mo
     progress = Notes()
     resumed = paper.fit_paper(study, few, progress, tmp_path / "checkpoint")
     assert progress.notes == ["Resuming the twin's training from its checkpoint."]
-    assert all(np.array_equal(resumed.weights[n], w) for n, w in unbroken.weights.items())
+    assert all(
+        np.array_equal(resumed.lstm_parameters[n], w) for n, w in unbroken.lstm_parameters.items()
+    )
     assert (np.diff(unbroken.training.training_loss) < 0).all()
 
 
 @pytest.mark.parametrize(("boost", "expected"), [(1, [1, 1, 1]), (5, [5, 3, 1])])
 def test_the_papers_twin_ends_at_its_own_learning_rate(study, cohort, monkeypatch, boost, expected):
     rates = []
-    monkeypatch.setattr(checkpoint.Adam, "step", lambda adam: rates.append(adam.learning_rate))
+    monkeypatch.setattr(
+        "torch.optim.Adam.step", lambda adam: rates.append(adam.param_groups[0]["lr"])
+    )
     study = study.with_twin(kind="paper", epochs=3, learning_rate=0.01)
     paper.fit_paper(study, cohort.take(np.arange(paper.BATCH_PEOPLE)), rate_boost=boost)
     assert rates == pytest.approx(0.01 * np.array(expected))
@@ -150,7 +157,13 @@ def test_the_papers_twin_ends_at_its_own_learning_rate(study, cohort, monkeypatc
 
 def test_a_fit_does_not_depend_on_the_number_of_threads(study, cohort):
     def fitted_on(threads):
+        before = torch.get_num_threads()
+        torch.set_num_threads(threads)
         with threadpool_limits(threads, "blas"):
-            return fit_twin(study, cohort).coefficients
+            twin = fit_twin(study.with_twin(hidden=48, epochs=1), cohort)
+        torch.set_num_threads(before)
+        return {"coefficients": twin.coefficients, **twin.lstm_parameters}
 
-    assert np.array_equal(fitted_on(1), fitted_on(2))
+    on_one = fitted_on(1)
+    assert on_one["0/head.weight"].any()
+    np.testing.assert_equal(fitted_on(2), on_one)

@@ -6,13 +6,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from benchmarks.local import hazards_on_record, local_simulator
+from benchmarks.local import local_simulator
 from raydt.cohort.cohort import cut_at_first_event
+from raydt.decision.rules import reference_rules
 from raydt.policy.costs import measure_rules
-from raydt.simulation.rules import reference_rules
 from raydt.study import load_study
 from raydt.twin.fitting import fit_twin
-from raydt.twin.interface import Paths
+from raydt.twin.interface import DoseSequences
+from tests.support import hazards_on_record
 
 STEPS = 5
 
@@ -101,5 +102,5 @@ def test_the_recursion_equals_a_sum_over_every_sequence_of_outcomes(others):
     for known in (0, 2):
         weights = (likelihood * sequences[:, :known].all(axis=(1, 2)))[:, None] * well
         expected = (weights * event).sum(axis=0) / weights.sum(axis=0)
-        forecast = twin.forecast(Paths(same.take(np.array([-1])), np.array([known])))
+        forecast = twin.forecast(DoseSequences(same.take(np.array([-1])), np.array([known])))
         np.testing.assert_allclose(forecast.event[forecast.node[0]], expected, rtol=1e-4)

@@ -9,9 +9,9 @@ from raydt.common.arrays import Array
 from raydt.reading.coding.concepts import beside_source_value
 from raydt.reading.coding.matching import CodedTable
 from raydt.reading.coding.patterns import Patterns
-from raydt.reading.coding.tally import Tally
-from raydt.study.code_lists import CodeList, Condition
-from raydt.study.exports import Rows, Scored, list_names
+from raydt.reading.coding.tally import MatchTally
+from raydt.study.code_lists import CodeList, Comorbidity
+from raydt.study.exports import CodedRows, Scored, list_names
 
 MANY_UNCOVERED = 0.1
 
@@ -20,10 +20,10 @@ MANY_UNCOVERED = 0.1
 class Chooser:
     tables: Mapping[str, CodedTable]
     code_lists: Mapping[str, CodeList]
-    tally: Tally
+    tally: MatchTally
     _patterns: dict[str, Patterns] = field(default_factory=dict)
 
-    def can_choose(self, rule: Rows) -> bool:
+    def can_choose(self, rule: CodedRows) -> bool:
         """Whether the export has the rule's table, and enough of its columns."""
         if rule.table not in self.tables:
             return False
@@ -31,7 +31,7 @@ class Chooser:
         has_one = not rule.any_of or any(name in table for name in rule.any_of)
         return has_one and all(name in table for name in rule.all_of)
 
-    def chosen(self, rule: Rows) -> Array:
+    def chosen(self, rule: CodedRows) -> Array:
         """bool [rows]."""
         table = self.tables[rule.table].table
         chosen = np.ones(len(table.rows), bool)
@@ -73,7 +73,7 @@ class Chooser:
                 _warn_of_numbers(coded, column, name, "were counted all the same")
         return found
 
-    def conditions(self, rule: Scored, score: Mapping[str, Condition]) -> dict[str, Array]:
+    def conditions(self, rule: Scored, score: Mapping[str, Comorbidity]) -> dict[str, Array]:
         """The rows (bool) of each condition. A row with a code of ICD's is judged by that alone."""
         coded = self.tables[rule.table]
         table = coded.table
@@ -108,7 +108,7 @@ def _warn_of_numbers(coded: CodedTable, column: str, code_list: str, fate: str) 
 
 
 def _warn_if_uncovered(
-    coded: CodedTable, rule: Scored, score: Mapping[str, Condition], found: Array
+    coded: CodedTable, rule: Scored, score: Mapping[str, Comorbidity], found: Array
 ) -> None:
     lists = [condition.codes for condition in score.values()]
     if not all(isinstance(codes, dict) for codes in lists):

@@ -25,7 +25,7 @@ class _Search:
 
 
 @dataclass(frozen=True)
-class Tally:
+class MatchTally:
     concepts: Concepts
     _by_list: dict[tuple[str, str], Array] = field(default_factory=dict)
     _searches: dict[tuple[str, str], _Search] = field(default_factory=dict)

@@ -106,8 +106,8 @@ def _has_no_order(panel: Panel, name: str, treated: Array) -> bool:
     if not (len(variance) and variance.all()):
         return False
     # A trend bends nowhere, and a threshold at two values. Neighbouring bends share two thirds.
-    bends = np.sort(np.diff(share, 2) ** 2 / variance)[:-2]
-    return bool(chdtrc(len(bends) / 2, bends.sum() / 2) < VERY_UNLIKELY)
+    linear_spline = np.sort(np.diff(share, 2) ** 2 / variance)[:-2]
+    return bool(chdtrc(len(linear_spline) / 2, linear_spline.sum() / 2) < VERY_UNLIKELY)
 
 
 def _missing(sheet: Sheet, name: str) -> Keys:

@@ -10,7 +10,7 @@ from raydt.reading.codes import chosen_rows
 from raydt.reading.drafting.hints import Doubt, Hints
 from raydt.reading.drafting.sheet import Sheet, joined
 from raydt.reading.formats.opening import named_table, read_source
-from raydt.reading.table import Request, Table
+from raydt.reading.table import ColumnRequest, Table
 from raydt.study.decision import Condition
 from raydt.study.exports import Reading
 from raydt.study.loading import validated
@@ -22,7 +22,7 @@ _WHERE = re.compile(r"(?P<name>.+?)(?P<sign>>=|<=|!=|==|=|<|>)(?P<value>.*)")
 def open_table(path: Path, reading: Reading, hints: Hints) -> Table:
     """Whole, with `where` and the table's name in its request."""
     account = Account()
-    tables = [t for t in read_source(path, Request(None, reading, account)) if len(t.rows)]
+    tables = [t for t in read_source(path, ColumnRequest(None, reading, account)) if len(t.rows)]
     account.stop_if_faulty()
     if not tables:
         raise InputError(f"{path}: init needs a table with rows, and found none.")

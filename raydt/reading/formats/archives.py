@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from raydt.common.errors import InputError
 from raydt.reading.formats import limits
-from raydt.reading.table import Request, Table
+from raydt.reading.table import ColumnRequest, Table
 
 WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}
 LOCKED = 0x1
@@ -20,7 +20,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_archive(
-    path: Path, request: Request, read_tables: Callable[[Path], list[Table]]
+    path: Path, request: ColumnRequest, read_tables: Callable[[Path], list[Table]]
 ) -> list[Table]:
     """Unpacked into a folder that only the user can enter, and that is removed at once."""
     with tempfile.TemporaryDirectory(prefix="raydt-") as scratch:
@@ -41,7 +41,7 @@ def read_archive(
     return [replace(table, path=path, part=table.title) for table in tables]
 
 
-def _unpack(path: Path, folder: Path, request: Request) -> Path | None:
+def _unpack(path: Path, folder: Path, request: ColumnRequest) -> Path | None:
     """The folder that holds the files, or the file if it is alone. None if none is wanted now."""
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():  # As PowerShell writes them.
@@ -66,7 +66,7 @@ def _unpack(path: Path, folder: Path, request: Request) -> Path | None:
     return content
 
 
-def _is_wanted(member: zipfile.ZipInfo, request: Request) -> bool:
+def _is_wanted(member: zipfile.ZipInfo, request: ColumnRequest) -> bool:
     """A table may be a folder of parts."""
     opened = map(request.opens, PurePosixPath(member.filename).parts)
     return any(opened) if request.only else all(opened)

@@ -15,7 +15,7 @@ from raydt.reading.formats import limits
 from raydt.reading.formats.columns import from_batches, table_of
 from raydt.reading.formats.folders import is_parquet, partition_of
 from raydt.reading.formats.frames import read_frame
-from raydt.reading.table import Request, Table
+from raydt.reading.table import ColumnRequest, Table
 from raydt.reading.writing import FORMAT_VERSION, VERSION_KEY
 
 PARQUET = pa.dataset.ParquetFileFormat(
@@ -59,7 +59,7 @@ def share_of_common_columns(files: Sequence[Path]) -> float:
     return len(set.intersection(*names)) / len(set.union(*names)) if names else 1
 
 
-def read_parquet(path: Path, request: Request, files: Sequence[Path] = ()) -> Table:
+def read_parquet(path: Path, request: ColumnRequest, files: Sequence[Path] = ()) -> Table:
     """One file, or a folder and the `files` that are its parts."""
     if stray := [file for file in files if not is_parquet(file)]:
         raise InputError(
@@ -80,7 +80,7 @@ def read_parquet(path: Path, request: Request, files: Sequence[Path] = ()) -> Ta
     return _read_parts(path, parts, request)
 
 
-def read_feather(path: Path, request: Request) -> Table:
+def read_feather(path: Path, request: ColumnRequest) -> Table:
     size = path.stat().st_size
     limits.check_size(path, size, limits.MAX_WHOLE_BYTES)
     with path.open("rb") as stream:
@@ -91,7 +91,7 @@ def read_feather(path: Path, request: Request) -> Table:
     return _read_parts(path, [_Part.of(path, "feather")], request)
 
 
-def _read_parts(path: Path, parts: list[_Part], request: Request) -> Table:
+def _read_parts(path: Path, parts: list[_Part], request: ColumnRequest) -> Table:
     sizes = [part.dataset.count_rows() for part in parts]
     parts = [part for part, rows in zip(parts, sizes, strict=True) if rows] or parts
     names = dict.fromkeys(name for part in parts for name in part.names)

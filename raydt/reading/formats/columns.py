@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from raydt.common.arrays import Array
 from raydt.common.machine import free_memory
 from raydt.reading.formats.limits import check_columns, check_rows, check_table
-from raydt.reading.table import Column, Only, Request, Table, plain
+from raydt.reading.table import Column, ColumnRequest, Only, Table, plain
 
 MOST_REMEMBERED = 250_000
 
@@ -147,7 +147,7 @@ def without_blank_rows(columns: list[Column], rows: Array) -> tuple[list[Column]
 
 
 def table_of(
-    path: Path, part: str | None, columns: list[Column], first_row: int, request: Request
+    path: Path, part: str | None, columns: list[Column], first_row: int, request: ColumnRequest
 ) -> Table:
     check_columns(path, len(columns))
     rows = np.arange(len(columns[0].codes) if columns else 0, dtype=np.int32) + first_row

@@ -28,7 +28,7 @@ from raydt.reading.formats.sniffing import (
     sniff,
 )
 from raydt.reading.formats.streams import open_bytes, refuse_too_many_lines
-from raydt.reading.table import Column, Request, Table
+from raydt.reading.table import Column, ColumnRequest, Table
 
 HEAD_BYTES = 2**17
 FEWEST_HEAD_LINES = 3
@@ -43,7 +43,7 @@ MARKS = {
 }
 
 
-def read_delimited(path: Path, request: Request) -> Table:
+def read_delimited(path: Path, request: ColumnRequest) -> Table:
     with open_bytes(path, MAX_BYTES) as stream:
         head = _head(stream)
     encoding = _marked_encoding(head) or request.reading.encoding
@@ -77,7 +77,7 @@ def _marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def _read(path: Path, request: Request, head: bytes, encoding: str) -> Table:
+def _read(path: Path, request: ColumnRequest, head: bytes, encoding: str) -> Table:
     text = codecs.getincrementaldecoder(encoding)().decode(head).lstrip("\ufeff")
     if max(map(len, text.splitlines()), default=0) > LONGEST_HEADER:
         raise _endless_line(path, LONGEST_HEADER)
@@ -124,7 +124,7 @@ class _RaggedRows:
 
     path: Path
     dialect: Dialect
-    request: Request
+    request: ColumnRequest
     skipped: list[int] = field(default_factory=list)
     footer: list[str] = field(default_factory=list)
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from raydt.common.errors import InputError
 from raydt.reading.formats.columns import from_batches, from_values, table_of
-from raydt.reading.table import Column, Request, Table
+from raydt.reading.table import Column, ColumnRequest, Table
 
 FRAME = Path("DataFrame")
 """What messages call a table that has no file."""
@@ -22,7 +22,7 @@ class ArrowStream(Protocol):
 Frame: TypeAlias = pd.DataFrame | ArrowStream
 
 
-def read_frame(path: Path, part: str | None, frame: Frame, request: Request) -> Table:
+def read_frame(path: Path, part: str | None, frame: Frame, request: ColumnRequest) -> Table:
     # pandas offers a stream too, but cannot put a column of mixed types in one.
     if isinstance(frame, pd.DataFrame):
         frame = frame.iloc[: request.most_rows(frame.shape[1])]
@@ -45,7 +45,7 @@ def _without_long_integers(frame: Any) -> Any:
     return frame.cast({name: str for name, kind in kinds if str(kind).endswith("Int128")})
 
 
-def _from_pandas(frame: pd.DataFrame, request: Request) -> list[Column]:
+def _from_pandas(frame: pd.DataFrame, request: ColumnRequest) -> list[Column]:
     if any(name and name not in frame for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     columns = []

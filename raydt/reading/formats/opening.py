@@ -28,7 +28,7 @@ from raydt.reading.formats.r_data import read_r
 from raydt.reading.formats.statistical import read_statistical, reader_of
 from raydt.reading.formats.streams import open_bytes
 from raydt.reading.formats.workbooks import read_workbook
-from raydt.reading.table import Request, Table, plain
+from raydt.reading.table import ColumnRequest, Table, plain
 
 SUFFIXES = (
     *(".csv", ".tsv", ".txt", ".dat", ".gz", ".parquet", ".feather", ".arrow", ".xlsx", ".xls"),
@@ -39,14 +39,14 @@ DAMAGE = (pa.ArrowException, EOFError, csv.Error, zlib.error, lzma.LZMAError, zi
 
 
 def read_source(
-    source: Path | Frame, request: Request, table_names: Collection[str] = ()
+    source: Path | Frame, request: ColumnRequest, table_names: Collection[str] = ()
 ) -> list[Table]:
     if isinstance(source, Path):
         return read_tables(source, request, table_names)
     return [read_frame(FRAME, None, source, request)]
 
 
-def read_tables(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+def read_tables(path: Path, request: ColumnRequest, table_names: Collection[str]) -> list[Table]:
     """Of a folder that holds tables with known names, only those are read."""
     try:
         if not path.exists():
@@ -72,7 +72,7 @@ def read_tables(path: Path, request: Request, table_names: Collection[str]) -> l
         raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
 
 
-def _read_folder(folder: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+def _read_folder(folder: Path, request: ColumnRequest, table_names: Collection[str]) -> list[Table]:
     refuse_logged_table(folder)
     entries = sorted(path for path in folder.iterdir() if not is_hidden(path.name))
     named = [path for path in entries if _table_name(path) in table_names]
@@ -90,7 +90,7 @@ def _read_folder(folder: Path, request: Request, table_names: Collection[str]) -
     return [table for file in files for table in _read_entry(file, request, bool(named))]
 
 
-def _read_entry(path: Path, request: Request, is_one_table: bool) -> list[Table]:
+def _read_entry(path: Path, request: ColumnRequest, is_one_table: bool) -> list[Table]:
     """A folder that has a table's name must give that table, or the table would be missed."""
     if not (is_one_table and path.is_dir() and request.opens(path.name)):
         return read_tables(path, request, ())
@@ -121,7 +121,9 @@ def named_table(tables: Sequence[Table], name: str) -> Table:
     raise InputError(f"There is no table called {name}. The tables are: {titles}.")
 
 
-def _report_unread(paths: Sequence[Path], table_names: Collection[str], request: Request) -> None:
+def _report_unread(
+    paths: Sequence[Path], table_names: Collection[str], request: ColumnRequest
+) -> None:
     unread = [path for path in paths if path.suffix.lower() in SUFFIXES or path.is_dir()]
     unread = [path for path in unread if request.opens(path.name)]
     if unread:
@@ -146,7 +148,7 @@ def _holds_parts(folder: Path, files: list[Path]) -> bool:
     return shared > 0.5 if are_named_as_parts(folder, files) else shared == 1 and parquet == files
 
 
-def _read_file(path: Path, request: Request, table_names: Collection[str]) -> list[Table]:
+def _read_file(path: Path, request: ColumnRequest, table_names: Collection[str]) -> list[Table]:
     if not path.is_file():
         raise InputError(f"{path} is a pipe or a device. Save the data to a file first.")
     limits.check_size(path, path.stat().st_size, limits.MAX_BYTES)

@@ -20,7 +20,7 @@ from raydt.common.errors import InputError
 from raydt.reading.formats import limits
 from raydt.reading.formats.columns import as_text, from_values, table_of
 from raydt.reading.formats.streams import open_bytes
-from raydt.reading.table import Column, Request, Table
+from raydt.reading.table import Column, ColumnRequest, Table
 from raydt.reading.zones import local_days
 
 R_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
@@ -54,7 +54,7 @@ class Unreadable(Exception):
     """What a column is, and how to make it readable."""
 
 
-def read_r(path: Path, request: Request, single: bool) -> list[Table]:
+def read_r(path: Path, request: ColumnRequest, single: bool) -> list[Table]:
     import rdata
 
     content = bytearray()
@@ -80,7 +80,7 @@ def _is_frame(each: object) -> bool:
     return is_classed and isinstance(getattr(each, "value", None), dict)
 
 
-def _table(path: Path, part: str | None, frame: Mapping[str, Any], request: Request) -> Table:
+def _table(path: Path, part: str | None, frame: Mapping[str, Any], request: ColumnRequest) -> Table:
     place, columns = table_of(path, part, [], 1, request), []
     for header, vector in frame.items():
         if not request.wants(str(header)):

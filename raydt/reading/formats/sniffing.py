@@ -10,7 +10,7 @@ from itertools import islice
 from raydt.common.errors import InputError
 from raydt.common.spreadsheet_text import unescape
 from raydt.reading.formats.footers import FOOTER
-from raydt.reading.table import MISSING, Request
+from raydt.reading.table import MISSING, ColumnRequest
 
 SPACE = " "
 DELIMITERS = ",;\t|"
@@ -31,7 +31,7 @@ class Dialect:
     row_names: bool = False
 
 
-def sniff(head: str, request: Request) -> Dialect | None:
+def sniff(head: str, request: ColumnRequest) -> Dialect | None:
     """None if no column is of use."""
     splits = {mark: _split(head, mark) for mark in DELIMITERS}
     # Names and titles hold spaces too, so spaces separate only where nothing else does.
@@ -60,7 +60,7 @@ def single_spaced(text: str) -> str:
     return re.sub(r"^ | (?=\r?$)", "", text, flags=re.MULTILINE)
 
 
-def _stand_in_names(request: Request, width: int) -> list[str]:
+def _stand_in_names(request: ColumnRequest, width: int) -> list[str]:
     names = list(request.reading.columns) or [f"V{number + 1}" for number in range(width)]
     if len(names) != width:
         raise InputError(

@@ -15,7 +15,7 @@ from raydt.reading.formats import limits
 from raydt.reading.formats.columns import as_text
 from raydt.reading.formats.frames import read_frame
 from raydt.reading.formats.stored_dates import with_dates
-from raydt.reading.table import Column, Request, Table
+from raydt.reading.table import Column, ColumnRequest, Table
 
 SAS_TABLE = bytes(12) + bytes.fromhex("c2ea8160b31411cf")
 # pyreadstat's name for a reader, by a file's first bytes.
@@ -38,7 +38,7 @@ def reader_of(start: bytes) -> str | None:
     return next((reader for mark, reader in READERS.items() if start.startswith(mark)), None)
 
 
-def read_statistical(path: Path, request: Request, reader: str) -> list[Table]:
+def read_statistical(path: Path, request: ColumnRequest, reader: str) -> list[Table]:
     import pyreadstat
 
     limits.check_size(path, path.stat().st_size, limits.MAX_WHOLE_BYTES)
@@ -52,7 +52,7 @@ def read_statistical(path: Path, request: Request, reader: str) -> list[Table]:
         ) from error
 
 
-def _read_member(path: Path, member: bytes | None, request: Request, reader: str) -> Table:
+def _read_member(path: Path, member: bytes | None, request: ColumnRequest, reader: str) -> Table:
     import pyreadstat
 
     encoding = request.reading.encoding

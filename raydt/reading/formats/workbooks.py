@@ -15,7 +15,7 @@ from raydt.reading.formats.columns import as_text, from_values, table_of
 from raydt.reading.formats.error_cells import Errors, errors_by_sheet
 from raydt.reading.formats.footers import without_trimmings
 from raydt.reading.formats.sniffing import HEAD_ROWS
-from raydt.reading.table import SERIAL_ZERO, Request, Table
+from raydt.reading.table import SERIAL_ZERO, ColumnRequest, Table
 
 SERIAL_ZERO_OF_1904 = date(1904, 1, 1)
 # Where an xlsx and an OpenDocument file say that they count from 1904.
@@ -25,7 +25,7 @@ SIGNS_OF_1904 = {
 }
 
 
-def read_workbook(path: Path, request: Request) -> list[Table]:
+def read_workbook(path: Path, request: ColumnRequest) -> list[Table]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     size = path.stat().st_size

@@ -19,7 +19,7 @@ from raydt.study import Study
 
 
 @dataclass(frozen=True)
-class Histories:
+class ReadHistories:
     """Everyone who was read, in the shapes of a Cohort but before any exclusion or cut."""
 
     ids: Array
@@ -47,7 +47,7 @@ class Histories:
 def assemble(
     study: Study,
     account: Account,
-    histories: Histories,
+    histories: ReadHistories,
     left_out: Mapping[str, Array],
     dropped: Sequence[Exclusion] = (),
     unwanted: Mapping[str, Array] | None = None,

@@ -10,7 +10,7 @@ from raydt.reading.calendar import day_of_step
 from raydt.reading.layouts.selection import Selector, moments
 from raydt.reading.values import BLANK
 from raydt.study import Study
-from raydt.study.exports import Counted, Recent, Scored
+from raydt.study.exports import CountedRows, Recent, Scored
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Baseline:
         """
         return day_of_step(self.study, self.entry + (self.entry > 0))
 
-    def derived(self, name: str, rule: Counted | Scored) -> Array:
+    def derived(self, name: str, rule: CountedRows | Scored) -> Array:
         """[people]."""
         values = self._score(rule) if isinstance(rule, Scored) else self._count(rule)
         if values is None:
@@ -39,10 +39,10 @@ class Baseline:
                 "table and its codes."
             )
             return np.zeros(len(self.entry))
-        others = rule.also if isinstance(rule, Counted) else ()
+        others = rule.also if isinstance(rule, CountedRows) else ()
         tables = dict.fromkeys(each.table for each in (rule, *others))
         used = ", ".join(table for table in tables if table in self.selector.chooser.tables)
-        span = f"in the {rule.days} days " if isinstance(rule, Counted) and rule.days else ""
+        span = f"in the {rule.days} days " if isinstance(rule, CountedRows) and rule.days else ""
         nothing = "" if values.any() else ", and came out 0 for everyone"
         self.account.note(
             f"{name} was derived from {used} {'' if others else span}before the start{nothing}."
@@ -52,9 +52,9 @@ class Baseline:
         # A count over days that no one observed would be too low.
         return np.where(self.entry > 0, BLANK, values) if rule.kind == "count" else values
 
-    def _count(self, rule: Counted) -> Array | None:
+    def _count(self, rule: CountedRows) -> Array | None:
         has_table = rule.table in self.selector.chooser.tables
-        rules: list[Counted | Recent] = [rule] if has_table else []
+        rules: list[CountedRows | Recent] = [rule] if has_table else []
         rules += self.selector.usable(rule.also)
         if not rules:
             return None
@@ -64,7 +64,7 @@ class Baseline:
         count = np.bincount(person[days], minlength=len(self.entry))
         return count if rule.kind == "count" else np.minimum(count, 1)
 
-    def _recent(self, rule: Counted | Recent, by_its_end: bool) -> tuple[Array, Array]:
+    def _recent(self, rule: CountedRows | Recent, by_its_end: bool) -> tuple[Array, Array]:
         """The people and days of the rows that began before entry, and not too long before."""
         found = self.selector.rows(rule, is_history=True)
         first_day = self.first_day[found.person]

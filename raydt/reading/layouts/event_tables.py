@@ -20,7 +20,7 @@ from raydt.reading.coding.concepts import (
     holds_concepts,
 )
 from raydt.reading.coding.matching import CodedTable
-from raydt.reading.coding.tally import Tally
+from raydt.reading.coding.tally import MatchTally
 from raydt.reading.dates import YEARS, read_dates
 from raydt.reading.layouts.baseline import Baseline
 from raydt.reading.layouts.observation import Observation, read_observation
@@ -30,7 +30,7 @@ from raydt.reading.table import MISSING, Table
 from raydt.reading.values import read_covariate, read_numbers
 from raydt.study import Study
 from raydt.study.covariates import Continuous
-from raydt.study.exports import Age, Copied, EventTables, People
+from raydt.study.exports import Age, Copied, EventTables, PersonTable
 
 MID_YEAR = 7
 PLACEHOLDER_YEAR = 1900
@@ -48,7 +48,7 @@ def read_event_tables(
         for name, spec in layout.tables.items()
         if name in tables
     }
-    tally = Tally(concepts)
+    tally = MatchTally(concepts)
     selector = Selector(layout, Chooser(coded, study.exports.code_lists, tally), ids)
 
     death, death_unknown = _deaths(selector, account)
@@ -157,7 +157,7 @@ def _meanings(people: Table, rule: Copied, concepts: Concepts) -> dict[str, str]
     return meanings
 
 
-def _births(table: Table, people: People) -> tuple[str, Array, Array]:
+def _births(table: Table, people: PersonTable) -> tuple[str, Array, Array]:
     """The column, the days [people], and whose date is a placeholder (bool)."""
     if isinstance(people.birth, str):
         dates = read_dates(table, people.birth, birth=True)

@@ -9,7 +9,7 @@ from raydt.common.arrays import Array
 from raydt.reading.codes import OTHER_ARM, read_arms
 from raydt.reading.contradictions import check_width_of_steps
 from raydt.reading.controls import by_step, controls_in, read_control
-from raydt.reading.layouts.assembly import Histories, assemble
+from raydt.reading.layouts.assembly import ReadHistories, assemble
 from raydt.reading.layouts.clock import Clock
 from raydt.reading.layouts.endings import Endings, read_endings
 from raydt.reading.layouts.schedule import (
@@ -83,7 +83,7 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     numbers = table.rows[spells.row]
     file_rows = schedule.by_step(numbers) if row_counts.max() > 1 else numbers[spells.first, None]
     arrays = (covariates, length, doses, outcomes, schedule.entry)
-    histories = Histories(
+    histories = ReadHistories(
         ids, *arrays, early_event, late_event, row_counts, ages, controls, endings.time, file_rows
     )
     records = assemble(study, account, histories, left_out, dropped, unwanted)

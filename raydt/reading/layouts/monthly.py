@@ -8,8 +8,8 @@ from raydt.cohort.cohort import Exclusion, Records
 from raydt.common.arrays import Array
 from raydt.reading.contradictions import refuse_outcome_on_every_row
 from raydt.reading.controls import by_step, controls_in, read_control
-from raydt.reading.layouts.assembly import Histories, assemble
-from raydt.reading.layouts.steps import Grid, place_rows
+from raydt.reading.layouts.assembly import ReadHistories, assemble
+from raydt.reading.layouts.steps import StepGrid, place_rows
 from raydt.reading.table import Table
 from raydt.reading.values import (
     BLANK,
@@ -65,7 +65,7 @@ def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Recor
         marked = read_control(table, control)
         controls[control.name] = by_step(person[marked], grid.step[marked], length, grid.steps)
     arrays = (covariates, length, doses, outcomes, grid.entry)
-    histories = Histories(
+    histories = ReadHistories(
         ids, *arrays, early, late, controls=controls, file_rows=grid.spread(table.rows)
     )
     dropped = [
@@ -83,7 +83,7 @@ def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Recor
     return assemble(study, table.request.account, histories, left_out, dropped)
 
 
-def _read_doses(table: Table, study: Study, grid: Grid, given: Array) -> Array:
+def _read_doses(table: Table, study: Study, grid: StepGrid, given: Array) -> Array:
     """Counts [people, steps]."""
     treatment = study.treatment
     if not treatment.count_column:

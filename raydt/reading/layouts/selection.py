@@ -11,13 +11,13 @@ from raydt.reading.coding.choosing import Chooser
 from raydt.reading.dates import read_dates
 from raydt.reading.layouts.timeline import Happenings, find_people
 from raydt.reading.table import Table
-from raydt.study.exports import Events, EventTables, Near, Rows, list_names
+from raydt.study.exports import CodedRows, Events, EventTables, Near, list_names
 
 DAYS_PER_PERSON = 2**20
 LONG_AGO = np.datetime64("1900-01-01")
 NO_END = np.datetime64("2100-01-01")
 
-Rule = TypeVar("Rule", bound=Rows)
+Rule = TypeVar("Rule", bound=CodedRows)
 
 
 def moments(person: Array, day: Array) -> Array:
@@ -75,7 +75,7 @@ class Selector:
         goes_on = ends.absent if spec.open_ended else ends.no_end
         return np.where(goes_on[found.row], NO_END, np.fmax(ends.days[found.row], found.day))
 
-    def rows(self, rule: Rows, is_history: bool = False) -> Happenings:
+    def rows(self, rule: CodedRows, is_history: bool = False) -> Happenings:
         return self.dated(rule.table, self.chooser.chosen(rule), is_history)
 
     def usable(self, rules: Sequence[Rule]) -> list[Rule]:

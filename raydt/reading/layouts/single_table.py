@@ -14,7 +14,7 @@ from raydt.reading.layouts.expansion import read_expanded
 from raydt.reading.layouts.monthly import read_monthly
 from raydt.reading.layouts.spells import read_persons
 from raydt.reading.layouts.wide import stack_visits
-from raydt.reading.table import Request, Table
+from raydt.reading.table import ColumnRequest, Table
 from raydt.study import Study
 
 
@@ -53,7 +53,7 @@ def _lacks_treatments(table: Table, study: Study) -> bool:
 def refuse_unused_counter(table: Table, study: Study, source: Path | Frame) -> None:
     """With no time column, rows count in file order, unless the file shows a better order."""
     name = study.time.column or "time"
-    everything = read_source(source, Request(None, study.reading, Account()))
+    everything = read_source(source, ColumnRequest(None, study.reading, Account()))
     whole = next((each for each in everything if each.part == table.part), table)
     used = {column.header for column in table.columns}
     if study.id_column and study.id_column in whole:

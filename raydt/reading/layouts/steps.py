@@ -15,7 +15,7 @@ GAP = "a gap comes before this row; add the missing rows, or set time.layout: vi
 
 
 @dataclass(frozen=True)
-class Grid:
+class StepGrid:
     steps: int
     person: Array
     """[rows]."""
@@ -60,7 +60,7 @@ class Grid:
         return grid
 
 
-def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
+def place_rows(table: Table, study: Study, person: Array, people: int) -> StepGrid:
     name, steps = study.time.column or "time", study.time.steps
     time = _read_time(table, study, name) if study.time.column in table else None
     order = np.argsort(person, kind="stable") if time is None else np.lexsort((time, person))
@@ -82,7 +82,7 @@ def place_rows(table: Table, study: Study, person: Array, people: int) -> Grid:
         if not study.time.late_entry:
             why = "a gap comes before this row; start at the first step, or set time.late_entry"
             table.flag(gap & (before < 0), name, why)
-    grid = Grid(steps, person, time, before, order[starts])
+    grid = StepGrid(steps, person, time, before, order[starts])
     _check_periods(table, study, grid)
     return grid
 
@@ -118,7 +118,7 @@ def _read_time(table: Table, study: Study, name: str) -> Array:
     return step_of(study, days).astype(np.float32)
 
 
-def _check_periods(table: Table, study: Study, grid: Grid) -> None:
+def _check_periods(table: Table, study: Study, grid: StepGrid) -> None:
     """The period column is the only witness to the order of rows that have no time."""
     if not study.periods or study.periods.column not in table:
         return

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from raydt.cohort.cohort import Exclusion, Records
+from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS, Exclusion, Records
 from raydt.common.arrays import Array, Covariates
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.calendar import day_of_step, step_of
 from raydt.reading.dates import read_dates
-from raydt.reading.layouts.assembly import Histories, assemble
-from raydt.reading.layouts.first_days import first_days
+from raydt.reading.layouts.assembly import ReadHistories, assemble
 from raydt.reading.table import Table
 from raydt.reading.values import MAX_DOSES, read_ids
 from raydt.study import Study
@@ -140,7 +139,7 @@ class Timeline:
             Exclusion("deaths after observation ended", rows=int(unseen_deaths.sum())),
         ]
         arrays = (self.covariates, length, counts, outcomes, entry)
-        histories = Histories(self.ids, *arrays, early, controls=self._controls(study))
+        histories = ReadHistories(self.ids, *arrays, early, controls=self._controls(study))
         return assemble(study, account, histories, reasons, dropped)
 
     def _dose_counts(self, study: Study, account: Account) -> Array:
@@ -199,3 +198,19 @@ def _nth_day(columns: Sequence[Happenings], earlier: int, people: int) -> Array:
     days = np.full(people, "NaT", "datetime64[D]")
     days[person[chosen]] = day[chosen]
     return days
+
+
+def first_days(study: Study, dose: Array, event: Array) -> dict[str, Array]:
+    """Two controls [people, steps], from the days [people] of the dose in question and the event.
+
+    A row's outcomes are those of the month after it. If the dose came in that month, and before
+    any event, the row says whether the event followed within the days. If not, it says whether the
+    event came at any time in the month.
+    """
+    assert study.exports.first_days
+    month = np.arange(1, study.time.steps + 1)
+    dose = np.where(event <= dose, np.datetime64("NaT"), dose)
+    dosed = step_of(study, dose)[:, None] == month
+    soon = event <= dose + np.timedelta64(study.exports.first_days, "D")
+    in_the_month = step_of(study, event)[:, None] == month
+    return {FIRST_DAYS: np.where(dosed, soon[:, None], in_the_month), DOSE_AHEAD: dosed}

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.decision.population import Population
 from raydt.simulation.pool import Round
-from raydt.simulation.population import Population
 from raydt.study import Study
 
 BLOCK_EPISODES = 500

@@ -5,16 +5,16 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.decision.moments import NO_SAY, Moment
+from raydt.decision.reward import expected_reward
 from raydt.simulation.draws import uniforms_for
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
-from raydt.simulation.moments import NO_SAY, Moment
 from raydt.simulation.states import StateSpace
 from raydt.simulation.transitions import (
     Batch,
     Behaviour,
     cell_of,
-    expected_reward,
     successor_of,
     transition_type,
 )
@@ -32,17 +32,17 @@ def explore(
     epsilon = behaviour.exploration.epsilon(behaviour.steps)
     replicates, follow_up = len(behaviour.seeds), block.people.follow_up
     first_choice = np.arange(replicates) * behaviour.treats[0].size
-    first_luck = np.empty((len(follow_up), replicates))
+    first_uniform = np.empty((len(follow_up), replicates))
 
-    def act(moment: Moment, luck: Array) -> Array:
+    def act(moment: Moment, uniform: Array) -> Array:
         slot = space.slot(moment)
         choice = moment.group * study.decision.slots + slot
         if behaviour.exploration.lasts:
             if not moment.taken[0, 0]:
-                first_luck[:] = luck
-            luck = uniforms_for(first_luck[: len(luck)], choice)
+                first_uniform[:] = uniform
+            uniform = uniforms_for(first_uniform[: len(uniform)], choice)
         greedy = behaviour.treats.take(first_choice + choice)
-        chosen = (luck < epsilon / 2) | ((luck >= epsilon) & greedy)
+        chosen = (uniform < epsilon / 2) | ((uniform >= epsilon) & greedy)
         return np.asarray((chosen & (slot != NO_SAY)) | moment.kept)
 
     def state_number(moment: Moment) -> Array:
@@ -51,23 +51,23 @@ def explore(
     # Filled step by step, and turned at the end so that each episode is in one piece.
     shape = (follow_up[0], len(follow_up), replicates)
     cell, successor = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-    reward, ending, reached = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
+    reward, all_cause, reached = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
     alive = np.ones(shape[1:], bool)
     for taken, step in enumerate(steps_of(behaviour.seeds, act)):
         if not taken:
             state = state_number(step.moment)
         going, following = len(step.action), state_number(step.following)
         now = np.s_[taken, :going]
-        ended = (step.fate < step.ending) | (taken + 1 == follow_up[:going, None])
+        ended = (step.event_uniform < step.all_cause) | (taken + 1 == follow_up[:going, None])
         cell[now] = cell_of(state[:going], step.action)
         successor[now] = successor_of(following, ended)
         hazard = step.hazards[..., 0]
-        reward[now] = expected_reward(hazard, step.action, behaviour.alpha, behaviour.cost_form)
-        ending[now], reached[now] = step.ending, alive[:going]
+        reward[now] = expected_reward(hazard, step.action, behaviour.alpha, behaviour.is_additive)
+        all_cause[now], reached[now] = step.all_cause, alive[:going]
         alive[:going] &= ~ended
         state = following
 
-    reward, ending, reached = reward.T, ending.T, reached.T
+    reward, all_cause, reached = reward.T, all_cause.T, reached.T
     cells = 2 * len(study.group_labels) * space.per_group
     transitions = np.empty(reward.shape, transition_type(cells))
     transitions["cell"], transitions["successor"] = cell.T, successor.T
@@ -75,9 +75,9 @@ def explore(
     if behaviour.rewards == "weighted":
         transitions["reward"] *= study.time.steps / follow_up[:, None]
     elif behaviour.rewards == "relative":
-        never_treated = steps_of(np.zeros(1, np.int64), lambda moment, luck: moment.kept)
+        never_treated = steps_of(np.zeros(1, np.int64), lambda moment, uniform: moment.kept)
         value = _values(never_treated, reward.shape[1:], behaviour.discount)
-        transitions["reward"] += behaviour.discount * (1 - ending) * value[:, 1:] - value[:, :-1]
+        transitions["reward"] += behaviour.discount * (1 - all_cause) * value[:, 1:] - value[:, :-1]
     bounds = np.cumsum([0, *reached.sum(axis=(1, 2))])
     kept = transitions.ravel().compress(reached.ravel())
     totals = (reward * reached).sum(axis=(1, 2))
@@ -90,6 +90,6 @@ def _values(steps: Iterable[Step], shape: tuple[int, int], discount: float) -> A
     value = np.zeros((episodes, longest + 1))
     for taken, step in reversed(list(enumerate(steps))):
         going = len(step.action)
-        ahead = discount * (1 - step.ending[:, 0]) * value[:going, taken + 1]
+        ahead = discount * (1 - step.all_cause[:, 0]) * value[:going, taken + 1]
         value[:going, taken] = ahead - step.hazards[:, 0, 0]
     return value

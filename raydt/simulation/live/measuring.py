@@ -1,6 +1,8 @@
-"""Monte Carlo evaluation on common random numbers.
+"""The g-formula (Robins, 1986) by Monte Carlo, on common random numbers:
 
-Covariates are sampled, but the event is not: each step is weighted by the chance of reaching it.
+    risk = mean over episodes of sum over steps t of survival(t) * hazard(t)
+
+Covariates are sampled, but the event is not.
 """
 
 from collections.abc import Callable, Iterable
@@ -11,13 +13,14 @@ from scipy import sparse
 
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
+from raydt.common.survival import survival_after
+from raydt.decision.moments import Moment
+from raydt.decision.strata import Strata
 from raydt.simulation import measures
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
 from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, so_far
-from raydt.simulation.moments import Moment
 from raydt.simulation.request import Request
-from raydt.simulation.strata import Strata
 from raydt.simulation.trial import NOT_JOINED, Trial
 from raydt.study import Study
 
@@ -32,19 +35,19 @@ class _Copies:
         self.trial_group = np.full(episodes, NOT_JOINED)
         self.deciding = np.zeros((episodes, self.arms), bool)
 
-    def act(self, moment: Moment, luck: Array) -> Array:
-        actions, rules = np.empty(luck.shape, bool), self.request.rules
+    def act(self, moment: Moment, uniform: Array) -> Array:
+        actions, rules = np.empty(uniform.shape, bool), self.request.rules
         for copy, rule in enumerate(rules):
             chance = rule.chance(self.study, moment[:, copy])
-            actions[:, copy] = chance if chance.dtype == bool else luck[:, copy] < chance
+            actions[:, copy] = chance if chance.dtype == bool else uniform[:, copy] < chance
         if trial := self.request.trial:
-            actions[:, len(rules) :] = self._in_trial(trial, moment[:, len(rules) :], luck[:, 0])
+            actions[:, len(rules) :] = self._in_trial(trial, moment[:, len(rules) :], uniform[:, 0])
         return actions
 
-    def _in_trial(self, trial: Trial, moment: Moment, luck: Array) -> Array:
-        group, deciding = self.trial_group[: len(luck)], self.deciding[: len(luck)]
+    def _in_trial(self, trial: Trial, moment: Moment, uniform: Array) -> Array:
+        group, deciding = self.trial_group[: len(uniform)], self.deciding[: len(uniform)]
         # Until they join, people are the same in every arm.
-        joins = (group == NOT_JOINED) & (luck < trial.join_chance(self.study, moment[:, 0]))
+        joins = (group == NOT_JOINED) & (uniform < trial.join_chance(self.study, moment[:, 0]))
         group[joins], deciding[joins] = moment.group[joins, 0], True
         actions = np.empty_like(deciding)
         for arm in range(self.arms):
@@ -71,11 +74,11 @@ class Episodes:
     traces: Array
     """[episodes, traced rules, traces, steps]."""
 
-    def tally(self, study: Study, weights: Array, with_sample: bool = False) -> Tally:
-        """The sums if each episode counts `weights` [episodes] times."""
+    def tally(self, study: Study, counts: Array, with_sample: bool = False) -> Tally:
+        """The sums if each episode counts `counts` [episodes] times."""
         strata, sample = Strata.of(study), self.sample
-        in_stratum = _members(sample.stratum, len(strata), weights)
-        in_group = _members(self.trial_group, strata.group.size, weights)
+        in_stratum = _members(sample.stratum, len(strata), counts)
+        in_group = _members(self.trial_group, strata.group.size, counts)
         rules = sample.rules.each(lambda values: (in_stratum @ values).T[None])
         trial = self.trial.each(lambda values: (in_group @ values).T[None])
         episodes, *shape = self.traces.shape
@@ -85,10 +88,10 @@ class Episodes:
         return Tally(rules, trial, so_far(study, traces), kept)
 
 
-def _members(cell: Array, cells: int, weights: Array) -> sparse.csr_array:
+def _members(cell: Array, cells: int, counts: Array) -> sparse.csr_array:
     """[cells, episodes]: the weight of each episode that has a cell, in that cell's row."""
     inside = np.flatnonzero(cell != NOT_JOINED)
-    return sparse.csr_array((weights[inside], (cell[inside], inside)), (cells, len(cell)))
+    return sparse.csr_array((counts[inside], (cell[inside], inside)), (cells, len(cell)))
 
 
 def measure(
@@ -100,7 +103,7 @@ def measure(
     episodes, rules = len(block.people), len(request.rules)
     copies = _Copies(study, request, episodes)
     rows = Measures.blank_rows(study, episodes, copies.count)
-    well = np.ones((episodes, copies.count))
+    survival = np.ones((episodes, copies.count))
     traces = blank_traces(study, episodes, request.traced)
     for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
         if not taken:
@@ -109,8 +112,8 @@ def measure(
         _add_step(
             rows,
             traces,
-            well,
-            (step.action, _chances(study, step), step.ending.copy()),
+            survival,
+            (step.action, _chances(study, step), step.all_cause.copy()),
             (rules, copies.trial_group != NOT_JOINED),
             block.people.first + taken,
             taken >= study.decision.steps_to_first_option,
@@ -129,7 +132,7 @@ def _chances(study: Study, step: Step) -> Array:
     """[outcomes, episodes, copies]. The event and a competing one add up to 1 at most."""
     chances = np.moveaxis(step.hazards, -1, 0).copy()
     if study.competing:
-        chances[-1] = step.ending - chances[0]
+        chances[-1] = step.all_cause - chances[0]
     return chances
 
 
@@ -137,21 +140,21 @@ def _chances(study: Study, step: Step) -> Array:
 def _add_step(
     sums: Array,
     traces: Array,
-    well: Array,
+    survival: Array,
     step: tuple[Array, Array, Array],
     trial: tuple[int, Array],
     now: Array,
     has_an_option: bool,
 ) -> None:
     """Add one step [episodes still going, copies]. The copies in an arm count only from joining."""
-    treated, chances, ending = step
+    treated, chances, all_cause = step
     first_arm, has_joined = trial
     hazard, people = chances[0], sums[measures.PEOPLE]
     for episode in range(len(treated)):
         for copy in range(treated.shape[1] if has_joined[episode] else first_arm):
             own = episode, copy
-            weight, events = well[own], well[own] * hazard[own]
-            # The chance of being well only falls, so its largest value is that on joining.
+            weight, events = survival[own], survival[own] * hazard[own]
+            # The chance of survival only falls, so its largest value is that on joining.
             people[own] = max(people[own], weight)
             sums[measures.STEPS, episode, copy] += weight
             sums[measures.DOSES, episode, copy] += weight * treated[own]
@@ -162,9 +165,10 @@ def _add_step(
                 sums[measures.EVENTS + outcome, episode, copy] += expected
         for copy in range(traces.shape[1]):
             own, traced = (episode, copy), traces[episode, copy, :, now[episode]]
-            traced[measures.TRACED_EVENTS] = well[own] * hazard[own]
+            traced[measures.TRACED_EVENTS] = survival[own] * hazard[own]
             if len(traced) > 1:
-                traced[measures.TRACED_ENDINGS] = well[own] * ending[own]
-                traced[measures.TRACED_AT_RISK] = well[own]
+                traced[measures.TRACED_TERMINAL_EVENTS] = survival[own] * all_cause[own]
+                traced[measures.TRACED_AT_RISK] = survival[own]
         for copy in range(treated.shape[1]):
-            well[episode, copy] *= 1 - ending[episode, copy]
+            own = episode, copy
+            survival[own] = survival_after(survival[own], all_cause[own])

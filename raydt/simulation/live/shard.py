@@ -26,7 +26,7 @@ MEASURING_EPOCH = 0
 
 def seeds_together(twin: Twin) -> int:
     """Fixed, since a product's rounding may depend on its size. Slow steps get small shares."""
-    return 2 if twin.weights else 10
+    return 2 if twin.lstm_parameters else 10
 
 
 class LiveShard:
@@ -54,8 +54,8 @@ class LiveShard:
         """The block's sums under each refit, with the people of its resample."""
         person, tallies = self.blocks[block].people.person, []
         for draw, episodes in enumerate(self._measure_refits(block, request, refits), first_draw):
-            weights = resample_among(draw, person, sampled)
-            tallies.append(episodes.tally(self.study, weights))
+            counts = resample_among(draw, person, sampled)
+            tallies.append(episodes.tally(self.study, counts))
         return Tally.of_twins(tallies)
 
     def _measure_refits(self, block: int, request: Request, refits: Refits) -> Iterator[Episodes]:

@@ -3,12 +3,12 @@
 import math
 
 from raydt.common.progress import SILENT, Progress
-from raydt.simulation.interface import Simulator, World
+from raydt.decision.population import Population
+from raydt.simulation.interface import Dynamics, Simulator
 from raydt.simulation.live import episodes
 from raydt.simulation.live.shard import LiveShard, seeds_together
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Recipe
-from raydt.simulation.population import Population
 from raydt.simulation.request import Request
 from raydt.study import Study
 from raydt.twin.course import as_recorded
@@ -39,7 +39,7 @@ class LiveSimulator(Simulator):
 
     def effort(self, epochs: int, refits: int) -> float:
         in_refits = USUAL_COPIES * refits * self._steps_in(len(self._one_pass))
-        seconds = SECONDS_A_STEP_WITH_AN_LSTM if self.twin.weights else SECONDS_A_STEP
+        seconds = SECONDS_A_STEP_WITH_AN_LSTM if self.twin.lstm_parameters else SECONDS_A_STEP
         return seconds * (epochs * self.steps_per_epoch + in_refits)
 
     def prepare(self, progress: Progress = SILENT) -> None:
@@ -70,12 +70,12 @@ class LiveSimulator(Simulator):
         by_piece = [Tally.of_blocks(parts[n :: len(pieces)]) for n in range(len(pieces))]
         return Tally.of_blocks(on_the_twin), Tally.of_twins(by_piece)
 
-    def world(self) -> World:
+    def world(self) -> Dynamics:
         return live_world(self.study, self.twin, self.population)
 
 
-def live_world(study: Study, twin: Twin, population: Population) -> World:
+def live_world(study: Study, twin: Twin, population: Population) -> Dynamics:
     """Everyone, or a fixed sample of them if they outnumber the study's episodes."""
     count = min(len(population), study.simulation.episodes)
     people, stepper = population.take(episodes.shuffled(len(population), count)), twin.stepper()
-    return World(study, stepper, as_recorded(stepper, people.cohort, people.first))
+    return Dynamics(study, stepper, as_recorded(stepper, people.cohort, people.first))

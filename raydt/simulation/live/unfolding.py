@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.common.survival import all_cause_hazard
+from raydt.decision.moments import Moment, moment_of, settled_care
+from raydt.decision.population import Population
 from raydt.simulation.draws import uniforms
-from raydt.simulation.interface import chance_of_ending
 from raydt.simulation.live.episodes import LiveBlock
-from raydt.simulation.moments import Moment, moment_of, settled_care
-from raydt.simulation.population import Population
 from raydt.study import Study
 from raydt.twin.course import Course, Stepper, recall_outcomes
 
@@ -26,9 +26,9 @@ class Step:
     action: Array
     hazards: Array
     """[..., outcomes]."""
-    ending: Array
+    all_cause: Array
     """The chance of the event or of the competing one."""
-    fate: Array
+    event_uniform: Array
     """A uniform number, for those who sample the episode's end."""
     following: Moment
     course: Course
@@ -70,13 +70,16 @@ def unfold(
         if going < len(moment.group):
             course, moment = course.take(rows), moment[:going]
         noise = uniforms(row_seeds[rows], epoch, episodes[rows], taken, 2 + stepper.noise_count)
-        luck, fate = noise[:, 0].reshape(going, copies), noise[:, 1].reshape(going, copies)
-        action = act(moment, luck)
+        uniform, event_uniform = (
+            noise[:, 0].reshape(going, copies),
+            noise[:, 1].reshape(going, copies),
+        )
+        action = act(moment, uniform)
         hazards = stepper.advance(course, action.ravel().astype(np.int64), noise[:, 2:])
         hazards = hazards.reshape(going, copies, -1)
         following = _moment(study, block.people, course, taken + 1, copies)
-        ending = chance_of_ending(study, hazards)
-        yield Step(moment, action, hazards, ending, fate, following, course)
+        all_cause = all_cause_hazard(hazards, bool(study.competing))
+        yield Step(moment, action, hazards, all_cause, event_uniform, following, course)
         moment = following
 
 

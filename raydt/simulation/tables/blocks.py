@@ -7,59 +7,59 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort, step_of_dose
 from raydt.common.arrays import Array, distinct_rows
+from raydt.decision.population import Population
+from raydt.decision.strata import Strata
 from raydt.simulation.pool import Round
-from raydt.simulation.population import Population
-from raydt.simulation.strata import Strata
+from raydt.simulation.tables.sequences import sequence_columns
 from raydt.simulation.tables.tree import Tree
-from raydt.simulation.tables.walking import path_columns
 from raydt.study import Study
-from raydt.twin.interface import Paths
-from raydt.twin.past import other_outcomes
+from raydt.twin.interface import DoseSequences
+from raydt.twin.terms.past import other_outcomes
 
 BLOCK_PEOPLE = 4096
 # Without a series of doses, the twin holds a row of terms for every step of every branch.
 BLOCK_ROWS = 200_000
-FEWEST_STARTS = 256
+FEWEST_PROFILES = 256
 MIN_ROUNDS = 4
 MOST_BLOCKS_IN_AN_EPOCH = 64
 
 
 @dataclass(frozen=True)
 class Block:
-    """People who share covariates, other outcomes and doses up to their episode share a start."""
+    """People who share covariates, other outcomes and earlier doses share a profile."""
 
     number: int
     member: Array
     """[people]: the position in the population."""
     person: Array
     """[people]: the position in the cohort, which keys the person's random numbers."""
-    start: Array
+    profile: Array
     """[people]."""
     recorded: Array
     """bool [people, steps]: the treatment on record."""
-    starts: Cohort
-    """Each start's covariates and other outcomes, and its doses to the end if never treated."""
+    profiles: Cohort
+    """Each profile's covariates and other outcomes, and its doses to the end if never treated."""
     first: Array
-    """[starts]: the step at which the episode begins."""
+    """[profiles]: the step at which the episode begins."""
     recorded_until: Array
-    """[starts]: the step before which the other outcomes are on record."""
-    opening: Array
-    """[starts]."""
+    """[profiles]: the step before which the other outcomes are on record."""
+    dose_profile: Array
+    """[profiles]."""
     stratum: Array
-    """[starts]."""
+    """[profiles]."""
     passes: int
     """The episodes that each person has in an epoch."""
 
     @property
     def scheduled_steps(self) -> int:
         follow_up = self.recorded.shape[1] - self.first
-        return self.passes * int(follow_up[self.start].sum())
+        return self.passes * int(follow_up[self.profile].sum())
 
-    def along(self, start: Array, dosed: Array, recorded_until: Array) -> Paths:
-        """These starts [n], each given a path of doses [n, steps]."""
-        starts = self.starts.take(start)
-        doses = starts.doses + dosed.cumsum(axis=1, dtype=np.int16)
-        return Paths(replace(starts, doses=doses), recorded_until)
+    def along(self, profile: Array, dosed: Array, recorded_until: Array) -> DoseSequences:
+        """These profiles [n], each given a sequence of doses [n, steps]."""
+        profiles = self.profiles.take(profile)
+        doses = profiles.doses + dosed.cumsum(axis=1, dtype=np.int16)
+        return DoseSequences(replace(profiles, doses=doses), recorded_until)
 
 
 def _other_outcomes(study: Study, people: Population) -> tuple[Array, Array]:
@@ -77,66 +77,66 @@ def _other_outcomes(study: Study, people: Population) -> tuple[Array, Array]:
     return known, until
 
 
-def _starts(study: Study, population: Population) -> tuple[Array, Array]:
-    """Someone with each distinct start, and the number of each person's."""
+def _profiles(study: Study, population: Population) -> tuple[Array, Array]:
+    """Someone with each distinct profile, and the number of each person's."""
     cohort, series = population.cohort, study.decision.after_dose
     dose_steps = [step_of_dose(cohort.doses, dose) for dose in range(1, series + 1)]
     brought = cohort.doses_before()[np.arange(cohort.people), cohort.entry]
     covariates = study.modelled(cohort.covariates).values()
     outcomes, until = _other_outcomes(study, population)
-    past = [*path_columns(outcomes.reshape(cohort.people, -1)), until]
-    example, start = distinct_rows([*covariates, *dose_steps, cohort.entry, brought, *past])
+    past = [*sequence_columns(outcomes.reshape(cohort.people, -1)), until]
+    example, profile = distinct_rows([*covariates, *dose_steps, cohort.entry, brought, *past])
     if study.has_one_timed_dose:
-        return example, start
-    # A start lies in one block, so a very common one is split to keep the blocks small.
-    largest = -(-cohort.people // FEWEST_STARTS)
-    is_common = np.bincount(start)[start] > largest
-    part = np.argsort(np.argsort(start, kind="stable")) // largest
-    return distinct_rows([start, part * is_common])
+        return example, profile
+    # A profile lies in one block, so a very common one is split to keep the blocks small.
+    largest = -(-cohort.people // FEWEST_PROFILES)
+    is_common = np.bincount(profile)[profile] > largest
+    part = np.argsort(np.argsort(profile, kind="stable")) // largest
+    return distinct_rows([profile, part * is_common])
 
 
-def count_starts(study: Study, population: Population) -> int:
-    return len(_starts(study, population)[0])
+def count_profiles(study: Study, population: Population) -> int:
+    return len(_profiles(study, population)[0])
 
 
 def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]:
-    """Deal the starts out in a fixed random order, so that no block is of one sort of person."""
-    example, start = _starts(study, population)
+    """Deal the profiles out in a fixed random order, so that no block is of one sort of person."""
+    example, profile = _profiles(study, population)
     count = min(_block_count(study, len(population), len(example), tree), len(example))
     shuffled = np.random.default_rng(0).permutation(len(example))
-    example, start = example[shuffled], np.argsort(shuffled)[start]
-    # People in the order of their starts, so that a rollout reads memory from front to back.
-    in_order = np.argsort(start, kind="stable")
-    ends = np.cumsum(np.bincount(start.astype(np.int64) * count // len(example)))
-    _, opening = population.openings
+    example, profile = example[shuffled], np.argsort(shuffled)[profile]
+    # People in the order of their profiles, so that a rollout reads memory from front to back.
+    in_order = np.argsort(profile, kind="stable")
+    ends = np.cumsum(np.bincount(profile.astype(np.int64) * count // len(example)))
+    _, dose_profile = population.dose_profiles
     passes = _passes(study, len(population))
 
     blocks = []
     for number, members in enumerate(np.split(in_order, ends[:-1])):
-        starts, start_in_block = np.unique(start[members], return_inverse=True)
-        starters = population.take(example[starts])
-        outcomes, recorded_until = _other_outcomes(study, starters)
+        profiles, profile_in_block = np.unique(profile[members], return_inverse=True)
+        examples = population.take(example[profiles])
+        outcomes, recorded_until = _other_outcomes(study, examples)
         block = Block(
             number=number,
             member=members,
             person=population.person[members],
-            start=start_in_block,
+            profile=profile_in_block,
             recorded=population.recorded[members],
-            starts=_never_treated(study, starters, outcomes),
-            first=starters.first,
+            profiles=_never_treated(study, examples, outcomes),
+            first=examples.first,
             recorded_until=recorded_until,
-            opening=opening[example[starts]],
-            stratum=Strata.of(study).stratum_of(study.group_of(starters.beginnings().state)),
+            dose_profile=dose_profile[example[profiles]],
+            stratum=Strata.of(study).stratum_of(study.group_of(examples.beginnings().state)),
             passes=passes,
         )
         blocks.append(block)
     return blocks
 
 
-def _block_count(study: Study, people: int, starts: int, tree: Tree) -> int:
+def _block_count(study: Study, people: int, profiles: int, tree: Tree) -> int:
     needed = people / BLOCK_PEOPLE
     if not study.has_fixed_histories:
-        needed = max(needed, starts * tree.paths_per_start * study.time.steps / BLOCK_ROWS)
+        needed = max(needed, profiles * tree.sequences_per_profile * study.time.steps / BLOCK_ROWS)
     return MIN_ROUNDS * math.ceil(needed / MIN_ROUNDS)
 
 

@@ -11,8 +11,8 @@ from raydt.simulation.pool import Round
 from raydt.simulation.states import state_space
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.branches import Branches
-from raydt.simulation.tables.rollout import Signposts, roll_out
-from raydt.simulation.tables.routes import Routes
+from raydt.simulation.tables.rollout import LearnerTree, roll_out
+from raydt.simulation.tables.rule_branches import RuleBranches
 from raydt.simulation.tables.summing import Summer
 from raydt.simulation.tables.tree import Tree
 from raydt.simulation.transitions import Batch, Behaviour, StateKind
@@ -40,7 +40,7 @@ class TableShard:
         self.blocks = {block.number: deepcopy(block) for block in blocks}
         self._known = dict(zip(self.blocks, deepcopy(known), strict=False))
         self._branches: dict[int, Branches] = {}
-        self._signposts: dict[StateKind, Signposts] = {}
+        self._learner_trees: dict[StateKind, LearnerTree] = {}
 
     def branches(self, block: int) -> Branches:
         if block not in self._branches:
@@ -58,27 +58,32 @@ class TableShard:
 
     def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
         study, tree, kind = self.study, self.tree, behaviour.states
-        if kind not in self._signposts:
-            self._signposts[kind] = Signposts.of(study, tree, state_space(study, kind))
-        signposts = self._signposts[kind]
+        if kind not in self._learner_trees:
+            self._learner_trees[kind] = LearnerTree.of(study, tree, state_space(study, kind))
+        learner_tree = self._learner_trees[kind]
         if not self.keeps_branches:
             self._branches = {n: kept for n, kept in self._branches.items() if n in blocks}
         return [
-            roll_out(study, tree, self.branches(block), signposts, behaviour, epoch, steps_before)
+            roll_out(
+                study, tree, self.branches(block), learner_tree, behaviour, epoch, steps_before
+            )
             for block, steps_before in blocks.items()
         ]
 
-    def tally(self, block: int, routes: Routes) -> Tally:
-        summer = Summer(self.study, self.blocks[block], routes)
+    def tally(self, block: int, ruled: RuleBranches) -> Tally:
+        summer = Summer(self.study, self.blocks[block], ruled)
         return summer.tally(
             self._forecast_along(block, summer), np.ones(len(self.blocks[block].person))
         )
 
     def tally_refits(
-        self, block: int, routes: Routes, refits: Refits, sampled: float
+        self, block: int, ruled: RuleBranches, refits: Refits, sampled: float
     ) -> tuple[Tally, Tally]:
         """The block's sums on the twin, and under each refit with the people of its resample."""
-        person, summer = self.blocks[block].person, Summer(self.study, self.blocks[block], routes)
+        person, summer = (
+            self.blocks[block].person,
+            Summer(self.study, self.blocks[block], ruled),
+        )
         own = self._forecast_along(block, summer)
         draws = [
             summer.tally(forecast, resample_among(draw, person, sampled))
@@ -87,8 +92,8 @@ class TableShard:
         return summer.tally(own, np.ones(len(person))), Tally.of_twins(draws)
 
     def _reforecasts(self, block: int, summer: Summer, refits: Refits) -> Iterator[Forecast]:
-        paths = self.blocks[block].along(*summer.branches)
+        sequences = self.blocks[block].along(*summer.branches)
         if refits.coefficients:
-            yield from self.twin.forecasts(paths, refits.coefficients)
+            yield from self.twin.forecasts(sequences, refits.coefficients)
         for twin in refits.twins:
-            yield twin.forecast(paths)
+            yield twin.forecast(sequences)

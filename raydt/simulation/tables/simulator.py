@@ -1,24 +1,27 @@
 """The simulator that looks every future up."""
 
 import math
+from dataclasses import dataclass
 
-from raydt.common.arrays import prefixed
+import numpy as np
+
+from raydt.common.arrays import Array, prefixed
 from raydt.common.cache import CacheEntry
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
-from raydt.simulation.interface import Simulator, World
+from raydt.decision.population import Population
+from raydt.simulation.interface import Dynamics, Simulator
 from raydt.simulation.live.simulator import live_world
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Recipe
-from raydt.simulation.population import Population
 from raydt.simulation.request import Request
 from raydt.simulation.tables.blocks import make_blocks, plan_epochs
 from raydt.simulation.tables.branches import Branches
-from raydt.simulation.tables.routes import Router
+from raydt.simulation.tables.rule_branches import RuleBrancher
 from raydt.simulation.tables.shard import TableShard
-from raydt.simulation.tables.stepping import table_world
-from raydt.simulation.tables.tree import Tree, forks_wherever_legal
+from raydt.simulation.tables.tree import NO_FORK, Tree, forks_wherever_legal
 from raydt.study import Study
+from raydt.twin.course import Course
 from raydt.twin.interface import Forecast, Refits, Twin
 
 # Every block answers with all cells in all draws, so only so many blocks are asked at once.
@@ -26,7 +29,7 @@ MOST_CELLS_AWAITED = 4_000_000
 FEWEST_BLOCKS_AT_ONCE = 8
 # Beyond so many steps of branches, they are computed whenever they are needed.
 MOST_CELLS_KEPT = 100_000_000
-MOST_STARTS_RESAMPLED = 200_000
+MOST_PROFILES_RESAMPLED = 200_000
 SECONDS_A_STEP = 4e-8
 
 
@@ -46,10 +49,10 @@ class TableSimulator(Simulator):
         self._epochs = plan_epochs(self.blocks)
         in_an_epoch = (self.blocks[n] for blocks in self._epochs[0] for n in blocks)
         self.steps_per_epoch = sum(block.scheduled_steps for block in in_an_epoch)
-        self._starts = sum(len(block.first) for block in self.blocks)
-        self._cells = self._starts * tree.paths_per_start * study.time.steps
+        self._profiles = sum(len(block.first) for block in self.blocks)
+        self._cells = self._profiles * tree.sequences_per_profile * study.time.steps
         self._keeps_branches = self._cells <= MOST_CELLS_KEPT
-        self._router = Router(study, population, twin.draws_usual_care)
+        self._brancher = RuleBrancher(study, population, twin.draws_usual_care)
         self._cache, self._was_cached = None, False
         if cache and self._keeps_branches:
             # Studies that differ in their groups alone may still deal the people out differently.
@@ -82,10 +85,10 @@ class TableSimulator(Simulator):
             self._cache.write(arrays)
 
     def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
-        """Always for everyone: a further table adds few routes, and the answer stays exact."""
+        """Always for everyone: a further table adds few branches, and the answer stays exact."""
         parts = self.pool.each_block(
             TableShard.tally,
-            self._router.routes(request),
+            self._brancher.rule_branches(request),
             description="Evaluating the policies",
             progress=progress,
         )
@@ -94,17 +97,18 @@ class TableSimulator(Simulator):
     def measure_refits(
         self, request: Request, refits: Refits, progress: Progress = SILENT
     ) -> tuple[Tally, Tally]:
-        routes, blocks = self._router.routes(request), self._resampled_blocks()
+        ruled, blocks = self._brancher.rule_branches(request), self._resampled_blocks()
         sampled = sum(len(self.blocks[n].person) for n in blocks) / len(self.population)
         at_once = max(
-            MOST_CELLS_AWAITED // (len(refits) * routes.chances.shape[0]), FEWEST_BLOCKS_AT_ONCE
+            MOST_CELLS_AWAITED // (len(refits) * ruled.chances.shape[0]),
+            FEWEST_BLOCKS_AT_ONCE,
         )
         on_the_twin: list[Tally] = []
         on_refits: list[Tally] = []
         for first in blocks[::at_once]:
             parts = self.pool.each_block(
                 TableShard.tally_refits,
-                routes,
+                ruled,
                 refits,
                 sampled,
                 blocks=blocks[first : first + at_once],
@@ -117,10 +121,10 @@ class TableSimulator(Simulator):
         return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
 
     def _resampled_blocks(self) -> range:
-        """Starts are dealt out at random, so a large cohort's first blocks stand for it."""
-        return range(math.ceil(len(self.blocks) * min(MOST_STARTS_RESAMPLED / self._starts, 1)))
+        """Profiles are dealt out at random, so a large cohort's first blocks stand for it."""
+        return range(math.ceil(len(self.blocks) * min(MOST_PROFILES_RESAMPLED / self._profiles, 1)))
 
-    def world(self) -> World:
+    def world(self) -> Dynamics:
         if not forks_wherever_legal(self.study):
             return live_world(self.study, self.twin, self.population)
         forecasts = self.pool.each_block(TableShard.forecast)
@@ -129,3 +133,41 @@ class TableSimulator(Simulator):
             for block, forecast in zip(self.blocks, forecasts, strict=True)
         ]
         return table_world(self.study, self.population, self.tree, branches)
+
+
+@dataclass(frozen=True)
+class TableStepper:
+    """A course carries its dose branch, and the offset from that to its branch."""
+
+    fork: Array
+    hazards: Array
+    """[branches, steps, outcomes]: the event's, and last a competing one's."""
+    noise_count: int = 0
+
+    def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
+        dose_branch = course.carried["dose_branch"]
+        fork = self.fork[dose_branch, course.step]
+        dose_branch[:] = np.where((given > 0) & (fork != NO_FORK), fork, dose_branch)
+        hazards = self.hazards[course.carried["offset"] + dose_branch, course.step]
+        course.move_on(given)
+        return np.asarray(hazards)
+
+
+def table_world(
+    study: Study, population: Population, tree: Tree, blocks: list[Branches]
+) -> Dynamics:
+    """Everyone, from every block's branches. The tree must fork wherever treatment is legal."""
+    members, dose_branches, offsets, hazards, branches_before = [], [], [], [], 0
+    for branches in blocks:
+        block, forecast = branches.block, branches.forecast
+        members.append(block.member)
+        dose_branches.append(tree.first_branch[block.dose_profile][block.profile])
+        offsets.append(branches.offset[block.profile] + branches_before)
+        outcomes = [forecast.event, forecast.competing] if study.competing else [forecast.event]
+        hazards.append(np.column_stack(outcomes)[forecast.node])
+        branches_before += len(forecast.node)
+    beginnings = population.beginnings().take(np.concatenate(members))
+    beginnings.carried.update(
+        dose_branch=np.concatenate(dose_branches), offset=np.concatenate(offsets)
+    )
+    return Dynamics(study, TableStepper(tree.fork, np.concatenate(hazards)), beginnings)

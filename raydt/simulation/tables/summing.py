@@ -1,9 +1,8 @@
-"""Exact expectations, by the g-formula:
+"""Exact expectations, by the g-formula (Robins, 1986):
 
-    risk = sum over people and routes of P(route) * sum over steps t of well(t) * hazard(t)
+    risk = sum over people and branches of P(branch) * sum over steps t of survival(t) * hazard(t)
 
-where well(t) is the product of 1 - hazard - competing hazard over the steps before t. P(route) is
-the rule's own chance of going that way, times the twin's chance of each guess at usual care.
+P(branch) is the rule's own chance of that sequence, times the twin's of each guess at usual care.
 """
 
 from typing import NamedTuple
@@ -12,25 +11,26 @@ import numpy as np
 
 from raydt.common.arrays import Array, ranges
 from raydt.common.compiled import compiled
+from raydt.common.survival import survival_after
 from raydt.simulation import measures
 from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, so_far
 from raydt.simulation.tables.blocks import Block
-from raydt.simulation.tables.routes import Routes
+from raydt.simulation.tables.rule_branches import RuleBranches
 from raydt.study import Study
 from raydt.twin.interface import Forecast
 
 
-class _Trips(NamedTuple):
-    """A party is the people of one start and one kind. A trip is a party on one of its routes."""
+class _JointBranches(NamedTuple):
+    """A joint profile is the people who share both a profile and a rule profile."""
 
-    party: Array
-    route: Array
+    joint_profile: Array
+    rule_branch: Array
     branch: Array
     first: Array
 
 
-class _RouteSteps(NamedTuple):
-    """For each route. Those that are [routes, steps] say where something happens."""
+class _BranchSteps(NamedTuple):
+    """For each rule branch. Those that are by step say where something happens."""
 
     dosed: Array
     guessed: Array
@@ -38,63 +38,67 @@ class _RouteSteps(NamedTuple):
 
 
 class Summer:
-    """Adds up one block along some routes, for any forecast and any weights."""
+    """Adds up one block along some rule branches, for any forecast and any weights."""
 
-    def __init__(self, study: Study, block: Block, routes: Routes) -> None:
-        self.study, self.routes = study, routes
-        kinds = len(routes.first_route) - 1
-        party_keys = block.start.astype(np.int64) * kinds + routes.kind[:, block.member]
-        parties, self._party = np.unique(party_keys.ravel(), return_inverse=True)
-        party_start, party_kind = np.divmod(parties, kinds)
-        party, route = ranges(routes.first_route[party_kind], routes.first_route[party_kind + 1])
-        start = party_start[party]
+    def __init__(self, study: Study, block: Block, ruled: RuleBranches) -> None:
+        self.study, self.ruled = study, ruled
+        rule_profiles = len(ruled.first_branch) - 1
+        joint_keys = (
+            block.profile.astype(np.int64) * rule_profiles + ruled.rule_profile[:, block.member]
+        )
+        joint_profiles, self._joint_profile = np.unique(joint_keys.ravel(), return_inverse=True)
+        profiles, of_rules = np.divmod(joint_profiles, rule_profiles)
+        joint_profile, own = ranges(ruled.first_branch[of_rules], ruled.first_branch[of_rules + 1])
+        profile = profiles[joint_profile]
 
-        until = np.minimum(routes.recorded_until[route], block.recorded_until[start])
-        shape = (len(block.first), *routes.paths.shape)
-        keys = np.ravel_multi_index((start, routes.path[route], until), shape)
+        until = np.minimum(ruled.recorded_until[own], block.recorded_until[profile])
+        shape = (len(block.first), *ruled.sequences.shape)
+        keys = np.ravel_multi_index((profile, ruled.sequence[own], until), shape)
         branches, branch = np.unique(keys, return_inverse=True)
-        branch_start, path, until = np.unravel_index(branches, shape)
-        self.branches = (branch_start, routes.paths[path], until)
+        branch_profile, sequence, until = np.unravel_index(branches, shape)
+        self.branches = (branch_profile, ruled.sequences[sequence], until)
         """What a forecast must be of: the arguments of `Block.along`."""
 
-        used, route = np.unique(route, return_inverse=True)
-        self._chances = routes.chances[:, used]
-        self._traced_chances = self._chances[: routes.traced * routes.rule_shape[1]]
-        self._trips = _Trips(party, route, branch, block.first[start])
-        self._steps = _RouteSteps(
-            routes.paths[routes.path[used]],
-            routes.paths[routes.guessed[used]],
-            routes.counted_from[used],
+        used, own = np.unique(own, return_inverse=True)
+        self._chances = ruled.chances[:, used]
+        self._traced_chances = self._chances[: ruled.traced * ruled.rule_shape[1]]
+        self._joint = _JointBranches(joint_profile, own, branch, block.first[profile])
+        self._steps = _BranchSteps(
+            ruled.sequences[ruled.sequence[used]],
+            ruled.sequences[ruled.guessed[used]],
+            ruled.counted_from[used],
         )
 
-    def tally(self, forecast: Forecast, weights: Array) -> Tally:
-        """The sums if each person counts `weights` [people] times."""
-        party_weights = np.bincount(self._party, np.tile(weights, len(self.routes.kind)))
+    def tally(self, forecast: Forecast, counts: Array) -> Tally:
+        """The sums if each person counts `counts` [people] times."""
+        joint_counts = np.bincount(
+            self._joint_profile, np.tile(counts, len(self.ruled.rule_profile))
+        )
         sums = Measures.blank_rows(self.study, len(self._steps.counted_from))
         chances = (forecast.event, forecast.others, forecast.competing, forecast.usual)
         wait = self.study.decision.steps_to_first_option
         by_step = blank_traces(self.study, len(self._steps.dosed))
-        _add_trips(
-            sums, by_step, self._trips, party_weights, self._steps, forecast.node, *chances, wait
+        _add_branches(
+            sums, by_step, self._joint, joint_counts, self._steps, forecast.node, *chances, wait
         )
 
-        cells = Measures.of(sums).each(lambda by_route: self._chances @ by_route)
-        rule_shape, trial_shape = self.routes.rule_shape, self.routes.trial_shape
+        cells = Measures.of(sums).each(lambda by_branch: self._chances @ by_branch)
+        rule_shape, trial_shape = self.ruled.rule_shape, self.ruled.trial_shape
         rule_cells = int(np.prod(rule_shape))
         rules = cells.each(lambda values: values[:rule_cells].reshape(1, *rule_shape))
         trial = cells.each(lambda values: values[rule_cells:].reshape(1, *trial_shape))
-        traced_shape = (1, self.routes.traced, rule_shape[1], *by_step.shape[1:])
+        traced_shape = (1, self.ruled.traced, rule_shape[1], *by_step.shape[1:])
         traces = (self._traced_chances @ by_step.reshape(len(by_step), -1)).reshape(traced_shape)
         return Tally(rules, trial, so_far(self.study, traces), Sample.empty(rules))
 
 
 @compiled(error_model="numpy")
-def _add_trips(
+def _add_branches(
     sums: Array,
     traces: Array,
-    trips: _Trips,
-    party_weights: Array,
-    steps: _RouteSteps,
+    joint: _JointBranches,
+    joint_counts: Array,
+    steps: _BranchSteps,
     nodes: Array,
     event: Array,
     others: Array,
@@ -104,51 +108,55 @@ def _add_trips(
 ) -> None:
     # Unsigned positions spare each look-up a test for a negative index.
     end, dosed, guessed = nodes.shape[1], steps.dosed, steps.guessed
-    for trip in range(len(trips.party)):
-        weight = party_weights[trips.party[trip]]
+    for n in range(len(joint.joint_profile)):
+        weight = joint_counts[joint.joint_profile[n]]
         if not weight:
             continue
-        route, branch = np.uint64(trips.route[trip]), np.uint64(trips.branch[trip])
-        first, counted_from = trips.first[trip], steps.counted_from[route]
+        own, branch = np.uint64(joint.rule_branch[n]), np.uint64(joint.branch[n])
+        first, counted_from = joint.first[n], steps.counted_from[own]
         if len(usual):
             for step in range(first + 1, end):
-                if guessed[route, step]:
+                if guessed[own, step]:
                     treats = usual[nodes[branch, step - 1]]
-                    weight *= treats if dosed[route, step] else 1 - treats
+                    weight *= treats if dosed[own, step] else 1 - treats
 
-        well = 1.0
-        people = at_risk = events = endings = doses = events_at_dose = summed_hazard = 0.0
+        survival = 1.0
+        people = at_risk = events = terminal_events = doses = events_at_dose = summed_hazard = 0.0
         for step in range(first, end):
             node = np.uint32(nodes[branch, np.uint64(step)])
             hazard = np.float64(event[node])
-            ending = min(hazard + competing[node], 1.0) if len(competing) else hazard
+            all_cause = min(hazard + competing[node], 1.0) if len(competing) else hazard
             if step == counted_from:
-                people = well
+                people = survival
             if step >= counted_from:
-                events += well * hazard
-                traces[route, measures.TRACED_EVENTS, np.uint64(step)] += weight * well * hazard
+                events += survival * hazard
+                traces[own, measures.TRACED_EVENTS, np.uint64(step)] += weight * survival * hazard
                 if traces.shape[1] > 1:
-                    traces[route, measures.TRACED_ENDINGS, step] += weight * well * ending
-                    traces[route, measures.TRACED_AT_RISK, step] += weight * well
-                at_risk += well
-                endings += well * ending
+                    traces[own, measures.TRACED_TERMINAL_EVENTS, step] += (
+                        weight * survival * all_cause
+                    )
+                    traces[own, measures.TRACED_AT_RISK, step] += weight * survival
+                at_risk += survival
+                terminal_events += survival * all_cause
                 for other in range(len(others)):
-                    sums[measures.EVENTS + 1 + other, route] += weight * well * others[other, node]
-                given = well * dosed[route, np.uint64(step)]
+                    sums[measures.EVENTS + 1 + other, own] += (
+                        weight * survival * others[other, node]
+                    )
+                given = survival * dosed[own, np.uint64(step)]
                 doses += given
                 events_at_dose += given * hazard
                 if step >= first + steps_to_first_option:
                     summed_hazard += hazard
-            well *= 1 - ending
+            survival = survival_after(survival, all_cause)
 
         per_step = weight / (end - first)
-        sums[measures.PEOPLE, route] += weight * people
-        sums[measures.STEPS, route] += weight * at_risk
-        sums[measures.DOSES, route] += weight * doses
-        sums[measures.EVENT_RATE, route] += per_step * events
-        sums[measures.DOSE_RATE, route] += per_step * doses
-        sums[measures.EVENT_AT_DOSE_RATE, route] += per_step * events_at_dose
-        sums[measures.HAZARD, route] += weight * summed_hazard
-        sums[measures.EVENTS, route] += weight * events
+        sums[measures.PEOPLE, own] += weight * people
+        sums[measures.STEPS, own] += weight * at_risk
+        sums[measures.DOSES, own] += weight * doses
+        sums[measures.EVENT_RATE, own] += per_step * events
+        sums[measures.DOSE_RATE, own] += per_step * doses
+        sums[measures.EVENT_AT_DOSE_RATE, own] += per_step * events_at_dose
+        sums[measures.HAZARD, own] += weight * summed_hazard
+        sums[measures.EVENTS, own] += weight * events
         if len(competing):
-            sums[-1, route] += weight * (endings - events)
+            sums[-1, own] += weight * (terminal_events - events)

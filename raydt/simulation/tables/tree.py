@@ -1,4 +1,4 @@
-"""The paths of doses that a learner can choose, for each way in which an episode can open."""
+"""The sequences of doses that a learner can choose, for each dose profile."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.simulation.moments import NO_SAY, Moment, moment_of
-from raydt.simulation.population import Population
-from raydt.simulation.rules import Observed, Rule
-from raydt.simulation.tables.walking import TooManyPaths, Walkers
+from raydt.decision.moments import NO_SAY, Moment, moment_of
+from raydt.decision.population import Population
+from raydt.decision.rules import Observed, Rule
+from raydt.simulation.tables.sequences import SequenceLister, TooManySequences
 from raydt.study import Study
 from raydt.twin.course import Course
 
 # Enough for one treatment at any step of the longest study, or for seven free choices.
-MOST_PATHS = 128
+MOST_SEQUENCES = 128
 NO_FORK = -1
 
 
@@ -31,55 +31,54 @@ class _EveryChoice(Rule):
 
 @dataclass(frozen=True)
 class Tree:
-    """An opening is a first step with the doses before it. A plan is an opening with a path.
+    """Each dose profile's branches, numbered in a row from the one that never chooses to treat."""
 
-    An opening's plans are numbered in a row, from the one that never chooses to treat.
-    """
-
-    first_plan: Array
-    """[openings + 1]."""
+    first_branch: Array
+    """[dose profiles + 1]."""
     dosed: Array
-    """bool [plans, steps]."""
+    """bool [dose branches, steps]."""
     fork: Array
-    """int32 [plans, steps]: the plan that choosing to treat in this step leads to, or NO_FORK."""
+    """int32 [dose branches, steps]: where choosing to treat in this step leads, or NO_FORK."""
     beginnings: Course
-    """[plans], with the covariates of anyone who is eligible."""
-    paths_per_start: float
-    """Averaged over the people, and counting the paths of usual care if those are more."""
+    """[dose branches], with the covariates of anyone who is eligible."""
+    sequences_per_profile: float
+    """Averaged over the people, and counting the sequences of usual care if those are more."""
 
     def moments(self, study: Study) -> Iterator[Moment]:
-        """The plans' moment at each step and at the end. Until it opens, a plan stands still."""
+        """The branches' moment at each step and at the end. Until its episode, each waits."""
         return _moments(study, self.beginnings, self.dosed)
 
 
 def grow_tree(study: Study, population: Population, guesses_usual_care: bool) -> Tree | None:
-    """The tree, unless it or the twin's usual care has too many paths."""
-    example, opening = population.openings
-    openers = population.take(example)
-    walkers = Walkers(study, openers, guesses_usual_care, MOST_PATHS)
+    """The tree, unless it or the twin's usual care has too many sequences."""
+    example, dose_profile = population.dose_profiles
+    examples = population.take(example)
+    lister = SequenceLister(study, examples, guesses_usual_care, MOST_SEQUENCES)
     try:
-        walks = walkers.follow_rule(_EveryChoice())
-        usual = walkers.follow_rule(Observed())
-    except TooManyPaths:
+        listed = lister.follow_rule(_EveryChoice())
+        usual = lister.follow_rule(Observed())
+    except TooManySequences:
         return None
-    walks = walks.take(np.lexsort([walks.dosed.sum(axis=1), walks.walker]))
-    plans = np.bincount(walks.walker)
-    paths_per_start = np.maximum(plans, np.bincount(usual.walker))[opening].mean()
-    beginnings = openers.beginnings().take(walks.walker)
-    fork = _forks(study, walks.walker, beginnings, walks.dosed)
-    return Tree(np.cumsum([0, *plans]), walks.dosed, fork, beginnings, float(paths_per_start))
+    listed = listed.take(np.lexsort([listed.dosed.sum(axis=1), listed.person]))
+    counts = np.bincount(listed.person)
+    per_profile = np.maximum(counts, np.bincount(usual.person))[dose_profile].mean()
+    beginnings = examples.beginnings().take(listed.person)
+    fork = _forks(study, listed.person, beginnings, listed.dosed)
+    return Tree(np.cumsum([0, *counts]), listed.dosed, fork, beginnings, float(per_profile))
 
 
-def _forks(study: Study, opening: Array, beginnings: Course, dosed: Array) -> Array:
-    """A plan forks from the one that is the same up to its last choice, and stops there."""
+def _forks(study: Study, dose_profile: Array, beginnings: Course, dosed: Array) -> Array:
+    """A dose branch forks from the one that is the same up to its last choice, and stops there."""
     kept = np.column_stack([moment.kept for moment in _moments(study, beginnings, dosed)])
     chosen = dosed & ~kept[:, :-1]
-    plan_of = {(opening[plan], path.tobytes()): plan for plan, path in enumerate(dosed)}
+    branch_of = {
+        (dose_profile[branch], sequence.tobytes()): branch for branch, sequence in enumerate(dosed)
+    }
     fork = np.full(dosed.shape, NO_FORK, np.int32)
-    for plan in np.flatnonzero(chosen.any(axis=1)):
-        step = np.flatnonzero(chosen[plan])[-1]
-        before = dosed[plan] & (np.arange(study.time.steps) < step)
-        fork[plan_of[opening[plan], before.tobytes()], step] = plan
+    for branch in np.flatnonzero(chosen.any(axis=1)):
+        step = np.flatnonzero(chosen[branch])[-1]
+        before = dosed[branch] & (np.arange(study.time.steps) < step)
+        fork[branch_of[dose_profile[branch], before.tobytes()], step] = branch
     return fork
 
 

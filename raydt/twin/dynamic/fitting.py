@@ -6,7 +6,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.twin.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
+from raydt.twin.dynamic.interactions import interactions_needed
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.memory import Memory
@@ -14,10 +14,11 @@ from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.dynamic.rows import build_rows, through_the_records
 from raydt.twin.dynamic.terms import MOST_DOSES_APART, take_step
 from raydt.twin.estimation import estimate
-from raydt.twin.features import fit_encoding
-from raydt.twin.networks import Networks
-from raydt.twin.propensity import Propensity, other_half
+from raydt.twin.lstm.networks import Networks
+from raydt.twin.propensity.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
+from raydt.twin.propensity.scores import Propensity, other_half
 from raydt.twin.request import FitRequest
+from raydt.twin.terms.features import fit_encoding
 
 
 def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
@@ -27,9 +28,15 @@ def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
         with request.progress.stage("Modelling who is treated"):
             layout = Layout(study, layout.encoding, _propensity(layout, cohort, request.weights))
     rows = build_rows(layout, cohort, other_half(study, cohort))
+    with request.progress.stage("Looking for interactions"):
+        interactions = interactions_needed(layout, rows, request)
+    encoding = layout.encoding.model_copy(update={"interactions": interactions})
+    layout, rows = replace(layout, encoding=encoding), rows.with_interactions(interactions)
     found = estimate(layout, rows, request)
 
-    offsets = Networks(found.weights, len(rows.outputs)).over_records(rows.index, rows.inputs)
+    offsets = Networks(found.lstm_parameters, len(rows.outputs)).over_records(
+        rows.index, rows.inputs
+    )
     predicted = rows.matrix @ found.coefficients.astype(np.float32) + offsets
     typical = request.typical[rows.person]
     targets, person = rows.targets[typical], rows.person[typical]

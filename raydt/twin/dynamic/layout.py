@@ -1,4 +1,4 @@
-"""The dynamic twin's outputs, and its covariates as columns. Saved twins depend on both orders."""
+"""The dynamic twin's outputs, whose order saved twins depend on, and its covariates as columns."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,8 @@ import numpy as np
 
 from raydt.common.arrays import Array, Covariates, side_by_side
 from raydt.study.covariates import Continuous
-from raydt.twin.features import bends, contrasts_of
-from raydt.twin.form import Form
+from raydt.twin.terms.features import contrasts_of, linear_spline
+from raydt.twin.terms.form import Form
 
 
 @dataclass(frozen=True)
@@ -18,9 +18,9 @@ class Columns:
     straight: Array
     """A measurement's value, or the contrasts of levels."""
     coarse: Array
-    """A measurement's bends at the edges of its bands."""
+    """A measurement's spline at the edges of its bands."""
     fine: Array
-    """Its bends at the twin's own knots, its steps at the edges, and whether it is on a pile."""
+    """Its spline at the twin's own knots, its steps at the edges, and its point masses."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,16 @@ class Layout(Form):
         return self.is_measured(name) and self.encoding.measures[name].is_carried
 
     def special_values(self, name: str, last: Array) -> Array:
-        """A measurement's `last` value if it is often carried, and its piles [people, values]."""
-        piles = np.tile(np.array(self.encoding.measures[name].piles, last.dtype), (len(last), 1))
-        return np.column_stack([last, piles]) if self.is_carried(name) else piles
+        """The `last` value if it is often carried, and its point masses [people, values]."""
+        point_masses = np.tile(
+            np.array(self.encoding.measures[name].point_masses, last.dtype), (len(last), 1)
+        )
+        return np.column_stack([last, point_masses]) if self.is_carried(name) else point_masses
 
     def _names_of_outputs(self, name: str) -> list[str]:
         if self.is_measured(name):
             special = ["unchanged"] if self.is_carried(name) else []
-            special += [f"at {pile:g}" for pile in self.encoding.measures[name].piles]
+            special += [f"at {mass:g}" for mass in self.encoding.measures[name].point_masses]
             return [*(f"{name} {words}" for words in special), name]
         labels = self.study.covariates[name].labels[:-1]
         return [f"{name} {label}" for label in labels] if len(labels) > 1 else [name]
@@ -90,7 +92,7 @@ class Layout(Form):
         return ~np.isin(np.arange(len(self.output_names)), fixed)
 
     @cached_property
-    def _edges(self) -> dict[str, Array]:
+    def edges(self) -> dict[str, Array]:
         """Those between each measurement's bands, standardised."""
         edges = {}
         for name, measure in self.encoding.measures.items():
@@ -99,15 +101,24 @@ class Layout(Form):
             edges[name] = measure.standardised(np.array(spec.edges[1:]))
         return edges
 
+    def as_number(self, name: str, straight: Array) -> Array:
+        """A standardised value or the number of a level [people], from its `straight` columns."""
+        if self.is_measured(name):
+            return straight[:, 0].copy()
+        is_ordered = isinstance(self.study.covariates[name], Continuous)
+        numbers = np.ones(straight.shape[1]) if is_ordered else np.arange(straight.shape[1]) + 1
+        return np.asarray((straight > 0) @ numbers.astype(np.float32))
+
     def columns(self, name: str, values: Covariates) -> Columns:
         spec = self.study.covariates[name]
         levels = contrasts_of(spec, spec.level(values[name])) - np.float32(0.5)
         none = levels[:, :0]
         if not self.is_measured(name):
             return Columns(levels, none, none)
-        measure, fine = self.encoding.measures[name], none
+        measure = self.encoding.measures[name]
         value = measure.standardised(values[name]).astype(np.float32)
-        if self.encoding.is_full:
-            on_a_pile = (values[name] == np.array(measure.piles)[:, None]).T
-            fine = side_by_side([bends(value, np.array(measure.knots)), levels, on_a_pile])
-        return Columns(value[:, None], bends(value, self._edges[name]), fine)
+        at_a_point_mass = (values[name] == np.array(measure.point_masses)[:, None]).T
+        fine = side_by_side(
+            [linear_spline(value, np.array(measure.knots)), levels, at_a_point_mass]
+        )
+        return Columns(value[:, None], linear_spline(value, self.edges[name]), fine)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from raydt.common.arrays import Array
-from raydt.twin import anonymous
+from raydt.twin.terms import anonymous
 
 QUANTILES = (np.arange(200) + 0.5) / 200
 MOST_LEVELS = 20

@@ -5,8 +5,8 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
-from raydt.twin.past import COUNT, SINCE, blank_past
-from raydt.twin.propensity import pooled
+from raydt.twin.propensity.scores import pooled
+from raydt.twin.terms.past import COUNT, SINCE, blank_past
 
 LAGS = 3
 SUMMARIES = (*map(str, range(1, LAGS + 1)), "first", "mean", "least", "most")

@@ -12,9 +12,9 @@ from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.dynamic.stepping import DynamicStepper
-from raydt.twin.interface import Forecast, Paths, Twin
+from raydt.twin.interface import DoseSequences, Forecast, Twin
 from raydt.twin.predictions import RowPredictions
-from raydt.twin.propensity import other_half
+from raydt.twin.propensity.scores import other_half
 
 REFITS_AT_ONCE = 10
 
@@ -33,8 +33,10 @@ class DynamicTwin(Twin):
         halves = other_half(self.study, cohort)
         return RowPredictions(self, cohort, build_rows(Layout.of(self), cohort, halves))
 
-    def forecasts(self, paths: Paths, coefficients: Sequence[Array | None]) -> Iterator[Forecast]:
-        people = paths.people
+    def forecasts(
+        self, sequences: DoseSequences, coefficients: Sequence[Array | None]
+    ) -> Iterator[Forecast]:
+        people = sequences.people
         rows = build_rows(Layout.of(self), people)
         node = np.zeros(people.doses.shape, np.int32)
         node[people.at_risk] = rows.index[rows.index >= 0]

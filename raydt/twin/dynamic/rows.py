@@ -1,6 +1,7 @@
 """The records as rows of terms and targets, built by the code that later simulates them."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,12 +11,40 @@ from raydt.common.arrays import Array, side_by_side
 from raydt.twin.course import Course, at_entry, set_to_record
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.memory import Memory
-from raydt.twin.dynamic.terms import next_covariate, take_step
-from raydt.twin.past import other_outcomes
-from raydt.twin.priors import MAIN_EFFECT_SD, Prior, Term, by_column, matrix_of
-from raydt.twin.propensity import score_terms
+from raydt.twin.dynamic.terms import next_covariate, next_quantity, take_step
+from raydt.twin.glm.unseen_events import cells_on_record
+from raydt.twin.propensity.scores import score_terms
 from raydt.twin.rows import Output, Rows
-from raydt.twin.unseen_events import cells_on_record
+from raydt.twin.terms.interactions import Conjunctions, Interaction, Quantity
+from raydt.twin.terms.past import other_outcomes
+from raydt.twin.terms.priors import (
+    INTERACTION_SD,
+    MAIN_EFFECT_SD,
+    Prior,
+    Term,
+    by_column,
+    matrix_of,
+)
+
+
+@dataclass(frozen=True)
+class DynamicRows(Rows):
+    known: dict[Quantity, Array]
+    """Each quantity's values [rows]."""
+    asked: list[list[Quantity]]
+    """Those that each output's interactions may ask about."""
+
+    def with_interactions(self, interactions: tuple[Interaction, ...]) -> "DynamicRows":
+        if not interactions:
+            return self
+        columns = Conjunctions([each.conditions for each in interactions]).columns(self.known)
+        matrix = np.concatenate([np.asarray(self.matrix), columns], axis=1, dtype=np.float32)
+        outputs = []
+        for number, output in enumerate(self.outputs):
+            own = [INTERACTION_SD * (number in each.outputs) for each in interactions]
+            outputs.append(replace(output, prior_sd=np.append(output.prior_sd, own)))
+        prior = Prior.of([*self.prior.terms, Term("{interaction}", columns, INTERACTION_SD)])
+        return replace(self, matrix=matrix, prior=prior, outputs=outputs)
 
 
 def through_the_records(
@@ -38,7 +67,7 @@ def through_the_records(
         course.move_on(given)
 
 
-def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> Rows:
+def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> DynamicRows:
     """The terms are a step's own, and then those of what follows it, in the order of drawing.
 
     People on record are scored by the trees of their other `halves`.
@@ -48,10 +77,11 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
     parts, done = [], 0
     steps = through_the_records(memory, cohort, halves)
     for taken, (people, course, given) in enumerate(steps):
-        step = take_step(memory, course, given)
-        targets, ahead = _what_follows(layout, cohort, people, course.step)
+        step = take_step(memory, course, given, with_quantities=True)
+        targets, ahead, coming = _what_follows(layout, cohort, people, course.step)
         # The next step's scores are filled in when it comes.
-        ahead.append((len(layout.output_names) - 1, score_terms(np.zeros_like(step.scores))))
+        next_scores = score_terms(np.zeros_like(step.scores), when="next ")
+        ahead.append((len(layout.output_names) - 1, next_scores))
         later = [term for _, terms in ahead for term in terms]
         columns = side_by_side([step.combined, matrix_of(later)])
         if not taken:
@@ -60,36 +90,53 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> R
             of_scores = matrix_of(score_terms(step.scores))
             matrix[index[people, taken - 1], -of_scores.shape[1] :] = of_scores
         matrix[done : done + len(people)] = columns
-        parts.append((people, step.inputs, targets))
+        quantities = [(0, term) for term in step.quantities] + coming
+        values = np.array([term.columns for _, term in quantities], np.float32).T
+        parts.append((people, step.inputs, targets, values))
         index[people, taken], done = done + np.arange(len(people)), done + len(people)
 
     known_from = [0] * len(step.terms) + [first for first, terms in ahead for _ in terms]
-    person, inputs, targets = (np.concatenate(part) for part in zip(*parts, strict=True))
+    person, inputs, targets, values = (np.concatenate(part) for part in zip(*parts, strict=True))
     outputs = _outputs(layout, step.terms + later, known_from)
     prior = Prior.of(step.terms + later)
     cells = partial(cells_on_record, layout.study, cohort)
-    return Rows(index, person, matrix, lambda: inputs, cells, targets, prior, outputs)
+    known = {(t.name, t.of): column for (_, t), column in zip(quantities, values.T, strict=True)}
+    asked = [
+        [(t.name, t.of) for first, t in quantities if n >= first and _may_use(layout, n, t)]
+        for n in range(len(outputs))
+    ]
+    rows = DynamicRows(
+        index, person, matrix, lambda: inputs, cells, targets, prior, outputs, known, asked
+    )
+    return rows.with_interactions(layout.encoding.interactions)
 
 
 def _outputs(layout: Layout, terms: list[Term], known_from: list[int]) -> list[Output]:
     """Each output with the terms that it may use. `known_from` has each term's first output."""
-    last_step_only, outputs = layout.study.twin.outcome_history == "last step", []
+    outputs = []
     for number, name in enumerate(layout.output_names):
-        is_outcome, affected = number < len(layout.study.outcomes), bool(layout.affected[number])
-        spreads = []
-        for term, first in zip(terms, known_from, strict=True):
-            barred = number < first or (term.touched and not affected)
-            barred |= term.distant and last_step_only if is_outcome else term.outcomes_only
-            spreads.append(0.0 if barred else term.prior_sd)
-        continuous = bool(layout.continuous[number])
-        outputs.append(Output(name, by_column(terms, spreads), continuous, affected))
+        scales = [
+            term.prior_sd if number >= first and _may_use(layout, number, term) else 0.0
+            for term, first in zip(terms, known_from, strict=True)
+        ]
+        continuous, affected = bool(layout.continuous[number]), bool(layout.affected[number])
+        outputs.append(Output(name, by_column(terms, scales), continuous, affected))
     return outputs
+
+
+def _may_use(layout: Layout, output: int, term: Term) -> bool:
+    if term.post_treatment and not layout.affected[output]:
+        return False
+    if output < len(layout.study.outcomes):
+        one_lag_only = layout.study.twin.outcome_history == "last step"
+        return not (one_lag_only and term.beyond_one_lag)
+    return not term.outcomes_only
 
 
 def _what_follows(
     layout: Layout, cohort: Cohort, people: Array, step: Array
-) -> tuple[Array, list[tuple[int, list[Term]]]]:
-    """Targets [people, outputs], and their own terms, each with the first output to know them."""
+) -> tuple[Array, list[tuple[int, list[Term]]], list[tuple[int, Term]]]:
+    """Targets [people, outputs]; then their terms and quantities, by the first output to know."""
     study, outcomes = layout.study, cohort.outcomes[people, step]
     goes_on = step + 1 < cohort.length[people]
     following = np.where(goes_on, step + 1, step)
@@ -97,8 +144,9 @@ def _what_follows(
     columns: list[Array] = [outcomes.astype(np.float32)]
     if study.competing:
         columns[0][outcomes[:, 0], -1] = np.nan
-    happened = Term(outcomes[:, other_outcomes(layout.remembered)], MAIN_EFFECT_SD, touched=True)
-    ahead = [(len(study.outcomes), [happened])]
+    others = outcomes[:, other_outcomes(layout.remembered)]
+    happened = Term("{outcome} in this step", others, MAIN_EFFECT_SD, post_treatment=True)
+    ahead, coming = [(len(study.outcomes), [happened])], []
     for name, span in layout.outputs.items():
         own = layout.columns(name, values)
         last = cohort.covariates[name][people, step]
@@ -109,10 +157,11 @@ def _what_follows(
             matches = values[name][:, None] == np.arange(len(span))
             columns.append(_until_true(matches, matches[:, :-1]))
         ahead.append((span.stop, next_covariate(layout, name, own, values[name] == last)))
+        coming.append((span.stop, next_quantity(layout, name, own)))
     columns.append((cohort.doses[people, following] > cohort.doses[people, step])[:, None])
     targets = np.concatenate(columns, axis=1, dtype=np.float32)
     targets[~goes_on, len(study.outcomes) :] = np.nan
-    return targets, ahead
+    return targets, ahead, coming
 
 
 def _until_true(answers: Array, settles: Array) -> Array:

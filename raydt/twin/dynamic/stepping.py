@@ -8,12 +8,13 @@ from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.memory import Memory
-from raydt.twin.dynamic.terms import next_covariate, take_step
+from raydt.twin.dynamic.terms import next_covariate, next_quantity, take_step
 from raydt.twin.interface import Twin
-from raydt.twin.networks import Networks
-from raydt.twin.past import COUNT, SINCE, after_a_step, chances_if_well
-from raydt.twin.priors import Term
-from raydt.twin.propensity import score_terms
+from raydt.twin.lstm.networks import Networks
+from raydt.twin.propensity.scores import score_terms
+from raydt.twin.terms.interactions import Conjunctions, Quantity
+from raydt.twin.terms.past import COUNT, SINCE, after_a_step, hazards_if_event_free
+from raydt.twin.terms.priors import Term
 
 
 class _Outputs:
@@ -22,6 +23,15 @@ class _Outputs:
     def __init__(self, people: int, coefficients: Array) -> None:
         self.values = np.zeros((people, coefficients.shape[1]), np.float32, order="F")
         self._unused = coefficients
+        self._known: dict[Quantity, Array] = {}
+
+    def learn(self, quantities: list[Term]) -> None:
+        self._known |= {(term.name, term.of): term.columns for term in quantities}
+
+    def add_interactions(self, due: tuple[Conjunctions, Array] | None) -> None:
+        if due:
+            conjunctions, coefficients = due
+            _add_products(self.values.T, coefficients, conjunctions.columns(self._known).T)
 
     def add(self, terms: list[Term]) -> Array:
         for term in terms:
@@ -57,8 +67,26 @@ class DynamicStepper:
         self.coefficients = np.ascontiguousarray(twin.coefficients, np.float32)
         self._memory = Memory(self.layout)
         outputs = len(self.layout.output_names)
-        self.networks = Networks(twin.weights, outputs)
+        self.networks = Networks(twin.lstm_parameters, outputs)
         self.noise_count = outputs - len(twin.study.outcomes) + twin.remembered
+        self._interactions = self._by_first_output()
+
+    def _by_first_output(self) -> dict[int, tuple[Conjunctions, Array]]:
+        """The interactions and their coefficients, by the first of the outputs drawn together."""
+        interactions, layout = self.twin.encoding.interactions, self.layout
+        firsts = [
+            0,
+            *(span.start for span in layout.outputs.values()),
+            len(layout.output_names) - 1,
+        ]
+        coefficients = self.coefficients[len(self.coefficients) - len(interactions) :]
+        due = np.searchsorted(firsts, [min(each.outputs) for each in interactions], "right") - 1
+        found = {}
+        for number in np.unique(due):
+            own = np.flatnonzero(due == number)
+            conjunctions = Conjunctions([interactions[n].conditions for n in own])
+            found[firsts[number]] = (conjunctions, coefficients[own])
+        return found
 
     def memory(self, course: Course) -> dict[str, Array]:
         people = len(course.step)
@@ -67,7 +95,9 @@ class DynamicStepper:
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
         outputs, study = _Outputs(len(given), self.coefficients), self.twin.study
-        step = take_step(self._memory, course, given, outputs.add)
+        step = take_step(self._memory, course, given, outputs.add, bool(self._interactions))
+        outputs.learn(step.quantities)
+        outputs.add_interactions(self._interactions.get(0))
         if self.networks:
             outputs.values += self.networks.advance(step.inputs, course.carried)
         hazards = logistic(outputs.values[:, : len(study.outcomes)])
@@ -82,12 +112,13 @@ class DynamicStepper:
         """Draw the other outcomes, each covariate, and usual care. Each informs the later ones."""
         layout, carried = self.layout, course.carried
         if layout.remembered:
-            happened = noise[:, : layout.remembered] < chances_if_well(layout.study, hazards)
+            happened = noise[:, : layout.remembered] < hazards_if_event_free(layout.study, hazards)
             carried[SINCE][:] = after_a_step(carried[SINCE], happened)
             carried[COUNT] += happened
             outputs.add_columns(happened)
         noise, drawn = noise[:, layout.remembered :], {}
         for name, span in layout.outputs.items():
+            outputs.add_interactions(self._interactions.get(span.start))
             predicted, chances = outputs.values[:, span.start : span.stop], noise[:, : len(span)]
             last = course.values[name].copy()
             if layout.is_measured(name):
@@ -97,10 +128,13 @@ class DynamicStepper:
             unchanged = course.values[name] == last
             drawn[name] = layout.columns(name, course.values)
             outputs.add(next_covariate(layout, name, drawn[name], unchanged))
+            if self._interactions:
+                outputs.learn([next_quantity(layout, name, drawn[name])])
             noise = noise[:, len(span) :]
         if layout.propensity:
             scores = self._memory.scores(course, self._memory.present(course, drawn))
             outputs.add(score_terms(scores))
+        outputs.add_interactions(self._interactions.get(len(layout.output_names) - 1))
         carried["usual"][:] = noise[:, 0] < logistic(outputs.values[:, -1])
 
     def _measurement(self, name: str, last: Array, predicted: Array, chances: Array) -> Array:

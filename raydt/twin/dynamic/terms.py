@@ -1,31 +1,38 @@
-"""The dynamic twin's terms and its networks' inputs. Saved twins depend on the order of both."""
+"""The dynamic twin's terms, and its networks' inputs, whose order saved twins depend on."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from raydt.common.arrays import Array, side_by_side, take_by_column
 from raydt.study import Study
-from raydt.twin import priors
-from raydt.twin.after_series import series_by_reason, series_by_step, series_waning
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
 from raydt.twin.dynamic.memory import LAGS, LAST_SCORES, MEAN_SCORES, SINCE_SERIES, Memory
-from raydt.twin.features import bends, indicators, one_hot, steps_up
-from raydt.twin.past import COUNT, NEVER, SINCE
-from raydt.twin.priors import (
-    BEND_SD,
-    FADING_SD,
+from raydt.twin.propensity.scores import pooled, score_terms
+from raydt.twin.terms import priors
+from raydt.twin.terms.after_series import (
+    series_by_propensity,
+    series_by_step,
+    series_waning,
+    treated_trend,
+)
+from raydt.twin.terms.features import indicators, linear_spline, one_hot, steps_up
+from raydt.twin.terms.past import COUNT, NEVER, SINCE, outcome_waning
+from raydt.twin.terms.priors import (
+    DECAY_SD,
     MAIN_EFFECT_SD,
     MINOR_EFFECT_SD,
     SERIES_WANING_SD,
+    SPLINE_SD,
     TREATED_BY_COVARIATE_SD,
     Term,
-    fading,
+    exponential_decay,
+    main_effect,
     matrix_of,
 )
-from raydt.twin.propensity import pooled, score_terms
 
 STEP_SD = 0.2
 # Some terms make an output all but certain: a treatment that is kept, or a visit that was missed.
@@ -35,6 +42,10 @@ LONGEST_WANING = 12
 # Each has four columns in every row. With more, effects differ by single covariates alone.
 MOST_GROUPS = 128
 CALENDAR_KNOTS = np.array([0, 1 / 3, 2 / 3])
+NOW, LAST, NEXT = OF_A_COVARIATE = ("{of}", "lag 1 of {of}", "next {of}")
+
+_post_treatment = partial(Term, post_treatment=True)
+_from_earlier = partial(Term, post_treatment=True, beyond_one_lag=True)
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,8 @@ class StepTerms:
     inputs: Array
     scores: Array
     """The propensity's."""
+    quantities: list[Term]
+    """What an interaction may ask about, if that was wanted. Each one's column is [people]."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +66,7 @@ class _Exposure:
 
     treated: Array
     ever: Array
-    """With the full terms, the doses of a series do not count."""
+    """The doses of a series do not count."""
     share: Array
     doses: Array
     since: Array
@@ -61,8 +74,7 @@ class _Exposure:
     @classmethod
     def of(cls, layout: Layout, course: Course, given: Array) -> "_Exposure":
         doses = course.doses + given
-        series = layout.study.decision.after_dose if layout.encoding.is_full else 0
-        ever = (doses > series)[:, None]
+        ever = (doses > layout.encoding.series_doses)[:, None]
         # People stay in the arm that they entered, so it stands for treatment in every step.
         treated = ever if layout.study.decision.at_entry else (given > 0)[:, None]
         share = _share_of_study(layout.study, doses)
@@ -79,6 +91,7 @@ def take_step(
     course: Course,
     given: Array,
     combine: Callable[[list[Term]], Array] = matrix_of,
+    with_quantities: bool = False,
 ) -> StepTerms:
     """This step's terms and the networks' inputs. The course's memory takes the step in."""
     layout, carried = memory.layout, course.carried
@@ -89,110 +102,129 @@ def take_step(
     terms = _time_and_treatment(layout, course, exposure)
     for name, columns in present.items():
         terms += _covariate(layout, course, exposure, name, columns)
+    for name, columns in present.items():
+        terms += _covariate_in_detail(layout, course, name, columns)
+    terms += _when_and_for_whom(layout, course, exposure)
+    terms += _past_outcomes(layout, course, exposure)
+    terms += _propensity(layout, course, exposure, scores)
+    if layout.study.decision.after_dose:
+        carried[SINCE_SERIES] += exposure.doses >= layout.study.decision.after_dose
+        terms += _series(layout, course, exposure, present, scores)
+    terms = layout.own(terms)
+
     inputs = [exposure.treated, exposure.share, carried["taken"] == 0]
     inputs.append(_share_of_study(layout.study, course.step))
     inputs += [part for own in present.values() for part in (own.straight, own.coarse)]
-    if layout.encoding.is_full:
-        terms += _finer_covariates(layout, course, present)
-        terms += _when_and_for_whom(layout, course, exposure)
-        terms += _past_outcomes(layout, course, exposure)
-        terms += _propensity(layout, course, exposure, scores)
-        if layout.study.decision.after_dose:
-            carried[SINCE_SERIES] += exposure.doses >= layout.study.decision.after_dose
-            terms += _series(layout, course, present, scores)
-        inputs += [present[name].straight - carried[f"1 {name}"] for name in layout.varying]
-        if layout.remembered:
-            inputs.append(carried[SINCE] == 1)
-        inputs.append(pooled(scores))
-    joined_inputs = side_by_side(inputs)
-    step = StepTerms(terms, combine(terms), joined_inputs, scores)
+    inputs += [present[name].straight - carried[f"1 {name}"] for name in layout.varying]
+    if layout.remembered:
+        inputs.append(carried[SINCE] == 1)
+    inputs.append(pooled(scores))
+    quantities = _quantities(layout, course, exposure, present) if with_quantities else []
+    step = StepTerms(terms, combine(terms), side_by_side(inputs), scores, quantities)
     memory.end_step(course, present, exposure.treated)
     return step
 
 
 def next_covariate(layout: Layout, name: str, columns: Columns, unchanged: Array) -> list[Term]:
     """The terms that a covariate's next value gives the outputs that are drawn after it."""
-    if not layout.encoding.is_full:
-        return [Term(side_by_side([columns.straight, columns.coarse]), MAIN_EFFECT_SD, plain=True)]
     terms = [
-        Term(columns.straight, MAIN_EFFECT_SD, plain=True),
-        Term(side_by_side([columns.coarse, columns.fine]), BEND_SD, "next bends"),
+        main_effect("next {value}", columns.straight, of=name),
+        Term("next {band spline}", columns.coarse, SPLINE_SD, "next splines", name),
+        Term("next {detail}", columns.fine, SPLINE_SD, "next splines", name),
     ]
     if layout.is_carried(name):
-        terms.append(Term(unchanged[:, None], DECISIVE_SD))
-    return terms
+        terms.append(Term("next {of} unchanged", unchanged[:, None], DECISIVE_SD, of=name))
+    return layout.own(terms)
+
+
+def _quantities(
+    layout: Layout, course: Course, exposure: _Exposure, present: dict[str, Columns]
+) -> list[Term]:
+    carried, term = course.carried, partial(Term, prior_sd=priors.INTERACTION_SD)
+    of_treatment = partial(term, post_treatment=True)
+    found = [of_treatment("treated", exposure.treated[:, 0])]
+    if not layout.study.decision.at_entry:
+        found.append(of_treatment("lag 1 of treated", carried["treated"][:, 0].copy()))
+        found.append(of_treatment("ever treated", exposure.ever[:, 0], beyond_one_lag=True))
+    found.append(term("first step", carried["taken"][:, 0] == 0))
+    for name, columns in present.items():
+        own = partial(term, of=name, post_treatment=layout.reacts(name))
+        found.append(own(NOW, layout.as_number(name, columns.straight)))
+        if name in layout.varying:
+            found.append(own(LAST, layout.as_number(name, carried[f"1 {name}"])))
+    return found
+
+
+def next_quantity(layout: Layout, name: str, columns: Columns) -> Term:
+    return Term(NEXT, layout.as_number(name, columns.straight), priors.INTERACTION_SD, of=name)
 
 
 def _time_and_treatment(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
     study, steps = layout.study, layout.study.time.steps
-    first = course.carried["taken"] == 0
     periods = indicators(study.period_of_step[course.step], len(study.period_labels))
     terms = [
-        Term(np.ones_like(exposure.treated), priors.INTERCEPT_SD, plain=True),
-        Term(steps_up(course.step, steps), STEP_SD, "steps"),
-        Term(_share_of_study(study, course.step), MAIN_EFFECT_SD, plain=True),
-        Term(side_by_side([first, periods]), MAIN_EFFECT_SD, "periods"),
-        Term(exposure.treated, DECISIVE_SD, touched=True, plain=True),
+        main_effect("intercept", np.ones_like(exposure.treated), priors.INTERCEPT_SD),
+        Term("step >= {1}", steps_up(course.step, steps), STEP_SD, "steps"),
+        main_effect("step / steps", _share_of_study(study, course.step)),
+        Term("first step", course.carried["taken"] == 0, MAIN_EFFECT_SD, "periods"),
+        Term("period = {later period}", periods, MAIN_EFFECT_SD, "periods"),
+        _post_treatment("treated", exposure.treated, DECISIVE_SD, main_effect=True),
     ]
-    waning = steps_up(exposure.since, min(steps, LONGEST_WANING))
+    since = steps_up(exposure.since, min(steps, LONGEST_WANING))
     if study.decision.at_entry:
-        return [*terms, _from_earlier(waning, SERIES_WANING_SD, "waning")]
+        return [*terms, _from_earlier("steps since dose >= {1}", since, SERIES_WANING_SD, "waning")]
     counts = steps_up(exposure.doses, min(study.treatment.max_count, steps, MOST_DOSES_APART) + 1)
+    was_treated = course.carried["treated"]
     return [
         *terms,
-        Term(course.carried["treated"], MAIN_EFFECT_SD, touched=True, plain=True),
-        _from_earlier(side_by_side([exposure.ever, exposure.share]), MAIN_EFFECT_SD, "doses"),
-        _from_earlier(counts[:, 1:], TREATED_BY_COVARIATE_SD, "counts"),
-        _from_earlier(waning[:, 1:], SERIES_WANING_SD, "waning"),
+        _post_treatment("lag 1 of treated", was_treated, MAIN_EFFECT_SD, main_effect=True),
+        _from_earlier("ever treated", exposure.ever, MAIN_EFFECT_SD, "doses"),
+        _from_earlier("doses / steps", exposure.share, MAIN_EFFECT_SD, "doses"),
+        _from_earlier("doses >= {2}", counts[:, 1:], TREATED_BY_COVARIATE_SD, "counts"),
+        _from_earlier("steps since dose >= {2}", since[:, 1:], SERIES_WANING_SD, "waning"),
     ]
-
-
-def _from_earlier(columns: Array, prior_sd: float, family: str) -> Term:
-    return Term(columns, prior_sd, family, touched=True, distant=True)
 
 
 def _covariate(
     layout: Layout, course: Course, exposure: _Exposure, name: str, columns: Columns
 ) -> list[Term]:
-    reacts, terms = layout.reacts(name), []
+    term, terms = partial(Term, of=name, post_treatment=layout.reacts(name)), []
     if name in layout.varying:
         last, mean = course.carried[f"1 {name}"], course.carried[f"mean {name}"]
         terms += [
-            Term(last, MINOR_EFFECT_SD, "last values", touched=reacts),
-            Term(mean, MINOR_EFFECT_SD, "mean values", touched=reacts, distant=True),
+            term("lag 1 of {value}", last, MINOR_EFFECT_SD, "last values"),
+            term("mean of {value}", mean, MINOR_EFFECT_SD, "mean values", beyond_one_lag=True),
         ]
-    now = side_by_side([columns.straight, columns.coarse])
+    now, sd = side_by_side([columns.straight, columns.coarse]), TREATED_BY_COVARIATE_SD
     terms += [
-        Term(columns.straight, MAIN_EFFECT_SD, touched=reacts, plain=True),
-        Term(columns.coarse, BEND_SD, "bends", touched=reacts),
-        Term(now * exposure.treated, TREATED_BY_COVARIATE_SD, "treated by", touched=True),
+        term("{value}", columns.straight, MAIN_EFFECT_SD, main_effect=True),
+        term("{band spline}", columns.coarse, SPLINE_SD, "splines"),
+        _post_treatment("treated x {modifier}", now * exposure.treated, sd, "treated by", name),
     ]
     if not layout.study.decision.at_entry:
-        terms.append(_from_earlier(now * exposure.ever, TREATED_BY_COVARIATE_SD, "ever by"))
+        by_ever = now * exposure.ever
+        terms.append(_from_earlier("ever treated x {modifier}", by_ever, sd, "ever by", name))
     return terms
 
 
-def _finer_covariates(layout: Layout, course: Course, present: dict[str, Columns]) -> list[Term]:
-    terms = []
-    for name, columns in present.items():
-        reacts = layout.reacts(name)
-        terms.append(Term(columns.fine, BEND_SD, "bends", touched=reacts))
-        if name in layout.varying:
-            for summary in (*range(2, LAGS + 1), "first"):
-                older = course.carried[f"{summary} {name}"]
-                terms.append(Term(older, BEND_SD, "older values", touched=reacts, distant=True))
-        if layout.is_carried(name):
-            unchanged = [columns.straight == course.carried[f"{lag} {name}"] for lag in (1, 2)]
-            terms.append(
-                Term(side_by_side(unchanged), MINOR_EFFECT_SD, "unchanged", touched=reacts)
-            )
+def _covariate_in_detail(layout: Layout, course: Course, name: str, columns: Columns) -> list[Term]:
+    term = partial(Term, of=name, post_treatment=layout.reacts(name))
+    terms = [term("{detail}", columns.fine, SPLINE_SD, "splines")]
+    if name in layout.varying:
+        older = {f"lag {lag} of {{value}}": lag for lag in range(2, LAGS + 1)}
+        for template, summary in (*older.items(), ("first {value}", "first")):
+            values = course.carried[f"{summary} {name}"]
+            terms.append(term(template, values, SPLINE_SD, "older values", beyond_one_lag=True))
+    if layout.is_carried(name):
+        same = side_by_side([columns.straight == course.carried[f"{n} {name}"] for n in (1, 2)])
+        terms.append(term("{of} as at lag {1}", same, MINOR_EFFECT_SD, "unchanged"))
     return terms
 
 
 def _calendar(study: Study, step: Array) -> Array:
     """A few columns by which an effect may change over time."""
     every_step = np.arange(study.time.steps)
-    columns = [bends(every_step / study.time.steps, CALENDAR_KNOTS)]
+    columns = [linear_spline(every_step / study.time.steps, CALENDAR_KNOTS)]
     if len(study.period_labels) > 1:
         columns.append(one_hot(study.period_of_step, len(study.period_labels)))
     return take_by_column(side_by_side(columns), step)
@@ -202,61 +234,65 @@ def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> l
     study, names = layout.study, layout.study.covariate_groups
     # A dose that is given once, or seldom, acts from then on. Any other acts while it is given.
     lasts = study.decision.pattern == "once" or study.decision.after_dose or study.decision.options
-    acting = exposure.ever if lasts else exposure.treated
-    terms = [
-        Term(
-            _calendar(study, course.step) * acting,
-            priors.BY_PERIOD_SD,
-            "treated by time",
-            touched=True,
-        )
-    ]
+    treated, acting = ("ever treated", exposure.ever) if lasts else ("treated", exposure.treated)
+    by_time = _calendar(study, course.step) * acting
+    terms = [_post_treatment(treated + " x {calendar}", by_time, priors.BY_PERIOD_SD, "by time")]
     if lasts:
         had = steps_up(exposure.doses, study.decision.after_dose + 2)
-        terms.append(Term(had, MAIN_EFFECT_SD, touched=True, distant=True))
+        terms.append(_from_earlier("doses >= {1}, unshrunk", had, MAIN_EFFECT_SD))
     if study.decision.pattern != "kept":
-        terms.append(_from_earlier(fading(exposure.since) * exposure.ever, FADING_SD, "fading"))
+        name, decay = (
+            "ever treated x exp(-steps since dose / {decay})",
+            exponential_decay(exposure.since),
+        )
+        terms.append(_from_earlier(name, decay * exposure.ever, DECAY_SD, "decay"))
     groups = int(np.prod(study.shape_of(names)))
     if 1 < groups <= MOST_GROUPS:
         group = one_hot(study.combination_of(names, course.values), groups)
-        by_group = [
-            (group, priors.GROUP_SD, "groups"),
-            (group, priors.APART_SD, priors.APART),
-            (group * acting, priors.TREATED_BY_GROUP_SD, "treated by group"),
-            (group * acting, priors.APART_SD, priors.APART),
+        term = partial(_post_treatment, outcomes_only=True)
+        terms += [
+            term("group {group}", group, priors.GROUP_SD, "groups"),
+            term("group {group}, outlying", group, priors.OUTLYING_SD, priors.OUTLYING),
+            term(treated + " x {group}", group * acting, priors.TREATED_BY_GROUP_SD, "by group"),
+            term(
+                treated + " x {group}, outlying",
+                group * acting,
+                priors.OUTLYING_SD,
+                priors.OUTLYING,
+            ),
         ]
-        terms += [Term(*term, touched=True, outcomes_only=True) for term in by_group]
     return terms
 
 
 def _series(
-    layout: Layout, course: Course, present: dict[str, Columns], scores: Array
+    layout: Layout, course: Course, exposure: _Exposure, present: dict[str, Columns], scores: Array
 ) -> list[Term]:
     since, steps = course.carried[SINCE_SERIES], layout.study.time.steps
     after_series = (since >= 0)[:, None]
+    terms = [*series_waning(since, steps), series_by_step(after_series, course.step, steps)]
     # Here a score is kept only if it adds to the covariates, so it cannot stand in for them.
-    reasons = side_by_side([*(columns.straight for columns in present.values()), pooled(scores)])
-    terms = [
-        series_waning(since, steps),
-        series_by_step(after_series, course.step, steps),
-        series_by_reason(after_series, reasons),
-    ]
-    return [term._replace(touched=True, distant=True) for term in terms]
+    for name, columns in present.items():
+        in_series = columns.straight * after_series
+        terms.append(Term("after series x {value}", in_series, MINOR_EFFECT_SD, of=name))
+    terms.append(series_by_propensity(after_series, pooled(scores)))
+    terms.append(treated_trend(layout.encoding, exposure.ever, course.step))
+    return [term._replace(post_treatment=True, beyond_one_lag=True) for term in terms]
 
 
 def _past_outcomes(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
-    terms = []
-    for other in range(layout.remembered):
-        since, count = course.carried[SINCE][:, other], course.carried[COUNT][:, [other]]
-        had = (since != NEVER)[:, None]
-        recency = steps_up(since - 1, min(layout.study.time.steps, LONGEST_WANING))
+    longest, terms = min(layout.study.time.steps, LONGEST_WANING), []
+    for number, outcome in enumerate(layout.study.other_outcomes[: layout.remembered]):
+        since, count = course.carried[SINCE][:, number], course.carried[COUNT][:, [number]]
+        had, log_count = (since != NEVER)[:, None], np.log1p(count, dtype=np.float32)
+        term = partial(_from_earlier, of=outcome.name)
+        waning = outcome_waning(outcome.name, since, longest)
+        by_treated = had * exposure.treated
         terms += [
-            Term((since == 1)[:, None], MAIN_EFFECT_SD, touched=True),
-            Term(had, MAIN_EFFECT_SD, touched=True, distant=True),
-            _from_earlier(np.log1p(count, dtype=np.float32), MINOR_EFFECT_SD, "outcome counts"),
-            _from_earlier(recency, SERIES_WANING_SD, "outcome recedes"),
-            _from_earlier(fading(since - 1) * had, FADING_SD, "outcome fades"),
-            _from_earlier(had * exposure.treated, TREATED_BY_COVARIATE_SD, "treated by"),
+            term("{of} at lag 1", (since == 1)[:, None], MAIN_EFFECT_SD, beyond_one_lag=False),
+            term("earlier {of}", had, MAIN_EFFECT_SD),
+            term("log(1 + count of {of})", log_count, MINOR_EFFECT_SD, "outcome counts"),
+            *(each._replace(post_treatment=True, beyond_one_lag=True) for each in waning),
+            term("treated x earlier {of}", by_treated, TREATED_BY_COVARIATE_SD, "treated by"),
         ]
     return terms
 
@@ -264,15 +300,18 @@ def _past_outcomes(layout: Layout, course: Course, exposure: _Exposure) -> list[
 def _propensity(layout: Layout, course: Course, exposure: _Exposure, scores: Array) -> list[Term]:
     if not layout.propensity:
         return []
-    terms = score_terms(scores)
-    terms.append(Term(pooled(scores) * exposure.treated, BEND_SD, "treated by", touched=True))
-    calendar = _calendar(layout.study, course.step)
-    for score in pooled(scores).T:
-        terms.append(Term(calendar * score[:, None], BEND_SD, "score by time", touched=True))
+    mean, calendar = pooled(scores), _calendar(layout.study, course.step)
+    by_time = side_by_side([calendar * score[:, None] for score in mean.T])
+    terms = [
+        *score_terms(scores),
+        _post_treatment(
+            "treated x propensity {1}", mean * exposure.treated, SPLINE_SD, "treated by"
+        ),
+        _post_treatment("propensity {1} x {calendar}", by_time, SPLINE_SD, "score by time"),
+    ]
     if not layout.study.decision.at_entry:
-        last, mean = course.carried[LAST_SCORES], course.carried[MEAN_SCORES]
         terms += [
-            Term(last, MINOR_EFFECT_SD, touched=True, distant=True),
-            Term(mean, MINOR_EFFECT_SD, touched=True, distant=True),
+            _from_earlier("lag 1 of propensity {1}", course.carried[LAST_SCORES], MINOR_EFFECT_SD),
+            _from_earlier("mean of propensity {1}", course.carried[MEAN_SCORES], MINOR_EFFECT_SD),
         ]
     return terms

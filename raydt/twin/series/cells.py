@@ -1,4 +1,4 @@
-"""Person-steps of a series of doses, reduced to what the twin's terms can tell apart."""
+"""Person-steps of a series of doses, reduced to what the terms and the networks can tell apart."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort, step_of_dose
 from raydt.common.arrays import Array, Covariates, distinct_rows, take
-from raydt.twin.form import Form
-from raydt.twin.past import other_outcomes, steps_since
+from raydt.study import Study
 from raydt.twin.series.past_states import PastStates
+from raydt.twin.terms.features import indicators
+from raydt.twin.terms.form import Form
+from raydt.twin.terms.past import other_outcomes, steps_since
 
 
 @dataclass(frozen=True)
@@ -92,3 +94,29 @@ def cells_at(
         since_treated=since(series + 1),
         past=past.take(position),
     )
+
+
+def covariate_inputs(form: Form, covariates: Covariates) -> Array:
+    """Each measurement standardised, and indicators of the rest: float32 [people, inputs]."""
+    columns, measures = [], form.encoding.measures
+    for name, spec in form.study.covariates.items():
+        if name in measures:
+            columns.append(measures[name].standardised(covariates[name]))
+        else:
+            columns.append(indicators(spec.level(covariates[name]), len(spec.labels)))
+    return np.column_stack(columns).astype(np.float32)
+
+
+def step_inputs(study: Study, covariates: Array, dosed: Array, doses: Array, step: Array) -> Array:
+    """The action, dose count, covariates and period: float32 [rows, inputs]."""
+    periods = indicators(study.period_of_step, len(study.period_labels))
+    counts = np.minimum(doses, study.treatment.max_count)
+    return np.concatenate(
+        [dosed[:, None], counts[:, None], covariates, periods[step]], axis=1, dtype=np.float32
+    )
+
+
+def network_inputs(form: Form, cells: Cells) -> Array:
+    """float32 [cells, inputs]. They leave out past outcomes, over which a forecast sums."""
+    covariates = covariate_inputs(form, cells.profiles.values).take(cells.profile, axis=0)
+    return step_inputs(form.study, covariates, cells.dosed, cells.doses, cells.step)

@@ -6,15 +6,14 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.twin.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
 from raydt.twin.estimation import estimate
-from raydt.twin.features import fit_encoding
-from raydt.twin.form import Form
-from raydt.twin.propensity import Propensity, other_half
+from raydt.twin.propensity.boosting import LONGEST_WAIT, Occasions, Units, fit_propensity
+from raydt.twin.propensity.scores import Propensity, other_half
 from raydt.twin.request import FitRequest
 from raydt.twin.series.cells import recorded_past, tree_features
-from raydt.twin.series.model import SeriesTwin
-from raydt.twin.series.rows import build_rows
+from raydt.twin.series.model import SeriesTwin, build_rows
+from raydt.twin.terms.features import fit_encoding
+from raydt.twin.terms.form import Form
 
 
 def fit_default(cohort: Cohort, request: FitRequest) -> SeriesTwin:

@@ -10,18 +10,14 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.progress import SILENT, Progress
 from raydt.results.validation import TrainingRecord
 from raydt.study import Study
-from raydt.twin.checkpoint import Training
-from raydt.twin.features import paper_encoding
-from raydt.twin.form import Form
-from raydt.twin.network import Network
+from raydt.study.paper_schedule import BATCH_PEOPLE, EPOCHS, LEARNING_RATE
+from raydt.twin.lstm.checkpoint import Training
+from raydt.twin.lstm.module import Network
+from raydt.twin.series.cells import network_inputs
 from raydt.twin.series.histories import build_histories
-from raydt.twin.series.inputs import network_inputs
 from raydt.twin.series.model import SeriesTwin
-
-EPOCHS = 2000
-LEARNING_RATE = 1e-4
-# The paper gives no batch size; this is the default in its authors' code.
-BATCH_PEOPLE = 32
+from raydt.twin.terms.features import paper_encoding
+from raydt.twin.terms.form import Form
 
 
 def fit_paper(
@@ -56,17 +52,19 @@ def fit_paper(
         ) as advance:
             for _ in range(left):
                 training.begin_epoch(settings.seed)
-                training.optimiser.learning_rate = float(rates[len(training.losses)])
+                training.optimiser.param_groups[0]["lr"] = float(rates[len(training.losses)])
                 total = torch.zeros((), device=device)
                 for people in torch.randperm(cohort.people).split(BATCH_PEOPLE):
                     on_record = node[people] >= 0
                     logits = network(inputs[node[people]])[on_record]
                     target = outcomes[people][on_record].float()
                     loss = binary_cross_entropy_with_logits(logits, target)
-                    training.descend(loss)
+                    training.descend([loss])
                     total += loss.detach()
                     advance()
                 training.losses.append(float(total) / batches)
                 training.save()
     record = TrainingRecord(training_loss=tuple(training.losses))
-    return SeriesTwin(**vars(form), weights=network.weights(), coefficients=None, training=record)
+    return SeriesTwin(
+        **vars(form), lstm_parameters=network.lstm_parameters(), coefficients=None, training=record
+    )

@@ -6,9 +6,9 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_keys
-from raydt.twin.form import Form
 from raydt.twin.series.cells import Cells, cells_at, profiles_of, recorded_past
 from raydt.twin.series.past_states import UNKNOWN
+from raydt.twin.terms.form import Form
 
 
 @dataclass(frozen=True)

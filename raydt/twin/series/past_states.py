@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.twin.past import after_a_step
+from raydt.twin.terms.past import after_a_step
 
 UNKNOWN = -1
 STATES_OF_EACH = {0: 1, 1: 25, 2: 5, 3: 3}

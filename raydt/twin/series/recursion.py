@@ -1,9 +1,9 @@
-"""Hazards along fixed paths of doses, summed over the outcomes that may have come before.
+"""Hazards along fixed sequences of doses, summed over the outcomes that may have come before.
 
-With m(s) the chance of being well and in the state s of past outcomes as a step begins:
+With m(s) the chance of being at risk and in the state s of past outcomes as a step begins:
 
     hazard = sum over s of m(s) * hazard(s) / sum over s of m(s)
-    next m(s') = sum over s of m(s) * (1 - ending(s)) * P(s' | s, well)
+    next m(s') = sum over s of m(s) * (1 - all_cause(s)) * P(s' | s, at risk)
 
 Where the past is on record, m is 1 in its state. The innermost loops run over sets of coefficients.
 """
@@ -14,10 +14,10 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
-from raydt.twin.form import Form
 from raydt.twin.series.design import Design
 from raydt.twin.series.histories import Histories
 from raydt.twin.series.past_states import UNKNOWN, PastStates
+from raydt.twin.terms.form import Form
 
 # Keeps the product of a node's factors within single precision.
 LARGEST_LOG_ODDS = (-25.0, 14.0)
@@ -25,7 +25,7 @@ _F = np.float32
 
 
 class _Visits(NamedTuple):
-    """The nodes path by path, without those that a path shares with the one before it."""
+    """The nodes sequence by sequence, without those that each shares with the one before."""
 
     step: Array
     past: Array
@@ -44,12 +44,12 @@ class _Rules(NamedTuple):
 
 class Recursion:
     def __init__(self, form: Form, histories: Histories, design: Design, offsets: Array) -> None:
-        """`offsets` [nodes, outcomes] are the networks' log-odds. Every path must be whole."""
+        """`offsets` [nodes, outcomes] are the networks' log-odds. Every sequence must be whole."""
         is_new = np.diff(histories.node, axis=0, prepend=np.int32(-1)) != 0
         visited = histories.node[is_new]
         number = np.cumsum(is_new, dtype=np.int32).reshape(is_new.shape) - np.int32(1)
         self.node: Array = np.maximum.accumulate(number * is_new, axis=0)
-        """[paths, steps]: the position of each step's hazard."""
+        """[sequences, steps]: the position of each step's hazard."""
         self._design, self._steps = design, is_new.shape[1]
         self._visits = _Visits(
             histories.cells.step[visited],
@@ -85,7 +85,7 @@ def _recur(
     following, includes_event, competes = rules
     states, patterns = following.shape
     outcomes, sets = calendar.shape[1:]
-    # A row for each step, so that a path carries on from where it leaves the one before.
+    # A row for each step, so that a sequence carries on from where it leaves the one before.
     mass = np.zeros((steps + 1, states, sets), np.float32)
     possible = np.zeros((steps + 1, states), np.bool_)
     base, risk = np.empty((outcomes, sets), np.float32), np.empty((outcomes, sets), np.float32)

@@ -8,20 +8,21 @@ from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, distinct_rows
-from raydt.twin.form import Form
+from raydt.common.survival import survival_after
 from raydt.twin.interface import Twin
-from raydt.twin.networks import Networks
-from raydt.twin.past import NEVER, other_outcomes, steps_since
+from raydt.twin.lstm.networks import Networks
 from raydt.twin.predictions import RowPredictions
+from raydt.twin.series.cells import network_inputs
 from raydt.twin.series.design import Design
 from raydt.twin.series.histories import Histories, build_histories
-from raydt.twin.series.inputs import network_inputs
 from raydt.twin.series.terms import build_design
+from raydt.twin.terms.form import Form
+from raydt.twin.terms.past import NEVER, other_outcomes, steps_since
 
 
 def network_logits(twin: Twin, histories: Histories) -> Array:
     """The LSTMs' part of the log-odds [nodes, outcomes]."""
-    networks = Networks(twin.weights, len(twin.study.outcomes))
+    networks = Networks(twin.lstm_parameters, len(twin.study.outcomes))
     if not networks:
         return np.zeros((len(histories.cells), networks.outputs), np.float32)
     return networks.walk(histories, network_inputs(twin, histories.cells))
@@ -52,12 +53,12 @@ class Replay(RowPredictions):
         follow-up end where they really did.
         """
         histories, risk = self.histories, self.risks(coefficients)
-        well = np.ones(len(risk))
+        survival = np.ones(len(risk))
         starts = histories.first_node
         for before, first, end in zip(starts, starts[1:], starts[2:], strict=False):
             parent = before + histories.parent[first:end]
-            well[first:end] = well[parent] * (1 - risk[parent, 0])
-        exposure = histories.totals(people.astype(float)) * well
+            survival[first:end] = survival_after(survival[parent], risk[parent, 0])
+        exposure = histories.totals(people.astype(float)) * survival
         return exposure, exposure[:, None] * risk
 
 

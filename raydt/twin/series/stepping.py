@@ -4,14 +4,14 @@ import numpy as np
 from scipy.special import expit
 
 from raydt.common.arrays import Array
+from raydt.common.survival import all_cause_hazard, survival_after
 from raydt.twin.course import Course
 from raydt.twin.interface import Twin
-from raydt.twin.networks import Networks
-from raydt.twin.past import SINCE, blank_past, chances_if_well
-from raydt.twin.series.cells import Cells, Profiles, profiles_of
-from raydt.twin.series.inputs import covariate_inputs, step_inputs
+from raydt.twin.lstm.networks import Networks
+from raydt.twin.series.cells import Cells, Profiles, covariate_inputs, profiles_of, step_inputs
 from raydt.twin.series.past_states import UNKNOWN, PastStates
 from raydt.twin.series.terms import build_design
+from raydt.twin.terms.past import SINCE, blank_past, hazards_if_event_free
 
 
 class SeriesStepper:
@@ -21,7 +21,7 @@ class SeriesStepper:
 
     def __init__(self, twin: Twin) -> None:
         self.twin, self.study = twin, twin.study
-        self.networks = Networks(twin.weights, len(twin.study.outcomes))
+        self.networks = Networks(twin.lstm_parameters, len(twin.study.outcomes))
         self.states = PastStates(twin.remembered)
 
     def memory(self, course: Course) -> dict[str, Array]:
@@ -81,12 +81,12 @@ class SeriesStepper:
         since[:] = UNKNOWN
         mean = np.einsum("ps,pso->po", chances, hazards)
 
-        ending = hazards[..., 0] + hazards[..., -1] * bool(self.study.competing)
-        well = chances * np.maximum(1 - ending, 1e-6)
-        others = chances_if_well(self.study, hazards)
+        all_cause = all_cause_hazard(hazards, bool(self.study.competing))
+        survival = survival_after(chances, all_cause.clip(max=1 - 1e-6))
+        others = hazards_if_event_free(self.study, hazards)
         chances[:] = 0
         for pattern, following in zip(states.patterns, states.following.T, strict=True):
-            moved = well * np.where(pattern, others, 1 - others).prod(axis=2)
+            moved = survival * np.where(pattern, others, 1 - others).prod(axis=2)
             chances += moved @ np.eye(len(states), dtype=np.float32)[following]
         chances /= chances.sum(axis=1, keepdims=True)
         return np.asarray(mean)

@@ -1,24 +1,30 @@
-"""The terms of the pooled logistic hazard, each with the spread of its normal prior.
+"""The terms of the pooled logistic hazard, each with the scale of its normal prior.
 
 Severe events are rare and doses coincide with waves, so the terms that carry a treatment's effect
 are written out here rather than left for the network to find. Ordered levels are coded as steps
 ("this band or above"), which makes their prior a random walk: neighbours borrow from each other.
-Saved twins depend on the order of the terms.
 """
+
+from functools import partial
 
 import numpy as np
 
 from raydt.common.arrays import Array, distinct_keys, take
-from raydt.twin import priors
-from raydt.twin.after_series import series_by_reason, series_by_step, series_waning
-from raydt.twin.features import bends, contrasts_of, one_hot, steps_up
-from raydt.twin.form import Form
-from raydt.twin.past import NEVER
-from raydt.twin.priors import APART, Prior, Term, fading, matrix_of
-from raydt.twin.propensity import pooled, score_terms
+from raydt.twin.propensity.scores import pooled, score_terms
 from raydt.twin.series.cells import Cells
 from raydt.twin.series.design import Design
 from raydt.twin.series.past_states import UNKNOWN, PastStates
+from raydt.twin.terms import priors
+from raydt.twin.terms.after_series import (
+    series_by_propensity,
+    series_by_step,
+    series_waning,
+    treated_trend,
+)
+from raydt.twin.terms.features import contrasts_of, linear_spline, one_hot, steps_up
+from raydt.twin.terms.form import Form
+from raydt.twin.terms.past import NEVER, outcome_waning
+from raydt.twin.terms.priors import OUTLYING, Prior, Term, exponential_decay, main_effect, matrix_of
 
 BEFORE_SERIES, AFTER_SERIES, TREATED = STATUSES = range(3)
 ROUNDED_SCORES = np.linspace(-2, 2, 21)
@@ -42,6 +48,7 @@ def build_design(form: Form, cells: Cells) -> tuple[Design, Prior]:
         _group_block(form, cells, status),
         _past_block(form, cells.past, period, status),
     ]
+    blocks = [(level, form.own(terms)) for level, terms in blocks]
     levels = [level.astype(np.int32, copy=False) for level, _ in blocks]
     design = Design(levels, [matrix_of(terms) for _, terms in blocks])
     return design, Prior.of([term for _, terms in blocks for term in terms])
@@ -56,25 +63,26 @@ def _calendar_block(form: Form, cells: Cells, status: Array) -> Block:
     level = np.ravel_multi_index((cells.step, status, rounded), shape)
     step, status, rounded = np.unravel_index(np.arange(np.prod(shape)), shape)
     after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
+    at_step, from_step = one_hot(step, steps), steps_up(step, steps)
+    period = one_hot(study.period_of_step[step], len(study.period_labels))
+    by_period = partial(Term, prior_sd=priors.BY_PERIOD_SD)
+    by_step = partial(Term, prior_sd=priors.TREATED_BY_STEP_SD)
     terms = [
-        Term(np.ones((len(step), 1)), priors.INTERCEPT_SD, plain=True),
-        Term(one_hot(step, steps), priors.MAIN_EFFECT_SD, plain=True),
+        Term("intercept", np.ones((len(step), 1)), priors.INTERCEPT_SD, main_effect=True),
+        main_effect("step = {0}", at_step),
+        by_period("after series x period = {period}", period & after_series, family="series era"),
+        by_period("treated x period = {period}", period & treated, family="treated by period"),
+        by_step("treated x step >= {1}", from_step & treated, family="treated by step"),
+        series_by_step(after_series, step, steps),
+        treated_trend(form.encoding, treated, step),
     ]
-    if form.encoding.is_full:
-        periods = one_hot(study.period_of_step[step], len(study.period_labels))
-        terms += [
-            Term(periods & after_series, priors.BY_PERIOD_SD, "series by period"),
-            Term(periods & treated, priors.BY_PERIOD_SD, "treated by period"),
-            Term(steps_up(step, steps) & treated, priors.TREATED_BY_STEP_SD, "treated by step"),
-            series_by_step(after_series, step, steps),
-        ]
     if form.propensity:
         # A wave may strike those who are quick to be treated harder than other waves do.
         score = scores[rounded, None]
         terms += [
-            Term(one_hot(step, steps) * score, priors.BY_PERIOD_SD, "score by step"),
-            Term(steps_up(step, steps) * score, priors.BY_PERIOD_SD, "score from step"),
-            series_by_reason(after_series, score),
+            by_period("propensity x step = {0}", at_step * score, family="score by step"),
+            by_period("propensity x step >= {1}", from_step * score, family="score from step"),
+            series_by_propensity(after_series, score),
         ]
     return level, terms
 
@@ -88,17 +96,15 @@ def _covariate_block(form: Form, cells: Cells, period: Array) -> Block:
         [contrasts_of(spec, spec.level(covariates[n])) for n, spec in study.covariates.items()]
     )
     values = {n: measures[n].standardised(covariates[n]) for n in study.covariates if n in measures}
-    terms = [Term(main, priors.MAIN_EFFECT_SD, plain=True)]
-    terms += [Term(value[:, None], priors.MINOR_EFFECT_SD, plain=True) for value in values.values()]
-    for during in one_hot(period, periods).T:
-        terms.append(Term(main & during[:, None], priors.BY_PERIOD_SD, "by period"))
-    if form.encoding.is_full:
-        for name, value in values.items():
-            terms.append(
-                Term(bends(value, np.array(measures[name].knots)), priors.BEND_SD, "bends")
-            )
-        terms += score_terms(profiles.scores[profile])
-    return level, terms
+    by_period = np.hstack([main & during[:, None] for during in one_hot(period, periods).T])
+    terms = [main_effect("{every level}", main)]
+    for name, value in values.items():
+        terms.append(main_effect("{value}", value[:, None], priors.MINOR_EFFECT_SD, of=name))
+    terms.append(Term("period = {period} x {every level}", by_period, priors.BY_PERIOD_SD, "era"))
+    for name, value in values.items():
+        spline = linear_spline(value, np.array(measures[name].knots))
+        terms.append(Term("{spline}", spline, priors.SPLINE_SD, "splines", name))
+    return level, terms + score_terms(profiles.scores[profile])
 
 
 def _dose_block(form: Form, cells: Cells) -> Block:
@@ -113,19 +119,16 @@ def _dose_block(form: Form, cells: Cells) -> Block:
     shape = (counts, steps + 1, steps + 1, steps)
     (doses, since_series, since_treated, since_dose), level = _numbered(parts, shape)
     by_count = steps_up(doses, counts)
-    terms = [
-        Term(by_count[:, : series + 1], priors.MAIN_EFFECT_SD, plain=True),
-        Term(by_count[:, series + 1 :], priors.MINOR_EFFECT_SD, plain=True),
-        Term(steps_up(since_series - 1, steps), priors.SERIES_WANING_SD, "series wanes"),
-        Term(steps_up(since_treated - 1, steps), priors.TREATED_WANING_SD, "treatment wanes"),
+    series_age, treatment_age = (steps_up(s - 1, steps) for s in (since_series, since_treated))
+    decay = exponential_decay(since_dose) * (doses > series)[:, None]
+    return level, [
+        main_effect("doses >= {1}", by_count[:, : series + 1]),
+        main_effect("doses >= {further dose}", by_count[:, series + 1 :], priors.MINOR_EFFECT_SD),
+        Term("steps since series >= {1}", series_age, priors.SERIES_WANING_SD, "series wanes"),
+        Term("steps since treated >= {1}", treatment_age, priors.TREATED_WANING_SD, "waning"),
+        Term("treated x exp(-steps since dose / {decay})", decay, priors.DECAY_SD, "decay"),
+        *series_waning(since_series - 1, steps),
     ]
-    if form.encoding.is_full:
-        treated = (doses > series)[:, None]
-        terms += [
-            Term(fading(since_dose) * treated, priors.FADING_SD, "treatment fades"),
-            series_waning(since_series - 1, steps),
-        ]
-    return level, terms
 
 
 def _group_block(form: Form, cells: Cells, status: Array) -> Block:
@@ -142,18 +145,15 @@ def _group_block(form: Form, cells: Cells, status: Array) -> Block:
     # Centred, so that no group is the reference with a tighter prior than the rest.
     contrasts = np.hstack([contrasts_of(study.factor(name), own) - 0.5 for name, own in levels])
     member = one_hot(group, groups)
-    terms = [
-        Term(contrasts * after_series, priors.SERIES_BY_COVARIATE_SD, "series by"),
-        Term(contrasts * treated, priors.TREATED_BY_COVARIATE_SD, "treated by"),
-        Term(member & treated, priors.TREATED_BY_GROUP_SD, "treated by group"),
+    in_series, in_treated = contrasts * after_series, contrasts * treated
+    return level, [
+        Term("after series x {group contrast}", in_series, priors.SERIES_BY_COVARIATE_SD, "series"),
+        Term("treated x {group contrast}", in_treated, priors.TREATED_BY_COVARIATE_SD, "treated"),
+        Term("treated x {group}", member & treated, priors.TREATED_BY_GROUP_SD, "treated by group"),
+        Term("treated x {group}, outlying", member & treated, priors.OUTLYING_SD, OUTLYING),
+        Term("group {group}", member, priors.GROUP_SD, "groups"),
+        Term("group {group}, outlying", member, priors.OUTLYING_SD, OUTLYING),
     ]
-    if form.encoding.is_full:
-        terms += [
-            Term(member & treated, priors.APART_SD, APART),
-            Term(member, priors.GROUP_SD, "groups"),
-            Term(member, priors.APART_SD, APART),
-        ]
-    return level, terms
 
 
 def _numbered(parts: tuple[Array, ...], shape: tuple[int, ...]) -> tuple[tuple[Array, ...], Array]:
@@ -169,12 +169,10 @@ def _past_block(form: Form, past: Array, period: Array, status: Array) -> Block:
     period, status, state = np.unravel_index(np.arange(np.prod(shape)), shape)
     since = states.since[state]
     ever = since != NEVER
-    terms = [Term(ever, priors.MAIN_EFFECT_SD)]
-    for own, had in zip(since.T, ever.T[:, :, None], strict=True):
-        circumstances = np.hstack([one_hot(period, periods), steps_up(status, len(STATUSES))])
-        terms += [
-            Term(steps_up(own - 1, states.each - 1), priors.SERIES_WANING_SD, "outcome recedes"),
-            Term(fading(own - 1) * had, priors.FADING_SD, "outcome fades"),
-            Term(circumstances & had, priors.BY_PERIOD_SD, "outcome by"),
-        ]
+    circumstances = np.hstack([one_hot(period, periods), steps_up(status, len(STATUSES))])
+    terms = [Term("earlier {outcome}", ever, priors.MAIN_EFFECT_SD)]
+    for number, outcome in enumerate(form.study.other_outcomes[: form.remembered]):
+        had, name = ever[:, [number]], "earlier {of} x {period or status}"
+        terms += outcome_waning(outcome.name, since[:, number], states.each - 1)
+        terms.append(Term(name, circumstances & had, priors.BY_PERIOD_SD, "past by", outcome.name))
     return level, terms

@@ -1,0 +1,1 @@
+"""Estimates beside a known truth, or beside other tools' figures."""

@@ -1,0 +1,1 @@
+"""Who faces the choice, what the study allows, the rules that make it, and its cost."""

@@ -1,0 +1,135 @@
+"""The people who face the decision."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort, step_of_dose
+from raydt.common.arrays import Array, distinct_rows
+from raydt.common.errors import InputError
+from raydt.study import Study
+from raydt.twin.course import Course
+
+
+@dataclass(frozen=True)
+class Population:
+    person: Array
+    """[people]: the position in the cohort, which keys the person's random numbers."""
+    first: Array
+    """[people]: the step at which the episode begins."""
+    cohort: Cohort
+    """Their records."""
+    recorded: Array
+    """bool [people, steps]: the steps of the episode with a treatment on record."""
+    keeps_to_pattern: bool
+    """Whether no record in the whole cohort breaks the study's pattern of treatment."""
+
+    def __len__(self) -> int:
+        return len(self.person)
+
+    @property
+    def follow_up(self) -> Array:
+        """The steps for which each person could be followed [people]."""
+        return np.asarray(self.cohort.doses.shape[1] - self.first)
+
+    def take(self, rows: Array) -> "Population":
+        return Population(
+            self.person[rows],
+            self.first[rows],
+            self.cohort.take(rows),
+            self.recorded[rows],
+            self.keeps_to_pattern,
+        )
+
+    def beginnings(self) -> Course:
+        """Everyone as their episode begins, without any twin's memory."""
+        cohort, people = self.cohort, np.arange(len(self))
+        doses, last_dose = cohort.doses_before(), cohort.last_dose_before()
+        return Course(
+            self.first.copy(),
+            doses[people, self.first].astype(np.int64),
+            last_dose[people, self.first].astype(np.int64),
+            cohort.values_at(people, self.first),
+            {},
+        )
+
+    @cached_property
+    def dose_profiles(self) -> tuple[Array, Array]:
+        """Someone with each distinct first step and doses before it, and each person's number."""
+        course = self.beginnings()
+        return distinct_rows([course.step, course.doses, course.last_dose])
+
+
+def first_step(study: Study, cohort: Cohort) -> Array:
+    """Where each episode begins [people]: at entry, or in the step after the series of doses."""
+    series = study.decision.after_dose
+    after_series = step_of_dose(cohort.doses, series) + 1 if series else 0
+    return np.asarray(np.maximum(cohort.entry, after_series), np.int64)
+
+
+def eligible(study: Study, cohort: Cohort) -> Array:
+    """Who is on record as an episode begins, and not ruled out by a fixed covariate (bool)."""
+    fixed = {n: c for n, c in study.decision.eligible.items() if not study.factor(n).varies}
+    admitted = study.meets(fixed, cohort.values_at_entry())
+    return np.asarray((first_step(study, cohort) < cohort.length) & admitted)
+
+
+def require_a_decision(study: Study, cohort: Cohort) -> None:
+    decision, treatment = study.decision, study.treatment
+    first = first_step(study, cohort)[eligible(study, cohort)]
+    if (first + decision.steps_to_first_option < study.time.steps).any():
+        return
+    needs = []
+    if decision.after_dose:
+        needs.append(f"{decision.after_dose} doses, a record that goes on after them")
+    needs.append(
+        f"{min(decision.options, default=0)} more {study.time.step_name}s within the study"
+    )
+    if decision.eligible:
+        needs.append("meeting decision.eligible")
+    raise InputError(
+        f"No one is eligible for the {treatment.name}: that takes {', and '.join(needs)}. "
+        f"Check the study file and the column {treatment.count_column or treatment.column!r}."
+    )
+
+
+def facing_the_decision(study: Study, cohort: Cohort) -> Population:
+    require_a_decision(study, cohort)
+    people = np.flatnonzero(eligible(study, cohort))
+    return population_of(study, cohort, people, first_step(study, cohort)[people])
+
+
+def population_of(study: Study, cohort: Cohort, people: Array, first: Array) -> Population:
+    """These people of the cohort, with episodes that begin at the steps `first` [people]."""
+    records = _up_to_the_series(study, cohort.take(people), first)
+    recorded = _recorded_treatment(study, records, first)
+    return Population(people, first, records, recorded, _keeps_to_pattern(study, cohort))
+
+
+def _up_to_the_series(study: Study, cohort: Cohort, first: Array) -> Cohort:
+    """A further dose that came in the same step as the series' last is put off to the episode."""
+    earlier = np.arange(study.time.steps) < first[:, None]
+    earlier &= (first > cohort.entry)[:, None]
+    capped = np.minimum(cohort.doses, study.decision.after_dose)
+    return replace(cohort, doses=np.where(earlier, capped, cohort.doses))
+
+
+def _recorded_treatment(study: Study, cohort: Cohort, first: Array) -> Array:
+    """One dose a step from `first` on, whenever the count lags the record's."""
+    on_record = cohort.doses
+    if study.decision.pattern == "once":
+        on_record = np.minimum(on_record, study.most_doses)
+    count = cohort.doses_before()[np.arange(cohort.people), first]
+    treated = np.zeros(on_record.shape, bool)
+    for step in range(study.time.steps):
+        treated[:, step] = (step >= first) & (on_record[:, step] > count)
+        count += treated[:, step]
+    return treated
+
+
+def _keeps_to_pattern(study: Study, cohort: Cohort) -> bool:
+    if study.decision.pattern != "kept":
+        return bool(cohort.doses.max() <= study.most_doses)
+    started = cohort.at_risk & (cohort.doses_before() > study.decision.after_dose)
+    return bool(cohort.dosed[started].all())

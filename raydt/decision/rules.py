@@ -1,0 +1,116 @@
+"""Policies to evaluate, each written once for both back ends."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from raydt.common.arrays import Array, Covariates
+from raydt.decision.moments import Moment
+from raydt.study import Study
+from raydt.study.decision import Strategy
+
+
+class Rule(ABC):
+    follows_usual_care: ClassVar[bool] = False
+
+    @abstractmethod
+    def chance(self, study: Study, moment: Moment) -> Array:
+        """The chance that it treats, or simply whether it does, in the shape of the moment."""
+
+    def traits(self, study: Study, covariates: Covariates) -> list[Array]:
+        """All that it asks of fixed covariates beyond a person's group, each as [people]."""
+        return []
+
+
+@dataclass(frozen=True)
+class Observed(Rule):
+    follows_usual_care = True
+
+    def chance(self, study: Study, moment: Moment) -> Array:
+        return moment.usual
+
+
+@dataclass(frozen=True)
+class AtARandomStep(Rule):
+    """Uniform over the allowed steps, by a chance of one in as many as are left."""
+
+    def chance(self, study: Study, moment: Moment) -> Array:
+        return np.asarray(moment.legal / (study.time.steps - moment.state["time"]))
+
+
+@dataclass(frozen=True)
+class ByTable(Rule):
+    choices: tuple[int, ...]
+    """For each group the slot at which to treat, or the number of slots for never."""
+
+    @classmethod
+    def of(cls, choices: Array) -> "ByTable":
+        return cls(tuple(choices.tolist()))
+
+    @classmethod
+    def for_everyone(cls, study: Study, choice: int) -> "ByTable":
+        return cls((choice,) * len(study.group_labels))
+
+    def chance(self, study: Study, moment: Moment) -> Array:
+        due = moment.option >= np.array(self.choices)[moment.group]
+        return np.asarray(due | moment.kept)
+
+
+@dataclass(frozen=True)
+class ByStrategy(Rule):
+    strategy: Strategy
+
+    def chance(self, study: Study, moment: Moment) -> Array:
+        if self.strategy.treat == "never":
+            return moment.kept
+        wanted = study.meets(self.strategy.when, moment.state)
+        if self.strategy.at:
+            since = moment.since_origin(study)
+            wanted &= np.any([since == step for step in self.strategy.at], axis=0)
+        return np.asarray((wanted & moment.legal) | moment.kept)
+
+    def traits(self, study: Study, covariates: Covariates) -> list[Array]:
+        fixed = {name: c for name, c in self.strategy.when.items() if name in covariates}
+        return [study.meets(fixed, covariates)] if fixed else []
+
+
+@dataclass(frozen=True)
+class Lottery:
+    """Lots decide who follows which of two tables, so its measures are a mix of theirs."""
+
+    losers: ByTable
+    winners: ByTable
+    share: float
+    """That of the winners."""
+
+
+Policy = Rule | Lottery
+
+
+def parts_of(policy: Policy) -> list[tuple[float, Rule]]:
+    """The rules that people follow, each with the share who do."""
+    if isinstance(policy, Lottery):
+        return [(1 - policy.share, policy.losers), (policy.share, policy.winners)]
+    return [(1.0, policy)]
+
+
+def treat_no_one(study: Study) -> ByTable:
+    return ByTable.for_everyone(study, study.decision.slots)
+
+
+def treat_at_once(study: Study) -> ByTable:
+    """Everyone, at the first option."""
+    return ByTable.for_everyone(study, 0)
+
+
+def treat_everyone(study: Study) -> Rule:
+    if not study.decision.options:
+        return treat_at_once(study)
+    return AtARandomStep() if study.decision.pattern == "once" else ByStrategy(Strategy())
+
+
+def reference_rules(study: Study) -> dict[str, Rule]:
+    """The policies that any learned one is set beside, by name."""
+    return {"observed": Observed(), "all": treat_everyone(study), "none": treat_no_one(study)}

@@ -1,0 +1,81 @@
+"""Estimates made straight from the records are all but events over a known count of people.
+
+Where an arm has few events, overall or in a group, they are therefore given only roughly.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array
+from raydt.evidence.support import members
+from raydt.results.base import Estimate
+from raydt.results.checks import HonestValue, PerStepRatio, PolicyOpinion, SecondOpinion
+from raydt.results.disclosure import GRAIN, is_small
+from raydt.study import Study
+
+
+def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpinion:
+    *in_groups, overall = _has_a_small_arm(study, cohort)
+    if not (overall or any(in_groups)):
+        return opinion
+    by_group = zip(opinion.by_group, in_groups, strict=True)
+    changes: dict[str, object] = {
+        "by_group": tuple(_per_step(each) if is_few else each for each, is_few in by_group)
+    }
+    if overall:
+        changes["one_step"] = _per_step(opinion.one_step)
+        changes["risk_ratio"] = opinion.risk_ratio and _to_one_digit(opinion.risk_ratio)
+    # Two policies may differ in one group alone, so a small arm anywhere bears on them all.
+    if opinion.policies:
+        changes["policies"] = {name: _policy(each) for name, each in opinion.policies.items()}
+    if opinion.honest_value:
+        changes["honest_value"] = _honest_value(opinion.honest_value, cohort.events)
+    return opinion.model_copy(update=changes)
+
+
+def _has_a_small_arm(study: Study, cohort: Cohort) -> Array:
+    """bool, for each group and last for everyone."""
+    groups = members(study, cohort)
+    arms = [groups.events.multiply(arm) for arm in (groups.treated, groups.untreated)]
+    counts = [np.append(arm.sum(axis=1), np.count_nonzero(arm.sum(axis=0))) for arm in arms]
+    return np.asarray(is_small(np.array(counts)).any(axis=0))
+
+
+def _policy(policy: PolicyOpinion) -> PolicyOpinion:
+    people = max(filter(None, policy.followers), default=GRAIN)
+    return policy.model_copy(update={"risk": _to_a_grain(policy.risk, GRAIN / people, most=1)})
+
+
+def _honest_value(value: HonestValue, events: int) -> HonestValue:
+    if not value.cost:
+        return value
+    grain = float(f"{2 * GRAIN * value.cost / events:.1g}")
+    cost = round(value.cost / grain) * grain
+    return HonestValue(cost=cost, versus_observed=_to_a_grain(value.versus_observed, grain))
+
+
+def _to_a_grain(estimate: Estimate, grain: float, most: float = math.inf) -> Estimate:
+    """Limits move outward, so the interval still holds whatever it held."""
+    ways: dict[str, Callable[[float], float]] = {
+        "value": np.round,
+        "low": np.floor,
+        "high": np.ceil,
+    }
+    return Estimate(**{k: v and min(ways[k](v / grain) * grain, most) for k, v in estimate})
+
+
+def _per_step(ratio: PerStepRatio) -> PerStepRatio:
+    twin = ratio.twin and float(f"{ratio.twin:.1g}")
+    return ratio.model_copy(update={"twin": twin, "independent": _to_one_digit(ratio.independent)})
+
+
+def _to_one_digit(ratio: Estimate) -> Estimate:
+    """Limits move outward, and never across 1."""
+    figures = {}
+    for name, figure in ratio:
+        grain = 10.0 ** math.floor(math.log10(figure)) if figure else 1
+        figures[name] = getattr(_to_a_grain(ratio, grain), name)
+    return Estimate(**figures)

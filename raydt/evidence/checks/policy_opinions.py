@@ -1,0 +1,231 @@
+"""Each policy's independent risk, and an honest value for the learned table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.common.arrays import Array, added
+from raydt.common.cache import CacheEntry
+from raydt.common.tasks import RunTasks
+from raydt.decision.rules import ByTable, Policy, parts_of
+from raydt.evidence.checks.second_opinion import OpinionSums, critical_value
+from raydt.independent.estimator import Estimator
+from raydt.independent.policy_weights import Followers, PolicyWeights
+from raydt.independent.values import Z_95, Value, own_hazard, own_weights, risk_ratio
+from raydt.policy.costs import COST_UNIT, Price
+from raydt.policy.supported_actions import SupportedActions
+from raydt.results.base import UNKNOWN, Estimate, Record
+from raydt.results.checks import (
+    FEWEST_EFFECTIVE,
+    MOST_VIOLATING,
+    RISK_GAP,
+    HonestValue,
+    PolicyOpinion,
+    SecondOpinion,
+)
+from raydt.results.disclosure import GRAIN, LARGEST_HIDDEN
+from raydt.simulation.measures import Tally
+from raydt.study import Study
+
+FALSE_ALARMS = 0.005
+
+
+class HeldOut(Record):
+    """The honest value, at any price. Each pair is of the events and of the doses charged."""
+
+    means: tuple[float, float]
+    gaps: tuple[float, float]
+    """Less those of usual care."""
+    covariance: tuple[tuple[float, float], tuple[float, float]]
+    """Of `gaps`."""
+    least_variance: float
+
+    def at(self, alpha: float) -> HonestValue:
+        """gap +- z * sqrt(prices @ covariance @ prices), where prices = (1, alpha)."""
+        prices = np.array([1, alpha])
+        variance = max(prices @ self.covariance @ prices, self.least_variance)
+        gap, reach = prices @ self.gaps, Z_95 * np.sqrt(variance)
+        return HonestValue(
+            cost=prices @ self.means,
+            versus_observed=Estimate(value=gap, low=gap - reach, high=gap + reach),
+        )
+
+
+class PolicyOpinions(Record):
+    """None of it depends on the price, so a new one that leaves the table as it is reuses it."""
+
+    policies: dict[str, PolicyOpinion]
+    risk_ratio: Estimate
+    held_out: HeldOut | None
+    not_followed: str | None
+
+    def added_to(self, opinion: SecondOpinion, alpha: float) -> SecondOpinion:
+        honest = HonestValue(cost=None, versus_observed=UNKNOWN)
+        if self.held_out:
+            honest = self.held_out.at(alpha)
+        own = {"policies": self.policies, "risk_ratio": self.risk_ratio, "honest_value": honest}
+        return opinion.model_copy(update=own | {"not_followed": self.not_followed})
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A policy, and its risk on the twin."""
+
+    policy: Policy
+    twin_risk: float | None
+
+
+def tables_without_each_fold(
+    trials: Tally, price: Price, supported: SupportedActions
+) -> list[ByTable]:
+    """Each group's cheapest arm of the trial, on each twin that was refitted without a fold."""
+    choices = supported.choices.shape[1]
+    costs = price.cost(trials.trial)[:, :choices]
+    costs = np.where(supported.choices.T, costs, np.inf)
+    latest_first = choices - 1 - costs[:, ::-1].argmin(axis=1)
+    return [ByTable.of(table) for table in latest_first]
+
+
+@dataclass(frozen=True)
+class PolicyValues:
+    """What one part of a cohort shows of each policy, and of the tables chosen without a fold."""
+
+    values: dict[str, Value]
+    followers: dict[str, Followers]
+    honest: Value
+    honest_followers: list[Followers]
+    """For each fold."""
+    cost_scale: Array
+    """[people]: what turns a count into a cost."""
+    gap_variance: float
+    """Of the cost less usual care's, as the hazards alone expect it, summed over the people."""
+    is_settled: bool
+    """Whether the folds' tables all ask the same."""
+
+    @classmethod
+    def of(
+        cls, estimator: Estimator, policies: dict[str, Policy], by_fold: Sequence[ByTable]
+    ) -> "PolicyValues":
+        """`policies` has the reference ones, by their names."""
+        rows, parts = estimator.rows, {name: parts_of(each) for name, each in policies.items()}
+        rules = [rule for own in parts.values() for _, rule in own]
+        texts = list(dict.fromkeys(map(repr, rules)))
+        by_text = {repr(rule): rule for rule in (*rules, *by_fold)}
+        policy_weights = {text: estimator.policy_weights(rule) for text, rule in by_text.items()}
+        honest = [policy_weights[repr(table)] for table in by_fold]
+        *found, honest_value = estimator.values(
+            [*([policy_weights[text]] for text in texts), honest]
+        )
+        value_of = dict(zip(texts, found, strict=True))
+        values, followers = {}, {}
+        for name, own in parts.items():
+            values[name] = Value.mixed([(share, value_of[repr(rule)]) for share, rule in own])
+            mixed = _mixed([(share, policy_weights[repr(rule)]) for share, rule in own])
+            followers[name] = mixed.followers(rows)
+
+        scale, hazard = 1 / rows.people.follow_up / COST_UNIT, own_hazard(rows, estimator.nuisances)
+        usual_care = policy_weights[repr(policies["observed"])]
+        weights = (own_weights(rows, honest) - usual_care.weight) * rows.at(scale)
+        return cls(
+            values,
+            followers,
+            honest_value,
+            [each.followers(rows) for each in honest],
+            scale,
+            gap_variance=weights**2 @ (hazard * (1 - hazard)),
+            is_settled=all(np.array_equal(each.chance, honest[0].chance) for each in honest),
+        )
+
+
+def policy_opinions(
+    parts: Sequence[PolicyValues], policies: dict[str, Judged], not_followed: str | None = None
+) -> PolicyOpinions:
+    """The records give no risk if some kind of people is `not_followed` to the end."""
+    z = critical_value(FALSE_ALARMS, len({repr(each.policy) for each in policies.values()}))
+    values, opinions = {}, {}
+    for name, judged in policies.items():
+        values[name] = Value.joined([part.values[name] for part in parts])
+        followers = added([part.followers[name] for part in parts])
+        value = values[name] if _is_followed(followers) and not_followed is None else None
+        opinions[name] = _opinion(followers, value, judged.twin_risk, z)
+    ratio = UNKNOWN
+    if all(opinions[name].risk.value is not None for name in ("all", "none")):
+        ratio = risk_ratio(values["all"], values["none"])
+    held_out = None if not_followed else _held_out(parts, values["observed"])
+    return PolicyOpinions(
+        policies=opinions, risk_ratio=ratio, held_out=held_out, not_followed=not_followed
+    )
+
+
+def _mixed(parts: Sequence[tuple[float, PolicyWeights]]) -> PolicyWeights:
+    """As far as who followed, and with what weight."""
+    weight = sum(share * policy_weights.weight for share, policy_weights in parts)
+    violations = sum(share * policy_weights.violations for share, policy_weights in parts)
+    return replace(parts[0][1], weight=np.asarray(weight), violations=violations)
+
+
+def _is_followed(followers: Followers) -> bool:
+    enough = followers.effective_people >= FEWEST_EFFECTIVE
+    return enough and followers.share_violating <= MOST_VIOLATING
+
+
+def _opinion(
+    followers: Followers, value: Value | None, twin: float | None, z: float
+) -> PolicyOpinion:
+    risk, agree = value.risk() if value else UNKNOWN, True
+    if value and risk.value is not None and twin is not None:
+        agree = value.risk(z).holds(twin) or abs(twin - risk.value) <= RISK_GAP * risk.value
+    return PolicyOpinion(
+        risk=risk,
+        agree=agree,
+        effective_people=_to_tens(round(followers.effective_people)),
+        overruled=followers.share_violating,
+        followers=tuple(map(_to_tens, followers.by_step.tolist())),
+    )
+
+
+def _to_tens(count: int) -> int | None:
+    """Exact counts would give small differences away, as between neighbouring steps."""
+    if count <= LARGEST_HIDDEN:
+        return None if count else 0
+    return max(round(count, -1), LARGEST_HIDDEN + GRAIN)
+
+
+def _held_out(parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | None:
+    by_fold = zip(*(part.honest_followers for part in parts), strict=True)
+    if not all(_is_followed(added(followers)) for followers in by_fold):
+        return None
+    value = Value.joined([part.honest for part in parts])
+    scale, people = np.concatenate([part.cost_scale for part in parts]), len(value.events)
+
+    def costs(of: Value) -> Array:
+        return np.asarray(np.stack([of.events, of.charged]) * scale)
+
+    gaps = costs(value) - costs(usual_value)
+    expected = sum(part.gap_variance for part in parts) / people * (1 - value.events.mean()) ** 2
+    # Each fold helps to choose the others' tables. If those are swayed by noise, the folds'
+    # errors go together, which can double the variance.
+    per_person = (1 if all(part.is_settled for part in parts) else 2) / people
+    return HeldOut(
+        means=costs(value).mean(axis=1).tolist(),
+        gaps=gaps.mean(axis=1).tolist(),
+        covariance=(np.cov(gaps) * per_person).tolist(),
+        least_variance=expected * per_person,
+    )
+
+
+def examine(
+    study: Study,
+    policies: dict[str, Policy],
+    by_fold: Sequence[ByTable],
+    cache: CacheEntry | None,
+    part: Cohort,
+    twin_hazards: Array | None,
+    run: RunTasks,
+) -> tuple[OpinionSums | None, PolicyValues | None]:
+    """The first if there are hazards to compare with, and the second if there are policies."""
+    estimator = Estimator.fit(study, part, run, cache)
+    sums = None if twin_hazards is None else OpinionSums.of(estimator, twin_hazards)
+    return sums, PolicyValues.of(estimator, policies, by_fold) if policies else None

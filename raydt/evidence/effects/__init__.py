@@ -1,0 +1,1 @@
+"""What treatment and each policy do, with intervals, and what follows from that."""

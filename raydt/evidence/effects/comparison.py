@@ -1,0 +1,142 @@
+"""The policies side by side: each one's cost and risk, with intervals and Monte Carlo errors."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.survival import survival_curve
+from raydt.decision.rules import Observed, Policy, Rule, parts_of, treat_no_one
+from raydt.decision.strata import NOT_FOUND, Strata
+from raydt.evidence.effects.intervals import Resampled, percentile_interval, ratio
+from raydt.policy.costs import Price
+from raydt.results.advice import Cases, MonteCarloError, PolicyResult
+from raydt.results.base import Estimate
+from raydt.simulation.measures import TRACED_EVENTS, Measures, Tally, monte_carlo_error
+from raydt.simulation.request import Request
+from raydt.study import CostForm, Study
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A table is held fixed in every resample. What varies is the twin that judges it."""
+
+    study: Study
+    price: Price
+    request: Request
+    resampled: Resampled
+
+    @cached_property
+    def _strata(self) -> Strata:
+        return Strata.of(self.study)
+
+    def by_stratum(self, policy: Policy) -> Callable[[Tally], Measures]:
+        """What picks the policy's sums [twins, strata] out of a tally."""
+        cells = self._cells(policy)
+        return lambda tally: _mixed((share, tally.rules.at(where)) for share, where in cells)
+
+    def side_by_side(self, rules: Iterable[Rule], tally: Tally) -> Measures:
+        """Their sums [twins, rules, strata]."""
+        parts = [self.by_stratum(rule)(tally) for rule in rules]
+        return Measures.combine(parts, lambda each: np.stack(each, axis=1))
+
+    def _cells(self, policy: Policy) -> list[tuple[float, tuple[slice, Array, Array]]]:
+        """For each of its rules, the share who follow it and where a tally has its sums."""
+        strata = np.arange(len(self._strata))
+        return [
+            (share, (slice(None), self._located(rule), strata)) for share, rule in parts_of(policy)
+        ]
+
+    def _located(self, rule: Rule) -> Array:
+        measured = self.request.locate(self._strata, rule)
+        assert (measured != NOT_FOUND).all()
+        return measured
+
+    def mean(self, policy: Policy) -> Callable[[Tally], Measures]:
+        """What picks the policy's means [twins] out of a tally."""
+        by_stratum = self.by_stratum(policy)
+        return lambda tally: by_stratum(tally).total().per_person()
+
+    def risks_over_time(self, policy: Policy) -> tuple[Estimate, ...]:
+        """By the end of each curve step: from each one's entry, or on ages from the first age."""
+        cells, by_stratum = self._cells(policy), self.by_stratum(policy)
+
+        def risks(tally: Tally) -> Array:
+            parts = [share * tally.traces[where].sum(axis=1, dtype=float) for share, where in cells]
+            traces = np.sum(parts, axis=0)
+            if self.study.time.clock == "age":
+                return _with_delayed_entry(traces, self.study.time.curve_steps)
+            return np.asarray(traces[:, TRACED_EVENTS] / by_stratum(tally).total().people[:, None])
+
+        values, draws = self.resampled.value(risks), self.resampled.positive_draws(risks)
+        return tuple(map(percentile_interval, values, draws.T))
+
+    def cost(self, policy: Policy, form: CostForm | None = None) -> float:
+        price = replace(self.price, form=form) if form else self.price
+        return float(price.cost(self.mean(policy)(self.resampled.point))[0])
+
+    def result(self, policy: Policy, learned: Rule, best: Rule) -> PolicyResult:
+        """All that is reported of one policy, beside the learned table and the best one."""
+        resampled, cost = self.resampled, self.price.cost
+        mean, usual = self.mean(policy), self.mean(Observed())
+        no_one = self.mean(treat_no_one(self.study))
+        interval = resampled.positive(lambda tally: cost(mean(tally)))
+        outcomes = [self._cases(mean, number) for number in range(len(self.study.outcomes))]
+        return PolicyResult(
+            cost=self.cost(policy),
+            cost_low=interval.low,
+            cost_high=interval.high,
+            versus_observed=resampled.difference(lambda t: cost(mean(t)) - cost(usual(t))),
+            risk=outcomes[0],
+            regret=self.cost(policy) / self.cost(best) - 1,
+            cost_by_form={form: self.cost(policy, form) for form in get_args(CostForm)},
+            monte_carlo_error=self._errors(policy, learned),
+            competing_risk=outcomes[-1] if self.study.competing else None,
+            risk_difference=resampled.difference(lambda t: mean(t).events - no_one(t).events),
+            risk_ratio=resampled.positive(lambda t: ratio(mean(t).events, no_one(t).events)),
+            doses_per_person=float(mean(resampled.point).doses[0]),
+            outcomes=tuple(
+                Cases(outcome=outcome.name, **dict(cases))
+                for outcome, cases in zip(self.study.outcomes, outcomes, strict=True)
+            ),
+        )
+
+    def _cases(self, mean: Callable[[Tally], Measures], outcome: int) -> Estimate:
+        return self.resampled.positive(lambda tally: mean(tally).outcomes[outcome])
+
+    def _errors(self, policy: Policy, learned: Rule) -> MonteCarloError:
+        episodes = self._episodes(policy)
+        costs = self.price.cost(episodes)
+        return MonteCarloError(
+            cost=monte_carlo_error(costs),
+            versus_q_table=monte_carlo_error(costs - self.price.cost(self._episodes(learned))),
+            risk=monte_carlo_error(episodes.events),
+        )
+
+    def _episodes(self, policy: Policy) -> Measures:
+        sample = self.resampled.point.sample
+        episode = np.arange(len(sample.stratum))
+        return _mixed(
+            (share, sample.rules.at((episode, self._located(rule)[sample.stratum])))
+            for share, rule in parts_of(policy)
+        )
+
+
+def _with_delayed_entry(traces: Array, curve_steps: Array) -> Array:
+    """Aalen and Johansen's risk among the simulated people, each at risk from their own entry:
+
+        risk(t) = sum over s <= t of survival(s - 1) * events(s) / at_risk(s)
+
+    `traces` are running sums [twins, traces, points]. Between points, hazards are constant.
+    """
+    events, terminal_events, at_risk = np.moveaxis(np.diff(traces, prepend=0), 1, 0)
+    all_cause_hazard = np.nan_to_num(ratio(terminal_events, at_risk)).clip(0, 1)
+    survival = survival_curve(all_cause_hazard, np.diff(curve_steps, prepend=-1))
+    return np.cumsum(-np.diff(survival) * np.nan_to_num(ratio(events, terminal_events)), axis=1)
+
+
+def _mixed(parts: Iterable[tuple[float, Measures]]) -> Measures:
+    return Measures.combine([measures.times(share) for share, measures in parts], sum)

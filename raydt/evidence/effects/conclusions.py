@@ -1,0 +1,54 @@
+"""What each group is told. It is decided here, and the report only words it."""
+
+from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, Conclusion, GroupResult
+from raydt.results.summary import RunSummary
+
+
+def concluded(run: RunSummary) -> RunSummary:
+    overall, tested = run.effect.evidence, run.group_difference
+    verdicts = [group.evidence for group in run.groups if group.evidence != INSUFFICIENT]
+    differ = bool(tested and tested.differ) or {BENEFIT, HARM} <= {overall, *verdicts}
+    overall_leads = bool(tested) and not differ and not run.effect.caution
+    groups = tuple(
+        group.model_copy(update={"conclusion": _conclusion(run, number, overall_leads)})
+        for number, group in enumerate(run.groups)
+    )
+    by_chance = overall_leads and overall == INSUFFICIENT and 2 * len(verdicts) <= len(groups)
+    return run.model_copy(
+        update={"groups": groups, "groups_differ": differ, "may_be_chance": by_chance}
+    )
+
+
+def _conclusion(run: RunSummary, number: int, overall_leads: bool) -> Conclusion:
+    group = run.groups[number]
+    if group.caution:
+        has_estimate = group.risk_ratio.value is not None
+        return Conclusion.FAILED_A_CHECK if has_estimate else Conclusion.NO_ONE_TO_COMPARE
+    verdict = group.evidence
+    if verdict == INSUFFICIENT:
+        if not (overall_leads and _is_in_line_with_the_overall_verdict(run, number)):
+            return Conclusion.UNKNOWN
+        was_tested = run.group_difference and run.group_difference.p_value is not None
+        if not (was_tested and group.enough_data):
+            return Conclusion.NO_OWN_VERDICT
+        verdict = run.effect.evidence
+    return Conclusion.AGAINST if verdict == HARM else _at_its_price(run, group)
+
+
+def _is_in_line_with_the_overall_verdict(run: RunSummary, number: int) -> bool:
+    overall, ratio = run.effect.evidence, run.groups[number].risk_ratio.value
+    if overall == INSUFFICIENT or ratio is None:
+        return False
+    if run.second_opinion and run.second_opinion.by_group[number].stands_apart:
+        return False
+    return (ratio < 1) == (overall == BENEFIT)
+
+
+def _at_its_price(run: RunSummary, group: GroupResult) -> Conclusion:
+    never = run.study.choice_labels[-1]
+    treats = group.recommendation != never
+    if group.best and treats != (group.best != never):
+        return Conclusion.IN_DOUBT
+    if not treats:
+        return Conclusion.TOO_DEAR
+    return Conclusion.TRADE_OFF if group.trade_offs else Conclusion.RECOMMENDED

@@ -1,0 +1,185 @@
+"""From what was learned to all that a run reports of it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.progress import SILENT, Progress
+from raydt.decision.rules import ByStrategy, ByTable, Policy, Rule, reference_rules, treat_at_once
+from raydt.evidence.effects import contrasts
+from raydt.evidence.effects.allocation import allocation
+from raydt.evidence.effects.comparison import Comparison
+from raydt.evidence.effects.differences import group_difference
+from raydt.evidence.effects.intervals import Resampled
+from raydt.evidence.effects.prices import break_evens
+from raydt.evidence.effects.risk_curves import risk_curves
+from raydt.evidence.effects.trade_offs import trade_offs
+from raydt.evidence.effects.verdict import judge
+from raydt.evidence.support import Support
+from raydt.policy.allocation import Allocator
+from raydt.policy.costs import COST_UNIT, Price, TableMeasures
+from raydt.policy.search import best_table, is_clearly_cheaper
+from raydt.policy.table import advice_of, choices, consensus
+from raydt.policy.training import Learned
+from raydt.results.advice import Curves, Effect, GroupResult
+from raydt.results.summary import Findings
+from raydt.simulation.interface import Simulator
+from raydt.simulation.measures import Tally
+from raydt.simulation.request import Request
+from raydt.simulation.trial import Trial
+from raydt.study.budget import BUDGET, doses_allowed
+
+# A learning curve may take as long as measuring so many tables on everyone.
+TABLES_FOR_A_CURVE = 10
+
+MeasureRefits = Callable[[Request], tuple[Tally, Tally]]
+"""`Simulator.measure_refits` with its refits, or a cache in front of that."""
+
+
+def compare(
+    simulator: Simulator,
+    measure_refits: MeasureRefits,
+    price: Price,
+    advice: ByTable,
+    rules: Iterable[Rule] = (),
+    progress: Progress = SILENT,
+    untraced: Iterable[Rule] = (),
+) -> Comparison:
+    """Measure these rules, the references and the advice, on the twin and on its refits."""
+    study = simulator.study
+    rules = [*rules, *reference_rules(study).values(), treat_at_once(study), advice]
+    request = Request.covering(study, rules, Trial.following(study, advice), untraced)
+    point = simulator.measure(replace(request, with_sample=True), progress=progress)
+    return Comparison(study, price, request, Resampled(point, *measure_refits(request)))
+
+
+def findings(
+    simulator: Simulator,
+    measure_refits: MeasureRefits,
+    price: Price,
+    support: Support,
+    learned: dict[str, Learned],
+    adviser: str,
+    progress: Progress = SILENT,
+    budget: str | None = None,
+) -> tuple[Findings, dict[str, Policy]]:
+    """The findings, and the policies that they are of.
+
+    `learned` is by the learner's name. It has the paper's, and `adviser`'s gives the advice,
+    unless the best table is clearly cheaper. Whoever asks for the paper's learner gets its table.
+    """
+    study, known = simulator.study, TableMeasures(simulator, supported=support.supported)
+    learners = {"q_table": learned[adviser], "paper": learned["paper"]}
+    joint = {name: consensus(learner.tables[-1])[0] for name, learner in learners.items()}
+    with progress.stage("Finding the best table"):
+        best = best_table(known, price, list(joint.values()))
+        by_search = not adviser.startswith("paper") and is_clearly_cheaper(
+            known, price, best.choices, joint["q_table"]
+        )
+        allocator = Allocator.of(known, support.comparable)
+    tables = {name: ByTable.of(table) for name, table in (joint | {"best": best.choices}).items()}
+    strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
+    measured = [*allocator.rules, *tables.values(), *strategies.values()]
+    timings = contrasts.timing_rules(study).values()
+    advice = tables["best" if by_search else "q_table"]
+    comparison = compare(simulator, measure_refits, price, advice, measured, progress, timings)
+
+    rules: dict[str, Policy] = {**tables, **reference_rules(study), **strategies}
+    limit = None
+    if budget is not None:
+        limit = doses_allowed(budget, allocator.doses_for_everyone)
+        rules[BUDGET] = allocator.within(limit)
+    policies = {
+        name: comparison.result(rule, tables["q_table"], tables["best"])
+        for name, rule in rules.items()
+    }
+    curves = {}
+    for name, learner in learners.items():
+        costs = _learning_costs(known, price, choices(learner.tables), joint[name])
+        curves[name] = _curves(learner, costs)
+        by_seed = {"cost_by_seed": tuple(costs[-1].tolist())}
+        policies[name] = policies[name].model_copy(update=by_seed)
+    effect = _overall_effect(comparison, support)
+    found = Findings(
+        policies=policies,
+        effect=effect,
+        groups=_groups(comparison, support, learners["q_table"], tables, advice, effect),
+        contrast=study.contrast,
+        best_table=best.method,
+        episodes=simulator.episodes,
+        cost_unit=COST_UNIT,
+        learning=curves,
+        steps=sum(int(learner.steps[-1].sum()) for learner in learned.values()),
+        overall=contrasts.overall_risks(comparison),
+        group_difference=group_difference(comparison, support.enough[:-1]),
+        risk_curves=risk_curves(comparison, rules, simulator.population),
+        allocation=allocation(comparison, allocator, limit),
+        resamples=len(comparison.resampled),
+        by_search=by_search or None,
+    )
+    return found, rules
+
+
+def _overall_effect(comparison: Comparison, support: Support) -> Effect:
+    risk_ratio = contrasts.overall_risk_ratio(comparison)
+    effect = judge(risk_ratio, bool(support.enough[-1]), len(comparison.resampled))
+    others = contrasts.overall_outcome_effects(comparison)
+    raised = trade_offs(others, others)
+    return effect.model_copy(update={"other_outcomes": others, "trade_offs": raised})
+
+
+def _groups(
+    comparison: Comparison,
+    support: Support,
+    learner: Learned,
+    tables: dict[str, ByTable],
+    advised: ByTable,
+    overall: Effect,
+) -> tuple[GroupResult, ...]:
+    study, groups = comparison.study, []
+    timings, prices = (
+        contrasts.costs_by_step(comparison),
+        break_evens(comparison, support.comparable),
+    )
+    for group, learned in enumerate(advice_of(study, learner.tables[-1])):
+        choice, risk_ratio = advised.choices[group], contrasts.group_risk_ratio(comparison, group)
+        effect = judge(risk_ratio, bool(support.enough[group]), len(comparison.resampled))
+        others = contrasts.group_outcome_effects(comparison, group, choice)
+        raised = trade_offs(others, overall.other_outcomes)
+        result = GroupResult(
+            **dict(learned) | {"recommendation": study.choice_labels[choice]},
+            **dict(effect) | {"other_outcomes": others, "trade_offs": raised},
+            **dict(support.counts(group)),
+            **dict(contrasts.gain(comparison, group, choice)),
+            **dict(prices[group]),
+            cost_by_step=timings[group] or None,
+            best=study.choice_labels[tables["best"].choices[group]],
+            paper=study.choice_labels[tables["paper"].choices[group]],
+            learned=None if advised == tables["q_table"] else learned.recommendation,
+        )
+        groups.append(result)
+    return tuple(groups)
+
+
+def _learning_costs(known: TableMeasures, price: Price, tables: Array, joint: Array) -> Array:
+    """The cost of every seed's table after every epoch [epochs, seeds].
+
+    Many different tables may be measured on fewer episodes, as differences from the joint table.
+    """
+    missing = len(known.missing(tables))
+    if missing <= TABLES_FOR_A_CURVE:
+        return price.mean_cost(known.of(tables))
+    rough = TableMeasures(known.simulator, TABLES_FOR_A_CURVE / missing)
+    excess = price.mean_cost(rough.of(tables)) - price.mean_cost(rough.of(joint))
+    return np.asarray(price.mean_cost(known.of(joint)) + excess)
+
+
+def _curves(learner: Learned, costs: Array) -> Curves:
+    return Curves(
+        cost=costs.mean(axis=1).tolist(),
+        cost_low=costs.min(axis=1).tolist(),
+        cost_high=costs.max(axis=1).tolist(),
+        reward=(learner.mean_reward.mean(axis=1) / COST_UNIT).tolist(),
+    )

@@ -1,0 +1,1 @@
+"""Results in rows, for reading and for CSV files."""

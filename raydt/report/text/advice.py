@@ -1,0 +1,144 @@
+"""Whether treatment is worth its price: the price in the study's own terms, and the advice."""
+
+from raydt.report.text import words
+from raydt.report.text.frequencies import Crowd
+from raydt.report.text.headline import FEW_RESAMPLES, NO_ONE, extrapolation
+from raydt.report.text.outcomes import raised_in, trade_off_caution
+from raydt.report.text.words import Statement, brief, joined
+from raydt.results.advice import INSUFFICIENT, Conclusion, GroupResult
+from raydt.results.summary import RunSummary
+
+NOT_TRUSTED = "A check failed, so the twin's figures should not be acted on."
+IN_DOUBT = "It lowers the risk, but the learner and the best table disagree on whether it pays."
+
+
+def caution_for(run: RunSummary, group: GroupResult) -> str:
+    """Why a group's recommendation should not be taken as it stands, if it should not."""
+    few_resamples = FEW_RESAMPLES if group.needs_more_resamples else ""
+    return joined(trade_off_caution(group), _doubt(run, group), few_resamples, extrapolation(run))
+
+
+def _doubt(run: RunSummary, group: GroupResult) -> str:
+    if group.caution:
+        return group.caution
+    if group.people == 0:
+        return "No one in this group faced the decision in the study."
+    kind, treats = group.conclusion, group.recommendation != run.study.choice_labels[-1]
+    if kind == Conclusion.UNKNOWN:
+        return "The evidence is insufficient, so the recommendation may be chance."
+    if kind == Conclusion.AGAINST and treats:
+        return "The data indicate harm, so do not follow the recommendation."
+    if kind == Conclusion.IN_DOUBT:
+        return joined(IN_DOUBT, _chance(run))
+    if group.evidence == INSUFFICIENT:
+        return f"The group has no verdict of its own. The overall one is {run.effect.evidence}."
+    return _chance(run)
+
+
+def statements(run: RunSummary) -> list[Statement]:
+    """One for all the groups that are told the same."""
+    alike: dict[tuple[Conclusion, str], list[GroupResult]] = {}
+    for group in run.groups:
+        kind = group.conclusion
+        choice = group.recommendation if kind.has_a_verdict else ""
+        alike.setdefault((kind, choice), []).append(group)
+    kinds = sorted(alike, key=lambda told: (told[0].rank, told[1]))
+    names = [words.who(run.study, [group.group for group in alike[kind]]) for kind in kinds]
+    if names[0].startswith(words.ALL_BUT):
+        names[0] = f"{words.ALL_BUT} those below"
+    return [
+        _statement(run, *kind, alike[kind], who) for kind, who in zip(kinds, names, strict=True)
+    ]
+
+
+def _statement(
+    run: RunSummary, kind: Conclusion, choice: str, own: list[GroupResult], who: str
+) -> Statement:
+    study, name = run.study, words.treatment(run.study)
+    treats, when = choice != study.choice_labels[-1], words.when(study, choice)
+    if kind == Conclusion.AGAINST:
+        reason = "The learner advises it all the same, against the evidence." if treats else ""
+        return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run)))
+    if kind == Conclusion.TRADE_OFF:
+        reason = (
+            f"It lowers the risk of {words.event(study)}, but raises {raised_in(own)}. The table "
+            "counts only the first, so weigh the two before following it."
+        )
+        return Statement(f"A trade-off over {name}{when}: {who}.", joined(reason, _chance(run)))
+    if kind == Conclusion.RECOMMENDED:
+        return Statement(f"Recommend {name}{when}: {who}.", _chance(run))
+    if kind == Conclusion.TOO_DEAR:
+        reason = joined(_too_dear(run, own), _chance(run))
+        return Statement(f"At this price, go without {name}: {who}.", reason)
+    if kind == Conclusion.IN_DOUBT:
+        return Statement(f"The advice is in doubt: {who}.", joined(IN_DOUBT, _chance(run)))
+    if kind == Conclusion.NO_OWN_VERDICT:
+        reason = f"The overall finding is their best guide. {_leaning(run, own)}."
+        return Statement(f"No verdict of their own: {who}.", reason)
+    reasons = {
+        Conclusion.UNKNOWN: f"{_leaning(run, own)}, which may be chance.",
+        Conclusion.NO_ONE_TO_COMPARE: NO_ONE,
+        Conclusion.FAILED_A_CHECK: NOT_TRUSTED,
+    }
+    return Statement(f"Insufficient evidence: {who}.", reasons[kind])
+
+
+def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
+    treating = [g.recommendation for g in groups if g.recommendation != run.study.choice_labels[-1]]
+    if not treating:
+        return "The model leans to not treating"
+    when = words.when(run.study, treating[0]) if len(set(treating)) == 1 else ""
+    some = f" in {len(treating)} of them" if len(treating) < len(groups) else ""
+    raised = raised_in(groups)
+    lead = f"Treatment raises {raised}. Leaving that aside, the" if raised else "The"
+    return f"{lead} model leans to treating{when}{some}"
+
+
+def _chance(run: RunSummary) -> str:
+    doubt = "This may be chance: no effect shows overall, and the groups do not clearly differ."
+    return doubt if run.may_be_chance else ""
+
+
+def _too_dear(run: RunSummary, groups: list[GroupResult]) -> str:
+    form, alpha = run.study.decision.cost_form, run.settings.alpha
+    limits = [group.break_even_alpha[form] or 0 for group in groups]
+    if not 0 < max(limits) <= alpha:
+        other = ", or else waiting is better" if run.study.decision.can_be_put_off else ""
+        return f"It lowers the risk, but by less than it is taken to cost{other}."
+    least, most = (brief(each(filter(None, limits)), 2) for each in (min, max))
+    below = most if least == most else f"{least} to {most}, by group"
+    return f"It lowers the risk, but pays only below an alpha of {below}."
+
+
+def price(run: RunSummary) -> str:
+    """What the run's alpha means, and a warning if it is only the default."""
+    unchosen = "No one chose this price: set decision.alpha in the study, or --alpha."
+    return joined(price_meaning(run), unchosen if run.alpha_from == "default" else "")
+
+
+def price_meaning(run: RunSummary) -> str:
+    study, alpha = run.study, run.settings.alpha
+    if not alpha:
+        return "Treatment is taken to be free (alpha 0), so the advice weighs the risk alone."
+    if study.decision.cost_form == "additive":
+        return joined(_additive_price(run), words.dose(study), _whole_course(run))
+    return (
+        f"At alpha {alpha:g}, a case in the {study.time.step_name} of a dose counts as "
+        f"{1 + alpha:g} cases, and all other doses are free."
+    )
+
+
+def _additive_price(run: RunSummary) -> str:
+    alpha, event = run.settings.alpha, words.event(run.study)
+    if alpha >= 1:
+        cases = "one case" if alpha == 1 else f"{brief(alpha)} cases"
+        return f"At alpha {alpha:g}, each dose is as bad as {cases} of {event}."
+    return f"At alpha {alpha:g}, {brief(1 / alpha)} doses are as bad as one case of {event}."
+
+
+def _whole_course(run: RunSummary) -> str:
+    doses, crowd = run.policies["all"].doses_per_person, Crowd.of(run)
+    if not doses:
+        return ""
+    needed = crowd.cases(run.settings.alpha * doses)
+    return f"To pay, treating everyone must avert {needed} cases in {crowd}."

@@ -1,0 +1,208 @@
+"""The study in the words of a paper: the trial that it stands for, and its methods."""
+
+from raydt.report.tables.display import Display
+from raydt.report.text import advice, headline, outcomes, sentences, words
+from raydt.report.text.headline import everyone_treated
+from raydt.report.text.network import shape
+from raydt.report.text.words import joined
+from raydt.results.summary import RunSummary
+from raydt.study import Study
+from raydt.study.decision import Conditions, Strategy
+
+
+def protocol(run: RunSummary) -> Display:
+    study = run.study
+    parts = {
+        "Eligibility": _eligibility(run),
+        "Strategies": _strategies(run),
+        "Assignment": _assignment(study),
+        "Follow-up": _follow_up(study),
+        "Outcomes": _outcomes(study),
+        "Contrasts": _contrasts(run),
+        "Assumptions": _assumptions(study),
+        "Analysis": _analysis(run),
+    }
+    title = "The target trial, and how the data stand in for it"
+    return Display(
+        "The protocol, and how the trial's data answer it" if study.treatment.randomised else title,
+        ["component", "target trial", "in these data"],
+        [[name, *texts] for name, texts in parts.items()],
+    )
+
+
+def _conditions(conditions: Conditions) -> str:
+    return ", ".join(f"{name} is {condition}" for name, condition in conditions.items())
+
+
+def _eligibility(run: RunSummary) -> tuple[str, str]:
+    study, decision = run.study, run.study.decision
+    needs = [f"People who have not had {words.event(study)}."]
+    if decision.after_dose:
+        needs.append(f"They have had {words.amount(decision.after_dose, 'doses')}.")
+    if decision.eligible:
+        needs.append(f"Treatment may start only where {_conditions(decision.eligible)}.")
+    left_out = [each.reason for each in run.cohort.exclusions if each.people != 0]
+    in_data = f"The same. Left out: {'; '.join(left_out)}." if left_out else "The same."
+    return joined(*needs), in_data
+
+
+def _strategy(study: Study, name: str, strategy: Strategy) -> str:
+    if strategy.treat == "never":
+        return f"{name}: never treat."
+    at = f" at {study.time.step_name} {', '.join(map(str, strategy.at))}" if strategy.at else ""
+    where = f" where {_conditions(strategy.when)}" if strategy.when else ""
+    return f"{name}: treat{at}{where}."
+
+
+def _strategies(run: RunSummary) -> tuple[str, str]:
+    study, treatment = run.study, run.study.treatment
+    choices = " or ".join(f'"{choice}"' for choice in study.choice_labels)
+    counted = f", counted from {words.origin(study)}" if study.decision.options else ""
+    target = joined(
+        f"No one has {words.treatment(study)}.",
+        f"Everyone does, {everyone_treated(study) or 'at entry'}.",
+        f"A table by {', '.join(study.decision.groups)} says {choices}{counted}.",
+        *(_strategy(study, name, strategy) for name, strategy in study.strategies.items()),
+        "The best such table keeps within the budget." if run.settings.budget else "",
+    )
+    source = f"Treatment is read from {treatment.column}."
+    learned = "The table was learned from the same records."
+    return target, joined(source, sentences.question(study), learned)
+
+
+def _covariates(study: Study) -> str:
+    return ", ".join(study.recorded_covariates) or "no covariate"
+
+
+def _assignment(study: Study) -> tuple[str, str]:
+    if study.treatment.randomised:
+        return "At random.", "At random, as in the trial that gave the data."
+    history = "" if study.decision.at_entry else f", the {study.time.step_name} and earlier doses"
+    return (
+        "At random, and not blinded.",
+        f"As recorded. It is taken to be as if at random, given {_covariates(study)}{history}.",
+    )
+
+
+def _follow_up(study: Study) -> tuple[str, str]:
+    time, series = study.time, study.decision.after_dose
+    if time.layout == "no time":
+        return "From entry until the outcome is known.", "The data give the outcome, and no times."
+    start = f"the {time.step_name} after dose {series}" if series else "entry"
+    ends = words.event(study) + (f", {study.competing.name}" if study.competing else "")
+    since = f" from {time.start}" if time.start else ""
+    return (
+        f"From {start} until {ends} or the study's end, {time.duration(time.span)}{since}.",
+        f"The same, or until the record ends, in steps of {time.duration(time.stride)}.",
+    )
+
+
+def _outcomes(study: Study) -> tuple[str, str]:
+    event = study.event
+    coded = f", where it is {' or '.join(event.values)}" if event.values else ""
+    competing = f"The competing event is {study.competing.name}." if study.competing else ""
+    others = [outcome.name for outcome in study.other_outcomes]
+    also = f"Also counted: {words.listed(others)}." if others else ""
+    return (
+        joined(f"The first occurrence of {words.event(study)}.", competing, also),
+        f"Read from {event.column}{coded}.",
+    )
+
+
+def _contrasts(run: RunSummary) -> tuple[str, str]:
+    is_as_assigned = run.study.treatment.randomised and run.study.decision.at_entry
+    kind = "being assigned to" if is_as_assigned else "keeping to"
+    hazard = "The overall and the groups' ratios are of hazards, from the first option on."
+    return (
+        f"The effect of {kind} each strategy, had no one dropped out.",
+        joined(
+            "The difference and the ratio of risks by the end of follow-up.",
+            hazard if run.contrast == "hazard" else "",
+        ),
+    )
+
+
+def _assumptions(study: Study) -> tuple[str, str]:
+    shared = "Drop-out is explained by what is on record, and no one's treatment affects another."
+    if study.treatment.randomised:
+        return shared, "The same, and the model of the outcome is right."
+    return shared, (
+        "The same. Also, nothing unrecorded drives both treatment and outcome, each group has "
+        "people treated and untreated, and the model of the outcome is right."
+    )
+
+
+def _analysis(run: RunSummary) -> tuple[str, str]:
+    second = "A doubly robust estimate is set beside it." if run.second_opinion else ""
+    return (
+        "The cumulative incidence under each strategy, overall and by group.",
+        joined("The g-formula, on a twin fitted to the records.", second),
+    )
+
+
+def methods(run: RunSummary) -> str:
+    """A paragraph with this run's settings."""
+    study, settings = run.study, run.settings
+    kind = "synthetic records" if run.cohort.synthetic else "records"
+    source = " from a randomised trial" if study.treatment.randomised else ""
+    budget = f"The budget of doses was {settings.budget}." if settings.budget else ""
+    return joined(
+        f"We analysed {kind}{source} ({sentences.cohort(run)}) with raydt "
+        f"{run.versions['raydt']}. The treatment was {study.treatment.name} and the outcome "
+        f"{words.event(study)}.",
+        f"Follow-up: {_follow_up(study)[0]}",
+        _twin(run),
+        _simulation(run),
+        f"The estimand was the {run.contrast} ratio.",
+        f"A table of advice by {', '.join(study.decision.groups)} was learned by tabular "
+        f"Q-learning (the {settings.learner} learner; {words.amount(settings.seeds, 'seeds')} from "
+        f"{settings.seed}, {words.amount(settings.epochs, 'epochs')}, discount "
+        f"{study.decision.discount:g}), with {study.decision.cost_form} costs.",
+        sentences.source_of_the_advice(run),
+        advice.price_meaning(run),
+        budget,
+        sentences.refit_method(run),
+        _other_outcomes(run),
+        _checks(run),
+        headline.extrapolation(run),
+        "Counts from 1 to 10 were suppressed, with any that would give them away.",
+    )
+
+
+def _twin(run: RunSummary) -> str:
+    study, model = run.study, "a pooled logistic regression"
+    if study.twin.kind == "paper":
+        model = f"an {shape(study)}"
+    changing = ", ".join(study.varying)
+    return joined(
+        f"The chance of the outcome in each {study.time.step_name} was modelled from treatment and "
+        f"{_covariates(study)} by {model}.",
+        f"These were also predicted, since they change: {changing}." if changing else "",
+        f"The competing event, {study.competing.name}, was modelled too."
+        if study.competing
+        else "",
+        *sentences.about_the_twin(study, run.twin),
+    )
+
+
+def _simulation(run: RunSummary) -> str:
+    how = f"by simulating {run.episodes:,} people" if run.episodes else "exactly"
+    return f"On this model, the twin, risks under each policy were computed {how} by the g-formula."
+
+
+def _other_outcomes(run: RunSummary) -> str:
+    if not (effects := run.effect.other_outcomes):
+        return ""
+    names = words.listed([effect.outcome for effect in effects])
+    harms = outcomes.where_it_harms(run)
+    return joined(f"Treatment's effect on {names} was estimated too, but not priced.", harms)
+
+
+def _checks(run: RunSummary) -> str:
+    if not run.checks:
+        return ""
+    results = [f"{check.name} {'passed' if check.passed else 'failed'}" for check in run.checks]
+    return (
+        "The twin was compared with the records and with a cross-fitted, doubly robust estimate "
+        f"(checks: {', '.join(results)})."
+    )

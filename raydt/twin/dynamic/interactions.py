@@ -1,0 +1,39 @@
+"""The dynamic twin's interactions: what they may ask about, and which each output needs."""
+
+from collections import defaultdict
+
+from raydt.study.covariates import Continuous
+from raydt.twin.dynamic.layout import Layout
+from raydt.twin.dynamic.rows import DynamicRows
+from raydt.twin.dynamic.terms import OF_A_COVARIATE
+from raydt.twin.glm.interaction_search import find_interactions
+from raydt.twin.request import FitRequest
+from raydt.twin.terms.interactions import Condition, Interaction, Quantity
+
+
+def interactions_needed(
+    layout: Layout, rows: DynamicRows, request: FitRequest
+) -> tuple[Interaction, ...]:
+    """The held-out people have no say in them."""
+    outputs: dict[tuple[Condition, ...], list[int]] = defaultdict(list)
+    for number, output in enumerate(rows.outputs):
+        conditions = [each for quantity in rows.asked[number] for each in _about(layout, quantity)]
+        regression = request.counted(rows.regression(number)).weighted(~request.unseen)
+        for found in find_interactions(regression, output.prior_sd, conditions, rows.known):
+            outputs[found].append(number)
+    return tuple(Interaction(conditions=key, outputs=tuple(own)) for key, own in outputs.items())
+
+
+def _about(layout: Layout, quantity: Quantity) -> list[Condition]:
+    """Each level of a covariate, or each knot and edge of a measurement."""
+    kind, name = quantity
+    if kind not in OF_A_COVARIATE:
+        return [Condition(quantity=quantity, relation="=", value=1)]
+    if layout.is_measured(name):
+        cuts = sorted({*layout.encoding.measures[name].knots, *layout.edges[name].tolist()})
+        return [Condition(quantity=quantity, relation=">=", value=cut) for cut in cuts]
+    spec = layout.study.covariates[name]
+    levels = range(len(spec.labels))
+    if isinstance(spec, Continuous):
+        return [Condition(quantity=quantity, relation=">=", value=n) for n in levels[1:]]
+    return [Condition(quantity=quantity, relation="=", value=n) for n in levels[len(levels) == 2 :]]

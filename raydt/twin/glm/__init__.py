@@ -1,0 +1,1 @@
+"""Regressions with priors whose scales the data choose: fitting and refitting them."""

@@ -1,0 +1,1 @@
+"""Twins of cohorts whose rows are too many to hold."""

@@ -1,0 +1,1 @@
+"""The networks that correct the regressions: training them, and stepping them."""

@@ -1,0 +1,81 @@
+"""Training state on disk, so that an interrupted fit carries on where it stopped."""
+
+import time
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
+from pathlib import Path
+
+import numpy as np
+import torch
+from pydantic import TypeAdapter
+
+from raydt.common.arrays import Array, prefixed
+from raydt.common.errors import InputError
+from raydt.common.progress import Progress
+from raydt.common.storage import Json, load_arrays, save_arrays
+from raydt.twin.lstm.module import Network
+
+KIND, VERSION = "twin checkpoint", 1
+EVERY_SECONDS = 2.0
+
+
+def checkpoint_of(checkpoint: Path, network: str) -> Path:
+    """Where one of a fit's several networks keeps its state."""
+    return checkpoint.with_stem(f"{checkpoint.stem}-{network}")
+
+
+class Training:
+    """A network, its optimiser, its losses so far and the weights of its best epoch."""
+
+    def __init__(self, network: Network, learning_rate: float, checkpoint: Path | None) -> None:
+        self.network, self.checkpoint = network, checkpoint
+        self.optimiser = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
+        self.losses: list[float] = []
+        self.best: dict[str, Array] = {}
+        self.last_progress = 0
+        """The latest epoch that was a reason to go on."""
+        self._saved_at = -np.inf
+
+    def begin_epoch(self, seed: int) -> np.random.Generator:
+        """Seeded by epoch, so that a resumed fit draws what an unbroken one would."""
+        rng = np.random.default_rng([seed, 2, len(self.losses)])
+        torch.manual_seed(int(rng.integers(2**63)))
+        return rng
+
+    def descend(self, losses: Iterable[torch.Tensor], mapped: Callable = map) -> None:
+        """A step down their sum. `mapped` may share the work out: the order of adding is fixed."""
+        parameters = list(self.network.parameters())
+        gradients = mapped(partial(torch.autograd.grad, inputs=parameters), losses)
+        for parameter, parts in zip(parameters, zip(*gradients, strict=True), strict=True):
+            parameter.grad = reduce(torch.add, parts)
+        self.optimiser.step()
+
+    def save(self) -> None:
+        if not self.checkpoint or time.monotonic() - self._saved_at < EVERY_SECONDS:
+            return
+        arrays = {f"now.{name}": value for name, value in self.network.lstm_parameters().items()}
+        arrays |= {f"best.{name}": value for name, value in self.best.items()}
+        for number, moments in self.optimiser.state_dict()["state"].items():
+            arrays |= {f"adam.{number}.{name}": m.cpu().numpy() for name, m in moments.items()}
+        facts: Json = {"losses": [*self.losses], "last_progress": self.last_progress}
+        save_arrays(self.checkpoint, KIND, VERSION, arrays, facts, private=True)
+        self._saved_at = time.monotonic()
+
+    def resume(self, progress: Progress) -> None:
+        if not (self.checkpoint and self.checkpoint.exists()):
+            return
+        try:
+            arrays, facts = load_arrays(self.checkpoint, KIND, VERSION)
+        except InputError:
+            progress.note(f"The checkpoint {self.checkpoint} is damaged; training from the start.")
+            return
+        self.network.set_lstm_parameters(prefixed(arrays, "now."))
+        stored = self.optimiser.state_dict()
+        for number in stored["param_groups"][0]["params"]:
+            moments = prefixed(arrays, f"adam.{number}.")
+            stored["state"][number] = {name: torch.tensor(m) for name, m in moments.items()}
+        self.optimiser.load_state_dict(stored)
+        self.losses = TypeAdapter(list[float]).validate_python(facts["losses"])
+        self.last_progress = TypeAdapter(int).validate_python(facts["last_progress"])
+        self.best = prefixed(arrays, "best.")
+        progress.note("Resuming the twin's training from its checkpoint.")

@@ -1,0 +1,1 @@
+"""The chance of treatment, as a term of the regressions."""

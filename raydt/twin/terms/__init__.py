@@ -1,0 +1,1 @@
+"""How a history becomes named columns of numbers, for either kind of twin."""
