@@ -31,16 +31,18 @@ def kept_results(
     cohorts: int,
     folder: Path,
     kind: type[Kept],
+    first: int = 0,
 ) -> dict[Key, list[Kept]]:
     """`function(*shared, *key, number, path)` writes each one that is not yet in the folder."""
     own_code = [(Path(__file__).parent / f"{name}.py").read_text() for name in OWN_MODULES]
     code = code_fingerprint("synthetic", *PACKAGES)
     folder = folder.resolve() / fingerprint(code, own_code, function.__name__, repr(shared))[:12]
-    paths = {key: [folder / f"{' '.join(key)} {n}.json" for n in range(cohorts)] for key in keys}
+    numbers = range(first, first + cohorts)
+    paths = {key: [folder / f"{' '.join(key)} {n}.json" for n in numbers] for key in keys}
     jobs = [
         (*key, number, path)
         for key, own in paths.items()
-        for number, path in enumerate(own)
+        for number, path in zip(numbers, own, strict=True)
         if not path.exists()
     ]
     if jobs:
