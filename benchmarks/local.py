@@ -90,7 +90,7 @@ def local_comparison(
     simulator: Simulator, refits: Refits, alpha: float, advice: Array
 ) -> Comparison:
     """The advice [groups] and the reference policies, measured as a run measures them."""
-    price = Price(alpha, simulator.study.decision.cost_form)
+    price = Price.of(simulator.study, alpha)
     measure_refits = partial(simulator.measure_refits, refits=refits)
     return compare(simulator, measure_refits, price, ByTable.of(advice))
 

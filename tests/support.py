@@ -86,7 +86,7 @@ class Local:
         return consensus(self.train(name, alpha, seeds, epochs).tables())[0]
 
     def price(self, alpha):
-        return Price(alpha, self.study.decision.cost_form)
+        return Price.of(self.study, alpha)
 
     def measures(self, rule):
         """Sums [strata]."""

@@ -227,13 +227,13 @@ def test_the_second_opinion_pools_its_parts(drug):
     twin, cohort = drug
     rules, hazards = reference_rules(DRUG_STUDY), twin.predict(cohort).event_hazards()
     shared = (DRUG_STUDY, rules, [treat_no_one(DRUG_STUDY)] * FOLDS, None)
-    judged = {name: Judged(rule, None) for name, rule in rules.items()}
+    judged = {name: Judged(rule, (None,)) for name, rule in rules.items()}
 
     def opinions(most_rows):
         parts = Parts(cohort, hazards, most_rows=most_rows)
         found = [examine(*shared, *part, in_this_process) for part in parts]
         sums, values = zip(*found, strict=True)
-        return second_opinion(sums), policy_opinions(values, judged)
+        return second_opinion(sums), policy_opinions(DRUG_STUDY, values, judged)
 
     (whole, of_whole), (pooled, of_pooled) = map(opinions, (10**9, cohort.person_steps // 2 + 1))
     one, other = whole.one_step.independent, pooled.one_step.independent

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from benchmarks.local import local_simulator
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
@@ -34,7 +36,7 @@ class Checked:
 
 
 def checked(twin: Twin, cohort: Cohort, alpha: float) -> Checked:
-    study, price = twin.study, Price(alpha, twin.study.decision.cost_form)
+    study, price = twin.study, Price.of(twin.study, alpha)
     analysis, simulator = (
         Analysis(study, cohort, twin, SILENT),
         local_simulator(study, twin, cohort),
@@ -44,7 +46,8 @@ def checked(twin: Twin, cohort: Cohort, alpha: float) -> Checked:
         TableMeasures(simulator, supported=checking.support.supported), price
     ).choices
     rules = {"q_table": ByTable.of(advice), **reference_rules(study)}
-    risks = measure_rules(simulator, list(rules.values())).total().per_person().events.tolist()
-    policies = {name: Judged(rules[name], risk) for name, risk in zip(rules, risks, strict=True)}
+    means = measure_rules(simulator, list(rules.values())).total().per_person().outcomes
+    by_rule = zip(rules.items(), np.transpose(means) + study.origins, strict=True)
+    policies = {name: Judged(rule, tuple(own.tolist())) for (name, rule), own in by_rule}
     opinion = checking.opinion_of_policies(simulator, policies, price)
     return Checked(advice, opinion, checking.checked(analysis.twin_check(), opinion).checks)

@@ -90,7 +90,7 @@ def study_and_cohort(world: str, number: int, budget: Budget) -> tuple[Study, Co
 def judged(world: str, twin: Twin, cohort: Cohort, budget: Budget, check: bool = False) -> Judged:
     study, truth = twin.study, truth_of(world, budget.truth_people)
     simulator, alpha = local_simulator(study, twin, cohort), truth.world.alpha
-    records, price = support(study, cohort), Price(alpha, study.decision.cost_form)
+    records, price = support(study, cohort), Price.of(study, alpha)
     advice = best_table(TableMeasures(simulator, supported=records.supported), price).choices
     refits = local_refits(twin, cohort, budget.draws)
     comparison = local_comparison(simulator, refits, alpha, advice)

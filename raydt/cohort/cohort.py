@@ -1,7 +1,8 @@
 """People's histories as arrays, and the account of how they were read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -33,7 +34,7 @@ class Cohort:
     covariates: Covariates
     """float32 [people] each, or [people, steps] for one that changes."""
     length: Array
-    """int16 [people]: the step after the record's last, which is its first event at the latest."""
+    """int16 [people]: the step after the record's last. A terminal event is in the last."""
     doses: Array
     """int8 [people, steps]: doses so far, constant past the record's end."""
     outcomes: Array
@@ -44,6 +45,9 @@ class Cohort:
     """bool [people, steps] for each negative control on record. Only the checks see them."""
     place: Place | None = None
     """If it is a `part` of another."""
+    end_values: Array | None = None
+    """float32 [people, the study's end values]; NaN unless measured at the study's end."""
+    event_ends_a_record: bool = True
 
     @property
     def people(self) -> int:
@@ -67,6 +71,11 @@ class Cohort:
     def dosed(self) -> Array:
         """The steps in which the count of doses rises: bool [people, steps]."""
         return np.diff(self.doses, prepend=np.int8(0)) > 0
+
+    @property
+    def last_outcomes(self) -> Array:
+        """Those of each record's last step: bool [people, outcomes]."""
+        return np.asarray(self.outcomes[np.arange(self.people), self.length - 1])
 
     def doses_before(self) -> Array:
         """The count of doses as each step begins: int8 [people, steps]."""
@@ -100,6 +109,8 @@ class Cohort:
             self.outcomes[people],
             self.entry[people],
             take(self.controls, people),
+            end_values=None if self.end_values is None else self.end_values[people],
+            event_ends_a_record=self.event_ends_a_record,
         )
 
     def part(self, people: Array) -> "Cohort":
@@ -128,7 +139,9 @@ class Cohort:
         """Of all that a twin sees."""
         names = sorted(self.covariates)
         values = (self.covariates[name] for name in names)
-        return fingerprint(names, *values, self.length, self.doses, self.outcomes, self.entry)
+        records = (self.length, self.doses, self.outcomes, self.entry)
+        measured = () if self.end_values is None else (self.end_values,)
+        return fingerprint(names, *values, *records, *measured)
 
 
 def joined(parts: list[Cohort]) -> Cohort:
@@ -206,20 +219,19 @@ def cut_at_first_event(
     doses: Array,
     outcomes: Array,
     entry: Array | None = None,
-    competing: bool = False,
+    terminal: Sequence[int] = (0,),
 ) -> Cohort:
-    """End each record at its first event, and blank whatever lies past the end.
+    """End each record at its first `terminal` outcome, and blank whatever lies past the end.
 
-    If the last outcome is `competing` it ends a record too, but gives way to the event itself.
+    Of two in one step, the earlier in that list counts.
     """
     steps = np.arange(doses.shape[1])
-    ends = outcomes[:, :, 0] | (competing & outcomes[:, :, -1])
-    ends &= steps < length[:, None]
+    ends = outcomes[:, :, list(terminal)].any(axis=2) & (steps < length[:, None])
     length = np.where(ends.any(axis=1), ends.argmax(axis=1) + 1, length)
     on_record = steps < length[:, None]
     outcomes = outcomes & on_record[:, :, None]
-    if competing:
-        outcomes[:, :, -1] &= ~outcomes[:, :, 0]
+    for earlier, later in combinations(terminal, 2):
+        outcomes[:, :, later] &= ~outcomes[:, :, earlier]
     return Cohort(
         {
             n: (v if v.ndim == 1 else np.where(on_record, v, 0)).astype("f4")
@@ -229,6 +241,7 @@ def cut_at_first_event(
         np.maximum.accumulate(doses * on_record, axis=1).astype(np.int8),
         outcomes,
         np.zeros(len(length), np.int16) if entry is None else entry.astype(np.int16),
+        event_ends_a_record=0 in terminal,
     )
 
 

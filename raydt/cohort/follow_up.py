@@ -15,8 +15,7 @@ LEAST_SHARE = 0.05
 def cut_short(study: Study, cohort: Cohort) -> Iterator[tuple[str, Array]]:
     """Each such kind, in words and as bool [people]. Their later risk has no record behind it."""
     reaches_the_end = cohort.length == study.time.steps
-    last = cohort.outcomes[np.arange(cohort.people), cohort.length - 1]
-    was_well = ~(last[:, 0] | (last[:, -1] & bool(study.competing)))
+    was_well = np.asarray(~cohort.last_outcomes[:, list(study.terminal)].any(axis=1))
     fewest = max(LEAST_SHARE * cohort.people, MIN_EVENTS)
     for kind, members in _kinds(study, cohort):
         if not reaches_the_end[members].any() and was_well[members].sum() >= fewest:

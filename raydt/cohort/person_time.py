@@ -87,7 +87,7 @@ def cumulative_cases(study: Study, at_risk: Array, outcomes: Array) -> Array:
     cannot recur, that is its risk.
     """
     hazards = outcomes / np.maximum(at_risk, 1e-12)[:, None]
-    survival = survival_curve(all_cause_hazard(hazards, bool(study.competing)))[:-1]
+    survival = survival_curve(all_cause_hazard(hazards, study.terminal))[:-1]
     return np.cumsum(survival[:, None] * hazards, axis=0)
 
 

@@ -7,6 +7,7 @@ from typer import Option
 
 from raydt.commands import options
 
+OUTCOMES = "Further outcomes, and their costs"
 ROWS, TIME, ROLES = "Which rows", "Time", "Roles (none says that the file has no such column)"
 CODES = "COL[=CODES]"
 
@@ -67,7 +68,10 @@ def init(
     no_event: Annotated[
         str | None, _option("CODES", ROLES, "Codes that look like the event's, and are not.")
     ] = None,
-    competing: Annotated[str | None, _option(CODES, ROLES, "What rules the event out.")] = None,
+    competing: Annotated[
+        list[str] | None,
+        _option(CODES, ROLES, "What rules the event out, or 'other deaths'. Repeat it for more."),
+    ] = None,
     censoring: Annotated[str | None, _option(CODES, ROLES, "Drop-out.")] = None,
     treatment: Annotated[str | None, _option(CODES, ROLES, "Who is treated.")] = None,
     control: Annotated[
@@ -87,6 +91,26 @@ def init(
             "--randomised", "--randomized", help="Assignment was random.", rich_help_panel=ROLES
         ),
     ] = False,
+    harms: Annotated[
+        list[str] | None, _option("COLS", OUTCOMES, "Other things that may happen, such as bleeds.")
+    ] = None,
+    values: Annotated[
+        list[str] | None,
+        _option("COLS", OUTCOMES, "Measurements at the end. With no --event, the first is main."),
+    ] = None,
+    recurrent: Annotated[
+        bool, _flag("--recurrent", OUTCOMES, "Count every case of the event, not only the first.")
+    ] = False,
+    time_free: Annotated[
+        bool, _flag("--time-free", OUTCOMES, "Add the time alive and free of the event.")
+    ] = False,
+    main: Annotated[
+        str | None, _option("NAME", OUTCOMES, "The outcome for the headline, if not the event.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None,
+        _option("NAME=NUMBER", OUTCOMES, "In events, and below 0 if good. NAME may be competing."),
+    ] = None,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,

@@ -67,6 +67,16 @@ Address = Annotated[
     str | None,
     Option(metavar="ADDR", help="Join a Ray cluster (auto, or HOST:PORT) and start none."),
 ]
+Costs = Annotated[
+    list[str] | None,
+    Option(
+        "--cost",
+        metavar="NAME=NUMBER",
+        help="What one case of an outcome costs, in events; below 0 if it is good. NAME may be "
+        "competing. Repeat it for more.",
+    ),
+]
+Verbose = Annotated[bool, Option("--verbose", help="Print every table, and not one screen.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with status 3 if a check fails.")]
 Dashboard = Annotated[bool, Option("--dashboard", help="Start the Ray Dashboard, on loopback.")]
 

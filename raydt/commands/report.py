@@ -5,11 +5,16 @@ from typing import Annotated
 
 from typer import Argument
 
+from raydt.commands import options
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")]) -> None:
-    """Redraw a folder's report, figures and tables from its summary.json."""
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder of results.")],
+    verbose: options.Verbose = False,
+) -> None:
+    """Redraw a folder's report from its summary.json, and print a run's findings again."""
     from raydt.pipeline.stored import redraw
+    from raydt.report.first_screen import print_findings
     from raydt.report.terminal import TerminalProgress
 
-    redraw(folder, TerminalProgress())
-    print(f"Open {folder / 'report.html'}")
+    print_findings(redraw(folder, TerminalProgress()), folder, verbose)

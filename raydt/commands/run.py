@@ -16,6 +16,7 @@ def run(
             "decision.alpha, or else 0.04.",
         ),
     ] = None,
+    cost: options.Costs = None,
     budget: Annotated[
         str | None,
         Option(
@@ -54,17 +55,18 @@ def run(
     encoding: options.Encoding = None,
     overwrite: options.Overwrite = False,
     strict: options.Strict = False,
+    verbose: options.Verbose = False,
 ) -> None:
     """Learn who should be treated, and when."""
     given = dict(locals())
     from raydt.pipeline import run as pipeline
     from raydt.pipeline.job import Job
-    from raydt.report.terminal import TerminalProgress, print_run
+    from raydt.report.first_screen import print_findings
+    from raydt.report.terminal import TerminalProgress
     from raydt.study.settings import Placement, RunSettings
 
     settings = options.from_options(RunSettings, given)
     placement = options.from_options(Placement, given).writable()
     folder, summary = pipeline.run(Job.read(settings, TerminalProgress()), placement)
-    print_run(summary)
-    print(f"\nOpen {folder / 'report.html'}")
+    print_findings(summary, folder, verbose)
     options.end_strictly(strict, summary.failed_a_check)

@@ -8,9 +8,10 @@ import numba
 from numba.extending import register_jitable
 
 from raydt.common.cache import code_fingerprint
-from raydt.common.survival import survival_after
+from raydt.common.survival import survival_after, time_free_in
 
 register_jitable(survival_after)
+register_jitable(time_free_in)
 
 _all_the_code = cache(lambda: code_fingerprint("."))
 

@@ -23,8 +23,7 @@ class Strata:
 
     @classmethod
     def of(cls, study: Study) -> "Strata":
-        names = study.decision.groups
-        kept = names if study.decision.at_entry else study.fixed_groups
+        names, kept = study.decision.groups, study.kept_groups
         kept_axes = [names.index(name) for name in kept]
         numbers = np.arange(np.prod(study.group_shape)).reshape(study.group_shape)
         numbers = np.moveaxis(numbers, kept_axes, range(len(kept)))

@@ -18,6 +18,7 @@ from raydt.study import Study
 
 
 def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpinion:
+    opinion = _with_rough_cases(opinion, study)
     *in_groups, overall = _has_a_small_arm(study, cohort)
     if not (overall or any(in_groups)):
         return opinion
@@ -30,7 +31,9 @@ def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpi
         changes["risk_ratio"] = opinion.risk_ratio and _to_one_digit(opinion.risk_ratio)
     # Two policies may differ in one group alone, so a small arm anywhere bears on them all.
     if opinion.policies:
-        changes["policies"] = {name: _policy(each) for name, each in opinion.policies.items()}
+        changes["policies"] = {
+            name: _policy(each, study) for name, each in opinion.policies.items()
+        }
     if opinion.honest_value:
         changes["honest_value"] = _honest_value(opinion.honest_value, cohort.events)
     return opinion.model_copy(update=changes)
@@ -44,15 +47,36 @@ def _has_a_small_arm(study: Study, cohort: Cohort) -> Array:
     return np.asarray(is_small(np.array(counts)).any(axis=0))
 
 
-def _policy(policy: PolicyOpinion) -> PolicyOpinion:
-    people = max(filter(None, policy.followers), default=GRAIN)
-    return policy.model_copy(update={"risk": _to_a_grain(policy.risk, GRAIN / people, most=1)})
+def _grain(policy: PolicyOpinion) -> float:
+    return GRAIN / max(filter(None, policy.followers), default=GRAIN)
+
+
+def _policy(policy: PolicyOpinion, study: Study) -> PolicyOpinion:
+    most = math.inf if study.event.recurrent else 1
+    return policy.model_copy(update={"risk": _to_a_grain(policy.risk, _grain(policy), most)})
+
+
+def _with_rough_cases(opinion: SecondOpinion, study: Study) -> SecondOpinion:
+    """Those of the other outcomes, however many they are."""
+    of_cases = {outcome.name for outcome in study.outcomes}
+
+    def rough(policy: PolicyOpinion) -> PolicyOpinion:
+        outcomes = tuple(
+            each.model_copy(update={"independent": _to_a_grain(each.independent, _grain(policy))})
+            if each.outcome in of_cases
+            else each
+            for each in policy.outcomes or ()
+        )
+        return policy.model_copy(update={"outcomes": outcomes or None})
+
+    policies = opinion.policies and {name: rough(each) for name, each in opinion.policies.items()}
+    return opinion.model_copy(update={"policies": policies})
 
 
 def _honest_value(value: HonestValue, events: int) -> HonestValue:
     if not value.cost:
         return value
-    grain = float(f"{2 * GRAIN * value.cost / events:.1g}")
+    grain = float(f"{2 * GRAIN * abs(value.cost) / events:.1g}")
     cost = round(value.cost / grain) * grain
     return HonestValue(cost=cost, versus_observed=_to_a_grain(value.versus_observed, grain))
 

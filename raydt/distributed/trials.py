@@ -60,7 +60,7 @@ class LearningTrials:
             yield LearningEpoch(
                 **vars(figures),
                 epoch=number,
-                regret=figures.cost / best - 1,
+                regret=(figures.cost - best) / abs(best),
                 seconds=seconds,
                 steps_per_second=figures.steps / seconds,
             )

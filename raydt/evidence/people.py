@@ -34,9 +34,9 @@ def baseline_levels(study: Study, population: Population) -> dict[str, Array]:
 def endings(study: Study, population: Population) -> Array:
     """Each person's, as a position in ENDINGS."""
     records = population.cohort
-    last = records.outcomes[np.arange(records.people), records.length - 1]
-    competing = last[:, -1] & bool(study.competing)
-    return np.select([last[:, 0], competing, records.length < study.time.steps], [0, 1, 2], 3)
+    event = records.last_outcomes[:, 0] & study.event.ends_a_record
+    competing = records.last_outcomes[:, study.competing_positions].any(axis=1)
+    return np.select([event, competing, records.length < study.time.steps], [0, 1, 2], 3)
 
 
 def arms(study: Study, population: Population) -> Arms:

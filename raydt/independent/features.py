@@ -123,8 +123,8 @@ def _history(rows: EpisodeRows) -> Iterator[Feature]:
             yield Feature.of(rows.at(column), label)
             if spec.varies:
                 yield from map(Feature.of, map(rows.at, _past(column, cohort.entry)))
-    for number, outcome in enumerate(study.other_outcomes, 1):
-        recency = rows.at(_recency(cohort.outcomes[:, :, number]))
+    for outcome in study.remembered:
+        recency = rows.at(_recency(cohort.outcomes[:, :, study.outcomes.index(outcome)]))
         yield Feature.of(recency > 0, f"earlier {outcome.name}")
         yield Feature.of(recency)
 

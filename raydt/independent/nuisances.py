@@ -14,6 +14,7 @@ from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS
 from raydt.common.arrays import Array, distinct_rows
 from raydt.common.tasks import RunTasks
 from raydt.independent.features import Feature, Features
+from raydt.independent.quantities import modelled
 from raydt.independent.rows import FOLDS, EpisodeRows
 from raydt.independent.stack import fit_stack
 
@@ -171,6 +172,11 @@ def beyond_doubt(target: Array, *cells: Sequence[Array]) -> Array:
     return known
 
 
+def hazard_name(position: int) -> str:
+    """Of the outcome at this position among the study's."""
+    return f"outcome {position}" if position else "event"
+
+
 def censoring_model(rows: EpisodeRows, features: Features) -> NuisanceModel:
     leaves, treatment = rows.is_last & rows.could_go_on, features.as_treated(rows)
     known = np.where(rows.could_go_on, np.float32("nan"), np.float32(0))
@@ -185,9 +191,15 @@ def nuisance_models(rows: EpisodeRows, features: Features) -> list[NuisanceModel
     treatment, earlier = features.as_treated(rows), features.earlier_treatment
     untreated = features.if_withheld if switches else features.never_treated(rows)
 
-    def hazard_model(name: str, happened: Array) -> NuisanceModel:
+    def hazard_model(position: int) -> NuisanceModel:
+        name, known = hazard_name(position), None
+        if not rows.study.has_plain_outcomes:
+            is_first = rows.step == rows.at(rows.people.cohort.entry)
+            possible = rows.study.can_happen(rows.step, is_first)[:, position]
+            known = np.where(possible, np.float32("nan"), np.float32(0))
         by_action = {f"{name} 0": features.if_withheld, f"{name} 1": features.if_given}
-        return NuisanceModel(happened, treatment, by_action | {f"{name} untreated": untreated})
+        predictions = by_action | {f"{name} untreated": untreated}
+        return NuisanceModel(rows.outcomes[:, position], treatment, predictions, known)
 
     under_way = rows.given_before > 0
     if switches or rows.study.decision.pattern == "kept":
@@ -199,11 +211,9 @@ def nuisance_models(rows: EpisodeRows, features: Features) -> list[NuisanceModel
     known = beyond_doubt(rows.treated, *cells)
     models = [
         NuisanceModel.of("propensity", rows.treated, earlier, known, under_way),
-        hazard_model("event", rows.event),
+        *map(hazard_model, modelled(rows.study)),
         censoring_model(rows, features),
     ]
-    if rows.study.competing:
-        models.append(hazard_model("competing", rows.competing))
     if not switches:
         known = beyond_doubt(rows.exposed, [rows.step], [moment.group])
         # A person's rows repeat one answer, so all but time's effect is easily overfitted.

@@ -1,14 +1,15 @@
 """What is still to come under a rule: the step's own hazard, and a regression for the rest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.common.survival import all_cause_hazard, survival_after
-from raydt.decision.reward import charged
 from raydt.independent.features import Feature, Features
-from raydt.independent.nuisances import Nuisances
+from raydt.independent.nuisances import Nuisances, hazard_name
+from raydt.independent.quantities import limits, modelled, quantities
 from raydt.independent.recursion import Expected, RecursionStep
 from raydt.independent.rows import EpisodeRows
 
@@ -16,13 +17,6 @@ PENALTIES = np.geomspace(1e-4, 1e2, 13)
 """For each row, on terms of variance 1."""
 MOST_TRAINING_ROWS = 40_000
 FEWEST_TRAINING_ROWS = 10
-QUANTITIES = 2
-
-
-def quantities(rows: EpisodeRows, treated: Array | int, event: Array) -> Array:
-    """What a step adds to the events and to the doses charged: [n, 1, QUANTITIES]."""
-    doses = treated * charged(rows.study.decision.is_additive, np.ones_like(event), event)
-    return np.column_stack([event, doses])[:, None]
 
 
 @dataclass(frozen=True)
@@ -44,16 +38,43 @@ class StepByStep:
         by_action = []
         for action, onward in enumerate(afterwards):
             hazards = self._hazards(here, action)
-            survival = survival_after(1, all_cause_hazard(hazards, bool(self.rows.study.competing)))
-            own = quantities(self.rows, action, hazards[:, 0])
+            survival = survival_after(1, all_cause_hazard(hazards, self.rows.study.terminal))
+            own = quantities(self.rows, here, action, hazards, self._end_values(here, action))
             by_action.append(own + survival[:, None, None] * onward)
         as_done = np.where(step.treated, afterwards[1], afterwards[0])
         return Expected(by_action[0], by_action[1], as_done)
 
+    def recorded(self, here: slice) -> Array:
+        """What one step's rows add. The model stands in for an end value that was not measured."""
+        rows, treated = self.rows, self.rows.treated[here]
+        expected = np.where(treated[:, None], self._end_values(here, 1), self._end_values(here, 0))
+        measured = rows.end_values(here)
+        values = np.where(np.isnan(measured), expected, measured)
+        return quantities(rows, here, treated, rows.outcomes[here].astype(np.float32), values)
+
     def _hazards(self, here: slice, action: int) -> Array:
-        """[n, outcomes]: the event's, and any competing event's."""
-        names = ("event", "competing") if self.rows.study.competing else ("event",)
-        return np.column_stack([self.nuisances[f"{name} {action}"][here] for name in names])
+        """[n, outcomes], with 0 for those that neither count nor end a record."""
+        study = self.rows.study
+        hazards = np.zeros((here.stop - here.start, len(study.outcomes)), np.float32)
+        for position in modelled(study):
+            hazards[:, position] = self.nuisances[f"{hazard_name(position)} {action}"][here]
+        return hazards
+
+    def _end_values(self, here: slice, action: int) -> Array:
+        """[n, end values], as expected of those who reach the end. Earlier steps add nothing."""
+        values = np.zeros((here.stop - here.start, len(self.rows.study.end_values)), np.float32)
+        if values.size and here == self.rows.by_step[-1]:
+            return np.asarray(self._at_the_end[action])
+        return values
+
+    @cached_property
+    def _at_the_end(self) -> Array:
+        """[2 actions, the last step's rows, end values]."""
+        here, columns = self.rows.by_step[-1], []
+        for measured in self.rows.end_values(here).T:
+            seen = ~np.isnan(measured) & self.training[self.rows.person[here]]
+            columns.append(self._regressed(here, seen, measured[:, None]))
+        return np.concatenate(columns, axis=-1)
 
     def _afterwards(self, step: RecursionStep, here: slice, later: Array) -> list[Array]:
         """The next step's pseudo-outcomes as expected after each action."""
@@ -62,16 +83,19 @@ class StepByStep:
             & (step.censoring_weight[:, 0, 0] > 0)
             & self.training[step.person]
         )
+        fitted = self._regressed(here, seen, later.reshape(len(later), -1))
+        return [each.reshape(later.shape).clip(*limits(self.rows.study)) for each in fitted]
+
+    def _regressed(self, here: slice, seen: Array, targets: Array) -> list[Array]:
+        """The `targets` [n, columns] as expected after each action, from the rows `seen` (bool)."""
         taught = np.flatnonzero(seen)[:MOST_TRAINING_ROWS]
         if len(taught) < FEWEST_TRAINING_ROWS:
-            return [np.zeros_like(later)] * 2
+            return [np.zeros_like(targets)] * 2
         shared, own = self._shared_terms(here), [self._terms(here, action) for action in (0, 1)]
-        as_done = np.where(step.treated[taught, 0], own[1][taught], own[0][taught])
-        targets = later[taught].reshape(len(taught), -1)
-        intercept, slopes = ridge(np.hstack([shared[taught], as_done]), targets)
+        as_done = np.where(self.rows.treated[here][taught, None], own[1][taught], own[0][taught])
+        intercept, slopes = ridge(np.hstack([shared[taught], as_done]), targets[taught])
         common = intercept + shared @ slopes[: shared.shape[1]]
-        fitted = (common + each @ slopes[shared.shape[1] :] for each in own)
-        return [each.reshape(later.shape).clip(0, [1, np.inf]) for each in fitted]
+        return [common + each @ slopes[shared.shape[1] :] for each in own]
 
     def _shared_terms(self, here: slice) -> Array:
         history = (f for f in self.features.history if np.ptp(f.code[here]))
@@ -85,7 +109,8 @@ class StepByStep:
         state = state.astype(np.float32)
         amounts = [_straight(count, here), _straight(recency, here)]
         untreated = self.nuisances["event untreated"][here, None]
-        return np.hstack([state, state * untreated, *amounts, self._hazards(here, action)])
+        hazards = self._hazards(here, action)[:, modelled(self.rows.study)]
+        return np.hstack([state, state * untreated, *amounts, hazards])
 
 
 def _straight(feature: Feature, here: slice) -> Array:

@@ -78,19 +78,27 @@ class EpisodeRows:
         return np.asarray(self.treated | (self.given_before > 0))
 
     @cached_property
-    def event(self) -> Array:
-        return self.at(self.people.cohort.outcomes[:, :, 0])
+    def outcomes(self) -> Array:
+        """bool [rows, outcomes]."""
+        return self.at(self.people.cohort.outcomes)
 
-    @cached_property
-    def competing(self) -> Array:
-        if not self.study.competing:
-            return np.zeros(len(self), bool)
-        return self.at(self.people.cohort.outcomes[:, :, -1])
+    @property
+    def event(self) -> Array:
+        return self.outcomes[:, 0]
 
     @cached_property
     def could_go_on(self) -> Array:
         """Whether the person is still at risk after the step, and the study is not yet over."""
-        return np.asarray(~self.event & ~self.competing & (self.step < self.study.time.steps - 1))
+        ended = self.outcomes[:, list(self.study.terminal)].any(axis=1)
+        return np.asarray(~ended & (self.step < self.study.time.steps - 1))
+
+    def end_values(self, here: slice) -> Array:
+        """[n, end values] of one step's rows, less their origins. NaN unless measured in it."""
+        study, measured = self.study, self.people.cohort.end_values
+        if measured is None or here != self.by_step[-1]:
+            return np.full((here.stop - here.start, len(study.end_values)), np.nan, np.float32)
+        origins = study.origins[len(study.outcomes) : len(study.simulated)]
+        return np.asarray(measured[self.person[here]] - origins, np.float32)
 
     @cached_property
     def is_last(self) -> Array:

@@ -1,6 +1,6 @@
-"""The risk and the cost of a rule, doubly robust and cross-fitted, with intervals."""
+"""The outcomes and the cost of a rule, doubly robust and cross-fitted, with intervals."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,14 @@ from threadpoolctl import threadpool_limits
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks
 from raydt.independent.features import Features
-from raydt.independent.nuisances import Nuisances
-from raydt.independent.outcome_model import QUANTITIES, StepByStep, quantities
+from raydt.independent.nuisances import Nuisances, hazard_name
+from raydt.independent.outcome_model import StepByStep
 from raydt.independent.policy_weights import PolicyWeights
+from raydt.independent.quantities import counted
 from raydt.independent.recursion import RecursionStep, pseudo_outcomes
 from raydt.independent.rows import FOLDS, EpisodeRows
 from raydt.results.base import UNKNOWN, Estimate
+from raydt.study.outcomes import Scale
 
 Z_95 = 1.959964
 NEARLY_CERTAIN = 0.9
@@ -22,15 +24,19 @@ NEARLY_CERTAIN = 0.9
 
 @dataclass(frozen=True)
 class Value:
-    """One rule's pseudo-outcomes [people], and what the hazards alone expect of its followers."""
+    """One rule's pseudo-outcomes, and what the hazards alone expect of its followers."""
 
-    events: Array
-    charged: Array
-    expected_risk: float
-    expected_variance: float
-    """Of `events`. If events are rare, the heaviest followers may have had none to show it."""
+    pseudo: Array
+    """[quantities, people], the event first."""
+    expected_mean: Array
+    expected_variance: Array
+    """[quantities] each. If cases are rare, the heaviest followers may have had none to show it."""
     design_effect: float = 1.0
     """The mean squared weight in the first step: how many people it takes to count as one."""
+
+    @property
+    def events(self) -> Array:
+        return np.asarray(self.pseudo[0])
 
     @classmethod
     def mixed(cls, parts: Sequence[tuple[float, "Value"]]) -> "Value":
@@ -38,11 +44,10 @@ class Value:
         shares = np.array([share for share, _ in parts])
         values = [value for _, value in parts]
         return cls(
-            shares @ [value.events for value in values],
-            shares @ [value.charged for value in values],
-            float(shares @ [value.expected_risk for value in values]),
+            np.tensordot(shares, [value.pseudo for value in values], 1),
+            shares @ [value.expected_mean for value in values],
             # The most that it can be, which it is if the rules have the same followers.
-            float(shares @ np.sqrt([value.expected_variance for value in values])) ** 2,
+            (shares @ np.sqrt([value.expected_variance for value in values])) ** 2,
             max(value.design_effect for value in values),
         )
 
@@ -51,37 +56,59 @@ class Value:
         """Of different people."""
         sizes = [len(part.events) for part in parts]
         return cls(
-            np.concatenate([part.events for part in parts]),
-            np.concatenate([part.charged for part in parts]),
-            float(np.average([part.expected_risk for part in parts], weights=sizes)),
-            float(np.average([part.expected_variance for part in parts], weights=sizes)),
+            np.concatenate([part.pseudo for part in parts], axis=1),
+            np.average([part.expected_mean for part in parts], 0, sizes),
+            np.average([part.expected_variance for part in parts], 0, sizes),
             float(np.average([part.design_effect for part in parts], weights=sizes)),
         )
 
-    def risk(self, z: float = Z_95) -> Estimate:
-        """mean(events), with a variant of Wilson's (1927) interval.
+    def mean(self, quantity: int, scale: Scale, z: float = Z_95) -> Estimate:
+        """mean(pseudo). A value or a time has the normal interval, and cases a score interval."""
+        if scale == "risk":
+            return self._risk(quantity, z)
+        if scale == "count":
+            return self._count(quantity, z)
+        pseudo = self.pseudo[quantity]
+        mean, reach = pseudo.mean(), z * pseudo.std() / np.sqrt(len(pseudo))
+        return Estimate(value=mean, low=mean - reach, high=mean + reach)
+
+    def _risk(self, quantity: int, z: float) -> Estimate:
+        """A variant of Wilson's (1927) interval.
 
         Its limits p solve (risk - p)**2 = z**2 * p * (1 - p) / m. Wilson's m is the people.
         Here m = people * typical * (1 - typical) / variance: as many as would make a plain share so
         precise. The variance is the larger of that seen and that which the hazards expect.
         """
-        risk = float(self.events.mean().clip(0, 1))
-        typical = float(np.clip(max(risk, self.expected_risk), 1e-9, 0.5))
+        pseudo, expected = self.pseudo[quantity], self.expected_mean[quantity]
+        risk = float(pseudo.mean().clip(0, 1))
+        typical = float(np.clip(max(risk, expected), 1e-9, 0.5))
         if risk > 0.5:
-            typical = max(min(risk, self.expected_risk, 1 - 1e-9), 0.5)
-        variance = max(self.events.var(), self.expected_variance * (1 - risk) ** 2)
-        z2_over_m = z**2 * variance / len(self.events) / (typical * (1 - typical))
+            typical = max(min(risk, expected, 1 - 1e-9), 0.5)
+        variance = max(pseudo.var(), self.expected_variance[quantity] * (1 - risk) ** 2)
+        z2_over_m = z**2 * variance / len(pseudo) / (typical * (1 - typical))
         if risk > NEARLY_CERTAIN:  # No one may have escaped, and then nothing varies.
-            z2_over_m = max(z2_over_m, z**2 * self.design_effect / len(self.events))
+            z2_over_m = max(z2_over_m, z**2 * self.design_effect / len(pseudo))
         centre = (risk + z2_over_m / 2) / (1 + z2_over_m)
         reach = np.sqrt(z2_over_m * risk * (1 - risk) + z2_over_m**2 / 4) / (1 + z2_over_m)
         return Estimate(value=risk, low=max(centre - reach, 0), high=min(centre + reach, 1))
 
+    def _count(self, quantity: int, z: float) -> Estimate:
+        """The same for a Poisson count: (count - p)**2 = z**2 * p / m."""
+        pseudo = self.pseudo[quantity]
+        count = max(float(pseudo.mean()), 0)
+        typical = max(count, self.expected_mean[quantity], 1e-9)
+        z2_over_m = (
+            z**2 * max(pseudo.var(), self.expected_variance[quantity]) / len(pseudo) / typical
+        )
+        centre, reach = count + z2_over_m / 2, np.sqrt(z2_over_m * count + z2_over_m**2 / 4)
+        return Estimate(value=count, low=max(centre - reach, 0), high=centre + reach)
 
-def risk_ratio(top: Value, bottom: Value) -> Estimate:
+
+def risk_ratio(top: Value, bottom: Value, scale: Scale = "risk") -> Estimate:
     if not (top.events.any() and bottom.events.any()):
         return UNKNOWN
-    return mover_ratio(top.risk(), bottom.risk(), np.corrcoef(top.events, bottom.events)[0, 1])
+    correlation = np.corrcoef(top.events, bottom.events)[0, 1]
+    return mover_ratio(top.mean(0, scale), bottom.mean(0, scale), correlation)
 
 
 def mover_ratio(top: Estimate, bottom: Estimate, correlation: float = 0) -> Estimate:
@@ -100,8 +127,15 @@ def mover_ratio(top: Estimate, bottom: Estimate, correlation: float = 0) -> Esti
     return Estimate(value=ratio, low=ratio * np.exp(-down), high=ratio * np.exp(up))
 
 
-def own_hazard(rows: EpisodeRows, nuisances: Nuisances) -> Array:
-    return np.where(rows.treated, nuisances["event 1"], nuisances["event 0"])
+def own_hazards(rows: EpisodeRows, nuisances: Nuisances) -> Array:
+    """[quantities, rows], after the action taken. It is 0 for a quantity that has no hazard."""
+    positions = counted(rows.study)
+    hazards = np.zeros((len(positions) + 1, len(rows)))
+    for number, position in enumerate(positions):
+        if position < len(rows.study.outcomes):
+            name = hazard_name(position)
+            hazards[number] = np.where(rows.treated, nuisances[f"{name} 1"], nuisances[f"{name} 0"])
+    return hazards
 
 
 def values_of(
@@ -113,17 +147,16 @@ def values_of(
 ) -> list[Value]:
     """Each rule comes once for all folds, or else once for each."""
     jobs = [(fold,) for fold in range(FOLDS)]
-    pseudo = np.empty((len(rows.people), len(rules), QUANTITIES))
+    pseudo = np.empty((len(rows.people), len(rules), len(counted(rows.study)) + 1))
     for fold, part in enumerate(run(_for_fold, [rows, features, nuisances, rules], jobs)):
         pseudo[rows.fold_of_person == fold] = part
-    hazard, values = own_hazard(rows, nuisances).astype(float), []
+    hazards, values = own_hazards(rows, nuisances), []
     for number, by_fold in enumerate(rules):
         weight = own_weights(rows, by_fold)
-        risk = weight @ hazard / len(rows.people)
-        variance = weight**2 @ (hazard * (1 - hazard)) / len(rows.people)
+        mean = hazards @ weight / len(rows.people)
+        variance = (hazards * (1 - hazards)) @ weight**2 / len(rows.people)
         design_effect = float(np.mean(weight[rows.moment.taken == 0] ** 2))
-        events, doses = pseudo[:, number].T
-        values.append(Value(events, doses, risk, variance, design_effect))
+        values.append(Value(pseudo[:, number].T, mean, variance, design_effect))
     return values
 
 
@@ -139,17 +172,20 @@ def _for_fold(
     fold: int,
 ) -> Array:
     inside = rows.fold_of_person == fold
-    steps = last_first(rows, [by_fold[fold % len(by_fold)] for by_fold in rules])
     model = StepByStep(rows, features, nuisances, ~inside)
+    steps = last_first(rows, [by_fold[fold % len(by_fold)] for by_fold in rules], model.recorded)
+    shape = (len(inside), len(rules), len(counted(rows.study)) + 1)
     with threadpool_limits(1):
-        return pseudo_outcomes(steps, model, (len(inside), len(rules), QUANTITIES))[inside]
+        return pseudo_outcomes(steps, model, shape)[inside]
 
 
-def last_first(rows: EpisodeRows, rules: Sequence[PolicyWeights]) -> Iterator[RecursionStep]:
+def last_first(
+    rows: EpisodeRows, rules: Sequence[PolicyWeights], recorded: Callable[[slice], Array]
+) -> Iterator[RecursionStep]:
+    """`recorded` gives what a step's rows add."""
     for number, here in reversed(list(enumerate(rows.by_step))):
         if here.start == here.stop:
             continue
-        treated, event = rows.treated[here], rows.event[here]
         by_rule = [
             (rule.chance[here], rule.ratio[here], rule.censoring_weight[here]) for rule in rules
         ]
@@ -157,10 +193,10 @@ def last_first(rows: EpisodeRows, rules: Sequence[PolicyWeights]) -> Iterator[Re
         yield RecursionStep(
             number,
             rows.person[here],
-            treated[:, None, None],
+            rows.treated[here, None, None],
             chance,
             ratio,
-            quantities(rows, treated, event),
+            recorded(here),
             rows.could_go_on[here, None, None],
             censoring_weight,
         )

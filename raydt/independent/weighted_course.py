@@ -23,9 +23,7 @@ def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | Non
     That is Robins and Finkelstein's (2000) weighting. Past a record's end, its weight grows as
     everyone else's does. It is None if hardly anyone left.
     """
-    people = np.arange(cohort.people)
-    last = cohort.outcomes[people, cohort.length - 1]
-    ended = last[:, 0] | (last[:, -1] & bool(study.competing))
+    ended = cohort.last_outcomes[:, list(study.terminal)].any(axis=1)
     if np.mean(~ended & (cohort.length < study.time.steps)) < NEGLIGIBLE_SHARE:
         return None
     parts = Parts(cohort)

@@ -1,6 +1,6 @@
-"""Everything about a twin and its people that does not depend on the cost of a dose.
+"""Everything about a twin and its people that depends on no price.
 
-Each part is kept in the cache, so that another alpha or seed only has to learn.
+Each part is kept in the cache, so that another alpha, cost or seed only has to learn.
 """
 
 from collections.abc import Callable
@@ -27,10 +27,11 @@ from raydt.results.summary import TwinCheck
 from raydt.results.validation import MarkovTest
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.interface import Simulator
-from raydt.simulation.measures import Tally
+from raydt.simulation.measures import Tally, discounts
 from raydt.simulation.natural_course import natural_course
 from raydt.simulation.request import Request
 from raydt.study import Study
+from raydt.study.costs import drop_costs
 from raydt.twin.glm.refitting import Refit, Refitter
 from raydt.twin.interface import Predictions, Refits, Twin
 from raydt.twin.large.streaming import predictions_of
@@ -56,7 +57,9 @@ class Analysis:
         """For what does not depend on the twin either."""
         costless = self.study.with_decision(discount=1, cost_form="additive", alpha=None)
         data, code = self.cohort.fingerprint(), code_fingerprint(*PACKAGES)
-        return fingerprint(costless.model_dump_json(exclude={"labels", "left_out"}), data, code)
+        content = costless.model_dump(exclude={"labels", "left_out", "main_outcome", "economics"})
+        drop_costs(content)
+        return fingerprint(repr(content), discounts(self.study), data, code)
 
     @cached_property
     def _key(self) -> str:

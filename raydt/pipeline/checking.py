@@ -26,6 +26,7 @@ from raydt.evidence.checks.policy_opinions import (
 from raydt.evidence.checks.second_opinion import OpinionSums, second_opinion
 from raydt.evidence.effects.bootstrap import refit_without_fold
 from raydt.evidence.support import Support, support
+from raydt.independent.quantities import counted
 from raydt.independent.rows import FOLDS
 from raydt.pipeline.analysis import Analysis
 from raydt.policy.costs import Price
@@ -47,11 +48,13 @@ class Checking:
         return support(self.analysis.study, self.analysis.cohort)
 
     @cached_property
-    def _controls(self) -> str:
-        return self.analysis.cohort.controls_fingerprint()
+    def _own_key(self) -> str:
+        """What the second opinion takes in beyond all that a twin does."""
+        cohort, study = self.analysis.cohort, self.analysis.study
+        return fingerprint(cohort.controls_fingerprint(), counted(study))
 
     def _entry(self, *settings: object) -> CacheEntry:
-        return self.analysis.entry("opinions", self._controls, *settings)
+        return self.analysis.entry("opinions", self._own_key, *settings)
 
     def _examined(
         self, needs_opinion: bool, policies: dict[str, Judged], by_fold: list[ByTable]
@@ -62,7 +65,7 @@ class Checking:
             hazards = analysis.predictions.event_hazards() if needs_opinion else None
             parts = Parts(analysis.cohort, hazards, among=eligible(analysis.study, analysis.cohort))
             # Several parts are tasks, whose machines should keep nothing of the people.
-            cache = CacheEntry("chances", fingerprint(analysis.records_key, self._controls))
+            cache = CacheEntry("chances", fingerprint(analysis.records_key, self._own_key))
             asked = {name: each.policy for name, each in policies.items()}
             shared = [analysis.study, asked, by_fold, cache if len(parts) == 1 else None]
             sums, values = zip(*over_parts(examine, shared, parts, analysis.run), strict=True)
@@ -91,13 +94,13 @@ class Checking:
             sums, values = self._examined(not self._entry().read(), policies, by_fold)
             self.opinion(sums)
             kinds = (kind for kind, _ in cut_short(study, self.analysis.cohort))
-            return policy_opinions(values, policies, not_followed=next(kinds, None))
+            return policy_opinions(study, values, policies, not_followed=next(kinds, None))
 
         found = self._entry(repr((policies, by_fold, price.form))).record(PolicyOpinions, estimate)
         if self._failed_folds:
             found = found.model_copy(update={"held_out": None})
         opinion = self.opinion()
-        return opinion and found.added_to(opinion, price.alpha)
+        return opinion and found.added_to(opinion, study, price.alpha)
 
     @cached_property
     def _folds(self) -> tuple[Refits, Array]:
@@ -140,6 +143,8 @@ class Checking:
 
 def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:
     return {
-        name: Judged(policies[name], found.policies[name].risk.value)
+        name: Judged(
+            policies[name], tuple(each.value for each in found.policies[name].outcomes or ())
+        )
         for name in found.main_policies
     }

@@ -40,9 +40,8 @@ class _Learning:
 
     def regrets(self, alpha: float, learned: Learned) -> float:
         """The mean over its seeds, on this one's twin."""
-        return float(
-            self.costs(alpha, learned).mean() / self.reference.references[alpha]["best"] - 1
-        )
+        best = self.reference.references[alpha]["best"]
+        return float((self.costs(alpha, learned).mean() - best) / abs(best))
 
     def costs(self, alpha: float, learned: Learned) -> np.ndarray:
         return np.array([self.reference.table_cost(choices(q), alpha) for q in learned.tables[-1]])

@@ -58,7 +58,7 @@ def run(
         analysis = Analysis(study, job.cohort, job.twin(workers.run), progress, workers.run)
         with timed("validation"):
             twin_check = analysis.twin_check()
-        checking, price = Checking(analysis), Price(settings.alpha, study.decision.cost_form)
+        checking, price = Checking(analysis), Price.of(study, settings.alpha)
         with timed("branches"):
             simulator = analysis.simulator()
             epochs = LEARNERS * settings.seeds * settings.epochs

@@ -52,7 +52,8 @@ def _with_contrast(run: dict[str, Any]) -> Json:
     return run | known | {"policies": policies}
 
 
-def redraw(folder: Path, progress: Progress) -> None:
+def redraw(folder: Path, progress: Progress) -> Summary:
     summary = read_summary(folder)
     with claim_folder(folder, summary.run_id, True, progress), staged(folder) as scratch:
         draw(scratch, summary)
+    return summary

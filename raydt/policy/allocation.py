@@ -1,6 +1,6 @@
 """The tables among which doses are shared out, and the best policy within a budget."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -31,11 +31,11 @@ class Change(NamedTuple):
     averted: float
 
 
-def gains_of(measures: Measures, people: int) -> Gains:
+def gains_of(measures: Measures, people: int, costs: Sequence[float]) -> Gains:
     """Over treating no one, among so many people, from sums [..., candidates, strata]."""
     nothing = measures.at(np.s_[..., [NO_ONE], :])
     extra, scale = measures.less(nothing), people / nothing.people.sum(axis=-1, keepdims=True)
-    return Gains(scale * extra.doses, -scale * extra.events)
+    return Gains(scale * extra.doses, -scale * extra.counts.priced(costs))
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,14 @@ class Allocator:
     def doses_for_everyone(self) -> float:
         """At the first option."""
         at_once = np.array([self.tables[NO_ONE], np.zeros_like(self.tables[NO_ONE])])
-        return float(gains_of(self.known.of(at_once), self.people).doses[1].sum())
+        return float(self._gains(at_once).doses[1].sum())
 
     @cached_property
     def gains(self) -> Gains:
-        return gains_of(self.known.of(self.tables), self.people)
+        return self._gains(self.tables)
+
+    def _gains(self, tables: Array) -> Gains:
+        return gains_of(self.known.of(tables), self.people, self.known.simulator.study.costs)
 
     @cached_property
     def order(self) -> Order:
@@ -108,7 +111,7 @@ class Allocator:
             table[group] = choice
             tables.append(table)
             made.append((move, group, choice))
-        gains = gains_of(self.known.of(np.array(tables)), self.people)
+        gains = self._gains(np.array(tables))
         doses, averted = (np.diff(values, axis=0).sum(axis=1).tolist() for values in gains)
         return [Change(*own, doses[n], averted[n]) for n, own in enumerate(made)]
 
@@ -134,7 +137,8 @@ def _ranked_tables(known: TableMeasures, allowed: Array) -> Array:
         arms = known.simulator.measure(Request((afterwards,), Trial(afterwards))).trial.at(0)
         extra = arms.at(slice(study.decision.slots)).less(arms.at(-1))
         per_dose = np.full(extra.doses.shape, -np.inf)
-        np.divide(-extra.events, extra.doses, out=per_dose, where=allowed.T & (extra.doses > 0))
+        averted = -extra.counts.priced(study.costs)
+        np.divide(averted, extra.doses, out=per_dose, where=allowed.T & (extra.doses > 0))
         option, promise = per_dose.argmax(axis=0), per_dose.max(axis=0)
         best_first = np.argsort(-strata.split(promise), axis=1, kind="stable")
         rank = strata.merged(np.argsort(best_first, axis=1))

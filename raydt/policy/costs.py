@@ -1,6 +1,6 @@
-"""What policies cost: a person's expected events and doses, per step of possible follow-up."""
+"""What policies cost: a person's expected outcomes and doses, per step of possible follow-up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from raydt.policy.supported_actions import SupportedActions
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Measures
 from raydt.simulation.request import Request
-from raydt.study import CostForm
+from raydt.study import CostForm, Study
 
 COST_UNIT = 1e-4
 # Stepping live takes memory for every table measured at once.
@@ -20,18 +20,29 @@ TABLES_AT_ONCE = 32
 
 
 def charged_doses(measures: Measures, form: CostForm) -> Array:
-    return np.asarray(charged(form == "additive", measures.dose_rate, measures.event_at_dose_rate))
+    rates = measures.rates
+    return np.asarray(charged(form == "additive", rates.doses, rates.events_at_a_dose))
 
 
 @dataclass(frozen=True)
 class Price:
     alpha: float
     form: CostForm
+    outcomes: tuple[float, ...] = (1.0,)
+    """Each one's cost, from the event on."""
+
+    @classmethod
+    def of(cls, study: Study, alpha: float) -> "Price":
+        return cls(alpha, study.decision.cost_form, study.costs)
 
     def cost(self, measures: Measures) -> Array:
-        """(event_rate + alpha * charged_doses) / COST_UNIT, of sums or of means."""
+        """(sum(costs * rates) + alpha * charged_doses) / COST_UNIT, of sums or of means."""
         dose_cost = self.alpha * charged_doses(measures, self.form)
-        return np.asarray((measures.event_rate + dose_cost) / COST_UNIT)
+        return np.asarray((measures.rates.priced(self.outcomes) + dose_cost) / COST_UNIT)
+
+    def stakes(self, measures: Measures) -> Array:
+        """The cost with every part counted as positive, of which a regret is a share."""
+        return replace(self, outcomes=tuple(map(abs, self.outcomes))).cost(measures.each(abs))
 
     def mean_cost(self, by_stratum: Measures) -> Array:
         """The cost per person [...], from sums [..., strata]."""
@@ -56,7 +67,9 @@ class TableMeasures:
         self.simulator, self.share, self.supported = simulator, share, supported
         self.strata = Strata.of(simulator.study)
         self._tables = np.zeros((0, self.strata.group.size), np.int64)
-        self._measures = Measures.of(Measures.blank_rows(simulator.study, 0, len(self.strata)))
+        study = simulator.study
+        none = Measures.of(Measures.blank_rows(study, 0, len(self.strata)))
+        self._measures = none.completed(study, np.zeros(len(study.side_effects)))
 
     def of(self, tables: Array) -> Measures:
         """Sums [..., strata] for the tables' choices [..., groups]."""

@@ -128,4 +128,4 @@ class ReferenceCosts:
         return float(self._price(alpha).mean_cost(measure_rules(self.simulator, [rule]))[0])
 
     def _price(self, alpha: float) -> Price:
-        return Price(alpha, self.simulator.study.decision.cost_form)
+        return Price.of(self.simulator.study, alpha)

@@ -23,6 +23,9 @@ SYNONYMS = (
     {"positive", "pos", "detected"},
 )
 NEGATIONS = ("no", "non", "not", "un", "in", "never")
+_DEATH = r"(dead|died|deaths?|deceased|expired|fatal|killed)"
+DEATH = re.compile(rf"\b{_DEATH}\b")
+NO_DEATH = re.compile(rf"\b(no|non|not|never|without) {_DEATH}\b|\b{_DEATH} free\b|\balive\b")
 ALIKE = 0.75
 SHORTEST_WORD = 4
 
@@ -131,6 +134,27 @@ def warn_of_near_misses(table: Table, study: Study) -> None:
         table.request.account.warn(
             f"In {column.header}, {', '.join(near)} was read as no event. If it means "
             f"{event.name}, add it to event.values."
+        )
+
+
+def means_death(text: str) -> bool:
+    words = re.sub(r"[\W_\d]+", " ", text.casefold())
+    return bool(DEATH.search(words)) and not NO_DEATH.search(words)
+
+
+def warn_of_deaths_as_drop_out(table: Table, study: Study) -> None:
+    column = table[study.event.column]
+    named = [value for m in study.markers if m.column == study.event.column for value in m.values]
+    if study.time.layout == "no time" or not named:
+        return
+    unnamed = np.flatnonzero(~texts_named(column, named))
+    texts = [column.labels.get(column.texts[n], column.texts[n]) for n in unnamed]
+    if deaths := sorted(filter(means_death, texts)):
+        others = f" and {len(deaths) - 1} more" if len(deaths) > 1 else ""
+        table.request.account.warn(
+            f"Deaths are read as drop-out: in {column.header}, {printable(deaths[0])}{others}. So "
+            "the risks are as if no one could die of those, and a treatment that causes them goes "
+            "unseen. Name them as competing, or give init --competing 'other deaths'."
         )
 
 

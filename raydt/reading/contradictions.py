@@ -8,11 +8,13 @@ from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.table import Table
 from raydt.study import Study
+from raydt.study.outcomes import Outcome
 from raydt.study.time import MAX_STEPS
 
 FEWEST_FOR_A_PATTERN = 5
 NEARLY_ALL = 0.9
 MANY = 0.1
+FEW_MERGED = 0.03
 MOST = 0.5
 MOST_BY_BLANKS = 0.75
 """A study that excludes blanks has asked to lose people, so it is allowed more."""
@@ -114,6 +116,22 @@ def check_width_of_steps(follow_up: Array, ended: Array, account: Account) -> No
         account.warn(
             "Many records are shorter than a step, but count for all of it, so the risks are too "
             "low. Use narrower steps, with a shorter horizon if need be."
+        )
+
+
+def describe_counting(
+    study: Study, outcome: Outcome, cases: int, counted: int, account: Account
+) -> None:
+    """For an outcome that ends no record. Of its `cases`, a step counts one at most."""
+    if outcome in study.untimed:
+        account.note(
+            f"{outcome.name} has no time, so its risk is the share who have it on record, "
+            "however long each was followed."
+        )
+    elif cases - counted > FEW_MERGED * cases:
+        account.warn(
+            f"About {1 - counted / cases:.0%} of the cases of {outcome.name} share a step with "
+            "another, and are not counted. Use narrower steps."
         )
 
 

@@ -5,14 +5,14 @@ from typing import TypeVar
 from raydt.study import Study
 from raydt.study.covariates import Binary, Covariate, Unmeasured
 from raydt.study.exports import Reading
-from raydt.study.roles import NegativeControl, Outcome
+from raydt.study.roles import Marker
 from raydt.study.time import Time
 
 STEP_COLUMN = "raydt_step"
 """Marks such a file, where its columns are not the study's own."""
 ID_COLUMN = "raydt_id"
 
-Marked = TypeVar("Marked", Outcome, NegativeControl)
+Marked = TypeVar("Marked", bound=Marker)
 
 
 def as_prepared(study: Study) -> Study:
@@ -36,7 +36,7 @@ def as_prepared(study: Study) -> Study:
             "treatment": study.treatment.model_copy(update=plain_treatment),
             "event": _flag(study.event),
             "other_outcomes": tuple(map(_flag, study.other_outcomes)),
-            "competing": study.competing and _flag(study.competing),
+            "competing": tuple(map(_flag, study.competing_events)),
             "censoring": None,
             "first_eligible": None,
             "negative_controls": tuple(map(_flag, study.controls)),

@@ -56,6 +56,11 @@ def monthly_table(
         )
     for number, outcome in enumerate(study.outcomes):
         columns[outcome.column] = cohort.outcomes[person, step, number].view(np.int8)
+    if cohort.end_values is not None:
+        is_last = step == study.time.steps - 1
+        for value, measured in zip(study.end_values, cohort.end_values.T, strict=True):
+            blank = ~is_last | np.isnan(measured[person])
+            columns[value.column] = pa.array(measured[person], mask=blank)
     for control in (*study.controls, *FROM_DATES):
         if control.name in cohort.controls and control.column not in columns:
             columns[control.column] = cohort.controls[control.name][person, step].view(np.int8)

@@ -16,9 +16,11 @@ from raydt.report.tables import display, grid_tables, journal, paper_tables, twi
 from raydt.report.tables.files import write_csv
 from raydt.report.text import (
     advice,
+    benefit_risk,
     budget,
     checks,
     duration,
+    economics,
     headline,
     network,
     outcomes,
@@ -72,7 +74,9 @@ def write_page(
         checks=checks,
         headline=headline,
         advice=advice,
+        benefit_risk=benefit_risk,
         budget=budget,
+        economics=economics,
         journal=journal,
         outcomes=outcomes,
         protocol=protocol,

@@ -17,7 +17,18 @@ from raydt.common.progress import Progress
 from raydt.common.visible_text import visible
 from raydt.report.tables import display, grid_tables, paper_tables, twin_display
 from raydt.report.tables.display import Display
-from raydt.report.text import advice, budget, checks, headline, outcomes, paper, sentences, words
+from raydt.report.text import (
+    advice,
+    benefit_risk,
+    budget,
+    checks,
+    economics,
+    headline,
+    outcomes,
+    paper,
+    sentences,
+    words,
+)
 from raydt.report.text.words import Statement
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import GridSummary, PaperSummary, RunSummary, ValidateSummary
@@ -41,7 +52,7 @@ def print_line(text: str) -> None:
     print(visible(text))
 
 
-def _styled(statement: Statement, style: str) -> Text:
+def styled(statement: Statement, style: str) -> Text:
     return Text.assemble((visible(statement.lead), style), " ", visible(statement.rest))
 
 
@@ -78,16 +89,20 @@ class TerminalProgress(Progress):
         self.console.print(message, style="dim", soft_wrap=True)
 
 
-def print_table(shown: Display, synthetic: bool) -> None:
+def as_table(shown: Display) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for name in shown.header:
         table.add_column(name, overflow="fold")
     for row in shown.rows:
         # Shorter intervals keep the tables within 80 columns.
         table.add_row(*(re.sub(r"(?<=\d) to (?=[-+\d.,]+\)$)", ", ", cell) for cell in row))
+    return table
+
+
+def print_table(shown: Display, synthetic: bool) -> None:
     title = f"{shown.title} (synthetic data)" if synthetic else shown.title
     console().print(f"\n{title}", style="bold")
-    console().print(table)
+    console().print(as_table(shown))
 
 
 def print_cohort(cohort: CohortAccount, unit: str) -> None:
@@ -119,7 +134,7 @@ def print_remarks(cohort: CohortAccount) -> None:
 
 def print_failures(summary: RunSummary | ValidateSummary) -> None:
     for failure in checks.failures(summary):
-        console().print(_styled(failure, "bold red"), "\n")
+        console().print(styled(failure, "bold red"), "\n")
 
 
 def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
@@ -128,6 +143,8 @@ def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
         print_table(checks.one_step(summary.study, opinion, by_group=False), synthetic)
         if isinstance(summary, RunSummary):
             print_table(checks.risks(summary, opinion), synthetic)
+            if wide := checks.wide_gaps(summary, opinion):
+                console().print(wide)
         if opinion.controls:
             print_table(checks.controls(opinion), synthetic)
 
@@ -135,7 +152,7 @@ def print_second_opinion(summary: RunSummary | ValidateSummary) -> None:
 def _say(statement: Statement, question: str = "") -> None:
     if question:
         console().print(f"\n{question}", style="bold underline")
-    console().print(_styled(statement, "bold"))
+    console().print(styled(statement, "bold"))
 
 
 def _print_start_of(shown: Display, synthetic: bool, file: str) -> None:
@@ -148,12 +165,14 @@ def _print_start_of(shown: Display, synthetic: bool, file: str) -> None:
 
 
 def print_run(run: RunSummary) -> None:
+    """All of it. `first_screen` has what matters most."""
     print_failures(run)
     if passed := checks.outcome(run):
         console().print(passed)
     print_cohort(run.cohort, run.study.time.step_name)
     _print_effects(run)
     _print_price(run)
+    _print_economics(run)
     _print_allocation(run)
     print_table(display.comparison(run), run.cohort.synthetic)
     for sentence in (*sentences.disagreements(run), sentences.refit_method(run)):
@@ -171,14 +190,19 @@ def _print_effects(run: RunSummary) -> None:
     if outcomes.has_others(run):
         if others := outcomes.what_else_it_does(run):
             _say(others, "What else does it do?")
+        if total := outcomes.in_total(run):
+            _say(total)
         print_table(outcomes.under_each_policy(run), synthetic)
     print_table(display.risks_over_time(run) if run.risk_curves else display.risks(run), synthetic)
     if difference := headline.do_groups_differ(run):
         _say(difference, "Do the groups differ?")
     _print_start_of(display.effects_by_group(run), synthetic, "tables/evidence.csv")
     console().print(headline.group_ratio_meaning(run))
-    if outcomes.where_it_harms(run) and len(run.groups) > 1:
+    if (outcomes.where_it_harms(run) or run.study.is_priced) and len(run.groups) > 1:
         _print_start_of(outcomes.by_group(run), synthetic, "tables/outcome_effects.csv")
+    if outcomes.has_others(run) and benefit_risk.is_known(run):
+        for shown in (benefit_risk.per_million_doses(run), benefit_risk.where_advice_holds(run)):
+            _print_start_of(shown, synthetic, "tables/benefit_risk.csv")
 
 
 def _print_price(run: RunSummary) -> None:
@@ -189,6 +213,16 @@ def _print_price(run: RunSummary) -> None:
     _print_start_of(display.policy(run), run.cohort.synthetic, "policy.csv")
     console().print("seeds: the share that treat (the paper's confidence). It is not evidence.")
     console().print("break-even alpha: the price above which not treating costs least.")
+
+
+def _print_economics(run: RunSummary) -> None:
+    if not ((found := run.economics) and (statement := economics.value_for_money(run))):
+        return
+    _say(statement, "Is it value for money?")
+    print_table(economics.policies(run, found), run.cohort.synthetic)
+    console().print(economics.information(run, found), economics.assumptions(run.study))
+    shown = economics.by_group(run, found)
+    _print_start_of(shown, run.cohort.synthetic, "tables/economics_by_group.csv")
 
 
 def _print_allocation(run: RunSummary) -> None:
@@ -207,7 +241,8 @@ def print_applied(run: RunSummary, people: dict[tuple[str, str], int]) -> None:
     """`people` counts them by recommendation and evidence."""
     print_failures(run)
     if harms := outcomes.where_it_harms(run):
-        _say(Statement("A trade-off.", f"{harms} Read each person's caution."))
+        lead = "A trade-off." if any(group.trade_offs for group in run.groups) else "It has harms."
+        _say(Statement(lead, f"{harms} Read each person's caution."))
     console().print(words.joined(headline.extrapolation(run), advice.price(run)))
     rows = [[*told, words.count(count)] for told, count in people.items()]
     title = f"{run.study.title}: advice for {words.amount(sum(people.values()), 'people')}"

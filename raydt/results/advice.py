@@ -25,7 +25,7 @@ def is_overfitted(study: Study, events: int) -> bool:
 
 
 def is_a_clear_saving(cost: float, rivals_cost: float, monte_carlo_error: float) -> bool:
-    return bool(rivals_cost - cost > max(CLEAR_GAP * monte_carlo_error, ROUNDING * cost))
+    return bool(rivals_cost - cost > max(CLEAR_GAP * monte_carlo_error, ROUNDING * abs(cost)))
 
 
 class Conclusion(StrEnum):
@@ -65,15 +65,31 @@ class OutcomeEffect(Record):
 
     outcome: str
     difference: Estimate
-    """In cases for each person."""
+    """For each person: in cases, or in the outcome's own units."""
     rate_ratio: Estimate
     """Of cases for each step at risk."""
     raised: bool
     """Whether both clearly rise. Cases alone do if averted events leave more people at risk."""
 
 
+class CostRange(Record):
+    """None is no limit."""
+
+    low: float | None
+    high: float | None
+
+
+class BenefitRisk(OfOutcome):
+    per_million_doses: Estimate
+    """What they add to the outcome. Below 0, they avert it."""
+    doses_for_one: float | None
+    advice_holds: CostRange | None = None
+    """The outcome's costs at which a group's advice to treat, or not to, stays as it is."""
+
+
 class Effect(Record):
     evidence: Verdict
+    """On the event."""
     enough_data: bool
     risk_ratio: Estimate
     e_value: float | None
@@ -84,7 +100,31 @@ class Effect(Record):
     """Whether other resamples could well give another verdict."""
     other_outcomes: tuple[OutcomeEffect, ...] | None = None
     trade_offs: tuple[str, ...] | None = None
-    """The outcomes that treatment must be taken to raise here."""
+    """The outcomes that treatment must be taken to raise here, and that have no cost."""
+    counted_harms: tuple[str, ...] | None = None
+    """The same for those that have one."""
+    total: Estimate | None = None
+    """What treatment adds to the sum of cost * outcome, if more than the event has a cost."""
+    total_evidence: Verdict | None = None
+    main_evidence: Verdict | None = None
+    """On the main outcome, if that is not the event."""
+    benefit_risk: tuple[BenefitRisk, ...] | None = None
+    """For each of the study's outcomes."""
+
+    @property
+    def verdict(self) -> Verdict:
+        """On all that the advice counts."""
+        return self.total_evidence or self.evidence
+
+    @property
+    def direction(self) -> Verdict | None:
+        """The side of no effect on which the estimate behind that verdict lies."""
+        value, none = (self.total.value, 0) if self.total else (self.risk_ratio.value, 1)
+        return None if value is None else BENEFIT if value < none else HARM
+
+    @property
+    def harms(self) -> tuple[str, ...]:
+        return (*(self.trade_offs or ()), *(self.counted_harms or ()))
 
 
 class Counts(Record):
@@ -130,7 +170,11 @@ class CostAtStep(Estimate, _Wait):
 
 
 class Cases(Estimate, OfOutcome):
-    """For each person. Unless the outcome can recur, that is its risk."""
+    """For each person. That is a risk, a mean count, a mean value or a mean time."""
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(value=self.value, low=self.low, high=self.high)
 
 
 class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
@@ -181,6 +225,8 @@ class Overall(Record):
     untreated: Estimate
     treated: Estimate
     difference: Estimate
+    if_treated: tuple[Cases, ...] | None = None
+    """Each of the study's outcomes."""
 
 
 class GroupDifference(Record):

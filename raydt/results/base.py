@@ -39,5 +39,14 @@ class Estimate(Record):
         """Whether the interval does. With none, nothing is ruled out."""
         return self.low is None or self.high is None or self.low <= figure <= self.high
 
+    def shifted(self, by: float) -> "Estimate":
+        return Estimate(**{name: None if x is None else x + by for name, x in self})
+
+    def over(self, unit: float) -> "Estimate":
+        value, low, high = (
+            None if x is None else x / unit for x in (self.value, self.low, self.high)
+        )
+        return Estimate(value=value, low=low if unit > 0 else high, high=high if unit > 0 else low)
+
 
 UNKNOWN = Estimate(value=None, low=None, high=None)

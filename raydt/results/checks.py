@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from raydt.results.base import Estimate, Record
+from raydt.results.base import Estimate, OfOutcome, Record
 
 CheckName = Literal["numerics", "fit", "agreement", "support", "negative controls"]
 
@@ -12,10 +12,14 @@ MOST_FAILED_REFITS = 0.01
 """As a share of them. More could move a limit that has only 2.5% beyond it."""
 RISK_GAP = 0.1
 """As a share of the risk."""
+MEAN_GAP = 0.05
+"""Of an end value or a time, in standard deviations."""
 COURSE_GAP = 0.1
 LARGEST_AUC = 0.55
 BEYOND_CHANCE = 3.5
 """In standard errors."""
+FALSE_GAPS = 0.005
+"""The most often that chance may fail the policies' risks, all together."""
 HARMLESS_BIAS = 1.1
 LEAST_OVERLAP = 0.05
 LARGEST_IMBALANCE = 0.1
@@ -85,6 +89,11 @@ class ControlResult(Record):
     """The event's per-step risk ratio, divided by this one."""
 
 
+class OutcomeOpinion(OfOutcome):
+    independent: Estimate
+    agree: bool
+
+
 class PolicyOpinion(Record):
     risk: Estimate
     """Without a value if too few followed the policy."""
@@ -93,6 +102,8 @@ class PolicyOpinion(Record):
     overruled: float
     followers: tuple[int | None, ...]
     """At each step, to the nearest ten."""
+    outcomes: tuple[OutcomeOpinion, ...] | None = None
+    """The others on record that have a cost."""
 
 
 class HonestValue(Record):

@@ -18,6 +18,7 @@ from raydt.results.base import Record
 from raydt.results.checks import Check, Numerics, SecondOpinion
 from raydt.results.coefficients import Regressions
 from raydt.results.cohort import CohortAccount
+from raydt.results.economics import HealthEconomics
 from raydt.results.grid import LearnerResult, TwinResult
 from raydt.results.paper import Pipeline
 from raydt.results.people import Arms, Range
@@ -67,6 +68,7 @@ class Findings(Record):
     group_difference: GroupDifference | None = None
     risk_curves: RiskCurves | None = None
     allocation: Allocation | None = None
+    economics: HealthEconomics | None = None
     resamples: int | None = None
     """How many stand behind the intervals."""
     by_search: bool | None = None
@@ -75,7 +77,7 @@ class Findings(Record):
     @property
     def has_a_verdict(self) -> bool:
         """Overall, in any group, or of the table as a whole."""
-        verdicts = (each.evidence for each in (self.effect, *self.groups))
+        verdicts = (v for e in (self.effect, *self.groups) for v in (e.evidence, e.verdict))
         return self.table_averts_cases or any(verdict != INSUFFICIENT for verdict in verdicts)
 
     @property

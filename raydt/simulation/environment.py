@@ -18,7 +18,7 @@ from gymnasium.vector.utils import batch_space
 from raydt.common.arrays import Array
 from raydt.common.survival import all_cause_hazard
 from raydt.decision.moments import Moment, moment_of
-from raydt.decision.reward import expected_reward
+from raydt.decision.reward import Utility, expected_reward
 from raydt.simulation.interface import Dynamics
 from raydt.simulation.observations import Observer
 
@@ -31,7 +31,7 @@ class _Episodes:
     def __init__(
         self, world: Dynamics, alpha: float, count: int, continuous: Sequence[str]
     ) -> None:
-        self.world, self.alpha = world, alpha
+        self.world, self.alpha, self.utility = world, alpha, Utility.of(world.study)
         self.observer = Observer(world, continuous)
         self.space = Box(0, 1, (self.observer.size,), np.float32)
         self.course = world.beginnings.take(np.zeros(count, np.int64))
@@ -62,10 +62,12 @@ class _Episodes:
         hazards = stepper.advance(course, treats.astype(np.int64), noise).astype(np.float64)
         self.course.put(going, course)
         self.taken[going] += 1
-        has_event = rng.random(len(going)) < all_cause_hazard(hazards, bool(study.competing))
-        self.ended[going] = has_event | (course.step == study.time.steps)
+        all_cause = all_cause_hazard(hazards, study.terminal)
+        has_ended = rng.random(len(going)) < all_cause
+        self.ended[going] = has_ended | (course.step == study.time.steps)
+        loss = self.utility.loss(hazards, all_cause, course.step - 1, moment.group[going], treats)
         is_additive = study.decision.is_additive
-        rewards[going] = expected_reward(hazards[:, 0], treats, self.alpha, is_additive)
+        rewards[going] = expected_reward(loss, hazards[:, 0], treats, self.alpha, is_additive)
         return rewards
 
 

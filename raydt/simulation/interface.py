@@ -58,11 +58,10 @@ class Simulator(ABC):
     def prepare(self, progress: Progress = SILENT) -> None:
         """Compute whatever can be computed ahead."""
 
-    @abstractmethod
     def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
         """The rules' measures on the twin, for which this `share` of any sample would do."""
+        return self._measure(request, share, progress).completed(self.study)
 
-    @abstractmethod
     def measure_refits(
         self, request: Request, refits: Refits, progress: Progress = SILENT
     ) -> tuple[Tally, Tally]:
@@ -70,6 +69,17 @@ class Simulator(ABC):
 
         Refit number n is given the people of resample n.
         """
+        on_the_twin, on_refits = self._measure_refits(request, refits, progress)
+        return on_the_twin.completed(self.study), on_refits.completed(self.study)
+
+    @abstractmethod
+    def _measure(self, request: Request, share: float, progress: Progress) -> Tally:
+        """Of the simulated outcomes alone, as is the next."""
+
+    @abstractmethod
+    def _measure_refits(
+        self, request: Request, refits: Refits, progress: Progress
+    ) -> tuple[Tally, Tally]: ...
 
     @abstractmethod
     def world(self) -> Dynamics:

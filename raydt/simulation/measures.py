@@ -1,47 +1,87 @@
 """What is expected to happen under a rule, from which its risk and any cost follow."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.decision.reward import side_effect_rates
+from raydt.decision.strata import Strata
 from raydt.study import Study
+from raydt.study.time import DAYS_IN
 
-# The rows of one array of all the measures, which is how compiled loops add them up.
-PEOPLE, STEPS, DOSES, EVENT_RATE, DOSE_RATE, EVENT_AT_DOSE_RATE, HAZARD, EVENTS = range(8)
+# The rows of one array of all the measures, which is how compiled loops add them up. From AMOUNTS
+# on it has the rows of the counts, of the rates and of the discounted counts.
+PEOPLE, HAZARD, AMOUNTS = range(3)
+STEPS, TIME_FREE, DOSES, EVENTS_AT_A_DOSE, OUTCOMES = range(5)
+WEIGHTINGS = 3
 # What is traced step by step. Only a risk with delayed entry needs more than the first.
 TRACED_EVENTS, TRACED_TERMINAL_EVENTS, TRACED_AT_RISK = range(3)
 
 
 @dataclass(frozen=True)
-class Measures:
-    """Expected counts, summed over people. The arrays have one shape."""
+class Amounts:
+    """What adds up step by step. The arrays have one shape."""
 
-    people: Array
     steps: Array
     """Those at risk."""
+    time_free: Array
+    """In the study's unit of time."""
     doses: Array
-    event_rate: Array
-    """Events, each divided by the steps for which its person could be followed."""
-    dose_rate: Array
-    """The same for doses."""
-    event_at_dose_rate: Array
-    """The same for events in the very step of a dose."""
+    events_at_a_dose: Array
+    """In its very step."""
+    outcomes: tuple[Array, ...]
+    """In the study's order, each less its origin."""
+
+    def __iter__(self) -> Iterator[Array]:
+        *single, outcomes = vars(self).values()
+        return iter([*single, *outcomes])
+
+    @classmethod
+    def of(cls, rows: Sequence[Array]) -> "Amounts":
+        steps, time_free, doses, events_at_a_dose, *outcomes = rows
+        return cls(steps, time_free, doses, events_at_a_dose, tuple(outcomes))
+
+    def priced(self, costs: Sequence[float]) -> Array:
+        """The sum of cost * outcome, for so many outcomes as there are costs."""
+        by_outcome = zip(costs, self.outcomes, strict=False)
+        return np.asarray(sum(cost * amount for cost, amount in by_outcome if cost))
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Expected amounts, summed over people. The arrays have one shape."""
+
+    people: Array
     hazard: Array
     """The event's hazard, added up from the first option on as if everyone stayed at risk."""
-    outcomes: tuple[Array, ...]
-    """In the study's order: the event, any others, and last any competing one."""
+    counts: Amounts
+    rates: Amounts
+    """Each person's counts, divided by the steps for which they could be followed."""
+    discounted: Amounts
+    """At the yearly rate of the study's economics, to the episode's beginning."""
+
+    @property
+    def steps(self) -> Array:
+        return self.counts.steps
+
+    @property
+    def doses(self) -> Array:
+        return self.counts.doses
+
+    @property
+    def outcomes(self) -> tuple[Array, ...]:
+        return self.counts.outcomes
 
     @property
     def events(self) -> Array:
         return self.outcomes[0]
 
     def __iter__(self) -> Iterator[Array]:
-        *single, outcomes = vars(self).values()
-        return iter([*single, *outcomes])
+        return iter([self.people, self.hazard, *self.counts, *self.rates, *self.discounted])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array([*self], dtype)
@@ -49,12 +89,27 @@ class Measures:
     @classmethod
     def of(cls, rows: Any) -> "Measures":
         """From its arrays, one after another."""
-        rows = tuple(rows)
-        return cls(*rows[:EVENTS], outcomes=rows[EVENTS:])  # type: ignore[misc]
+        people, hazard, *amounts = rows
+        width = len(amounts) // WEIGHTINGS
+        firsts = range(0, len(amounts), width)
+        return cls(people, hazard, *(Amounts.of(amounts[n : n + width]) for n in firsts))
 
     @staticmethod
     def blank_rows(study: Study, *shape: int) -> Array:
-        return np.zeros((EVENTS + len(study.outcomes), *shape))
+        """For the simulated outcomes."""
+        return np.zeros((AMOUNTS + WEIGHTINGS * (OUTCOMES + len(study.simulated)), *shape))
+
+    def completed(self, study: Study, side_effect_rates: Array) -> "Measures":
+        """With all the study's outcomes. Each of the rates broadcasts against the doses."""
+
+        def complete(own: Amounts) -> Amounts:
+            side_effects = (rate * own.doses for rate in side_effect_rates)
+            time_free = [own.time_free] if study.time_free else []
+            simulated = own.outcomes[: len(study.simulated)]
+            return replace(own, outcomes=(*simulated, *side_effects, *time_free))
+
+        amounts = (self.counts, self.rates, self.discounted)
+        return Measures(self.people, self.hazard, *map(complete, amounts))
 
     @classmethod
     def combine(
@@ -83,6 +138,15 @@ class Measures:
 
     def less(self, other: "Measures") -> "Measures":
         return Measures.of(map(np.subtract, self, other))
+
+
+def discounts(study: Study) -> Array:
+    """(1 + rate) ** -years [steps], to the middle of a step that is so many into an episode."""
+    if not (study.economics and study.economics.discount):
+        return np.ones(study.time.steps)
+    time = study.time
+    years = (np.arange(time.steps) + 0.5) * time.stride * DAYS_IN[time.unit] / DAYS_IN["year"]
+    return np.asarray((1 + study.economics.discount) ** -years)
 
 
 def blank_traces(study: Study, *shape: int) -> Array:
@@ -132,6 +196,23 @@ class Tally:
         rules = Measures.combine([block.rules for block in blocks], sum)
         trial = Measures.combine([block.trial for block in blocks], sum)
         return cls(rules, trial, reduce(np.add, (block.traces for block in blocks)), sample)
+
+    def completed(self, study: Study, rates: Array | None = None) -> "Tally":
+        """With the outcomes that follow from the simulated ones.
+
+        `rates` [side effects, twins, groups] take the place of the study's own.
+        """
+        if len(study.all_outcomes) == len(study.simulated):
+            return self
+        by_group = (side_effect_rates(study)[:, None] if rates is None else rates)[:, :, None]
+        by_stratum, sample = by_group[..., Strata.of(study).group[:, 0]], self.sample
+        by_episode = by_stratum[:, 0, 0, sample.stratum, None]
+        return Tally(
+            self.rules.completed(study, by_stratum),
+            self.trial.completed(study, by_group[..., : self.trial.people.shape[-1]]),
+            self.traces,
+            Sample(sample.stratum, sample.rules.completed(study, by_episode)),
+        )
 
     def under(self, twins: Array) -> "Tally":
         """Under some of its twins alone."""

@@ -12,7 +12,7 @@ from raydt.common.arrays import Array
 
 StateKind = Literal["bands", "calendar", "contexts"]
 RewardKind = Literal["plain", "relative", "weighted"]
-"""The plain reward is the expected one: -risk * (1 + alpha * a), or -(risk + alpha * a).
+"""The plain reward is the expected one of `decision.reward`.
 
 A weighted reward counts as much as its person does in a policy's cost.
 

@@ -1,4 +1,4 @@
-"""The columns that hold the treatment, the outcomes and drop-out."""
+"""The columns that hold the treatment, drop-out and the negative controls."""
 
 from typing import Any, Literal, Self
 
@@ -46,12 +46,6 @@ class Marker(Section):
         if self.column != other.column:
             return False
         return not (self.values and other.values) or bool({*self.values} & {*other.values})
-
-
-class Outcome(Marker, _Named):
-    includes_event: bool = False
-    timed: bool = False
-    """The column holds when it happened, and a blank means that it did not."""
 
 
 class NegativeControl(Marker, _Named):

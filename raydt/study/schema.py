@@ -8,10 +8,14 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from raydt.common.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising, written_as
+from raydt.study.consistency import check_outcomes
 from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
 from raydt.study.decision import Conditions, Contrast, Decision, Simulation, Strategy
+from raydt.study.economics import Economics
 from raydt.study.exports import Exports, Reading
-from raydt.study.roles import Marker, NegativeControl, Outcome, Treatment
+from raydt.study.outcome_list import OutcomeList
+from raydt.study.outcomes import Competing, EndValue, Event, Outcome, Priced, SideEffect
+from raydt.study.roles import Marker, NegativeControl, Treatment
 from raydt.study.time import Time
 
 FORMAT_VERSION = 3
@@ -67,7 +71,7 @@ FolderName = Annotated[
 ]
 
 
-class Study(Section):
+class Study(Section, OutcomeList):
     format_version: Literal[1, 2, 3]
     name: FolderName
     title: Name
@@ -81,9 +85,16 @@ class Study(Section):
     labels: dict[Name, dict[Name, Name]] = Field(default_factory=dict)
     """What a report calls the people at each level of a covariate."""
     treatment: Treatment
-    event: Outcome
+    event: Event
     other_outcomes: tuple[Outcome, ...] = ()
-    competing: Outcome | None = None
+    competing: Competing | None = None
+    end_values: tuple[EndValue, ...] = ()
+    side_effects: tuple[SideEffect, ...] = ()
+    time_free: Priced | None = None
+    """The time until an outcome ends the record, or the study ends."""
+    main_outcome: Name | None = None
+    """The name of the one that the headline is about. Without it, the event."""
+    economics: Economics | None = None
     censoring: Marker | None = None
     first_eligible: Marker | None = None
     """Follow-up begins with each person's first row that this marks."""
@@ -130,6 +141,7 @@ class Study(Section):
         self._check_columns()
         self._check_controls()
         self._check_labels()
+        check_outcomes(self)
         return self
 
     def _check_labels(self) -> None:
@@ -162,8 +174,6 @@ class Study(Section):
             raise ValueError("id_column is needed, since a person has several rows")
         if self.first_eligible and not (time.clock == "own" and self.id_column):
             raise ValueError("first_eligible needs id_column, and time.clock: own")
-        if time.layout == "follow-up" and self.other_outcomes:
-            raise ValueError("other_outcomes need times of their own; use start-stop rows")
         has_own_times = self.treatment.time_column or any(o.timed for o in self.outcomes)
         if has_own_times and not time.has_timed_outcomes:
             raise ValueError("time_column and timed need the layout follow-up or start-stop")
@@ -254,6 +264,11 @@ class Study(Section):
         return tuple(name for name in self.decision.groups if not self.factor(name).varies)
 
     @property
+    def kept_groups(self) -> tuple[str, ...]:
+        """Those in which a person stays for as long as there is anything to decide."""
+        return self.decision.groups if self.decision.at_entry else self.fixed_groups
+
+    @property
     def covariate_groups(self) -> tuple[str, ...]:
         return tuple(name for name in self.decision.groups if name in self.covariates)
 
@@ -291,16 +306,6 @@ class Study(Section):
         return self.decision.after_dose + 1
 
     @property
-    def own_outcomes(self) -> tuple[Outcome, ...]:
-        """All but the competing event."""
-        return (self.event, *self.other_outcomes)
-
-    @property
-    def outcomes(self) -> tuple[Outcome, ...]:
-        """The event first, and the competing event last if there is one."""
-        return (*self.own_outcomes, *filter(None, [self.competing]))
-
-    @property
     def controls(self) -> tuple[NegativeControl, ...]:
         """The negative controls, less any inherited one whose column has another role here."""
         return tuple(control for control in self.negative_controls if self._may_control(control))
@@ -324,7 +329,7 @@ class Study(Section):
         time = self.time
         on_grid = time.layout == "steps" and time.stride == int(time.stride) and not time.origin
         coded = self.treatment.treated or any(marker.values for marker in self.markers)
-        coded = coded or self.treatment.blank == "untreated"
+        coded = coded or self.treatment.blank == "untreated" or bool(self.end_values)
         return on_grid and time.clock != "own" and not coded and not self.censoring
 
     @property
@@ -336,7 +341,9 @@ class Study(Section):
             *dict.fromkeys([treatment.column, treatment.time_column]),
             *(covariate.column for covariate in self.recorded_covariates.values()),
             treatment.count_column,
-            *dict.fromkeys(marker.column for marker in self.markers),
+            *dict.fromkeys(
+                [*(m.column for m in self.markers), *(v.column for v in self.end_values)]
+            ),
         ]
         return [name for name in names if name]
 

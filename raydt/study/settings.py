@@ -9,6 +9,7 @@ from raydt.common.storage import expanded, require_writable
 from raydt.study import CostForm, Study, load_study
 from raydt.study.base import Section
 from raydt.study.budget import BudgetText
+from raydt.study.costs import set_costs
 from raydt.study.decision import DEFAULT_ALPHA, Alpha
 from raydt.study.exports import DateOrder, Encoding
 from raydt.study.loading import overlaid, validated
@@ -35,6 +36,8 @@ class Inputs(Section):
     twin_epochs: PositiveInt | None = None
     lstm: LstmUse | None = None
     cost_form: CostForm | None = None
+    cost: tuple[str, ...] | None = None
+    """Each is NAME=NUMBER."""
 
     @property
     def twin_file(self) -> Path | None:
@@ -50,6 +53,7 @@ class Inputs(Section):
             "decision": self.model_dump(include={"cost_form"}, exclude_none=True),
         }
         content = overlaid((study or load_study(self.study)).model_dump(), changes)
+        set_costs(content, self.cost or ())
         return validated(Study, content, "The study, with these options,")
 
 

@@ -171,6 +171,11 @@ class Time(Section):
         return np.append(np.arange(self.steps), self.span / self.stride)
 
     @property
+    def widths(self) -> Array:
+        """Each step's, in units [steps]."""
+        return np.diff(self.edges) * self.stride
+
+    @property
     def curve_steps(self) -> Array:
         """The steps at whose end a curve of risk has a point: all, unless they are many."""
         gap = math.ceil(self.steps / MOST_CURVE_POINTS)

@@ -52,5 +52,5 @@ def generate(people: int | None = None, seed: int = 0) -> Records:
     length = np.minimum(entry + rng.geometric(DROP_OUT, people), STEPS)
     covariates = {"diabetes": diabetes, "weight": weight, "pressure": pressure}
     return Records.invented(
-        cut_at_first_event(covariates, length, treated.cumsum(axis=1), outcomes, entry, True)
+        cut_at_first_event(covariates, length, treated.cumsum(axis=1), outcomes, entry, (0, -1))
     )

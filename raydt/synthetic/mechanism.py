@@ -108,6 +108,6 @@ class Mechanism(ABC):
             self.move_on(people, outcomes[-1], rng)
         changing = {name: np.column_stack([v[name] for v in values]) for name in study.varying}
         histories = (values[0] | changing, length, np.column_stack(doses), np.stack(outcomes, 1))
-        cohort = cut_at_first_event(*histories, competing=bool(study.competing))
+        cohort = cut_at_first_event(*histories, terminal=study.terminal)
         deaths = {c.name: np.column_stack(left) for c in study.controls if c.is_death}
         return Records.invented(cohort.with_controls(deaths))

@@ -146,7 +146,8 @@ class Truth:
         if deaths:
             outcomes = np.dstack([outcomes, died])
         length = np.minimum(lifetime, steps)
-        cohort = cut_at_first_event(covariates, length, doses, outcomes, competing=deaths)
+        terminal = (0, -1) if deaths else (0,)
+        cohort = cut_at_first_event(covariates, length, doses, outcomes, terminal=terminal)
         return cohort.with_controls({control.name: died for control in self.study.controls})
 
 

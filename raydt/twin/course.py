@@ -93,7 +93,8 @@ def set_to_record(course: Course, cohort: Cohort, people: Array) -> Array:
 def recall_outcomes(course: Course, rows: Array | slice, cohort: Cohort, people: Array) -> None:
     """If its twin remembers past outcomes, give these rows those that `people` have on record."""
     if SINCE in course.carried:
-        happened = cohort.outcomes[people, :, other_outcomes(course.carried[SINCE].shape[1])]
+        remembered = other_outcomes(course.carried[SINCE].shape[1], cohort.event_ends_a_record)
+        happened = cohort.outcomes[people, :, remembered]
         for name, values in past_at(happened, course.step[rows]).items():
             course.carried[name][rows] = values
 

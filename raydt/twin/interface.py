@@ -10,6 +10,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.common.storage import fingerprint
+from raydt.common.survival import all_cause_hazard, cap_hazards
 from raydt.study import Study
 from raydt.twin.course import TwinStepper
 from raydt.twin.glm.local_case_control import Subsample
@@ -27,31 +28,28 @@ class Forecast:
 
     node: Array
     """int32 [sequences, steps]."""
-    event: Array
-    """float32 [nodes]: the chance of the event in that step."""
-    others: Array
-    """[other outcomes, nodes]: the same for those that end no record."""
-    competing: Array
-    """The same for the competing event, or NOT_MODELLED."""
+    outcomes: Array
+    """float32 [the study's simulated outcomes, nodes]: what that step adds to each."""
     usual: Array
     """The chance that usual care treats in the step after, or NOT_MODELLED."""
 
     @classmethod
     def of(cls, study: Study, node: Array, outcomes: Array, usual: Array) -> "Forecast":
-        """From the chances of all the study's outcomes [outcomes, nodes]."""
-        others = np.ascontiguousarray(outcomes[1 : len(study.own_outcomes)])
-        competing = np.ascontiguousarray(outcomes[-1]) if study.competing else NOT_MODELLED
-        return cls(node, np.ascontiguousarray(outcomes[0]), others, competing, usual)
+        outcomes = np.ascontiguousarray(outcomes)
+        cap_hazards(outcomes.T, study.terminal)
+        return cls(node, outcomes, usual)
+
+    def all_cause(self, study: Study) -> Array:
+        """The chance [nodes] that the record ends in that step."""
+        return all_cause_hazard(self.outcomes.T, study.terminal)
 
     def take(self, sequences: Array) -> "Forecast":
         return replace(self, node=self.node[sequences])
 
     def followed_by(self, other: "Forecast") -> "Forecast":
         return Forecast(
-            np.concatenate([self.node, other.node + np.int32(len(self.event))]),
-            np.concatenate([self.event, other.event]),
-            np.concatenate([self.others, other.others], axis=1),
-            np.concatenate([self.competing, other.competing]),
+            np.concatenate([self.node, other.node + np.int32(self.outcomes.shape[1])]),
+            np.concatenate([self.outcomes, other.outcomes], axis=1),
             np.concatenate([self.usual, other.usual]),
         )
 
@@ -140,6 +138,7 @@ class Twin(Fitted, ABC):
             covariates[name] = np.full(steps if spec.varies else 1, typical, np.float32)
         outcomes = np.zeros((*steps, len(study.outcomes)), bool)
         someone = Cohort(covariates, first + 1, np.zeros(steps, np.int8), outcomes, first)
+        someone = replace(someone, event_ends_a_record=study.event.ends_a_record)
         return self.predict(someone).rows.prior.terms
 
     def with_coefficients(self, coefficients: Array | None) -> Self:

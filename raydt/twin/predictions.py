@@ -75,7 +75,7 @@ class RowPredictions(Generic[SomeTwin]):
 
     def event_hazards(self) -> Array:
         log_odds = self.regression(0).outputs(self.or_zeros(self.twin.coefficients)[:, 0])
-        return self.by_person(expit(log_odds))
+        return self.by_person(expit(log_odds) * ~np.isnan(self.rows.targets[:, 0]))
 
     def plain_fit(self, training: Array) -> Array:
         """[terms, outcomes]."""
@@ -113,7 +113,7 @@ class RowPredictions(Generic[SomeTwin]):
             OutputRefitter.of(samples[output], start, base_sd, is_outcome=output < outcomes)
             for output, (start, base_sd) in enumerate(self.fits)
         ]
-        return Refitter(outputs, prior_scales, self.rows.prior)
+        return Refitter(outputs, prior_scales, self.rows.prior, len(self.twin.study.simulated))
 
     def or_zeros(self, coefficients: Array | None) -> Array:
         shape = (len(self.rows.prior.sd), len(self.rows.outputs))

@@ -61,7 +61,10 @@ def without_outcome_model(estimator):
 
 def errors(estimator):
     values = estimator.values([[estimator.policy_weights(rule)] for rule in RULES])
-    return np.array([value.risk().value for value in values]) - WorldTruth(WORLD, 100_000).risks
+    return (
+        np.array([value.mean(0, "risk").value for value in values])
+        - WorldTruth(WORLD, 100_000).risks
+    )
 
 
 # Three times the spread between cohorts, which wrong weights widen.

@@ -7,7 +7,6 @@ import statsmodels.api as sm
 
 from raydt.decision.population import facing_the_decision
 from raydt.decision.rules import ByStrategy, reference_rules
-from raydt.independent.outcome_model import QUANTITIES
 from raydt.independent.policy_weights import PolicyWeights, wanted_by
 from raydt.independent.recursion import Expected, RecursionStep, pseudo_outcomes
 from raydt.independent.rows import EpisodeRows
@@ -53,8 +52,8 @@ def test_our_rows_weights_and_recursion_give_lmtps_figures(name):
     }
     rules = reference_rules(study) | {"If ill": ByStrategy(study.strategies["If ill"])}
     weights = PolicyWeights.of(rows, nuisances, wanted_by(rows, rules[name]))
-    shape = (cohort.people, 1, QUANTITIES)
-    events = pseudo_outcomes(last_first(rows, [weights]), means_alone, shape)[:, 0, 0]
+    steps = last_first(rows, [weights], lambda here: rows.event[here, None, None])
+    events = pseudo_outcomes(steps, means_alone, (cohort.people, 1, 1))[:, 0, 0]
     found = events.mean(), events.std(ddof=1) / np.sqrt(cohort.people)
     assert found == pytest.approx(LMTP[name], abs=1e-6)
 

@@ -80,7 +80,7 @@ def invented(study, people=1500):
     outcomes = rng.random((people, STEPS, 2)) < np.dstack([risk, np.full_like(risk, 0.05)])
     outcomes &= present[..., None]
     values = {"frail": frail, "size": size}
-    return cut_at_first_event(values, np.full(people, STEPS), doses, outcomes, entry, True)
+    return cut_at_first_event(values, np.full(people, STEPS), doses, outcomes, entry, (0, 1))
 
 
 @cache

@@ -103,4 +103,4 @@ def test_the_recursion_equals_a_sum_over_every_sequence_of_outcomes(others):
         weights = (likelihood * sequences[:, :known].all(axis=(1, 2)))[:, None] * well
         expected = (weights * event).sum(axis=0) / weights.sum(axis=0)
         forecast = twin.forecast(DoseSequences(same.take(np.array([-1])), np.array([known])))
-        np.testing.assert_allclose(forecast.event[forecast.node[0]], expected, rtol=1e-4)
+        np.testing.assert_allclose(forecast.outcomes[0, forecast.node[0]], expected, rtol=1e-4)

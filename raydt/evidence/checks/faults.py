@@ -73,8 +73,11 @@ def _fit(study: Study, fit: SampleFit) -> Iterator[Fault]:
             f"the records put it at {row.observed:.3g}.",
         )
 
-    for row in fit.course[: len(study.outcomes)]:
-        if _is_off(row, rules.RISK_GAP * (row.observed or 0)):
+    for row, scale in zip(fit.course[: len(study.simulated)], study.scales, strict=False):
+        least_gap = rules.RISK_GAP * (row.observed or 0)
+        if scale == "value":
+            least_gap = rules.MEAN_GAP * (row.standard_error or 0) * np.sqrt(fit.people)
+        if _is_off(row, least_gap):
             yield fault(row)
     if off := [row for row in fit.course_by_stretch or () if _is_off(row, rules.COURSE_GAP)]:
         worst = max(off, key=lambda row: abs(row.simulated - (row.observed or 0)))
@@ -116,11 +119,15 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
     if BUDGET not in study.strategies:
         names[BUDGET] = "the budget"
     for key, policy in (opinion.policies or {}).items():
-        if not policy.agree:
+        off = [] if policy.agree else [("risk", policy.risk)]
+        off += [
+            (f"figure for {o.outcome}", o.independent) for o in policy.outcomes or () if not o.agree
+        ]
+        for what, independent in off:
             yield _for_everyone(
                 study,
-                f"The twin's risk under {names.get(key, key)} is far from the estimate without "
-                f"the twin, {_with_interval(policy.risk, '.3g')}.",
+                f"The twin's {what} under {names.get(key, key)} is far from the estimate without "
+                f"the twin, {_with_interval(independent, '.3g')}.",
             )
 
 

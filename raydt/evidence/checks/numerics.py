@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from raydt.evidence.effects.intervals import finite
-from raydt.results.base import Estimate
+from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.checks import MOST_FAILED_REFITS, Numerics
 from raydt.results.summary import Findings
 from raydt.results.validation import SampleFit, TrainingRecord
@@ -66,14 +66,18 @@ def faults_of_the_intervals(found: Findings, failed: int, resamples: int) -> Ite
 def estimates(found: Findings) -> Iterator[tuple[str, Estimate]]:
     """Those on which verdicts and advice rest, each with what it is."""
     yield "the overall risk ratio", found.effect.risk_ratio
-    for name, estimate in found.overall or ():
-        yield f"the overall {'difference' if name == 'difference' else f'{name} risk'}", estimate
+    if overall := found.overall:
+        yield "the overall untreated risk", overall.untreated
+        yield "the overall treated risk", overall.treated
+        yield "the overall difference", overall.difference
+    yield "the effect on the total", found.effect.total or UNKNOWN
     for effect in found.effect.other_outcomes or ():
         yield f"the effect on {effect.outcome}", effect.difference
     for group in found.groups:
         if group.treated and group.enough_data:
             yield "a group's risk ratio", group.risk_ratio
             yield "a group's cases averted", group.averted_per_100k
+            yield "a group's effect on the total", group.total or UNKNOWN
     for policy in found.policies.values():
         for cases in policy.outcomes or ():
             yield f"a policy's cases of {cases.outcome}", cases

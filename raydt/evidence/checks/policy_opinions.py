@@ -13,15 +13,19 @@ from raydt.decision.rules import ByTable, Policy, parts_of
 from raydt.evidence.checks.second_opinion import OpinionSums, critical_value
 from raydt.independent.estimator import Estimator
 from raydt.independent.policy_weights import Followers, PolicyWeights
-from raydt.independent.values import Z_95, Value, own_hazard, own_weights, risk_ratio
+from raydt.independent.quantities import counted
+from raydt.independent.values import Z_95, Value, own_hazards, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.supported_actions import SupportedActions
 from raydt.results.base import UNKNOWN, Estimate, Record
 from raydt.results.checks import (
+    FALSE_GAPS,
     FEWEST_EFFECTIVE,
+    MEAN_GAP,
     MOST_VIOLATING,
     RISK_GAP,
     HonestValue,
+    OutcomeOpinion,
     PolicyOpinion,
     SecondOpinion,
 )
@@ -29,23 +33,20 @@ from raydt.results.disclosure import GRAIN, LARGEST_HIDDEN
 from raydt.simulation.measures import Tally
 from raydt.study import Study
 
-FALSE_ALARMS = 0.005
-
 
 class HeldOut(Record):
-    """The honest value, at any price. Each pair is of the events and of the doses charged."""
+    """The honest value, at any prices. Each figure is by quantity, with the doses charged last."""
 
-    means: tuple[float, float]
-    gaps: tuple[float, float]
+    means: tuple[float, ...]
+    gaps: tuple[float, ...]
     """Less those of usual care."""
-    covariance: tuple[tuple[float, float], tuple[float, float]]
+    covariance: tuple[tuple[float, ...], ...]
     """Of `gaps`."""
-    least_variance: float
+    least_variances: tuple[float, ...]
 
-    def at(self, alpha: float) -> HonestValue:
-        """gap +- z * sqrt(prices @ covariance @ prices), where prices = (1, alpha)."""
-        prices = np.array([1, alpha])
-        variance = max(prices @ self.covariance @ prices, self.least_variance)
+    def at(self, prices: Array) -> HonestValue:
+        """gap +- z * sqrt(prices @ covariance @ prices)."""
+        variance = max(prices @ self.covariance @ prices, prices**2 @ self.least_variances)
         gap, reach = prices @ self.gaps, Z_95 * np.sqrt(variance)
         return HonestValue(
             cost=prices @ self.means,
@@ -61,20 +62,20 @@ class PolicyOpinions(Record):
     held_out: HeldOut | None
     not_followed: str | None
 
-    def added_to(self, opinion: SecondOpinion, alpha: float) -> SecondOpinion:
+    def added_to(self, opinion: SecondOpinion, study: Study, alpha: float) -> SecondOpinion:
         honest = HonestValue(cost=None, versus_observed=UNKNOWN)
         if self.held_out:
-            honest = self.held_out.at(alpha)
+            honest = self.held_out.at(np.array([*np.take(study.costs, counted(study)), alpha]))
         own = {"policies": self.policies, "risk_ratio": self.risk_ratio, "honest_value": honest}
         return opinion.model_copy(update=own | {"not_followed": self.not_followed})
 
 
 @dataclass(frozen=True)
 class Judged:
-    """A policy, and its risk on the twin."""
+    """A policy, and each outcome under it on the twin."""
 
     policy: Policy
-    twin_risk: float | None
+    on_the_twin: tuple[float | None, ...]
 
 
 def tables_without_each_fold(
@@ -99,8 +100,8 @@ class PolicyValues:
     """For each fold."""
     cost_scale: Array
     """[people]: what turns a count into a cost."""
-    gap_variance: float
-    """Of the cost less usual care's, as the hazards alone expect it, summed over the people."""
+    gap_variances: Array
+    """Of each quantity less usual care's, as the hazards alone expect it, summed over people."""
     is_settled: bool
     """Whether the folds' tables all ask the same."""
 
@@ -125,7 +126,10 @@ class PolicyValues:
             mixed = _mixed([(share, policy_weights[repr(rule)]) for share, rule in own])
             followers[name] = mixed.followers(rows)
 
-        scale, hazard = 1 / rows.people.follow_up / COST_UNIT, own_hazard(rows, estimator.nuisances)
+        scale, hazards = (
+            1 / rows.people.follow_up / COST_UNIT,
+            own_hazards(rows, estimator.nuisances),
+        )
         usual_care = policy_weights[repr(policies["observed"])]
         weights = (own_weights(rows, honest) - usual_care.weight) * rows.at(scale)
         return cls(
@@ -134,26 +138,30 @@ class PolicyValues:
             honest_value,
             [each.followers(rows) for each in honest],
             scale,
-            gap_variance=weights**2 @ (hazard * (1 - hazard)),
+            gap_variances=(hazards * (1 - hazards)) @ weights**2,
             is_settled=all(np.array_equal(each.chance, honest[0].chance) for each in honest),
         )
 
 
 def policy_opinions(
-    parts: Sequence[PolicyValues], policies: dict[str, Judged], not_followed: str | None = None
+    study: Study,
+    parts: Sequence[PolicyValues],
+    policies: dict[str, Judged],
+    not_followed: str | None = None,
 ) -> PolicyOpinions:
     """The records give no risk if some kind of people is `not_followed` to the end."""
-    z = critical_value(FALSE_ALARMS, len({repr(each.policy) for each in policies.values()}))
+    distinct = len({repr(each.policy) for each in policies.values()})
+    z = critical_value(FALSE_GAPS, distinct * len(counted(study)))
     values, opinions = {}, {}
     for name, judged in policies.items():
         values[name] = Value.joined([part.values[name] for part in parts])
         followers = added([part.followers[name] for part in parts])
         value = values[name] if _is_followed(followers) and not_followed is None else None
-        opinions[name] = _opinion(followers, value, judged.twin_risk, z)
+        opinions[name] = _opinion(study, followers, value, judged, z)
     ratio = UNKNOWN
     if all(opinions[name].risk.value is not None for name in ("all", "none")):
-        ratio = risk_ratio(values["all"], values["none"])
-    held_out = None if not_followed else _held_out(parts, values["observed"])
+        ratio = risk_ratio(values["all"], values["none"], study.scales[0])
+    held_out = None if not_followed else _held_out(study, parts, values["observed"])
     return PolicyOpinions(
         policies=opinions, risk_ratio=ratio, held_out=held_out, not_followed=not_followed
     )
@@ -171,15 +179,33 @@ def _is_followed(followers: Followers) -> bool:
     return enough and followers.share_violating <= MOST_VIOLATING
 
 
+def _of_outcome(
+    study: Study, position: int, value: Value | None, twin: float | None, z: float
+) -> OutcomeOpinion:
+    name, scale = study.all_outcomes[position].name, study.scales[position]
+    if not value:
+        return OutcomeOpinion(outcome=name, independent=UNKNOWN, agree=True)
+    quantity, origin = counted(study).index(position), study.origins[position]
+    found, wide = (value.mean(quantity, scale, each).shifted(origin) for each in (Z_95, z))
+    assert found.value is not None
+    is_of_cases = scale in ("risk", "count")
+    harmless = RISK_GAP * found.value if is_of_cases else MEAN_GAP * value.pseudo[quantity].std()
+    agree = twin is None or wide.holds(twin) or abs(twin - found.value) <= harmless
+    return OutcomeOpinion(outcome=name, independent=found, agree=agree)
+
+
 def _opinion(
-    followers: Followers, value: Value | None, twin: float | None, z: float
+    study: Study, followers: Followers, value: Value | None, judged: Judged, z: float
 ) -> PolicyOpinion:
-    risk, agree = value.risk() if value else UNKNOWN, True
-    if value and risk.value is not None and twin is not None:
-        agree = value.risk(z).holds(twin) or abs(twin - risk.value) <= RISK_GAP * risk.value
+    event, *others = (
+        _of_outcome(study, position, value, judged.on_the_twin[position], z)
+        for position in counted(study)
+        if study.all_outcomes[position] not in study.side_effects
+    )
     return PolicyOpinion(
-        risk=risk,
-        agree=agree,
+        risk=event.independent,
+        agree=event.agree,
+        outcomes=tuple(others) or None,
         effective_people=_to_tens(round(followers.effective_people)),
         overruled=followers.share_violating,
         followers=tuple(map(_to_tens, followers.by_step.tolist())),
@@ -193,7 +219,7 @@ def _to_tens(count: int) -> int | None:
     return max(round(count, -1), LARGEST_HIDDEN + GRAIN)
 
 
-def _held_out(parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | None:
+def _held_out(study: Study, parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | None:
     by_fold = zip(*(part.honest_followers for part in parts), strict=True)
     if not all(_is_followed(added(followers)) for followers in by_fold):
         return None
@@ -201,10 +227,12 @@ def _held_out(parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | No
     scale, people = np.concatenate([part.cost_scale for part in parts]), len(value.events)
 
     def costs(of: Value) -> Array:
-        return np.asarray(np.stack([of.events, of.charged]) * scale)
+        return np.asarray(of.pseudo * scale)
 
     gaps = costs(value) - costs(usual_value)
-    expected = sum(part.gap_variance for part in parts) / people * (1 - value.events.mean()) ** 2
+    is_a_risk = [*(study.scales[n] == "risk" for n in counted(study)), False]
+    expected = np.sum([part.gap_variances for part in parts], axis=0) / people
+    expected *= (1 - is_a_risk * value.pseudo.mean(axis=1)) ** 2
     # Each fold helps to choose the others' tables. If those are swayed by noise, the folds'
     # errors go together, which can double the variance.
     per_person = (1 if all(part.is_settled for part in parts) else 2) / people
@@ -212,7 +240,7 @@ def _held_out(parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | No
         means=costs(value).mean(axis=1).tolist(),
         gaps=gaps.mean(axis=1).tolist(),
         covariance=(np.cov(gaps) * per_person).tolist(),
-        least_variance=expected * per_person,
+        least_variances=(expected * per_person).tolist(),
     )
 
 

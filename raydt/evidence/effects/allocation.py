@@ -85,7 +85,8 @@ def _overstated(resample: Gains, twin: Gains, budgets: Array) -> Array:
 
 def _gains(comparison: Comparison, rules: Sequence[Rule], people: int, tally: Tally) -> Array:
     """[twins, 2, rules, strata]: doses, then cases averted. The first rule must treat no one."""
-    return np.stack(gains_of(comparison.side_by_side(rules, tally), people), axis=1)
+    measures = comparison.side_by_side(rules, tally)
+    return np.stack(gains_of(measures, people, comparison.price.outcomes), axis=1)
 
 
 def _drawn_gains(comparison: Comparison, rules: Sequence[Rule], people: int) -> Gains:

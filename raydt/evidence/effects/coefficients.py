@@ -92,7 +92,8 @@ def _treated_and_not(
     }
     doses = np.where(begun, start.doses[:, None], records.doses).astype(np.int8)
     length = np.full_like(records.length, len(steps))
-    never = Cohort(held, length, doses, records.outcomes & ~begun[..., None], records.entry)
+    earlier = records.outcomes & ~begun[..., None]
+    never = replace(records, covariates=held, length=length, doses=doses, outcomes=earlier)
     since = steps - (start.step + decision.steps_to_first_option)[:, None]
     given = (since + 1).clip(0, len(steps) if decision.pattern == "kept" else 1).astype(np.int8)
     treated, untreated = twin.predict(replace(never, doses=doses + given)), twin.predict(never)

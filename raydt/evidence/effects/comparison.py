@@ -83,29 +83,44 @@ class Comparison:
         resampled, cost = self.resampled, self.price.cost
         mean, usual = self.mean(policy), self.mean(Observed())
         no_one = self.mean(treat_no_one(self.study))
-        interval = resampled.positive(lambda tally: cost(mean(tally)))
-        outcomes = [self._cases(mean, number) for number in range(len(self.study.outcomes))]
+        may_be_negative = min(self.price.outcomes) < 0 or self.study.end_values
+        estimate = resampled.difference if may_be_negative else resampled.positive
+        interval, outcomes = estimate(lambda tally: cost(mean(tally))), self.outcomes(mean)
+        stakes = float(self.price.stakes(self.mean(best)(resampled.point))[0])
         return PolicyResult(
             cost=self.cost(policy),
             cost_low=interval.low,
             cost_high=interval.high,
             versus_observed=resampled.difference(lambda t: cost(mean(t)) - cost(usual(t))),
-            risk=outcomes[0],
-            regret=self.cost(policy) / self.cost(best) - 1,
+            risk=outcomes[0].estimate,
+            regret=(self.cost(policy) - self.cost(best)) / stakes,
             cost_by_form={form: self.cost(policy, form) for form in get_args(CostForm)},
             monte_carlo_error=self._errors(policy, learned),
-            competing_risk=outcomes[-1] if self.study.competing else None,
+            competing_risk=self._competing_risk(mean),
             risk_difference=resampled.difference(lambda t: mean(t).events - no_one(t).events),
             risk_ratio=resampled.positive(lambda t: ratio(mean(t).events, no_one(t).events)),
             doses_per_person=float(mean(resampled.point).doses[0]),
-            outcomes=tuple(
-                Cases(outcome=outcome.name, **dict(cases))
-                for outcome, cases in zip(self.study.outcomes, outcomes, strict=True)
-            ),
+            outcomes=outcomes,
         )
 
-    def _cases(self, mean: Callable[[Tally], Measures], outcome: int) -> Estimate:
-        return self.resampled.positive(lambda tally: mean(tally).outcomes[outcome])
+    def outcomes(self, mean: Callable[[Tally], Measures]) -> tuple[Cases, ...]:
+        return tuple(
+            Cases(outcome=outcome.name, **dict(self._outcome(mean, number)))
+            for number, outcome in enumerate(self.study.all_outcomes)
+        )
+
+    def _outcome(self, mean: Callable[[Tally], Measures], number: int) -> Estimate:
+        def amount(tally: Tally) -> Array:
+            return mean(tally).outcomes[number]
+
+        if self.study.scales[number] == "value" or not self.resampled.value(amount):
+            return self.resampled.difference(amount).shifted(self.study.origins[number])
+        return self.resampled.positive(amount)
+
+    def _competing_risk(self, mean: Callable[[Tally], Measures]) -> Estimate | None:
+        if not (positions := self.study.competing_positions):
+            return None
+        return self.resampled.positive(lambda t: np.array(mean(t).outcomes)[positions].sum(axis=0))
 
     def _errors(self, policy: Policy, learned: Rule) -> MonteCarloError:
         episodes = self._episodes(policy)
@@ -134,8 +149,11 @@ def _with_delayed_entry(traces: Array, curve_steps: Array) -> Array:
     """
     events, terminal_events, at_risk = np.moveaxis(np.diff(traces, prepend=0), 1, 0)
     all_cause_hazard = np.nan_to_num(ratio(terminal_events, at_risk)).clip(0, 1)
-    survival = survival_curve(all_cause_hazard, np.diff(curve_steps, prepend=-1))
-    return np.cumsum(-np.diff(survival) * np.nan_to_num(ratio(events, terminal_events)), axis=1)
+    steps = np.diff(curve_steps, prepend=-1)
+    survival = survival_curve(all_cause_hazard, steps)
+    steps_at_risk = ratio(-np.diff(survival), all_cause_hazard)
+    steps_at_risk = np.where(all_cause_hazard > 0, steps_at_risk, survival[:, :-1] * steps)
+    return np.cumsum(steps_at_risk * np.nan_to_num(ratio(events, at_risk)), axis=1)
 
 
 def _mixed(parts: Iterable[tuple[float, Measures]]) -> Measures:

@@ -5,9 +5,12 @@ from raydt.results.summary import RunSummary
 
 
 def concluded(run: RunSummary) -> RunSummary:
-    overall, tested = run.effect.evidence, run.group_difference
-    verdicts = [group.evidence for group in run.groups if group.evidence != INSUFFICIENT]
-    differ = bool(tested and tested.differ) or {BENEFIT, HARM} <= {overall, *verdicts}
+    overall, tested = run.effect.verdict, run.group_difference
+    verdicts = [group.verdict for group in run.groups if group.verdict != INSUFFICIENT]
+    differ = bool(tested and tested.differ and not run.study.main) or {BENEFIT, HARM} <= {
+        overall,
+        *verdicts,
+    }
     overall_leads = bool(tested) and not differ and not run.effect.caution
     groups = tuple(
         group.model_copy(update={"conclusion": _conclusion(run, number, overall_leads)})
@@ -24,24 +27,22 @@ def _conclusion(run: RunSummary, number: int, overall_leads: bool) -> Conclusion
     if group.caution:
         has_estimate = group.risk_ratio.value is not None
         return Conclusion.FAILED_A_CHECK if has_estimate else Conclusion.NO_ONE_TO_COMPARE
-    verdict = group.evidence
+    verdict = group.verdict
     if verdict == INSUFFICIENT:
         if not (overall_leads and _is_in_line_with_the_overall_verdict(run, number)):
             return Conclusion.UNKNOWN
         was_tested = run.group_difference and run.group_difference.p_value is not None
-        if not (was_tested and group.enough_data):
+        # The test is of the event alone, so it cannot vouch for a total.
+        if run.study.is_priced or not (was_tested and group.enough_data):
             return Conclusion.NO_OWN_VERDICT
-        verdict = run.effect.evidence
+        verdict = run.effect.verdict
     return Conclusion.AGAINST if verdict == HARM else _at_its_price(run, group)
 
 
 def _is_in_line_with_the_overall_verdict(run: RunSummary, number: int) -> bool:
-    overall, ratio = run.effect.evidence, run.groups[number].risk_ratio.value
-    if overall == INSUFFICIENT or ratio is None:
-        return False
     if run.second_opinion and run.second_opinion.by_group[number].stands_apart:
         return False
-    return (ratio < 1) == (overall == BENEFIT)
+    return run.groups[number].direction == run.effect.verdict
 
 
 def _at_its_price(run: RunSummary, group: GroupResult) -> Conclusion:

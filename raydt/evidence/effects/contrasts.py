@@ -8,8 +8,8 @@ from raydt.common.arrays import Array
 from raydt.decision.rules import ByStrategy, Rule, treat_at_once, treat_everyone, treat_no_one
 from raydt.evidence.effects.comparison import Comparison
 from raydt.evidence.effects.intervals import finite, percentile_interval, ratio
-from raydt.evidence.effects.trade_offs import Arm, outcome_effects
-from raydt.results.advice import CostAtStep, Gain, OutcomeEffect, Overall
+from raydt.evidence.effects.trade_offs import Arm, Contrast
+from raydt.results.advice import CostAtStep, Gain, Overall
 from raydt.results.base import Estimate
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Measures, Tally
@@ -51,23 +51,21 @@ def _ratio_of_hazards(tally: Tally) -> Array:
     return _first_over_untreated(tally.trial.total().hazard)
 
 
-def _overall_arms(comparison: Comparison) -> tuple[Arm, Arm]:
-    """With everyone treated as in the overall risk ratio, and with no one."""
+def overall_contrast(comparison: Comparison) -> Contrast:
+    """Everyone treated as in the overall risk ratio, against no one."""
     study = comparison.study
     rule = treat_at_once(study) if study.contrast == "hazard" else treat_everyone(study)
-    return comparison.mean(rule), comparison.mean(treat_no_one(study))
-
-
-def overall_outcome_effects(comparison: Comparison) -> tuple[OutcomeEffect, ...] | None:
-    return outcome_effects(comparison, *_overall_arms(comparison))
+    return Contrast(comparison, comparison.mean(rule), comparison.mean(treat_no_one(study)))
 
 
 def overall_risks(comparison: Comparison) -> Overall:
-    resampled, (everyone, no_one) = comparison.resampled, _overall_arms(comparison)
+    resampled, contrast = comparison.resampled, overall_contrast(comparison)
+
     return Overall(
-        untreated=resampled.positive(lambda tally: no_one(tally).events),
-        treated=resampled.positive(lambda tally: everyone(tally).events),
-        difference=resampled.difference(lambda t: everyone(t).events - no_one(t).events),
+        untreated=resampled.positive(lambda tally: contrast.untreated(tally).events),
+        treated=resampled.positive(lambda tally: contrast.treated(tally).events),
+        difference=contrast.difference(lambda arm: arm.events),
+        if_treated=comparison.outcomes(contrast.treated),
     )
 
 
@@ -98,15 +96,13 @@ def _option_for(study: Study, choice: int) -> int:
     return choice if choice < study.decision.slots else FIRST_OPTION
 
 
-def group_outcome_effects(
-    comparison: Comparison, group: int, choice: int
-) -> tuple[OutcomeEffect, ...] | None:
+def group_contrast(comparison: Comparison, group: int, choice: int) -> Contrast:
     """Of treating at the advised option, or at the first if the advice is never."""
 
     def arm(number: int) -> Arm:
-        return lambda tally: _arms(tally, group).at(np.s_[:, number])
+        return lambda tally: tally.trial.at(np.s_[:, number, group]).per_person()
 
-    return outcome_effects(comparison, arm(_option_for(comparison.study, choice)), arm(UNTREATED))
+    return Contrast(comparison, arm(_option_for(comparison.study, choice)), arm(UNTREATED))
 
 
 def gain(comparison: Comparison, group: int, choice: int) -> Gain:

@@ -10,12 +10,15 @@ from raydt.common.progress import SILENT, Progress
 from raydt.decision.rules import ByStrategy, ByTable, Policy, Rule, reference_rules, treat_at_once
 from raydt.evidence.effects import contrasts
 from raydt.evidence.effects.allocation import allocation
+from raydt.evidence.effects.benefit_risk import benefit_risk, cost_ranges
 from raydt.evidence.effects.comparison import Comparison
 from raydt.evidence.effects.differences import group_difference
+from raydt.evidence.effects.economics import health_economics
 from raydt.evidence.effects.intervals import Resampled
+from raydt.evidence.effects.outside_draws import drawn_side_effect_rates
 from raydt.evidence.effects.prices import break_evens
 from raydt.evidence.effects.risk_curves import risk_curves
-from raydt.evidence.effects.trade_offs import trade_offs
+from raydt.evidence.effects.trade_offs import with_every_outcome
 from raydt.evidence.effects.verdict import judge
 from raydt.evidence.support import Support
 from raydt.policy.allocation import Allocator
@@ -52,7 +55,9 @@ def compare(
     rules = [*rules, *reference_rules(study).values(), treat_at_once(study), advice]
     request = Request.covering(study, rules, Trial.following(study, advice), untraced)
     point = simulator.measure(replace(request, with_sample=True), progress=progress)
-    return Comparison(study, price, request, Resampled(point, *measure_refits(request)))
+    centre, refits = measure_refits(request)
+    refits = refits.completed(study, drawn_side_effect_rates(study, len(refits.rules.people)))
+    return Comparison(study, price, request, Resampled(point, centre, refits))
 
 
 def findings(
@@ -119,15 +124,17 @@ def findings(
         resamples=len(comparison.resampled),
         by_search=by_search or None,
     )
-    return found, rules
+    main = {key: rules[key] for key in found.main_policies}
+    economics = health_economics(comparison, main, support.comparable)
+    return found.model_copy(update={"economics": economics}), rules
 
 
 def _overall_effect(comparison: Comparison, support: Support) -> Effect:
     risk_ratio = contrasts.overall_risk_ratio(comparison)
     effect = judge(risk_ratio, bool(support.enough[-1]), len(comparison.resampled))
-    others = contrasts.overall_outcome_effects(comparison)
-    raised = trade_offs(others, others)
-    return effect.model_copy(update={"other_outcomes": others, "trade_offs": raised})
+    contrast = contrasts.overall_contrast(comparison)
+    effect = with_every_outcome(effect, contrast)
+    return effect.model_copy(update={"benefit_risk": benefit_risk(contrast)})
 
 
 def _groups(
@@ -143,14 +150,15 @@ def _groups(
         contrasts.costs_by_step(comparison),
         break_evens(comparison, support.comparable),
     )
+    holds = cost_ranges(comparison, advised.choices, support.comparable)
     for group, learned in enumerate(advice_of(study, learner.tables[-1])):
         choice, risk_ratio = advised.choices[group], contrasts.group_risk_ratio(comparison, group)
         effect = judge(risk_ratio, bool(support.enough[group]), len(comparison.resampled))
-        others = contrasts.group_outcome_effects(comparison, group, choice)
-        raised = trade_offs(others, overall.other_outcomes)
+        contrast = contrasts.group_contrast(comparison, group, choice)
+        effect = with_every_outcome(effect, contrast, overall)
         result = GroupResult(
             **dict(learned) | {"recommendation": study.choice_labels[choice]},
-            **dict(effect) | {"other_outcomes": others, "trade_offs": raised},
+            **dict(effect) | {"benefit_risk": benefit_risk(contrast, holds[group])},
             **dict(support.counts(group)),
             **dict(contrasts.gain(comparison, group, choice)),
             **dict(prices[group]),

@@ -18,15 +18,16 @@ from raydt.study import CostForm
 
 
 def break_evens(comparison: Comparison, allowed: Array) -> list[BreakEven]:
-    """For each group, alpha = max over options of (events averted / doses charged).
+    """For each group, alpha = max over options of (the outcomes' cost averted / doses charged).
 
     `allowed` is bool [groups, slots]: the options that it may be advised.
     """
     study, resampled = comparison.study, comparison.resampled
 
     def gains(tally: Tally, form: CostForm) -> Gains:
-        extra = _over_untreated(comparison, tally)
-        return Gains(charged_doses(extra, form) * allowed.T, -extra.event_rate * allowed.T)
+        extra = over_not_treating(comparison, tally)
+        averted = -extra.rates.priced(comparison.price.outcomes)
+        return Gains(charged_doses(extra, form) * allowed.T, averted * allowed.T)
 
     def alphas(tally: Tally, form: CostForm = study.decision.cost_form) -> Array:
         """[twins, groups]. It is negative where treatment harms."""
@@ -51,17 +52,18 @@ def break_evens(comparison: Comparison, allowed: Array) -> list[BreakEven]:
     return found
 
 
-def _over_untreated(comparison: Comparison, tally: Tally) -> Measures:
+def over_not_treating(comparison: Comparison, tally: Tally, arm: int = UNTREATED) -> Measures:
     """What each option adds to not treating [twins, slots, groups].
 
-    Where people keep their group, that is of whole tables. Elsewhere it is of one decision.
+    Where people keep their group, that is of whole tables. Elsewhere it is of one decision,
+    against this `arm` of the trial.
     """
     study, arms = comparison.study, tally.trial
     slots = study.decision.slots
     if Strata.of(study).stages == 1:
         tables = (ByTable.for_everyone(study, choice) for choice in range(slots + 1))
         arms = comparison.side_by_side(tables, tally)
-    return arms.at(np.s_[:, :slots]).less(arms.at(np.s_[:, [UNTREATED]]))
+    return arms.at(np.s_[:, :slots]).less(arms.at(np.s_[:, [arm]]))
 
 
 def _bands(choices: tuple[str, ...], gains: Gains) -> list[tuple[PriceBand, ...]]:

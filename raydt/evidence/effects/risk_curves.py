@@ -35,5 +35,5 @@ def _observed(study: Study, population: Population) -> tuple[float | None, ...]:
     events = records.outcomes[:, :, 0].sum(axis=0).cumsum()[steps]
     # The number of people may itself be hidden, and the curve's grain would show it.
     scale = max(roughly(people), 1)
-    rounded = np.minimum(roughly(risks * scale) / scale, 1)
+    rounded = np.minimum(roughly(risks * scale) / scale, np.inf if study.event.recurrent else 1)
     return tuple(None if is_small(n) else risk for n, risk in zip(events, rounded, strict=True))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 from raydt.evidence.support import NO_ONE_TREATED, NO_ONE_UNTREATED, Support
 from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, CostAtStep, Effect, GroupResult
@@ -9,8 +10,10 @@ from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.checks import Check
 from raydt.results.summary import Findings
 
+SomeEffect = TypeVar("SomeEffect", bound=Effect)
+
 NO_EFFECT_FIGURES = {"risk_ratio": UNKNOWN} | dict.fromkeys(
-    ("e_value", "e_value_of_interval", "other_outcomes")
+    ("e_value", "e_value_of_interval", "other_outcomes", "total", "benefit_risk")
 )
 
 # The standard error of a 2.5% quantile of normal draws is this * their deviation / root(draws).
@@ -58,6 +61,19 @@ def judge(risk_ratio: Estimate, enough_data: bool, resamples: int | None = None)
     )
 
 
+def judge_difference(
+    difference: Estimate, cost: float, enough_data: bool, resamples: int
+) -> Effect:
+    """As a ratio whose logarithm it is, turned so that more is worse."""
+    value, low, high = difference.value, difference.low, difference.high
+    if value is None or low is None or high is None or low == high:
+        return judge(UNKNOWN, enough_data)
+    unit = math.copysign(max(abs(value), abs(low), abs(high)), cost)
+    low, high = sorted(math.exp(limit / unit) for limit in (low, high))
+    as_a_ratio = Estimate(value=math.exp(value / unit), low=low, high=high)
+    return judge(as_a_ratio, enough_data, resamples)
+
+
 def cautions(checks: Sequence[Check], groups: int) -> list[str | None]:
     """Why each group's verdict is withdrawn, if it is, and last why the overall one is."""
     faults = [fault for check in checks for fault in check.faults]
@@ -74,14 +90,18 @@ def after_checks(found: Findings, checks: Sequence[Check], support: Support) -> 
     ]
     effect = found.effect
     if overall:
-        effect = effect.model_copy(update=_withdrawn(overall))
+        effect = _withdrawn(effect, overall)
     if not (support.treated[-1] and support.untreated[-1]):
-        effect = effect.model_copy(update=NO_EFFECT_FIGURES | {"trade_offs": None})
+        effect = effect.model_copy(
+            update=NO_EFFECT_FIGURES | {"trade_offs": None, "counted_harms": None}
+        )
     return found.model_copy(update={"groups": tuple(groups), "effect": effect})
 
 
-def _withdrawn(caution: str) -> dict[str, object]:
-    return {"evidence": INSUFFICIENT, "caution": caution, "needs_more_resamples": None}
+def _withdrawn(effect: SomeEffect, caution: str) -> SomeEffect:
+    verdicts = ("evidence", "total_evidence", "main_evidence")
+    none = {name: INSUFFICIENT for name in verdicts if getattr(effect, name)}
+    return effect.model_copy(update=none | {"caution": caution, "needs_more_resamples": None})
 
 
 def _group(result: GroupResult, caution: str | None, treated: int, untreated: int) -> GroupResult:
@@ -90,7 +110,7 @@ def _group(result: GroupResult, caution: str | None, treated: int, untreated: in
             caution = caution or (NO_ONE_UNTREATED if treated else NO_ONE_TREATED)
         result = _without_estimates(result)
     if caution:
-        return result.model_copy(update=_withdrawn(caution))
+        return _withdrawn(result, caution)
     return result
 
 

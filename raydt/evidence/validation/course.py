@@ -7,7 +7,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import PersonTime, recorded_cases
 from raydt.common.arrays import Array
-from raydt.results.disclosure import is_small
+from raydt.results.disclosure import LARGEST_HIDDEN, is_small
 from raydt.results.validation import CourseRow, CourseStretch
 from raydt.study import Study
 
@@ -19,8 +19,33 @@ def outcome_rows(
 ) -> Iterator[CourseRow]:
     """Each outcome's cases for each person by the end, beside the `simulated` ones [outcomes]."""
     recorded = recorded_cases(study, cohort, weights)[-1]
+    yield from _case_rows(study, cohort, weights, recorded, simulated)
+    survival = 1 - recorded[list(study.terminal)].sum()
+    for number, value in enumerate(study.end_values):
+        assert cohort.end_values is not None
+        position, measured = len(study.outcomes) + number, cohort.end_values[:, number]
+        origin, shown = study.origins[position], ~np.isnan(measured)
+        quantity = f"mean of {value.name} at the end"
+        row = CourseRow(quantity=quantity, observed=None, simulated=origin + simulated[position])
+        if shown.sum() > LARGEST_HIDDEN:
+            mean, error = _end_mean(measured[shown] - origin, weights[shown, -1], survival)
+            row = row.model_copy(update={"observed": origin + mean, "standard_error": error})
+        yield row
+
+
+def _end_mean(values: Array, weights: Array, survival: float) -> tuple[float, float]:
+    """survival * mean(values), and its standard error."""
+    mean = np.average(values, weights=weights.astype(float))
+    variance = np.average((values - mean) ** 2, weights=weights) + (1 - survival) * mean**2
+    effective = weights.sum(dtype=float) ** 2 / (weights @ weights)
+    return float(survival * mean), float(survival * np.sqrt(variance / effective))
+
+
+def _case_rows(
+    study: Study, cohort: Cohort, weights: Array, recorded: Array, simulated: Array
+) -> Iterator[CourseRow]:
     for number, outcome in enumerate(study.outcomes):
-        may_recur = 0 < number < len(study.own_outcomes)
+        may_recur = study.scales[number] == "count"
         quantity = f"{'mean count' if may_recur else 'risk'} of {outcome.name} by the end"
         row = CourseRow(quantity=quantity, observed=None, simulated=simulated[number])
         happened = cohort.outcomes[:, :, number]

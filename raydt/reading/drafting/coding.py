@@ -14,8 +14,8 @@ MOST_CODES = 6
 
 def name_for(choice: Choice) -> str:
     """A level that is a word speaks for itself. A code needs its column."""
-    if not choice.values:
-        return choice.column
+    if choice.label or not choice.values:
+        return choice.label or choice.column
     levels = " or ".join(choice.values)
     are_words = all(len(value) > 2 and np.isnan(as_number(value)) for value in choice.values)
     return levels if are_words else f"{choice.column} {levels}"
@@ -35,7 +35,10 @@ def with_codes(sheet: Sheet, choice: Choice, flag: str) -> Choice:
         raise InputError(f"--{flag}: {name} is the same in every row. Check the column.")
     if sheet.distinct(name) > MOST_CODES and sheet.times(name) is not None and flag != "censoring":
         if not np.isnan(sheet.values(name)).any():
-            raise Doubt(f"{name} has many values and no blank. Give --{flag} a status column.")
+            raise Doubt(
+                f"{name} has many values and no blank. Give --{flag} a status column, or name a "
+                f"measurement at the end as {option('values', name)}."
+            )
         return Choice(name, timed=True)
     example = option(flag, f"{name}=CODE")
     raise Doubt(f"{name} is {listed(sheet.table[name])}. Say which is the {flag}: {example}.")

@@ -6,8 +6,8 @@ from raydt.reading.drafting import covariates
 from raydt.reading.drafting.coding import name_for
 from raydt.reading.drafting.hints import Hints
 from raydt.reading.drafting.kinds import Keys
+from raydt.reading.drafting.outcome_keys import given, marker, outcome_keys
 from raydt.reading.drafting.shape import Shape
-from raydt.reading.drafting.sheet import Choice
 from raydt.reading.table import Table
 from raydt.study.schema import FORMAT_VERSION
 from raydt.study.time import DAYS_IN, whole_if_possible
@@ -19,6 +19,8 @@ def first_content(
     """A study that reads the data. Its pattern and its groups are yet to be chosen."""
     roles, title = shape.roles, table.title
     chosen = chosen or {"cohort": {"kind": "constant"}}
+    outcomes = outcome_keys(shape.timing.panel.sheet, roles, hints)
+    main = outcomes.get("main_outcome", outcomes["event"]["name"])
     treatment = {
         "name": name_for(roles.treatment),
         "column": roles.treatment.column,
@@ -31,16 +33,15 @@ def first_content(
     content = {
         "format_version": FORMAT_VERSION,
         "name": re.sub(r"[^\w-]", "-", title)[:60] or "study",
-        "title": f"{treatment['name']} and {name_for(roles.event)}, in {title}",
+        "title": f"{treatment['name']} and {main}, in {title}",
         "id_column": id_column,
         "time": dict(shape.time),
         "covariates": chosen,
         "left_out": {},
-        "treatment": _given(treatment),
-        "event": _outcome(roles.event),
-        "competing": roles.competing and _outcome(roles.competing),
-        "censoring": roles.censoring and _marker(roles.censoring),
-        "first_eligible": shape.timing.eligible and _marker(shape.timing.eligible),
+        "treatment": given(treatment),
+        **outcomes,
+        "censoring": roles.censoring and marker(roles.censoring),
+        "first_eligible": shape.timing.eligible and marker(shape.timing.eligible),
         "decision": {
             "pattern": "repeated",
             "groups": [*chosen][:1],
@@ -54,18 +55,6 @@ def first_content(
         visits = {stem: names for stem, names in shape.time["visits"].items() if stem in used}
         content["time"] = shape.time | {"visits": visits}
     return {key: value for key, value in content.items() if value or key == "left_out"}
-
-
-def _given(keys: Keys) -> Keys:
-    return {key: value for key, value in keys.items() if value}
-
-
-def _marker(choice: Choice) -> Keys:
-    return _given({"column": choice.column, "values": list(choice.values)})
-
-
-def _outcome(choice: Choice) -> Keys:
-    return _given({"name": name_for(choice)} | _marker(choice) | {"timed": choice.timed})
 
 
 def carry_limit(shape: Shape, chosen: Keys) -> float | None:

@@ -7,7 +7,7 @@ from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.drafting import covariates
-from raydt.reading.drafting.cautions import immortal_time, unused_entry
+from raydt.reading.drafting.cautions import deaths_as_drop_out, immortal_time, unused_entry
 from raydt.reading.drafting.coding import with_codes
 from raydt.reading.drafting.content import carry_limit, first_content
 from raydt.reading.drafting.copies import ask_about_copies
@@ -94,6 +94,7 @@ def _draft(table: Table, hints: Hints) -> Draft:
         *unused_entry(timing),
         *chosen.warnings,
         *immortal_time(screen, study),
+        *deaths_as_drop_out(screen, study),
         *records.warnings,
         *tied_warning(tied),
     ]

@@ -18,7 +18,8 @@ from raydt.reading.drafting.timing import Timing
 from raydt.reading.layouts.wide import stacked
 from raydt.reading.table import plain
 
-ROLES = ("event", "competing", "censoring", "treatment")
+ROLES = ("event", "censoring", "treatment")
+LISTS = ("competing", "harms", "values", "leave_out")
 
 Visits = dict[str, list[str | None]]
 
@@ -42,7 +43,7 @@ class Families:
         changes: dict[str, object] = {
             role: self.stem_of(text) for role in ROLES if (text := getattr(hints, role))
         }
-        changes["leave_out"] = tuple(map(self.stem_of, hints.leave_out))
+        changes |= {role: tuple(map(self.stem_of, getattr(hints, role))) for role in LISTS}
         return hints.model_copy(update=changes)
 
     def by_number(self) -> Visits:
@@ -67,9 +68,8 @@ class Families:
             not_yet_known: list[str | None] = [None] * (count - 1)
             return visits | {event: [*not_yet_known, event]}
         if self._outcomes_come_first(roles, panel):
-            endings = {
-                each.column for each in (roles.event, roles.competing, roles.censoring) if each
-            }
+            marks = (roles.event, *roles.competing, *roles.harms, roles.censoring)
+            endings = {each.column for each in marks if each}
             for stem in endings & visits.keys():
                 visits[stem] = [*visits[stem][1:], None]
         outcomes = [number for number, name in enumerate(visits[event]) if name]

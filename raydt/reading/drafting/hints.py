@@ -32,7 +32,13 @@ class Hints(Section):
     carry_forward: PositiveFloat | None = None
     event: Name | None = None
     no_event: Name | None = None
-    competing: Name | None = None
+    recurrent: bool = False
+    competing: tuple[Name, ...] = ()
+    harms: tuple[Name, ...] = ()
+    values: tuple[Name, ...] = ()
+    time_free: bool = False
+    main: Name | None = None
+    cost: tuple[Name, ...] = ()
     censoring: Name | None = None
     treatment: Name | None = None
     control: Name | None = None

@@ -1,5 +1,7 @@
 """Which columns hold the event, the competing event and censoring."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS
@@ -27,7 +29,7 @@ def find_event(panel: Panel, hints: Hints, free: list[str]) -> tuple[Choice, Fin
     else:
         name, why = _guess_event(panel, free)
         choice = Choice(name)
-    choice = with_codes(sheet, choice, "event")
+    choice = replace(with_codes(sheet, choice, "event"), recurrent=hints.recurrent)
     if not (choice.values or choice.timed) and (sign := _sign_of_censoring(panel, choice)):
         raise which_of_0_and_1(choice.column, "event", sign)
     _ask_about_blank_times(panel, choice)
@@ -78,7 +80,7 @@ def other_codes(
 ) -> list[Finding]:
     """Those of the event's column that mean no event, with their counts of rows."""
     sheet, name = panel.sheet, event.column
-    if event.timed:
+    if event.timed or event.above is not None:
         return []
     column, own = sheet.table[name], [each for each in endings if each and each.column == name]
     named = [value for each in (event, *own) for value in each.values or ("1",)]

@@ -51,7 +51,7 @@ class Panel:
 
     def up_to_first(self, choice: Choice) -> Array:
         """The rows up to a person's first mark. A time, unlike a mark, is the same in each row."""
-        marked = self.marked(choice) & (not choice.timed)
+        marked = self.marked(choice) & (choice.ends_a_record and not choice.timed)
         return np.asarray(self.so_far(marked) - marked == 0)
 
     def changes(self, values: Array) -> Array:
@@ -59,7 +59,7 @@ class Panel:
         return np.asarray(np.diff(values)[~self.is_first[1:]])
 
     def by_person(self, values: Array, how: str) -> Array:
-        """Each person's first, max or min, as `how` says. Blanks are passed over."""
+        """Each person's first, last, max or min, as `how` says. Blanks are passed over."""
         if not self.has_repeats:
             return values
         return np.asarray(pd.Series(values).groupby(self.person).agg(how))

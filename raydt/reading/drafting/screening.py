@@ -64,7 +64,10 @@ class Screen:
     @cached_property
     def end(self) -> Array:
         """When each record ends [people]."""
-        known = ~np.isnan(self.panel.values(self.roles.event.column)) | self.roles.event.timed
+        event = self.roles.event
+        known = ~np.isnan(self.panel.values(event.column)) | (
+            event.timed or event.above is not None
+        )
         return np.nan_to_num(self.panel.by_person(np.where(known, self.panel.ends, np.nan), "max"))
 
     @cached_property

@@ -63,8 +63,8 @@ def _timed(timing: Timing, hints: Hints, taken: set[str]) -> Shape:
 def _with_times_of_death(timing: Timing, roles: Roles, until_event: bool) -> Timing:
     """Someone with no end of follow-up is followed until their event, if that has a time."""
     panel, sheet, stop = timing.panel, timing.panel.sheet, timing.columns.get("column")
-    for choice in (roles.event, roles.competing):
-        if choice and choice.timed and stop:
+    for choice in (roles.event, *roles.competing):
+        if choice.timed and stop:
             times = panel.ordered(choice.column)
             if sheet.is_dated(choice.column) and timing.opening:
                 first = panel.in_each_row(panel.by_person(panel.ordered(timing.opening), "min"))

@@ -34,6 +34,15 @@ class Choice:
     values: tuple[str, ...] = ()
     timed: bool = False
     """The column holds a time where it happened, and a blank where it did not."""
+    recurrent: bool = False
+    above: float | None = None
+    """What it marks is a value above so much."""
+    label: str | None = None
+    """Its name, where its codes would make a poor one."""
+
+    @property
+    def ends_a_record(self) -> bool:
+        return not self.recurrent and self.above is None
 
     def __str__(self) -> str:
         return f"{self.column}={','.join(self.values)}" if self.values else self.column
@@ -97,6 +106,8 @@ class Sheet:
         column = self.table[choice.column]
         if choice.timed:
             return np.asarray(~column.blank_rows)
+        if choice.above is not None:
+            return np.asarray(self.values(choice.column) > choice.above)
         if not choice.values:
             return np.asarray(self.values(choice.column) == 1)
         return np.asarray(texts_named(column, choice.values)[column.codes])

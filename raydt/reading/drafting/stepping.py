@@ -27,7 +27,7 @@ from raydt.study.time import (
 )
 
 USUAL_STEPS = (12, DEFAULT_STEPS, 48, 96)
-"""The first will do only if nothing changes."""
+"""The first will do only if nothing changes. Cases that recur need more, to be told apart."""
 MOST_UNOBSERVED = 0.05
 SHORTEST_MONTH = 28
 
@@ -52,8 +52,9 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
     horizon = _horizon(timing, hints, origin, longest)
     enter_apart = np.nanmax(panel.begins[panel.is_first]) > origin
     changing = panel.has_repeats or bool(roles.treatment_time) or enter_apart
-    ended = panel.by_person(panel.marked(roles.event), "max")
-    width = hints.step or _width(panel, horizon, origin, grid, changing, ended if timed else None)
+    ended = panel.by_person(panel.marked(roles.event), "max") & roles.event.ends_a_record
+    usual = USUAL_STEPS[2 if roles.event.recurrent else int(changing) :]
+    width = hints.step or _width(panel, horizon, origin, grid, usual, ended if timed else None)
     steps = steps_within(horizon, width)
     if steps > MAX_STEPS:
         raise InputError(
@@ -67,7 +68,7 @@ def draft_time(timing: Timing, hints: Hints, roles: Roles) -> tuple[dict[str, An
             f"{longest:g}. {'Dates count in days, or in --unit.' if timing.dated else remedy}"
         )
 
-    event_blank = np.isnan(panel.values(roles.event.column))
+    event_blank = np.isnan(panel.values(roles.event.column)) & (roles.event.above is None)
     plain = width == grid and not timed and _is_plain(panel, origin, width, event_blank)
     layout = "steps" if plain or not timing.columns else timing.layout
     keys: dict[str, Any] = {} if layout == "steps" else {"layout": layout}
@@ -154,7 +155,7 @@ def _width(
     horizon: float,
     origin: float,
     grid: float | None,
-    changing: bool,
+    usual_steps: tuple[int, ...],
     ended: Array | None,
 ) -> float:
     """Narrow enough, if it can be, that few who have not `ended` leave within their first step."""
@@ -165,7 +166,7 @@ def _width(
     # A step narrower than the times are recorded would leave every other step empty.
     grain = grid or (None if (times % 1).any() else float(np.gcd.reduce(times.astype(np.int64))))
     follow_up = panel.by_person(panel.ends, "max") - panel.begins[panel.is_first]
-    for steps in USUAL_STEPS[1:] if changing else USUAL_STEPS:
+    for steps in usual_steps:
         finer = 10.0 ** math.floor(math.log10(horizon / steps)) if steps > DEFAULT_STEPS else None
         width = default_width(horizon, steps, grain or finer)
         if ended is None or unobserved_share(follow_up / width, ended) <= MOST_UNOBSERVED:

@@ -11,6 +11,9 @@ COMMENTS = {
     "treatment.\n`changes` is never, over time, with treatment, or ignored to take the value at "
     "entry.",
     "left_out": "The other columns, by why they are not covariates. The report lists them.",
+    "event": "Any outcome may have a `cost`, in events: 2 is twice as bad as the event, and a\n"
+    "good outcome's is below 0. The advice counts only those that have one.",
+    "end_values": "`cost` is for one unit. `if_ended` is what it counts as after an event.",
     "competing": "An event that rules out the one above. Any other early end is drop-out.",
     "decision": "`pattern` is at entry, once, kept (started and never stopped) or repeated.\n"
     "`groups` are the table's rows.\n"
@@ -19,7 +22,7 @@ COMMENTS = {
     "choose, ask how many doses you would give to avert one event and take 1 over that; or leave\n"
     "it, and read the report's break-even alphas, or run with --budget.",
 }
-PARAGRAPHS = ("id_column", "time", "covariates", "treatment", "decision", "reading")
+PARAGRAPHS = ("id_column", "time", "covariates", "treatment", "event", "decision", "reading")
 ON_SEVERAL_LINES = ("covariates", "left_out", "decision")
 LABELS = """
 # What the report calls the people at each level. Put in your own words:
@@ -42,6 +45,8 @@ def study_text(content: dict[str, Any]) -> str:
         text += "".join(f"# {line}\n" for line in COMMENTS.get(key, "").splitlines())
         if key in ON_SEVERAL_LINES or (key == "time" and "visits" in value):
             text += f"{key}:\n" + "".join(f"  {_entry(*each)}\n" for each in value.items())
+        elif isinstance(value, list):
+            text += f"{key}:\n" + "".join(f"  - {_on_one_line(each)}\n" for each in value)
         else:
             text += f"{_entry(key, value)}\n"
     return text + _labels(content) + STRATEGIES
@@ -70,7 +75,10 @@ _OneLineDumper.add_representer(str, _OneLineDumper.represent_str)
 
 
 def _entry(key: str, value: object) -> str:
-    """A key and its value, quoted as YAML needs."""
+    return f"{_on_one_line(key)}: {_on_one_line(value)}"
+
+
+def _on_one_line(value: object) -> str:
+    """Quoted as YAML needs."""
     style: dict[str, Any] = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True}
-    lists = (yaml.dump([part], None, _OneLineDumper, width=10**9, **style) for part in (key, value))
-    return ": ".join(text.strip()[1:-1] for text in lists)
+    return str(yaml.dump([value], None, _OneLineDumper, width=10**9, **style)).strip()[1:-1]

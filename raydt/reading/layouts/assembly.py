@@ -42,6 +42,7 @@ class ReadHistories:
     """[people]: when each record ends, in steps, where the file is finer than `length`."""
     file_rows: Array | None = None
     """As in `Records`."""
+    end_values: Array | None = None
 
 
 def assemble(
@@ -63,8 +64,9 @@ def assemble(
     outcomes = histories.outcomes
     outcomes |= outcomes[:, :, :1] & np.array([o.includes_event for o in study.outcomes])
     cohort = cut_at_first_event(
-        covariates, length, histories.doses, outcomes, histories.entry, bool(study.competing)
-    ).with_controls(histories.controls)
+        covariates, length, histories.doses, outcomes, histories.entry, study.terminal
+    )
+    cohort = replace(cohort, end_values=histories.end_values).with_controls(histories.controls)
     # After the cut, since a blank in a row that is dropped anyway excludes no one.
     unknown = {f"{name} unknown": _excluded_by(study, cohort, name, account) for name in covariates}
     exclusions, kept, counted = [], np.ones(len(length), bool), {}
@@ -93,7 +95,7 @@ def assemble(
     ends = cohort.length if histories.ends is None else histories.ends[order]
     _warn_of_short_follow_up(study, cohort, ends, account)
     if after_event := int(steps[kept].sum()) - cohort.person_steps:
-        names = " or ".join(outcome.name for outcome in (study.event, study.competing) if outcome)
+        names = " or ".join(study.outcomes[position].name for position in study.terminal)
         exclusions.append(Exclusion(f"rows after the first {names}", rows=after_event))
     exclusions += [exclusion for exclusion in dropped if exclusion.rows]
     ids = histories.ids[order]

@@ -11,6 +11,7 @@ from raydt.reading.contradictions import check_width_of_steps
 from raydt.reading.controls import by_step, controls_in, read_control
 from raydt.reading.layouts.assembly import ReadHistories, assemble
 from raydt.reading.layouts.clock import Clock
+from raydt.reading.layouts.end_values import event_from_value, read_end_values
 from raydt.reading.layouts.endings import Endings, read_endings
 from raydt.reading.layouts.schedule import (
     Schedule,
@@ -46,9 +47,12 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     _flag_late_entry(schedule)
     covariates, ages = covariates_by_step(schedule, study, measured)
     doses = doses_by_step(schedule, study, arm == 1, began)
-    ended = (endings.event | endings.competing) & (endings.time <= time.edges[-1] + ROUNDING)
+    ended = endings.by_an_outcome & (endings.time <= time.edges[-1] + ROUNDING)
     length = lengths(schedule, endings.time, ended, doses)
     outcomes = outcomes_by_step(schedule, study, endings, ended)
+    end_values = read_end_values(schedule, study, (length == time.steps) & ~ended)
+    if study.event.above is not None:
+        outcomes[:, -1, 0], length = event_from_value(study, end_values, length, ended)
 
     controls = {
         control.name: _control_by_step(schedule, control, endings, length)
@@ -59,6 +63,8 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     unwanted = {f"{treatment.column} is not {named}": arm[schedule.at_entry] == OTHER_ARM}
     early_event = endings.event & _ends_before_the_start(spells, endings)
     left_out = _left_out(schedule, study, endings, arm, early_event)
+    if study.event.above is not None:
+        left_out[f"{study.event.column} is blank"] = length == schedule.entry
     if study.first_eligible and spells.clock:
         unwanted = _before_eligibility(study, spells.clock, left_out) | unwanted
     kept = ~np.any([*left_out.values(), *unwanted.values()], axis=0)
@@ -84,7 +90,16 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     file_rows = schedule.by_step(numbers) if row_counts.max() > 1 else numbers[spells.first, None]
     arrays = (covariates, length, doses, outcomes, schedule.entry)
     histories = ReadHistories(
-        ids, *arrays, early_event, late_event, row_counts, ages, controls, endings.time, file_rows
+        ids,
+        *arrays,
+        early_event,
+        late_event,
+        row_counts,
+        ages,
+        controls,
+        endings.time,
+        file_rows,
+        end_values,
     )
     records = assemble(study, account, histories, left_out, dropped, unwanted)
     carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])
@@ -147,7 +162,7 @@ def _left_out(
 ) -> dict[str, Array]:
     """Who is left out, by reason: bool [people]."""
     spells, treatment = schedule.spells, study.treatment
-    ends_at_entry = (endings.event | endings.competing) & (endings.time == schedule.start)
+    ends_at_entry = endings.by_an_outcome & (endings.time == schedule.start)
     followed = (endings.time > schedule.start) | ends_at_entry
     followed &= schedule.enters & ~_ends_before_the_start(spells, endings)
     reasons = {

@@ -27,13 +27,13 @@ def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Recor
     grid = place_rows(table, study, person, len(ids))
 
     happened = [read_flags(table, outcome.column, True) for outcome in study.outcomes]
-    for outcome, flags in zip(study.outcomes, happened, strict=True):
-        if outcome not in study.other_outcomes:
-            refuse_outcome_on_every_row(table, outcome.column, person, flags == 1)
+    for number in study.terminal:
+        column = study.outcomes[number].column
+        refuse_outcome_on_every_row(table, column, person, happened[number] == 1)
     # A last row with no outcome is how many exports mark someone who dropped out.
     dropped_out = (happened[0] == BLANK) & grid.last
-    if study.competing:
-        dropped_out &= happened[-1] != 1
+    for number in study.competing_positions:
+        dropped_out &= happened[number] != 1
     for outcome, flags in zip(study.outcomes, happened, strict=True):
         why = "it must be a whole number from 0 to 1; only a person's last row may lack it, "
         why += "unless time.layout is visits"
@@ -43,6 +43,7 @@ def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Recor
         np.bincount(person[(happened[0] == 1) & outside], minlength=len(ids)) > 0
         for outside in (grid.step < 0, grid.step >= grid.steps)
     )
+    early &= study.event.ends_a_record
     dropped_out &= grid.inside
     rows = grid.rows - np.bincount(person[dropped_out], minlength=len(ids))
 

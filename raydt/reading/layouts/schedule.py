@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from raydt.common.arrays import Array, Covariates
+from raydt.reading.contradictions import describe_counting
 from raydt.reading.layouts.endings import Endings
 from raydt.reading.layouts.spells import Spells
 from raydt.reading.values import BLANK, CHANGES, MAX_DOSES, differ, read_numbers
@@ -165,12 +166,15 @@ def _longest_seen(stratum: Array, seen: Array, ids: Array, sure: Array | None = 
 def outcomes_by_step(schedule: Schedule, study: Study, endings: Endings, ended: Array) -> Array:
     spells, time = schedule.spells, study.time
     outcomes = np.zeros((len(ended), time.steps, len(study.outcomes)), bool)
-    people, last = np.arange(len(ended)), schedule.step_holding(endings.time)
-    outcomes[people, last, 0] = ended & endings.event
-    if study.competing:
-        outcomes[people, last, -1] = ended & endings.competing
-    for number, times in enumerate(endings.others, 1):
+    outcomes[ended, schedule.step_holding(endings.time)[ended], endings.outcome[ended]] = True
+    for number, times in endings.others.items():
+        outcome = study.outcomes[number]
+        if outcome in study.untimed:
+            times = np.where(np.isnan(times), np.nan, schedule.start[spells.person])
         inside = (times >= 0) & (times <= time.edges[-1] + ROUNDING)
         person = spells.person[inside]
         outcomes[person, schedule.step_holding(times[inside], person), number] = True
+        cases = len(np.unique(np.column_stack([person, times[inside]]), axis=0))
+        account = spells.table.request.account
+        describe_counting(study, outcome, cases, int(outcomes[:, :, number].sum()), account)
     return outcomes

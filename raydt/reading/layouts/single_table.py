@@ -6,7 +6,7 @@ from pathlib import Path
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
-from raydt.reading.codes import chosen_rows, warn_of_near_misses
+from raydt.reading.codes import chosen_rows, warn_of_deaths_as_drop_out, warn_of_near_misses
 from raydt.reading.counters import as_times, counts_steps
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import read_source
@@ -37,6 +37,7 @@ def read_table(table: Table, study: Study) -> Records:
     else:
         person, ids = read_persons(table, study)
     warn_of_near_misses(table, study)
+    warn_of_deaths_as_drop_out(table, study)
     is_plain = study.has_plain_rows and not _lacks_treatments(table, study)
     records = (read_monthly if is_plain else read_expanded)(table, study, person, ids)
     return replace(records, exclusions=not_chosen + records.exclusions)

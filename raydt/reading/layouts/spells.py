@@ -124,7 +124,7 @@ def _flag_repeats(spells: Spells, name: str | None) -> None:
 def _read_ends(study: Study, person: Array, clock: Clock) -> Array:
     """Many files give the end of follow-up only for those who have no time of death."""
     ends = clock.read_end(str(study.time.column))
-    final = [each for each in (study.event, study.competing) if each and each.timed]
+    final = [study.outcomes[n] for n in study.terminal if study.outcomes[n].timed]
     times = [clock.read(outcome.column, may_be_blank=True) for outcome in final]
     ending = np.fmin.reduce([np.full(len(ends), np.nan), *times])
     return ends_with_events(person, ends, ending, study.time.until_event)

@@ -98,6 +98,11 @@ class Timeline:
             raise InputError(
                 f"{study.varying[0]} changes over time, so the data need a row per person and step."
             )
+        if len(study.competing_events) > 1 or not study.has_plain_outcomes:
+            raise InputError(
+                "Tables of dates can give death as the one competing event, but no recurrent event "
+                "and no end values. Use a row per person and step."
+            )
         people, steps = len(self.ids), study.time.steps
         death_step = step_of(study, self.death)
         # The last row is the one whose outcomes are those of the month of death.

@@ -92,8 +92,8 @@ def _cell(run: RunSummary, group: GroupResult) -> _Cell:
         Conclusion.TOO_DEAR: "helps, but not worth its price",
         Conclusion.IN_DOUBT: f"in doubt; best table: {group.best}",
     }
-    is_its_own = group.evidence != INSUFFICIENT
-    evidence = f"evidence of {group.evidence}" if is_its_own else "by the overall finding"
+    is_its_own = group.verdict != INSUFFICIENT
+    evidence = f"evidence of {group.verdict}" if is_its_own else "by the overall finding"
     return _Cell(_colours(run.study)[choice], choice, reasons.get(kind, evidence))
 
 

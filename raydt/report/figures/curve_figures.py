@@ -120,7 +120,10 @@ def allocation(run: RunSummary) -> Figure:
         axes.axvline(min(found.budget.limit, doses[-1]), color=INK, linestyle=":", label="Budget")
     axes.axhline(0, color=GREY, linewidth=0.6)
     axes.set(xlabel="Doses", xlim=(0, None))
-    axes.set_title(wrapped(f"Cases of {words.event(run.study)} averted", 60))
+    what = (
+        "The outcomes' total cost" if run.study.is_priced else f"Cases of {words.event(run.study)}"
+    )
+    axes.set_title(wrapped(f"{what} averted", 60))
     axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.yaxis.set_major_formatter("{x:,g}")

@@ -21,6 +21,8 @@ from raydt.report.figures.canvas import (
     wrapped,
 )
 from raydt.report.figures.curve_figures import allocation, effect_duration, risk_curves
+from raydt.report.figures.economic_figures import acceptability
+from raydt.report.text.policies import distinct_policies
 from raydt.report.text.words import SAMPLE_NAMES, group_name, policy_name
 from raydt.results.advice import INSUFFICIENT
 from raydt.results.summary import RunSummary, ValidateSummary
@@ -40,6 +42,8 @@ def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Fi
         draws = [policy_table, advice_by_price, policy_costs, risk_ratios, learning]
         if summary.risk_curves:
             draws.append(risk_curves)
+        if summary.economics:
+            draws.append(acceptability)
         if summary.allocation:
             draws.append(allocation)
         if summary.regressions and len(summary.regressions.odds_ratios) > 1:
@@ -54,12 +58,13 @@ def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Fi
 
 
 def policy_costs(run: RunSummary) -> Figure:
-    places = range(len(run.policies))
-    figure = new_figure(0.9 + 0.32 * len(places))
+    names = distinct_policies(run)
+    places = range(len(names))
+    figure = new_figure(0.9 + 0.5 * len(places))
     axes = figure.subplots()
-    labels = [wrapped(policy_name(run, key), 24) for key in run.policies]
-    colours = [BLUE if key == run.advised else "#bbbbbb" for key in run.policies]
-    cost, low, high = columns([policy.cost_estimate for policy in run.policies.values()])
+    labels = [wrapped(name, 28) for name in names.values()]
+    colours = [BLUE if key == run.advised else "#bbbbbb" for key in names]
+    cost, low, high = columns([run.policies[key].cost_estimate for key in names])
     axes.barh(places, cost, color=colours, tick_label=labels)
     axes.hlines(places, low, high, INK)
     axes.invert_yaxis()

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from raydt.report.text.frequencies import Crowd
+from raydt.report.text.policies import distinct_policies
 from raydt.report.text.words import (
     KINDS_OF_BLANK,
     brief,
+    competing,
     count,
     curve_start,
     event,
@@ -20,7 +22,7 @@ from raydt.report.text.words import (
     table_name,
     worded_interval,
 )
-from raydt.results.advice import GroupResult
+from raydt.results.advice import GroupResult, PolicyResult
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import RunSummary
@@ -41,13 +43,20 @@ class Display:
         rows = zip(*(cells for _, cells in columns), strict=True)
         return cls(title, [heading for heading, _ in columns], [list(row) for row in rows])
 
+    def without(self, heading: str) -> "Display":
+        kept = [n for n, each in enumerate(self.header) if each != heading]
+        header, *rows = ([row[n] for n in kept] for row in (self.header, *self.rows))
+        return Display(self.title, header, rows)
+
 
 def _group_names(run: RunSummary) -> tuple[str, list[str]]:
     return "group", [group_name(run.study, each.group) for each in run.groups]
 
 
-def _policy_names(run: RunSummary) -> tuple[str, list[str]]:
-    return "policy", [policy_name(run, key) for key in run.policies]
+def _policies(run: RunSummary) -> tuple[tuple[str, list[str]], list[PolicyResult]]:
+    """The column of their names, and one for each of its rows."""
+    names = distinct_policies(run)
+    return ("policy", list(names.values())), [run.policies[key] for key in names]
 
 
 def _verdict(group: GroupResult) -> str:
@@ -63,7 +72,7 @@ def effects_by_group(run: RunSummary) -> Display:
         _group_names(run),
         ("evidence", [_verdict(group) for group in groups]),
         ("risk ratio", [interval(group.risk_ratio) for group in groups]),
-        ("averted", [crowd.change(each and each / 100_000) for each in averted]),
+        ("averted", [crowd.cases(each and each / 100_000) for each in averted]),
     ]
     return Display.of(f"The effect in each group, with cases averted in {crowd}", columns)
 
@@ -87,15 +96,15 @@ def policy(run: RunSummary) -> Display:
 
 
 def comparison(run: RunSummary) -> Display:
-    form, policies = run.study.decision.cost_form, run.policies.values()
+    form, (names, policies) = run.study.decision.cost_form, _policies(run)
     [other_form] = (each for each in COST_FORMS if each != form)
-    style = ".2f" if run.policies["none"].cost < 100 else ".0f"
+    style = ".2f" if abs(run.policies["none"].cost) < 100 else ".0f"
     differences = [
-        "" if key == "observed" else interval(each.versus_observed, f"+{style}")
-        for key, each in run.policies.items()
+        "" if each is run.policies["observed"] else interval(each.versus_observed, f"+{style}")
+        for each in policies
     ]
     columns = [
-        _policy_names(run),
+        names,
         ("cost", [interval(each.cost_estimate, style) for each in policies]),
         ("less observed", differences),
     ]
@@ -112,22 +121,22 @@ def comparison(run: RunSummary) -> Display:
 
 
 def risks(run: RunSummary) -> Display:
-    study, policies, crowd = run.study, run.policies.values(), Crowd.of(run)
-    columns = [_policy_names(run), (event(study), [crowd.interval(p.risk) for p in policies])]
+    study, (names, policies), crowd = run.study, _policies(run), Crowd.of(run)
+    columns = [names, (event(study), [crowd.interval(p.risk) for p in policies])]
     if run.overall:
         gaps = [p.risk_difference or UNKNOWN for p in policies]
         ratios = [p.risk_ratio or UNKNOWN for p in policies]
         against_no_one = {
-            "difference": [worded_interval(gap, crowd.change) for gap in gaps],
+            "difference": [worded_interval(gap, crowd.cases) for gap in gaps],
             "risk ratio": [interval(ratio) for ratio in ratios],
         }
         for name, cells in against_no_one.items():
-            cells[list(run.policies).index("none")] = ""
-            columns.append((name, cells))
+            pairs = zip(cells, policies, strict=True)
+            columns.append((name, ["" if p is run.policies["none"] else c for c, p in pairs]))
         columns.append(("doses a person", [brief(p.doses_per_person, 2) for p in policies]))
     if study.competing:
         others = [crowd.interval(p.competing_risk or UNKNOWN) for p in policies]
-        columns.append((study.competing.name, others))
+        columns.append((competing(study), others))
     return Display.of(f"Cases in {crowd}{period(study)}, if no one dropped out", columns)
 
 
@@ -135,11 +144,11 @@ def risks_over_time(run: RunSummary) -> Display:
     """At the end of each third of the time in which anyone is at risk."""
     assert run.risk_curves
     curves, crowd, time = run.risk_curves, Crowd.of(run), run.study.time
-    heading, names = _policy_names(run)
-    columns = [(heading, [*names, "On record"])]
+    names = distinct_policies(run)
+    columns = [("policy", [*names.values(), "On record"])]
     points = [point for point, risk in enumerate(curves.policies["none"]) if risk.value]
     for point in sorted({points[math.ceil(len(points) * third / 3) - 1] for third in (1, 2, 3)}):
-        cells = [crowd.interval(curves.policies[key][point]) for key in run.policies]
+        cells = [crowd.interval(curves.policies[key][point]) for key in names]
         observed = curves.observed[point]
         cells.append("*" if observed is None else crowd.cases(observed))
         end = time.end_of(curves.steps[point])

@@ -9,6 +9,7 @@ from raydt.common.spreadsheet_text import escape
 from raydt.common.storage import atomic_path
 from raydt.common.visible_text import visible
 from raydt.report.tables.journal_tables import journal_tables
+from raydt.report.tables.outcome_files import outcome_tables
 from raydt.report.tables.rows import SUPPRESSED, Row, flat, of_group
 from raydt.report.text.advice import caution_for
 from raydt.report.text.outcomes import trade_off_caution
@@ -28,7 +29,7 @@ def policy_table(summary: RunSummary) -> pd.DataFrame:
             **group.group,
             "recommendation": group.recommendation,
             "confidence": group.confidence,
-            "evidence": group.evidence,
+            "evidence": group.verdict,
             **({caution: caution_for(summary, group)} if summary.checks else {}),
         }
         for group in summary.groups
@@ -41,7 +42,7 @@ def advice_table(run: RunSummary) -> pd.DataFrame:
         {
             "group": group_name(run.study, group.group),
             "recommendation": group.recommendation,
-            "evidence": group.evidence,
+            "evidence": group.verdict,
             "caution": caution_for(run, group),
         }
         for group in run.groups
@@ -55,7 +56,7 @@ def detail_tables(summary: RunSummary | ValidateSummary) -> dict[str, pd.DataFra
     tables["blanks"] = [flat(column) for column in summary.cohort.blanks]
     tables |= _check_tables(summary)
     if isinstance(summary, RunSummary):
-        tables |= _policy_tables(summary) | journal_tables(summary)
+        tables |= _policy_tables(summary) | outcome_tables(summary) | journal_tables(summary)
         if allocation := summary.allocation:
             tables["allocation"] = list(_priorities(summary, allocation))
             tables["allocation_curve"] = list(map(flat, allocation.curve))
@@ -122,12 +123,6 @@ def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
     ]
     return {
         "policies": [flat(policy, policy=name) for name, policy in summary.policies.items()],
-        "outcomes": [
-            flat(cases, policy=name)
-            for name, policy in summary.policies.items()
-            for cases in policy.outcomes or ()
-        ],
-        "outcome_effects": list(_outcome_effects(summary)),
         "evidence": [of_group(group.group, flat(group, ("group",))) for group in summary.groups],
         "cost_by_step": by_step,
         "learning": learning,
@@ -152,12 +147,6 @@ def _regression_tables(found: Regressions) -> dict[str, list[Row]]:
     }
 
 
-def _outcome_effects(run: RunSummary) -> Iterator[Row]:
-    everyone = dict.fromkeys(run.study.decision.groups, "all")
-    for group, effect in [(everyone, run.effect), *((each.group, each) for each in run.groups)]:
-        yield from (of_group(group, flat(each)) for each in effect.other_outcomes or ())
-
-
 def _priorities(run: RunSummary, allocation: Allocation) -> Iterator[Row]:
     """The groups in which no dose is expected to avert anything come last, with no priority."""
     ranked, never = {row.group for row in allocation.priorities}, run.study.choice_labels[-1]
@@ -179,7 +168,7 @@ def _priorities(run: RunSummary, allocation: Allocation) -> Iterator[Row]:
         if allocation.budget:
             figures["share_served"] = row.share_served
         caution = joined(trade_off_caution(group), group.caution or "")
-        evidence: Row = {"evidence": group.evidence, "caution": caution}
+        evidence: Row = {"evidence": group.verdict, "caution": caution}
         yield of_group(group.group, figures | evidence)
 
 

@@ -118,8 +118,8 @@ def _difference(row: ByArm) -> str:
 
 def follow_up(study: Study, arms: Arms) -> Iterator[ByArm]:
     names: dict[Ending, str | None] = {
-        "event": study.event.name,
-        "competing event": study.competing.name if study.competing else None,
+        "event": study.event.name if study.event.ends_a_record else None,
+        "competing event": words.competing(study),
         "drop-out": "the record ended early",
         "end of study": "the study ended",
     }

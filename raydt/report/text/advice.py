@@ -1,15 +1,36 @@
 """Whether treatment is worth its price: the price in the study's own terms, and the advice."""
 
+from raydt.report.tables.display import Display
 from raydt.report.text import words
+from raydt.report.text.benefit_risk import doses_to_avert_one
 from raydt.report.text.frequencies import Crowd
-from raydt.report.text.headline import FEW_RESAMPLES, NO_ONE, extrapolation
-from raydt.report.text.outcomes import raised_in, trade_off_caution
+from raydt.report.text.headline import NO_ONE, extrapolation
+from raydt.report.text.outcomes import (
+    FEW_RESAMPLES,
+    costs_meaning,
+    difference_in,
+    heading,
+    raised_in,
+    trade_off_caution,
+    weighs_several,
+)
 from raydt.report.text.words import Statement, brief, joined
-from raydt.results.advice import INSUFFICIENT, Conclusion, GroupResult
+from raydt.results.advice import BENEFIT, INSUFFICIENT, Conclusion, GroupResult
 from raydt.results.summary import RunSummary
 
 NOT_TRUSTED = "A check failed, so the twin's figures should not be acted on."
-IN_DOUBT = "It lowers the risk, but the learner and the best table disagree on whether it pays."
+MOST_IN_THEIR_OWN_ORDER = 12
+WHY = {
+    Conclusion.AGAINST: "harm",
+    Conclusion.TRADE_OFF: "trade-off",
+    Conclusion.RECOMMENDED: "benefit",
+    Conclusion.TOO_DEAR: "too dear",
+    Conclusion.IN_DOUBT: "in doubt",
+    Conclusion.NO_OWN_VERDICT: "unsure",
+    Conclusion.UNKNOWN: "unsure",
+    Conclusion.NO_ONE_TO_COMPARE: "no data",
+    Conclusion.FAILED_A_CHECK: "failed check",
+}
 
 
 def caution_for(run: RunSummary, group: GroupResult) -> str:
@@ -29,9 +50,9 @@ def _doubt(run: RunSummary, group: GroupResult) -> str:
     if kind == Conclusion.AGAINST and treats:
         return "The data indicate harm, so do not follow the recommendation."
     if kind == Conclusion.IN_DOUBT:
-        return joined(IN_DOUBT, _chance(run))
-    if group.evidence == INSUFFICIENT:
-        return f"The group has no verdict of its own. The overall one is {run.effect.evidence}."
+        return _in_doubt(run)
+    if group.verdict == INSUFFICIENT:
+        return f"The group has no verdict of its own. The overall one is {run.effect.verdict}."
     return _chance(run)
 
 
@@ -44,8 +65,6 @@ def statements(run: RunSummary) -> list[Statement]:
         alike.setdefault((kind, choice), []).append(group)
     kinds = sorted(alike, key=lambda told: (told[0].rank, told[1]))
     names = [words.who(run.study, [group.group for group in alike[kind]]) for kind in kinds]
-    if names[0].startswith(words.ALL_BUT):
-        names[0] = f"{words.ALL_BUT} those below"
     return [
         _statement(run, *kind, alike[kind], who) for kind, who in zip(kinds, names, strict=True)
     ]
@@ -58,11 +77,15 @@ def _statement(
     treats, when = choice != study.choice_labels[-1], words.when(study, choice)
     if kind == Conclusion.AGAINST:
         reason = "The learner advises it all the same, against the evidence." if treats else ""
-        return Statement(f"Recommend against {name}: {who}.", joined(reason, _chance(run)))
+        why = "It does more harm than good." if weighs_several(study) else ""
+        return Statement(f"Recommend against {name}: {who}.", joined(why, reason, _chance(run)))
     if kind == Conclusion.TRADE_OFF:
+        helps = (
+            words.helps(study) if study.is_priced else f"lowers the risk of {words.event(study)}"
+        )
         reason = (
-            f"It lowers the risk of {words.event(study)}, but raises {raised_in(own)}. The table "
-            "counts only the first, so weigh the two before following it."
+            f"It {helps}, but raises {raised_in(own)}, which the table does not count. Weigh that "
+            "before following it, or give it a cost with --cost."
         )
         return Statement(f"A trade-off over {name}{when}: {who}.", joined(reason, _chance(run)))
     if kind == Conclusion.RECOMMENDED:
@@ -71,7 +94,7 @@ def _statement(
         reason = joined(_too_dear(run, own), _chance(run))
         return Statement(f"At this price, go without {name}: {who}.", reason)
     if kind == Conclusion.IN_DOUBT:
-        return Statement(f"The advice is in doubt: {who}.", joined(IN_DOUBT, _chance(run)))
+        return Statement(f"The advice is in doubt: {who}.", _in_doubt(run))
     if kind == Conclusion.NO_OWN_VERDICT:
         reason = f"The overall finding is their best guide. {_leaning(run, own)}."
         return Statement(f"No verdict of their own: {who}.", reason)
@@ -81,6 +104,36 @@ def _statement(
         Conclusion.FAILED_A_CHECK: NOT_TRUSTED,
     }
     return Statement(f"Insufficient evidence: {who}.", reasons[kind])
+
+
+def _in_doubt(run: RunSummary) -> str:
+    disagree = "the learner and the best table disagree on whether it pays"
+    return joined(f"It {words.helps(run.study)}, but {disagree}.", _chance(run))
+
+
+def by_group(run: RunSummary) -> Display:
+    """With those first who have a verdict, if not all can be shown."""
+    study, never = run.study, run.study.choice_labels[-1]
+
+    def advice(group: GroupResult) -> str:
+        if group.conclusion.has_a_verdict:
+            return never if group.conclusion == Conclusion.AGAINST else group.recommendation
+        return "none" if group.caution else f"leans: {group.recommendation}"
+
+    def gain(group: GroupResult) -> str:
+        if study.main:
+            return Crowd.of(run, study.main).interval(difference_in(run, group, study.main))
+        is_known = group.evidence == BENEFIT or group.conclusion.has_a_verdict
+        return doses_to_avert_one(group) if is_known else words.number(None)
+
+    groups = list(run.groups)
+    if len(groups) > MOST_IN_THEIR_OWN_ORDER:
+        groups.sort(key=lambda group: group.conclusion.rank)
+    rows = [
+        [words.group_name(study, g.group), advice(g), WHY[g.conclusion], gain(g)] for g in groups
+    ]
+    last = f"change in {heading(run, study.main)}" if study.main else "doses to avert one"
+    return Display("Advice by group", ["group", "advice", "why", last], rows)
 
 
 def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
@@ -104,22 +157,42 @@ def _too_dear(run: RunSummary, groups: list[GroupResult]) -> str:
     limits = [group.break_even_alpha[form] or 0 for group in groups]
     if not 0 < max(limits) <= alpha:
         other = ", or else waiting is better" if run.study.decision.can_be_put_off else ""
-        return f"It lowers the risk, but by less than it is taken to cost{other}."
+        return f"It {words.helps(run.study)}, but by less than it is taken to cost{other}."
     least, most = (brief(each(filter(None, limits)), 2) for each in (min, max))
     below = most if least == most else f"{least} to {most}, by group"
-    return f"It lowers the risk, but pays only below an alpha of {below}."
+    return f"It {words.helps(run.study)}, but pays only below an alpha of {below}."
 
 
 def price(run: RunSummary) -> str:
     """What the run's alpha means, and a warning if it is only the default."""
     unchosen = "No one chose this price: set decision.alpha in the study, or --alpha."
-    return joined(price_meaning(run), unchosen if run.alpha_from == "default" else "")
+    unchosen *= run.alpha_from == "default"
+    return joined(costs_meaning(run.study), price_meaning(run), unchosen, _if_every_dose_cost(run))
+
+
+def _if_every_dose_cost(run: RunSummary) -> str:
+    """The multiplicative form hides how little it asks of a dose."""
+    alpha, never = run.settings.alpha, run.study.choice_labels[-1]
+    treats = any(group.recommendation != never for group in run.groups)
+    if run.study.decision.is_additive or not (alpha and treats):
+        return ""
+    paying = [g.group for g in run.groups if (g.break_even_alpha["additive"] or 0) > alpha]
+    who = f"it would pay for {words.who(run.study, paying)}" if paying else "no group would qualify"
+    return f"If every dose cost {alpha:g}, {who}."
 
 
 def price_meaning(run: RunSummary) -> str:
     study, alpha = run.study, run.settings.alpha
     if not alpha:
-        return "Treatment is taken to be free (alpha 0), so the advice weighs the risk alone."
+        weighed = "the outcomes" if study.is_priced else "the risk"
+        return f"Treatment is taken to be free (alpha 0), so the advice weighs {weighed} alone."
+    if study.main or study.costs[0] != 1:
+        charged = (
+            "dose"
+            if study.decision.is_additive
+            else f"case in the {study.time.step_name} of a dose"
+        )
+        return joined(f"Each {charged} adds alpha, {alpha:g}.", words.dose(study))
     if study.decision.cost_form == "additive":
         return joined(_additive_price(run), words.dose(study), _whole_course(run))
     return (

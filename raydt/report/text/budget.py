@@ -42,6 +42,7 @@ def within_the_budget(run: RunSummary) -> Statement | None:
         joined(
             f"{worded_interval(best.averted, cases)} cases are averted, against "
             f"{cases(at_random(run.allocation, best.doses))} at random.",
+            _what_a_case_is(run),
             f"Only {_doses(best.doses)} are used." if best.doses < budget.limit else "",
             _first_served(run, served),
             _left_out(run),
@@ -50,6 +51,10 @@ def within_the_budget(run: RunSummary) -> Statement | None:
             "" if is_checked else "Too few kept to this policy to check it without the twin.",
         ),
     )
+
+
+def _what_a_case_is(run: RunSummary) -> str:
+    return "These are net, with every outcome at its cost." if run.study.is_priced else ""
 
 
 def _first_served(run: RunSummary, served: list[Priority]) -> str:
@@ -81,7 +86,7 @@ def _doubt(run: RunSummary, rows: Iterable[Priority], may_avert_none: bool) -> s
         return "A check failed in some of these groups, so their place is not to be relied on."
     if may_avert_none:
         return "The data do not show that these doses avert any."
-    if run.effect.evidence != BENEFIT and not run.groups_differ:
+    if run.effect.verdict != BENEFIT and not run.groups_differ:
         return "No benefit shows overall, so this may be chance."
     return ""
 
@@ -102,6 +107,7 @@ def beside_practice(run: RunSummary, allocation: Allocation) -> str:
         f"order of priority would avert about {cases(by_priority)}, and doses at random "
         f"{cases(at_random(allocation, observed.doses))}.",
         words.dose(run.study),
+        _what_a_case_is(run),
         "A figure below 0 is of cases caused." if (observed.averted.value or 0) < 0 else "",
         _left_out(run),
         _harm_left_out(run, allocation.priorities),

@@ -2,6 +2,8 @@
 
 from raydt.report.tables.display import Display
 from raydt.report.text.frequencies import Crowd
+from raydt.report.text.outcomes import heading
+from raydt.report.text.policies import distinct_policies
 from raydt.report.text.words import (
     Statement,
     count,
@@ -9,12 +11,12 @@ from raydt.report.text.words import (
     group_name,
     interval,
     number,
-    policy_name,
     table_name,
     treatment,
     who,
 )
 from raydt.results import checks as rules
+from raydt.results.base import Estimate
 from raydt.results.checks import Check, CheckName, Fault, SecondOpinion
 from raydt.results.summary import RunSummary, ValidateSummary
 from raydt.results.validation import JointCourse
@@ -39,7 +41,8 @@ RULES: dict[CheckName, str] = {
     "agreement": (
         "The twin's per-step risk ratio lies in the independent 95% interval, or both show the "
         f"same effect to within {rules.HARMLESS_BIAS - 1:.0%}. Groups, later effects and the "
-        "policies' risks are held to wider intervals, since they are many."
+        "policies' risks are held to wider intervals, since they are many. So is each outcome "
+        "that has a cost."
     ),
     "support": (
         "Each group has people treated and untreated, with an overlap of at least "
@@ -167,19 +170,46 @@ def one_step(study: Study, opinion: SecondOpinion, by_group: bool = True) -> Dis
 
 
 def risks(run: RunSummary, opinion: SecondOpinion) -> Display:
-    crowd = Crowd.of(run)
-    return Display(
-        f"Cases in {crowd}, with the twin and without",
-        ["policy", "twin", "without the twin", "effective people"],
-        [
-            [
-                policy_name(run, key),
-                crowd.cases(run.policies[key].risk.value),
-                crowd.interval(policy.risk),
-                count(policy.effective_people),
+    """Of the event, and of each other outcome that has a cost."""
+    positions = {outcome.name: n for n, outcome in enumerate(run.study.all_outcomes)}
+    policies, rows = opinion.policies or {}, []
+    for key, name in distinct_policies(run, policies).items():
+        policy, own = policies[key], run.policies[key]
+        found = [(0, own.risk.value, policy.risk, policy.agree)]
+        for each in policy.outcomes or ():
+            position = positions[each.outcome]
+            found.append(
+                (position, (own.outcomes or ())[position].value, each.independent, each.agree)
+            )
+        for position, twin, independent, agree in found:
+            crowd, people = Crowd.of(run, position), count(policy.effective_people)
+            figures = [
+                crowd.cases(twin),
+                crowd.interval(independent),
+                _gap(twin, independent, agree),
             ]
-            for key, policy in (opinion.policies or {}).items()
-        ],
+            rows.append([name, heading(run, position), *figures, people])
+    header = ["policy", "outcome", "twin", "without the twin", "gap", "effective people"]
+    if run.study.is_priced:
+        return Display("With the twin and without", header, rows)
+    title = f"Cases in {Crowd.of(run)}, with the twin and without"
+    return Display(title, header, rows).without("outcome")
+
+
+def _gap(twin: float | None, independent: Estimate, agree: bool) -> str:
+    if twin is None or independent.value is None:
+        return number(None)
+    return "TOO WIDE" if not agree else "within" if independent.holds(twin) else "wide, but allowed"
+
+
+def wide_gaps(run: RunSummary, opinion: SecondOpinion) -> str:
+    """Why a check may pass though the twin lies outside a printed interval."""
+    if not any("wide, but allowed" in row for row in risks(run, opinion).rows):
+        return ""
+    return (
+        "The twin lies outside a 95% interval here. Among several, chance alone often does that, "
+        "so agreement fails only beyond intervals that all hold together "
+        f"{1 - rules.FALSE_GAPS:.1%} of the time, and only for a gap of over {rules.RISK_GAP:.0%}."
     )
 
 

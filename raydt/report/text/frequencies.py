@@ -1,42 +1,62 @@
-"""Risks as so many people in a crowd."""
+"""Risks as so many people in a crowd, and other outcomes in their own units."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from raydt.report.text.words import cases, worded_interval
+from raydt.report.text.words import brief, number, worded_interval
 from raydt.results.base import Estimate
 from raydt.results.summary import RunSummary
 
-COMMON_RISK = 0.05
+COMMON_RISK, RARE_RISK = 0.05, 5e-5
 
 
 @dataclass(frozen=True)
 class Crowd:
     size: int
+    """1 for a value or a time, which is given for each person."""
 
     @classmethod
-    def of(cls, run: RunSummary) -> "Crowd":
-        """One for all of a run's risks of the event."""
-        return cls.suiting(run.policies[key].risk for key in ("all", "none"))
+    def of(cls, run: RunSummary, position: int = 0) -> "Crowd":
+        """One for all of a run's figures of the outcome at this position."""
+        if run.study.scales[position] in ("value", "time"):
+            return cls(1)
+        policies = [run.policies[key] for key in ("all", "none")]
+        return cls.suiting(p.outcomes[position] if p.outcomes else p.risk for p in policies)
 
     @classmethod
     def suiting(cls, risks: Iterable[Estimate]) -> "Crowd":
-        return cls(100 if max(risk.value or 0 for risk in risks) >= COMMON_RISK else 100_000)
+        largest = max(risk.value or 0 for risk in risks)
+        return cls(100 if largest >= COMMON_RISK else 100_000 if largest >= RARE_RISK else 10**6)
 
     def __str__(self) -> str:
         return f"{self.size:,}"
 
+    @property
+    def among(self) -> str:
+        """What follows a figure, with a space before it."""
+        return f" in {self}" if self.size > 1 else ""
+
     def cases(self, risk: float | None) -> str:
-        return cases(risk and risk * self.size)
+        if risk is None or self.size == 1:
+            return brief(risk)
+        cases = risk * self.size
+        return number(cases, "z,.1f" if self.size == 100 or 0 < abs(cases) < 9.95 else "z,.0f")
+
+    def as_printed(self, risk: float) -> float:
+        return float(self.cases(risk).replace(",", "")) / self.size
 
     def interval(self, risk: Estimate) -> str:
         return worded_interval(risk, self.cases)
 
-    def change(self, difference: float | None) -> str:
-        """With a decimal in a small crowd, since two rounded risks may differ by one more."""
-        if difference is None or self.size > 100:
-            return self.cases(difference)
-        return f"{difference * self.size:z.1f}"
+    def change_between(self, before: Estimate, after: Estimate, difference: Estimate) -> str:
+        """So that a reader who subtracts the two printed figures gets the printed difference."""
+        if before.value is None or after.value is None:
+            return self.change_in_words(difference)
+        gap = self.as_printed(after.value) - self.as_printed(before.value)
+        is_legible = gap and difference.holds(gap)
+        return self.change_in_words(
+            difference.model_copy(update={"value": gap}) if is_legible else difference
+        )
 
     def change_in_words(self, difference: Estimate) -> str:
         value, low, high = difference.value, difference.low, difference.high
@@ -44,9 +64,10 @@ class Crowd:
             return "of unknown size"
 
         def worded(figure: float) -> str:
-            return f"{self.change(abs(figure))} {'fewer' if figure < 0 else 'more'}"
+            fewer = "fewer" if self.size > 1 else "less"
+            return f"{self.cases(abs(figure))} {fewer if figure < 0 else 'more'}"
 
         if low < 0 < high:
             return f"{worded(value)} ({worded(low)} to {worded(high)})"
         least, most = sorted([low, high], key=abs)
-        return f"{worded(value)} ({self.change(abs(least))} to {worded(most)})"
+        return f"{worded(value)} ({self.cases(abs(least))} to {worded(most)})"

@@ -3,13 +3,12 @@
 from raydt.report.text import words
 from raydt.report.text.duration import early_harm
 from raydt.report.text.frequencies import Crowd
+from raydt.report.text.outcomes import FEW_RESAMPLES, difference_in, weighs_several
 from raydt.report.text.words import Statement, joined
 from raydt.results.advice import BENEFIT, HARM, GroupDifference, is_overfitted
 from raydt.results.summary import RunSummary
-from raydt.study import Study
 
 NO_ONE = "Either no one was treated or no one went untreated, so there is nothing to compare."
-FEW_RESAMPLES = "With so few resamples the verdict is in doubt: raise --bootstrap."
 
 
 def does_it_work(run: RunSummary) -> Statement:
@@ -17,11 +16,15 @@ def does_it_work(run: RunSummary) -> Statement:
     if effect.risk_ratio.value is None:
         return Statement("There is no telling.", NO_ONE)
     figures = joined(_risks(run), _contrast(run), _with_delayed_entry(run))
+    if run.study.main:
+        figures = _main_outcome(run)
     if effect.caution:
         return Statement("No verdict, since a check failed.", f"Do not rely on this. {figures}")
-    doubt = FEW_RESAMPLES if effect.needs_more_resamples else ""
+    doubt = FEW_RESAMPLES if effect.needs_more_resamples and not weighs_several(run.study) else ""
     if not effect.enough_data and is_overfitted(run.study, run.cohort.events):
         doubt = "There are fewer events than covariates, so do not rely on these figures."
+    if run.study.main:
+        return Statement(_lead_on_the_main_outcome(run), joined(figures, doubt, extrapolation(run)))
     by_table = "" if effect.evidence == BENEFIT else _what_the_table_averts(run)
     return Statement(
         _lead(run, bool(by_table)),
@@ -37,7 +40,7 @@ def extrapolation(run: RunSummary) -> str:
 
 def _lead(run: RunSummary, the_table_helps: bool) -> str:
     effect, event = run.effect, words.event(run.study)
-    raised = words.listed(effect.trade_offs) if effect.trade_offs else ""
+    raised = words.listed(effect.harms) if effect.harms else ""
     if the_table_helps:
         what = "for whom" if run.study.decision.at_entry else "when, and for whom"
         lead = f"Only as the table gives it: that depends on {what}."
@@ -49,6 +52,42 @@ def _lead(run: RunSummary, the_table_helps: bool) -> str:
         return trade_off if raised else "Yes, it lowers the risk."
     unknown = "The data cannot tell." if effect.enough_data else "Too few data to tell."
     return f"It raises {raised}. For {event}, {unknown.lower()}" if raised else unknown
+
+
+def _lead_on_the_main_outcome(run: RunSummary) -> str:
+    effect = run.effect
+    if effect.main_evidence not in (BENEFIT, HARM):
+        return "The data cannot tell." if effect.enough_data else "Too few data to tell."
+    moves = words.moves_the_main_outcome(run.study, effect.main_evidence == BENEFIT)
+    if effect.main_evidence == HARM:
+        return f"No, it {moves}."
+    return f"It {moves}, but has harms." if effect.harms else f"Yes, it {moves}."
+
+
+def _main_outcome(run: RunSummary) -> str:
+    """One that is not the event."""
+    study, main, by_no_one = run.study, run.study.main, run.policies["none"].outcomes
+    assert by_no_one and run.overall and run.overall.if_treated
+    untreated, treated, crowd = by_no_one[main], run.overall.if_treated[main], Crowd.of(run, main)
+    change = crowd.change_between(untreated, treated, difference_in(run, run.effect, main))
+    scale, outcome = study.scales[main], study.all_outcomes[main]
+    what = {"risk": "The risk of", "count": "The count of"}.get(scale, "The mean of")
+    unit = f" {study.time.unit}s" if scale == "time" else crowd.among
+    ended = words.listed([study.outcomes[n].name for n in study.terminal] or [""])
+    return joined(
+        f"{what} {outcome.name}{'' if scale == 'value' else words.period(study)} is "
+        f"{crowd.cases(untreated.value)}{unit} without {words.treatment(study)}, "
+        f"{crowd.cases(treated.value)} with{_timing(run)}. That is {change}.",
+        f"After {ended}, it counts as {study.origins[main]:g}."
+        if ended and scale == "value"
+        else "",
+    )
+
+
+def _timing(run: RunSummary) -> str:
+    at_once = bool(run.overall) and run.contrast == "hazard"
+    timing = words.everyone_treated(run.study, at_once)
+    return timing and f", if all are treated {timing}"
 
 
 def _what_the_table_averts(run: RunSummary) -> str:
@@ -71,11 +110,11 @@ def _risks(run: RunSummary) -> str:
     untreated, treated = run.policies["none"].risk, run.policies["all"].risk
     if run.overall:
         untreated, treated = run.overall.untreated, run.overall.treated
-    timing = everyone_treated(study, at_once=bool(run.overall) and run.contrast == "hazard")
+    what, people = ("count", " people") if study.event.recurrent else ("risk", "")
     return (
-        f"The risk of {words.event(study)}{words.period(study)} is "
-        f"{crowd.cases(untreated.value)} in {crowd} without {words.treatment(study)}, "
-        f"{crowd.cases(treated.value)} with{timing and f', if all are treated {timing}'}."
+        f"The {what} of {words.event(study)}{words.period(study)} is "
+        f"{crowd.cases(untreated.value)} in {crowd}{people} without {words.treatment(study)}, "
+        f"{crowd.cases(treated.value)} with{_timing(run)}."
     )
 
 
@@ -90,36 +129,25 @@ def _with_delayed_entry(run: RunSummary) -> str:
     )
 
 
-def everyone_treated(study: Study, at_once: bool = False) -> str:
-    """When, under the policy that treats everyone or else at the first option."""
-    decision = study.decision
-    if decision.at_entry:
-        return ""
-    if decision.options and at_once:
-        return words.when(study, study.choice_labels[0]).strip()
-    if decision.pattern == "once":
-        return "at a random allowed time" if decision.options else "at the first chance"
-    return "from the first chance on" if decision.pattern == "kept" else "at every chance"
-
-
 def _contrast(run: RunSummary) -> str:
-    name = (
-        "Once treated, the risk ratio (of hazards)"
-        if run.contrast == "hazard"
-        else "The risk ratio"
-    )
+    name = "The ratio of counts" if run.study.event.recurrent else "The risk ratio"
+    if run.contrast == "hazard":
+        name = "Once treated, the risk ratio (of hazards)"
     ratio = f"{name} is {words.interval(run.effect.risk_ratio)}."
-    if not run.overall:
+    if not (overall := run.overall):
         return ratio
-    return f"That is {Crowd.of(run).change_in_words(run.overall.difference)}. {ratio}"
+    change = Crowd.of(run).change_between(overall.untreated, overall.treated, overall.difference)
+    return f"That is {change}. {ratio}"
 
 
 def do_groups_differ(run: RunSummary) -> Statement | None:
     tested = run.group_difference
     if len(run.groups) == 1 or run.effect.caution or run.effect.risk_ratio.value is None:
         return None
+    if run.study.main:
+        return None
     found = _difference(run, tested)
-    if any(group.trade_offs for group in run.groups):
+    if run.study.is_priced or any(group.trade_offs for group in run.groups):
         return Statement(
             found.lead, joined(f"This is of {words.event(run.study)} alone.", found.rest)
         )
@@ -132,7 +160,7 @@ def _difference(run: RunSummary, tested: GroupDifference | None) -> Statement:
     if run.groups_differ:
         lead = f"Yes ({_p_value(tested.p_value)})." if tested.differ else "They seem to."
         return Statement(lead, _verdicts(run))
-    leads = "So the overall finding leads."
+    leads = "" if run.study.is_priced else "So the overall finding leads."
     if tested.p_value is None:
         return Statement("Too few data to tell.", leads)
     among = ""

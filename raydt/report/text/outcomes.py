@@ -1,12 +1,16 @@
-"""The outcomes other than the event: what treatment does to them, and the trade-offs."""
+"""The outcomes other than the main one: what treatment does to them, and what they all come to."""
 
 from raydt.report.tables.display import Display
 from raydt.report.text import words
 from raydt.report.text.frequencies import Crowd
-from raydt.report.text.words import Statement, joined, listed, worded_interval
-from raydt.results.advice import Effect, GroupResult, OutcomeEffect
-from raydt.results.base import UNKNOWN
+from raydt.report.text.policies import distinct_policies
+from raydt.report.text.words import Statement, brief, joined, listed, worded_interval
+from raydt.results.advice import BENEFIT, HARM, Cases, Effect, GroupResult, OutcomeEffect
+from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.summary import RunSummary
+from raydt.study import Study
+
+FEW_RESAMPLES = "With so few resamples the verdict is in doubt: raise --bootstrap."
 
 
 def has_others(run: RunSummary) -> bool:
@@ -14,53 +18,68 @@ def has_others(run: RunSummary) -> bool:
     return len(run.policies["none"].outcomes or ()) > 1
 
 
-def _crowd(run: RunSummary, number: int) -> Crowd:
-    """For the outcome at this position among the study's."""
-    by_policy = (run.policies[key].outcomes for key in ("all", "none"))
-    return Crowd.suiting(outcomes[number] for outcomes in by_policy if outcomes)
+def difference_in(run: RunSummary, effect: Effect, position: int) -> Estimate:
+    """What treatment adds to an outcome, for each person: overall, or in a group."""
+    if position:
+        return effect.other_outcomes[position - 1].difference if effect.other_outcomes else UNKNOWN
+    if isinstance(effect, GroupResult):
+        averted = effect.averted_per_100k
+        value, high, low = (None if x is None else -x / 100_000 for _, x in averted)
+        return Estimate(value=value, low=low, high=high)
+    return run.overall.difference if run.overall else UNKNOWN
 
 
-def _change(run: RunSummary, number: int, effect: OutcomeEffect) -> str:
-    crowd = _crowd(run, number)
-    return f"{crowd.change_in_words(effect.difference)} in {crowd}"
+def _others(study: Study) -> list[int]:
+    """Their positions. An event that is made from a value says nothing more than the value."""
+    first = int(study.event.above is not None)
+    return [n for n in range(first, len(study.all_outcomes)) if n != study.main]
+
+
+def _change(run: RunSummary, effect: Effect, position: int) -> str:
+    crowd = Crowd.of(run, position)
+    return crowd.change_in_words(difference_in(run, effect, position)) + crowd.among
 
 
 def what_else_it_does(run: RunSummary) -> Statement | None:
-    if not (effects := list(enumerate(run.effect.other_outcomes or (), 1))):
+    study, effects = run.study, run.effect.other_outcomes
+    if not (effects and _others(study)):
         return None
-    changes = "; ".join(f"{each.outcome}, {_change(run, n, each)}" for n, each in effects)
-    details = (_in_more_detail(run, number, effect) for number, effect in effects)
+    changes = (
+        f"{study.all_outcomes[n].name}, {_change(run, run.effect, n)}" for n in _others(study)
+    )
+    details = (_in_more_detail(run, n, effects[n - 1]) for n in _others(study) if n)
+    has_values = any(study.scales[n] in ("value", "time") for n in _others(study))
+    no_harm = f"It does not clearly raise any other {'event' if has_values else 'outcome'}."
     return Statement(
-        where_it_harms(run) or "It does not clearly raise any other outcome.",
-        joined(f"If all are treated, against no one: {changes}.", *details),
+        where_it_harms(run) or no_harm,
+        joined(f"With treatment, against none: {'; '.join(changes)}.", *details),
     )
 
 
 def where_it_harms(run: RunSummary) -> str:
-    sentences = []
-    for outcome in run.study.outcomes[1:]:
-        groups = [group.group for group in run.groups if outcome.name in (group.trade_offs or ())]
-        if 0 < len(groups) < len(run.groups):
-            sentences.append(f"It raises {outcome.name} for {words.who(run.study, groups)}.")
-        elif groups or outcome.name in (run.effect.trade_offs or ()):
-            sentences.append(f"It raises {outcome.name}.")
-    return joined(*sentences)
+    """The outcomes that are raised for the same people share a sentence."""
+    by_people: dict[str, list[str]] = {}
+    for name in (outcome.name for outcome in run.study.all_outcomes):
+        groups = [group.group for group in run.groups if name in group.harms]
+        if groups or name in run.effect.harms:
+            some = 0 < len(groups) < len(run.groups)
+            who = f" for {words.who(run.study, groups)}" if some else ""
+            by_people.setdefault(who, []).append(name)
+    return joined(*(f"It raises {listed(names)}{who}." for who, names in by_people.items()))
 
 
 def _in_more_detail(run: RunSummary, number: int, overall: OutcomeEffect) -> str:
     study, event, name = run.study, words.event(run.study), overall.outcome
-    by_group = [(g.other_outcomes[number - 1], g) for g in run.groups if g.other_outcomes]
-    raised = [(effect, group) for effect, group in by_group if effect.raised]
+    raised = [g for g in run.groups if g.other_outcomes and g.other_outcomes[number - 1].raised]
     sentences = []
     if raised and len(run.groups) > 1:
-        effect, group = max(raised, key=lambda each: each[0].difference.value or 0)
+        group = max(raised, key=lambda each: difference_in(run, each, number).value or 0)
         who = words.group_name(study, group.group)
-        sentences.append(
-            f"The rise in {name} is largest for {who}: {_change(run, number, effect)}."
-        )
-    if (raised or overall.raised) and number == len(study.own_outcomes):
+        sentences.append(f"The rise in {name} is largest for {who}: {_change(run, group, number)}.")
+    if (raised or overall.raised) and number in study.competing_positions:
         sentences.append(f"Since {name} rules out {event}, that by itself means fewer cases.")
-    if not (raised or overall.raised) and (overall.difference.low or 0) > 0:
+    rises = (overall.difference.low or 0) > 0
+    if rises and not (raised or overall.raised) and number < len(study.outcomes):
         sentences.append(
             f"The rate of {name} does not clearly rise, but people who are spared {event} stay at "
             "risk of it for longer."
@@ -68,18 +87,59 @@ def _in_more_detail(run: RunSummary, number: int, overall: OutcomeEffect) -> str
     return joined(*sentences)
 
 
+def weighs_several(study: Study) -> bool:
+    return sum(map(bool, study.costs)) > 1
+
+
+def in_total(run: RunSummary) -> Statement | None:
+    study, effect = run.study, run.effect
+    if not (effect.total and weighs_several(study)):
+        return None
+    leads = {BENEFIT: "it does more good than harm", HARM: "it does more harm than good"}
+    unknown = "there is no verdict" if effect.caution else "the data cannot tell good from harm"
+    crowd, cost = Crowd.of(run, study.main), study.costs[study.main]
+    change = crowd.change_in_words(effect.total.over(cost)) + crowd.among
+    return Statement(
+        f"All told, {leads.get(effect.verdict, unknown)}.",
+        joined(
+            f"Put in terms of {study.all_outcomes[study.main].name}, it comes to {change}.",
+            FEW_RESAMPLES if effect.needs_more_resamples else "",
+        ),
+    )
+
+
+def costs_meaning(study: Study) -> str:
+    """Which outcomes count, and for how much."""
+    if not study.is_priced:
+        return ""
+    costs = dict(zip((outcome.name for outcome in study.all_outcomes), study.costs, strict=True))
+    counted = "; ".join(f"{name} {brief(cost)}" for name, cost in costs.items() if cost)
+    free = [study.all_outcomes[n].name for n in _others(study) if not study.costs[n]]
+    return joined(f"Costs: {counted}.", f"Not counted: {listed(free)}." if free else "")
+
+
+def heading(run: RunSummary, position: int) -> str:
+    among = Crowd.of(run, position).among
+    return run.study.all_outcomes[position].name + (among and f",{among}")
+
+
 def by_group(run: RunSummary) -> Display:
     """In the same contrast as each group's cases averted."""
-    columns = [("group", [words.group_name(run.study, group.group) for group in run.groups])]
-    for number, outcome in enumerate(run.study.outcomes[1:], 1):
-        crowd = _crowd(run, number)
-        effects = [g.other_outcomes and g.other_outcomes[number - 1] for g in run.groups]
-        cells = [worded_interval(e.difference if e else UNKNOWN, crowd.change) for e in effects]
-        columns.append((f"{outcome.name}, in {crowd}", cells))
-    return Display.of("Cases of each other outcome that treatment adds", columns)
+    study = run.study
+    columns = [("group", [words.group_name(study, group.group) for group in run.groups])]
+    for position in range(1, len(study.all_outcomes)):
+        crowd = Crowd.of(run, position)
+        cells = [crowd.interval(difference_in(run, group, position)) for group in run.groups]
+        columns.append((heading(run, position), cells))
+    if weighs_several(study):
+        crowd, cost = Crowd.of(run, study.main), study.costs[study.main]
+        cells = [crowd.interval((group.total or UNKNOWN).over(cost)) for group in run.groups]
+        columns.append((f"all told, as {heading(run, study.main)}", cells))
+    return Display.of("What treatment adds to each other outcome", columns)
 
 
 def raised_in(groups: list[GroupResult]) -> str:
+    """Those that have no cost."""
     names = list(dict.fromkeys(name for group in groups for name in group.trade_offs or ()))
     return listed(names) if names else ""
 
@@ -95,10 +155,16 @@ def trade_off_caution(effect: Effect) -> str:
 
 def under_each_policy(run: RunSummary) -> Display:
     """Every outcome, under the advice and the policies that it is set beside."""
-    crowds, rows = [_crowd(run, n) for n in range(len(run.study.outcomes))], []
-    for key in run.main_policies:
-        by_outcome = zip(run.policies[key].outcomes or (), crowds, strict=True)
-        cells = (worded_interval(cases, crowd.change) for cases, crowd in by_outcome)
-        rows.append([words.policy_name(run, key), *cells])
-    header = [f"{each.name}, in {_crowd(run, n)}" for n, each in enumerate(run.study.outcomes)]
-    return Display(f"Cases of each outcome{words.period(run.study)}", ["policy", *header], rows)
+    study = run.study
+    policies = distinct_policies(run, run.main_policies).items()
+    by_policy = {name: run.policies[key].outcomes or () for key, name in policies}
+    if run.contrast == "hazard" and run.overall and run.overall.if_treated:
+        headlines = f"Treat everyone {words.everyone_treated(study, at_once=True)}"
+        by_policy[headlines] = run.overall.if_treated
+
+    def cell(position: int, cases: Cases) -> str:
+        return worded_interval(cases, Crowd.of(run, position).cases)
+
+    rows = [[name, *(cell(*each) for each in enumerate(own))] for name, own in by_policy.items()]
+    header = [heading(run, position) for position in range(len(study.all_outcomes))]
+    return Display(f"Each outcome{words.period(study)}", ["policy", *header], rows)

@@ -1,8 +1,7 @@
 """The study in the words of a paper: the trial that it stands for, and its methods."""
 
 from raydt.report.tables.display import Display
-from raydt.report.text import advice, headline, outcomes, sentences, words
-from raydt.report.text.headline import everyone_treated
+from raydt.report.text import advice, economics, headline, outcomes, sentences, words
 from raydt.report.text.network import shape
 from raydt.report.text.words import joined
 from raydt.results.summary import RunSummary
@@ -36,7 +35,10 @@ def _conditions(conditions: Conditions) -> str:
 
 def _eligibility(run: RunSummary) -> tuple[str, str]:
     study, decision = run.study, run.study.decision
-    needs = [f"People who have not had {words.event(study)}."]
+    is_terminal = study.event.ends_a_record
+    needs = [
+        f"People who have not had {words.event(study)}." if is_terminal else "People on record."
+    ]
     if decision.after_dose:
         needs.append(f"They have had {words.amount(decision.after_dose, 'doses')}.")
     if decision.eligible:
@@ -60,7 +62,7 @@ def _strategies(run: RunSummary) -> tuple[str, str]:
     counted = f", counted from {words.origin(study)}" if study.decision.options else ""
     target = joined(
         f"No one has {words.treatment(study)}.",
-        f"Everyone does, {everyone_treated(study) or 'at entry'}.",
+        f"Everyone does, {words.everyone_treated(study) or 'at entry'}.",
         f"A table by {', '.join(study.decision.groups)} says {choices}{counted}.",
         *(_strategy(study, name, strategy) for name, strategy in study.strategies.items()),
         "The best such table keeps within the budget." if run.settings.budget else "",
@@ -89,10 +91,11 @@ def _follow_up(study: Study) -> tuple[str, str]:
     if time.layout == "no time":
         return "From entry until the outcome is known.", "The data give the outcome, and no times."
     start = f"the {time.step_name} after dose {series}" if series else "entry"
-    ends = words.event(study) + (f", {study.competing.name}" if study.competing else "")
+    ends = ", ".join(study.outcomes[n].name if n else words.event(study) for n in study.terminal)
+    until = f"{ends} or the study's end" if ends else "the study's end"
     since = f" from {time.start}" if time.start else ""
     return (
-        f"From {start} until {ends} or the study's end, {time.duration(time.span)}{since}.",
+        f"From {start} until {until}, {time.duration(time.span)}{since}.",
         f"The same, or until the record ends, in steps of {time.duration(time.stride)}.",
     )
 
@@ -100,11 +103,13 @@ def _follow_up(study: Study) -> tuple[str, str]:
 def _outcomes(study: Study) -> tuple[str, str]:
     event = study.event
     coded = f", where it is {' or '.join(event.values)}" if event.values else ""
-    competing = f"The competing event is {study.competing.name}." if study.competing else ""
-    others = [outcome.name for outcome in study.other_outcomes]
+    competing = f"The competing event is {words.competing(study)}." if study.competing else ""
+    others = [each.name for each in study.all_outcomes[1:] if each not in study.competing_events]
     also = f"Also counted: {words.listed(others)}." if others else ""
+    main = f"The main outcome is {study.main_outcome}." if study.main else ""
+    which = "Every" if event.recurrent else "The first"
     return (
-        joined(f"The first occurrence of {words.event(study)}.", competing, also),
+        joined(main, f"{which} occurrence of {words.event(study)}.", competing, also),
         f"Read from {event.column}{coded}.",
     )
 
@@ -149,11 +154,11 @@ def methods(run: RunSummary) -> str:
     return joined(
         f"We analysed {kind}{source} ({sentences.cohort(run)}) with raydt "
         f"{run.versions['raydt']}. The treatment was {study.treatment.name} and the outcome "
-        f"{words.event(study)}.",
+        f"{study.main_outcome or words.event(study)}.",
         f"Follow-up: {_follow_up(study)[0]}",
         _twin(run),
         _simulation(run),
-        f"The estimand was the {run.contrast} ratio.",
+        f"The estimand was the {'difference in means' if study.main else f'{run.contrast} ratio'}.",
         f"A table of advice by {', '.join(study.decision.groups)} was learned by tabular "
         f"Q-learning (the {settings.learner} learner; {words.amount(settings.seeds, 'seeds')} from "
         f"{settings.seed}, {words.amount(settings.epochs, 'epochs')}, discount "
@@ -178,9 +183,8 @@ def _twin(run: RunSummary) -> str:
         f"The chance of the outcome in each {study.time.step_name} was modelled from treatment and "
         f"{_covariates(study)} by {model}.",
         f"These were also predicted, since they change: {changing}." if changing else "",
-        f"The competing event, {study.competing.name}, was modelled too."
-        if study.competing
-        else "",
+        words.competing(study)
+        and f"The competing event, {words.competing(study)}, was modelled too.",
         *sentences.about_the_twin(study, run.twin),
     )
 
@@ -195,7 +199,14 @@ def _other_outcomes(run: RunSummary) -> str:
         return ""
     names = words.listed([effect.outcome for effect in effects])
     harms = outcomes.where_it_harms(run)
-    return joined(f"Treatment's effect on {names} was estimated too, but not priced.", harms)
+    study, estimated = run.study, f"Treatment's effect on {names} was estimated too"
+    priced = f". {outcomes.costs_meaning(study)}" if study.is_priced else ", but not priced."
+    outside = [
+        f"The rate of {each.name} came from outside the records." for each in study.side_effects
+    ]
+    return joined(
+        estimated + priced, *outside, harms, economics.assumptions(study) if study.economics else ""
+    )
 
 
 def _checks(run: RunSummary) -> str:

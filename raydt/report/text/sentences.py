@@ -22,8 +22,8 @@ def question(study: Study) -> str:
         )
     if study.decision.at_entry:
         sentences.append("The decision is made once, at entry.")
-    if study.decision.pattern == "once" and study.decision.options:
-        sentences.append('Under "Treat everyone", each person is treated at a random allowed time.')
+    if study.event.above is not None:
+        sentences.append(f"The checks and the risks are of {study.event.name}.")
     if time.stride != 1:
         sentences.append(f"A step is {time.duration(time.stride)}.")
     return " ".join(sentences)
@@ -48,7 +48,7 @@ def disagreements(run: RunSummary) -> list[str]:
     for key, policy in run.policies.items():
         is_a_rival = key in ("observed", "all", "none", *run.study.strategies)
         if is_a_rival and _is_clearly_dearer(advice, policy):
-            saving = 1 - policy.cost / advice.cost
+            saving = (advice.cost - policy.cost) / abs(advice.cost or policy.cost)
             beats_best = best and _is_clearly_dearer(best, policy)
             sentences.append(
                 f"{policy_name(run, key)} costs {saving:.1%} less than the {table_name(run)}. "

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from raydt.results.base import Estimate
+from raydt.results.economics import BEST_VALUE
 from raydt.results.summary import RunSummary
 from raydt.study import Study
 from raydt.study.budget import BUDGET
@@ -13,13 +14,11 @@ POLICY_NAMES = {
     "paper": "Paper's learner",
     "best": "Best table",
     "observed": "Observed practice",
-    "all": "Treat everyone",
     "none": "Treat no one",
     BUDGET: "Within the budget",
+    BEST_VALUE: "Best value",
 }
-MOST_NAMED = 5
-FEW_NAMED = 3
-ALL_BUT = "every group except"
+MOST_NAMED = 4
 KINDS_OF_BLANK = ("people at entry", "steps carried forward", "steps past the limit")
 SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
 
@@ -86,6 +85,8 @@ def policy_name(run: RunSummary, key: str) -> str:
     """A strategy keeps the name that the study gives it."""
     if key in run.study.strategies:
         return key
+    if key == "all":
+        return joined("Treat everyone", everyone_treated(run.study))
     return best_table_name(run.best_table) if key == "best" else POLICY_NAMES[key]
 
 
@@ -125,9 +126,7 @@ def who(study: Study, groups: Sequence[dict[str, str]]) -> str:
     others = [group for group in every if group not in groups]
     if not others:
         return "every group"
-    names, other_names = _brief_names(study, groups, others), _brief_names(study, others, groups)
-    if len(names) > FEW_NAMED >= len(other_names):
-        return f"{ALL_BUT} these ({'; '.join(other_names)})"
+    names = _brief_names(study, groups, others)
     if len(names) > MOST_NAMED:
         return f"{len(groups)} of the {len(every)} groups, as in the table"
     return "; ".join(names)
@@ -155,6 +154,27 @@ def treatment(study: Study) -> str:
 def event(study: Study) -> str:
     name = study.event.name
     return f"the {name}" if name in ("event", "outcome") else name
+
+
+def case(study: Study) -> str:
+    """What a dose may avert. It needs its name only beside other outcomes."""
+    return f"case of {event(study)}" if len(study.all_outcomes) > 1 else "case"
+
+
+def helps(study: Study) -> str:
+    """What treatment does where the verdict is a benefit."""
+    if sum(map(bool, study.costs)) > 1:
+        return "does more good than harm"
+    return moves_the_main_outcome(study, for_the_better=True)
+
+
+def moves_the_main_outcome(study: Study, for_the_better: bool) -> str:
+    verb = "lowers" if for_the_better == (study.costs[study.main] > 0) else "raises"
+    return f"{verb} {study.all_outcomes[study.main].name if study.main else 'the risk'}"
+
+
+def competing(study: Study) -> str:
+    return " or ".join(outcome.name for outcome in study.competing_events)
 
 
 def period(study: Study) -> str:
@@ -196,6 +216,18 @@ def when(study: Study, choice: str) -> str:
         return " at entry"
     at = f" in {choice} after {origin(study)}" if study.decision.options else ""
     return f"{at} without stopping" if study.decision.pattern == "kept" else at
+
+
+def everyone_treated(study: Study, at_once: bool = False) -> str:
+    """When, under the policy that treats everyone or else at the first option."""
+    decision = study.decision
+    if decision.at_entry:
+        return ""
+    if decision.options and at_once:
+        return when(study, study.choice_labels[0]).strip()
+    if decision.pattern == "once":
+        return "at a random time" if decision.options else "at the first chance"
+    return "from the first chance on" if decision.pattern == "kept" else "at every chance"
 
 
 def dose(study: Study) -> str:

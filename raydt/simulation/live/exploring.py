@@ -6,7 +6,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.decision.moments import NO_SAY, Moment
-from raydt.decision.reward import expected_reward
+from raydt.decision.reward import Utility, expected_reward
 from raydt.simulation.draws import uniforms_for
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
@@ -29,7 +29,7 @@ def explore(
     steps_of: Callable[[Array, Act], Iterable[Step]],
 ) -> Batch:
     """One copy of each episode for every replicate."""
-    epsilon = behaviour.exploration.epsilon(behaviour.steps)
+    epsilon, utility = behaviour.exploration.epsilon(behaviour.steps), Utility.of(study)
     replicates, follow_up = len(behaviour.seeds), block.people.follow_up
     first_choice = np.arange(replicates) * behaviour.treats[0].size
     first_uniform = np.empty((len(follow_up), replicates))
@@ -61,8 +61,10 @@ def explore(
         ended = (step.event_uniform < step.all_cause) | (taken + 1 == follow_up[:going, None])
         cell[now] = cell_of(state[:going], step.action)
         successor[now] = successor_of(following, ended)
-        hazard = step.hazards[..., 0]
-        reward[now] = expected_reward(hazard, step.action, behaviour.alpha, behaviour.is_additive)
+        loss, hazard = step.loss(utility), step.hazards[..., 0]
+        reward[now] = expected_reward(
+            loss, hazard, step.action, behaviour.alpha, behaviour.is_additive
+        )
         all_cause[now], reached[now] = step.all_cause, alive[:going]
         alive[:going] &= ~ended
         state = following
@@ -76,7 +78,7 @@ def explore(
         transitions["reward"] *= study.time.steps / follow_up[:, None]
     elif behaviour.rewards == "relative":
         never_treated = steps_of(np.zeros(1, np.int64), lambda moment, uniform: moment.kept)
-        value = _values(never_treated, reward.shape[1:], behaviour.discount)
+        value = _values(never_treated, utility, reward.shape[1:], behaviour.discount)
         transitions["reward"] += behaviour.discount * (1 - all_cause) * value[:, 1:] - value[:, :-1]
     bounds = np.cumsum([0, *reached.sum(axis=(1, 2))])
     kept = transitions.ravel().compress(reached.ravel())
@@ -84,12 +86,14 @@ def explore(
     return Batch(block.number, kept, bounds, totals, behaviour.first_replicate)
 
 
-def _values(steps: Iterable[Step], shape: tuple[int, int], discount: float) -> Array:
+def _values(
+    steps: Iterable[Step], utility: Utility, shape: tuple[int, int], discount: float
+) -> Array:
     """The discounted value of what is left of each episode [episodes, steps + 1]."""
     episodes, longest = shape
     value = np.zeros((episodes, longest + 1))
     for taken, step in reversed(list(enumerate(steps))):
         going = len(step.action)
         ahead = discount * (1 - step.all_cause[:, 0]) * value[:going, taken + 1]
-        value[:going, taken] = ahead - step.hazards[:, 0, 0]
+        value[:going, taken] = ahead - step.loss(utility)[:, 0]
     return value

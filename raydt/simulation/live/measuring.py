@@ -13,13 +13,13 @@ from scipy import sparse
 
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
-from raydt.common.survival import survival_after
+from raydt.common.survival import survival_after, time_free_in
 from raydt.decision.moments import Moment
 from raydt.decision.strata import Strata
 from raydt.simulation import measures
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.unfolding import Act, Step
-from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, so_far
+from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, discounts, so_far
 from raydt.simulation.request import Request
 from raydt.simulation.trial import NOT_JOINED, Trial
 from raydt.study import Study
@@ -105,6 +105,7 @@ def measure(
     rows = Measures.blank_rows(study, episodes, copies.count)
     survival = np.ones((episodes, copies.count))
     traces = blank_traces(study, episodes, request.traced)
+    widths, discount = study.time.widths.astype(float), discounts(study)
     for taken, step in enumerate(steps_of(np.zeros(copies.count, np.int64), copies.act)):
         if not taken:
             stratum = Strata.of(study).stratum_of(step.moment.group[:, 0])
@@ -113,27 +114,18 @@ def measure(
             rows,
             traces,
             survival,
-            (step.action, _chances(study, step), step.all_cause.copy()),
+            (step.action, np.moveaxis(step.hazards, -1, 0).copy(), step.all_cause.copy()),
             (rules, copies.trial_group != NOT_JOINED),
-            block.people.first + taken,
+            (block.people.first + taken, widths, discount[taken]),
             taken >= study.decision.steps_to_first_option,
         )
         if step.usual_care_is_recorded:
             step.keep_to_record(block.people, copies.in_usual_care(going))
     sums, follow_up = Measures.of(rows), block.people.follow_up[:, None]
-    sums.event_rate[:] = sums.events / follow_up
-    sums.dose_rate[:] = sums.doses / follow_up
-    sums.event_at_dose_rate[:] /= follow_up
+    for rate, count in zip(sums.rates, sums.counts, strict=True):
+        rate[:] = count / follow_up
     sample = Sample(stratum, sums.at(np.s_[:, :rules]))
     return Episodes(sample, sums.at(np.s_[:, rules:]), copies.trial_group, traces)
-
-
-def _chances(study: Study, step: Step) -> Array:
-    """[outcomes, episodes, copies]. The event and a competing one add up to 1 at most."""
-    chances = np.moveaxis(step.hazards, -1, 0).copy()
-    if study.competing:
-        chances[-1] = step.all_cause - chances[0]
-    return chances
 
 
 @compiled()
@@ -143,26 +135,32 @@ def _add_step(
     survival: Array,
     step: tuple[Array, Array, Array],
     trial: tuple[int, Array],
-    now: Array,
+    calendar: tuple[Array, Array, float],
     has_an_option: bool,
 ) -> None:
     """Add one step [episodes still going, copies]. The copies in an arm count only from joining."""
     treated, chances, all_cause = step
     first_arm, has_joined = trial
+    now, widths, discount = calendar
     hazard, people = chances[0], sums[measures.PEOPLE]
+    added = np.empty(measures.OUTCOMES + len(chances))
+    first_discounted = measures.AMOUNTS + 2 * len(added)
     for episode in range(len(treated)):
         for copy in range(treated.shape[1] if has_joined[episode] else first_arm):
             own = episode, copy
-            weight, events = survival[own], survival[own] * hazard[own]
             # The chance of survival only falls, so its largest value is that on joining.
-            people[own] = max(people[own], weight)
-            sums[measures.STEPS, episode, copy] += weight
-            sums[measures.DOSES, episode, copy] += weight * treated[own]
-            sums[measures.EVENT_AT_DOSE_RATE, episode, copy] += events * treated[own]
+            people[own] = max(people[own], survival[own])
             sums[measures.HAZARD, episode, copy] += hazard[own] * has_an_option
+            added[measures.STEPS] = 1
+            added[measures.TIME_FREE] = time_free_in(widths[now[episode]], all_cause[own])
+            added[measures.DOSES] = treated[own]
+            added[measures.EVENTS_AT_A_DOSE] = hazard[own] * treated[own]
             for outcome in range(len(chances)):
-                expected = weight * chances[outcome, episode, copy]
-                sums[measures.EVENTS + outcome, episode, copy] += expected
+                added[measures.OUTCOMES + outcome] = chances[outcome, episode, copy]
+            for row in range(len(added)):
+                expected = survival[own] * added[row]
+                sums[measures.AMOUNTS + row, episode, copy] += expected
+                sums[first_discounted + row, episode, copy] += discount * expected
         for copy in range(traces.shape[1]):
             own, traced = (episode, copy), traces[episode, copy, :, now[episode]]
             traced[measures.TRACED_EVENTS] = survival[own] * hazard[own]

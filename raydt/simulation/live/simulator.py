@@ -45,7 +45,7 @@ class LiveSimulator(Simulator):
     def prepare(self, progress: Progress = SILENT) -> None:
         """Nothing can be computed ahead."""
 
-    def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
+    def _measure(self, request: Request, share: float, progress: Progress) -> Tally:
         parts = self.pool.each_block(
             LiveShard.tally,
             request,
@@ -55,8 +55,8 @@ class LiveSimulator(Simulator):
         )
         return Tally.of_blocks(parts)
 
-    def measure_refits(
-        self, request: Request, refits: Refits, progress: Progress = SILENT
+    def _measure_refits(
+        self, request: Request, refits: Refits, progress: Progress
     ) -> tuple[Tally, Tally]:
         on_the_twin = self.pool.each_block(LiveShard.tally, request, blocks=self._one_pass)
         # An estimate from fewer episodes than there are people is no surer than so many allow.

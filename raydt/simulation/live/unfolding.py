@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.common.survival import all_cause_hazard
+from raydt.common.survival import all_cause_hazard, cap_hazards
 from raydt.decision.moments import Moment, moment_of, settled_care
 from raydt.decision.population import Population
+from raydt.decision.reward import Utility
 from raydt.simulation.draws import uniforms
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.study import Study
@@ -25,9 +26,9 @@ class Step:
     moment: Moment
     action: Array
     hazards: Array
-    """[..., outcomes]."""
+    """[..., simulated outcomes]."""
     all_cause: Array
-    """The chance of the event or of the competing one."""
+    """The chance that the record ends."""
     event_uniform: Array
     """A uniform number, for those who sample the episode's end."""
     following: Moment
@@ -38,6 +39,10 @@ class Step:
     def usual_care_is_recorded(self) -> bool:
         """If not, the twin draws it."""
         return "usual" not in self.course.carried
+
+    def loss(self, utility: Utility) -> Array:
+        time, group = self.moment.state["time"], self.moment.group
+        return utility.loss(self.hazards, self.all_cause, time, group, self.action)
 
     def keep_to_record(self, people: Population, copies: Array) -> None:
         """Give these copies (bool) the other outcomes on record.
@@ -78,7 +83,8 @@ def unfold(
         hazards = stepper.advance(course, action.ravel().astype(np.int64), noise[:, 2:])
         hazards = hazards.reshape(going, copies, -1)
         following = _moment(study, block.people, course, taken + 1, copies)
-        all_cause = all_cause_hazard(hazards, bool(study.competing))
+        cap_hazards(hazards, study.terminal)
+        all_cause = all_cause_hazard(hazards, study.terminal)
         yield Step(moment, action, hazards, all_cause, event_uniform, following, course)
         moment = following
 

@@ -69,7 +69,7 @@ def _other_outcomes(study: Study, people: Population) -> tuple[Array, Array]:
     """
     cohort = people.cohort
     known = np.zeros_like(cohort.outcomes)
-    if not study.other_outcomes:
+    if not study.remembered:
         return known, people.first
     others, until = other_outcomes(len(study.other_outcomes)), cohort.length.astype(np.int64) - 1
     in_time = np.arange(study.time.steps) < until[:, None]
@@ -158,6 +158,7 @@ def _never_treated(study: Study, people: Population, outcomes: Array) -> Cohort:
         doses.astype(np.int8),
         outcomes,
         cohort.entry,
+        event_ends_a_record=cohort.event_ends_a_record,
     )
 
 

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from raydt.common.arrays import Array, ranges
+from raydt.decision.reward import Utility
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.sequences import distinct_sequences
 from raydt.simulation.tables.tree import Tree
+from raydt.study import Study
 from raydt.twin.interface import Forecast, Twin
 
 
@@ -16,6 +18,7 @@ from raydt.twin.interface import Forecast, Twin
 class Branches:
     """First each profile's branches of the tree. Then any other sequence that is on record."""
 
+    study: Study
     block: Block
     profile: Array
     """[branches]."""
@@ -30,7 +33,9 @@ class Branches:
     forecast: Forecast
 
     @classmethod
-    def of(cls, twin: Twin, tree: Tree, block: Block, known: Forecast | None) -> "Branches":
+    def of(
+        cls, study: Study, twin: Twin, tree: Tree, block: Block, known: Forecast | None
+    ) -> "Branches":
         root, end = tree.first_branch[block.dose_profile], tree.first_branch[block.dose_profile + 1]
         profile, dose_branch = ranges(root, end)
         offset = np.searchsorted(profile, np.arange(len(root))) - root
@@ -44,20 +49,28 @@ class Branches:
             others = np.setdiff1d(np.ravel_multi_index(on_record, shape), chosen)
             profile, sequence, until = np.unravel_index(np.concatenate([chosen, others]), shape)
         forecast = known or twin.forecast(block.along(profile, sequences[sequence], until))
-        return cls(block, profile, sequence, until, sequences, offset, forecast)
+        return cls(study, block, profile, sequence, until, sequences, offset, forecast)
 
     @cached_property
     def event(self) -> Array:
         """The event's hazard, float32 [branches, steps]."""
-        return self.forecast.event.take(self.forecast.node)
+        return self.forecast.outcomes[0].take(self.forecast.node)
 
     @cached_property
     def all_cause(self) -> Array:
-        """The same for the event or a competing one."""
-        if not len(self.forecast.competing):
+        """The same for any outcome that ends a record."""
+        if self.study.terminal == (0,):
             return self.event
-        all_cause = np.minimum(self.forecast.event + self.forecast.competing, 1)
-        return np.asarray(all_cause.take(self.forecast.node))
+        return self.forecast.all_cause(self.study).take(self.forecast.node)
+
+    @cached_property
+    def loss(self) -> Array:
+        """The same for what the step's outcomes cost, but for a dose's side effects."""
+        if not self.study.is_priced and self.study.costs[0] == 1:
+            return self.event
+        utility, steps = Utility.of(self.study), np.arange(self.study.time.steps)
+        of_outcomes = utility.of_outcomes(self.forecast.outcomes.T).take(self.forecast.node)
+        return np.asarray(of_outcomes + utility.of_time(self.all_cause, steps), np.float32)
 
     def forecast_along(self, twin: Twin, profile: Array, dosed: Array, until: Array) -> Forecast:
         """The forecast for these profiles [n] and sequences [n, steps], computed if need be.

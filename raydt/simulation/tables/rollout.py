@@ -7,7 +7,7 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
 from raydt.decision.moments import NO_SAY
-from raydt.decision.reward import expected_reward
+from raydt.decision.reward import Utility, expected_reward
 from raydt.decision.strata import Strata
 from raydt.simulation.draws import fold, two_uniforms
 from raydt.simulation.states import StateSpace
@@ -72,6 +72,8 @@ class _Rewards(NamedTuple):
     baseline: Array
     """[profiles, steps + 1]: the value that rewards are relative to."""
     discount: float
+    side_effects: Array
+    """[profiles]: what those of a dose cost."""
 
 
 def roll_out(
@@ -102,7 +104,7 @@ def roll_out(
             people,
             profiles,
             learner_tree,
-            (branches.event, branches.all_cause),
+            (branches.loss, branches.event, branches.all_cause),
             rewards,
             (behaviour.treats[replicate].flatten(), slots),
             (exploration.start, exploration.decay, exploration.every, exploration.lasts),
@@ -122,20 +124,21 @@ def _rewards(
     if behaviour.rewards == "weighted":
         weight = steps / (steps - profiles.first)
     elif behaviour.rewards == "relative":
-        _value_if_untreated(baseline, profiles, branches.event, branches.all_cause, discount)
-    return _Rewards(alpha, behaviour.is_additive, weight, baseline, discount)
+        _value_if_untreated(baseline, profiles, branches.loss, branches.all_cause, discount)
+    side_effects = Utility.of(study).of_a_dose[profiles.group]
+    return _Rewards(alpha, behaviour.is_additive, weight, baseline, discount, side_effects)
 
 
 @compiled()
 def _value_if_untreated(
-    values: Array, profiles: _Profiles, event: Array, all_cause: Array, discount: float
+    values: Array, profiles: _Profiles, loss: Array, all_cause: Array, discount: float
 ) -> None:
     for profile in range(len(values)):
         branch = profiles.offset[profile] + profiles.root[profile]
-        for step in range(event.shape[1] - 1, profiles.first[profile] - 1, -1):
+        for step in range(loss.shape[1] - 1, profiles.first[profile] - 1, -1):
             goes_on = 1 - np.float64(all_cause[branch, step])
             values[profile, step] = (
-                -event[branch, step] + discount * goes_on * values[profile, step + 1]
+                -loss[branch, step] + discount * goes_on * values[profile, step + 1]
             )
 
 
@@ -145,7 +148,7 @@ def _episodes(
     people: _People,
     profiles: _Profiles,
     learner_tree: LearnerTree,
-    hazards: tuple[Array, Array],
+    hazards: tuple[Array, Array, Array],
     rewards: _Rewards,
     table: tuple[Array, int],
     exploration: tuple[float, float, int, bool],
@@ -154,11 +157,11 @@ def _episodes(
     epoch: int,
 ) -> tuple[int, float]:
     """Fill `out`. Return how many transitions were written, and their total plain reward."""
-    event, all_cause = hazards
+    losses, event, all_cause = hazards
     treats, slots = table
     first_epsilon, decay, every, lasts = exploration
     nodes, per_group = learner_tree
-    alpha, is_additive, weights, baseline, discount = rewards
+    alpha, is_additive, weights, baseline, discount, side_effects = rewards
     steps = event.shape[1]
     epoch_key = fold(fold(np.uint64(0), seed), epoch)
     epsilon, next_decay, written, total = first_epsilon, -1, 0, 0.0
@@ -199,7 +202,8 @@ def _episodes(
                 hazard, ends = np.float64(event[branch, now]), np.float64(all_cause[branch, now])
                 ended = (event_uniform < ends) | (step == steps - 1)
                 following = first_state + nodes[dose_branch, then]["state"]
-                reward = expected_reward(hazard, action, alpha, is_additive)
+                loss = losses[branch, now] + action * side_effects[profile]
+                reward = expected_reward(loss, hazard, action, alpha, is_additive)
                 ahead = discount * (1 - ends) * baseline[profile, then]
 
                 transition = out[np.uint64(written)]

@@ -45,7 +45,9 @@ class TableShard:
     def branches(self, block: int) -> Branches:
         if block not in self._branches:
             known = self._known.get(block)
-            self._branches[block] = Branches.of(self.twin, self.tree, self.blocks[block], known)
+            self._branches[block] = Branches.of(
+                self.study, self.twin, self.tree, self.blocks[block], known
+            )
         return self._branches[block]
 
     def _forecast_along(self, block: int, summer: Summer) -> Forecast:

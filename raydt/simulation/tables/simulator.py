@@ -84,7 +84,7 @@ class TableSimulator(Simulator):
             }
             self._cache.write(arrays)
 
-    def measure(self, request: Request, share: float = 1.0, progress: Progress = SILENT) -> Tally:
+    def _measure(self, request: Request, share: float, progress: Progress) -> Tally:
         """Always for everyone: a further table adds few branches, and the answer stays exact."""
         parts = self.pool.each_block(
             TableShard.tally,
@@ -94,8 +94,8 @@ class TableSimulator(Simulator):
         )
         return Tally.of_blocks(parts)
 
-    def measure_refits(
-        self, request: Request, refits: Refits, progress: Progress = SILENT
+    def _measure_refits(
+        self, request: Request, refits: Refits, progress: Progress
     ) -> tuple[Tally, Tally]:
         ruled, blocks = self._brancher.rule_branches(request), self._resampled_blocks()
         sampled = sum(len(self.blocks[n].person) for n in blocks) / len(self.population)
@@ -129,7 +129,7 @@ class TableSimulator(Simulator):
             return live_world(self.study, self.twin, self.population)
         forecasts = self.pool.each_block(TableShard.forecast)
         branches = [
-            Branches.of(self.twin, self.tree, block, forecast)
+            Branches.of(self.study, self.twin, self.tree, block, forecast)
             for block, forecast in zip(self.blocks, forecasts, strict=True)
         ]
         return table_world(self.study, self.population, self.tree, branches)
@@ -141,7 +141,7 @@ class TableStepper:
 
     fork: Array
     hazards: Array
-    """[branches, steps, outcomes]: the event's, and last a competing one's."""
+    """[branches, steps, outcomes]."""
     noise_count: int = 0
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
@@ -163,8 +163,7 @@ def table_world(
         members.append(block.member)
         dose_branches.append(tree.first_branch[block.dose_profile][block.profile])
         offsets.append(branches.offset[block.profile] + branches_before)
-        outcomes = [forecast.event, forecast.competing] if study.competing else [forecast.event]
-        hazards.append(np.column_stack(outcomes)[forecast.node])
+        hazards.append(forecast.outcomes.T[forecast.node])
         branches_before += len(forecast.node)
     beginnings = population.beginnings().take(np.concatenate(members))
     beginnings.carried.update(

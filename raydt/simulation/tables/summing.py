@@ -11,9 +11,9 @@ import numpy as np
 
 from raydt.common.arrays import Array, ranges
 from raydt.common.compiled import compiled
-from raydt.common.survival import survival_after
+from raydt.common.survival import survival_after, time_free_in
 from raydt.simulation import measures
-from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, so_far
+from raydt.simulation.measures import Measures, Sample, Tally, blank_traces, discounts, so_far
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.rule_branches import RuleBranches
 from raydt.study import Study
@@ -37,11 +37,28 @@ class _BranchSteps(NamedTuple):
     counted_from: Array
 
 
+class _Chances(NamedTuple):
+    """A forecast, as the compiled loop takes it."""
+
+    node: Array
+    outcomes: Array
+    all_cause: Array
+    usual: Array
+
+
+class _Calendar(NamedTuple):
+    steps_to_first_option: int
+    widths: Array
+    discounts: Array
+
+
 class Summer:
     """Adds up one block along some rule branches, for any forecast and any weights."""
 
     def __init__(self, study: Study, block: Block, ruled: RuleBranches) -> None:
         self.study, self.ruled = study, ruled
+        wait = study.decision.steps_to_first_option
+        self._calendar = _Calendar(wait, study.time.widths.astype(float), discounts(study))
         rule_profiles = len(ruled.first_branch) - 1
         joint_keys = (
             block.profile.astype(np.int64) * rule_profiles + ruled.rule_profile[:, block.member]
@@ -75,14 +92,14 @@ class Summer:
             self._joint_profile, np.tile(counts, len(self.ruled.rule_profile))
         )
         sums = Measures.blank_rows(self.study, len(self._steps.counted_from))
-        chances = (forecast.event, forecast.others, forecast.competing, forecast.usual)
-        wait = self.study.decision.steps_to_first_option
+        all_cause = np.ascontiguousarray(forecast.all_cause(self.study))
+        chances = _Chances(forecast.node, forecast.outcomes, all_cause, forecast.usual)
         by_step = blank_traces(self.study, len(self._steps.dosed))
         _add_branches(
-            sums, by_step, self._joint, joint_counts, self._steps, forecast.node, *chances, wait
+            sums, by_step, self._joint, joint_counts, self._steps, chances, self._calendar
         )
 
-        cells = Measures.of(sums).each(lambda by_branch: self._chances @ by_branch)
+        cells = Measures.of((self._chances @ sums.T).T)
         rule_shape, trial_shape = self.ruled.rule_shape, self.ruled.trial_shape
         rule_cells = int(np.prod(rule_shape))
         rules = cells.each(lambda values: values[:rule_cells].reshape(1, *rule_shape))
@@ -99,15 +116,15 @@ def _add_branches(
     joint: _JointBranches,
     joint_counts: Array,
     steps: _BranchSteps,
-    nodes: Array,
-    event: Array,
-    others: Array,
-    competing: Array,
-    usual: Array,
-    steps_to_first_option: int,
+    chances: _Chances,
+    calendar: _Calendar,
 ) -> None:
+    nodes, outcomes, all_causes, usual = chances
     # Unsigned positions spare each look-up a test for a negative index.
     end, dosed, guessed = nodes.shape[1], steps.dosed, steps.guessed
+    width = measures.OUTCOMES + len(outcomes)
+    is_discounted = calendar.discounts[0] < 1
+    survival, counts = np.empty(end), np.empty(width)
     for n in range(len(joint.joint_profile)):
         weight = joint_counts[joint.joint_profile[n]]
         if not weight:
@@ -120,43 +137,67 @@ def _add_branches(
                     treats = usual[nodes[branch, step - 1]]
                     weight *= treats if dosed[own, step] else 1 - treats
 
-        survival = 1.0
-        people = at_risk = events = terminal_events = doses = events_at_dose = summed_hazard = 0.0
+        surviving, summed_hazard = 1.0, 0.0
         for step in range(first, end):
-            node = np.uint32(nodes[branch, np.uint64(step)])
-            hazard = np.float64(event[node])
-            all_cause = min(hazard + competing[node], 1.0) if len(competing) else hazard
-            if step == counted_from:
-                people = survival
+            now = np.uint64(step)
+            node = np.uint32(nodes[branch, now])
+            hazard, all_cause = np.float64(outcomes[0, node]), np.float64(all_causes[node])
+            survival[now] = surviving
             if step >= counted_from:
-                events += survival * hazard
-                traces[own, measures.TRACED_EVENTS, np.uint64(step)] += weight * survival * hazard
+                traces[own, measures.TRACED_EVENTS, now] += weight * surviving * hazard
                 if traces.shape[1] > 1:
-                    traces[own, measures.TRACED_TERMINAL_EVENTS, step] += (
-                        weight * survival * all_cause
+                    traces[own, measures.TRACED_TERMINAL_EVENTS, now] += (
+                        weight * surviving * all_cause
                     )
-                    traces[own, measures.TRACED_AT_RISK, step] += weight * survival
-                at_risk += survival
-                terminal_events += survival * all_cause
-                for other in range(len(others)):
-                    sums[measures.EVENTS + 1 + other, own] += (
-                        weight * survival * others[other, node]
-                    )
-                given = survival * dosed[own, np.uint64(step)]
-                doses += given
-                events_at_dose += given * hazard
-                if step >= first + steps_to_first_option:
+                    traces[own, measures.TRACED_AT_RISK, now] += weight * surviving
+                if step >= first + calendar.steps_to_first_option:
                     summed_hazard += hazard
-            survival = survival_after(survival, all_cause)
-
-        per_step = weight / (end - first)
-        sums[measures.PEOPLE, own] += weight * people
-        sums[measures.STEPS, own] += weight * at_risk
-        sums[measures.DOSES, own] += weight * doses
-        sums[measures.EVENT_RATE, own] += per_step * events
-        sums[measures.DOSE_RATE, own] += per_step * doses
-        sums[measures.EVENT_AT_DOSE_RATE, own] += per_step * events_at_dose
+            surviving = survival_after(surviving, all_cause)
+        if first <= counted_from < end:
+            sums[measures.PEOPLE, own] += weight * survival[counted_from]
         sums[measures.HAZARD, own] += weight * summed_hazard
-        sums[measures.EVENTS, own] += weight * events
-        if len(competing):
-            sums[-1, own] += weight * (terminal_events - events)
+
+        counted = (branch, own, max(first, counted_from))
+        _count(counts, survival, counted, dosed, chances, calendar.widths)
+        for row in range(width):
+            sums[measures.AMOUNTS + row, own] += weight * counts[row]
+            sums[measures.AMOUNTS + width + row, own] += weight / (end - first) * counts[row]
+        if is_discounted:
+            for step in range(first, end):
+                survival[step] *= calendar.discounts[step - first]
+            _count(counts, survival, counted, dosed, chances, calendar.widths)
+        for row in range(width):
+            sums[measures.AMOUNTS + 2 * width + row, own] += weight * counts[row]
+
+
+@compiled(inline="always")
+def _count(
+    counts: Array,
+    survival: Array,
+    counted: tuple[int, int, int],
+    dosed: Array,
+    chances: _Chances,
+    widths: Array,
+) -> None:
+    """Set the rows of one branch's amounts, from its `survival` as each step begins."""
+    branch, rule_branch, first = counted
+    nodes, outcomes, all_causes, _ = chances
+    at_risk = time_free = doses = events_at_a_dose = events = 0.0
+    for step in range(first, len(survival)):
+        now = np.uint64(step)
+        node, surviving = np.uint32(nodes[branch, now]), survival[now]
+        given = surviving * dosed[rule_branch, now]
+        at_risk += surviving
+        time_free += surviving * time_free_in(widths[now], all_causes[node])
+        doses += given
+        events_at_a_dose += given * outcomes[0, node]
+        events += surviving * outcomes[0, node]
+    counts[measures.STEPS], counts[measures.TIME_FREE] = at_risk, time_free
+    counts[measures.DOSES], counts[measures.EVENTS_AT_A_DOSE] = doses, events_at_a_dose
+    counts[measures.OUTCOMES] = events
+    for outcome in range(1, len(outcomes)):
+        amount = 0.0
+        for step in range(first, len(survival)):
+            now = np.uint64(step)
+            amount += survival[now] * outcomes[outcome, np.uint32(nodes[branch, now])]
+        counts[measures.OUTCOMES + outcome] = amount

@@ -25,7 +25,7 @@ class Columns:
 
 @dataclass(frozen=True)
 class Layout(Form):
-    """Outputs are the outcomes, then the next step's covariates in turn, then its treatment.
+    """Outputs are the outcomes and end values, the next step's covariates, and its treatment.
 
     A covariate with k levels takes k - 1 outputs: is it this level, if it is no earlier one? A
     measurement likewise takes one for each of its special values, and then one for any other.
@@ -66,7 +66,7 @@ class Layout(Form):
 
     @cached_property
     def outputs(self) -> dict[str, range]:
-        spans, first = {}, len(self.study.outcomes)
+        spans, first = {}, len(self.study.simulated)
         for name in self.varying:
             width = len(self._names_of_outputs(name))
             spans[name], first = range(first, first + width), first + width
@@ -74,7 +74,7 @@ class Layout(Form):
 
     @cached_property
     def output_names(self) -> list[str]:
-        names = [outcome.name for outcome in self.study.outcomes]
+        names = [outcome.name for outcome in self.study.simulated]
         for name in self.varying:
             names += self._names_of_outputs(name)
         return [*names, "usual care"]
@@ -83,6 +83,7 @@ class Layout(Form):
     def continuous(self) -> Array:
         """Which outputs are values: bool [outputs]. The rest are logits."""
         chosen = [self.outputs[name][-1] for name in self.varying if self.is_measured(name)]
+        chosen += range(len(self.study.outcomes), len(self.study.simulated))
         return np.isin(np.arange(len(self.output_names)), chosen)
 
     @cached_property

@@ -10,6 +10,7 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
+from raydt.twin.dynamic.outcomes import expected_outcomes
 from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.dynamic.stepping import DynamicStepper
 from raydt.twin.interface import DoseSequences, Forecast, Twin
@@ -36,8 +37,11 @@ class DynamicTwin(Twin):
     def forecasts(
         self, sequences: DoseSequences, coefficients: Sequence[Array | None]
     ) -> Iterator[Forecast]:
-        people = sequences.people
-        rows = build_rows(Layout.of(self), people)
+        people, layout = sequences.people, Layout.of(self)
+        rows = build_rows(layout, people)
+        step = np.empty(len(rows.person), np.int16)
+        step[rows.index[rows.index >= 0]] = np.nonzero(people.at_risk)[1]
+        is_first = step == people.entry[rows.person]
         node = np.zeros(people.doses.shape, np.int32)
         node[people.at_risk] = rows.index[rows.index >= 0]
         matrix, corrections = np.asarray(rows.matrix), RowPredictions(self, people, rows).offsets.T
@@ -45,11 +49,6 @@ class DynamicTwin(Twin):
         for low in range(0, len(coefficients), REFITS_AT_ONCE):
             several = np.array(coefficients[low : low + REFITS_AT_ONCE], np.float32)
             for outputs in np.split(np.hstack(list(several)).T @ matrix.T, len(several)):
-                yield self._forecast_of(node, expit(outputs + corrections))
-
-    def _forecast_of(self, node: Array, chances: Array) -> Forecast:
-        """From each output's chances [outputs, nodes]."""
-        outcomes = chances[: len(self.study.outcomes)].copy()
-        if self.study.competing:
-            outcomes[-1] *= 1 - outcomes[0]
-        return Forecast.of(self.study, node, outcomes, chances[-1].copy())
+                outputs += corrections
+                expected = expected_outcomes(layout, outputs.T, step, is_first)
+                yield Forecast.of(self.study, node, expected.T, expit(outputs[-1]))

@@ -11,6 +11,7 @@ from raydt.common.arrays import Array, side_by_side
 from raydt.twin.course import Course, at_entry, set_to_record
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.memory import Memory
+from raydt.twin.dynamic.outcomes import outcome_targets
 from raydt.twin.dynamic.terms import next_covariate, next_quantity, take_step
 from raydt.twin.glm.unseen_events import cells_on_record
 from raydt.twin.propensity.scores import score_terms
@@ -127,7 +128,7 @@ def _outputs(layout: Layout, terms: list[Term], known_from: list[int]) -> list[O
 def _may_use(layout: Layout, output: int, term: Term) -> bool:
     if term.post_treatment and not layout.affected[output]:
         return False
-    if output < len(layout.study.outcomes):
+    if output < len(layout.study.simulated):
         one_lag_only = layout.study.twin.outcome_history == "last step"
         return not (one_lag_only and term.beyond_one_lag)
     return not term.outcomes_only
@@ -141,12 +142,10 @@ def _what_follows(
     goes_on = step + 1 < cohort.length[people]
     following = np.where(goes_on, step + 1, step)
     values = {name: cohort.covariates[name][people, following] for name in layout.varying}
-    columns: list[Array] = [outcomes.astype(np.float32)]
-    if study.competing:
-        columns[0][outcomes[:, 0], -1] = np.nan
-    others = outcomes[:, other_outcomes(layout.remembered)]
+    columns = [outcome_targets(layout, cohort, people, step)]
+    others = outcomes[:, other_outcomes(layout.remembered, study.event.ends_a_record)]
     happened = Term("{outcome} in this step", others, MAIN_EFFECT_SD, post_treatment=True)
-    ahead, coming = [(len(study.outcomes), [happened])], []
+    ahead, coming = [(len(study.simulated), [happened])], []
     for name, span in layout.outputs.items():
         own = layout.columns(name, values)
         last = cohort.covariates[name][people, step]
@@ -160,7 +159,7 @@ def _what_follows(
         coming.append((span.stop, next_quantity(layout, name, own)))
     columns.append((cohort.doses[people, following] > cohort.doses[people, step])[:, None])
     targets = np.concatenate(columns, axis=1, dtype=np.float32)
-    targets[~goes_on, len(study.outcomes) :] = np.nan
+    targets[~goes_on, len(study.simulated) :] = np.nan
     return targets, ahead, coming
 
 

@@ -8,6 +8,7 @@ from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.memory import Memory
+from raydt.twin.dynamic.outcomes import expected_outcomes
 from raydt.twin.dynamic.terms import next_covariate, next_quantity, take_step
 from raydt.twin.interface import Twin
 from raydt.twin.lstm.networks import Networks
@@ -68,7 +69,7 @@ class DynamicStepper:
         self._memory = Memory(self.layout)
         outputs = len(self.layout.output_names)
         self.networks = Networks(twin.lstm_parameters, outputs)
-        self.noise_count = outputs - len(twin.study.outcomes) + twin.remembered
+        self.noise_count = outputs - len(twin.study.simulated) + twin.remembered
         self._interactions = self._by_first_output()
 
     def _by_first_output(self) -> dict[int, tuple[Conjunctions, Array]]:
@@ -94,25 +95,25 @@ class DynamicStepper:
         return self._memory.memory(course) | states | {"usual": np.zeros(people, bool)}
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
-        outputs, study = _Outputs(len(given), self.coefficients), self.twin.study
+        outputs = _Outputs(len(given), self.coefficients)
         step = take_step(self._memory, course, given, outputs.add, bool(self._interactions))
         outputs.learn(step.quantities)
         outputs.add_interactions(self._interactions.get(0))
         if self.networks:
             outputs.values += self.networks.advance(step.inputs, course.carried)
-        hazards = logistic(outputs.values[:, : len(study.outcomes)])
+        is_first = course.step == course.last_dose
+        expected = expected_outcomes(self.layout, outputs.values, course.step, is_first)
         course.move_on(given)
         if noise is not None:
-            self._draw_next(course, outputs, hazards, noise)
-        if study.competing:
-            hazards[:, -1] *= 1 - hazards[:, 0]
-        return np.asarray(hazards)
+            self._draw_next(course, outputs, expected, noise)
+        return expected
 
     def _draw_next(self, course: Course, outputs: _Outputs, hazards: Array, noise: Array) -> None:
         """Draw the other outcomes, each covariate, and usual care. Each informs the later ones."""
         layout, carried = self.layout, course.carried
         if layout.remembered:
-            happened = noise[:, : layout.remembered] < hazards_if_event_free(layout.study, hazards)
+            chances = hazards_if_event_free(layout.study, hazards, layout.remembered)
+            happened = noise[:, : layout.remembered] < chances
             carried[SINCE][:] = after_a_step(carried[SINCE], happened)
             carried[COUNT] += happened
             outputs.add_columns(happened)

@@ -281,7 +281,7 @@ def _series(
 
 def _past_outcomes(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
     longest, terms = min(layout.study.time.steps, LONGEST_WANING), []
-    for number, outcome in enumerate(layout.study.other_outcomes[: layout.remembered]):
+    for number, outcome in enumerate(layout.remembered_outcomes):
         since, count = course.carried[SINCE][:, number], course.carried[COUNT][:, [number]]
         had, log_count = (since != NEVER)[:, None], np.log1p(count, dtype=np.float32)
         term = partial(_from_earlier, of=outcome.name)

@@ -78,6 +78,8 @@ class Refitter:
     prior_scales: Array
     """[draws, terms, outputs]."""
     prior: Prior
+    outcomes: int
+    """How many of the outputs, from the first, a table may be chosen by."""
 
     def refit(self, counts: Array, prior_noise: np.random.Generator) -> Refit:
         """With each person counted `counts` [people] times, and the priors' centres moved."""
@@ -91,11 +93,11 @@ class Refitter:
 
     def without(self, people: Array) -> Refit:
         """The coefficients had `people` (bool) not been there."""
-        prior_scales, event = typical(self.prior_scales).T, self.outputs[0]
+        prior_scales = typical(self.prior_scales).T
         # Scales that the people helped to set would tell which groups did well among them.
-        prior_scales[0] = typical(
-            event.prior_scales_without(people, prior_scales[0] > 0, self.prior.family)
-        )
+        for number, output in enumerate(self.outputs[: self.outcomes]):
+            draws = output.prior_scales_without(people, prior_scales[number] > 0, self.prior.family)
+            prior_scales[number] = typical(draws)
         by_output = zip(self.outputs, prior_scales, strict=True)
         return self._joined([output.without(people, scale) for output, scale in by_output])
 

@@ -27,7 +27,7 @@ class CaseCohortSample:
         everyone = np.arange(cohort.people)
         if cohort.person_steps <= most_rows:
             return cls(cohort, everyone, np.ones(cohort.people), np.ones(cohort.people, bool))
-        had_event = cohort.outcomes[everyone, cohort.length - 1, 0]
+        had_event = cohort.outcomes[:, :, 0].any(axis=1)
         rows_without, rows_with = np.bincount(had_event, cohort.length - cohort.entry, 2)
         of_cases = min(max(most_rows / 2, most_rows - rows_without) / max(rows_with, 1), 1)
         of_others = min((most_rows - of_cases * rows_with) / max(rows_without, 1), 1)

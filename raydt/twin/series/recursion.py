@@ -39,7 +39,7 @@ class _Rules(NamedTuple):
     following: Array
     includes_event: Array
     """For each remembered outcome."""
-    competes: bool
+    first_competing: int
 
 
 class Recursion:
@@ -57,11 +57,10 @@ class Recursion:
             np.column_stack([level[visited].astype(np.uint32) for level in design.levels]),
             np.exp(offsets.take(visited, axis=0).clip(*LARGEST_LOG_ODDS)),
         )
-        remembered = form.study.other_outcomes[: form.remembered]
         self._rules = _Rules(
             PastStates(form.remembered).following,
-            np.array([outcome.includes_event for outcome in remembered], np.float32),
-            bool(form.study.competing),
+            np.array([outcome.includes_event for outcome in form.remembered_outcomes], np.float32),
+            len(form.study.own_outcomes),
         )
 
     def hazards(self, coefficients: Array) -> Array:
@@ -82,7 +81,7 @@ def _recur(
     hazards: Array, visits: _Visits, odds: tuple[Array, ...], rules: _Rules, steps: int
 ) -> None:
     calendar, covariates, doses, groups, past_odds = odds
-    following, includes_event, competes = rules
+    following, includes_event, first_competing = rules
     states, patterns = following.shape
     outcomes, sets = calendar.shape[1:]
     # A row for each step, so that a sequence carries on from where it leaves the one before.
@@ -91,7 +90,7 @@ def _recur(
     base, risk = np.empty((outcomes, sets), np.float32), np.empty((outcomes, sets), np.float32)
     parts, sums = np.empty((patterns, sets), np.float32), np.empty((outcomes, sets), np.float32)
     total = np.empty(sets, np.float32)
-    last, weight_of_last = outcomes - 1, _F(competes)
+    survival = np.empty(sets, np.float32)
 
     for visit in range(len(visits.step)):
         step, known = np.uint64(visits.step[visit]), visits.past[visit]
@@ -129,9 +128,13 @@ def _recur(
                 for n in range(sets):
                     sums[outcome, n] += parts[0, n] * risk[outcome, n]
             for n in range(sets):
-                event, competing = risk[0, n], weight_of_last * risk[last, n]
+                survival[n] = _F(1) - risk[0, n]
+            for competing in range(first_competing, outcomes):
+                for n in range(sets):
+                    survival[n] -= risk[competing, n]
+            for n in range(sets):
                 total[n] += parts[0, n]
-                parts[0, n] *= max(_F(1) - event - competing, _F(1e-6))
+                parts[0, n] *= max(survival[n], _F(1e-6))
             for other in range(len(includes_event)):
                 for pattern in range(1 << other):
                     with_it = np.uint64(pattern + (1 << other))

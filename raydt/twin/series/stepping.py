@@ -81,9 +81,9 @@ class SeriesStepper:
         since[:] = UNKNOWN
         mean = np.einsum("ps,pso->po", chances, hazards)
 
-        all_cause = all_cause_hazard(hazards, bool(self.study.competing))
+        all_cause = all_cause_hazard(hazards, self.study.terminal)
         survival = survival_after(chances, all_cause.clip(max=1 - 1e-6))
-        others = hazards_if_event_free(self.study, hazards)
+        others = hazards_if_event_free(self.study, hazards, self.twin.remembered)
         chances[:] = 0
         for pattern, following in zip(states.patterns, states.following.T, strict=True):
             moved = survival * np.where(pattern, others, 1 - others).prod(axis=2)

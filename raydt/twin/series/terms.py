@@ -171,7 +171,7 @@ def _past_block(form: Form, past: Array, period: Array, status: Array) -> Block:
     ever = since != NEVER
     circumstances = np.hstack([one_hot(period, periods), steps_up(status, len(STATUSES))])
     terms = [Term("earlier {outcome}", ever, priors.MAIN_EFFECT_SD)]
-    for number, outcome in enumerate(form.study.other_outcomes[: form.remembered]):
+    for number, outcome in enumerate(form.remembered_outcomes):
         had, name = ever[:, [number]], "earlier {of} x {period or status}"
         terms += outcome_waning(outcome.name, since[:, number], states.each - 1)
         terms.append(Term(name, circumstances & had, priors.BY_PERIOD_SD, "past by", outcome.name))

@@ -1,5 +1,7 @@
 """Covariates as columns of numbers."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
@@ -52,7 +54,7 @@ class Encoding(Record):
     measures: dict[str, Measure]
     """The covariates that it sees as values. It sees only the levels of the rest."""
     remembered: int
-    """How many of the other outcomes inform what comes after them."""
+    """How many of the outcomes that end no record inform what comes after them."""
     series_doses: int
     """Someone with more doses than these counts as ever treated."""
     terms: tuple[str, ...] | None = None
@@ -60,6 +62,8 @@ class Encoding(Record):
     interactions: tuple[Interaction, ...] = ()
     treated_steps: tuple[float, float] = (0, 1)
     """The mean and standard deviation of the steps in which people had ever been treated."""
+    end_values: Sequence[tuple[float, float]] | None = None
+    """The mean and standard deviation of each."""
 
     def seen(self, study: Study, covariates: Covariates) -> Covariates:
         """The covariates as far as this twin can tell them apart."""
@@ -91,13 +95,19 @@ def fit_encoding(study: Study, cohort: Cohort) -> Encoding:
         measures[name] = measure.model_copy(
             update={"knots": knots, "is_carried": is_carried, "point_masses": masses}
         )
-    remembered, series = len(study.other_outcomes), study.decision.after_dose
+    remembered, series = len(study.remembered), study.decision.after_dose
     return Encoding(
         measures=measures,
         remembered=remembered,
         series_doses=series,
         treated_steps=_treated_steps(cohort, series),
+        end_values=None if cohort.end_values is None else _moments(cohort.end_values),
     )
+
+
+def _moments(end_values: Array) -> list[tuple[float, float]]:
+    means, deviations = np.nanmean(end_values, 0, float), np.nanstd(end_values, 0, float)
+    return [(mean, deviation or 1) for mean, deviation in zip(means, deviations, strict=True)]
 
 
 def _treated_steps(cohort: Cohort, series: int) -> tuple[float, float]:

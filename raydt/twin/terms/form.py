@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from raydt.common.arrays import Array
 from raydt.results.validation import TrainingRecord
 from raydt.study import Study
+from raydt.study.outcomes import Outcome
 from raydt.twin.propensity.scores import Propensity
 from raydt.twin.terms.features import Encoding
+from raydt.twin.terms.past import other_outcomes
 from raydt.twin.terms.priors import Term
 
 
@@ -19,6 +21,10 @@ class Form:
     @property
     def remembered(self) -> int:
         return self.encoding.remembered
+
+    @property
+    def remembered_outcomes(self) -> tuple[Outcome, ...]:
+        return self.study.outcomes[other_outcomes(self.remembered, self.study.event.ends_a_record)]
 
     def own(self, terms: list[Term]) -> list[Term]:
         """Those of them that it has."""

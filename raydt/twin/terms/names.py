@@ -47,7 +47,7 @@ def _labels(form: Form, term: Term, field: str) -> Sequence[object]:
         "of": lambda: [name],
         "variant": lambda: [term.variant + 1],
         "decay": lambda: DECAY_STEPS.astype(int).tolist(),
-        "outcome": lambda: [each.name for each in study.other_outcomes[: form.remembered]],
+        "outcome": lambda: [each.name for each in form.remembered_outcomes],
         "further dose": lambda: range(study.decision.after_dose + 2, study.treatment.max_count + 1),
         "standardised step": lambda: ["(step - {:g}) / {:g}".format(*form.encoding.treated_steps)],
         "period": lambda: study.period_labels,

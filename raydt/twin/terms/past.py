@@ -13,9 +13,9 @@ SINCE, COUNT = "steps since outcomes", "counts of outcomes"
 """What a course carries [people, other outcomes], if its twin remembers them."""
 
 
-def other_outcomes(count: int) -> slice:
-    """Where so many lie among a study's outcomes."""
-    return slice(1, 1 + count)
+def other_outcomes(count: int, event_ends_a_record: bool = True) -> slice:
+    """Where so many lie among a study's outcomes. An event that ends no record is the first."""
+    return slice(int(event_ends_a_record), event_ends_a_record + count)
 
 
 def blank_past(people: int, others: int) -> dict[str, Array]:
@@ -54,9 +54,10 @@ def outcome_waning(outcome: str, since: Array, longest: int) -> list[Term]:
     ]
 
 
-def hazards_if_event_free(study: Study, hazards: Array) -> Array:
-    """The other outcomes' chances [..., others] for someone who escapes the event in this step."""
-    others, event = hazards[..., other_outcomes(len(study.other_outcomes))], hazards[..., :1]
-    includes_event = np.array([outcome.includes_event for outcome in study.other_outcomes], bool)
+def hazards_if_event_free(study: Study, hazards: Array, count: int) -> Array:
+    """So many remembered outcomes' chances [..., count], for someone who escapes the event."""
+    own = other_outcomes(count, study.event.ends_a_record)
+    others, event = hazards[..., own], hazards[..., :1]
+    includes_event = np.array([outcome.includes_event for outcome in study.outcomes[own]], bool)
     apart = np.maximum(others - event, 0) / np.maximum(1 - event, 1e-7)
     return np.where(includes_event, apart, others)

@@ -1,0 +1,141 @@
+"""All that it takes to decide, on one screen of a terminal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from raydt.common.visible_text import visible
+from raydt.report.tables.display import Display
+from raydt.report.terminal import as_table, console, print_line, print_run, styled
+from raydt.report.text import (
+    advice,
+    budget,
+    checks,
+    economics,
+    headline,
+    outcomes,
+    sentences,
+    words,
+)
+from raydt.report.text.words import Statement
+from raydt.results.summary import RunSummary, Summary
+
+MOST_LINES = 40
+MOST_WARNINGS = 3
+FEWEST_ROWS = 5
+
+
+@dataclass
+class _Paragraph:
+    lines: list[Text]
+    opens_a_part: bool = False
+
+    def __len__(self) -> int:
+        return len(self.lines) + self.opens_a_part
+
+    def shorten(self, width: int) -> None:
+        self.lines.pop()
+        self.lines[-1].rstrip()
+        self.lines[-1].truncate(width - len(" ..."))
+        self.lines[-1].append(" ...")
+
+
+@dataclass
+class _Groups:
+    """The table of advice, with as many of its rows as there is room for."""
+
+    screen: Console
+    whole: Display
+    rows: int
+
+    @property
+    def lines(self) -> list[Text]:
+        table = as_table(replace(self.whole, rows=self.whole.rows[: self.rows]))
+        rendered = self.screen.render_lines(table, pad=False)
+        lines = [
+            Text.assemble(*((each.text, each.style or "") for each in own)) for own in rendered
+        ]
+        if left := len(self.whole.rows) - self.rows:
+            lines.append(Text(f"The other {words.amount(left, 'groups')}: see policy.csv."))
+        return lines
+
+
+def print_findings(summary: Summary, folder: Path, verbose: bool) -> None:
+    """A run's, and then where any command's report is."""
+    last, screen = f"Open {folder / 'report.html'}", console()
+    if isinstance(summary, RunSummary) and verbose:
+        print_run(summary)
+        print()
+    elif isinstance(summary, RunSummary):
+        _print_first_screen(summary, screen, MOST_LINES - 2 - len(last) // screen.width)
+        screen.print("Add --verbose for every table, here or to raydt report.", style="dim")
+    print_line(last)
+
+
+def _print_first_screen(run: RunSummary, screen: Console, room: int) -> None:
+    def wrapped(parts: Iterator[tuple[Text, bool]]) -> list[_Paragraph]:
+        return [_Paragraph(list(text.wrap(screen, screen.width)), opens) for text, opens in parts]
+
+    above, below = wrapped(_findings(run)), wrapped(_prices(run))
+    shown = advice.by_group(run)
+    groups = _Groups(screen, shown, min(len(shown.rows), MOST_LINES))
+    _fit([*above, *below], groups, room, screen.width)
+    for part in (*above, _Paragraph(groups.lines), *below):
+        for line in [Text()] * part.opens_a_part + part.lines:
+            line.rstrip()
+            screen.print(line, soft_wrap=True)
+
+
+def _fit(paragraphs: list[_Paragraph], groups: _Groups, room: int, width: int) -> None:
+    """Blank lines go first, then the table's last rows, and then the longest paragraphs' ends."""
+
+    def is_over() -> bool:
+        return sum(map(len, paragraphs)) + len(groups.lines) > room
+
+    for paragraph in paragraphs:
+        paragraph.opens_a_part &= not is_over()
+    for fewest_rows, fewest_lines in ((FEWEST_ROWS, 3), (1, 1)):
+        while is_over() and groups.rows > fewest_rows:
+            groups.rows -= 1
+        while is_over() and len(longest := max(paragraphs, key=len)) > fewest_lines:
+            longest.shorten(width)
+
+
+def _plain(text: str, style: str = "") -> Text:
+    return Text(visible(text), style)
+
+
+def _answer(question: str, statement: Statement) -> tuple[Text, bool]:
+    return Text.assemble((question, "underline"), " ", styled(statement, "bold")), True
+
+
+def _findings(run: RunSummary) -> Iterator[tuple[Text, bool]]:
+    """Each paragraph above the table, and whether it opens a part."""
+    for failure in checks.failures(run):
+        yield styled(failure, "bold red"), False
+    if passed := checks.outcome(run):
+        yield _plain(passed), False
+    kind = "Synthetic cohort" if run.cohort.synthetic else "Cohort"
+    yield _plain(f"{kind}: {sentences.cohort(run)}."), False
+    warnings = run.cohort.warnings
+    for warning in warnings[:MOST_WARNINGS]:
+        yield _plain(f"Warning: {warning}", "yellow"), False
+    if more := len(warnings[MOST_WARNINGS:]):
+        yield _plain(f"The report has {words.amount(more, 'warnings more')}.", "yellow"), False
+    yield _answer("Does treatment work?", headline.does_it_work(run))
+    if others := outcomes.what_else_it_does(run):
+        yield _answer("What else does it do?", others)
+    if total := outcomes.in_total(run):
+        yield styled(total, "bold"), False
+    for number, statement in enumerate(advice.statements(run)):
+        yield styled(statement, "bold"), number == 0
+
+
+def _prices(run: RunSummary) -> Iterator[tuple[Text, bool]]:
+    yield _plain(words.joined(sentences.source_of_the_advice(run), advice.price(run))), True
+    for statement in (budget.within_the_budget(run), economics.value_for_money(run)):
+        if statement:
+            yield styled(statement, "bold"), False
