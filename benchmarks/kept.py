@@ -13,9 +13,9 @@ from raydt.report.terminal import TerminalProgress
 from raydt.results.base import Record
 
 OWN_MODULES = [
-    f"accuracy/{name}" for name in ("world_cohort", "plain_twin", "checked", "allocated")
+    f"accuracy/{name}" for name in ("world_cohort", "plain_twin", "checked", "allocated", "harms")
 ]
-OWN_MODULES += ["local", "sweep/design", "sweep/world", "sweep/judging"]
+OWN_MODULES += ["local", "sweep/design", "sweep/world", "sweep/outcome_world", "sweep/judging"]
 OWN_MODULES += [f"outside/{name}" for name in ("dynamics", "sepsis", "simple_world")]
 
 Kept = TypeVar("Kept", bound=Record)

@@ -44,9 +44,12 @@ class KnownHazards:
     noise_count = 0
     lstm_parameters = None
 
+    def _risks(self, covariates: Covariates, doses: Array) -> Array:
+        return self.risks(covariates, doses)[..., : len(self.study.outcomes)]
+
     def forecast(self, sequences: DoseSequences) -> Forecast:
         people = sequences.people
-        risks = self.risks(people.covariates, people.doses).astype(np.float32)
+        risks = self._risks(people.covariates, people.doses).astype(np.float32)
         node = np.arange(people.doses.size, dtype=np.int32).reshape(people.doses.shape)
         return Forecast.of(self.study, node, risks.reshape(node.size, -1).T, NOT_MODELLED)
 
@@ -68,7 +71,7 @@ class KnownHazards:
         course.move_on(given)
         if noise is None:  # They are only being taken through their records.
             return None
-        return self.risks(course.values, counts)[np.arange(len(step)), step]
+        return self._risks(course.values, counts)[np.arange(len(step)), step]
 
 
 def local_simulator(study: Study, twin: Twin | KnownHazards, cohort: Cohort) -> Simulator:

@@ -284,7 +284,7 @@ def test_resamples_on_some_of_the_blocks_give_the_intervals_of_all(
 
     def estimates():
         comparison = local_comparison(local, refits, 0.04, np.zeros(10, int))
-        untreated, _, difference = dict(overall_risks(comparison)).values()
+        untreated, _, difference, _ = dict(overall_risks(comparison)).values()
         found = [dict(each) for each in (overall_risk_ratio(comparison), untreated, difference)]
         return found, comparison.resampled.centre.rules.people[0, 0].sum()
 

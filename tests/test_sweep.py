@@ -1,7 +1,7 @@
 """A slice of `python -m benchmarks.sweep`, and the draws that once went wrong."""
 
 from benchmarks.sweep import scores
-from benchmarks.sweep.design import PATTERNS, draw_design
+from benchmarks.sweep.design import PATTERNS, WITH_ONE_OUTCOME, draw_design
 from benchmarks.sweep.judging import judge
 from raydt.study.settings import RunSettings
 
@@ -19,6 +19,15 @@ def test_the_first_small_draw_of_each_pattern_is_sound():
     assert not any(draw.crash or draw.outside or scores.wrong_signs(draw) for draw in draws)
     figures = [each for draw in draws if draw.ratio for each in (draw.ratio, *draw.risks)]
     assert len(figures) >= 12 and sum(not each.is_covered for each in figures) <= 3
+
+
+def test_the_first_small_draw_with_each_main_outcome_is_sound():
+    small = list(filter(is_small, map(draw_design, range(WITH_ONE_OUTCOME, 800))))
+    mains = ("risk", "count", "time", "value")
+    draws = [judge(next(d for d in small if d.outcomes.main == main), QUICK) for main in mains]
+    assert not any(draw.crash or draw.outside or scores.wrong_signs(draw) for draw in draws)
+    figures = [each for draw in draws for each in (draw.ratio, *draw.risks)]
+    assert len(figures) >= 36 and sum(not each.is_covered for each in figures) <= 6
 
 
 def test_the_draws_span_what_they_claim_to():

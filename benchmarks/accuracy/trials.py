@@ -3,12 +3,11 @@
 python -m benchmarks.accuracy.trials [NAME...] [--folder FOLDER] [--keep FOLDER]
 
 Each file goes through `raydt init` and `raydt run`, with no edit to the draft. Exits 1 on a miss.
+Those with several outcomes are in `benchmarks.accuracy.decisions`, and are run after them.
 """
 
 import argparse
 import json
-import shlex
-import subprocess
 import sys
 import tempfile
 import time
@@ -19,9 +18,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import rdata
 import statsmodels.formula.api as smf
 from lifelines import AalenJohansenFitter, KaplanMeierFitter
+
+from benchmarks.accuracy import decisions
+from benchmarks.accuracy.public_data import r_table, raydt
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "trials"
 POLICIES = {"observed": "natural course", "none": "untreated", "all": "treated"}
@@ -38,11 +39,6 @@ def kaplan_meier(time: pd.Series, event: pd.Series, horizon: float) -> float:
 
 def by_arm(rows: pd.DataFrame, treated: pd.Series, risk: Callable[[pd.DataFrame], float]) -> Risks:
     return {"observed": risk(rows), "none": risk(rows[~treated]), "all": risk(rows[treated])}
-
-
-def r_table(path: Path, name: str) -> pd.DataFrame:
-    table = rdata.read_rda(path)[name].rename(columns=str)
-    return table.astype(dict.fromkeys(table.select_dtypes("number"), float))
 
 
 def actg175(path: Path) -> Risks:
@@ -150,13 +146,6 @@ TRIALS = {
 }
 
 
-def raydt(*arguments: object) -> None:
-    command = [sys.executable, "-m", "raydt", *map(str, arguments), "--overwrite"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(f"{shlex.join(command)}\n{done.stderr}")
-
-
 def compare(name: str, data: Path, scratch: Path) -> bool:
     """Print one file's rows, and say whether they meet their targets."""
     trial, study, began = TRIALS[name], scratch / f"{name}.yaml", time.perf_counter()
@@ -198,15 +187,20 @@ def compare(name: str, data: Path, scratch: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(TRIALS))
-    parser.add_argument("--folder", type=Path, default=SAMPLES, help="where the files are")
+    every = [*TRIALS, *decisions.DECISIONS]
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(every))
+    parser.add_argument("--folder", type=Path, help="where the files are")
     parser.add_argument("--keep", type=Path, help="where to keep the drafts and reports")
-    options = parser.parse_args()
-    if unknown := set(options.names) - set(TRIALS):
+    options, met = parser.parse_args(), []
+    if unknown := set(options.names) - set(every):
         parser.error(f"no such trial: {', '.join(unknown)}")
     with tempfile.TemporaryDirectory() as scratch:
         out = options.keep or Path(scratch)
-        met = [compare(n, options.folder / TRIALS[n].file, out) for n in options.names or TRIALS]
+        for name in options.names or every:
+            if name in TRIALS:
+                met.append(compare(name, (options.folder or SAMPLES) / TRIALS[name].file, out))
+            else:
+                met.append(decisions.compare(name, options.folder or decisions.SAMPLES, out))
     return int(not all(met))
 
 

@@ -20,7 +20,8 @@ SETTINGS = RunSettings(alpha=0, seeds=3, epochs=8)
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=500)
+    parser.add_argument("--draws", type=int, default=620)
+    parser.add_argument("--first", type=int, default=0, help="the first draw's number")
     parser.add_argument("--only", type=int)
     parser.add_argument("--out", type=Path, default=Path("runs/sweep"))
     options = parser.parse_args()
@@ -28,7 +29,13 @@ def main() -> int:
         print(judge(draw_design(options.only), SETTINGS).model_dump_json(indent=1))
         return 0
     kept = kept_results(
-        judge_and_keep, [SETTINGS], [("draw",)], options.draws, options.out, Judgement
+        judge_and_keep,
+        [SETTINGS],
+        [("draw",)],
+        options.draws,
+        options.out,
+        Judgement,
+        options.first,
     )
     [draws] = kept.values()
     print("\n".join([*scores.table(draws), *scores.counts(draws)]))

@@ -17,6 +17,18 @@ LEAST_RISK, MOST_RISK = 0.001, 0.6
 FEWEST_EXPECTED_EVENTS = 20
 WITHOUT_EFFECT = 0.45
 SEED = 0x5EE9
+WITH_ONE_OUTCOME = 500
+"""The draws after so many have several outcomes, with costs."""
+
+
+class Outcomes(Record):
+    main: Literal["risk", "count", "time", "value"]
+    harm_risk: float
+    """Of a bleed by the end, without treatment. One kind of death is a third as common."""
+    harm_ratio: float
+    harms_one_group: bool
+    cost: float
+    """Of a bleed."""
 
 
 class Design(Record):
@@ -47,6 +59,11 @@ class Design(Record):
     has_interactions: bool = False
     """Whether two covariates add risk only together, and one of them strengthens the effect."""
     insists_on_an_lstm: bool = False
+    outcomes: Outcomes | None = None
+
+    @property
+    def has_effect(self) -> bool:
+        return self.ratio != 1 or (self.outcomes is not None and self.outcomes.harm_ratio != 1)
 
     @property
     def follows_a_series(self) -> bool:
@@ -54,6 +71,25 @@ class Design(Record):
 
 
 def draw_design(number: int) -> Design:
+    design = _with_one_outcome(number)
+    if number < WITH_ONE_OUTCOME:
+        return design
+    rng = np.random.default_rng([SEED, number, 2])
+    mains = ["risk", "risk", "value", *["count", "time"] * (design.steps > 1)]
+    changes: dict[str, object] = {"has_other_outcome": False}
+    if design.follows_a_series:
+        mains, changes = ["risk", "time"], changes | {"pattern": "booster", "has_marker": False}
+    changes["outcomes"] = Outcomes(
+        main=rng.choice(mains),
+        harm_risk=np.exp(rng.uniform(np.log(0.003), np.log(0.2))),
+        harm_ratio=1 if design.ratio == 1 and rng.random() < 0.8 else rng.choice([1, 1.5, 3]),
+        harms_one_group=rng.random() < 0.5,
+        cost=rng.choice([0.2, 1, 3]),
+    )
+    return design.model_copy(update=changes)
+
+
+def _with_one_outcome(number: int) -> Design:
     """One in 12 is large, and one in 50 as large as any, and long enough to be fitted in parts."""
     rng = np.random.default_rng([SEED, number])
 

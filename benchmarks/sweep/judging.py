@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.local import run_without_ray
 from benchmarks.sweep.design import Design, draw_design
+from benchmarks.sweep.outcome_world import OutcomeTruth, OutcomeWorld
 from benchmarks.sweep.world import DrawnWorld
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.common.storage import write_text
@@ -22,12 +23,15 @@ from raydt.study.settings import RunSettings
 from raydt.synthetic.truth import WorldTruth
 
 FEWEST_FOR_TRUTH, TRUTH_FOR_A_PERSON = 40_000, 5
+FEWEST_FOR_COUNTING = 200_000
+"""Where the truth is a count of outcomes, and not a sum of their chances."""
 
 
 class Compared(Record):
     truth: float
     estimate: Estimate
     verdict: str | None = None
+    no_effect: float = 1
 
     @property
     def is_covered(self) -> bool:
@@ -39,7 +43,7 @@ class Compared(Record):
 
     @property
     def has_the_wrong_sign(self) -> bool:
-        return self.claims_an_effect and (self.verdict == BENEFIT) != (self.truth < 1)
+        return self.claims_an_effect and (self.verdict == BENEFIT) != (self.truth < self.no_effect)
 
 
 class Judgement(Record):
@@ -50,7 +54,10 @@ class Judgement(Record):
     seconds: float = 0
     crash: str | None = None
     ratio: Compared | None = None
-    """None if it crashed, was refused for too few events, or had no one to compare."""
+    """None if it crashed, was refused for too few events, or had no one to compare.
+
+    With several outcomes it is the effect on their total, as are `groups`, and `risks` are of each.
+    """
     risks: tuple[Compared, ...] = ()
     groups: tuple[Compared, ...] = ()
     """The risk ratios of those that have one."""
@@ -60,7 +67,8 @@ class Judgement(Record):
 
 
 def judge(design: Design, settings: RunSettings) -> Judgement:
-    world, began = DrawnWorld(design), time.perf_counter()
+    world = OutcomeWorld(design) if design.outcomes else DrawnWorld(design)
+    began = time.perf_counter()
     records = world.generate(design.people, design.number)
     cohort = records.cohort
     facts = {"design": design, "rows": cohort.person_steps}
@@ -98,6 +106,8 @@ def _beside_the_truth(world: DrawnWorld, run: RunSummary) -> dict[str, object]:
 
     if run.effect.risk_ratio.value is None:
         return {}
+    if isinstance(world, OutcomeWorld):
+        return _of_every_outcome(world, run)
     truth = WorldTruth(world, max(FEWEST_FOR_TRUTH, TRUTH_FOR_A_PERSON * world.design.people))
     table = np.array([run.study.choice_labels.index(g.recommendation) for g in run.groups])
     by_group = zip(run.groups, truth.group_risk_ratios(table), strict=True)
@@ -111,6 +121,26 @@ def _beside_the_truth(world: DrawnWorld, run: RunSummary) -> dict[str, object]:
             if group.risk_ratio.value is not None and np.isfinite(ratio)
         ],
     }
+
+
+def _of_every_outcome(world: OutcomeWorld, run: RunSummary) -> dict[str, object]:
+    def compared(effect: Effect, total: float) -> Compared:
+        return Compared(truth=total, estimate=effect.total, verdict=effect.verdict, no_effect=0)
+
+    design, study = world.design, world.study
+    truth = OutcomeTruth(world, max(FEWEST_FOR_COUNTING, TRUTH_FOR_A_PERSON * design.people))
+    arms = zip(truth.means, (run.overall.if_treated, run.policies["none"].outcomes), strict=True)
+    risks = [
+        Compared(truth=true, estimate=cases.estimate)
+        for means, found in arms
+        for outcome, true, cases in zip(study.all_outcomes, means, found, strict=True)
+        if outcome not in study.side_effects
+    ]
+    # Only at entry is a group's contrast that of whole policies.
+    by_level = zip(run.groups, truth.totals_by_level, strict=False)
+    has_groups = design.pattern == "at entry" and not design.has_marker
+    groups = [compared(group, total) for group, total in by_level if has_groups and group.total]
+    return {"ratio": compared(run.effect, truth.total), "risks": risks, "groups": groups}
 
 
 def judge_and_keep(settings: RunSettings, _: str, number: int, path: Path) -> None:

@@ -29,6 +29,10 @@ def _has_pattern(pattern: str, draw: Judgement) -> bool:
     return draw.design.pattern == pattern
 
 
+def _has_main(main: str, draw: Judgement) -> bool:
+    return draw.design.outcomes is not None and draw.design.outcomes.main == main
+
+
 STRATA: dict[str, Callable[[Judgement], bool]] = {
     "all": lambda draw: True,
     "an arm with under 5 events": lambda draw: min(draw.events_by_arm) < 5,
@@ -45,6 +49,10 @@ STRATA: dict[str, Callable[[Judgement], bool]] = {
     "20 to 100 covariates": lambda draw: draw.design.covariates >= 20,
     "a changing covariate": lambda draw: draw.design.has_marker,
     "a competing event": lambda draw: draw.design.has_competing_event,
+    "several outcomes": lambda draw: bool(draw.design.outcomes),
+    **{
+        f"a {main} as the main one": partial(_has_main, main) for main in ("count", "time", "value")
+    },
     "randomised": lambda draw: draw.design.randomised,
     "confounded": lambda draw: not draw.design.randomised,
     "the series twin": _has_series_twin,
@@ -63,7 +71,7 @@ def _coverage(figures: Iterable[Compared]) -> float:
 
 
 def _without_effect(draws: Sequence[Judgement]) -> list[Compared]:
-    return [draw.ratio for draw in draws if draw.ratio and draw.design.ratio == 1]
+    return [draw.ratio for draw in draws if draw.ratio and not draw.design.has_effect]
 
 
 def _false_claims(draws: Sequence[Judgement]) -> float:
@@ -84,7 +92,7 @@ def _figures(draws: Sequence[Judgement]) -> dict[str, float]:
 def wrong_signs(draw: Judgement) -> list[Compared]:
     """Overall and in groups. A verdict that a check withdrew claims nothing."""
     figures = filter(None, [draw.ratio, *draw.groups])
-    return [each for each in figures if draw.design.ratio != 1 and each.has_the_wrong_sign]
+    return [each for each in figures if draw.design.has_effect and each.has_the_wrong_sign]
 
 
 def table(draws: Sequence[Judgement]) -> Iterator[str]:
@@ -100,7 +108,7 @@ def counts(draws: Sequence[Judgement]) -> Iterator[str]:
     yield f"{len(draws)} draws, of which {refused} had too few events to be fitted."
     failed = Counter(name for draw in draws for name in draw.faults or ())
     yield f"Failed checks: {dict(failed)}"
-    useless = [group for draw in draws if draw.design.ratio == 1 for group in draw.groups]
+    useless = [group for draw in draws if not draw.design.has_effect for group in draw.groups]
     claimed = sum(group.claims_an_effect for group in useless)
     yield f"With no effect, {claimed} of {len(useless)} groups got a verdict."
     for draw in draws:

@@ -1,5 +1,6 @@
 """All that it takes to decide, on one screen of a terminal."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from raydt.results.summary import RunSummary, Summary
 MOST_LINES = 40
 MOST_WARNINGS = 3
 FEWEST_ROWS = 5
+THE_REST = "Add --verbose for every table, here or to raydt report."
 
 
 @dataclass
@@ -70,8 +72,9 @@ def print_findings(summary: Summary, folder: Path, verbose: bool) -> None:
         print_run(summary)
         print()
     elif isinstance(summary, RunSummary):
-        _print_first_screen(summary, screen, MOST_LINES - 2 - len(last) // screen.width)
-        screen.print("Add --verbose for every table, here or to raydt report.", style="dim")
+        footer = sum(math.ceil(len(line) / screen.width) for line in (THE_REST, last))
+        _print_first_screen(summary, screen, MOST_LINES - footer)
+        screen.print(THE_REST, style="dim", soft_wrap=True)
     print_line(last)
 
 
@@ -118,8 +121,8 @@ def _findings(run: RunSummary) -> Iterator[tuple[Text, bool]]:
         yield styled(failure, "bold red"), False
     if passed := checks.outcome(run):
         yield _plain(passed), False
-    kind = "Synthetic cohort" if run.cohort.synthetic else "Cohort"
-    yield _plain(f"{kind}: {sentences.cohort(run)}."), False
+    kind = "Cohort of synthetic data" if run.cohort.synthetic else "Cohort"
+    yield _plain(words.joined(f"{kind}: {sentences.cohort(run)}.", _left_out(run))), False
     warnings = run.cohort.warnings
     for warning in warnings[:MOST_WARNINGS]:
         yield _plain(f"Warning: {warning}", "yellow"), False
@@ -132,6 +135,15 @@ def _findings(run: RunSummary) -> Iterator[tuple[Text, bool]]:
         yield styled(total, "bold"), False
     for number, statement in enumerate(advice.statements(run)):
         yield styled(statement, "bold"), number == 0
+
+
+def _left_out(run: RunSummary) -> str:
+    counts = [each.people for each in run.cohort.exclusions if each.people != 0]
+    if not counts:
+        return ""
+    shown = sum(filter(None, counts))
+    people = words.amount(shown or None, "people")
+    return f"Left out: {'over ' if shown and None in counts else ''}{people}."
 
 
 def _prices(run: RunSummary) -> Iterator[tuple[Text, bool]]:

@@ -23,7 +23,7 @@ def test_a_trial_goes_from_its_file_to_a_report(raydt, tmp_path):
         study.write(yaml.safe_dump(SMALL))
     options = ("--seeds", 3, "--epochs", 10, "--bootstrap", 20, "--alpha", 0.04, "--out", "out")
     assert yaml.safe_load((tmp_path / "study.yaml").read_text())["decision"]["alpha"] == 0
-    done = raydt("run", "--study", "study.yaml", "--data", "trial.csv", *options)
+    done = raydt("run", "--study", "study.yaml", "--data", "trial.csv", "--verbose", *options)
     assert done.code == 0 and "Not measured: age" in done.out
 
     policies = json.loads((tmp_path / "out/summary.json").read_text())["policies"]

@@ -39,5 +39,5 @@ def test_many_groups_are_named_briefly():
     assert words.who(study, groups) == "every group"
     assert words.who(study, groups[3::10]) == "job = no. 3"
     assert words.who(study, groups[:11]) == "clinic = no. 0; clinic = no. 1, job = no. 0"
-    assert words.who(study, groups[1:]) == "every group except these (clinic = no. 0, job = no. 0)"
+    assert words.who(study, groups[1:]) == "99 of the 100 groups, as in the table"
     assert words.who(study, groups[::3]) == "34 of the 100 groups, as in the table"

@@ -24,10 +24,12 @@ TABLE = np.array([0, 1, 2, 0, 1, 2, 0, 1, 2, 0])
 
 
 def perilous(covariates, doses):
-    """The true hazards, much raised, so that Monte Carlo error is small and survival matters."""
+    """The true hazards, much raised, so that Monte Carlo error is small and survival matters.
+
+    The last is of death.
+    """
     risks = np.minimum(60 * Truth.with_effect().risks(covariates, doses), 0.5)
-    risks[..., -1] = 0.02
-    return risks
+    return np.dstack([risks, np.full(doses.shape, 0.02)])
 
 
 def monte_carlo(study, cohort, policy, rng):

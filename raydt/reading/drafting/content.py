@@ -43,7 +43,7 @@ def first_content(
         "censoring": roles.censoring and marker(roles.censoring),
         "first_eligible": shape.timing.eligible and marker(shape.timing.eligible),
         "decision": {
-            "pattern": "repeated",
+            "pattern": "at entry" if _needs_one_decision(shape) else "repeated",
             "groups": [*chosen][:1],
             "cost_form": "additive",
             "alpha": 0,
@@ -55,6 +55,13 @@ def first_content(
         visits = {stem: names for stem, names in shape.time["visits"].items() if stem in used}
         content["time"] = shape.time | {"visits": visits}
     return {key: value for key, value in content.items() if value or key == "left_out"}
+
+
+def _needs_one_decision(shape: Shape) -> bool:
+    """A harm with no time can be read only if treatment was settled at entry, as it is here."""
+    roles, timing = shape.roles, shape.timing
+    has_untimed = timing.layout == "follow-up" and not all(each.timed for each in roles.harms)
+    return has_untimed and not (roles.treatment_time or timing.panel.varies(roles.treatment.column))
 
 
 def carry_limit(shape: Shape, chosen: Keys) -> float | None:

@@ -84,8 +84,13 @@ def _harms(sheet: Sheet, hints: Hints) -> list[Choice]:
     return [sheet.choice(text, "harms") for text in dict.fromkeys(texts)]
 
 
-def find_harms(sheet: Sheet, hints: Hints, findings: list[Finding]) -> tuple[Choice, ...]:
-    harms = tuple(with_codes(sheet, each, "harms") for each in _harms(sheet, hints))
+def find_harms(
+    sheet: Sheet, hints: Hints, event: Choice, findings: list[Finding]
+) -> tuple[Choice, ...]:
+    """One that has a column to itself takes its name."""
+    given = [with_codes(sheet, each, "harms") for each in _harms(sheet, hints)]
+    columns = [each.column for each in (event, *given)]
+    harms = tuple(replace(h, label=h.column) if columns.count(h.column) == 1 else h for h in given)
     findings += [Finding("harm", described(sheet, each), GIVEN) for each in harms]
     return harms
 

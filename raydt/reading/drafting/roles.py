@@ -73,7 +73,7 @@ def find_roles(timing: Timing, hints: Hints, taken: set[str]) -> Roles:
         raise InputError(f"--event: {event} holds times, so name the end of follow-up with --time.")
     treatment_time = find_treatment_time(timing, hints, treatment, event, findings)
     competing = further_outcomes.find_competing(panel, hints, event, free, findings)
-    harms = further_outcomes.find_harms(sheet, hints, findings)
+    harms = further_outcomes.find_harms(sheet, hints, event, findings)
     findings += [Finding("end value", name, GIVEN) for name in values]
     censoring = find_ending(panel, "censoring", hints.censoring, event, free, findings)
     findings += other_codes(panel, hints, event, [*competing, *harms, censoring])
