@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.accuracy.trials import SAMPLES, TRIALS, raydt
+from benchmarks.accuracy.public_data import raydt
+from benchmarks.accuracy.trials import SAMPLES, TRIALS
 from benchmarks.kept import print_targets
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.person_time import recorded_risk

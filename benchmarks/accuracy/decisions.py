@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
 import yaml
-from lifelines import AalenJohansenFitter
 
 from benchmarks.accuracy.public_data import r_table, raydt
 from raydt.pipeline.stored import read_run
@@ -39,6 +38,16 @@ def ist(path: Path) -> References:
     return {(arm, name): own[name].mean() for arm, own in arms.items() for name in outcomes}
 
 
+def _aalen_johansen(time: pd.Series, causes: pd.Series, cause: int, horizon: int) -> float:
+    """lifelines breaks ties with noise, which loses the deaths of month 0."""
+    risk, survival = 0.0, 1.0
+    for month in range(horizon + 1):
+        ends, at_risk = causes[time == month], (time >= month).sum()
+        risk += survival * (ends == cause).sum() / at_risk
+        survival *= 1 - (ends > 0).sum() / at_risk
+    return risk
+
+
 def byar(treated: tuple[str, ...], control: tuple[str, ...], path: Path) -> References:
     rows, found = pd.read_csv(path), {}
     rows["cause"] = np.select(
@@ -47,9 +56,7 @@ def byar(treated: tuple[str, ...], control: tuple[str, ...], path: Path) -> Refe
     for arm, levels in (("all", treated), ("none", control)):
         own = rows[rows["rx"].isin(levels)]
         for cause, name in enumerate((PROSTATE_CANCER, "other deaths"), 1):
-            fit = AalenJohansenFitter(calculate_variance=False, seed=0)
-            # Ties are broken by a little noise, so month 60 is read just after it.
-            found[arm, name] = float(fit.fit(own["dtime"], own["cause"], cause).predict(60.5))
+            found[arm, name] = _aalen_johansen(own["dtime"], own["cause"], cause, 60)
     return found
 
 
@@ -116,8 +123,8 @@ DECISIONS = {
     ),
     "bladder1": Decision(
         "bladder1.csv",
-        "--time start,stop --horizon 36 --event status=1 --recurrent --treatment treatment=thiotepa "
-        "--control placebo --covariates number,size --randomised",
+        "--time start,stop --horizon 36 --event status=1 --recurrent "
+        "--treatment treatment=thiotepa --control placebo --covariates number,size --randomised",
         bladder,
     ),
     "NHEFS-weight": Decision(

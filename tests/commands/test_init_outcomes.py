@@ -73,7 +73,7 @@ def test_harms_with_codes_times_and_costs(init, rows):
     done = init(rows, CANCER + "--harms bleed=minor,major,rash,fall --cost bleed=0.5 --cost fall=2")
     assert done.study.costs == (1, 0.5, 0, 2)
     counts = [(rows["bleed"] != "none").sum(), rows["rash"].sum(), rows["fall"].notna().sum()]
-    assert done.cohort.outcomes.sum(axis=(0, 1))[1:].tolist() == pytest.approx(counts, abs=2)
+    assert done.cohort.outcomes.sum(axis=(0, 1))[1:].tolist() == counts
 
 
 def test_an_end_value_asks_which_way_is_better_and_survives_prepare(init, rows, raydt, tmp_path):

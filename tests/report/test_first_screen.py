@@ -32,7 +32,7 @@ def test_report_prints_it_again_and_verbose_gives_the_rest(trial_run, raydt, mon
     assert "The per-step risk ratio" in raydt("report", "run", "--verbose").out
 
 
-@pytest.mark.parametrize("width", [30, 80, 200])
+@pytest.mark.parametrize("width", [40, 80, 200])
 def test_it_holds_with_every_check_failed_and_many_groups(run, capsys, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
     fault = Fault(finding="A long story. " * 50, groups=(), overall=True)

@@ -48,8 +48,8 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     covariates, ages = covariates_by_step(schedule, study, measured)
     doses = doses_by_step(schedule, study, arm == 1, began)
     ended = endings.by_an_outcome & (endings.time <= time.edges[-1] + ROUNDING)
-    length = lengths(schedule, endings.time, ended, doses)
     outcomes = outcomes_by_step(schedule, study, endings, ended)
+    length = lengths(schedule, endings.time, ended, doses, outcomes)
     end_values = read_end_values(schedule, study, (length == time.steps) & ~ended)
     if study.event.above is not None:
         outcomes[:, -1, 0], length = event_from_value(study, end_values, length, ended)

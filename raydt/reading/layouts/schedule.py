@@ -133,10 +133,10 @@ def doses_by_step(schedule: Schedule, study: Study, treated: Array, began: Array
     return np.asarray(np.minimum(doses, 1) if decision.pattern == "once" else doses)
 
 
-def lengths(schedule: Schedule, stop: Array, ended: Array, doses: Array) -> Array:
+def lengths(schedule: Schedule, stop: Array, ended: Array, doses: Array, outcomes: Array) -> Array:
     """The step after each record's last [people].
 
-    A step with the event, or a competing one, counts whole. So does a person's first. Of the others
+    A step with any outcome counts whole. So does a person's first. Of the others
     who leave during a step, those who stayed longest count for all of it and the rest for none, so
     that the time at risk in that step and arm is what was observed.
     """
@@ -146,6 +146,7 @@ def lengths(schedule: Schedule, stop: Array, ended: Array, doses: Array) -> Arra
     leavers = np.flatnonzero(~ended & (seen > 0) & (seen < 1 - ROUNDING))
     stratum = 2 * step[leavers] + (doses[leavers, step[leavers]] > 0)
     stays = step[leavers] == schedule.entry[leavers]
+    stays |= outcomes[leavers, step[leavers]].any(axis=1)
     stays = _longest_seen(stratum, seen[leavers], schedule.spells.ids[leavers], stays)
     length = step + 1
     length[leavers[~stays]] -= 1
