@@ -60,7 +60,8 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     assert list(costs) == ["q_table", "paper", "best", "observed", "all", "none"]
     assert costs["best"] <= min(costs["q_table"], costs["paper"], costs["none"])
     assert summary["cohort"]["people"] == 1500 and summary["cohort"]["synthetic"]
-    assert f"{costs['observed']:.2f}" in done.stdout
+    assert "Cohort of synthetic data: 1,500 people" in done.stdout
+    assert len(done.stdout.splitlines()) <= 40
     assert (folder / "twin.safetensors").exists()
 
 
