@@ -70,6 +70,8 @@ class OutcomeEffect(Record):
     """Of cases for each step at risk."""
     raised: bool
     """Whether both clearly rise. Cases alone do if averted events leave more people at risk."""
+    may_be_chance: bool | None = None
+    """Whether it is raised in this group alone, and not clearly among so many comparisons."""
 
 
 class CostRange(Record):

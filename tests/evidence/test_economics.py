@@ -102,6 +102,25 @@ def test_policies_acceptability_and_the_value_of_information(valued):
     assert found.information[found.own_point] < 0.01
 
 
+def test_a_groups_net_benefit_is_as_uncertain_as_its_data_where_people_are_simulated(tmp_path):
+    rng = np.random.default_rng(0)
+    relapse, treated = rng.geometric(0.1, 2000), np.arange(2000) % 2
+    bleed = rng.geometric(0.1, 2000).astype(float)
+    rows = pd.DataFrame({"rx": treated, "year": relapse.clip(max=4), "event": (relapse <= 4) * 1})
+    rows["bleed"] = np.where(bleed <= rows["year"], bleed, np.nan)
+    study = plain_trial(
+        rows,
+        time={"layout": "follow-up", "column": "year", "unit": "year", "horizon": 4, "stride": 1},
+        other_outcomes=[{"name": "bleed", "column": "bleed", "timed": True}],
+        economics=ECONOMICS | {"outcomes": {"relapse": {"money": 1000}}},
+    )
+    run = run_here(rows, study, tmp_path, bootstrap=100)
+    assert run.episodes
+    [group] = run.economics.groups
+    error = 1000 * np.sqrt((rows.groupby("rx")["event"].sem() ** 2).sum())
+    assert group.net_benefit.high - group.net_benefit.low == pytest.approx(3.92 * error, rel=0.25)
+
+
 def test_draws_are_the_same_for_one_name_and_unrelated_for_another():
     study = load_study(plain_trial(ROWS, ["age"], side_effects=[RASH]))
     figure = study.side_effects[0].per_million_doses

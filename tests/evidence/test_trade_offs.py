@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 
 from benchmarks.accuracy.checked import checked
+from raydt.evidence.effects.trade_offs import among_many
 from raydt.reading.source import load_records
 from raydt.report.text import advice, budget, headline, outcomes
+from raydt.results.advice import OutcomeEffect
+from raydt.results.base import Estimate
 from raydt.study import load_study
 from raydt.twin.fitting import fit_twin
 from tests.runs import counted_rows, plain_trial, run_here
@@ -82,3 +85,16 @@ def test_a_twin_that_misses_the_competing_event_fails_the_fit():
     coefficients[0, 1] -= 0.4
     [fault] = checked(twin.with_coefficients(coefficients), cohort, 0).checks[1].faults
     assert "risk of death" in fault.finding
+
+
+@pytest.mark.parametrize(
+    ("z", "comparisons", "raised_overall", "doubt"),
+    [(2.8, 24, False, True), (3.2, 24, False, None), (2.8, 2, False, None), (2.8, 24, True, None)],
+)
+def test_a_rise_in_one_group_is_judged_as_one_of_many(z, comparisons, raised_overall, doubt):
+    """Bonferroni's bound is 3.08 for 24 comparisons, and 2.24 for two."""
+    value, low, high = np.exp(0.2 * (z + np.array([0, -1.96, 1.96])))
+    rates = Estimate(value=value, low=low, high=high)
+    here = OutcomeEffect(outcome="bleed", difference=rates, rate_ratio=rates, raised=True)
+    overall = here.model_copy(update={"raised": raised_overall})
+    assert among_many(here, overall, comparisons).may_be_chance is doubt

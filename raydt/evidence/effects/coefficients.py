@@ -61,6 +61,8 @@ def regressions(study: Study, twin: Twin, cohort: Cohort, draws: Array) -> Regre
         name: (measure.scale.kind, *_rounded(np.array([measure.mean, measure.deviation])))
         for name, measure in twin.encoding.measures.items()
     }
+    for value, moments in zip(study.end_values, twin.encoding.end_values or (), strict=True):
+        measurements[value.name] = ("end value", *_rounded(np.array(moments)))
     return Regressions(
         outputs=by_output,
         treatment_terms=names[enters].tolist(),

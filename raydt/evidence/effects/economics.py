@@ -138,23 +138,26 @@ def _by_group(
     comparison: Comparison, burdens: _Burdens, willingness: float, allowed: Array
 ) -> list[GroupValue | None]:
     study = comparison.study
-    added = comparison.resampled.draws(lambda t: _items(over_not_treating(comparison, t)))
-    doses, gains = added[:, 0], burdens.gain(added, slice(None))
+
+    def for_each_dose(tally: Tally) -> Array:
+        added = _items(over_not_treating(comparison, tally))
+        return ratio(added, added[:, :1])
+
+    gains = burdens.gain(comparison.resampled.draws(for_each_dose), slice(None))
     net_benefit = gains.net_benefit(willingness)
-    is_open = allowed.T & (doses > 0).all(axis=0)
-    best = np.where(is_open, net_benefit.mean(axis=0), -np.inf).argmax(axis=0)
+    is_open = allowed.T & np.isfinite(net_benefit).all(axis=0)
+    doses = over_not_treating(comparison, comparison.resampled.point).discounted.doses[0]
+    best = np.where(is_open, doses * net_benefit.mean(axis=0), -np.inf).argmax(axis=0)
 
     def value(group: int, option: int) -> GroupValue:
         own = np.s_[:, option, group]
-        per_dose = net_benefit[own] / doses[own]
-        money, qalys = gains.money[own].mean(), gains.qalys[own].mean()
-        mean = net_benefit[own].mean() / doses[own].mean()
+        per_dose, money, qalys = net_benefit[own], gains.money[own].mean(), gains.qalys[own].mean()
         price = burdens.money[:, 0, group]
         return GroupValue(
             treated_at=study.choice_labels[option],
-            net_benefit=percentile_interval(mean, per_dose),
+            net_benefit=_summary(per_dose),
             chance_it_pays=np.mean(per_dose > 0),
-            break_even_price=percentile_interval(mean + price.mean(), per_dose + price),
+            break_even_price=_summary(per_dose + price),
             money_per_qaly=ratio(money, qalys) if money > 0 and qalys > 0 else None,
         )
 

@@ -40,7 +40,8 @@ class Resampled:
     """One request, measured three ways.
 
     If the resamples use only some of the episodes, they share a Monte Carlo error. It is the gap
-    between `centre` and `point`, and is taken out of every draw.
+    between `centre` and `point`, and is taken out of every draw. A statistic must therefore be a
+    mean or a ratio: a sum over fewer episodes varies too little.
     """
 
     point: Tally

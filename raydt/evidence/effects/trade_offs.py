@@ -1,7 +1,10 @@
 """What treatment does to each outcome and to their total, and where that makes a trade-off."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+
+from scipy.stats import norm
 
 from raydt.common.arrays import Array
 from raydt.evidence.effects.comparison import Comparison
@@ -36,6 +39,10 @@ def with_every_outcome(effect: Effect, contrast: Contrast, overall: Effect | Non
     """`effect` is on the event: overall, or else in a group, and then `overall` is given."""
     study, resamples = contrast.comparison.study, len(contrast.comparison.resampled)
     others = tuple(_effect(contrast, n) for n in range(1, len(study.all_outcomes)))
+    if overall and overall.other_outcomes:
+        comparisons = len(study.group_labels) * (len(study.outcomes) - 1)
+        pairs = zip(others, overall.other_outcomes, strict=True)
+        others = tuple(among_many(here, everywhere, comparisons) for here, everywhere in pairs)
     raised = _raised(others, (overall and overall.other_outcomes) or others)
     if effect.evidence == HARM and study.is_priced and study.event.above is None:
         raised.insert(0, 0)
@@ -71,6 +78,16 @@ def _effect(contrast: Contrast, number: int) -> OutcomeEffect:
     return OutcomeEffect(
         outcome=outcome.name, difference=difference, rate_ratio=rates, raised=raised
     )
+
+
+def among_many(here: OutcomeEffect, overall: OutcomeEffect, comparisons: int) -> OutcomeEffect:
+    """By Bonferroni's bound on z = 1.96 * log(rate ratio) / log(rate ratio / its lower limit)."""
+    value, low = here.rate_ratio.value, here.rate_ratio.low
+    if overall.raised or not (here.raised and value and low and value > low):
+        return here
+    z = 1.96 * math.log(value) / math.log(value / low)
+    is_unclear = z < norm.isf(0.025 / comparisons)
+    return here.model_copy(update={"may_be_chance": bool(is_unclear) or None})
 
 
 def _rate(study: Study, arm: Measures, number: int) -> Array:

@@ -12,6 +12,7 @@ from raydt.report.text.outcomes import (
     heading,
     raised_in,
     trade_off_caution,
+    unit_of,
     weighs_several,
 )
 from raydt.report.text.words import Statement, brief, joined
@@ -133,7 +134,19 @@ def by_group(run: RunSummary) -> Display:
         [words.group_name(study, g.group), advice(g), WHY[g.conclusion], gain(g)] for g in groups
     ]
     last = f"change in {heading(run, study.main)}" if study.main else "doses to avert one"
-    return Display("Advice by group", ["group", "advice", "why", last], rows)
+    header = ["group", "advice", "why", last]
+    if weighs_several(study):
+        header.append(f"all told{unit_of(run, study.main)}")
+        rows = [[*row, _all_told(run, group)] for row, group in zip(rows, groups, strict=True)]
+    return Display("Advice by group", header, rows)
+
+
+def _all_told(run: RunSummary, group: GroupResult) -> str:
+    """The total, in terms of the main outcome."""
+    total = None if group.caution or not group.total else group.total.value
+    if total is None:
+        return words.number(None)
+    return Crowd.of(run, run.study.main).signed(total / run.study.costs[run.study.main])
 
 
 def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:

@@ -1,25 +1,35 @@
 """Risks as so many people in a crowd, and other outcomes in their own units."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from raydt.report.text.words import brief, number, worded_interval
+from raydt.report.text.words import number, worded_interval
 from raydt.results.base import Estimate
 from raydt.results.summary import RunSummary
 
 COMMON_RISK, RARE_RISK = 0.05, 5e-5
 
 
+def _decimals(run: RunSummary, position: int) -> int:
+    others, untreated = run.effect.other_outcomes, run.policies["none"].outcomes or ()
+    found = others[position - 1].difference if others else untreated[position]
+    spread = (found.high or 0) - (found.low or 0) or abs(found.value or 0) or 1
+    return max(0, 1 - math.floor(math.log10(spread)))
+
+
 @dataclass(frozen=True)
 class Crowd:
     size: int
     """1 for a value or a time, which is given for each person."""
+    decimals: int = 0
+    """For those: enough to show two figures of the uncertainty in what treatment does."""
 
     @classmethod
     def of(cls, run: RunSummary, position: int = 0) -> "Crowd":
         """One for all of a run's figures of the outcome at this position."""
         if run.study.scales[position] in ("value", "time"):
-            return cls(1)
+            return cls(1, _decimals(run, position))
         policies = [run.policies[key] for key in ("all", "none")]
         return cls.suiting(p.outcomes[position] if p.outcomes else p.risk for p in policies)
 
@@ -38,7 +48,7 @@ class Crowd:
 
     def cases(self, risk: float | None) -> str:
         if risk is None or self.size == 1:
-            return brief(risk)
+            return number(risk, f"z,.{self.decimals}f")
         cases = risk * self.size
         return number(cases, "z,.1f" if self.size == 100 or 0 < abs(cases) < 9.95 else "z,.0f")
 
@@ -63,11 +73,11 @@ class Crowd:
         if value is None or low is None or high is None:
             return "of unknown size"
 
-        def worded(figure: float) -> str:
-            fewer = "fewer" if self.size > 1 else "less"
-            return f"{self.cases(abs(figure))} {fewer if figure < 0 else 'more'}"
-
         if low < 0 < high:
-            return f"{worded(value)} ({worded(low)} to {worded(high)})"
+            return f"{self.signed(value)} ({self.signed(low)} to {self.signed(high)})"
         least, most = sorted([low, high], key=abs)
-        return f"{worded(value)} ({self.cases(abs(least))} to {worded(most)})"
+        return f"{self.signed(value)} ({self.cases(abs(least))} to {self.signed(most)})"
+
+    def signed(self, change: float) -> str:
+        fewer = "fewer" if self.size > 1 else "less"
+        return f"{self.cases(abs(change))} {fewer if change < 0 else 'more'}"

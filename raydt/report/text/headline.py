@@ -146,6 +146,12 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
         return None
     if run.study.main:
         return None
+    if run.study.is_priced and run.groups_differ and tested and not tested.differ:
+        p_value = "" if tested.p_value is None else f" ({_p_value(tested.p_value)})"
+        return Statement(
+            "All told they seem to: it does some more good than harm, and others the reverse.",
+            f"In {words.event(run.study)} alone they do not clearly differ{p_value}.",
+        )
     found = _difference(run, tested)
     if run.study.is_priced or any(group.trade_offs for group in run.groups):
         return Statement(

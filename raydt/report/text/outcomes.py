@@ -37,7 +37,14 @@ def _others(study: Study) -> list[int]:
 
 def _change(run: RunSummary, effect: Effect, position: int) -> str:
     crowd = Crowd.of(run, position)
-    return crowd.change_in_words(difference_in(run, effect, position)) + crowd.among
+    return crowd.change_in_words(difference_in(run, effect, position)) + unit_of(run, position)
+
+
+def unit_of(run: RunSummary, position: int) -> str:
+    """What follows a change, with a space before it."""
+    if run.study.scales[position] == "time":
+        return f" in {run.study.time.unit}s"
+    return Crowd.of(run, position).among
 
 
 def what_else_it_does(run: RunSummary) -> Statement | None:
@@ -58,26 +65,42 @@ def what_else_it_does(run: RunSummary) -> Statement | None:
 
 def where_it_harms(run: RunSummary) -> str:
     """The outcomes that are raised for the same people share a sentence."""
-    by_people: dict[str, list[str]] = {}
-    for name in (outcome.name for outcome in run.study.all_outcomes):
-        groups = [group.group for group in run.groups if name in group.harms]
+    by_people: dict[tuple[bool, str], list[str]] = {}
+    for number, name in enumerate(outcome.name for outcome in run.study.all_outcomes):
+        groups = [group for group in run.groups if name in group.harms]
         if groups or name in run.effect.harms:
             some = 0 < len(groups) < len(run.groups)
-            who = f" for {words.who(run.study, groups)}" if some else ""
-            by_people.setdefault(who, []).append(name)
-    return joined(*(f"It raises {listed(names)}{who}." for who, names in by_people.items()))
+            who = f" for {words.who(run.study, [each.group for each in groups])}" if some else ""
+            doubtful = bool(groups) and all(_may_be_chance(group, number) for group in groups)
+            by_people.setdefault((doubtful, who), []).append(name)
+    return joined(
+        *(
+            f"It may raise {listed(names)}{who}, but among so many comparisons that may be chance."
+            if doubtful
+            else f"It raises {listed(names)}{who}."
+            for (doubtful, who), names in by_people.items()
+        )
+    )
+
+
+def _may_be_chance(group: GroupResult, position: int) -> bool:
+    others = group.other_outcomes
+    return bool(position and others and others[position - 1].may_be_chance)
 
 
 def _in_more_detail(run: RunSummary, number: int, overall: OutcomeEffect) -> str:
     study, event, name = run.study, words.event(run.study), overall.outcome
     raised = [g for g in run.groups if g.other_outcomes and g.other_outcomes[number - 1].raised]
+    is_doubtful = bool(raised) and all(_may_be_chance(group, number) for group in raised)
+    if is_doubtful:
+        return ""
     sentences = []
     if raised and len(run.groups) > 1:
         group = max(raised, key=lambda each: difference_in(run, each, number).value or 0)
         who = words.group_name(study, group.group)
         sentences.append(f"The rise in {name} is largest for {who}: {_change(run, group, number)}.")
     if (raised or overall.raised) and number in study.competing_positions:
-        sentences.append(f"Since {name} rules out {event}, that by itself means fewer cases.")
+        sentences.append(f"More {name} leaves fewer at risk of {event}, which flatters treatment.")
     rises = (overall.difference.low or 0) > 0
     if rises and not (raised or overall.raised) and number < len(study.outcomes):
         sentences.append(
@@ -98,9 +121,9 @@ def in_total(run: RunSummary) -> Statement | None:
     leads = {BENEFIT: "it does more good than harm", HARM: "it does more harm than good"}
     unknown = "there is no verdict" if effect.caution else "the data cannot tell good from harm"
     crowd, cost = Crowd.of(run, study.main), study.costs[study.main]
-    change = crowd.change_in_words(effect.total.over(cost)) + crowd.among
+    change = crowd.change_in_words(effect.total.over(cost)) + unit_of(run, study.main)
     return Statement(
-        f"All told, {leads.get(effect.verdict, unknown)}.",
+        f"All told, if all are treated, {leads.get(effect.verdict, unknown)}.",
         joined(
             f"Put in terms of {study.all_outcomes[study.main].name}, it comes to {change}.",
             FEW_RESAMPLES if effect.needs_more_resamples else "",
@@ -119,7 +142,7 @@ def costs_meaning(study: Study) -> str:
 
 
 def heading(run: RunSummary, position: int) -> str:
-    among = Crowd.of(run, position).among
+    among = unit_of(run, position)
     return run.study.all_outcomes[position].name + (among and f",{among}")
 
 

@@ -180,8 +180,10 @@ def _twin(run: RunSummary) -> str:
         model = f"an {shape(study)}"
     changing = ", ".join(study.varying)
     return joined(
-        f"The chance of the outcome in each {study.time.step_name} was modelled from treatment and "
-        f"{_covariates(study)} by {model}.",
+        f"The chance of {words.event(study) if study.main else 'the outcome'} in each "
+        f"{study.time.step_name} was modelled from treatment and {_covariates(study)} by {model}.",
+        *(f"The mean of {each.name} came from a linear regression." for each in study.end_values),
+        f"Those chances also give {study.time_free.name}." if study.time_free else "",
         f"These were also predicted, since they change: {changing}." if changing else "",
         words.competing(study)
         and f"The competing event, {words.competing(study)}, was modelled too.",
@@ -195,9 +197,10 @@ def _simulation(run: RunSummary) -> str:
 
 
 def _other_outcomes(run: RunSummary) -> str:
-    if not (effects := run.effect.other_outcomes):
+    if not run.effect.other_outcomes:
         return ""
-    names = words.listed([effect.outcome for effect in effects])
+    every = enumerate(run.study.all_outcomes)
+    names = words.listed([outcome.name for n, outcome in every if n != run.study.main])
     harms = outcomes.where_it_harms(run)
     study, estimated = run.study, f"Treatment's effect on {names} was estimated too"
     priced = f". {outcomes.costs_meaning(study)}" if study.is_priced else ", but not priced."
