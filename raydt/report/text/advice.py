@@ -12,7 +12,6 @@ from raydt.report.text.outcomes import (
     heading,
     raised_in,
     trade_off_caution,
-    unit_of,
     weighs_several,
 )
 from raydt.report.text.words import Statement, brief, joined
@@ -136,7 +135,7 @@ def by_group(run: RunSummary) -> Display:
     last = f"change in {heading(run, study.main)}" if study.main else "doses to avert one"
     header = ["group", "advice", "why", last]
     if weighs_several(study):
-        header.append(f"all told{unit_of(run, study.main)}")
+        header.append("all told")
         rows = [[*row, _all_told(run, group)] for row, group in zip(rows, groups, strict=True)]
     return Display("Advice by group", header, rows)
 
