@@ -86,11 +86,23 @@ def haartdat(path: Path) -> Risks:
 
 
 def trial_example(path: Path) -> Risks:
-    """People enter late, so the risk is the mean of each one's from entry to the last period."""
-    rows = r_table(path, "trial_example").groupby("id")
-    entry, end = rows["period"].min() - 1, rows["period"].max()
-    curve = KaplanMeierFitter().fit(end, rows["outcome"].max(), entry=entry)
-    return {"observed": float((1 - curve.predict(end.max()) / curve.predict(entry)).mean())}
+    """People enter late, so the risk is the mean of each one's from entry to the last period.
+
+    Those with a high nvarC have fewer events and drop out more, so each row is weighted by the
+    inverse of the chance of having stayed.
+    """
+    rows = r_table(path, "trial_example").sort_values(["id", "period"])
+    periods, last = rows.groupby("id")["period"], rows["period"].max()
+    could_leave = rows.assign(leaves=(rows["period"] == periods.transform("max")) * 1)
+    could_leave = could_leave.query(f"outcome == 0 and period < {last}")
+    model = smf.logit("leaves ~ bs(period, 4) + nvarC + treatment", could_leave).fit(disp=False)
+    stays = (1 - model.predict(could_leave)).reindex(rows.index, fill_value=1)
+    weight = stays / stays.groupby(rows["id"]).cumprod()
+    events, at_risk = (
+        each.groupby(rows["period"]).sum() for each in (weight * rows["outcome"], weight)
+    )
+    survival_from = (1 - events / at_risk)[::-1].cumprod()
+    return {"observed": float(1 - survival_from[periods.min()].mean())}
 
 
 @dataclass(frozen=True)
@@ -142,7 +154,7 @@ TRIALS = {
         arms_have_a_target=True,
     ),
     "haartdat": Trial("haartdat.rda", "--treatment haartind", "Kaplan-Meier", haartdat),
-    "trial_example": Trial("trial_example.rda", "", "Kaplan-Meier", trial_example),
+    "trial_example": Trial("trial_example.rda", "", "weighted Kaplan-Meier", trial_example),
 }
 
 

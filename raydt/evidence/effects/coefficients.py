@@ -57,7 +57,7 @@ def regressions(study: Study, twin: Twin, cohort: Cohort, draws: Array) -> Regre
     # Of the terms that count doses from the first, a series' own are not treatment's.
     of_treatment = [bool(re.search(r"treated|dose(?!s >= \{1\})", term.name)) for term in terms]
     enters = (by_column(terms, of_treatment) | gaps.any(axis=0)) & (prior_sd[:, 0] > 0)
-    measurements = {
+    measurements: dict[str, tuple[object, ...]] = {
         name: (measure.scale.kind, *_rounded(np.array([measure.mean, measure.deviation])))
         for name, measure in twin.encoding.measures.items()
     }

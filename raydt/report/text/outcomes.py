@@ -188,6 +188,9 @@ def under_each_policy(run: RunSummary) -> Display:
     def cell(position: int, cases: Cases) -> str:
         return worded_interval(cases, Crowd.of(run, position).cases)
 
-    rows = [[name, *(cell(*each) for each in enumerate(own))] for name, own in by_policy.items()]
+    names: dict[tuple[str, ...], list[str]] = {}
+    for name, own in by_policy.items():
+        names.setdefault(tuple(cell(*each) for each in enumerate(own)), []).append(name)
+    rows = [[" = ".join(alike), *cells] for cells, alike in names.items()]
     header = [heading(run, position) for position in range(len(study.all_outcomes))]
     return Display(f"Each outcome{words.period(study)}", ["policy", *header], rows)
