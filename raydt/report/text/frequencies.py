@@ -24,12 +24,13 @@ class Crowd:
     """1 for a value or a time, which is given for each person."""
     decimals: int = 0
     """For those: enough to show two figures of the uncertainty in what treatment does."""
+    time_unit: str = ""
 
     @classmethod
     def of(cls, run: RunSummary, position: int = 0) -> "Crowd":
         """One for all of a run's figures of the outcome at this position."""
-        if run.study.scales[position] in ("value", "time"):
-            return cls(1, _decimals(run, position))
+        if (scale := run.study.scales[position]) in ("value", "time"):
+            return cls(1, _decimals(run, position), run.study.time.unit if scale == "time" else "")
         policies = [run.policies[key] for key in ("all", "none")]
         return cls.suiting(p.outcomes[position] if p.outcomes else p.risk for p in policies)
 
@@ -44,6 +45,8 @@ class Crowd:
     @property
     def among(self) -> str:
         """What follows a figure, with a space before it."""
+        if self.time_unit:
+            return f" in {self.time_unit}s"
         return f" in {self}" if self.size > 1 else ""
 
     def cases(self, risk: float | None) -> str:

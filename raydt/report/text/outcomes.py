@@ -37,14 +37,7 @@ def _others(study: Study) -> list[int]:
 
 def _change(run: RunSummary, effect: Effect, position: int) -> str:
     crowd = Crowd.of(run, position)
-    return crowd.change_in_words(difference_in(run, effect, position)) + unit_of(run, position)
-
-
-def unit_of(run: RunSummary, position: int) -> str:
-    """What follows a change, with a space before it."""
-    if run.study.scales[position] == "time":
-        return f" in {run.study.time.unit}s"
-    return Crowd.of(run, position).among
+    return crowd.change_in_words(difference_in(run, effect, position)) + crowd.among
 
 
 def what_else_it_does(run: RunSummary) -> Statement | None:
@@ -71,8 +64,7 @@ def where_it_harms(run: RunSummary) -> str:
         if groups or name in run.effect.harms:
             some = 0 < len(groups) < len(run.groups)
             who = f" for {words.who(run.study, [each.group for each in groups])}" if some else ""
-            doubtful = bool(groups) and all(_may_be_chance(group, number) for group in groups)
-            by_people.setdefault((doubtful, who), []).append(name)
+            by_people.setdefault((_may_be_chance(groups, number), who), []).append(name)
     return joined(
         *(
             f"It may raise {listed(names)}{who}, but among so many comparisons that may be chance."
@@ -83,16 +75,17 @@ def where_it_harms(run: RunSummary) -> str:
     )
 
 
-def _may_be_chance(group: GroupResult, position: int) -> bool:
-    others = group.other_outcomes
-    return bool(position and others and others[position - 1].may_be_chance)
+def _may_be_chance(groups: list[GroupResult], position: int) -> bool:
+    """Whether there are groups, and the outcome's rise may be chance in every one."""
+    if not (groups and position):
+        return False
+    return all(g.other_outcomes and g.other_outcomes[position - 1].may_be_chance for g in groups)
 
 
 def _in_more_detail(run: RunSummary, number: int, overall: OutcomeEffect) -> str:
     study, event, name = run.study, words.event(run.study), overall.outcome
     raised = [g for g in run.groups if g.other_outcomes and g.other_outcomes[number - 1].raised]
-    is_doubtful = bool(raised) and all(_may_be_chance(group, number) for group in raised)
-    if is_doubtful:
+    if _may_be_chance(raised, number):
         return ""
     sentences = []
     if raised and len(run.groups) > 1:
@@ -121,7 +114,7 @@ def in_total(run: RunSummary) -> Statement | None:
     leads = {BENEFIT: "it does more good than harm", HARM: "it does more harm than good"}
     unknown = "there is no verdict" if effect.caution else "the data cannot tell good from harm"
     crowd, cost = Crowd.of(run, study.main), study.costs[study.main]
-    change = crowd.change_in_words(effect.total.over(cost)) + unit_of(run, study.main)
+    change = crowd.change_in_words(effect.total.over(cost)) + crowd.among
     return Statement(
         f"All told, if all are treated, {leads.get(effect.verdict, unknown)}.",
         joined(
@@ -142,7 +135,7 @@ def costs_meaning(study: Study) -> str:
 
 
 def heading(run: RunSummary, position: int) -> str:
-    among = unit_of(run, position)
+    among = Crowd.of(run, position).among
     return run.study.all_outcomes[position].name + (among and f",{among}")
 
 
