@@ -37,7 +37,7 @@ def test_a_helpful_one_is_advised_for_all_by_any_number_of_actors(
 
 
 @pytest.mark.system
-def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
+def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file, raydt):
     home = tmp_path / "home"
     home.mkdir()
     arguments = ["--alpha", 0.04, "--people", 1500, "--study", study_file, *QUICK]
@@ -62,6 +62,7 @@ def test_the_module_runs_quietly_and_writes_its_folder(tmp_path, study_file):
     assert summary["cohort"]["people"] == 1500 and summary["cohort"]["synthetic"]
     assert "Cohort of synthetic data: 1,500 people" in done.stdout
     assert len(done.stdout.splitlines()) <= 40
+    assert f"{costs['observed']:.2f}" in raydt("report", folder, "--verbose").out
     assert (folder / "twin.safetensors").exists()
 
 
