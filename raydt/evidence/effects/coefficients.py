@@ -57,12 +57,12 @@ def regressions(study: Study, twin: Twin, cohort: Cohort, draws: Array) -> Regre
     # Of the terms that count doses from the first, a series' own are not treatment's.
     of_treatment = [bool(re.search(r"treated|dose(?!s >= \{1\})", term.name)) for term in terms]
     enters = (by_column(terms, of_treatment) | gaps.any(axis=0)) & (prior_sd[:, 0] > 0)
-    measurements: dict[str, tuple[object, ...]] = {
+    measurements = {
         name: (measure.scale.kind, *_rounded(np.array([measure.mean, measure.deviation])))
         for name, measure in twin.encoding.measures.items()
     }
     for value, moments in zip(study.end_values, twin.encoding.end_values or (), strict=True):
-        measurements[value.name] = ("end value", *_rounded(np.array(moments)))
+        measurements[f"{value.name}, at the end"] = ("linear", *_rounded(np.array(moments)))
     return Regressions(
         outputs=by_output,
         treatment_terms=names[enters].tolist(),

@@ -39,7 +39,8 @@ def _of_the_event(study: Study, gain: LstmGain | None) -> str:
     weight = f" and has a weight of {gain.weight:.2f}" if gain.weight else ""
     change = "lowered" if gain.gain >= 0 else "raised"
     chance = ", which may be chance" if abs(gain.gain) < 2 * gain.standard_error else ""
-    limit = ", and the intervals miss any of treatment's effect that it holds" * gain.sees_treatment
+    limit = "; unless it is refitted, the intervals miss its share of treatment's effect"
+    limit *= gain.sees_treatment
     return (
         f"{said}: it {sight} treatment{weight}, and in held-out people it {change} the loss by "
         f"{percent(abs(gain.gain))} (standard error {percent(gain.standard_error)}){chance}{limit}."
