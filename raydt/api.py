@@ -105,6 +105,7 @@ def learn(
     *,
     alpha: float | None = None,
     budget: int | str | None = None,
+    population: Data = None,
     seed: int = 0,
     seeds: int = 20,
     epochs: int = 30,
@@ -126,6 +127,11 @@ def learn(
     with at_work(), tempfile.TemporaryDirectory(prefix="raydt-") as scratch:
         placement = Placement(out=Path(out or scratch), overwrite=overwrite).writable()
         job = _read(data, study, progress, bootstrap=bootstrap, people=people, **options)
+        if population is not None:
+            _require_data("population", population)
+            job = job.for_population(
+                population if isinstance(population, Frame) else expanded(population)
+            )
         _, summary = run(job, placement)
     return Result(summary.model_dump(mode="json"))
 
@@ -154,13 +160,17 @@ def make_env(
     return TwinEnv(simulator.world(), settings.alpha)
 
 
-def _read(data: Data, study: StudySource, progress: Progress, **options: Any) -> Job[RunSettings]:
-    frames = [data] if isinstance(data, Frame) else []
-    if not (frames or isinstance(data, str | os.PathLike | None)):
+def _require_data(name: str, given: Data) -> None:
+    if not isinstance(given, Frame | str | os.PathLike | None):
         raise InputError(
-            f"data is a {type(data).__name__}. Give a path, a pandas or polars DataFrame or an "
+            f"{name} is a {type(given).__name__}. Give a path, a pandas or polars DataFrame or an "
             "Arrow table."
         )
+
+
+def _read(data: Data, study: StudySource, progress: Progress, **options: Any) -> Job[RunSettings]:
+    _require_data("data", data)
+    frames = [data] if isinstance(data, Frame) else []
     options["data"] = [] if frames or data is None else [data]
     options["study"] = None if isinstance(study, Mapping) else study
     given = {name: value for name, value in options.items() if value is not None}

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from raydt.cohort.design import Design
 from raydt.cohort.matches import Matches
 from raydt.common.arrays import Array, Covariates, take
 from raydt.common.storage import fingerprint
@@ -48,6 +49,7 @@ class Cohort:
     end_values: Array | None = None
     """float32 [people, the study's end values]; NaN unless measured at the study's end."""
     event_ends_a_record: bool = True
+    design: Design = field(default_factory=Design)
 
     @property
     def people(self) -> int:
@@ -111,6 +113,7 @@ class Cohort:
             take(self.controls, people),
             end_values=None if self.end_values is None else self.end_values[people],
             event_ends_a_record=self.event_ends_a_record,
+            design=self.design.take(people),
         )
 
     def part(self, people: Array) -> "Cohort":
@@ -120,7 +123,9 @@ class Cohort:
         return replace(self.take(people), place=Place(person, everyone))
 
     def own_draws(self, draw: Callable[[int], Array]) -> Array:
-        """These people's share of what `draw` gives a whole cohort of so many."""
+        """These people's share of what `draw` gives a whole cohort of so many, or its clusters."""
+        if self.design.cluster is not None:
+            return draw(self.design.clusters)[self.design.cluster]
         return draw(self.place.everyone)[self.place.person] if self.place else draw(self.people)
 
     def with_controls(self, controls: dict[str, Array]) -> "Cohort":
@@ -141,7 +146,7 @@ class Cohort:
         values = (self.covariates[name] for name in names)
         records = (self.length, self.doses, self.outcomes, self.entry)
         measured = () if self.end_values is None else (self.end_values,)
-        return fingerprint(names, *values, *records, *measured)
+        return fingerprint(names, *values, *records, *measured, *self.design.identity())
 
 
 def joined(parts: list[Cohort]) -> Cohort:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.design import or_ones
 from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array, Covariates, distinct_rows, take
 from raydt.common.survival import all_cause_hazard, survival_curve
@@ -56,17 +57,20 @@ class PersonTime:
         return np.bincount(self.step, self.exposure, steps), np.column_stack(events)
 
 
-def recorded_person_time(study: Study, cohort: Cohort) -> PersonTime:
-    """If any covariate changes, a cell for each row on record, in their order."""
+def recorded_person_time(study: Study, cohort: Cohort, weight: Array | None = None) -> PersonTime:
+    """If any covariate changes, a cell for each row on record, in their order.
+
+    Each person counts `weight` [people] times. The cells do not depend on that.
+    """
     if study.varying:
-        return _row_by_row(study, cohort)
+        return _row_by_row(study, cohort, weight)
     merged: list[PersonTime] = []
-    for [part] in Parts(cohort):
-        merged = [PersonTime.joined([*merged, _row_by_row(study, part)]).merged()]
+    for part, own in Parts(cohort, weight):
+        merged = [PersonTime.joined([*merged, _row_by_row(study, part, own)]).merged()]
     return merged[0]
 
 
-def _row_by_row(study: Study, cohort: Cohort) -> PersonTime:
+def _row_by_row(study: Study, cohort: Cohort, weight: Array | None) -> PersonTime:
     at_risk = cohort.at_risk
     person, step = np.nonzero(at_risk)
 
@@ -75,8 +79,8 @@ def _row_by_row(study: Study, cohort: Cohort) -> PersonTime:
 
     levels = {n: by_row(v.astype(np.int16)) for n, v in study.levels(cohort.covariates).items()}
     changing = {name: by_row(cohort.covariates[name]) for name in study.varying}
-    doses, events = by_row(cohort.doses), by_row(cohort.outcomes).astype(float)
-    exposure = np.ones(len(step))
+    exposure = by_row(or_ones(weight, cohort.people))
+    doses, events = by_row(cohort.doses), by_row(cohort.outcomes) * exposure[:, None]
     return PersonTime(step.astype(np.int16), doses, levels, exposure, events, changing, person)
 
 
@@ -116,9 +120,11 @@ def recorded_cases(study: Study, cohort: Cohort, weights: Array | None = None) -
             by_entry[entry, :, 1:] += np.einsum("ps,pso->so", theirs, outcomes)
 
     total, of_everyone = np.zeros_like(by_entry[0, :, 1:]), by_entry.sum(axis=0)
-    for entry, people in zip(*np.unique(cohort.entry, return_counts=True), strict=True):
+    entries = np.unique(cohort.entry)
+    entered = by_entry[entries, entries, 0]
+    for entry, people in zip(entries, entered, strict=True):
         # Once the last of them has left, everyone else's hazard stands in.
         ran_out = (by_entry[entry, :, 0] == 0) & (steps > entry)
         counts = np.where(ran_out[:, None], of_everyone, by_entry[entry])
         total += people * cumulative_cases(study, counts[:, 0], counts[:, 1:])
-    return total / cohort.people
+    return np.asarray(total / entered.sum())

@@ -7,7 +7,7 @@ from typer import Option
 
 from raydt.commands import options
 
-OUTCOMES = "Further outcomes, and their costs"
+OUTCOMES, DESIGN = "Further outcomes, and their costs", "How the people were sampled"
 ROWS, TIME, ROLES = "Which rows", "Time", "Roles (none says that the file has no such column)"
 CODES = "COL[=CODES]"
 
@@ -91,6 +91,16 @@ def init(
             "--randomised", "--randomized", help="Assignment was random.", rich_help_panel=ROLES
         ),
     ] = False,
+    weight: Annotated[
+        str | None, _option("COL", DESIGN, "The sampling weight of a survey or a case-cohort.")
+    ] = None,
+    strata: Annotated[str | None, _option("COL", DESIGN, "The strata that were sampled.")] = None,
+    cluster: Annotated[
+        str | None, _option("COL", DESIGN, "The clinic, school or household; for eyes, the person.")
+    ] = None,
+    counts: Annotated[
+        str | None, _option("COL", DESIGN, "How many people each row stands for.")
+    ] = None,
     harms: Annotated[
         list[str] | None, _option("COLS", OUTCOMES, "Other things that may happen, such as bleeds.")
     ] = None,

@@ -1,5 +1,6 @@
 """raydt run."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -23,6 +24,13 @@ def run(
             metavar="N|N%",
             help="Add the best policy within so many doses, or this share of what treating "
             "everyone takes.",
+        ),
+    ] = None,
+    population: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Whom the advice is for: a row for each person, counts by cell, or margins.",
         ),
     ] = None,
     data: options.Data = None,

@@ -81,6 +81,12 @@ def ranges(starts: Array, ends: Array) -> tuple[Array, Array]:
     return owner, np.arange(len(owner)) + (starts - values_before)[owner]
 
 
+def systematic_counts(weight: Array, total: int) -> Array:
+    """Whole numbers that add up to `total`, each within 1 of its share of the weight."""
+    edges = np.cumsum(weight, dtype=float)
+    return np.diff(np.floor(edges * (total / edges[-1]) + 0.5), prepend=0).astype(np.int64)
+
+
 def read_only(values: Array) -> Array:
     """For an array that a cache hands to many callers."""
     values.flags.writeable = False

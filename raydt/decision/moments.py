@@ -27,6 +27,8 @@ class Moment:
     """Whether treatment, once started, must go on."""
     usual: Array
     """Whether observed practice treats."""
+    overdue: Array | int = 0
+    """For a rule with a grace period, the steps for which it has put treatment off."""
 
     def __getitem__(self, index: Any) -> "Moment":
         return Moment(

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from raydt.cohort.cohort import Cohort, step_of_dose
+from raydt.cohort.design import or_ones
 from raydt.common.arrays import Array, distinct_rows
 from raydt.common.errors import InputError
+from raydt.decision.strata import Strata
 from raydt.study import Study
 from raydt.twin.course import Course
 
@@ -32,6 +34,30 @@ class Population:
     def follow_up(self) -> Array:
         """The steps for which each person could be followed [people]."""
         return np.asarray(self.cohort.doses.shape[1] - self.first)
+
+    @property
+    def weight(self) -> Array:
+        """[people]: how much each counts in a mean."""
+        return or_ones(self.cohort.design.averaging, len(self))
+
+    @property
+    def size(self) -> float:
+        """How many people a total is of: a target population's, or else as many as are here."""
+        return self.cohort.design.target_people or len(self)
+
+    def strata(self, study: Study) -> Array:
+        """Each person's stratum of the table."""
+        return Strata.of(study).stratum_of(study.group_of(self.beginnings().state))
+
+    def weight_of_stratum(self, study: Study) -> Array:
+        """[people]: the mean weight in each one's stratum.
+
+        Episodes are drawn by weight within a stratum alone, so that a light one is still learned.
+        """
+        stratum = self.strata(study)
+        return np.asarray(
+            np.bincount(stratum, self.weight)[stratum] / np.bincount(stratum)[stratum]
+        )
 
     def take(self, rows: Array) -> "Population":
         return Population(

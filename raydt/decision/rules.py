@@ -19,6 +19,10 @@ class Rule(ABC):
     def chance(self, study: Study, moment: Moment) -> Array:
         """The chance that it treats, or simply whether it does, in the shape of the moment."""
 
+    def overdue_next(self, study: Study, moment: Moment, treated: Array) -> Array | int:
+        """The next moment's `overdue`, which is all that a rule may remember."""
+        return 0
+
     def traits(self, study: Study, covariates: Covariates) -> list[Array]:
         """All that it asks of fixed covariates beyond a person's group, each as [people]."""
         return []
@@ -65,11 +69,23 @@ class ByStrategy(Rule):
     def chance(self, study: Study, moment: Moment) -> Array:
         if self.strategy.treat == "never":
             return moment.kept
+        due, grace = self._is_due(study, moment) & moment.legal, self.strategy.grace
+        if not grace:
+            return np.asarray(due | moment.kept)
+        return np.where(moment.kept, 1, due / np.maximum(1 + grace - moment.overdue, 1))
+
+    def _is_due(self, study: Study, moment: Moment) -> Array:
+        """Treatment that has been put off stays due, though its condition may have passed."""
         wanted = study.meets(self.strategy.when, moment.state)
         if self.strategy.at:
             since = moment.since_origin(study)
             wanted &= np.any([since == step for step in self.strategy.at], axis=0)
-        return np.asarray((wanted & moment.legal) | moment.kept)
+        return np.asarray((wanted & moment.legal) | (moment.overdue > 0))
+
+    def overdue_next(self, study: Study, moment: Moment, treated: Array) -> Array | int:
+        if not self.strategy.grace:
+            return 0
+        return np.where(self._is_due(study, moment) & ~treated, moment.overdue + 1, 0)
 
     def traits(self, study: Study, covariates: Covariates) -> list[Array]:
         fixed = {name: c for name, c in self.strategy.when.items() if name in covariates}
@@ -78,10 +94,10 @@ class ByStrategy(Rule):
 
 @dataclass(frozen=True)
 class Lottery:
-    """Lots decide who follows which of two tables, so its measures are a mix of theirs."""
+    """Lots decide who follows which of two rules, so its measures are a mix of theirs."""
 
-    losers: ByTable
-    winners: ByTable
+    losers: Rule
+    winners: Rule
     share: float
     """That of the winners."""
 
@@ -98,6 +114,11 @@ def parts_of(policy: Policy) -> list[tuple[float, Rule]]:
 
 def treat_no_one(study: Study) -> ByTable:
     return ByTable.for_everyone(study, study.decision.slots)
+
+
+def by_strategy(study: Study, strategy: Strategy) -> Policy:
+    rule = ByStrategy(strategy.model_copy(update={"uptake": 1.0}))
+    return rule if strategy.uptake == 1 else Lottery(treat_no_one(study), rule, strategy.uptake)
 
 
 def treat_at_once(study: Study) -> ByTable:

@@ -133,9 +133,16 @@ def nearly_repeated(study: Study, counts: Array) -> Array:
 
 
 def _arm(name: str, arm: Arm, shown: Shown) -> Arm:
-    levels = [_unless(next(shown[name, "levels", n.covariate]), n, "people") for n in arm.levels]
+    levels = [
+        _unless(next(shown[name, "levels", level.covariate]), level, "people", "share")
+        for level in arm.levels
+    ]
     endings = {why: n if next(shown[name, "endings"]) else None for why, n in arm.endings.items()}
-    return _with(_unless(next(shown[name,]), arm, "people"), levels=tuple(levels), endings=endings)
+    shares = arm.ending_shares and {
+        why: None if endings[why] is None else share for why, share in arm.ending_shares.items()
+    }
+    arm = _unless(next(shown[name,]), arm, "people")
+    return _with(arm, levels=tuple(levels), endings=endings, ending_shares=shares)
 
 
 def _in_round_numbers(allocation: Allocation, is_hidden: list[bool]) -> Allocation:

@@ -46,19 +46,27 @@ def arms(study: Study, population: Population) -> Arms:
 
 
 def _arm(study: Study, people: Population) -> Arm:
+    """Means and shares have the sampling weights, but not a target's: they describe the records."""
+    weight, is_shown = people.cohort.design.weight, len(people) > LARGEST_HIDDEN
+
     def mean(values: Array) -> float | None:
-        return _rounded(values.mean(dtype=float)) if len(people) > LARGEST_HIDDEN else None
+        return _rounded(np.average(values.astype(float), weights=weight)) if is_shown else None
 
     def deviation(values: Array) -> float | None:
-        return _rounded(values.std(dtype=float, ddof=1)) if len(people) > LARGEST_HIDDEN else None
+        return _rounded(np.sqrt(np.cov(values, aweights=weight))) if is_shown else None
+
+    def share(members: Array) -> float | None:
+        return None if weight is None else mean(members)
 
     values, ended = people.beginnings().values, endings(study, people)
+    ending_shares = {ending: share(ended == number) for number, ending in enumerate(ENDINGS)}
     return Arm(
         people=len(people),
         levels=tuple(
-            LevelCount(covariate=name, level=label, people=(levels == number).sum())
+            LevelCount(covariate=name, level=label, people=own.sum(), share=share(own))
             for name, levels in baseline_levels(study, people).items()
             for number, label in enumerate(study.factor(name).labels)
+            for own in [levels == number]
         ),
         spreads=tuple(
             Spread(covariate=name, mean=mean(values[name]), deviation=deviation(values[name]))
@@ -67,6 +75,7 @@ def _arm(study: Study, people: Population) -> Arm:
         ),
         endings={ending: (ended == number).sum() for number, ending in enumerate(ENDINGS)},
         mean_steps=mean(people.cohort.length - people.first),
+        ending_shares=None if weight is None else ending_shares,
     )
 
 

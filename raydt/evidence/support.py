@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from raydt.cohort.clusters import FEWEST_CLUSTERS_EACH_WAY, MANY_CLUSTERS, stretch
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
+from raydt.cohort.design import or_ones
 from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array, take
 from raydt.decision.moments import may_treat
@@ -29,13 +31,18 @@ class Support:
     """Where people decide many times, one person may be both treated and untreated."""
     events: Array
     supported: SupportedActions
+    weight: Array
+    """[groups]: how much each one's people count in a mean."""
+    further_stretch: Array
+    """[groups]: by how much more than the overall one an interval must widen, for its clusters."""
+    has_enough_clusters: Array
     is_overfitted: bool = False
 
     @property
     def enough(self) -> Array:
         fewer = np.minimum(self.treated, self.untreated)
         enough = (fewer >= MIN_PEOPLE_EACH_WAY) & (self.events >= MIN_EVENTS)
-        return np.asarray(enough & (not self.is_overfitted))
+        return np.asarray(enough & self.has_enough_clusters & (not self.is_overfitted))
 
     @property
     def comparable(self) -> Array:
@@ -65,14 +72,31 @@ def membership(cell: Array, person: Array, shape: tuple[int, int]) -> sparse.csr
 def support(study: Study, cohort: Cohort) -> Support:
     made = np.zeros((len(study.group_labels), study.decision.slots, 2), bool)
     counts = np.zeros((len(Members._fields), len(made) + 1), np.int64)
+    weight = np.zeros(len(made))
     for [part] in Parts(cohort):
         decisions = _, group, slot, treated = _decisions(study, part)
         made[group, slot, treated.astype(int)] = True
-        for count, each in zip(counts, _members(study, part, decisions), strict=True):
+        own = _members(study, part, decisions)
+        for count, each in zip(counts, own, strict=True):
             count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
+        weight += own.people @ or_ones(part.design.averaging, part.people)
+    of_clusters, overfitted = _of_clusters(study, cohort), is_overfitted(study, cohort.events)
     people, with_it, without_it, events = counts
-    overfitted = is_overfitted(study, cohort.events)
-    return Support(people, with_it, without_it, events, SupportedActions(made), overfitted)
+    supported = SupportedActions(made)
+    return Support(people, with_it, without_it, events, supported, weight, *of_clusters, overfitted)
+
+
+def _of_clusters(study: Study, cohort: Cohort) -> tuple[Array, Array]:
+    """Each group's further stretch; and whether it, and last the whole, has enough clusters."""
+    design, groups = cohort.design, len(study.group_labels)
+    if design.cluster is None or design.clusters > MANY_CLUSTERS:
+        return np.ones(groups), np.ones(groups + 1, bool)
+    own, weight = members(study, cohort), or_ones(design.weight, cohort.people)
+    in_cluster = sparse.csr_array((weight, (np.arange(cohort.people), design.cluster)))
+    sizes = np.stack([(arm @ in_cluster).toarray() for arm in (own.treated, own.untreated)], axis=1)
+    further = np.array([max(stretch(each) / design.stretch, 1) for each in sizes])
+    clusters = np.count_nonzero(np.concatenate([sizes, sizes.sum(axis=0)[None]]), axis=2)
+    return further, clusters.min(axis=1) >= FEWEST_CLUSTERS_EACH_WAY
 
 
 def members(study: Study, cohort: Cohort) -> Members:

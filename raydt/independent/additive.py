@@ -34,7 +34,7 @@ class Additive:
 
 
 def fit_additive(
-    features: Sequence[Feature], codes: Array, target: Array, worth: float = 1.0
+    features: Sequence[Feature], codes: Array, target: Array, worth: Array | float = 1.0
 ) -> Additive:
     """Newton's method for logit(chance) = intercept + sum over features of ramps @ slopes.
 
@@ -53,7 +53,7 @@ def fit_additive(
     for done in range(ROUNDS):
         chance = expit(terms @ fitted.astype(np.float32))
         penalty = np.append(1e-3, precision[owner])
-        scaled = terms * np.sqrt(np.float32(worth) * chance * (1 - chance))[:, None]
+        scaled = terms * np.sqrt(np.asarray(worth, np.float32) * chance * (1 - chance))[:, None]
         covariance = np.linalg.inv(scaled.T @ scaled + np.diag(penalty))
         step = covariance @ (worth * (target - chance) @ terms - penalty * fitted)
         fitted += step / max(abs(step).max() / LONGEST_STEP, 1)

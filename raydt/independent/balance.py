@@ -28,19 +28,19 @@ def differences(rows: Comparable, features: list[Feature]) -> Iterator[Differenc
 
     Those are the overlap weights of Li, Morgan and Zaslavsky (2018).
     """
-    weight, exposed = abs(rows.exposed - rows.propensity).astype(float), rows.exposed
+    weight, exposed = rows.weight * abs(rows.exposed - rows.propensity), rows.exposed
     if min(weight @ exposed, weight @ ~exposed) <= 0:
         return
-    plain, weighted = _signed_shares(np.ones(len(weight)), exposed), _signed_shares(weight, exposed)
+    plain, weighted = _signed_shares(rows.weight, exposed), _signed_shares(weight, exposed)
     # A small arm may have no one with a rare flag, and so show none of that flag's variance.
-    if_alike = float(np.linalg.norm(np.bincount(rows.person, weighted)))
+    if_alike = float(np.linalg.norm(np.bincount(rows.unit, weighted)))
     for feature in features:
         values = feature.values[feature.code].astype(float)
         if not feature.label or not (deviation := values.std()):
             continue
         values = (values - np.average(values, weights=weight)) / deviation
-        error = max(float(np.linalg.norm(np.bincount(rows.person, weighted * values))), if_alike)
-        yield Difference(feature.label, plain @ values, weighted @ values, error)
+        error = max(float(np.linalg.norm(np.bincount(rows.unit, weighted * values))), if_alike)
+        yield Difference(feature.label, plain @ values, weighted @ values, error * rows.stretch)
 
 
 def _signed_shares(weight: Array, exposed: Array) -> Array:

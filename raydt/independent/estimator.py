@@ -50,7 +50,8 @@ class Estimator:
         rows, nuisances = self.rows, self.nuisances
         propensity = nuisances["propensity" if rows.study.decision.switches else "exposure"]
         untreated_risk = nuisances["event untreated"]
-        return Comparable(rows.person, rows.exposed, propensity, rows.event, untreated_risk)
+        figures = (rows.exposed, propensity, rows.event, untreated_risk)
+        return Comparable(rows.unit, *figures, rows.weight, rows.stretch)
 
     def control_rows(self) -> Iterator[tuple[str, Comparable]]:
         """Each negative control on record, by name."""
@@ -66,11 +67,13 @@ class Estimator:
         if not (days := study.exports.first_days) or DOSE_AHEAD not in controls:
             return
         comparable = Comparable(
-            rows.person,
+            rows.unit,
             rows.at(controls[DOSE_AHEAD]),
             self.nuisances[DOSE_AHEAD],
             rows.at(controls[FIRST_DAYS]),
             self.nuisances["event untreated"],
+            rows.weight,
+            rows.stretch,
             unexposed_share=days / (DAYS_IN[study.time.unit] * study.time.stride),
         )
         name = f"{study.event.name} in the first {days} days after a dose"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raydt.cohort.design import typical_weight
 from raydt.common.arrays import Array
 from raydt.independent.rows import EpisodeRows
 from raydt.results.base import UNKNOWN, Estimate
@@ -26,12 +27,14 @@ class LaterErrors:
     @classmethod
     def of(cls, rows: EpisodeRows, chance_treated: Array, hazard: Array) -> "LaterErrors":
         surprises = _sum_of_earlier(rows, rows.treated - chance_treated)
+        design_effect = rows.people.cohort.design.cluster_effect * rows.stretch**2
+        worth = rows.weight / typical_weight(rows.weight, rows.event) / design_effect
         hazard = hazard.astype(float)
         return cls(
-            surprises @ (rows.event - hazard),
-            surprises**2 @ (hazard * (1 - hazard)),
-            hazard.sum(),
-            float(hazard @ rows.moment.taken),
+            (worth * surprises) @ (rows.event - hazard),
+            (worth * surprises**2) @ (hazard * (1 - hazard)),
+            float(worth @ hazard),
+            float((worth * hazard) @ rows.moment.taken),
         )
 
     def missed_effect(self, z: float) -> Estimate:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import logit
@@ -11,12 +12,13 @@ from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS
+from raydt.cohort.design import or_ones
 from raydt.common.arrays import Array, distinct_rows
 from raydt.common.tasks import RunTasks
 from raydt.independent.features import Feature, Features
 from raydt.independent.quantities import modelled
 from raydt.independent.rows import FOLDS, EpisodeRows
-from raydt.independent.stack import fit_stack
+from raydt.independent.stack import at_their_worth, fit_stack
 
 LEAST_CHANCE = 1e-6
 MANY_FEATURES = 20
@@ -42,7 +44,7 @@ class NuisanceModel:
     trend: Array | None = None
     """[rows, terms]: what keeps its full effect when the predictions are calibrated."""
     repeats: bool = False
-    """Whether a person's rows mostly repeat one answer."""
+    """Whether the rows of a person, or of a cluster, mostly repeat one answer."""
 
     @classmethod
     def of(
@@ -67,8 +69,9 @@ class NuisanceModel:
 def cross_fit(
     rows: EpisodeRows, history: list[Feature], models: list[NuisanceModel], run: RunTasks
 ) -> Nuisances:
-    shared, jobs = [history, models, rows.person, rows.fold], [(n,) for n in range(FOLDS)]
-    parts = run(_predict_for_fold, shared, jobs)
+    unit = rows.unit if rows.people.cohort.design.is_assigned_by_cluster else rows.person
+    shared = [history, models, unit, rows.sampling_weight, rows.fold]
+    parts = run(_predict_for_fold, shared, [(n,) for n in range(FOLDS)])
     nuisances = {name: np.empty(len(rows), np.float32) for name in parts[0]}
     for fold, part in enumerate(parts):
         for name, values in part.items():
@@ -76,11 +79,13 @@ def cross_fit(
     for model in models:
         for name, features in model.predictions.items():
             if features is model.features:
-                nuisances[name] = _calibrated(nuisances[name], model, history)
+                nuisances[name] = _calibrated(nuisances[name], model, history, rows)
     return nuisances
 
 
-def _calibrated(chance: Array, model: NuisanceModel, history: list[Feature]) -> Array:
+def _calibrated(
+    chance: Array, model: NuisanceModel, history: list[Feature], rows: EpisodeRows
+) -> Array:
     """logit(p) = intercept + calibration_slope * logit(chance) + trend, as by Cox (1958).
 
     In a small cohort, an uncalibrated weight can be mere noise.
@@ -91,15 +96,25 @@ def _calibrated(chance: Array, model: NuisanceModel, history: list[Feature]) -> 
         if (target := model.target[part]).any() and not target.all():
             log_odds = logit(chance[part].astype(float).clip(LEAST_CHANCE, 1 - LEAST_CHANCE))
             terms = np.column_stack([log_odds, trend[part]])
-            own, calibration_slope = _logistic(terms, target)
+            logistic = partial(_logistic, target=target, weight=_worth(rows, model, part))
+            own, calibration_slope = logistic(terms)
             # With nothing to learn, cross-fitted chances run against the answers.
             if calibration_slope <= 0:
                 terms[:, 0] = 0
-                own, _ = _logistic(terms, target)
+                own, _ = logistic(terms)
             if diluted := _diluted(history, part, target - own):
-                own, _ = _logistic(np.column_stack([terms, *diluted]), target)
+                own, _ = logistic(np.column_stack([terms, *diluted]))
             chance[part] = own.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
     return chance
+
+
+def _worth(rows: EpisodeRows, model: NuisanceModel, part: Array) -> Array | None:
+    """Of each row of the part, unless all are worth one."""
+    weight = rows.sampling_weight
+    worth = None if weight is None else at_their_worth(weight[part], model.target[part])
+    if model.repeats and rows.people.cohort.design.is_assigned_by_cluster:
+        return or_ones(worth, part.sum()) * len(np.unique(rows.unit[part])) / part.sum()
+    return worth
 
 
 def _diluted(history: list[Feature], part: Array, residuals: Array) -> list[Array]:
@@ -119,32 +134,37 @@ def _diluted(history: list[Feature], part: Array, residuals: Array) -> list[Arra
     return [standardised(feature) for feature in features[:MOST_RESTORED]]
 
 
-def _logistic(terms: Array, target: Array) -> tuple[Array, float]:
+def _logistic(terms: Array, target: Array, weight: Array | None) -> tuple[Array, float]:
     """The fitted chances, and the first term's coefficient."""
     with threadpool_limits(1), warnings.catch_warnings():
         # The solver says so when it begins at the answer, and then hands over to another.
         warnings.filterwarnings("ignore", "Line search of Newton solver", ConvergenceWarning)
-        model = LogisticRegression(solver="newton-cholesky").fit(terms, target)
+        model = LogisticRegression(solver="newton-cholesky").fit(terms, target, weight)
         return model.predict_proba(terms)[:, 1], float(model.coef_[0, 0])
 
 
 def _predict_for_fold(
-    history: list[Feature], models: list[NuisanceModel], person: Array, folds: Array, fold: int
+    history: list[Feature],
+    models: list[NuisanceModel],
+    unit: Array,
+    weight: Array | None,
+    folds: Array,
+    fold: int,
 ) -> Nuisances:
     inside = folds == fold
     nuisances: Nuisances = {}
     # The sums of several threads would depend on the machine.
     with threadpool_limits(1):
         for model in models:
-            predictions = _predictions(history, model, person, inside)
+            predictions = _predictions(history, model, unit, weight, inside)
             nuisances |= {name: values[inside] for name, values in predictions.items()}
     return nuisances
 
 
 def _predictions(
-    history: list[Feature], model: NuisanceModel, person: Array, inside: Array
+    history: list[Feature], model: NuisanceModel, unit: Array, weight: Array | None, inside: Array
 ) -> Nuisances:
-    known = np.full(len(person), np.nan, np.float32) if model.known is None else model.known
+    known = np.full(len(unit), np.nan, np.float32) if model.known is None else model.known
     predictions = {name: known.copy() for name in model.predictions}
     for part in model.parts:
         wanted, others = np.flatnonzero(part & inside), np.flatnonzero(part & ~inside)
@@ -153,7 +173,7 @@ def _predictions(
         # A stratum so small that one fold holds it all can only be fitted to itself.
         training = others if len(others) else wanted
         inputs = [*history, *model.features]
-        stack = fit_stack(inputs, model.target, training, person, model.repeats)
+        stack = fit_stack(inputs, model.target, training, unit, model.repeats, weight)
         for name, features in model.predictions.items():
             predictions[name][wanted] = stack.chance([*history, *features], wanted)
     return predictions
@@ -209,8 +229,10 @@ def nuisance_models(rows: EpisodeRows, features: Features) -> list[NuisanceModel
         settings.append(moment.state["since_dose"])
     cells = [[setting, under_way, moment.legal] for setting in settings]
     known = beyond_doubt(rows.treated, *cells)
+    propensity = NuisanceModel.of("propensity", rows.treated, earlier, known, under_way)
+    is_of_clusters = rows.people.cohort.design.is_assigned_by_cluster
     models = [
-        NuisanceModel.of("propensity", rows.treated, earlier, known, under_way),
+        replace(propensity, repeats=is_of_clusters and rows.study.decision.at_entry),
         *map(hazard_model, modelled(rows.study)),
         censoring_model(rows, features),
     ]

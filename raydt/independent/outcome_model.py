@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from raydt.cohort.design import effective_size
 from raydt.common.arrays import Array
 from raydt.common.survival import all_cause_hazard, survival_after
 from raydt.independent.features import Feature, Features
@@ -93,7 +94,9 @@ class StepByStep:
             return [np.zeros_like(targets)] * 2
         shared, own = self._shared_terms(here), [self._terms(here, action) for action in (0, 1)]
         as_done = np.where(self.rows.treated[here][taught, None], own[1][taught], own[0][taught])
-        intercept, slopes = ridge(np.hstack([shared[taught], as_done]), targets[taught])
+        weight = self.rows.sampling_weight
+        weight = None if weight is None else weight[here][taught]
+        intercept, slopes = ridge(np.hstack([shared[taught], as_done]), targets[taught], weight)
         common = intercept + shared @ slopes[: shared.shape[1]]
         return [common + each @ slopes[shared.shape[1] :] for each in own]
 
@@ -118,14 +121,18 @@ def _straight(feature: Feature, here: slice) -> Array:
     return np.asarray(feature.ramps.sum(axis=1)[feature.code[here], None])
 
 
-def ridge(terms: Array, targets: Array) -> tuple[Array, Array]:
+def ridge(terms: Array, targets: Array, weight: Array | None = None) -> tuple[Array, Array]:
     """Intercepts [targets] and slopes [terms, targets], each by generalised cross-validation.
 
     The penalty minimises errors / (count - 1 - df)**2 (Golub, Heath and Wahba, 1979). The library's
     version decomposes the whole matrix, which takes ten times as long.
     """
-    count, centre, mean = len(terms), terms.mean(axis=0), targets.mean(axis=0)
+    centre, mean = np.average(terms, 0, weight), np.average(targets, 0, weight)
     terms, targets = terms - centre, (targets - mean).astype(np.float32)
+    count = len(terms) if weight is None else effective_size(weight)
+    if weight is not None:
+        root = np.sqrt(weight * np.float32(count / weight.sum()))[:, None]
+        terms, targets = root * terms, root * targets
     products = (terms.T @ terms).astype(float)
     spread = np.sqrt(products.diagonal() / count)
     scale = np.where(spread > 1e-6 * (abs(centre) + 1e-9), 1 / np.maximum(spread, 1e-300), 0)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raydt.cohort.design import typical_weight
 from raydt.common.arrays import Array
 from raydt.independent.values import Z_95
 from raydt.results.base import UNKNOWN, Estimate
@@ -18,18 +19,21 @@ from raydt.results.base import UNKNOWN, Estimate
 class Comparable:
     """Rows to be compared. Each array is [rows]."""
 
-    person: Array
+    unit: Array
+    """The cluster, or else the person."""
     exposed: Array
     propensity: Array
     outcome: Array
     untreated_risk: Array
     """The outcome's chance if unexposed."""
+    weight: Array
+    stretch: float = 1.0
+    """Of its interval."""
     unexposed_share: float = 1.0
     """The share of an unexposed row's time that an exposed row's outcome is counted over."""
 
     def take(self, rows: Array) -> "Comparable":
-        by_row = {name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return Comparable(**by_row, unexposed_share=self.unexposed_share)
+        return Comparable(*(v[rows] if np.ndim(v) else v for v in vars(self).values()))
 
     def ratio(self) -> Estimate:
         return self.sums().ratio()
@@ -37,18 +41,19 @@ class Comparable:
     def sums(self, predicted: Array | None = None) -> "Sums":
         """`predicted` [rows] are some model's chances of the outcome."""
         terms, propensity = self._terms(self.outcome), self.propensity.astype(float)
-        by_person = np.array([np.bincount(self.person, each) for each in terms], float)
-        informative = propensity * (1 - propensity) * self.untreated_risk
-        residual_variance = informative * (1 - self.untreated_risk)
+        by_unit = np.array([np.bincount(self.unit, each) for each in terms], float)
+        informative = self.weight * propensity * (1 - propensity) * self.untreated_risk
+        inflation = typical_weight(self.weight, self.outcome > 0) * self.stretch**2
+        residual_variance = informative * (1 - self.untreated_risk) * inflation
         by_model = terms if predicted is None else self._terms(predicted)
         return Sums(
-            rows=len(propensity),
-            exposed=int(self.exposed.sum()),
+            rows=float(self.weight.sum()),
+            exposed=float(self.weight @ self.exposed),
             events=int(self.outcome.sum()),
-            surprise=float(np.square(self.exposed - propensity).sum()),
-            terms=by_person.sum(axis=1),
+            surprise=float(self.weight @ np.square(self.exposed - propensity)),
+            terms=by_unit.sum(axis=1),
             predicted_terms=np.array([each.sum() for each in by_model]),
-            products=by_person @ by_person.T,
+            products=by_unit @ by_unit.T * self.stretch**2,
             information=float(informative.sum()),
             event_weights=np.array(
                 [
@@ -63,15 +68,16 @@ class Comparable:
         a, propensity = self.exposed, self.propensity.astype(float)
         numerator = a * (1 - propensity) * y
         denominator = ~a * propensity * y + (a - propensity) * self.untreated_risk
-        return numerator, self.unexposed_share * denominator
+        return self.weight * numerator, self.weight * self.unexposed_share * denominator
 
 
 @dataclass(frozen=True)
 class Sums:
     """All that the ratio needs of some rows. Those of different people can be added up."""
 
-    rows: int
-    exposed: int
+    rows: float
+    exposed: float
+    """These two are weighted."""
     events: int
     surprise: float
     """The squared errors of the propensity."""
@@ -80,7 +86,7 @@ class Sums:
     predicted_terms: Array
     """The same, with a model's chances in place of the outcomes."""
     products: Array
-    """[2, 2]: of each person's top and bottom."""
+    """[2, 2]: of each unit's top and bottom."""
     information: float
     event_weights: Array
     """Over `information`, the mean weight of an unexposed and an exposed event, as expected."""
@@ -125,5 +131,5 @@ class Sums:
 
         It is 1 in a trial, and 0 where the history decides who is treated.
         """
-        variation = self.exposed * (1 - self.exposed / max(self.rows, 1))
+        variation = self.exposed * (1 - self.exposed / max(self.rows, 1e-300))
         return min(self.surprise / variation, 1) if variation else 0.0

@@ -4,7 +4,7 @@ ratio(t) = P(the action taken | rule) / P(the action taken | usual care)
 weight(t) = ratio(t) * product over s < t of ratio(s) * censoring_weight(s)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,7 +88,14 @@ class Followers:
 
 
 def wanted_by(rows: EpisodeRows, rule: Rule) -> Array | None:
-    return None if rule.follows_usual_care else rule.chance(rows.study, rows.moment)
+    if rule.follows_usual_care:
+        return None
+    by_person, overdue = np.zeros(len(rows.people), np.int16), np.zeros(len(rows), np.int16)
+    for step in rows.by_step:
+        overdue[step] = by_person[rows.person[step]]
+        moment = replace(rows.moment[step], overdue=overdue[step])
+        by_person[rows.person[step]] = rule.overdue_next(rows.study, moment, rows.treated[step])
+    return rule.chance(rows.study, replace(rows.moment, overdue=overdue))
 
 
 def censoring_weights(rows: EpisodeRows, nuisances: Nuisances) -> Array:

@@ -31,13 +31,17 @@ class EpisodeRows:
     step: Array
     """[rows], never falling."""
     fold_of_person: Array
+    stretch: float
+    """Of the intervals of sums. If clusters are split between parts, the parts may err alike."""
 
     @classmethod
     def of(cls, study: Study, cohort: Cohort, people: Population) -> "EpisodeRows":
         begun = np.arange(study.time.steps) >= people.first[:, None]
         step, person = np.nonzero((people.cohort.at_risk & begun).T)
         folds = cohort.own_draws(folds_of)[people.person]
-        return cls(study, people, person.astype(np.int32), step.astype(np.int16), folds)
+        parts = cohort.place.everyone / cohort.people if cohort.place else 1
+        stretch = cohort.design.stretch * min(parts, cohort.design.cluster_effect) ** 0.5
+        return cls(study, people, person.astype(np.int32), step.astype(np.int16), folds, stretch)
 
     def __len__(self) -> int:
         return len(self.person)
@@ -58,6 +62,22 @@ class EpisodeRows:
     @cached_property
     def fold(self) -> Array:
         return self.at(self.fold_of_person)
+
+    @cached_property
+    def unit(self) -> Array:
+        """[rows]: its cluster, or else its person."""
+        return self.people.cohort.design.unit(self.person)
+
+    @cached_property
+    def sampling_weight(self) -> Array | None:
+        """[rows]: for fitting a model."""
+        weight = self.people.cohort.design.weight
+        return None if weight is None else self.at(weight)
+
+    @cached_property
+    def weight(self) -> Array:
+        """[rows]: for a sum."""
+        return self.at(self.people.weight)
 
     @cached_property
     def treated(self) -> Array:

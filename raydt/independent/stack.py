@@ -45,38 +45,52 @@ class Stack:
 
 
 def fit_stack(
-    features: Sequence[Feature], target: Array, rows: Array, person: Array, repeats: bool = False
+    features: Sequence[Feature],
+    target: Array,
+    rows: Array,
+    unit: Array,
+    repeats: bool = False,
+    weight: Array | None = None,
 ) -> Stack:
     """The chance of `target` (bool), from these `rows`: from a sample of each answer, if many.
 
-    If each person's rows are `repeats` of one answer, they tell no more than one row would.
+    If the rows of a `unit`, a person or a cluster, are `repeats` of one answer, they tell no more
+    than one row would. `weight` is the sampling weight.
     """
     rng, classes = np.random.default_rng(0), (rows[target[rows]], rows[~target[rows]])
     kept = [rng.choice(each, min(len(each), MOST_EACH_WAY), replace=False) for each in classes]
     yes, no = ((len(own) + 1) / (len(of) + 1) for own, of in zip(kept, classes, strict=True))
     rows, shift = np.sort(np.concatenate(kept)), float(np.log(no / yes))
     codes, target = _codes(features, rows), target[rows]
-    worth = len(np.unique(person[rows])) / len(rows) if repeats else 1.0
-    additive = fit_additive(features, codes, target, worth)
-    if not features or min(map(len, classes)) < FEWEST_FOR_TREES:
+    units = len(np.unique(unit[rows]))
+    weights = np.ones(len(rows)) if weight is None else at_their_worth(weight[rows], target)
+    worth = units / len(rows) if repeats else 1.0
+    additive = fit_additive(features, codes, target, worth if weight is None else worth * weights)
+    if not features or min(*map(len, classes), units if repeats else np.inf) < FEWEST_FOR_TREES:
         return Stack(additive, shift)
-    # Whole people judge the trees, or a tree that had learned a person by heart would pass.
-    judges = rng.random(person.max() + 1)[person[rows]] < JUDGING_SHARE
+    # Whole units judge the trees, or a tree that had learned one by heart would pass.
+    judges = rng.random(unit.max() + 1)[unit[rows]] < JUDGING_SHARE
     if min(target[judges].sum(), (~target[judges]).sum(), np.ptp(target[~judges] * 1)) == 0:
         return Stack(additive, shift)
-    return Stack(additive, shift, *_boosted(additive, codes, target, judges))
+    return Stack(additive, shift, *_boosted(additive, codes, target, weights, judges))
+
+
+def at_their_worth(weight: Array, target: Array) -> Array:
+    """Sampling weights, scaled so that the likelihood claims no more precision than it has."""
+    squares = weight * (target - np.average(target, weights=weight)) ** 2 + 1e-12
+    return np.asarray(weight * (squares.sum() / (weight @ squares)), float)
 
 
 def _boosted(
-    additive: Additive, codes: Array, target: Array, judges: Array
+    additive: Additive, codes: Array, target: Array, weights: Array, judges: Array
 ) -> tuple[Trees | None, float]:
     """Trees that see the additive model's answer too, and the share that they deserve."""
     log_odds = additive.log_odds(codes)
     inputs = _inputs(codes, log_odds)
-    trees = fit_trees(inputs, target, np.ones(len(target)), judges, **BOOSTING)
+    trees = fit_trees(inputs, target, weights, judges, **BOOSTING)
     mixed = np.outer(SHARES, sum_of_trees(inputs[judges], *trees))
     mixed += np.outer(1 - SHARES, log_odds[judges])
-    losses = (np.logaddexp(0, mixed) - target[judges] * mixed).sum(axis=1)
+    losses = (np.logaddexp(0, mixed) - target[judges] * mixed) @ weights[judges]
     share = float(SHARES[losses.argmin()])
     return (trees if share else None), share
 

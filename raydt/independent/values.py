@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks
+from raydt.independent.averaging import Averaging
 from raydt.independent.features import Features
 from raydt.independent.nuisances import Nuisances, hazard_name
 from raydt.independent.outcome_model import StepByStep
@@ -31,8 +32,9 @@ class Value:
     expected_mean: Array
     expected_variance: Array
     """[quantities] each. If cases are rare, the heaviest followers may have had none to show it."""
-    design_effect: float = 1.0
+    design_effect: float
     """The mean squared weight in the first step: how many people it takes to count as one."""
+    people: Averaging
 
     @property
     def events(self) -> Array:
@@ -49,6 +51,7 @@ class Value:
             # The most that it can be, which it is if the rules have the same followers.
             (shares @ np.sqrt([value.expected_variance for value in values])) ** 2,
             max(value.design_effect for value in values),
+            values[0].people,
         )
 
     @classmethod
@@ -60,6 +63,7 @@ class Value:
             np.average([part.expected_mean for part in parts], 0, sizes),
             np.average([part.expected_variance for part in parts], 0, sizes),
             float(np.average([part.design_effect for part in parts], weights=sizes)),
+            Averaging.joined([part.people for part in parts]),
         )
 
     def mean(self, quantity: int, scale: Scale, z: float = Z_95) -> Estimate:
@@ -69,8 +73,11 @@ class Value:
         if scale == "count":
             return self._count(quantity, z)
         pseudo = self.pseudo[quantity]
-        mean, reach = pseudo.mean(), z * pseudo.std() / np.sqrt(len(pseudo))
+        mean, reach = self.people.mean(pseudo), z * np.sqrt(self._variance(pseudo) / len(pseudo))
         return Estimate(value=mean, low=mean - reach, high=mean + reach)
+
+    def _variance(self, pseudo: Array) -> float:
+        return float(self.people.covariance(pseudo[None])[0, 0])
 
     def _risk(self, quantity: int, z: float) -> Estimate:
         """A variant of Wilson's (1927) interval.
@@ -80,11 +87,11 @@ class Value:
         precise. The variance is the larger of that seen and that which the hazards expect.
         """
         pseudo, expected = self.pseudo[quantity], self.expected_mean[quantity]
-        risk = float(pseudo.mean().clip(0, 1))
+        risk = float(self.people.mean(pseudo).clip(0, 1))
         typical = float(np.clip(max(risk, expected), 1e-9, 0.5))
         if risk > 0.5:
             typical = max(min(risk, expected, 1 - 1e-9), 0.5)
-        variance = max(pseudo.var(), self.expected_variance[quantity] * (1 - risk) ** 2)
+        variance = max(self._variance(pseudo), self.expected_variance[quantity] * (1 - risk) ** 2)
         z2_over_m = z**2 * variance / len(pseudo) / (typical * (1 - typical))
         if risk > NEARLY_CERTAIN:  # No one may have escaped, and then nothing varies.
             z2_over_m = max(z2_over_m, z**2 * self.design_effect / len(pseudo))
@@ -95,10 +102,13 @@ class Value:
     def _count(self, quantity: int, z: float) -> Estimate:
         """The same for a Poisson count: (count - p)**2 = z**2 * p / m."""
         pseudo = self.pseudo[quantity]
-        count = max(float(pseudo.mean()), 0)
+        count = max(float(self.people.mean(pseudo)), 0)
         typical = max(count, self.expected_mean[quantity], 1e-9)
         z2_over_m = (
-            z**2 * max(pseudo.var(), self.expected_variance[quantity]) / len(pseudo) / typical
+            z**2
+            * max(self._variance(pseudo), self.expected_variance[quantity])
+            / len(pseudo)
+            / typical
         )
         centre, reach = count + z2_over_m / 2, np.sqrt(z2_over_m * count + z2_over_m**2 / 4)
         return Estimate(value=count, low=max(centre - reach, 0), high=centre + reach)
@@ -107,7 +117,8 @@ class Value:
 def risk_ratio(top: Value, bottom: Value, scale: Scale = "risk") -> Estimate:
     if not (top.events.any() and bottom.events.any()):
         return UNKNOWN
-    correlation = np.corrcoef(top.events, bottom.events)[0, 1]
+    covariance = top.people.covariance(np.array([top.events, bottom.events]))
+    correlation = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
     return mover_ratio(top.mean(0, scale), bottom.mean(0, scale), correlation)
 
 
@@ -151,12 +162,14 @@ def values_of(
     for fold, part in enumerate(run(_for_fold, [rows, features, nuisances, rules], jobs)):
         pseudo[rows.fold_of_person == fold] = part
     hazards, values = own_hazards(rows, nuisances), []
+    people, share = Averaging.of(rows.people), rows.weight / rows.people.weight.mean()
+    inflation = people.inflation(rows.by_person(rows.event) > 0)
     for number, by_fold in enumerate(rules):
         weight = own_weights(rows, by_fold)
-        mean = hazards @ weight / len(rows.people)
-        variance = (hazards * (1 - hazards)) @ weight**2 / len(rows.people)
-        design_effect = float(np.mean(weight[rows.moment.taken == 0] ** 2))
-        values.append(Value(pseudo[:, number].T, mean, variance, design_effect))
+        mean = hazards @ (share * weight) / len(rows.people)
+        variance = (hazards * (1 - hazards)) @ (share * weight**2) / len(rows.people)
+        design_effect = float(np.mean((share * weight)[rows.moment.taken == 0] ** 2))
+        values.append(Value(pseudo[:, number].T, mean, inflation * variance, design_effect, people))
     return values
 
 

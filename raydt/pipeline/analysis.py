@@ -59,7 +59,9 @@ class Analysis:
         data, code = self.cohort.fingerprint(), code_fingerprint(*PACKAGES)
         content = costless.model_dump(exclude={"labels", "left_out", "main_outcome", "economics"})
         drop_costs(content)
-        return fingerprint(repr(content), discounts(self.study), data, code)
+        return fingerprint(
+            repr(content), discounts(self.study), data, self.cohort.design.target, code
+        )
 
     @cached_property
     def _key(self) -> str:
@@ -109,6 +111,10 @@ class Analysis:
         def summarise() -> Regressions:
             refits, is_sound = self._coefficients(draws)
             drawn = np.array(refits.coefficients)[is_sound]
+            if (stretch := self.cohort.design.stretch) > 1:
+                drawn += (stretch - 1) * (
+                    drawn - self.predictions.typical().or_zeros(self.twin.coefficients)
+                )
             return regressions(self.study, self.twin, self.cohort, drawn)
 
         return self.entry("refits", "coefficients", draws).record(Regressions, summarise)
@@ -122,7 +128,9 @@ class Analysis:
         shared, jobs = [self.twin.study, self.cohort], [(draw,) for draw in range(draws)]
         found = self.run(refit_twin, shared, jobs, REFITTING, self.progress)
         twins = [twin if is_sound else self.twin for twin, is_sound in found]
-        return Refits(twins=twins), np.array([is_sound for _, is_sound in found])
+        return Refits(twins=twins, design=self.cohort.design), np.array(
+            [is_sound for _, is_sound in found]
+        )
 
     def _coefficients(self, draws: int) -> tuple[Refits, Array]:
         jobs = [(range(draws)[n : n + DRAWS_PER_TASK],) for n in range(0, draws, DRAWS_PER_TASK)]
@@ -141,7 +149,7 @@ class Analysis:
             return {"coefficients": coefficients, "is_sound": is_sound}
 
         arrays = self.entry("refits", refit.__name__, repr(jobs)).arrays(fit)
-        return Refits(coefficients=list(arrays["coefficients"])), arrays["is_sound"]
+        return Refits(list(arrays["coefficients"]), design=self.cohort.design), arrays["is_sound"]
 
     def markov_tests(self, subsets: int) -> tuple[MarkovTest, ...]:
         paths, tests = natural_course(self.study, self.predictions).trajectories(), []

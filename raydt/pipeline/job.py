@@ -4,7 +4,7 @@ import platform
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -19,13 +19,16 @@ from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
 from raydt.common.tasks import RunTasks, in_this_process
 from raydt.decision.population import eligible, require_a_decision
+from raydt.decision.raking import for_target
 from raydt.pipeline.stored import read_summary
 from raydt.reading.formats.frames import Frame
 from raydt.reading.source import load_records
+from raydt.reading.target import read_target
 from raydt.report.drawing import draw
 from raydt.results.cohort import CohortAccount
 from raydt.results.files import FORMAT_VERSION, SUMMARY, write_parquet
 from raydt.results.folder import claim_folder, staged, write_summary
+from raydt.results.people import TargetPopulation
 from raydt.results.summary import Provenance, Summary
 from raydt.study import Study
 from raydt.study.settings import RUNS, Inputs, Placement
@@ -62,6 +65,7 @@ class Job(Generic[Settings]):
     """Whether the study or the data came from no file."""
     progress: Progress
     timed: Stopwatch
+    population: TargetPopulation | None = None
 
     @classmethod
     def read(
@@ -88,6 +92,13 @@ class Job(Generic[Settings]):
                     "from refitting it to these data, so the two may disagree."
                 )
         return cls(settings, study, records, twin, from_python, progress, timed)
+
+    def for_population(self, source: Path | Frame) -> "Job[Settings]":
+        """With its people weighted to those of this file."""
+        with self.progress.stage("Weighting to the target population"):
+            target = read_target(self.study, source)
+            cohort, population = for_target(self.study, self.cohort, target)
+        return replace(self, records=replace(self.records, cohort=cohort), population=population)
 
     @property
     def cohort(self) -> Cohort:
@@ -117,13 +128,15 @@ class Job(Generic[Settings]):
             "left_out": True,
             "decision": {"alpha"},
         }
-        own = set(type(self.settings).model_fields) - set(Inputs.model_fields)
+        own = set(type(self.settings).model_fields) - {*Inputs.model_fields, "population"}
+        design = self.cohort.design
         return fingerprint(
             type(self.settings).__name__,
             self.settings.model_dump(mode="json", include=own, exclude_none=True),
             study.model_dump_json(exclude_defaults=True, exclude=aside),
             self.data_hash,
             self.given_twin and self.given_twin.fingerprint(),
+            *([design.target, design.target_people] if self.population else []),
         )
 
     def require_enough_to_learn(self) -> None:

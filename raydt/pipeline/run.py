@@ -46,6 +46,8 @@ def run(
     if settings.budget is not None and BUDGET in study.strategies:
         raise InputError(f"A budget adds a policy called {BUDGET!r}. Rename your strategy.")
     job.require_enough_to_learn()
+    if settings.population:
+        job = job.for_population(settings.population)
     name = f"{study.name}-alpha{settings.alpha:g}"
     placement = job.placed(placement)
     with (
@@ -97,6 +99,7 @@ def run(
             **dict(provenance),
             settings=settings,
             alpha_from=alpha_from,
+            population=job.population,
             arms=arms(study, simulator.population),
             ranges=ranges(study, job.cohort),
             regressions=analysis.regressions(settings.bootstrap),

@@ -31,7 +31,7 @@ class Change(NamedTuple):
     averted: float
 
 
-def gains_of(measures: Measures, people: int, costs: Sequence[float]) -> Gains:
+def gains_of(measures: Measures, people: float, costs: Sequence[float]) -> Gains:
     """Over treating no one, among so many people, from sums [..., candidates, strata]."""
     nothing = measures.at(np.s_[..., [NO_ONE], :])
     extra, scale = measures.less(nothing), people / nothing.people.sum(axis=-1, keepdims=True)
@@ -68,8 +68,8 @@ class Allocator:
         return [*map(ByTable.of, self.tables), self.at_first_chance]
 
     @property
-    def people(self) -> int:
-        return len(self.known.simulator.population)
+    def people(self) -> float:
+        return self.known.simulator.population.size
 
     @property
     def doses_for_everyone(self) -> float:

@@ -6,6 +6,7 @@ from raydt.study import Study
 from raydt.study.covariates import Binary, Covariate, Unmeasured
 from raydt.study.exports import Reading
 from raydt.study.roles import Marker
+from raydt.study.sampling import Sampling
 from raydt.study.time import Time
 
 STEP_COLUMN = "raydt_step"
@@ -20,7 +21,7 @@ def as_prepared(study: Study) -> Study:
     time, reading = study.time, study.reading
     marks = any(isinstance(spec, Unmeasured) for spec in study.covariates.values())
     marks |= any(control.values for control in study.controls)
-    picks_rows = reading.where or reading.table or reading.drop_copies
+    picks_rows = reading.where or reading.table or reading.drop_copies or study.sampling.columns
     at_entry = {spec.column for spec in study.recorded_covariates.values()} & {*time.columns}
     if study.has_plain_rows and time.column and not (marks or picks_rows or at_entry):
         return study
@@ -31,6 +32,7 @@ def as_prepared(study: Study) -> Study:
     return study.model_copy(
         update={
             "id_column": study.id_column or ID_COLUMN,
+            "sampling": _sampling(study.sampling),
             "time": steps,
             "covariates": {name: _recorded(name, spec) for name, spec in study.covariates.items()},
             "treatment": study.treatment.model_copy(update=plain_treatment),
@@ -43,6 +45,12 @@ def as_prepared(study: Study) -> Study:
             "reading": Reading(),
         }
     )
+
+
+def _sampling(sampling: Sampling) -> Sampling:
+    """A column of the design may be a covariate too, so each gets a name of its own."""
+    roles = ("weight", "strata", "cluster")
+    return Sampling(**{role: f"raydt_{role}" for role in roles if getattr(sampling, role)})
 
 
 def _recorded(name: str, spec: Covariate) -> Covariate:

@@ -65,6 +65,11 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
         raise InputError(
             f"reading.{key} chooses rows of a single table. Remove it for these files."
         )
+    if study.sampling.columns:
+        raise InputError(
+            "sampling names columns of a single table. Remove it, write these files as one with "
+            "raydt prepare, and add the columns to that."
+        )
     if rows and wide:
         table, date = _only(wide), rows.event_date
         lists = [t for t in tables if t is not table and date and date in t]
@@ -112,7 +117,7 @@ def _look_up(
 def _known_columns(study: Study) -> frozenset[str]:
     prepared = as_prepared(study)
     names = [*file_columns(study), *study.time.columns, *study.reading.where]
-    names += [*prepared.required_columns, *prepared.time.columns]
+    names += [*prepared.sampling.columns, *prepared.required_columns, *prepared.time.columns]
     for control in (*study.controls, *prepared.controls, *FROM_DATES):
         names += filter(None, (study.time.visits or {}).get(control.column, [control.column]))
     names += [study.periods.column] if study.periods else []

@@ -214,6 +214,7 @@ class Table:
         if not faulty.any():
             return
         column, found = self[name], np.flatnonzero(faulty)
+        found = found[np.diff(self.rows[found], prepend=-1) != 0]  # A count's copies are one row.
         first, *others = found[:EXAMPLES]
         value = column.texts[column.codes[first]][:80]
         place = f"row {self.rows[first]}, column {column.header_at(first)}"

@@ -48,6 +48,14 @@ def monthly_table(
         elif (records.cohort.covariates[name] % 1 == 0).all():
             values = values.astype(np.int64)
         columns[spec.column] = values
+    sampling, design = study.sampling, cohort.design
+    for column, by_person in (
+        (sampling.weight, design.weight),
+        (sampling.strata, design.stratum),
+        (sampling.cluster, design.cluster),
+    ):
+        if column and by_person is not None:
+            columns[column] = by_person[person]
     if study.treatment.count_column:
         columns[study.treatment.count_column] = cohort.doses[person, step]
     if study.periods:

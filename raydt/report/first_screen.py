@@ -15,6 +15,7 @@ from raydt.report.text import (
     advice,
     budget,
     checks,
+    design,
     economics,
     headline,
     outcomes,
@@ -122,7 +123,10 @@ def _findings(run: RunSummary) -> Iterator[tuple[Text, bool]]:
     if passed := checks.outcome(run):
         yield _plain(passed), False
     kind = "Cohort of synthetic data" if run.cohort.synthetic else "Cohort"
-    yield _plain(words.joined(f"{kind}: {sentences.cohort(run)}.", _left_out(run))), False
+    cohort = f"{kind}: {sentences.cohort(run)}."
+    yield _plain(words.joined(cohort, _left_out(run), design.sampling(run))), False
+    if run.population:
+        yield _plain(design.target(run)), False
     warnings = run.cohort.warnings
     for warning in warnings[:MOST_WARNINGS]:
         yield _plain(f"Warning: {warning}", "yellow"), False

@@ -42,6 +42,9 @@ class Estimate(Record):
     def shifted(self, by: float) -> "Estimate":
         return Estimate(**{name: None if x is None else x + by for name, x in self})
 
+    def at_most(self, most: float) -> "Estimate":
+        return Estimate(**{name: None if x is None else min(x, most) for name, x in self})
+
     def over(self, unit: float) -> "Estimate":
         value, low, high = (
             None if x is None else x / unit for x in (self.value, self.low, self.high)

@@ -3,7 +3,10 @@
 from dataclasses import asdict
 from typing import Self
 
+import numpy as np
+
 from raydt.cohort.cohort import Records
+from raydt.cohort.design import effective_size
 from raydt.results.base import Record
 from raydt.results.disclosure import is_small
 
@@ -59,11 +62,17 @@ class CohortAccount(Record):
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     blanks: tuple[NotMeasured, ...] = ()
+    effective_people: int | None = None
+    """Kish's size, where they have sampling weights."""
+    clusters: int | None = None
 
     @classmethod
     def of(cls, records: Records, eligible: int | None = None) -> Self:
         """Every count as it is, for the eyes of whoever holds the data."""
+        weight, cluster = records.cohort.design.weight, records.cohort.design.cluster
         return cls(
+            effective_people=None if weight is None else round(effective_size(weight)),
+            clusters=None if cluster is None else len(np.unique(cluster)),
             synthetic=records.synthetic,
             people=records.cohort.people,
             person_months=records.cohort.person_steps,

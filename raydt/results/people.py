@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from raydt.cohort.target import TargetKind
 from raydt.results.base import Record
 
 Ending = Literal["event", "competing event", "drop-out", "end of study"]
@@ -11,6 +12,8 @@ class LevelCount(Record):
     covariate: str
     level: str
     people: int | None
+    share: float | None = None
+    """Of the arm, where people have weights."""
 
 
 class Spread(Record):
@@ -28,6 +31,8 @@ class Arm(Record):
     endings: dict[Ending, int | None]
     mean_steps: float | None
     """Of follow-up."""
+    ending_shares: dict[Ending, float | None] | None = None
+    """Where people have weights."""
 
 
 class Arms(Record):
@@ -41,3 +46,16 @@ class Range(Record):
 
     low: float
     high: float
+
+
+class TargetPopulation(Record):
+    """The people for whom every risk, total and table is, in place of those on record."""
+
+    kind: TargetKind
+    people: float | None
+    """None if it was given in shares."""
+    effective_people: int
+    """Kish's size of the records, once weighted to it."""
+    covariates: tuple[str, ...]
+    share_left_out: float
+    """Those beyond the range of the records."""

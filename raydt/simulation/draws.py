@@ -54,7 +54,7 @@ def uniforms_for(uniform: Array, label: Array) -> Array:
 
 @compiled()
 def resample(draw: int, people: Array) -> Array:
-    """Each person's weight in Rubin's Bayesian bootstrap, which any shard can tell for its own.
+    """The weight of each of these people, or clusters, in Rubin's Bayesian bootstrap.
 
     It is Exponential(1). Whole numbers would give a lone event too light an upper tail.
     """
@@ -63,14 +63,6 @@ def resample(draw: int, people: Array) -> Array:
     for position, person in enumerate(people):
         counts[position] = -np.log1p(-two_uniforms(fold(key, person))[0])
     return counts
-
-
-def resample_among(draw: int, people: Array, sampled: float) -> Array:
-    """Weights for people who are only a share `sampled` of those behind an estimate.
-
-    They are drawn toward 1, so that the mix of people varies as much as everyone's and no more.
-    """
-    return np.asarray(1 + (resample(draw, people) - 1) * np.sqrt(min(sampled, 1)))
 
 
 def prior_noise(draw: int) -> np.random.Generator:

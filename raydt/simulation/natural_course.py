@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.design import or_ones
 from raydt.cohort.person_time import PersonTime, cumulative_cases
 from raydt.common.arrays import Array
 from raydt.common.survival import survival_after
@@ -92,7 +93,10 @@ def _expected(
     replay: Replay, people: Array, weights: Array | None, study: Study, coefficients: Array | None
 ) -> tuple[PersonTime, tuple[Array, Array]]:
     """One part's expected person-time, and its sums by step with the weights."""
-    cells = replay.histories.cells
+    cells, people = (
+        replay.histories.cells,
+        people * or_ones(replay.cohort.design.weight, len(people)),
+    )
     by_profile = study.levels(cells.profiles.values)
     levels = {name: v.astype(np.int16)[cells.profile] for name, v in by_profile.items()}
     expected = weighted = PersonTime(
@@ -149,7 +153,7 @@ class _Simulated:
 
 def _under_usual_care(study: Study, twin: Twin, cohort: Cohort, episodes: int) -> Iterator[Step]:
     """So many people, or the same ones again and again, from their entry."""
-    chosen = shuffled(cohort.people, episodes)
+    chosen = shuffled(cohort.people, episodes, cohort.design.weight)
     block = LiveBlock.of(0, population_of(study, cohort, chosen, cohort.entry[chosen].astype(int)))
     stepper, seeds = twin.stepper(), np.zeros(1, np.int64)
     beginning = as_recorded(stepper, block.people.cohort, block.people.first)

@@ -16,6 +16,7 @@ from raydt.study.exports import Exports, Reading
 from raydt.study.outcome_list import OutcomeList
 from raydt.study.outcomes import Competing, EndValue, Event, Outcome, Priced, SideEffect
 from raydt.study.roles import Marker, NegativeControl, Treatment
+from raydt.study.sampling import Sampling
 from raydt.study.time import Time
 
 FORMAT_VERSION = 3
@@ -77,6 +78,7 @@ class Study(Section, OutcomeList):
     title: Name
     id_column: Name | None = None
     """Without it, each row is a person."""
+    sampling: Sampling = Sampling()
     time: Time
     periods: Periods | None = None
     covariates: Annotated[dict[Name, Covariate], Field(min_length=1)]
@@ -131,6 +133,8 @@ class Study(Section, OutcomeList):
             raise ValueError("the paper's twin is an LSTM alone, so lstm cannot be never")
         if self.twin.kind == "paper" and not self.has_fixed_histories:
             raise ValueError("the paper's twin needs a dose series and fixed covariates")
+        if self.twin.kind == "paper" and self.sampling.weight:
+            raise ValueError("the paper's twin takes no sampling.weight; use the default twin")
         if self.contrast == "hazard" and not self.has_one_timed_dose:
             raise ValueError(
                 "decision.estimand: a hazard ratio needs one dose after a series, with options "
@@ -164,7 +168,7 @@ class Study(Section, OutcomeList):
                 f"decision.groups: {min(named)} is the same for everyone at entry, when the "
                 "decision is made; group by covariates"
             )
-        if any(step for strategy in self.strategies.values() for step in strategy.at):
+        if any(any(each.at) or each.grace for each in self.strategies.values()):
             raise ValueError("strategies: with pattern: at entry, no one can be treated later")
 
     def _check_layout(self) -> None:
@@ -193,6 +197,9 @@ class Study(Section, OutcomeList):
         for column in columns:
             if columns.count(column) > 1:
                 raise ValueError(f"the column {column!r} is given two roles")
+        of_covariates = {spec.column for spec in self.recorded_covariates.values()}
+        if taken := {*self.sampling.columns} & {*columns} - of_covariates:
+            raise ValueError(f"sampling: the column {min(taken)!r} has another role")
 
     def _check_controls(self) -> None:
         names = [control.name for control in self.negative_controls]
@@ -351,6 +358,7 @@ class Study(Section, OutcomeList):
     def unused_by_reason(self) -> dict[str, tuple[str, ...]]:
         """Those that are `left_out`, less any that the study has since been given."""
         used = {*self.required_columns, *(control.column for control in self.controls)}
+        used |= {*self.sampling.columns}
         unused = {why: tuple(c for c in own if c not in used) for why, own in self.left_out.items()}
         return {why: own for why, own in unused.items() if own}
 

@@ -60,6 +60,7 @@ class Inputs(Section):
 class RunSettings(Inputs):
     alpha: Alpha = DEFAULT_ALPHA
     budget: BudgetText | None = None
+    population: UserPath | None = None
     seed: Seed = 0
     seeds: int = Field(20, ge=1, le=1000)
     epochs: PositiveInt = 30

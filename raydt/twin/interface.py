@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.design import Design
 from raydt.common.arrays import Array
 from raydt.common.storage import fingerprint
 from raydt.common.survival import all_cause_hazard, cap_hazards
@@ -156,9 +157,12 @@ class Refits:
 
     coefficients: Sequence[Array] = ()
     twins: Sequence[Twin] = ()
+    design: Design = field(default_factory=Design)
+    """The whole cohort's, by which the people were resampled."""
 
     def __len__(self) -> int:
         return len(self.coefficients) + len(self.twins)
 
     def part(self, first: int, size: int) -> "Refits":
-        return Refits(self.coefficients[first : first + size], self.twins[first : first + size])
+        own = slice(first, first + size)
+        return Refits(self.coefficients[own], self.twins[own], self.design)

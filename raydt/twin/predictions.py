@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.design import Design
 from raydt.common.arrays import Array
 from raydt.twin.glm.local_case_control import Subsample, fit_roughly, subsampled
 from raydt.twin.glm.posterior import one_thread
@@ -102,10 +103,10 @@ class RowPredictions(Generic[SomeTwin]):
         ]
 
     def refitter(self) -> Refitter:
-        return self.refitter_on(self.subsampled())
+        return self.refitter_on(self.subsampled(), self.cohort.design)
 
     @one_thread
-    def refitter_on(self, samples: list[Subsample]) -> Refitter:
+    def refitter_on(self, samples: list[Subsample], design: Design) -> Refitter:
         prior_scales, outcomes = self.twin.prior_scales, len(self.twin.study.outcomes)
         if prior_scales is None:
             prior_scales = np.column_stack([base_sd for _, base_sd in self.fits])[None]
@@ -113,7 +114,9 @@ class RowPredictions(Generic[SomeTwin]):
             OutputRefitter.of(samples[output], start, base_sd, is_outcome=output < outcomes)
             for output, (start, base_sd) in enumerate(self.fits)
         ]
-        return Refitter(outputs, prior_scales, self.rows.prior, len(self.twin.study.simulated))
+        return Refitter(
+            outputs, prior_scales, self.rows.prior, len(self.twin.study.simulated), design
+        )
 
     def or_zeros(self, coefficients: Array | None) -> Array:
         shape = (len(self.rows.prior.sd), len(self.rows.outputs))

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.design import effective_size
 from raydt.common.arrays import Array, read_only
 from raydt.common.progress import Progress
 from raydt.study import Study
@@ -35,6 +36,12 @@ class FitRequest:
 
     def counted(self, regression: Regression) -> Regression:
         return kish_scaled(regression.weighted(self.weights), self.chance)
+
+    def of_people(self, cohort: Cohort) -> Array:
+        """`weights` with the sampling weights, for a model that has no `Rows`."""
+        if (weight := cohort.design.weight) is None:
+            return self.weights
+        return np.asarray(self.weights * weight * effective_size(weight) / cohort.people)
 
 
 def held_out(study: Study, cohort: Cohort) -> Array:

@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from raydt.cohort.design import Design
 from raydt.common.arrays import Array
 from raydt.twin.glm.regression import Matrix, Regression, with_own_variance
+from raydt.twin.large.case_cohort import kish_scaled
 from raydt.twin.terms.priors import Prior
 
 TREATMENT_INPUTS = slice(2)
@@ -39,6 +41,7 @@ class Rows:
     prior: Prior
     outputs: list[Output]
     """The event first."""
+    design: Design
 
     @cached_property
     def inputs(self) -> Array:
@@ -63,6 +66,14 @@ class Rows:
             self.matrix, self.person, np.nan_to_num(target), offset, shown.astype(np.float32)
         )
         if not self.outputs[output].continuous:
-            return regression
-        regression = replace(regression, variance=1.0)
+            return self._as_sampled(regression)
+        regression = self._as_sampled(replace(regression, variance=1.0))
         return regression if coefficients is None else with_own_variance(regression, coefficients)
+
+    def _as_sampled(self, regression: Regression) -> Regression:
+        """A pseudo-likelihood, scaled to what the rows are worth so that priors keep their say."""
+        if (weight := self.design.weight) is not None:
+            regression = kish_scaled(regression.weighted(weight), 1 / weight)
+        if self.design.cluster_effect == 1:
+            return regression
+        return replace(regression, weights=regression.weights / self.design.cluster_effect)

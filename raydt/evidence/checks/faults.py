@@ -132,7 +132,8 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
 
 
 def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator[Fault]:
-    people, is_large = support.people[:-1], support.people[:-1] >= MIN_PEOPLE_EACH_WAY
+    people = support.weight
+    is_large = np.maximum(people, support.people[:-1]) >= MIN_PEOPLE_EACH_WAY
     overlap = np.array([ratio.overlap for ratio in opinion.by_group])
     lacking = {
         NO_ONE_TREATED: is_large & (support.treated[:-1] == 0),

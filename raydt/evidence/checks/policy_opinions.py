@@ -132,13 +132,15 @@ class PolicyValues:
         )
         usual_care = policy_weights[repr(policies["observed"])]
         weights = (own_weights(rows, honest) - usual_care.weight) * rows.at(scale)
+        share = rows.weight / rows.people.weight.mean()
+        inflation = honest_value.people.inflation(rows.by_person(rows.event) > 0)
         return cls(
             values,
             followers,
             honest_value,
             [each.followers(rows) for each in honest],
             scale,
-            gap_variances=(hazards * (1 - hazards)) @ weights**2,
+            gap_variances=(hazards * (1 - hazards)) @ (inflation * share * weights**2),
             is_settled=all(np.array_equal(each.chance, honest[0].chance) for each in honest),
         )
 
@@ -230,16 +232,16 @@ def _held_out(study: Study, parts: Sequence[PolicyValues], usual_value: Value) -
         return np.asarray(of.pseudo * scale)
 
     gaps = costs(value) - costs(usual_value)
-    is_a_risk = [*(study.scales[n] == "risk" for n in counted(study)), False]
+    is_a_risk = np.array([*(study.scales[n] == "risk" for n in counted(study)), False])
     expected = np.sum([part.gap_variances for part in parts], axis=0) / people
-    expected *= (1 - is_a_risk * value.pseudo.mean(axis=1)) ** 2
+    expected *= (1 - is_a_risk * value.people.mean(value.pseudo)) ** 2
     # Each fold helps to choose the others' tables. If those are swayed by noise, the folds'
     # errors go together, which can double the variance.
     per_person = (1 if all(part.is_settled for part in parts) else 2) / people
     return HeldOut(
-        means=costs(value).mean(axis=1).tolist(),
-        gaps=gaps.mean(axis=1).tolist(),
-        covariance=(np.cov(gaps) * per_person).tolist(),
+        means=value.people.mean(costs(value)).tolist(),
+        gaps=value.people.mean(gaps).tolist(),
+        covariance=(value.people.covariance(gaps) * people / (people - 1) * per_person).tolist(),
         least_variances=(expected * per_person).tolist(),
     )
 

@@ -83,19 +83,19 @@ def _overstated(resample: Gains, twin: Gains, budgets: Array) -> Array:
     return np.asarray(shares_served(claimed.doses, budgets) @ gap)
 
 
-def _gains(comparison: Comparison, rules: Sequence[Rule], people: int, tally: Tally) -> Array:
+def _gains(comparison: Comparison, rules: Sequence[Rule], people: float, tally: Tally) -> Array:
     """[twins, 2, rules, strata]: doses, then cases averted. The first rule must treat no one."""
     measures = comparison.side_by_side(rules, tally)
     return np.stack(gains_of(measures, people, comparison.price.outcomes), axis=1)
 
 
-def _drawn_gains(comparison: Comparison, rules: Sequence[Rule], people: int) -> Gains:
+def _drawn_gains(comparison: Comparison, rules: Sequence[Rule], people: float) -> Gains:
     """[draws, rules, strata]."""
     draws = comparison.resampled.draws(lambda tally: _gains(comparison, rules, people, tally))
     return Gains(*draws.swapaxes(0, 1))
 
 
-def _spending(comparison: Comparison, rule: Rule, people: int) -> Spending:
+def _spending(comparison: Comparison, rule: Rule, people: float) -> Spending:
     def totals(tally: Tally) -> Array:
         gains = _gains(comparison, [treat_no_one(comparison.study), rule], people, tally)
         return np.asarray(gains[:, :, 1].sum(axis=-1))

@@ -33,6 +33,9 @@ class Comparison:
     def _strata(self) -> Strata:
         return Strata.of(self.study)
 
+    def stretched(self, by: float) -> "Comparison":
+        return replace(self, resampled=self.resampled.stretched(by))
+
     def by_stratum(self, policy: Policy) -> Callable[[Tally], Measures]:
         """What picks the policy's sums [twins, strata] out of a tally."""
         cells = self._cells(policy)
@@ -72,7 +75,8 @@ class Comparison:
             return np.asarray(traces[:, TRACED_EVENTS] / by_stratum(tally).total().people[:, None])
 
         values, draws = self.resampled.value(risks), self.resampled.positive_draws(risks)
-        return tuple(map(percentile_interval, values, draws.T))
+        most = np.inf if self.study.event.recurrent else 1
+        return tuple(each.at_most(most) for each in map(percentile_interval, values, draws.T))
 
     def cost(self, policy: Policy, form: CostForm | None = None) -> float:
         price = replace(self.price, form=form) if form else self.price
@@ -115,7 +119,8 @@ class Comparison:
 
         if self.study.scales[number] == "value" or not self.resampled.value(amount):
             return self.resampled.difference(amount).shifted(self.study.origins[number])
-        return self.resampled.positive(amount)
+        found = self.resampled.positive(amount)
+        return found.at_most(1) if self.study.scales[number] == "risk" else found
 
     def _competing_risk(self, mean: Callable[[Tally], Measures]) -> Estimate | None:
         if not (positions := self.study.competing_positions):

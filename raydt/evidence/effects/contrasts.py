@@ -59,13 +59,13 @@ def overall_contrast(comparison: Comparison) -> Contrast:
 
 
 def overall_risks(comparison: Comparison) -> Overall:
-    resampled, contrast = comparison.resampled, overall_contrast(comparison)
-
+    contrast = overall_contrast(comparison)
+    if_treated = comparison.outcomes(contrast.treated)
     return Overall(
-        untreated=resampled.positive(lambda tally: contrast.untreated(tally).events),
-        treated=resampled.positive(lambda tally: contrast.treated(tally).events),
+        untreated=comparison.outcomes(contrast.untreated)[0].estimate,
+        treated=if_treated[0].estimate,
         difference=contrast.difference(lambda arm: arm.events),
-        if_treated=comparison.outcomes(contrast.treated),
+        if_treated=if_treated,
     )
 
 

@@ -7,7 +7,15 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
-from raydt.decision.rules import ByStrategy, ByTable, Policy, Rule, reference_rules, treat_at_once
+from raydt.decision.rules import (
+    ByTable,
+    Policy,
+    Rule,
+    by_strategy,
+    parts_of,
+    reference_rules,
+    treat_at_once,
+)
 from raydt.evidence.effects import contrasts
 from raydt.evidence.effects.allocation import allocation
 from raydt.evidence.effects.benefit_risk import benefit_risk, cost_ranges
@@ -57,7 +65,8 @@ def compare(
     point = simulator.measure(replace(request, with_sample=True), progress=progress)
     centre, refits = measure_refits(request)
     refits = refits.completed(study, drawn_side_effect_rates(study, len(refits.rules.people)))
-    return Comparison(study, price, request, Resampled(point, centre, refits))
+    stretch = simulator.population.cohort.design.stretch
+    return Comparison(study, price, request, Resampled(point, centre, refits, stretch))
 
 
 def findings(
@@ -85,8 +94,9 @@ def findings(
         )
         allocator = Allocator.of(known, support.comparable)
     tables = {name: ByTable.of(table) for name, table in (joint | {"best": best.choices}).items()}
-    strategies = {name: ByStrategy(strategy) for name, strategy in study.strategies.items()}
-    measured = [*allocator.rules, *tables.values(), *strategies.values()]
+    strategies = {name: by_strategy(study, each) for name, each in study.strategies.items()}
+    of_strategies = [rule for each in strategies.values() for _, rule in parts_of(each)]
+    measured = [*allocator.rules, *tables.values(), *of_strategies]
     timings = contrasts.timing_rules(study).values()
     advice = tables["best" if by_search else "q_table"]
     comparison = compare(simulator, measure_refits, price, advice, measured, progress, timings)
@@ -152,15 +162,16 @@ def _groups(
     )
     holds = cost_ranges(comparison, advised.choices, support.comparable)
     for group, learned in enumerate(advice_of(study, learner.tables[-1])):
-        choice, risk_ratio = advised.choices[group], contrasts.group_risk_ratio(comparison, group)
+        own = comparison.stretched(support.further_stretch[group])
+        choice, risk_ratio = advised.choices[group], contrasts.group_risk_ratio(own, group)
         effect = judge(risk_ratio, bool(support.enough[group]), len(comparison.resampled))
-        contrast = contrasts.group_contrast(comparison, group, choice)
+        contrast = contrasts.group_contrast(own, group, choice)
         effect = with_every_outcome(effect, contrast, overall)
         result = GroupResult(
             **dict(learned) | {"recommendation": study.choice_labels[choice]},
             **dict(effect) | {"benefit_risk": benefit_risk(contrast, holds[group])},
             **dict(support.counts(group)),
-            **dict(contrasts.gain(comparison, group, choice)),
+            **dict(contrasts.gain(own, group, choice)),
             **dict(prices[group]),
             cost_by_step=timings[group] or None,
             best=study.choice_labels[tables["best"].choices[group]],

@@ -1,7 +1,7 @@
 """Any statistic of the measures, with its interval from the resamples."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,11 @@ class Resampled:
     """Those whom the resamples use, on the twin."""
     refits: Tally
     """The same, on each refit."""
+    stretch: float = 1.0
+    """How many times further from the estimate each draw is put."""
+
+    def stretched(self, by: float) -> "Resampled":
+        return replace(self, stretch=self.stretch * by)
 
     def __len__(self) -> int:
         return len(self.refits.rules.people)
@@ -60,7 +65,10 @@ class Resampled:
     def draws(self, statistic: Statistic) -> Array:
         """statistic(refits) - (statistic(centre) - statistic(point)): [draws, ...]."""
         error = statistic(self.centre) - statistic(self.point)
-        return np.asarray(statistic(self.refits) - error)
+        draws = np.asarray(statistic(self.refits) - error)
+        if self.stretch == 1:
+            return draws
+        return np.asarray(draws + (self.stretch - 1) * (draws - statistic(self.point)))
 
     def difference(self, statistic: Statistic) -> Estimate:
         """The estimate of something that may have either sign."""
@@ -72,4 +80,8 @@ class Resampled:
 
     def positive_draws(self, statistic: Statistic) -> Array:
         correction = ratio(statistic(self.point), statistic(self.centre))
-        return np.asarray(statistic(self.refits) * correction)
+        draws = np.asarray(statistic(self.refits) * correction)
+        if self.stretch == 1:
+            return draws
+        value = statistic(self.point)
+        return np.where(value > 0, value * ratio(draws, value).clip(min=0) ** self.stretch, draws)

@@ -27,11 +27,12 @@ def _observed(study: Study, population: Population) -> tuple[float | None, ...]:
     """Counted from each episode's beginning, and rounded so that no rise gives a count away."""
     records, steps, people = population.cohort, study.time.curve_steps, len(population)
     records = replace(records, entry=population.first)
+    weight = population.weight
     if study.time.clock == "age":
-        outcomes = (records.outcomes & records.at_risk[:, :, None]).sum(axis=0)
-        risks = cumulative_cases(study, records.at_risk.sum(axis=0), outcomes)[steps, 0]
+        outcomes = np.einsum("p,pso->so", weight, records.outcomes & records.at_risk[:, :, None])
+        risks = cumulative_cases(study, weight @ records.at_risk, outcomes)[steps, 0]
     else:
-        risks = recorded_risks(study, records)[steps]
+        risks = recorded_risks(study, records, weight[:, None])[steps]
     events = records.outcomes[:, :, 0].sum(axis=0).cumsum()[steps]
     # The number of people may itself be hidden, and the curve's grain would show it.
     scale = max(roughly(people), 1)

@@ -19,10 +19,12 @@ PER = 1000
 
 @dataclass(frozen=True)
 class Rates:
-    """Person-steps and one outcome's count by cell, as recorded and as simulated."""
+    """Person-steps and one outcome's count by cell, as recorded, weighted and simulated."""
 
     exposure: Array
     events: Array
+    weighted_exposure: Array
+    weighted_events: Array
     simulated_exposure: Array
     simulated_events: Array
 
@@ -32,7 +34,7 @@ class Rates:
 
     @property
     def observed(self) -> Array:
-        return np.asarray(self.events / np.maximum(self.exposure, 1))
+        return np.asarray(self.weighted_events / np.maximum(self.weighted_exposure, 1e-12))
 
     @property
     def simulated(self) -> Array:
@@ -45,6 +47,9 @@ class Rates:
         how few had left between them.
         """
         scale = PER / np.maximum(self.exposure if is_total else roughly(self.exposure), 1)
+        if not np.array_equal(self.exposure, self.weighted_exposure):
+            crude = self.events / np.maximum(self.exposure, 1)
+            scale *= np.divide(self.observed, crude, np.ones(len(crude)), where=crude > 0)
         low = np.where(self.events > 0, gammaincinv(np.maximum(self.events, 1), 0.025), 0) * scale
         high = gammaincinv(self.events + 1, 0.975) * scale
         too_few = is_small(self.exposure) | is_small(self.exposure - self.events)
@@ -62,20 +67,24 @@ class Rates:
 
 
 def outcome_fits(
-    study: Study, recorded: PersonTime, simulated: PersonTime, log_loss: Array, plain_loss: Array
+    study: Study,
+    recorded: PersonTime,
+    weighted: PersonTime,
+    simulated: PersonTime,
+    log_loss: Array,
+    plain_loss: Array,
 ) -> tuple[OutcomeFit, ...]:
     """Each outcome's overall rate and its curve over time, beside its losses [outcomes]."""
-    exposure, events = recorded.by_step(study.time.steps)
-    simulated_exposure, simulated_events = simulated.by_step(study.time.steps)
+    by_source = [each.by_step(study.time.steps) for each in (recorded, weighted, simulated)]
     fits = []
     for number, outcome in enumerate(study.outcomes):
-        steps = Rates(exposure, events[:, number], simulated_exposure, simulated_events[:, number])
+        steps = Rates(*(own for time, events in by_source for own in (time, events[:, number])))
         overall = steps.merged(np.zeros(study.time.steps, int)).by_cell(is_total=True)[0]
         by_step = [StepRate(step=n, **dict(rate)) for n, rate in steps.by_cell().items()]
         fit = OutcomeFit(
             outcome=outcome.name,
             **dict(overall),
-            mae=abs(steps.observed - steps.simulated)[exposure > 0].mean(),
+            mae=abs(steps.observed - steps.simulated)[steps.exposure > 0].mean(),
             log_loss=log_loss[number],
             plain_log_loss=plain_loss[number],
             by_step=tuple(by_step),
@@ -120,7 +129,7 @@ class Factor:
 
 
 def rates_by_level(
-    study: Study, recorded: PersonTime, simulated: PersonTime
+    study: Study, recorded: PersonTime, weighted: PersonTime, simulated: PersonTime
 ) -> tuple[LevelRate, ...]:
     """The event's rate at each level of each covariate, of the dose count and of the period."""
     rows = []
@@ -129,6 +138,8 @@ def rates_by_level(
         rates = Rates(
             np.bincount(factor.recorded, recorded.exposure, levels),
             np.bincount(factor.recorded, recorded.events[:, 0], levels),
+            np.bincount(factor.recorded, weighted.exposure, levels),
+            np.bincount(factor.recorded, weighted.events[:, 0], levels),
             np.bincount(factor.simulated, simulated.exposure, levels),
             np.bincount(factor.simulated, simulated.events[:, 0], levels),
         )

@@ -51,7 +51,10 @@ def validate(
             weights = None if weights is None else weights[sample.people]
         if weights is None:
             weights = np.broadcast_to(np.float32(1), people.doses.shape)
-        recorded = recorded_person_time(study, people)
+        recorded = weighted = recorded_person_time(study, people)
+        if (by_person := people.design.weight) is not None:
+            weights = weights * by_person[:, None]
+            weighted = recorded_person_time(study, people, by_person)
         by_row = weights[people.at_risk].astype(float) if study.varying else np.empty(0)
         simulated, cases = course.simulated(sample.coefficients, sample.people, drop_out_weights)
         log_loss = predictions.log_loss(sample.coefficients, sample.people)
@@ -60,8 +63,8 @@ def validate(
         joint = joint_course(study, recorded, by_row, simulated) if sample.name == "all" else None
         fits[sample.name] = SampleFit(
             people=people.people,
-            outcomes=outcome_fits(study, recorded, simulated, log_loss, plain_log_loss),
-            tables=rates_by_level(study, recorded, simulated),
+            outcomes=outcome_fits(study, recorded, weighted, simulated, log_loss, plain_log_loss),
+            tables=rates_by_level(study, recorded, weighted, simulated),
             course=(*outcome_rows(study, people, weights, cases), *shares),
             course_by_stretch=tuple(stretch_rows(study, recorded, by_row, simulated)) or None,
             joint_course=joint,

@@ -9,12 +9,18 @@ from raydt.reading.drafting.kinds import Keys
 from raydt.reading.drafting.outcome_keys import given, marker, outcome_keys
 from raydt.reading.drafting.shape import Shape
 from raydt.reading.table import Table
+from raydt.study.sampling import Sampling
 from raydt.study.schema import FORMAT_VERSION
 from raydt.study.time import DAYS_IN, whole_if_possible
 
 
 def first_content(
-    table: Table, id_column: str | None, shape: Shape, chosen: Keys, hints: Hints
+    table: Table,
+    id_column: str | None,
+    shape: Shape,
+    chosen: Keys,
+    hints: Hints,
+    sampling: Sampling,
 ) -> Keys:
     """A study that reads the data. Its pattern and its groups are yet to be chosen."""
     roles, title = shape.roles, table.title
@@ -35,6 +41,7 @@ def first_content(
         "name": re.sub(r"[^\w-]", "-", title)[:60] or "study",
         "title": f"{treatment['name']} and {main}, in {title}",
         "id_column": id_column,
+        "sampling": sampling.model_dump(exclude_none=True),
         "time": dict(shape.time),
         "covariates": chosen,
         "left_out": {},

@@ -17,6 +17,7 @@ from raydt.reading.drafting.panel import Panel
 from raydt.reading.drafting.screening import Screen
 from raydt.reading.drafting.sheet import joined, option
 from raydt.reading.formats.limits import MAX_COVARIATES, refuse_too_many_covariates
+from raydt.study.sampling import Sampling
 from raydt.study.schema import HISTORY, RESERVED_NAMES
 from raydt.study.time import Layout
 
@@ -94,11 +95,15 @@ class Choices:
         return found + [Finding("left out", joined(names), why) for why, names in by_reason]
 
 
-def draft_covariates(screen: Screen, layout: Layout, hints: Hints, taken: set[str]) -> Choices:
+def draft_covariates(
+    screen: Screen, layout: Layout, hints: Hints, taken: set[str], sampling: Sampling
+) -> Choices:
+    """A column of the `sampling` is a covariate only if it is named as one."""
     panel, sheet = screen.panel, screen.panel.sheet
     choices = Choices(screen, hints.covariates is not None)
-    free = [name for name in sheet.names if name not in taken]
     listing = Listing.of(sheet, hints.covariates or (), "covariates")
+    taken = taken | {*sampling.columns} - listing.named
+    free = [name for name in sheet.names if name not in taken]
     unwanted = {*Listing.of(sheet, hints.leave_out, "leave-out").columns} - listing.named
     if clash := listing.named & taken - {screen.opening}:
         raise InputError(f"--covariates: {min(clash)} has another role. Take it out of the list.")
@@ -110,7 +115,7 @@ def draft_covariates(screen: Screen, layout: Layout, hints: Hints, taken: set[st
             f"There are {len(wanted):,} other columns. List the covariates with --covariates."
         )
     unspoken = [name for name in free if name not in listing.named | unwanted]
-    doubts = [*design_doubts(screen, unspoken)]
+    doubts = [*design_doubts(screen, unspoken, sampling)]
     doubts += [] if hints.eligible else eligibility_doubts(panel, unspoken)
     if doubts:
         raise Doubt("\n  ".join(doubts))

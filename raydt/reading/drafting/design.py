@@ -6,35 +6,50 @@ import numpy as np
 import pandas as pd
 
 from raydt.reading.codes import repeats_an_earlier_row
+from raydt.reading.drafting.hints import GIVEN, NONE, Finding, Hints
 from raydt.reading.drafting.kinds import FEW_LEVELS
 from raydt.reading.drafting.names import suggests
 from raydt.reading.drafting.screening import Screen
-from raydt.reading.drafting.sheet import option
+from raydt.reading.drafting.sheet import Sheet, option
 from raydt.reading.drafting.signs import VERY_UNLIKELY
+from raydt.study.loading import validated
+from raydt.study.sampling import Sampling
 
 # Body weights, in any unit, vary by less than this share of their mean.
 SPREAD_OF_BODIES = 0.5
 
 
-def design_doubts(screen: Screen, names: Sequence[str]) -> Iterator[str]:
+def given_sampling(sheet: Sheet, hints: Hints) -> Sampling:
+    given = {role: getattr(hints, role) for role in Sampling.model_fields}
+    found = {role: sheet.find(text, role) for role, text in given.items() if text and text != NONE}
+    return validated(Sampling, found, "The options")
+
+
+def sampling_findings(sampling: Sampling) -> list[Finding]:
+    return [Finding(role, column, GIVEN) for role, column in sampling if column]
+
+
+def design_doubts(screen: Screen, names: Sequence[str], sampling: Sampling) -> Iterator[str]:
     for name in names:
         if screen.panel.sheet.distinct(name) < 2:
             continue
         ways = f"{option('leave-out', name)} to go on without it, or name it in --covariates"
-        if _is_a_count(screen, name):
+        if not sampling.counts and _is_a_count(screen, name):
             yield (
                 f"{name} looks like the count of people that each row stands for, but each row "
-                f"would count once. Repeat each row that many times. Or give {ways}."
+                f"would count once. If it is, give {option('counts', name)}. Or give {ways}."
             )
         elif _is_a_weight(screen, name):
             yield (
                 f"{name} looks like a sampling weight, but each person would count once, so the "
-                f"risks would be the sample's and not the population's. Give {ways}."
+                "risks would be the sample's and not the population's. If it is, give "
+                f"{option('weight', name)}, with any --strata and --cluster. Or give {ways}."
             )
-        elif _fixes_the_arm(screen, name):
+        elif not sampling.cluster and _fixes_the_arm(screen, name):
             yield (
                 f"Each value of {name} is in one arm alone. If whole clusters were assigned, "
-                f"intervals that count people as independent are too narrow. Give {ways}."
+                f"intervals that count people as independent are too narrow: give "
+                f"{option('cluster', name)}. Or give {ways}."
             )
 
 

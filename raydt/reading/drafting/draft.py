@@ -12,6 +12,7 @@ from raydt.reading.drafting.coding import with_codes
 from raydt.reading.drafting.content import carry_limit, first_content
 from raydt.reading.drafting.copies import ask_about_copies
 from raydt.reading.drafting.decision import choose_groups, find_pattern
+from raydt.reading.drafting.design import given_sampling, sampling_findings
 from raydt.reading.drafting.hints import NONE, Doubt, Finding, Hints
 from raydt.reading.drafting.kinds import Keys
 from raydt.reading.drafting.listing import Listing
@@ -24,6 +25,7 @@ from raydt.reading.drafting.text import study_text
 from raydt.reading.drafting.timing import Timing
 from raydt.reading.formats.limits import refuse_too_many_levels
 from raydt.reading.layouts.single_table import read_table
+from raydt.reading.sampling import with_counts_spelled_out
 from raydt.reading.table import Table
 from raydt.reading.ties import Ties
 from raydt.reading.unused import tied_warning
@@ -50,19 +52,25 @@ def draft_study(path: Path, reading: Reading, hints: Hints) -> Draft:
 
 def _draft(table: Table, hints: Hints) -> Draft:
     sheet = asked_rows(table, hints)
-    ask_about_copies(sheet, hints)
-    id_column, found_id = find_id(sheet, hints)
+    sampling = given_sampling(sheet, hints)
+    if not sampling.counts:
+        ask_about_copies(sheet, hints)
+    id_column, found_id = find_id(sheet, hints, sampling.columns)
+    if sampling.counts:
+        spelled_out = with_counts_spelled_out(sheet.table, sampling.counts, id_column)
+        sheet = Sheet(spelled_out, sheet.unit_of_time)
     person, taken = persons(sheet, id_column), {id_column or ""}
     if person.max() + 1 == len(person) and hints.eligible not in (None, NONE):
         hints = _with_eligible_as_where(sheet, hints)
         return _draft(with_where(table, hints), hints)
-    shape = find_shape(sheet, person, hints, taken)
+    shape = find_shape(sheet, person, hints, taken | {*sampling.columns})
     hints = shape.families.in_stems(hints) if shape.families else hints
 
     timing = shape.timing
     screen = Screen(timing.panel, shape.roles, hints.randomised, timing.opening)
-    chosen = covariates.draft_covariates(screen, timing.layout, hints, taken | shape.columns)
-    content = first_content(table, id_column, shape, chosen.covariates, hints)
+    taken |= shape.columns
+    chosen = covariates.draft_covariates(screen, timing.layout, hints, taken, sampling)
+    content = first_content(table, id_column, shape, chosen.covariates, hints, sampling)
     if limit := hints.carry_forward or carry_limit(shape, chosen.covariates):
         content["time"]["carry_forward"] = limit
     first = _read(table, content)[1]
@@ -86,7 +94,8 @@ def _draft(table: Table, hints: Hints) -> Draft:
     groups = content["decision"]["groups"] = choose_groups(_study(content), first.cohort)
     study, records = _read(table, content)
 
-    findings = [found_id, *shape.findings, found_pattern, *marks, *chosen.findings]
+    findings = [found_id, *sampling_findings(sampling), *shape.findings, found_pattern]
+    findings += [*marks, *chosen.findings]
     findings.append(
         Finding("groups", ", ".join(groups), "the covariates that split people most simply")
     )

@@ -46,6 +46,10 @@ class Hints(Section):
     covariates: tuple[Name, ...] | None = None
     leave_out: tuple[Name, ...] = ()
     randomised: bool = False
+    weight: Name | None = None
+    strata: Name | None = None
+    cluster: Name | None = None
+    counts: Name | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Which column says whose row each is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -27,14 +29,14 @@ def clashes(person: Array, values: Array) -> bool:
     return bool(pd.DataFrame({"person": person, "value": values}).duplicated().any())
 
 
-def find_id(sheet: Sheet, hints: Hints) -> tuple[str | None, Finding]:
+def find_id(sheet: Sheet, hints: Hints, taken: Sequence[str] = ()) -> tuple[str | None, Finding]:
     if hints.id == NONE and NONE not in sheet.names:
         return None, Finding("id", "", "given: each row is a person")
     if hints.id:
         name = sheet.find(hints.id, "id")
         return name, Finding("id", name, GIVEN)
     possible = [n for n in sheet.names if not (sheet.is_flag(n) or suggests(n, "cluster"))]
-    possible = [name for name in possible if _could_be_an_id(sheet, name)]
+    possible = [name for name in possible if name not in taken and _could_be_an_id(sheet, name)]
     named = suggesting(possible, "id") or [name for name in possible if "id" in words_of(name)]
     # A pooled file has an id for each study, too.
     named = [name for name in named if sheet.distinct(name) >= FEWEST_PEOPLE] or named

@@ -14,6 +14,7 @@ from raydt.reading.layouts.expansion import read_expanded
 from raydt.reading.layouts.monthly import read_monthly
 from raydt.reading.layouts.spells import read_persons
 from raydt.reading.layouts.wide import stack_visits
+from raydt.reading.sampling import sampled_rows, with_sampling
 from raydt.reading.table import ColumnRequest, Table
 from raydt.study import Study
 
@@ -23,6 +24,7 @@ def file_columns(study: Study) -> list[str]:
     visits = study.time.visits or {}
     names = [each for name in study.required_columns for each in visits.get(name, [name]) if each]
     names += [study.first_eligible.column] if study.first_eligible else []
+    names += study.sampling.columns
     return names if study.time.layout == "steps" else names + study.time.columns
 
 
@@ -32,6 +34,8 @@ def read_table(table: Table, study: Study) -> Records:
     table, not_chosen = chosen_rows(table)
     optional = [*study.time.columns, *(control.column for control in study.controls)]
     table.refuse_error_cells([*file_columns(study), *(name for name in optional if name in table)])
+    table, unsampled = sampled_rows(table, study)
+    as_read = table
     if study.time.layout == "wide":
         table, person, ids = stack_visits(table, study)
     else:
@@ -40,7 +44,8 @@ def read_table(table: Table, study: Study) -> Records:
     warn_of_deaths_as_drop_out(table, study)
     is_plain = study.has_plain_rows and not _lacks_treatments(table, study)
     records = (read_monthly if is_plain else read_expanded)(table, study, person, ids)
-    return replace(records, exclusions=not_chosen + records.exclusions)
+    records = with_sampling(records, as_read, study)
+    return replace(records, exclusions=not_chosen + unsampled + records.exclusions)
 
 
 def _lacks_treatments(table: Table, study: Study) -> bool:

@@ -54,7 +54,9 @@ class Entry:
     deviation: float | None = None
 
     @classmethod
-    def counting(cls, people: int | None, arm: Arm) -> "Entry":
+    def counting(cls, people: int | None, arm: Arm, weighted_share: float | None) -> "Entry":
+        if arm.ending_shares:
+            return cls(people, weighted_share)
         return cls(people, people / arm.people if people is not None and arm.people else None)
 
     def __str__(self) -> str:
@@ -96,8 +98,8 @@ def baseline(study: Study, arms: Arms) -> Iterator[ByArm]:
                 yield ByArm(f"{name}, mean (SD)", one, other, is_count=False)
         for first, second in zip(treated.levels, untreated.levels, strict=True):
             if first.covariate == name:
-                one = Entry.counting(first.people, treated)
-                other = Entry.counting(second.people, untreated)
+                one = Entry.counting(first.people, treated, first.share)
+                other = Entry.counting(second.people, untreated, second.share)
                 yield ByArm(level_name(study, name, first.level), one, other)
 
 
@@ -126,7 +128,10 @@ def follow_up(study: Study, arms: Arms) -> Iterator[ByArm]:
     both = (arms.treated, arms.untreated)
     for ending, name in names.items():
         if name:
-            one, other = (Entry.counting(arm.endings[ending], arm) for arm in both)
+            one, other = (
+                Entry.counting(arm.endings[ending], arm, (arm.ending_shares or {}).get(ending))
+                for arm in both
+            )
             yield ByArm(name, one, other)
     if study.time.layout != "no time":
         one, other = (Entry(mean=a.mean_steps and a.mean_steps * study.time.stride) for a in both)

@@ -1,7 +1,7 @@
 """The study in the words of a paper: the trial that it stands for, and its methods."""
 
 from raydt.report.tables.display import Display
-from raydt.report.text import advice, economics, headline, outcomes, sentences, words
+from raydt.report.text import advice, design, economics, headline, outcomes, sentences, words
 from raydt.report.text.network import shape
 from raydt.report.text.words import joined
 from raydt.results.summary import RunSummary
@@ -53,7 +53,10 @@ def _strategy(study: Study, name: str, strategy: Strategy) -> str:
         return f"{name}: never treat."
     at = f" at {study.time.step_name} {', '.join(map(str, strategy.at))}" if strategy.at else ""
     where = f" where {_conditions(strategy.when)}" if strategy.when else ""
-    return f"{name}: treat{at}{where}."
+    grace = f", or up to {words.amount(strategy.grace, study.time.step_name + 's')} later"
+    uptake = f"{100 * strategy.uptake:g}% take it up, and the rest go untreated."
+    said = f"{name}: treat{at}{where}{grace if strategy.grace else ''}."
+    return joined(said, uptake if strategy.uptake < 1 else "")
 
 
 def _strategies(run: RunSummary) -> tuple[str, str]:
@@ -155,6 +158,7 @@ def methods(run: RunSummary) -> str:
         f"We analysed {kind}{source} ({sentences.cohort(run)}) with raydt "
         f"{run.versions['raydt']}. The treatment was {study.treatment.name} and the outcome "
         f"{study.main_outcome or words.event(study)}.",
+        design.method(run),
         f"Follow-up: {_follow_up(study)[0]}",
         _twin(run),
         _simulation(run),

@@ -86,8 +86,10 @@ def refit_method(run: RunSummary) -> str:
     if run.settings.full_refit:
         refitted = "the whole twin was refitted" + ", its LSTM included" * run.twin.has_an_lstm
     resamples = run.settings.bootstrap
-    method = f"Intervals are 95%, from {resamples} resamples of people; in each, {refitted}."
-    return joined(method, failed_refits(run))
+    units = "whole clusters" if run.study.sampling.cluster else "people"
+    method = f"Intervals are 95%, from {resamples} resamples of {units}; in each, {refitted}."
+    widened = "They are widened by Student's t." if run.study.sampling.cluster else ""
+    return joined(method, widened, failed_refits(run))
 
 
 def failed_refits(run: RunSummary) -> str:
@@ -107,6 +109,8 @@ def command(summary: Summary) -> str:
         options = [f"{name}={settings[name]}" for name in names]
         if settings["budget"] is not None:
             options.append(f"budget={settings['budget']!r}")
+        if summary.command == "run" and summary.population:
+            options.append("population=population")
         return f"raydt.learn(data, study, {', '.join(options)})"
     words = ["raydt", summary.command]
     if isinstance(summary, GridSummary):

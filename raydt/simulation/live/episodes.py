@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.cohort.design import or_ones
+from raydt.common.arrays import Array, ranges, systematic_counts
 from raydt.decision.population import Population
 from raydt.simulation.pool import Round
 from raydt.study import Study
@@ -32,10 +33,13 @@ class LiveBlock:
     number: int
     people: Population
     """One for each episode. The longest come first, so those still going are a leading slice."""
+    weight: Array
+    """[episodes]: how much each counts in a measure."""
 
     @classmethod
-    def of(cls, number: int, people: Population) -> "LiveBlock":
-        return cls(number, people.take(np.argsort(people.first, kind="stable")))
+    def of(cls, number: int, people: Population, weight: Array | None = None) -> "LiveBlock":
+        order = np.argsort(people.first, kind="stable")
+        return cls(number, people.take(order), or_ones(weight, len(order))[order])
 
     @property
     def episode(self) -> Array:
@@ -43,15 +47,30 @@ class LiveBlock:
         return self.number * BLOCK_EPISODES + np.arange(len(self.people))
 
 
-def shuffled(people: int, episodes: int) -> Array:
-    """So many positions in a fixed random order. A small cohort is gone through many times."""
-    return np.resize(np.random.default_rng(0).permutation(people), episodes)
+def shuffled(people: int, episodes: int, weight: Array | None = None) -> Array:
+    """So many positions in a fixed random order. A small cohort is gone through many times.
+
+    With a `weight` [people], each comes in proportion to it, and as evenly spread as may be.
+    """
+    rng = np.random.default_rng(0)
+    order = rng.permutation(people)
+    if weight is None:
+        return np.resize(order, episodes)
+    counts = systematic_counts(weight[order], episodes)
+    place, repeat = ranges(np.zeros_like(counts), counts)
+    return np.asarray(
+        order[place[np.argsort((repeat + rng.random(people)[place]) / counts[place])]]
+    )
 
 
 def make_live_blocks(study: Study, population: Population) -> list[LiveBlock]:
     count = -(-study.simulation.episodes // BLOCK_EPISODES)
-    chosen = np.split(shuffled(len(population), count * BLOCK_EPISODES), count)
-    return [LiveBlock.of(number, population.take(rows)) for number, rows in enumerate(chosen)]
+    weight, within_stratum = np.ones(len(population)), None
+    if population.cohort.design.averaging is not None:
+        weight = population.weight_of_stratum(study)
+        within_stratum, weight = population.weight / weight, weight / weight.mean()
+    chosen = np.split(shuffled(len(population), count * BLOCK_EPISODES, within_stratum), count)
+    return [LiveBlock.of(n, population.take(rows), weight[rows]) for n, rows in enumerate(chosen)]
 
 
 def blocks_per_pass(study: Study, people: int, cut: Cut) -> int:

@@ -6,7 +6,7 @@ Covariates are sampled, but the event is not.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -34,12 +34,16 @@ class _Copies:
         self.count = len(request.rules) + self.arms
         self.trial_group = np.full(episodes, NOT_JOINED)
         self.deciding = np.zeros((episodes, self.arms), bool)
+        self.overdue = np.zeros((episodes, len(request.rules)), np.int64)
 
     def act(self, moment: Moment, uniform: Array) -> Array:
         actions, rules = np.empty(uniform.shape, bool), self.request.rules
         for copy, rule in enumerate(rules):
-            chance = rule.chance(self.study, moment[:, copy])
+            overdue = self.overdue[: len(uniform), copy]
+            own = replace(moment[:, copy], overdue=overdue)
+            chance = rule.chance(self.study, own)
             actions[:, copy] = chance if chance.dtype == bool else uniform[:, copy] < chance
+            overdue[:] = rule.overdue_next(self.study, own, actions[:, copy])
         if trial := self.request.trial:
             actions[:, len(rules) :] = self._in_trial(trial, moment[:, len(rules) :], uniform[:, 0])
         return actions
@@ -84,7 +88,9 @@ class Episodes:
         episodes, *shape = self.traces.shape
         traces = in_stratum @ self.traces.reshape(episodes, np.prod(shape))
         traces = traces.reshape(1, len(strata), *shape).swapaxes(1, 2)
-        kept = sample if with_sample else Sample.empty(rules)
+        kept = Sample.empty(rules)
+        if with_sample:
+            kept = Sample(sample.stratum, sample.rules.each(lambda each: counts[:, None] * each))
         return Tally(rules, trial, so_far(study, traces), kept)
 
 

@@ -3,10 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-import numpy as np
-
 from raydt.common.arrays import Array
-from raydt.simulation.draws import resample_among
 from raydt.simulation.live.episodes import LiveBlock
 from raydt.simulation.live.exploring import explore
 from raydt.simulation.live.measuring import Episodes, measure
@@ -14,6 +11,7 @@ from raydt.simulation.live.unfolding import Act, Step, unfold
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Round
 from raydt.simulation.request import Request
+from raydt.simulation.resampling import resample_counts
 from raydt.simulation.states import state_space
 from raydt.simulation.transitions import Batch, Behaviour
 from raydt.study import Study
@@ -44,9 +42,8 @@ class LiveShard:
         return batches
 
     def tally(self, block: int, request: Request) -> Tally:
-        once = np.ones(len(self.blocks[block].people))
         episodes = self._measure(self.stepper, block, request)
-        return episodes.tally(self.study, once, request.with_sample)
+        return episodes.tally(self.study, self.blocks[block].weight, request.with_sample)
 
     def tally_refits(
         self, block: int, request: Request, refits: Refits, first_draw: int, sampled: float
@@ -54,8 +51,8 @@ class LiveShard:
         """The block's sums under each refit, with the people of its resample."""
         person, tallies = self.blocks[block].people.person, []
         for draw, episodes in enumerate(self._measure_refits(block, request, refits), first_draw):
-            counts = resample_among(draw, person, sampled)
-            tallies.append(episodes.tally(self.study, counts))
+            counts = resample_counts(refits.design, draw, person, sampled)
+            tallies.append(episodes.tally(self.study, self.blocks[block].weight * counts))
         return Tally.of_twins(tallies)
 
     def _measure_refits(self, block: int, request: Request, refits: Refits) -> Iterator[Episodes]:

@@ -2,6 +2,7 @@
 
 import math
 
+from raydt.cohort.design import effective_size
 from raydt.common.progress import SILENT, Progress
 from raydt.decision.population import Population
 from raydt.simulation.interface import Dynamics, Simulator
@@ -60,7 +61,7 @@ class LiveSimulator(Simulator):
     ) -> tuple[Tally, Tally]:
         on_the_twin = self.pool.each_block(LiveShard.tally, request, blocks=self._one_pass)
         # An estimate from fewer episodes than there are people is no surer than so many allow.
-        behind_the_estimate = min(len(self.population), self.episodes)
+        behind_the_estimate = min(effective_size(self.population.weight), self.episodes)
         sampled = len(self._one_pass) * episodes.BLOCK_EPISODES / behind_the_estimate
         firsts = range(0, len(refits), REFITS_A_TASK)
         pieces = [(request, refits.part(n, REFITS_A_TASK), n, sampled) for n in firsts]
@@ -75,7 +76,9 @@ class LiveSimulator(Simulator):
 
 
 def live_world(study: Study, twin: Twin, population: Population) -> Dynamics:
-    """Everyone, or a fixed sample of them if they outnumber the study's episodes."""
-    count = min(len(population), study.simulation.episodes)
-    people, stepper = population.take(episodes.shuffled(len(population), count)), twin.stepper()
+    """Everyone, or a fixed sample if they have weights or outnumber the study's episodes."""
+    weight, count = population.cohort.design.averaging, study.simulation.episodes
+    count = min(len(population), count) if weight is None else count
+    people = population.take(episodes.shuffled(len(population), count, weight))
+    stepper = twin.stepper()
     return Dynamics(study, stepper, as_recorded(stepper, people.cohort, people.first))

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raydt.cohort.cohort import Cohort, step_of_dose
-from raydt.common.arrays import Array, distinct_rows
+from raydt.common.arrays import Array, distinct_rows, systematic_counts
 from raydt.decision.population import Population
-from raydt.decision.strata import Strata
 from raydt.simulation.pool import Round
 from raydt.simulation.tables.sequences import sequence_columns
 from raydt.simulation.tables.tree import Tree
@@ -48,12 +47,16 @@ class Block:
     stratum: Array
     """[profiles]."""
     passes: int
-    """The episodes that each person has in an epoch."""
+    """How often an epoch goes through its people."""
+    weight: Array
+    """[people]: how much each counts in a measure."""
+    episodes: Array
+    """[people]: how many each has in a pass. They go by weight, and are 1 on average."""
 
     @property
     def scheduled_steps(self) -> int:
         follow_up = self.recorded.shape[1] - self.first
-        return self.passes * int(follow_up[self.profile].sum())
+        return self.passes * int(follow_up[self.profile] @ self.episodes)
 
     def along(self, profile: Array, dosed: Array, recorded_until: Array) -> DoseSequences:
         """These profiles [n], each given a sequence of doses [n, steps]."""
@@ -109,7 +112,8 @@ def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]
     in_order = np.argsort(profile, kind="stable")
     ends = np.cumsum(np.bincount(profile.astype(np.int64) * count // len(example)))
     _, dose_profile = population.dose_profiles
-    passes = _passes(study, len(population))
+    passes, weight = _passes(study, len(population)), population.weight
+    episodes = _episodes(study, population, in_order)
 
     blocks = []
     for number, members in enumerate(np.split(in_order, ends[:-1])):
@@ -126,11 +130,22 @@ def make_blocks(study: Study, population: Population, tree: Tree) -> list[Block]
             first=examples.first,
             recorded_until=recorded_until,
             dose_profile=dose_profile[example[profiles]],
-            stratum=Strata.of(study).stratum_of(study.group_of(examples.beginnings().state)),
+            stratum=examples.strata(study),
             passes=passes,
+            weight=weight[members],
+            episodes=episodes[members],
         )
         blocks.append(block)
     return blocks
+
+
+def _episodes(study: Study, population: Population, in_order: Array) -> Array:
+    episodes = np.ones(len(population), np.int64)
+    if population.cohort.design.averaging is not None:
+        by_stratum = in_order[np.argsort(population.strata(study)[in_order], kind="stable")]
+        weight = population.weight / population.weight_of_stratum(study)
+        episodes[by_stratum] = systematic_counts(weight[by_stratum], len(population))
+    return episodes
 
 
 def _block_count(study: Study, people: int, profiles: int, tree: Tree) -> int:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, ranges
 from raydt.common.compiled import compiled
 from raydt.decision.moments import NO_SAY
 from raydt.decision.reward import Utility, expected_reward
@@ -17,7 +17,7 @@ from raydt.simulation.transitions import Batch, Behaviour, cell_of, successor_of
 from raydt.study import Study
 
 # A person's later episodes in an epoch take the random numbers of a person this far beyond.
-PASS_STRIDE = 2**32
+PASS_STRIDE, REPEAT_STRIDE = 2**32, 2**45
 
 
 NODE = np.dtype([("choice", "i4"), ("fork", "u4"), ("state", "i4"), ("dosed", "i4")])
@@ -88,7 +88,10 @@ def roll_out(
     """Each person's episodes for every replicate. Only the end of an episode is sampled."""
     block, exploration = branches.block, behaviour.exploration
     replicates, groups, slots = behaviour.treats.shape
-    people = _People(block.person, block.profile, block.passes)
+    member, repeat = ranges(np.zeros_like(block.episodes), block.episodes)
+    people = _People(
+        block.person[member] + repeat * REPEAT_STRIDE, block.profile[member], block.passes
+    )
     first_groups = Strata.of(study).group[block.stratum, 0]
     profiles = _Profiles(
         block.first, tree.first_branch[block.dose_profile], branches.offset, first_groups

@@ -53,7 +53,7 @@ class RuleBrancher:
     def __init__(self, study: Study, population: Population, guesses_usual_care: bool) -> None:
         self.study, self.population, self.guesses = study, population, guesses_usual_care
         self.strata = Strata.of(study)
-        self.stratum = self.strata.stratum_of(study.group_of(population.beginnings().state))
+        self.stratum = population.strata(study)
         _, dose_profile = population.dose_profiles
         _, self._profile = distinct_rows([dose_profile, self.stratum])
         recorded = population.recorded

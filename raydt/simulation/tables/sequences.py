@@ -58,6 +58,7 @@ class SequenceLister:
     listed: Sequences
     usual: Array
     deciding: Array
+    overdue: Array
 
     def __init__(
         self, study: Study, people: Population, guesses: bool, most_sequences: int | None = None
@@ -76,7 +77,11 @@ class SequenceLister:
         while len(self.listed.person):
             if rule.follows_usual_care:
                 self._find_usual_care(np.ones(len(self.usual), bool))
-            self._move_on(self._branch(rule.chance(self.study, self._moment())))
+            moment, copies = self._moment(), len(self.usual)
+            treats = self._branch(rule.chance(self.study, moment))
+            moment = moment if len(treats) == copies else self._moment()
+            self.overdue[:] = rule.overdue_next(self.study, moment, treats)
+            self._move_on(treats)
         return combined(self.finished, np.concatenate)
 
     def follow_arm(self, trial: Trial, arm: int) -> Sequences:
@@ -111,15 +116,18 @@ class SequenceLister:
         )
         self.usual = np.zeros(len(everyone), bool)
         self.deciding = np.zeros(len(everyone), bool)
+        self.overdue = np.zeros(len(everyone), np.int64)
         self.taken = 0
         self.finished: list[Sequences] = []
 
     def _moment(self) -> Moment:
-        return moment_of(self.study, self.course.state, self.taken, self.usual)
+        moment = moment_of(self.study, self.course.state, self.taken, self.usual)
+        return replace(moment, overdue=self.overdue)
 
     def _keep(self, rows: Array) -> None:
         self.course, self.listed = self.course.take(rows), self.listed.take(rows)
         self.usual, self.deciding = self.usual[rows], self.deciding[rows]
+        self.overdue = self.overdue[rows]
 
     def _copy(self, where: Array) -> tuple[Array, Array]:
         """Add a copy of these rows. Return each row's source, and whether it is a copy."""

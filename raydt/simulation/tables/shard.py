@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
 
-import numpy as np
-
-from raydt.simulation.draws import resample_among
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Round
+from raydt.simulation.resampling import resample_counts
 from raydt.simulation.states import state_space
 from raydt.simulation.tables.blocks import Block
 from raydt.simulation.tables.branches import Branches
@@ -74,24 +72,20 @@ class TableShard:
 
     def tally(self, block: int, ruled: RuleBranches) -> Tally:
         summer = Summer(self.study, self.blocks[block], ruled)
-        return summer.tally(
-            self._forecast_along(block, summer), np.ones(len(self.blocks[block].person))
-        )
+        return summer.tally(self._forecast_along(block, summer), self.blocks[block].weight)
 
     def tally_refits(
         self, block: int, ruled: RuleBranches, refits: Refits, sampled: float
     ) -> tuple[Tally, Tally]:
         """The block's sums on the twin, and under each refit with the people of its resample."""
-        person, summer = (
-            self.blocks[block].person,
-            Summer(self.study, self.blocks[block], ruled),
-        )
+        person, weight = self.blocks[block].person, self.blocks[block].weight
+        summer = Summer(self.study, self.blocks[block], ruled)
         own = self._forecast_along(block, summer)
         draws = [
-            summer.tally(forecast, resample_among(draw, person, sampled))
+            summer.tally(forecast, weight * resample_counts(refits.design, draw, person, sampled))
             for draw, forecast in enumerate(self._reforecasts(block, summer, refits))
         ]
-        return summer.tally(own, np.ones(len(person))), Tally.of_twins(draws)
+        return summer.tally(own, weight), Tally.of_twins(draws)
 
     def _reforecasts(self, block: int, summer: Summer, refits: Refits) -> Iterator[Forecast]:
         sequences = self.blocks[block].along(*summer.branches)

@@ -125,7 +125,8 @@ class TableSimulator(Simulator):
         return range(math.ceil(len(self.blocks) * min(MOST_PROFILES_RESAMPLED / self._profiles, 1)))
 
     def world(self) -> Dynamics:
-        if not forks_wherever_legal(self.study):
+        has_weights = self.population.cohort.design.averaging is not None
+        if has_weights or not forks_wherever_legal(self.study):
             return live_world(self.study, self.twin, self.population)
         forecasts = self.pool.each_block(TableShard.forecast)
         branches = [

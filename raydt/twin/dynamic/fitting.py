@@ -26,7 +26,8 @@ def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
     layout = Layout(study, fit_encoding(study, cohort))
     if not study.treatment.randomised:
         with request.progress.stage("Modelling who is treated"):
-            layout = Layout(study, layout.encoding, _propensity(layout, cohort, request.weights))
+            propensity = _propensity(layout, cohort, request.of_people(cohort))
+            layout = Layout(study, layout.encoding, propensity)
     rows = build_rows(layout, cohort, other_half(study, cohort))
     with request.progress.stage("Looking for interactions"):
         interactions = interactions_needed(layout, rows, request)
@@ -38,12 +39,20 @@ def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
         rows.index, rows.inputs
     )
     predicted = rows.matrix @ found.coefficients.astype(np.float32) + offsets
-    typical = request.typical[rows.person]
+    typical = (request.typical & _thinned_by_weight(cohort))[rows.person]
     targets, person = rows.targets[typical], rows.person[typical]
     errors = Errors.of(predicted[typical], targets, person, layout.continuous)
     whole = [n for n in study.varying if not (cohort.covariates[n][cohort.at_risk] % 1).any()]
     found = replace(found, training=found.training.model_copy(update={"whole": tuple(whole)}))
     return DynamicTwin(study, layout.encoding, layout.propensity, **vars(found), errors=errors)
+
+
+def _thinned_by_weight(cohort: Cohort) -> Array:
+    """Who is in a sample that needs next to no weights (bool)."""
+    if (weight := cohort.design.weight) is None:
+        return np.ones(cohort.people, bool)
+    chance = weight / np.quantile(weight, 0.9)
+    return np.asarray(np.random.default_rng(0).random(cohort.people) < chance)
 
 
 def _propensity(layout: Layout, cohort: Cohort, weights: Array) -> Propensity | None:

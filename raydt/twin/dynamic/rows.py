@@ -107,7 +107,17 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> D
         for n in range(len(outputs))
     ]
     rows = DynamicRows(
-        index, person, matrix, lambda: inputs, cells, targets, prior, outputs, known, asked
+        index,
+        person,
+        matrix,
+        lambda: inputs,
+        cells,
+        targets,
+        prior,
+        outputs,
+        cohort.design,
+        known,
+        asked,
     )
     return rows.with_interactions(layout.encoding.interactions)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raydt.cohort.design import Design
 from raydt.common.arrays import Array
 from raydt.results.checks import ABSURD_PRIOR_SDS
 from raydt.twin.glm.local_case_control import Subsample
@@ -42,13 +43,15 @@ class OutputRefitter:
         unseen = UnseenEvents.of(sample, start, rows.cell) if is_outcome else None
         return cls(sample, rows.chance, start, sample.hessian(start, base_sd > 0), base_sd, unseen)
 
-    def refit(self, counts: Array, prior_sd: Array, noise: np.random.Generator) -> Mode:
+    def refit(
+        self, counts: Array, prior_sd: Array, noise: np.random.Generator, by_cluster: bool = False
+    ) -> Mode:
         """The mode under Rubin's (1981) bootstrap, with prior_mean ~ Normal(0, prior_sd**2).
 
         A row counts 1 + (count - 1) * sqrt(chance) times: one that stands for many then varies only
-        as much as their sum would.
+        as much as their sum would. In a cluster they all vary together, so it has the whole count.
         """
-        varied = 1 + (counts[self.sample.person] - 1) * np.sqrt(self.chance)
+        varied = 1 + (counts[self.sample.person] - 1) * (1 if by_cluster else np.sqrt(self.chance))
         resample = replace(self.sample, weights=(self.sample.weights * varied).astype(np.float32))
         if self.unseen:
             resample = self.unseen.added_to(resample, noise)
@@ -80,6 +83,8 @@ class Refitter:
     prior: Prior
     outcomes: int
     """How many of the outputs, from the first, a table may be chosen by."""
+    design: Design
+    """The whole cohort's."""
 
     def refit(self, counts: Array, prior_noise: np.random.Generator) -> Refit:
         """With each person counted `counts` [people] times, and the priors' centres moved."""
@@ -89,7 +94,8 @@ class Refitter:
         usable = np.isin(variant, [NO_VARIANT, *drawn])
         prior_scales = (prior_noise.choice(self.prior_scales) * usable[:, None]).T
         by_output = zip(self.outputs, prior_scales, strict=True)
-        return self._joined([each.refit(counts, sd, prior_noise) for each, sd in by_output])
+        clustered = self.design.cluster is not None
+        return self._joined([o.refit(counts, sd, prior_noise, clustered) for o, sd in by_output])
 
     def without(self, people: Array) -> Refit:
         """The coefficients had `people` (bool) not been there."""

@@ -99,7 +99,7 @@ class StreamedPredictions:
         return [Subsample.stacked(of_output) for of_output in zip(*by_part, strict=True)]
 
     def refitter(self) -> Refitter:
-        return self.typical().refitter_on(self.subsampled())
+        return self.typical().refitter_on(self.subsampled(), self.cohort.design)
 
 
 class _Plan(NamedTuple):

@@ -109,7 +109,7 @@ class Corrector:
     @cached_property
     def _held_out(self) -> HeldOut:
         weights = self.request.weights * self.request.unseen
-        return HeldOut.of(self._regression, self.coefficients, weights)
+        return HeldOut.of(self._regression, self.coefficients, weights, self.rows.design.cluster)
 
     def _gain(self, before: _Candidate, after: _Candidate) -> tuple[float, float]:
         return gain_of(*(self._held_out.losses(each.weighted_change) for each in (before, after)))

@@ -21,11 +21,18 @@ class HeldOut:
     """With no terms: its offset is the uncorrected regression's output."""
 
     @classmethod
-    def of(cls, regression: Regression, coefficients: Array, weights: Array) -> "HeldOut":
-        """Of the people with any `weights` [people]."""
+    def of(
+        cls,
+        regression: Regression,
+        coefficients: Array,
+        weights: Array,
+        cluster: Array | None = None,
+    ) -> "HeldOut":
+        """Of the people with any `weights` [people]. A whole `cluster` counts as one person."""
         counted = regression.weighted(weights)
         position = np.flatnonzero(counted.weights)
-        by_row = (counted.person, counted.target, counted.outputs(coefficients), counted.weights)
+        unit = counted.person if cluster is None else cluster[counted.person]
+        by_row = (unit, counted.target, counted.outputs(coefficients), counted.weights)
         _, person = np.unique(by_row[0][position], return_inverse=True)
         target, outputs, own_weights = (values[position] for values in by_row[1:])
         no_terms = np.zeros((len(position), 0), np.float32)

@@ -20,7 +20,7 @@ def fit_default(cohort: Cohort, request: FitRequest) -> SeriesTwin:
     form = Form(request.study, fit_encoding(request.study, cohort))
     if not form.study.treatment.randomised:
         with request.progress.stage("Modelling who is treated"):
-            form = replace(form, propensity=_propensity(form, cohort, request.weights))
+            form = replace(form, propensity=_propensity(form, cohort, request.of_people(cohort)))
     return SeriesTwin(**vars(form), **vars(estimate(form, build_rows(form, cohort), request)))
 
 

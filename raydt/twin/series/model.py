@@ -64,4 +64,5 @@ def build_rows(form: Form, cohort: Cohort) -> Rows:
         targets=cohort.outcomes[on_record],
         prior=prior,
         outputs=[Output(outcome.name, prior.sd) for outcome in form.study.outcomes],
+        design=cohort.design,
     )
