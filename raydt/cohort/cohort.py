@@ -50,6 +50,8 @@ class Cohort:
     """float32 [people, the study's end values]; NaN unless measured at the study's end."""
     event_ends_a_record: bool = True
     design: Design = field(default_factory=Design)
+    arm: Array | None = None
+    """int8 [people, steps]: that of the latest dose, where there are several, and 0 before any."""
 
     @property
     def people(self) -> int:
@@ -73,6 +75,24 @@ class Cohort:
     def dosed(self) -> Array:
         """The steps in which the count of doses rises: bool [people, steps]."""
         return np.diff(self.doses, prepend=np.int8(0)) > 0
+
+    @property
+    def action(self) -> Array:
+        """[people, steps]: 0 with no dose, and else 1 + its arm. With one arm it is `dosed`."""
+        return as_action(self.dosed, 0 if self.arm is None else self.arm)
+
+    def arm_at(self, people: Array, step: Array) -> Array:
+        """int8 [n], of `people` [n], each once its own `step` [n] has been taken."""
+        if self.arm is None:
+            return np.zeros(len(step), np.int8)
+        return np.where(step >= 0, self.arm[people, step], np.int8(0))
+
+    def with_arms(self, arm: Array) -> "Cohort":
+        """`arm` [people, steps] counts only in the steps with a dose."""
+        steps = np.arange(arm.shape[1], dtype=np.int16)
+        latest = np.maximum.accumulate(np.where(self.dosed, steps, np.int16(0)), axis=1)
+        of_latest = np.take_along_axis(arm * self.dosed, latest, axis=1)
+        return replace(self, arm=of_latest.astype(np.int8))
 
     @property
     def last_outcomes(self) -> Array:
@@ -114,6 +134,7 @@ class Cohort:
             end_values=None if self.end_values is None else self.end_values[people],
             event_ends_a_record=self.event_ends_a_record,
             design=self.design.take(people),
+            arm=None if self.arm is None else self.arm[people],
         )
 
     def part(self, people: Array) -> "Cohort":
@@ -145,8 +166,15 @@ class Cohort:
         names = sorted(self.covariates)
         values = (self.covariates[name] for name in names)
         records = (self.length, self.doses, self.outcomes, self.entry)
-        measured = () if self.end_values is None else (self.end_values,)
-        return fingerprint(names, *values, *records, *measured, *self.design.identity())
+        further = (each for each in (self.end_values, self.arm) if each is not None)
+        return fingerprint(names, *values, *records, *further, *self.design.identity())
+
+
+def as_action(treats: Array, arm: Array | int) -> Array:
+    """0 where it is not to treat, and else 1 + arm. For the first arm, `treats` (bool) will do."""
+    if isinstance(arm, int) and not arm:
+        return treats
+    return np.asarray(treats * (1 + arm), np.int8)
 
 
 def joined(parts: list[Cohort]) -> Cohort:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from raydt.commands import options
+from raydt.common.errors import InputError
 
 OUTCOMES, DESIGN = "Further outcomes, and their costs", "How the people were sampled"
 ROWS, TIME, ROLES = "Which rows", "Time", "Roles (none says that the file has no such column)"
@@ -73,9 +74,17 @@ def init(
         _option(CODES, ROLES, "What rules the event out, or 'other deaths'. Repeat it for more."),
     ] = None,
     censoring: Annotated[str | None, _option(CODES, ROLES, "Drop-out.")] = None,
-    treatment: Annotated[str | None, _option(CODES, ROLES, "Who is treated.")] = None,
+    treatment: Annotated[
+        list[str] | None, _option(CODES, ROLES, "Who is treated. Two columns make a factorial.")
+    ] = None,
     control: Annotated[
         str | None, _option("CODES", ROLES, "Who is not, or blank. Other levels are left out.")
+    ] = None,
+    arms: Annotated[
+        str | None, _option("A,B,...", ROLES, "Several levels to compare, or all. A|B pools two.")
+    ] = None,
+    price: Annotated[
+        list[str] | None, _option("ARM=NUMBER", ROLES, "An arm's price, as a multiple of alpha.")
     ] = None,
     treatment_time: Annotated[str | None, _option("COL", ROLES, "When treatment began.")] = None,
     covariates: Annotated[
@@ -139,6 +148,9 @@ def init(
     options.check_new_file(out, overwrite)
     names = columns and [name.strip() for name in columns.split(",")]
     reading = options.from_options(Reading, given | {"where": None, "columns": names})
+    if len(treatment or ()) > 2:
+        raise InputError("--treatment: a factorial takes two columns. Combine the others first.")
+    given |= dict(zip(("treatment", "second_treatment"), treatment or (), strict=False))
     draft = draft_study(data, reading, options.from_options(Hints, given))
     write_text(out, draft.text)
     print_draft(draft)

@@ -26,7 +26,9 @@ class Moment:
     kept: Array
     """Whether treatment, once started, must go on."""
     usual: Array
-    """Whether observed practice treats."""
+    """The action of observed practice."""
+    arm: Array | int = 0
+    """That of the latest dose. With one arm, it is 0 and no array."""
     overdue: Array | int = 0
     """For a rule with a grace period, the steps for which it has put treatment off."""
 
@@ -39,7 +41,18 @@ class Moment:
             self.option[index],
             self.kept[index],
             self.usual[index],
+            self.arm if isinstance(self.arm, int) else self.arm[index],
         )
+
+    def arm_given(self, wanted: Array | int) -> Array | int:
+        """A treatment that is kept stays in its arm."""
+        return 0 if isinstance(self.arm, int) else np.where(self.kept, self.arm, wanted)
+
+    def action(self, wanted: Array) -> Array:
+        """The action that is wanted, unless treatment must go on."""
+        if isinstance(self.arm, int):
+            return np.asarray((wanted > 0) | self.kept)
+        return np.where(self.kept, 1 + self.arm, wanted).astype(np.int8)
 
     def since_origin(self, study: Study) -> Array:
         """The steps since entry, or since the dose that starts an episode one step later."""
@@ -47,7 +60,11 @@ class Moment:
 
 
 def moment_of(
-    study: Study, state: Covariates, taken: Array | int, usual: Array | bool = False
+    study: Study,
+    state: Covariates,
+    taken: Array | int,
+    usual: Array | bool = False,
+    arm: Array | int = 0,
 ) -> Moment:
     """The moment of people in these states. Its step may be the one after the study's last."""
     legal, shape = may_treat(study, state), state["time"].shape
@@ -64,6 +81,7 @@ def moment_of(
         option,
         _must_go_on(study, state["doses"]),
         np.full(shape, usual),
+        np.full(shape, arm, np.int8) if study.has_arms else 0,
     )
 
 

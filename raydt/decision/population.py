@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from raydt.cohort.cohort import Cohort, step_of_dose
+from raydt.cohort.cohort import Cohort, as_action, step_of_dose
 from raydt.cohort.design import or_ones
 from raydt.common.arrays import Array, distinct_rows
 from raydt.common.errors import InputError
@@ -23,7 +23,7 @@ class Population:
     cohort: Cohort
     """Their records."""
     recorded: Array
-    """bool [people, steps]: the steps of the episode with a treatment on record."""
+    """[people, steps]: the action on record in each step of the episode."""
     keeps_to_pattern: bool
     """Whether no record in the whole cohort breaks the study's pattern of treatment."""
 
@@ -78,6 +78,7 @@ class Population:
             last_dose[people, self.first].astype(np.int64),
             cohort.values_at(people, self.first),
             {},
+            cohort.arm_at(people, self.first - 1),
         )
 
     @cached_property
@@ -151,11 +152,12 @@ def _recorded_treatment(study: Study, cohort: Cohort, first: Array) -> Array:
     for step in range(study.time.steps):
         treated[:, step] = (step >= first) & (on_record[:, step] > count)
         count += treated[:, step]
-    return treated
+    return as_action(treated, 0 if cohort.arm is None else cohort.arm)
 
 
 def _keeps_to_pattern(study: Study, cohort: Cohort) -> bool:
     if study.decision.pattern != "kept":
         return bool(cohort.doses.max() <= study.most_doses)
     started = cohort.at_risk & (cohort.doses_before() > study.decision.after_dose)
-    return bool(cohort.dosed[started].all())
+    switches = cohort.arm is not None and np.diff(cohort.arm, prepend=0)[started].any()
+    return bool(cohort.dosed[started].all() and not switches)

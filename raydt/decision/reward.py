@@ -20,9 +20,12 @@ def charged(is_additive: bool, doses: Any, events_at_a_dose: Any) -> Any:
 
 
 @register_jitable
-def expected_reward(loss: Any, hazard: Any, treated: Any, alpha: float, is_additive: bool) -> Any:
-    """-(loss + alpha * treated), or else -(loss + alpha * treated * hazard) as in the paper."""
-    return -(loss + alpha * treated * charged(is_additive, 1.0, hazard))
+def expected_reward(loss: Any, hazard: Any, price: Any, alpha: float, is_additive: bool) -> Any:
+    """-(loss + alpha * price), or else -(loss + alpha * price * hazard) as in the paper.
+
+    `price` is the action's: 0 for no dose, and 1 unless its arm has another.
+    """
+    return -(loss + alpha * price * charged(is_additive, 1.0, hazard))
 
 
 def side_effect_rates(study: Study) -> Array:

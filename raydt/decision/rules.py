@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from raydt.cohort.cohort import as_action
 from raydt.common.arrays import Array, Covariates
 from raydt.decision.moments import Moment
 from raydt.study import Study
@@ -18,6 +19,13 @@ class Rule(ABC):
     @abstractmethod
     def chance(self, study: Study, moment: Moment) -> Array:
         """The chance that it treats, or simply whether it does, in the shape of the moment."""
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        """The one that it gives if it treats."""
+        return moment.arm_given(0)
+
+    def action(self, study: Study, moment: Moment, treats: Array) -> Array:
+        return as_action(treats, self.arm(study, moment)) if study.has_arms else treats
 
     def overdue_next(self, study: Study, moment: Moment, treated: Array) -> Array | int:
         """The next moment's `overdue`, which is all that a rule may remember."""
@@ -33,12 +41,20 @@ class Observed(Rule):
     follows_usual_care = True
 
     def chance(self, study: Study, moment: Moment) -> Array:
-        return moment.usual
+        return np.asarray(moment.usual > 0)
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        return np.maximum(moment.usual - 1, 0)
 
 
 @dataclass(frozen=True)
 class AtARandomStep(Rule):
     """Uniform over the allowed steps, by a chance of one in as many as are left."""
+
+    given: int = 0
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        return self.given
 
     def chance(self, study: Study, moment: Moment) -> Array:
         return np.asarray(moment.legal / (study.time.steps - moment.state["time"]))
@@ -47,7 +63,7 @@ class AtARandomStep(Rule):
 @dataclass(frozen=True)
 class ByTable(Rule):
     choices: tuple[int, ...]
-    """For each group the slot at which to treat, or the number of slots for never."""
+    """For each group, as `study/choices.py` numbers them."""
 
     @classmethod
     def of(cls, choices: Array) -> "ByTable":
@@ -58,8 +74,13 @@ class ByTable(Rule):
         return cls((choice,) * len(study.group_labels))
 
     def chance(self, study: Study, moment: Moment) -> Array:
-        due = moment.option >= np.array(self.choices)[moment.group]
-        return np.asarray(due | moment.kept)
+        choices, slots = np.array(self.choices), study.decision.slots
+        slot = np.where(choices < study.ways, choices % slots, slots)
+        return np.asarray((moment.option >= slot[moment.group]) | moment.kept)
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        arm = np.array(self.choices) % study.ways // study.decision.slots
+        return moment.arm_given(arm[moment.group])
 
 
 @dataclass(frozen=True)
@@ -73,6 +94,10 @@ class ByStrategy(Rule):
         if not grace:
             return np.asarray(due | moment.kept)
         return np.where(moment.kept, 1, due / np.maximum(1 + grace - moment.overdue, 1))
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        name = self.strategy.arm
+        return moment.arm_given([*study.treatment.arms].index(name) if name else 0)
 
     def _is_due(self, study: Study, moment: Moment) -> Array:
         """Treatment that has been put off stays due, though its condition may have passed."""
@@ -113,7 +138,7 @@ def parts_of(policy: Policy) -> list[tuple[float, Rule]]:
 
 
 def treat_no_one(study: Study) -> ByTable:
-    return ByTable.for_everyone(study, study.decision.slots)
+    return ByTable.for_everyone(study, study.ways)
 
 
 def by_strategy(study: Study, strategy: Strategy) -> Policy:
@@ -121,17 +146,20 @@ def by_strategy(study: Study, strategy: Strategy) -> Policy:
     return rule if strategy.uptake == 1 else Lottery(treat_no_one(study), rule, strategy.uptake)
 
 
-def treat_at_once(study: Study) -> ByTable:
+def treat_at_once(study: Study, arm: int = 0) -> ByTable:
     """Everyone, at the first option."""
-    return ByTable.for_everyone(study, 0)
+    return ByTable.for_everyone(study, study.first_way(arm))
 
 
-def treat_everyone(study: Study) -> Rule:
+def treat_everyone(study: Study, arm: int = 0) -> Rule:
     if not study.decision.options:
-        return treat_at_once(study)
-    return AtARandomStep() if study.decision.pattern == "once" else ByStrategy(Strategy())
+        return treat_at_once(study, arm)
+    if study.decision.pattern == "once":
+        return AtARandomStep(arm)
+    return ByStrategy(Strategy(arm=[*study.treatment.arms, None][arm]))
 
 
-def reference_rules(study: Study) -> dict[str, Rule]:
-    """The policies that any learned one is set beside, by name."""
-    return {"observed": Observed(), "all": treat_everyone(study), "none": treat_no_one(study)}
+def reference_rules(study: Study, arm: int = 0) -> dict[str, Rule]:
+    """The policies that any learned one is set beside, by name. "all" gives everyone this arm."""
+    rules = {"observed": Observed(), "all": treat_everyone(study, arm), "none": treat_no_one(study)}
+    return rules | {key: treat_everyone(study, n) for n, key in enumerate(study.arm_policies)}

@@ -28,6 +28,7 @@ def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpi
     }
     if overall:
         changes["one_step"] = _per_step(opinion.one_step)
+        changes["by_arm"] = opinion.by_arm and tuple(map(_per_step, opinion.by_arm))
         changes["risk_ratio"] = opinion.risk_ratio and _to_one_digit(opinion.risk_ratio)
     # Two policies may differ in one group alone, so a small arm anywhere bears on them all.
     if opinion.policies:
@@ -42,7 +43,9 @@ def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpi
 def _has_a_small_arm(study: Study, cohort: Cohort) -> Array:
     """bool, for each group and last for everyone."""
     groups = members(study, cohort)
-    arms = [groups.events.multiply(arm) for arm in (groups.treated, groups.untreated)]
+    arms = [
+        groups.events.multiply(arm) for arm in (groups.treated, groups.untreated, *groups.of_arms())
+    ]
     counts = [np.append(arm.sum(axis=1), np.count_nonzero(arm.sum(axis=0))) for arm in arms]
     return np.asarray(is_small(np.array(counts)).any(axis=0))
 

@@ -61,7 +61,7 @@ class Counted:
 
     def _of_a_run(self) -> Tables:
         study, population = self.study, facing_the_decision(self.study, self.cohort)
-        arms = people.by_arm(population)
+        arms = people.by_arm(study, population)
 
         def by_level(within: Array, level: Array, levels: int) -> sparse.csr_array:
             return membership(level[within], population.person[within], (levels, self.width))

@@ -89,14 +89,14 @@ def _opinion(opinion: SecondOpinion, shown: Shown) -> SecondOpinion:
 def _run(run: RunSummary, shown: Shown) -> RunSummary:
     assert run.arms and run.allocation
     groups = _groups(run, shown)
-    arms = Arms(**{name: _arm(name, arm, shown) for name, arm in run.arms})
+    arms = Arms.of({name: _arm(name, arm, shown) for name, arm in run.arms.by_key.items()})
     is_hidden = [group.people is None for group in groups]
     allocation = _with(run.allocation, observed=_rough(run.allocation.observed))
     if any(is_hidden) or run.cohort.eligible is None:
         allocation = _in_round_numbers(allocation, is_hidden)
     policies = run.policies
     if any(is_hidden) or None in (arms.treated.people, arms.untreated.people):
-        people = max(roughly(sum(arm.people for _, arm in run.arms)), 1)
+        people = max(roughly((run.arms.treated.people or 0) + (run.arms.untreated.people or 0)), 1)
         policies = {name: _with_rough_doses(each, people) for name, each in policies.items()}
     return _with(run, groups=groups, arms=arms, allocation=allocation, policies=policies)
 

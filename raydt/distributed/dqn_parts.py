@@ -14,7 +14,6 @@ from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import NUM_ENV_STEPS_SAMPLED_LIFETIME
 
 from raydt.common.arrays import Array
-from raydt.simulation.observations import ACTION_MASK
 
 
 class MaskedQModule(DefaultDQNTorchRLModule):
@@ -22,7 +21,8 @@ class MaskedQModule(DefaultDQNTorchRLModule):
 
     def _qf_forward_helper(self, batch: dict[str, Any], encoder: Any, head: Any) -> dict[str, Any]:
         output: dict[str, Any] = super()._qf_forward_helper(batch, encoder, head)
-        forbidden = batch[Columns.OBS][..., ACTION_MASK] == 0
+        actions = output[QF_PREDS].shape[-1]
+        forbidden = batch[Columns.OBS][..., -actions:] == 0
         # Exploration would still draw an action whose value was merely very low.
         output[QF_PREDS] = output[QF_PREDS].masked_fill(forbidden, -torch.inf)
         return output

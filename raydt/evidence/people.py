@@ -9,16 +9,18 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.decision.population import Population
 from raydt.results.disclosure import LARGEST_HIDDEN
-from raydt.results.people import Arm, Arms, Ending, LevelCount, Range, Spread
+from raydt.results.people import ONE_ARM, Arm, Arms, Ending, LevelCount, Range, Spread
 from raydt.study import Study
 
 ENDINGS: tuple[Ending, ...] = get_args(Ending)
 
 
-def by_arm(population: Population) -> dict[str, Array]:
-    """Who is in each (bool), by its field in `Arms`."""
-    treated = population.recorded.any(axis=1)
-    return {"treated": np.asarray(treated), "untreated": np.asarray(~treated)}
+def by_arm(study: Study, population: Population) -> dict[str, Array]:
+    """Who is in each (bool), by its key in `Arms`."""
+    recorded = population.recorded
+    first = recorded[np.arange(len(recorded)), (recorded > 0).argmax(axis=1)]
+    each = {ONE_ARM + name: first == n for n, name in enumerate(study.treatment.arms, 1)}
+    return {"treated": first > 0, "untreated": first == 0, **each}
 
 
 def baseline_levels(study: Study, population: Population) -> dict[str, Array]:
@@ -41,8 +43,8 @@ def endings(study: Study, population: Population) -> Array:
 
 def arms(study: Study, population: Population) -> Arms:
     """With every count as it is."""
-    found = by_arm(population)
-    return Arms(**{n: _arm(study, population.take(np.flatnonzero(found[n]))) for n in found})
+    found = by_arm(study, population)
+    return Arms.of({n: _arm(study, population.take(np.flatnonzero(found[n]))) for n in found})
 
 
 def _arm(study: Study, people: Population) -> Arm:

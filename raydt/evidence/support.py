@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from raydt.cohort.clusters import FEWEST_CLUSTERS_EACH_WAY, MANY_CLUSTERS, stretch
+from raydt.cohort.clusters import FEWEST_CLUSTERS_EACH_WAY, MANY_CLUSTERS, degrees_used, stretch
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.cohort.design import or_ones
 from raydt.cohort.parts import Parts
@@ -30,23 +30,31 @@ class Support:
     untreated: Array
     """Where people decide many times, one person may be both treated and untreated."""
     events: Array
+    by_arm: Array
+    """[groups + 1, arms]: those treated with each."""
     supported: SupportedActions
     weight: Array
     """[groups]: how much each one's people count in a mean."""
     further_stretch: Array
-    """[groups]: by how much more than the overall one an interval must widen, for its clusters."""
+    """[groups + 1, arms]: how much more than the design says an interval must widen."""
     has_enough_clusters: Array
+    """bool [groups + 1, arms]."""
     is_overfitted: bool = False
 
     @property
-    def enough(self) -> Array:
-        fewer = np.minimum(self.treated, self.untreated)
-        enough = (fewer >= MIN_PEOPLE_EACH_WAY) & (self.events >= MIN_EVENTS)
+    def enough_by_arm(self) -> Array:
+        """bool [groups + 1, arms]."""
+        fewer = np.minimum(self.by_arm, self.untreated[:, None])
+        enough = (fewer >= MIN_PEOPLE_EACH_WAY) & (self.events[:, None] >= MIN_EVENTS)
         return np.asarray(enough & self.has_enough_clusters & (not self.is_overfitted))
 
     @property
+    def enough(self) -> Array:
+        return np.asarray(self.enough_by_arm.any(axis=1))
+
+    @property
     def comparable(self) -> Array:
-        """bool [groups, slots]: the options on offer, in groups where some went untreated."""
+        """bool [groups, ways]: those on offer, in groups where some went untreated."""
         return np.asarray(self.supported.choices[:, :-1] & (self.untreated[:-1, None] > 0))
 
     def counts(self, group: int) -> Counts:
@@ -62,6 +70,12 @@ class Members(NamedTuple):
     treated: sparse.csr_array
     untreated: sparse.csr_array
     events: sparse.csr_array
+    by_arm: sparse.csr_array
+    """[arms * groups, people]."""
+
+    def of_arms(self) -> list[sparse.csr_array]:
+        groups = self.people.shape[0]
+        return [self.by_arm[n : n + groups] for n in range(0, self.by_arm.shape[0], groups)]
 
 
 def membership(cell: Array, person: Array, shape: tuple[int, int]) -> sparse.csr_array:
@@ -70,33 +84,41 @@ def membership(cell: Array, person: Array, shape: tuple[int, int]) -> sparse.csr
 
 
 def support(study: Study, cohort: Cohort) -> Support:
-    made = np.zeros((len(study.group_labels), study.decision.slots, 2), bool)
-    counts = np.zeros((len(Members._fields), len(made) + 1), np.int64)
-    weight = np.zeros(len(made))
+    made = np.zeros((len(study.group_labels), study.decision.slots, study.actions), bool)
+    counts, weight = np.zeros((4 + study.arms, len(made) + 1), np.int64), np.zeros(len(made))
     for [part] in Parts(cohort):
-        decisions = _, group, slot, treated = _decisions(study, part)
-        made[group, slot, treated.astype(int)] = True
+        decisions = _, group, slot, action = _decisions(study, part)
+        made[group, slot, action.astype(int)] = True
         own = _members(study, part, decisions)
-        for count, each in zip(counts, own, strict=True):
+        for count, each in zip(counts, [*own[:-1], *own.of_arms()], strict=True):
             count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
         weight += own.people @ or_ones(part.design.averaging, part.people)
-    of_clusters, overfitted = _of_clusters(study, cohort), is_overfitted(study, cohort.events)
-    people, with_it, without_it, events = counts
-    supported = SupportedActions(made)
-    return Support(people, with_it, without_it, events, supported, weight, *of_clusters, overfitted)
+    people, treated, untreated, events = counts[:4]
+    return Support(
+        *(people, treated, untreated, events, counts[4:].T, SupportedActions(made), weight),
+        *_of_clusters(study, cohort),
+        is_overfitted(study, cohort.events),
+    )
 
 
 def _of_clusters(study: Study, cohort: Cohort) -> tuple[Array, Array]:
-    """Each group's further stretch; and whether it, and last the whole, has enough clusters."""
-    design, groups = cohort.design, len(study.group_labels)
+    """The further stretch, and whether there are enough clusters: [groups + 1, arms] each."""
+    design, shape = cohort.design, (len(study.group_labels) + 1, study.arms)
     if design.cluster is None or design.clusters > MANY_CLUSTERS:
-        return np.ones(groups), np.ones(groups + 1, bool)
+        return np.ones(shape), np.ones(shape, bool)
     own, weight = members(study, cohort), or_ones(design.weight, cohort.people)
     in_cluster = sparse.csr_array((weight, (np.arange(cohort.people), design.cluster)))
-    sizes = np.stack([(arm @ in_cluster).toarray() for arm in (own.treated, own.untreated)], axis=1)
-    further = np.array([max(stretch(each) / design.stretch, 1) for each in sizes])
-    clusters = np.count_nonzero(np.concatenate([sizes, sizes.sum(axis=0)[None]]), axis=2)
-    return further, clusters.min(axis=1) >= FEWEST_CLUSTERS_EACH_WAY
+
+    def sizes(of: sparse.csr_array) -> Array:
+        """[groups + 1, clusters]."""
+        return np.vstack([(of @ in_cluster).toarray(), (of.sum(axis=0) > 0) @ in_cluster])
+
+    untreated = sizes(own.untreated)
+    pairs = np.stack([np.stack([sizes(arm), untreated], axis=1) for arm in own.of_arms()], axis=1)
+    used = degrees_used(study, cohort, design)
+    needed = np.array([[stretch(pair, *used) for pair in by_arm] for by_arm in pairs])
+    fewest = np.count_nonzero(pairs, axis=3).min(axis=2)
+    return np.maximum(needed / design.stretch, 1), fewest >= FEWEST_CLUSTERS_EACH_WAY
 
 
 def members(study: Study, cohort: Cohort) -> Members:
@@ -108,13 +130,17 @@ def members(study: Study, cohort: Cohort) -> Members:
 
 def _members(study: Study, cohort: Cohort, decisions: tuple[Array, ...]) -> Members:
     """A person and their event count in every group in which they faced the decision."""
-    person, group, _, treated = decisions
+    person, group, _, action = decisions
     if study.contrast == "hazard":
-        person, group, treated = _whole_episodes(study, cohort)
+        person, group, action = _whole_episodes(study, cohort)
+    treated = action > 0
     had_event = cohort.outcomes[:, :, 0].max(axis=1)[person]
     shape = (len(study.group_labels), cohort.people)
     chosen = (np.ones(len(person), bool), treated, ~treated, had_event)
-    return Members(*(membership(group[among], person[among], shape) for among in chosen))
+    of_arm = (action[treated].astype(int) - 1) * shape[0] + group[treated]
+    by_arm = membership(of_arm, person[treated], (study.arms * shape[0], cohort.people))
+    people, with_it, without_it, events = (membership(group[n], person[n], shape) for n in chosen)
+    return Members(people, with_it, without_it, events, by_arm)
 
 
 def _whole_episodes(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:
@@ -125,7 +151,7 @@ def _whole_episodes(study: Study, cohort: Cohort) -> tuple[Array, Array, Array]:
 
 
 def _decisions(study: Study, cohort: Cohort) -> tuple[Array, Array, Array, Array]:
-    """Each time that someone faced it: who, in which group and slot, and whether treated."""
+    """Each time that someone faced it: who, in which group and slot, and the action."""
     begun = np.arange(study.time.steps) >= first_step(study, cohort)[:, None]
     person, step = np.nonzero(cohort.at_risk & begun)
     state = cohort.values_at(person, step) | {
@@ -136,4 +162,4 @@ def _decisions(study: Study, cohort: Cohort) -> tuple[Array, Array, Array, Array
     legal = may_treat(study, state)
     state, person, step = take(state, legal), person[legal], step[legal]
     slot = np.searchsorted(study.decision.options or [0], state["since_dose"], side="right") - 1
-    return person, study.group_of(state), slot, cohort.dosed[person, step]
+    return person, study.group_of(state), slot, cohort.action[person, step]

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS, Cohort
+from raydt.common.arrays import Array
 from raydt.common.cache import CacheEntry
 from raydt.common.tasks import RunTasks
 from raydt.decision.population import facing_the_decision
 from raydt.decision.rules import Rule
 from raydt.independent.features import Features
-from raydt.independent.nuisances import Nuisances, cross_fit, nuisance_models
+from raydt.independent.nuisances import Nuisances, by_arm, cross_fit, nuisance_models
 from raydt.independent.per_step import Comparable
 from raydt.independent.policy_weights import PolicyWeights, wanted_by
 from raydt.independent.rows import EpisodeRows
@@ -40,7 +41,9 @@ class Estimator:
         return cls(rows, features, cache.arrays(fit) if cache else fit(), run)
 
     def policy_weights(self, rule: Rule) -> PolicyWeights:
-        return PolicyWeights.of(self.rows, self.nuisances, wanted_by(self.rows, rule))
+        rows = self.rows
+        arm = rule.arm(rows.study, rows.moment) if rows.study.has_arms else 0
+        return PolicyWeights.of(rows, self.nuisances, wanted_by(rows, rule), arm)
 
     def values(self, rules: Sequence[Sequence[PolicyWeights]]) -> list[Value]:
         return values_of(self.rows, self.features, self.nuisances, rules, self.run)
@@ -52,6 +55,17 @@ class Estimator:
         untreated_risk = nuisances["event untreated"]
         figures = (rows.exposed, propensity, rows.event, untreated_risk)
         return Comparable(rows.unit, *figures, rows.weight, rows.stretch)
+
+    def arm_rows(self) -> Iterator[tuple[Array, Comparable]]:
+        """For each of several arms, the rows of it or of no treatment, and their positions."""
+        rows, study, everyone = self.rows, self.rows.study, self.event_rows
+        name = "propensity" if study.decision.switches else "exposure"
+        for arm, chance in enumerate(
+            by_arm(self.nuisances, name, study.arms)[: len(study.treatment.arms)]
+        ):
+            between_the_two = chance / np.maximum(chance + 1 - everyone.propensity, 1e-30)
+            own = np.flatnonzero(~rows.exposed | (rows.arm == arm))
+            yield own, replace(everyone, propensity=between_the_two.clip(0, 1)).take(own)
 
     def control_rows(self) -> Iterator[tuple[str, Comparable]]:
         """Each negative control on record, by name."""

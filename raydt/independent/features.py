@@ -1,12 +1,14 @@
 """What was on record as each step began, sorted into bins of one byte."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.independent.rows import EpisodeRows
+from raydt.study import Study
 from raydt.study.covariates import Categorical, Continuous
 
 BINS = 128
@@ -73,38 +75,41 @@ class Features:
     """All but treatment beyond a series."""
     earlier_treatment: list[Feature]
     """Beside `history`, this is all that is known before the action."""
-    if_withheld: list[Feature]
-    if_given: list[Feature]
+    after: list[list[Feature]]
     """Treatment as it stands after each action."""
 
     @classmethod
     def of(cls, rows: EpisodeRows) -> "Features":
         history = [feature for feature in _history(rows) if len(feature.knots) > 1]
         given, since = rows.given_before, rows.moment.state["since_dose"]
-        earlier = _treatment(given, since - 1)
-        return cls(
-            history, earlier, _treatment(given, since), _treatment(given + 1, np.zeros_like(since))
-        )
+        treatment, latest = partial(_treatment, rows.study), rows.moment.arm
+        after = [treatment(given, since, latest)]
+        after += [treatment(given + 1, np.zeros_like(since), arm) for arm in range(rows.study.arms)]
+        return cls(history, treatment(given, since - 1, latest), after)
 
     def as_treated(self, rows: EpisodeRows) -> list[Feature]:
         return [
-            Feature(np.where(rows.treated, given.code, other.code), given.values, given.knots)
-            for given, other in zip(self.if_given, self.if_withheld, strict=True)
+            replace(own[0], code=np.choose(rows.action, [each.code for each in own]))
+            for own in zip(*self.after, strict=True)
         ]
 
     @staticmethod
     def never_treated(rows: EpisodeRows) -> list[Feature]:
         nothing = np.zeros(len(rows), np.int8)
-        return _treatment(nothing, nothing)
+        return _treatment(rows.study, nothing, nothing, 0)
 
 
-def _treatment(given: Array, since: Array) -> list[Feature]:
+def _treatment(study: Study, given: Array, since: Array, arm: Array | int) -> list[Feature]:
     recency = np.where(given > 0, np.maximum(LONGEST_COUNTED - since, 1), 0)
     waits = (0, 1, 2, 3, 6, 12, 24, LONGEST_COUNTED - 1)
     return [
         Feature.of_count(given, (0, 1)),
         Feature.of_count(given, (1, 2, 3, 5, 10, 20, LONGEST_COUNTED)),
         Feature.of_count(recency, [LONGEST_COUNTED - wait for wait in reversed(waits)]),
+        *(
+            Feature.of_count((given > 0) & (arm == n), (0, 1))
+            for n in range(len(study.treatment.arms))
+        ),
     ]
 
 

@@ -197,6 +197,14 @@ def hazard_name(position: int) -> str:
     return f"outcome {position}" if position else "event"
 
 
+def by_arm(nuisances: Nuisances, name: str, arms: int) -> Array:
+    """[arms, rows]: the propensity or the exposure, shared out as each arm's own model has it."""
+    if arms == 1:
+        return nuisances[name][None]
+    own = np.array([nuisances[f"{name} {arm}"] for arm in range(arms)])
+    return np.asarray(nuisances[name] * own / np.maximum(own.sum(axis=0), np.float32(1e-30)))
+
+
 def censoring_model(rows: EpisodeRows, features: Features) -> NuisanceModel:
     leaves, treatment = rows.is_last & rows.could_go_on, features.as_treated(rows)
     known = np.where(rows.could_go_on, np.float32("nan"), np.float32(0))
@@ -209,7 +217,7 @@ def censoring_model(rows: EpisodeRows, features: Features) -> NuisanceModel:
 def nuisance_models(rows: EpisodeRows, features: Features) -> list[NuisanceModel]:
     switches, moment = rows.study.decision.switches, rows.moment
     treatment, earlier = features.as_treated(rows), features.earlier_treatment
-    untreated = features.if_withheld if switches else features.never_treated(rows)
+    untreated = features.after[0] if switches else features.never_treated(rows)
 
     def hazard_model(position: int) -> NuisanceModel:
         name, known = hazard_name(position), None
@@ -217,7 +225,7 @@ def nuisance_models(rows: EpisodeRows, features: Features) -> list[NuisanceModel
             is_first = rows.step == rows.at(rows.people.cohort.entry)
             possible = rows.study.can_happen(rows.step, is_first)[:, position]
             known = np.where(possible, np.float32("nan"), np.float32(0))
-        by_action = {f"{name} 0": features.if_withheld, f"{name} 1": features.if_given}
+        by_action = {f"{name} {action}": own for action, own in enumerate(features.after)}
         predictions = by_action | {f"{name} untreated": untreated}
         return NuisanceModel(rows.outcomes[:, position], treatment, predictions, known)
 
@@ -228,20 +236,29 @@ def nuisance_models(rows: EpisodeRows, features: Features) -> list[NuisanceModel
     if rows.study.decision.options:
         settings.append(moment.state["since_dose"])
     cells = [[setting, under_way, moment.legal] for setting in settings]
-    known = beyond_doubt(rows.treated, *cells)
-    propensity = NuisanceModel.of("propensity", rows.treated, earlier, known, under_way)
     is_of_clusters = rows.people.cohort.design.is_assigned_by_cluster
+
+    def propensity(name: str, treated: Array) -> NuisanceModel:
+        model = NuisanceModel.of(name, treated, earlier, beyond_doubt(treated, *cells), under_way)
+        return replace(model, repeats=is_of_clusters and rows.study.decision.at_entry)
+
+    def exposure(name: str, exposed: Array) -> NuisanceModel:
+        known = beyond_doubt(exposed, [rows.step], [moment.group])
+        # A person's rows repeat one answer, so all but time's effect is easily overfitted.
+        trend = np.column_stack([rows.step, np.log1p(moment.taken)])
+        return replace(NuisanceModel.of(name, exposed, [], known), trend=trend, repeats=True)
+
     models = [
-        replace(propensity, repeats=is_of_clusters and rows.study.decision.at_entry),
+        propensity("propensity", rows.treated),
         *map(hazard_model, modelled(rows.study)),
         censoring_model(rows, features),
     ]
     if not switches:
-        known = beyond_doubt(rows.exposed, [rows.step], [moment.group])
-        # A person's rows repeat one answer, so all but time's effect is easily overfitted.
-        trend = np.column_stack([rows.step, np.log1p(moment.taken)])
-        exposure = NuisanceModel.of("exposure", rows.exposed, [], known)
-        models.append(replace(exposure, trend=trend, repeats=True))
+        models.append(exposure("exposure", rows.exposed))
+    for arm in range(len(rows.study.treatment.arms)):
+        models.append(propensity(f"propensity {arm}", rows.action == 1 + arm))
+        if not switches:
+            models.append(exposure(f"exposure {arm}", rows.exposed & (rows.arm == arm)))
     for name, happened in rows.people.cohort.controls.items():
         own = rows.at(happened)
         if name == DOSE_AHEAD:

@@ -11,7 +11,7 @@ from raydt.common.survival import all_cause_hazard, survival_after
 from raydt.independent.features import Feature, Features
 from raydt.independent.nuisances import Nuisances, hazard_name
 from raydt.independent.quantities import limits, modelled, quantities
-from raydt.independent.recursion import Expected, RecursionStep
+from raydt.independent.recursion import Expected, RecursionStep, chosen
 from raydt.independent.rows import EpisodeRows
 
 PENALTIES = np.geomspace(1e-4, 1e2, 13)
@@ -42,16 +42,16 @@ class StepByStep:
             survival = survival_after(1, all_cause_hazard(hazards, self.rows.study.terminal))
             own = quantities(self.rows, here, action, hazards, self._end_values(here, action))
             by_action.append(own + survival[:, None, None] * onward)
-        as_done = np.where(step.treated, afterwards[1], afterwards[0])
-        return Expected(by_action[0], by_action[1], as_done)
+        return Expected(by_action, chosen(step.action, afterwards))
 
     def recorded(self, here: slice) -> Array:
         """What one step's rows add. The model stands in for an end value that was not measured."""
-        rows, treated = self.rows, self.rows.treated[here]
-        expected = np.where(treated[:, None], self._end_values(here, 1), self._end_values(here, 0))
+        rows, action = self.rows, self.rows.action[here]
+        by_action = [self._end_values(here, each) for each in range(rows.study.actions)]
+        expected = chosen(action[:, None], by_action)
         measured = rows.end_values(here)
         values = np.where(np.isnan(measured), expected, measured)
-        return quantities(rows, here, treated, rows.outcomes[here].astype(np.float32), values)
+        return quantities(rows, here, action, rows.outcomes[here].astype(np.float32), values)
 
     def _hazards(self, here: slice, action: int) -> Array:
         """[n, outcomes], with 0 for those that neither count nor end a record."""
@@ -70,7 +70,7 @@ class StepByStep:
 
     @cached_property
     def _at_the_end(self) -> Array:
-        """[2 actions, the last step's rows, end values]."""
+        """[actions, the last step's rows, end values]."""
         here, columns = self.rows.by_step[-1], []
         for measured in self.rows.end_values(here).T:
             seen = ~np.isnan(measured) & self.training[self.rows.person[here]]
@@ -89,11 +89,14 @@ class StepByStep:
 
     def _regressed(self, here: slice, seen: Array, targets: Array) -> list[Array]:
         """The `targets` [n, columns] as expected after each action, from the rows `seen` (bool)."""
-        taught = np.flatnonzero(seen)[:MOST_TRAINING_ROWS]
+        taught, actions = np.flatnonzero(seen)[:MOST_TRAINING_ROWS], self.rows.study.actions
         if len(taught) < FEWEST_TRAINING_ROWS:
-            return [np.zeros_like(targets)] * 2
-        shared, own = self._shared_terms(here), [self._terms(here, action) for action in (0, 1)]
-        as_done = np.where(self.rows.treated[here][taught, None], own[1][taught], own[0][taught])
+            return [np.zeros_like(targets)] * actions
+        shared, own = (
+            self._shared_terms(here),
+            [self._terms(here, action) for action in range(actions)],
+        )
+        as_done = chosen(self.rows.action[here][taught, None], [each[taught] for each in own])
         weight = self.rows.sampling_weight
         weight = None if weight is None else weight[here][taught]
         intercept, slopes = ridge(np.hstack([shared[taught], as_done]), targets[taught], weight)
@@ -107,8 +110,9 @@ class StepByStep:
 
     def _terms(self, here: slice, action: int) -> Array:
         """Risk tends to be a product, so treatment also comes multiplied by the untreated risk."""
-        ever, count, recency = self.features.if_given if action else self.features.if_withheld
-        state = np.column_stack([ever.code[here], np.full(len(ever.code[here]), action)])
+        ever, count, recency, *arms = self.features.after[action]
+        now = np.full(len(ever.code[here]), action > 0)
+        state = np.column_stack([ever.code[here], now, *(each.code[here] for each in arms)])
         state = state.astype(np.float32)
         amounts = [_straight(count, here), _straight(recency, here)]
         untreated = self.nuisances["event untreated"][here, None]

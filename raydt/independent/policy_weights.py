@@ -10,7 +10,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 from raydt.decision.rules import Rule
-from raydt.independent.nuisances import Nuisances
+from raydt.independent.nuisances import Nuisances, by_arm
 from raydt.independent.rows import EpisodeRows
 
 LEAST_CHANCE_UNCENSORED = 0.05
@@ -22,6 +22,8 @@ class PolicyWeights:
 
     chance: Array
     """That with which the rule treats, as far as anyone ever did what it asks."""
+    arm: Array
+    """int8: the one that it then gives."""
     ratio: Array
     """For this step's action alone."""
     censoring_weight: Array
@@ -32,18 +34,23 @@ class PolicyWeights:
     """The share of people of whom the rule, at some step, asks what no one like them did."""
 
     @classmethod
-    def of(cls, rows: EpisodeRows, nuisances: Nuisances, wanted: Array | None) -> "PolicyWeights":
+    def of(
+        cls, rows: EpisodeRows, nuisances: Nuisances, wanted: Array | None, arm: Array | int = 0
+    ) -> "PolicyWeights":
         """`wanted` [rows] is the rule's chance of treating. Usual care has none."""
-        usual = nuisances["propensity"]
+        usual, arm = nuisances["propensity"], np.full(len(rows), arm, np.int8)
         impossible: Array = np.zeros(len(rows), np.float32)
         ratio: Array
         if wanted is None:
             chance, ratio = rows.treated.astype(np.float32), np.ones(len(rows), np.float32)
         else:
-            chance = np.where(usual % 1 == 0, usual, wanted).astype(np.float32)
-            impossible = abs(chance - wanted)
-            as_usual = np.maximum(np.where(rows.treated, usual, 1 - usual), 1e-6)
-            ratio = np.where(rows.treated, chance, 1 - chance) / as_usual
+            of_arms = by_arm(nuisances, "propensity", rows.study.arms)
+            is_given = np.choose(arm, of_arms) > 0
+            chance = np.where(usual == 1, 1, wanted * is_given).astype(np.float32)
+            impossible = np.maximum(abs(chance - wanted), chance * ~is_given)
+            arm = np.where(is_given, arm, rows.arm)
+            as_usual = np.maximum(np.choose(rows.action, [1 - usual, *of_arms]), 1e-6)
+            ratio = np.where(rows.treated, chance * (arm == rows.arm), 1 - chance) / as_usual
 
         people, censoring_weight = len(rows.people), censoring_weights(rows, nuisances)
         carried, streak, violations = np.ones(people), np.ones(people), np.zeros(people)
@@ -58,7 +65,7 @@ class PolicyWeights:
             streak[person] *= censoring_weight[step]
             weight[step] = carried[person] * ratio[step]
             carried[person] = weight[step] * censoring_weight[step]
-        return cls(chance, ratio, censoring_weight, weight, min(float(violations.mean()), 1))
+        return cls(chance, arm, ratio, censoring_weight, weight, min(float(violations.mean()), 1))
 
     def followers(self, rows: EpisodeRows) -> "Followers":
         last, people = self.weight[rows.is_last].astype(float), len(rows.people)

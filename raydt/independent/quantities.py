@@ -28,7 +28,7 @@ def limits(study: Study) -> Array:
 
 
 def quantities(
-    rows: EpisodeRows, here: slice, treated: Array | int, outcomes: Array, end_values: Array
+    rows: EpisodeRows, here: slice, action: Array | int, outcomes: Array, end_values: Array
 ) -> Array:
     """What one step adds to each [n, 1, quantities], as it happened or as it is expected to.
 
@@ -37,7 +37,8 @@ def quantities(
     study, event = rows.study, outcomes[:, 0]
     all_cause = all_cause_hazard(outcomes, study.terminal)
     columns = [*outcomes.T, *((1 - all_cause) * end_values.T)]
-    columns += [*(treated * side_effect_rates(study)[:, rows.moment.group[here]])]
+    columns += [*((action > 0) * side_effect_rates(study)[:, rows.moment.group[here]])]
     columns.append(time_free_in(study.time.widths[rows.step[here]], all_cause))
-    doses = treated * charged(study.decision.is_additive, np.ones_like(event), event)
+    price = study.action_prices.astype(np.float32)[action]
+    doses = price * charged(study.decision.is_additive, np.ones_like(event), event)
     return np.column_stack([*(columns[n] for n in counted(study)), doses])[:, None]

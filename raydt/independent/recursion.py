@@ -1,6 +1,6 @@
 """The sequentially doubly robust recursion of Díaz, Williams, Hoffman and Schenck (2023)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,8 +16,8 @@ class RecursionStep:
     number: int
     person: Array
     """[n]."""
-    treated: Array
-    """bool [n, 1]."""
+    action: Array
+    """[n, 1]: 0 for no treatment, and else 1 + its arm."""
     chance: Array
     """[n, columns]: that with which the rule treats."""
     ratio: Array
@@ -28,19 +28,28 @@ class RecursionStep:
     """bool [n, 1]: whether more can be added later."""
     censoring_weight: Array
     """[n, columns]: 0 for those who then drop out, and else 1 / P(uncensored)."""
+    arm: Array | int = 0
+    """[n, columns]: the one that the rule gives."""
 
 
 class Expected(NamedTuple):
     """What an outcome model expects to be counted [n, columns], from this step on."""
 
-    if_withheld: Array
-    if_given: Array
+    by_action: Sequence[Array]
     afterwards: Array
     """From the next step on, for someone who goes on after what was really done."""
 
 
 OutcomeModel = Callable[[RecursionStep, Array], Expected]
 """It is given the next step's pseudo-outcomes, which hold for those who go on and stay."""
+
+
+def chosen(number: Array | int, options: Sequence[Array]) -> Array:
+    """As `np.choose`, which is many times slower where it must broadcast."""
+    found = options[0]
+    for own, option in enumerate(options[1:], 1):
+        found = np.where(number == own, option, found)
+    return found
 
 
 def pseudo_outcomes(
@@ -59,7 +68,8 @@ def pseudo_outcomes(
         expected = model(step, later)
         onward = expected.afterwards + step.censoring_weight * (later - expected.afterwards)
         outcome = step.counted + step.goes_on * onward
-        as_done = np.where(step.treated, expected.if_given, expected.if_withheld)
-        as_ruled = expected.if_withheld + step.chance * (expected.if_given - expected.if_withheld)
+        if_withheld, *by_arm = expected.by_action
+        as_done = chosen(step.action, expected.by_action)
+        as_ruled = if_withheld + step.chance * (chosen(step.arm, by_arm) - if_withheld)
         pseudo[step.person] = as_ruled + step.ratio * (outcome - as_done)
     return pseudo

@@ -85,6 +85,15 @@ class EpisodeRows:
         return self.at(self.people.cohort.dosed)
 
     @cached_property
+    def action(self) -> Array:
+        return self.at(self.people.cohort.action).view(np.int8)
+
+    @cached_property
+    def arm(self) -> Array:
+        """That of the latest dose, which may be the row's own."""
+        return self.people.cohort.arm_at(self.person, self.step)
+
+    @cached_property
     def given_before(self) -> Array:
         """How many doses came earlier, beyond any series."""
         doses = self.at(self.people.cohort.doses_before())
@@ -133,4 +142,5 @@ class EpisodeRows:
             "since_dose": step - self.at(cohort.last_dose_before()),
         }
         taken = step - self.at(self.people.first.astype(np.int16))
-        return moment_of(self.study, state, taken, self.treated)
+        arm = cohort.arm_at(self.person, step - 1)
+        return moment_of(self.study, state, taken, self.at(cohort.action), arm)

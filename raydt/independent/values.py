@@ -14,7 +14,7 @@ from raydt.independent.nuisances import Nuisances, hazard_name
 from raydt.independent.outcome_model import StepByStep
 from raydt.independent.policy_weights import PolicyWeights
 from raydt.independent.quantities import counted
-from raydt.independent.recursion import RecursionStep, pseudo_outcomes
+from raydt.independent.recursion import RecursionStep, chosen, pseudo_outcomes
 from raydt.independent.rows import FOLDS, EpisodeRows
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.study.outcomes import Scale
@@ -145,7 +145,8 @@ def own_hazards(rows: EpisodeRows, nuisances: Nuisances) -> Array:
     for number, position in enumerate(positions):
         if position < len(rows.study.outcomes):
             name = hazard_name(position)
-            hazards[number] = np.where(rows.treated, nuisances[f"{name} 1"], nuisances[f"{name} 0"])
+            by_action = [nuisances[f"{name} {action}"] for action in range(rows.study.actions)]
+            hazards[number] = chosen(rows.action, by_action)
     return hazards
 
 
@@ -206,10 +207,11 @@ def last_first(
         yield RecursionStep(
             number,
             rows.person[here],
-            rows.treated[here, None, None],
+            rows.action[here, None, None],
             chance,
             ratio,
             recorded(here),
             rows.could_go_on[here, None, None],
             censoring_weight,
+            np.transpose([rule.arm[here] for rule in rules])[..., None],
         )

@@ -107,7 +107,7 @@ class Analysis:
         arrays = self.entry("bootstrap", draws, full, repr(request)).arrays(measure)
         return Tally.from_arrays(arrays, "twin"), Tally.from_arrays(arrays, "draws")
 
-    def regressions(self, draws: int) -> Regressions:
+    def regressions(self, draws: int, arm: int = 0) -> Regressions:
         def summarise() -> Regressions:
             refits, is_sound = self._coefficients(draws)
             drawn = np.array(refits.coefficients)[is_sound]
@@ -115,9 +115,9 @@ class Analysis:
                 drawn += (stretch - 1) * (
                     drawn - self.predictions.typical().or_zeros(self.twin.coefficients)
                 )
-            return regressions(self.study, self.twin, self.cohort, drawn)
+            return regressions(self.study, self.twin, self.cohort, drawn, arm)
 
-        return self.entry("refits", "coefficients", draws).record(Regressions, summarise)
+        return self.entry("refits", "coefficients", draws, arm).record(Regressions, summarise)
 
     @cached_property
     def refitter(self) -> Refitter:

@@ -70,7 +70,8 @@ def _over_seeds(
     costs, advice, rewards = np.array([epoch.cost for epoch in last]), None, None
     if setting.kind == "tabular":
         tables = np.array([epoch.q for epoch in last])
-        advice = advice_of(study, tables.reshape(len(runs), len(study.group_labels), -1, 2))
+        shape = (len(runs), len(study.group_labels), -1, study.actions)
+        advice = advice_of(study, tables.reshape(shape))
         rewards = mean_curve("reward")
     return LearnerResult(
         **dict(setting),

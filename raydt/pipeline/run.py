@@ -102,7 +102,7 @@ def run(
             population=job.population,
             arms=arms(study, simulator.population),
             ranges=ranges(study, job.cohort),
-            regressions=analysis.regressions(settings.bootstrap),
+            regressions=analysis.regressions(settings.bootstrap, found.leading_number),
         )
         summary = published(concluded(summary), job.cohort)
         parquet = {"q_table": _q_table_rows(study, learned)}

@@ -49,7 +49,7 @@ class Allocator:
 
     @classmethod
     def of(cls, known: TableMeasures, allowed: Array) -> "Allocator":
-        """`allowed` is bool [groups, slots]: the options at which each group may be treated."""
+        """`allowed` is bool [groups, ways]: those in which each group may be treated."""
         never, groups = allowed.shape[1], np.arange(len(allowed))
         may_choose = np.pad(allowed, ((0, 0), (0, 1)), constant_values=True)
         ways = every_way(known.strata, never + 1)
@@ -135,7 +135,7 @@ def _ranked_tables(known: TableMeasures, allowed: Array) -> Array:
     sizes = np.unique(np.linspace(1, strata.stages, RANKED_TABLES).round())
     for afterwards in (ByTable.of(tables[0]), ByTable.of(tables[-1])):
         arms = known.simulator.measure(Request((afterwards,), Trial(afterwards))).trial.at(0)
-        extra = arms.at(slice(study.decision.slots)).less(arms.at(-1))
+        extra = arms.at(slice(study.ways)).less(arms.at(-1))
         per_dose = np.full(extra.doses.shape, -np.inf)
         averted = -extra.counts.priced(study.costs)
         np.divide(averted, extra.doses, out=per_dose, where=allowed.T & (extra.doses > 0))

@@ -12,7 +12,6 @@ from raydt.simulation.transitions import (
     cell_of,
     has_ended,
     state_of,
-    with_other_action,
 )
 
 
@@ -80,9 +79,9 @@ def _update_backwards(
         target = np.float64(transition["reward"])
         if not has_ended(successor):
             next_state = np.uint32(state_of(successor))
-            following = np.uint32(cell_of(next_state, greedy[next_state]))
+            following = np.uint32(cell_of(next_state, greedy[next_state], 2))
             if not visits[following]:  # An untried action's 0 is not an estimate.
-                following = np.uint32(with_other_action(following))
+                following = np.uint32(cell_of(next_state, 1 - greedy[next_state], 2))
             target += discount * q[following]
         visits[cell] += 1
         q[cell] += STEP_SCALE / (visits[cell] + STEP_SCALE - 1) * (target - q[cell])

@@ -21,7 +21,7 @@ TABLES_AT_ONCE = 32
 
 def charged_doses(measures: Measures, form: CostForm) -> Array:
     rates = measures.rates
-    return np.asarray(charged(form == "additive", rates.doses, rates.events_at_a_dose))
+    return np.asarray(charged(form == "additive", rates.priced_doses, rates.events_at_a_dose))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ class LearnerStatus:
     rewards: Array
     """[replicates]."""
     tables: Array
-    """Q [replicates, groups, 1 + options, 2 actions]. Band 0 comes before the first option."""
+    """Q [replicates, groups, 1 + options, actions]. Band 0 comes before the first option."""
 
 
 class Learner(ABC):
@@ -53,15 +53,15 @@ class Learner(ABC):
         self.config, self.discount = config, config.study.decision.discount
         self.per_group = state_space(config.study, self.states).per_group
         self.groups = len(config.study.group_labels)
-        replicates = len(config.seeds)
-        self.q = np.zeros((replicates, self.groups * self.per_group * 2))
+        replicates, self.actions = len(config.seeds), config.study.actions
+        self.q = np.zeros((replicates, self.groups * self.per_group * self.actions))
         self.steps = np.zeros(replicates, np.int64)
         self.rewards = np.zeros(replicates)
         self.rounds = np.zeros((), np.int64)
 
     @abstractmethod
     def tables(self) -> Array:
-        """Q [replicates, groups, 1 + options, 2 actions], as a reader sees it."""
+        """Q [replicates, groups, 1 + options, actions], as a reader sees it."""
 
     @abstractmethod
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
@@ -116,6 +116,6 @@ class Learner(ABC):
 
 
 def pooled(q: Array, weight: Array) -> Array:
-    """The mean of `q` [..., contexts, 2 actions] by `weight` [..., contexts]; 0 without any."""
+    """The mean of `q` [..., contexts, actions] by `weight` [..., contexts]; 0 without any."""
     total = np.maximum(weight.sum(axis=-1, keepdims=True), 1e-300)
     return np.asarray((q * (weight / total)[..., None]).sum(axis=-2))

@@ -13,7 +13,7 @@ class GreedyNetwork:
     """Weights [outputs, inputs] and biases, with a ReLU between one layer and the next."""
 
     def __call__(self, observations: Array) -> Array:
-        """The action of highest value [n], for observations [n, size] that allow both."""
+        """The action of highest value [n], for observations [n, size] that allow all."""
         signal = observations
         for weights, bias in self.layers[:-1]:
             signal = np.maximum(signal @ weights.T + bias, 0)

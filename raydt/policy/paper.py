@@ -25,16 +25,16 @@ class PaperLearner(Learner):
     updates_per_step = 1
 
     def tables(self) -> Array:
-        return self.q.reshape(len(self.q), self.groups, -1, 2).copy()
+        return self.q.reshape(len(self.q), self.groups, -1, self.actions).copy()
 
     def update(self, replicate: int, transitions: Array, tables: Array) -> None:
         q, steps = self.q[replicate], self.steps[replicate]
-        _update(q, transitions, steps, self.discount, self.updates_per_step)
+        _update(q, transitions, steps, self.discount, self.updates_per_step, self.actions)
 
 
 @compiled()
 def _update(
-    q: Array, transitions: Array, steps_before: int, discount: float, per_step: int
+    q: Array, transitions: Array, steps_before: int, discount: float, per_step: int, actions: int
 ) -> None:
     done, period = 0, DECAY_EVERY * per_step
     while done < len(transitions):
@@ -44,7 +44,10 @@ def _update(
         # Unsigned positions spare each look-up a test for a negative index.
         for transition in stretch:
             cell, following = np.uint32(transition["cell"]), state_of(transition["successor"])
-            best = max(q[np.uint32(cell_of(following, 0))], q[np.uint32(cell_of(following, 1))])
+            first = cell_of(following, 0, actions)
+            best = max(q[np.uint32(first)], q[np.uint32(first + 1)])
+            for action in range(2, actions):
+                best = max(best, q[np.uint32(first + action)])
             target = transition["reward"] + discount * best
             q[cell] += rate * (target - q[cell])
         done += len(stretch)

@@ -45,7 +45,7 @@ def best_table(known: TableMeasures, price: Price, starts: Sequence[Array] = ())
 
     A tie goes to one of those, or else to never, and then to waiting.
     """
-    strata, choices = known.strata, known.simulator.study.decision.slots + 1
+    strata, choices = known.strata, known.simulator.study.ways + 1
     if (tables := every_way(strata, choices)) is not None:
         # Costs that are sampled cannot prove which is the least.
         method: BestTableMethod = "search" if known.simulator.episodes else "enumeration"
@@ -87,7 +87,7 @@ def _changes(known: TableMeasures, price: Price, table: Array) -> list[Array]:
     """
     strata, study, rule = known.strata, known.simulator.study, ByTable.of(table)
     trial = known.simulator.measure(Request((rule,), Trial(rule))).trial.at(0)
-    costs, groups = price.cost(trial)[: study.decision.slots + 1], np.arange(len(table))
+    costs, groups = price.cost(trial)[: study.ways + 1], np.arange(len(table))
     present = costs[table, groups]
     costs[table, groups] = np.inf
     other_choice, gain = costs.argmin(axis=0), present - costs.min(axis=0)
@@ -118,6 +118,7 @@ class ReferenceCosts:
         for alpha in alphas:
             best = best_table(self._tables, self._price(alpha))
             costs = dict(zip(rules, self._price(alpha).mean_cost(measures).tolist(), strict=True))
+            costs["all"] = min([costs["all"], *map(costs.pop, simulator.study.arm_policies)])
             self.references[alpha] = costs | {"best": self.table_cost(best.choices, alpha)}
             self.best_table = best.method
 

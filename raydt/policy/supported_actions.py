@@ -7,28 +7,27 @@ import numpy as np
 
 from raydt.common.arrays import Array
 
-WAIT, TREAT = 0, 1
+WAIT, TREAT = 0, slice(1, None)
 
 
 @dataclass(frozen=True)
 class SupportedActions:
     made: Array
-    """bool [groups, slots, 2 actions]: whether the records show anyone doing so."""
+    """bool [groups, slots, actions]: whether the records show anyone doing so."""
 
     @cached_property
     def _actions(self) -> Array:
         """Where no one faced the choice, the table waits."""
         treat = self.made[..., TREAT]
-        return np.stack([self.made[..., WAIT] | ~treat, treat], axis=-1)
+        return np.dstack([self.made[..., WAIT] | ~treat.any(axis=-1), treat])
 
     @cached_property
     def choices(self) -> Array:
-        """bool [groups, slots + 1]: to wait for each option and treat then; and never to."""
+        """bool [groups, ways + 1]: to wait for each option and give each arm then; and never to."""
         waited = np.logical_and.accumulate(self._actions[..., WAIT], axis=1)
-        reached = np.pad(waited, ((0, 0), (1, 0)), constant_values=True)
-        return np.asarray(
-            reached & np.pad(self._actions[..., TREAT], ((0, 0), (0, 1)), constant_values=True)
-        )
+        reached = np.pad(waited[:, :-1], ((0, 0), (1, 0)), constant_values=True)
+        ways = (reached[..., None] & self._actions[..., TREAT]).swapaxes(1, 2)
+        return np.column_stack([ways.reshape(len(ways), -1), waited[:, -1]])
 
     def nearest(self, tables: Array) -> Array:
         """Choices [..., groups]: each as it is, or else the next on offer, or else the last."""
@@ -38,7 +37,8 @@ class SupportedActions:
         return np.asarray(onward[:, ::-1][np.arange(len(onward)), tables])
 
     def restrict(self, tables: Array) -> Array:
-        """Q [..., groups, 1 + options, 2], with an action not on offer just below the other."""
+        """Q [..., groups, 1 + options, actions], with any not on offer just below the best."""
         tables, own = tables.copy(), tables[..., 1:, :]
-        tables[..., 1:, :] = np.where(self._actions, own, np.nextafter(own[..., ::-1], -np.inf))
+        best = np.where(self._actions, own, -np.inf).max(axis=-1, keepdims=True)
+        tables[..., 1:, :] = np.where(self._actions, own, np.nextafter(best, -np.inf))
         return tables

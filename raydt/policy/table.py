@@ -1,4 +1,4 @@
-"""From Q-tables to advice. A choice is an option's position, or the number of options for never."""
+"""From Q-tables to advice, whose choices `study/choices.py` numbers."""
 
 import numpy as np
 
@@ -8,23 +8,29 @@ from raydt.study import Study
 
 
 def treats(tables: Array) -> Array:
-    """Whether treating beats waiting [..., options], from Q [..., 1 + options, 2 actions]."""
-    return np.asarray(tables[..., 1:, 1] > tables[..., 1:, 0])
+    """The best action, int8 [..., options], from Q [..., 1 + options, actions]. A tie waits."""
+    return np.asarray(tables[..., 1:, :].argmax(axis=-1), np.int8)
+
+
+def _never(tables: Array) -> int:
+    return (tables.shape[-2] - 1) * (tables.shape[-1] - 1)
 
 
 def choices(tables: Array) -> Array:
-    """The first option that treats [..., groups], from Q [..., groups, 1 + options, 2 actions]."""
-    treating = treats(tables)
-    return np.where(treating.any(axis=-1), treating.argmax(axis=-1), treating.shape[-1])
+    """The first option that treats, with its arm [..., groups], from Q [..., groups, :, :]."""
+    action = treats(tables).astype(int)
+    slot = (action > 0).argmax(axis=-1)
+    arm = np.take_along_axis(action, slot[..., None], -1)[..., 0] - 1
+    return np.where(arm >= 0, arm * action.shape[-1] + slot, _never(tables))
 
 
 def consensus(tables: Array) -> tuple[Array, Array]:
     """The replicates' joint choice [groups], and the paper's confidence [groups].
 
-    Confidence is the share of replicates that treat. Above one half the group is treated, at the
-    option that most of those replicates chose.
+    Confidence is the share of replicates that treat. Above one half the group is treated, in the
+    way that most of those replicates chose.
     """
-    never = tables.shape[-2] - 1
+    never = _never(tables)
     votes = (choices(tables)[..., None] == np.arange(never)).sum(axis=0)
     confidence = votes.sum(axis=1) / len(tables)
     return np.where(confidence > 0.5, votes.argmax(axis=1), never), confidence

@@ -6,13 +6,7 @@ from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
 from raydt.policy.learner import STEP_SCALE, Learner, LearnerConfig, pooled
 from raydt.policy.table import treats
-from raydt.simulation.transitions import (
-    Exploration,
-    action_of,
-    has_ended,
-    state_of,
-    with_other_action,
-)
+from raydt.simulation.transitions import Exploration, cell_of, has_ended
 
 NO_CHOICE = -1
 WEIGHT_ONCE_ASTRAY = 0.05
@@ -45,10 +39,10 @@ class TraceLearner(Learner):
         self._rows = 1 + config.study.decision.slots
 
     def tables(self) -> Array:
-        shape = (len(self.q), self.groups, self._rows, -1, 2)
+        shape = (len(self.q), self.groups, self._rows, -1, self.actions)
         visits = self.visits.reshape(shape)
-        both_tried = (visits > 0).all(axis=-1)
-        weight = visits.sum(axis=-1) * both_tried
+        all_tried = (visits > 0).all(axis=-1)
+        weight = visits.sum(axis=-1) * all_tried
         weight[:, :, 0] = 0
         return pooled(self.q.reshape(shape), weight)
 
@@ -56,36 +50,38 @@ class TraceLearner(Learner):
         greedy = np.full((self.groups, self._rows), NO_CHOICE, np.int8)
         greedy[:, 1:] = treats(tables)
         contexts = self.per_group // self._rows
-        by_state = np.repeat(greedy, contexts)
-        weights = _weights(transitions, by_state, contexts)
+        rivals = _rivals(np.repeat(greedy, contexts), self.actions)
+        weights = _weights(transitions, rivals, contexts * self.actions)
         q, visits = self.q[replicate], self.visits[replicate]
-        _update(q, visits, by_state, transitions, weights, self.discount)
+        _update(q, visits, rivals, transitions, weights, self.discount)
 
 
-@compiled(inline="always")
-def _strays(greedy: Array, cell: int) -> bool:
-    return bool(greedy[np.uint32(state_of(cell))] == action_of(with_other_action(cell)))
+def _rivals(greedy: Array, actions: int) -> Array:
+    """[cells]: for one that strays from the table, the table's own cell; else NO_CHOICE."""
+    strays = (greedy[:, None] != np.arange(actions)) & (greedy[:, None] != NO_CHOICE)
+    own = cell_of(np.arange(len(greedy)), greedy, actions)
+    return np.where(strays, own[:, None], NO_CHOICE).ravel()
 
 
 @compiled()
-def _weights(transitions: Array, greedy: Array, contexts: int) -> Array:
+def _weights(transitions: Array, rivals: Array, cells_in_a_row: int) -> Array:
     """[transitions]: 0 where the episode has been in that row of the table before."""
-    weights, last_visitor = np.zeros(len(transitions)), np.full(len(greedy) // contexts, -1)
+    weights, last_visitor = np.zeros(len(transitions)), np.full(len(rivals) // cells_in_a_row, -1)
     episode, weight = 0, 1.0
     for position, transition in enumerate(transitions):
-        row = state_of(transition["cell"]) // contexts
+        row = transition["cell"] // cells_in_a_row
         if last_visitor[row] != episode:
             weights[position], last_visitor[row] = weight, episode
         if has_ended(transition["successor"]):
             episode, weight = episode + 1, 1.0
-        elif _strays(greedy, transition["cell"]):
+        elif rivals[np.uint32(transition["cell"])] != NO_CHOICE:
             weight = WEIGHT_ONCE_ASTRAY
     return weights
 
 
 @compiled(error_model="numpy")
 def _update(
-    q: Array, visits: Array, greedy: Array, transitions: Array, weights: Array, discount: float
+    q: Array, visits: Array, rivals: Array, transitions: Array, weights: Array, discount: float
 ) -> None:
     ahead = 0.0
     # Unsigned positions spare each look-up a test for a negative index.
@@ -99,6 +95,5 @@ def _update(
         visits[cell] += weight
         step_size = STEP_SCALE * weight / (visits[cell] + (STEP_SCALE - 1) * weight)
         q[cell] += step_size * (ahead - q[cell])
-        other = np.uint32(with_other_action(cell))
-        if _strays(greedy, cell) and visits[other]:
-            ahead = q[other]
+        if rivals[cell] != NO_CHOICE and visits[rivals[cell]]:
+            ahead = q[rivals[cell]]

@@ -31,7 +31,7 @@ class Learned:
 
     seeds: Array
     tables: Array
-    """Q [..., groups, 1 + options, 2 actions]."""
+    """Q [..., groups, 1 + options, actions]."""
     steps: Array
     """From the very start."""
     rewards: Array

@@ -13,7 +13,7 @@ from raydt.common.errors import InputError
 from raydt.reading.table import NUMBER, Column, Table, plain, printable
 from raydt.reading.values import BLANK, as_number, normalised, read_any_numbers, read_flags
 from raydt.study import Study
-from raydt.study.roles import Marker, Treatment
+from raydt.study.roles import Marker
 
 OTHER_ARM = -1.0
 MOST_LISTED = 8
@@ -109,20 +109,6 @@ def read_marker(table: Table, marker: Marker, must_occur: bool = False) -> Array
     column = table[marker.column]
     named = rows_named(table, marker.column, marker.values, must_occur)
     return np.where(column.blank_rows & ~named, BLANK, named)
-
-
-def read_arms(table: Table, treatment: Treatment) -> Array:
-    """1 for treated, 0 for control, OTHER_ARM or BLANK [rows]."""
-    blank = 0.0 if treatment.blank == "untreated" else BLANK
-    if not treatment.treated:
-        flags = read_flags(table, treatment.column, may_be_missing=True)
-        return np.where(flags == BLANK, blank, flags)
-    column = table[treatment.column]
-    arms = np.where(column.blank_rows, blank, OTHER_ARM if treatment.control else 0.0)
-    if treatment.control:
-        arms[rows_named(table, treatment.column, treatment.control)] = 0
-    arms[rows_named(table, treatment.column, treatment.treated)] = 1
-    return arms
 
 
 def warn_of_near_misses(table: Table, study: Study) -> None:

@@ -5,7 +5,7 @@ from typing import TypeVar
 from raydt.study import Study
 from raydt.study.covariates import Binary, Covariate, Unmeasured
 from raydt.study.exports import Reading
-from raydt.study.roles import Marker
+from raydt.study.roles import Marker, Treatment
 from raydt.study.sampling import Sampling
 from raydt.study.time import Time
 
@@ -25,7 +25,6 @@ def as_prepared(study: Study) -> Study:
     at_entry = {spec.column for spec in study.recorded_covariates.values()} & {*time.columns}
     if study.has_plain_rows and time.column and not (marks or picks_rows or at_entry):
         return study
-    plain_treatment = {"treated": (), "control": (), "time_column": None, "blank": "unknown"}
     steps = Time(
         column=STEP_COLUMN, unit=time.unit, steps=time.steps, late_entry=time.late_entry, origin=0
     )
@@ -35,7 +34,7 @@ def as_prepared(study: Study) -> Study:
             "sampling": _sampling(study.sampling),
             "time": steps,
             "covariates": {name: _recorded(name, spec) for name, spec in study.covariates.items()},
-            "treatment": study.treatment.model_copy(update=plain_treatment),
+            "treatment": _treatment(study.treatment),
             "event": _flag(study.event),
             "other_outcomes": tuple(map(_flag, study.other_outcomes)),
             "competing": tuple(map(_flag, study.competing_events)),
@@ -45,6 +44,16 @@ def as_prepared(study: Study) -> Study:
             "reading": Reading(),
         }
     )
+
+
+def _treatment(treatment: Treatment) -> Treatment:
+    """Its column holds the action: 0, or the number of the arm from 1."""
+    arms = {
+        name: arm.model_copy(update={"values": (str(action),)})
+        for action, (name, arm) in enumerate(treatment.arms.items(), 1)
+    }
+    plain = {"treated": (), "crossed_with": None, "time_column": None, "blank": "unknown"}
+    return treatment.model_copy(update=plain | {"arms": arms, "control": ("0",) if arms else ()})
 
 
 def _sampling(sampling: Sampling) -> Sampling:

@@ -65,10 +65,11 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
         raise InputError(
             f"reading.{key} chooses rows of a single table. Remove it for these files."
         )
-    if study.sampling.columns:
+    if study.sampling.columns or study.has_arms:
+        key = "treatment.arms" if study.has_arms else "sampling"
         raise InputError(
-            "sampling names columns of a single table. Remove it, write these files as one with "
-            "raydt prepare, and add the columns to that."
+            f"{key} needs a single table with the columns {', '.join(file_columns(study))}. For "
+            f"other layouts, write one with raydt prepare, without {key}, and add to that."
         )
     if rows and wide:
         table, date = _only(wide), rows.event_date

@@ -39,7 +39,7 @@ def monthly_table(
     columns = {
         str(study.id_column): pa.array(map(text, records.ids[people]), pa.string()).take(person),
         str(study.time.column): step.astype(np.int32) * study.time.stride,
-        study.treatment.column: cohort.dosed[person, step].view(np.int8),
+        study.treatment.column: cohort.action[person, step].view(np.int8),
     }
     for name, spec in study.recorded_covariates.items():
         values = cohort.covariates[name][(person, step) if spec.varies else person]

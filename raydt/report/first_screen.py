@@ -13,6 +13,7 @@ from raydt.report.tables.display import Display
 from raydt.report.terminal import as_table, console, print_line, print_run, styled
 from raydt.report.text import (
     advice,
+    arms,
     budget,
     checks,
     design,
@@ -133,6 +134,8 @@ def _findings(run: RunSummary) -> Iterator[tuple[Text, bool]]:
     if more := len(warnings[MOST_WARNINGS:]):
         yield _plain(f"The report has {words.amount(more, 'warnings more')}.", "yellow"), False
     yield _answer("Does treatment work?", headline.does_it_work(run))
+    if best := arms.which_is_best(run):
+        yield _answer("Which arm is best?", best)
     if others := outcomes.what_else_it_does(run):
         yield _answer("What else does it do?", others)
     if total := outcomes.in_total(run):

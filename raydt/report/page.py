@@ -16,6 +16,7 @@ from raydt.report.tables import display, grid_tables, journal, paper_tables, twi
 from raydt.report.tables.files import write_csv
 from raydt.report.text import (
     advice,
+    arms,
     benefit_risk,
     budget,
     checks,
@@ -76,6 +77,7 @@ def write_page(
         design=design,
         headline=headline,
         advice=advice,
+        arms=arms,
         benefit_risk=benefit_risk,
         budget=budget,
         economics=economics,

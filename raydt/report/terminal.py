@@ -19,9 +19,11 @@ from raydt.report.tables import display, grid_tables, paper_tables, twin_display
 from raydt.report.tables.display import Display
 from raydt.report.text import (
     advice,
+    arms,
     benefit_risk,
     budget,
     checks,
+    design,
     economics,
     headline,
     outcomes,
@@ -170,6 +172,8 @@ def print_run(run: RunSummary) -> None:
     if passed := checks.outcome(run):
         console().print(passed)
     print_cohort(run.cohort, run.study.time.step_name)
+    if people := words.joined(design.sampling(run), design.target(run)):
+        console().print(people)
     _print_effects(run)
     _print_price(run)
     _print_economics(run)
@@ -187,6 +191,9 @@ def _print_effects(run: RunSummary) -> None:
     _say(headline.does_it_work(run), "Does treatment work?")
     if question := sentences.question(run.study):
         console().print(question)
+    if best := arms.which_is_best(run):
+        _say(best, "Which arm is best?")
+        print_table(arms.each_arm(run), synthetic)
     if outcomes.has_others(run):
         if others := outcomes.what_else_it_does(run):
             _say(others, "What else does it do?")

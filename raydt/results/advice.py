@@ -179,7 +179,17 @@ class Cases(Estimate, OfOutcome):
         return Estimate(value=self.value, low=self.low, high=self.high)
 
 
+class Standing(Record):
+    """Of one arm among several, the control included, by its cost."""
+
+    probability_best: float | None
+    rivals: tuple[str, ...]
+    """Those that are not clearly dearer."""
+
+
 class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
+    standing: Standing | None = None
+    """Of the advised arm, where there are several."""
     cost_by_step: tuple[CostAtStep, ...] | None = None
     """For a study of one timed dose."""
     best: str | None = None
@@ -229,6 +239,14 @@ class Overall(Record):
     difference: Estimate
     if_treated: tuple[Cases, ...] | None = None
     """Each of the study's outcomes."""
+
+
+class ArmResult(Effect):
+    """Of giving everyone one of several arms, against the control."""
+
+    arm: str
+    overall: Overall
+    standing: Standing
 
 
 class GroupDifference(Record):

@@ -118,6 +118,8 @@ class SecondOpinion(Record):
     by_group: tuple[PerStepRatio, ...]
     balance: tuple[Balance, ...]
     controls: tuple[ControlResult, ...]
+    by_arm: tuple[PerStepRatio, ...] | None = None
+    """Each of several against no treatment."""
     later_effect: LaterEffect | None = None
     """Only where treatment may switch. Elsewhere the per-step ratio takes in earlier doses."""
     policies: dict[str, PolicyOpinion] | None = None

@@ -5,6 +5,7 @@ from typing import Literal
 from raydt.cohort.target import TargetKind
 from raydt.results.base import Record
 
+ONE_ARM = "arm "
 Ending = Literal["event", "competing event", "drop-out", "end of study"]
 
 
@@ -39,6 +40,18 @@ class Arms(Record):
     treated: Arm
     """At any time in their episode."""
     untreated: Arm
+    each: dict[str, Arm] | None = None
+    """The treated, by the first of several arms that they had."""
+
+    @classmethod
+    def of(cls, by_key: dict[str, Arm]) -> "Arms":
+        each = {k.removeprefix(ONE_ARM): own for k, own in by_key.items() if k.startswith(ONE_ARM)}
+        return cls(treated=by_key["treated"], untreated=by_key["untreated"], each=each or None)
+
+    @property
+    def by_key(self) -> dict[str, Arm]:
+        each = {ONE_ARM + name: own for name, own in (self.each or {}).items()}
+        return {"treated": self.treated, "untreated": self.untreated, **each}
 
 
 class Range(Record):

@@ -4,6 +4,7 @@ from typing import Literal
 
 from raydt.results.advice import (
     INSUFFICIENT,
+    ArmResult,
     BestTableMethod,
     Curves,
     Effect,
@@ -73,6 +74,30 @@ class Findings(Record):
     """How many stand behind the intervals."""
     by_search: bool | None = None
     """Whether the advice is the best table, which was clearly cheaper than the learner's."""
+    treatments: tuple[ArmResult, ...] | None = None
+    """Each of several arms."""
+    leading_arm: str | None = None
+    """The one that `effect`, `overall` and the policy "all" are of."""
+
+    @property
+    def leading_number(self) -> int:
+        return (
+            [each.arm for each in self.treatments or ()].index(self.leading_arm)
+            if self.leading_arm
+            else 0
+        )
+
+    @property
+    def leading(self) -> ArmResult | None:
+        return self.treatments[self.leading_number] if self.treatments else None
+
+    @property
+    def best_arm(self) -> str | None:
+        """The leading one, if it is clearly cheaper than every other and than the control."""
+        own = self.leading
+        if not own or own.caution or not own.enough_data or own.standing.rivals:
+            return None
+        return own.arm if own.standing.probability_best else None
 
     @property
     def has_a_verdict(self) -> bool:

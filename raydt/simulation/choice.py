@@ -26,7 +26,8 @@ def make_simulator(
     """
     population = facing_the_decision(study, cohort)
     draws_outcomes = twin.draws_usual_care and twin.remembered
-    if study.simulation.live or study.varying or draws_outcomes:
+    draws_arms = study.has_arms and not study.decision.at_entry
+    if study.simulation.live or study.varying or draws_outcomes or draws_arms:
         return LiveSimulator(study, twin, population)
     tree = grow_tree(study, population, twin.draws_usual_care)
     if tree is None or _is_too_large(study, population, tree):

@@ -1,7 +1,8 @@
 """The twin as a Gymnasium environment, single or vectorised.
 
-An episode follows one person, drawn at random. Action 1 treats. A forbidden action counts as the
-other one. The reward is the expected one, as it is for the tabular learners. The study's end
+An episode follows one person, drawn at random. Action 1 treats, or gives the first of several arms.
+A forbidden action counts as waiting, or as going on with a treatment that is kept.
+The reward is the expected one, as it is for the tabular learners. The study's end
 terminates an episode, as an event does: the agent sees the calendar, and no cost lies beyond it to
 bootstrap from. So nothing is ever truncated.
 """
@@ -40,7 +41,8 @@ class _Episodes:
 
     def observe(self) -> Array:
         """What the agent sees. Its next actions answer this moment."""
-        self._moment: Moment = moment_of(self.world.study, self.course.state, self.taken)
+        study, course = self.world.study, self.course
+        self._moment: Moment = moment_of(study, course.state, self.taken, arm=course.arm)
         return self.observer.observe(self._moment)
 
     def begin(self, rng: np.random.Generator, which: Array | None = None) -> None:
@@ -50,24 +52,27 @@ class _Episodes:
         self.course.put(rows, self.world.beginnings.take(people))
         self.taken[rows], self.ended[rows] = 0, False
 
-    def advance(self, actions: Array, rng: np.random.Generator) -> Array:
+    def advance(self, actions: Any, rng: np.random.Generator) -> Array:
         """The rewards [count]. An episode that has ended stays as it is, and earns 0."""
         study, stepper = self.world.study, self.world.stepper
+        actions = _checked(actions, len(self.ended), study.actions)
         going, rewards = np.flatnonzero(~self.ended), np.zeros(len(self.ended))
         if not len(going):
             return rewards
         moment, course = self._moment, self.course.take(going)
-        treats = (((actions == 1) & moment.legal) | moment.kept)[going]
+        action = moment.action(actions * moment.legal)[going]
         noise = rng.random((len(going), stepper.noise_count))
-        hazards = stepper.advance(course, treats.astype(np.int64), noise).astype(np.float64)
+        hazards = stepper.advance(course, course.choose(action), noise).astype(np.float64)
         self.course.put(going, course)
         self.taken[going] += 1
         all_cause = all_cause_hazard(hazards, study.terminal)
         has_ended = rng.random(len(going)) < all_cause
         self.ended[going] = has_ended | (course.step == study.time.steps)
-        loss = self.utility.loss(hazards, all_cause, course.step - 1, moment.group[going], treats)
-        is_additive = study.decision.is_additive
-        rewards[going] = expected_reward(loss, hazards[:, 0], treats, self.alpha, is_additive)
+        loss = self.utility.loss(
+            hazards, all_cause, course.step - 1, moment.group[going], action > 0
+        )
+        is_additive, price = study.decision.is_additive, study.action_prices.take(action)
+        rewards[going] = expected_reward(loss, hazards[:, 0], price, self.alpha, is_additive)
         return rewards
 
 
@@ -76,7 +81,10 @@ class TwinEnv(gymnasium.Env[Array, np.int64]):
 
     def __init__(self, world: Dynamics, alpha: float, continuous: Sequence[str] = ()) -> None:
         self._episodes = _Episodes(world, alpha, 1, continuous)
-        self.observation_space, self.action_space = self._episodes.space, Discrete(2)
+        self.observation_space, self.action_space = (
+            self._episodes.space,
+            Discrete(world.study.actions),
+        )
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         super().reset(seed=seed)
@@ -86,7 +94,7 @@ class TwinEnv(gymnasium.Env[Array, np.int64]):
     def step(self, action: np.int64 | int) -> tuple[Array, float, bool, bool, Info]:
         if self._episodes.ended[0]:
             raise gymnasium.error.ResetNeeded("No episode is under way: call reset().")
-        rewards = self._episodes.advance(_checked([action], 1), self.np_random)
+        rewards = self._episodes.advance([action], self.np_random)
         ended = bool(self._episodes.ended[0])
         return self._episodes.observe()[0], float(rewards[0]), ended, False, {}
 
@@ -100,7 +108,10 @@ class TwinVectorEnv(VectorEnv[Array, Array, Array]):
         self._episodes = _Episodes(world, alpha, num_envs, continuous)
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.num_envs, self._begun = num_envs, False
-        self.single_observation_space, self.single_action_space = self._episodes.space, Discrete(2)
+        self.single_observation_space, self.single_action_space = (
+            self._episodes.space,
+            Discrete(world.study.actions),
+        )
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
@@ -122,15 +133,16 @@ class TwinVectorEnv(VectorEnv[Array, Array, Array]):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         self._require_begun()
         episodes, over = self._episodes, self._episodes.ended.copy()
-        rewards = episodes.advance(_checked(actions, self.num_envs), self.np_random)
+        rewards = episodes.advance(actions, self.np_random)
         episodes.begin(self.np_random, over)
         return episodes.observe(), rewards, episodes.ended.copy(), np.zeros_like(over), {}
 
 
-def _checked(actions: Any, count: int) -> Array:
+def _checked(actions: Any, count: int, kinds: int) -> Array:
     given = np.asarray(actions)
-    if given.shape != (count,) or not ((given == 0) | (given == 1)).all():
-        raise ValueError(f"Expected {count} action(s), each 0 or 1, but got {actions!r}.")
+    if given.shape != (count,) or not np.isin(given, range(kinds)).all():
+        allowed = "0 or 1" if kinds == 2 else f"from 0 to {kinds - 1}"
+        raise ValueError(f"Expected {count} action(s), each {allowed}, but got {actions!r}.")
     return given
 
 

@@ -16,7 +16,7 @@ from raydt.study.time import DAYS_IN
 # The rows of one array of all the measures, which is how compiled loops add them up. From AMOUNTS
 # on it has the rows of the counts, of the rates and of the discounted counts.
 PEOPLE, HAZARD, AMOUNTS = range(3)
-STEPS, TIME_FREE, DOSES, EVENTS_AT_A_DOSE, OUTCOMES = range(5)
+STEPS, TIME_FREE, DOSES, PRICED_DOSES, EVENTS_AT_A_DOSE, OUTCOMES = range(6)
 WEIGHTINGS = 3
 # What is traced step by step. Only a risk with delayed entry needs more than the first.
 TRACED_EVENTS, TRACED_TERMINAL_EVENTS, TRACED_AT_RISK = range(3)
@@ -31,6 +31,8 @@ class Amounts:
     time_free: Array
     """In the study's unit of time."""
     doses: Array
+    priced_doses: Array
+    """Each counts as its arm's price, as in the next."""
     events_at_a_dose: Array
     """In its very step."""
     outcomes: tuple[Array, ...]
@@ -42,8 +44,8 @@ class Amounts:
 
     @classmethod
     def of(cls, rows: Sequence[Array]) -> "Amounts":
-        steps, time_free, doses, events_at_a_dose, *outcomes = rows
-        return cls(steps, time_free, doses, events_at_a_dose, tuple(outcomes))
+        steps, time_free, doses, priced_doses, events_at_a_dose, *outcomes = rows
+        return cls(steps, time_free, doses, priced_doses, events_at_a_dose, tuple(outcomes))
 
     def priced(self, costs: Sequence[float]) -> Array:
         """The sum of cost * outcome, for so many outcomes as there are costs."""

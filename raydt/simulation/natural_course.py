@@ -125,7 +125,7 @@ class _Simulated:
         for step in _under_usual_care(study, twin, self.cohort.take(people), episodes):
             state = {name: values[:, 0] for name, values in step.moment.state.items()}
             survival = survival[: len(step.action)]
-            doses = state["doses"] + step.action[:, 0]
+            doses = state["doses"] + (step.action[:, 0] > 0)
             events = survival[:, None] * step.hazards[:, 0]
             levels = {name: own.astype(np.int16) for name, own in study.levels(state).items()}
             values = {name: state[name].copy() for name in study.varying}
@@ -140,7 +140,7 @@ class _Simulated:
         study, names = self.study, self.study.decision.groups
         people = min(self.cohort.people, study.simulation.episodes)
         states = np.zeros((people, study.time.steps, len(names)))
-        actions = np.zeros((people, study.time.steps), bool)
+        actions = np.zeros((people, study.time.steps), np.int8 if study.has_arms else bool)
         length, survival = np.zeros(people, int), np.ones(people, bool)
         for taken, step in enumerate(_under_usual_care(study, self.twin, self.cohort, people)):
             going, state = slice(len(step.action)), step.moment.state

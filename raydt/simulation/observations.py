@@ -13,9 +13,6 @@ from raydt.simulation.interface import Dynamics
 from raydt.study import Study
 from raydt.study.schema import HISTORY
 
-ACTION_MASK = slice(-2, None)
-"""The entries of an observation that are 1 if waiting, and if treating, is allowed."""
-
 
 class Observer:
     """Makes observations, whose entries all lie between 0 and 1. In order, they are:
@@ -24,7 +21,8 @@ class Observer:
     - the calendar step, one-hot since risk comes in waves, and all 0 once the study is over;
     - the steps since entry or the series, whether treated, and the steps since treatment;
     - for a repeated treatment, how often it has been given;
-    - the action mask.
+    - with several arms, that of the latest dose, one-hot;
+    - the action mask: 1 for each action that is allowed.
     """
 
     def __init__(self, world: Dynamics, continuous: Sequence[str] = ()) -> None:
@@ -53,7 +51,10 @@ class Observer:
         ]
         if study.decision.pattern == "repeated":
             columns.append(np.minimum(given / steps, 1))
-        columns += [~moment.kept, moment.legal | moment.kept]
+        is_latest = np.asarray(moment.arm)[..., None] == np.arange(study.arms)
+        if study.has_arms:
+            columns.append(is_latest & (given > 0)[:, None])
+        columns += [~moment.kept, moment.legal[:, None] | (moment.kept[:, None] & is_latest)]
         return np.column_stack(columns).astype(np.float32)
 
     def _covariate(self, name: str, values: Array) -> Array:
@@ -75,10 +76,16 @@ class ByObservation(Rule):
     """Observations [n, size] to actions [n]."""
 
     def chance(self, study: Study, moment: Moment) -> Array:
-        treats = moment.kept.copy()
+        return np.asarray(self._action(moment) > 0)
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        return np.maximum(self._action(moment) - 1, 0)
+
+    def _action(self, moment: Moment) -> Array:
+        wanted = np.zeros(moment.legal.shape, np.int8)
         if moment.legal.any():
-            treats[moment.legal] = self.policy(self.observer.observe(moment[moment.legal])) == 1
-        return treats
+            wanted[moment.legal] = self.policy(self.observer.observe(moment[moment.legal]))
+        return moment.action(wanted)
 
     def traits(self, study: Study, covariates: Covariates) -> list[Array]:
         return [covariates[name] for name in self.observer.ranges if name in covariates]

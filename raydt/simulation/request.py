@@ -37,7 +37,7 @@ class Request:
         strata = Strata.of(study)
         distinct: list[Rule] = []
         if strata.stages == 1:
-            distinct += [ByTable.for_everyone(study, n) for n in range(study.decision.slots + 1)]
+            distinct += [ByTable.for_everyone(study, n) for n in range(study.ways + 1)]
 
         def cover(wanted: Iterable[Rule]) -> int:
             for rule in wanted:

@@ -24,7 +24,8 @@ r + gamma * P(going on) * V(next step) - V(this step). That lowers both actions'
 TRANSITION = np.dtype([("cell", "i4"), ("successor", "i4"), ("reward", "f4")])
 """A cell is a state with an action, and a successor is a state with whether the episode has ended.
 
-Each is twice the state's number, plus 0 or 1. A cell is thus a position in a flat table of Q.
+A cell is actions * state + action, and thus a position in a flat table of Q. A successor is twice
+the state's number, plus 0 or 1.
 """
 _NARROW = np.dtype([("cell", "u2"), ("successor", "u2"), ("reward", "f4")])
 
@@ -36,8 +37,8 @@ def transition_type(cells: int) -> np.dtype:
 
 # These take numbers or arrays, in Python and in compiled loops.
 @register_jitable
-def cell_of(state: Any, action: Any) -> Any:
-    return 2 * state + action
+def cell_of(state: Any, action: Any, actions: int) -> Any:
+    return actions * state + action
 
 
 @register_jitable
@@ -46,13 +47,8 @@ def successor_of(state: Any, ended: Any) -> Any:
 
 
 @register_jitable
-def state_of(cell_or_successor: Any) -> Any:
-    return cell_or_successor >> 1
-
-
-@register_jitable
-def action_of(cell: Any) -> Any:
-    return cell & 1
+def state_of(successor: Any) -> Any:
+    return successor >> 1
 
 
 @register_jitable
@@ -61,8 +57,9 @@ def has_ended(successor: Any) -> Any:
 
 
 @register_jitable
-def with_other_action(cell: Any) -> Any:
-    return cell ^ 1
+def explored(uniform: Any, epsilon: Any, actions: int) -> Any:
+    """Each action with an equal chance, from a uniform number that is below epsilon."""
+    return actions - 1 - np.floor(actions * uniform / epsilon)
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ class Behaviour:
     states: StateKind
     seeds: Array
     treats: Array
-    """bool [replicates, groups, slots]: the greedy action."""
+    """int8 [replicates, groups, slots]: the greedy action."""
     steps: Array
     """[replicates]: transitions so far."""
     exploration: Exploration

@@ -31,7 +31,7 @@ class Trial:
 
     @staticmethod
     def arms(study: Study) -> int:
-        choices = study.decision.slots + 1
+        choices = study.ways + 1
         return choices + 1 if study.decision.can_be_put_off else choices
 
     @staticmethod
@@ -55,13 +55,16 @@ class Trial:
     def act(
         self, study: Study, moment: Moment, arm: int, joined: Array, deciding: Array
     ) -> tuple[Array, Array]:
-        """Whether an arm treats, and whether its own decision is still open after this step."""
-        by_table = self.afterwards.chance(study, moment)
-        in_trial = np.where(deciding, moment.option >= arm, by_table)
-        treats = np.where(joined, in_trial, moment.usual)
-        never_gives_it = arm > study.decision.slots
+        """An arm's action, and whether its own decision is still open after this step."""
+        own = ByTable.for_everyone(study, min(arm, study.ways))
+        by_choice, by_table = (
+            rule.action(study, moment, rule.chance(study, moment))
+            for rule in (own, self.afterwards)
+        )
+        action = np.where(joined, np.where(deciding, by_choice, by_table), moment.usual)
+        never_gives_it = arm > study.ways
         if never_gives_it:
-            return treats, joined
+            return action, joined
         if study.decision.options:
-            return treats, deciding & ~treats
-        return treats, np.zeros_like(deciding)
+            return action, deciding & (action == 0)
+        return action, np.zeros_like(deciding)

@@ -119,6 +119,8 @@ class Strategy(Section):
     at: tuple[NonNegativeInt, ...] = ()
     """Steps since entry, or since the dose that starts an episode."""
     when: Conditions = Field(default_factory=dict)
+    arm: Name | None = None
+    """Which to give, where there are several."""
     grace: NonNegativeInt = 0
     """Once it is due, treatment starts in that step or one of so many more, each as likely."""
     uptake: float = Field(1.0, gt=0, le=1)
@@ -126,8 +128,10 @@ class Strategy(Section):
 
     @model_validator(mode="after")
     def _never_is_unconditional(self) -> Self:
-        if self.treat == "never" and (self.at or self.when or self.grace or self.uptake < 1):
-            raise ValueError("treat: never takes no at, when, grace or uptake")
+        if self.treat == "never" and (
+            self.at or self.when or self.grace or self.uptake < 1 or self.arm
+        ):
+            raise ValueError("treat: never takes no at, when, arm, grace or uptake")
         return self
 
 

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
 from raydt.common.arrays import Array, Covariates
 from raydt.study.base import Name, Section, rising, written_as
+from raydt.study.choices import Choices
 from raydt.study.consistency import check_outcomes
 from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
 from raydt.study.decision import Conditions, Contrast, Decision, Simulation, Strategy
@@ -72,7 +73,7 @@ FolderName = Annotated[
 ]
 
 
-class Study(Section, OutcomeList):
+class Study(Section, OutcomeList, Choices):
     format_version: Literal[1, 2, 3]
     name: FolderName
     title: Name
@@ -121,7 +122,7 @@ class Study(Section, OutcomeList):
         for conditions in (decision.eligible, *(s.when for s in self.strategies.values())):
             for name, condition in conditions.items():
                 condition.check(name, self._factor(name, "a condition"))
-        if taken := POLICY_KEYS & set(self.strategies):
+        if taken := {*POLICY_KEYS, *self.arm_policies} & set(self.strategies):
             raise ValueError(f"strategies: every run has one called {min(taken)!r}; rename yours")
         if decision.after_dose >= self.treatment.max_count:
             raise ValueError("decision.after_dose must be below treatment.max_count")
@@ -138,8 +139,9 @@ class Study(Section, OutcomeList):
         if self.contrast == "hazard" and not self.has_one_timed_dose:
             raise ValueError(
                 "decision.estimand: a hazard ratio needs one dose after a series, with options "
-                "and fixed covariates; use risk ratio"
+                "and fixed covariates, and no arms; use risk ratio"
             )
+        self._check_arms()
         self._check_decision_at_entry()
         self._check_layout()
         self._check_columns()
@@ -147,6 +149,21 @@ class Study(Section, OutcomeList):
         self._check_labels()
         check_outcomes(self)
         return self
+
+    def _check_arms(self) -> None:
+        arms = self.treatment.arms
+        if arms and self.twin.kind == "paper":
+            raise ValueError("the paper's twin knows one treatment, so it takes no treatment.arms")
+        for name, strategy in self.strategies.items():
+            if strategy.treat == "always" and strategy.arm not in (arms or [None]):
+                remedy = f"give it an arm: {', '.join(arms)}" if arms else "remove its arm"
+                raise ValueError(f"strategies.{name}: {remedy}")
+        has_prices = (self.action_prices[1:] != 1).any()
+        if has_prices and self.economics and self.economics.dose.qalys_lost:
+            raise ValueError(
+                "economics.dose: an arm's price multiplies a dose's money, and would its "
+                "qalys_lost too; remove that, and give a side effect in its place"
+            )
 
     def _check_labels(self) -> None:
         for name, labels in self.labels.items():
@@ -295,7 +312,7 @@ class Study(Section, OutcomeList):
         decision = self.decision
         one_choice = decision.pattern == "once" and bool(decision.options)
         fixed = not any(self.factor(n).varies for n in (*decision.groups, *decision.eligible))
-        return self.has_fixed_histories and one_choice and fixed
+        return self.has_fixed_histories and one_choice and fixed and not self.has_arms
 
     @property
     def contrast(self) -> Contrast:
@@ -335,7 +352,7 @@ class Study(Section, OutcomeList):
         """Whether the file is the cohort as it stands: a row per step, with 0 or 1 in each role."""
         time = self.time
         on_grid = time.layout == "steps" and time.stride == int(time.stride) and not time.origin
-        coded = self.treatment.treated or any(marker.values for marker in self.markers)
+        coded = self.treatment.values_by_arm or any(marker.values for marker in self.markers)
         coded = coded or self.treatment.blank == "untreated" or bool(self.end_values)
         return on_grid and time.clock != "own" and not coded and not self.censoring
 
@@ -345,7 +362,7 @@ class Study(Section, OutcomeList):
         treatment = self.treatment
         names = [
             self.id_column,
-            *dict.fromkeys([treatment.column, treatment.time_column]),
+            *dict.fromkeys([treatment.column, treatment.crossed_with, treatment.time_column]),
             *(covariate.column for covariate in self.recorded_covariates.values()),
             treatment.count_column,
             *dict.fromkeys(
@@ -379,14 +396,6 @@ class Study(Section, OutcomeList):
     def group_labels(self) -> list[tuple[str, ...]]:
         """Each group's level of every grouping covariate, in the order of group numbers."""
         return list(product(*(self.factor(name).labels for name in self.decision.groups)))
-
-    @property
-    def choice_labels(self) -> tuple[str, ...]:
-        """What a policy table can say to a group: each option, then never."""
-        time, options = self.time, self.decision.options
-        if not options:
-            return ("treat", "do not treat")
-        return (*(f"{time.unit} {option * time.stride:.10g}" for option in options), "never")
 
     def shape_of(self, names: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(len(self.factor(name).labels) for name in names)

@@ -23,6 +23,8 @@ class People:
     last_dose: Array
     """The step of the latest dose, where there has been one."""
     step: int = 0
+    arm: Array | int = 0
+    """That of the latest dose."""
 
     @classmethod
     def untreated(cls, recorded: Covariates, hidden: dict[str, Array]) -> "People":
@@ -40,7 +42,8 @@ class People:
         """Whether the latest dose came exactly so many steps ago."""
         return np.asarray((self.doses > 0) & (self.since_dose == steps_ago))
 
-    def treat(self, given: Array) -> None:
+    def treat(self, given: Array, arm: Array | int = 0) -> None:
+        self.arm = np.where(given, arm, self.arm)
         self.doses = self.doses + given
         self.last_dose = np.where(given, self.step, self.last_dose)
 
@@ -75,6 +78,16 @@ class Mechanism(ABC):
     def move_on(self, people: People, outcomes: Array, rng: np.random.Generator) -> None:
         """Change the people for the next step. How many numbers it draws never depends on them."""
 
+    def usual_arm(self, people: People) -> Array:
+        """If the study has several, the chance [people, arms] that a dose is of each."""
+        return np.full((len(people), self.study.arms), 1 / self.study.arms)
+
+    def arm_by_lot(self, people: People, rng: np.random.Generator) -> Array | int:
+        if not self.study.has_arms:
+            return 0
+        edges = self.usual_arm(people).cumsum(axis=1)[:, :-1]
+        return np.asarray((rng.random((len(people), 1)) >= edges).sum(axis=1))
+
     def competing_hazard(self, people: People) -> Array | float:
         """If the study has a competing event, its chance for those who escape the event."""
         return 0.0
@@ -92,10 +105,13 @@ class Mechanism(ABC):
         rng, study = np.random.default_rng(seed), self.study
         people, steps = self.begin(count or self.people, rng), study.time.steps
         length = np.full(len(people), steps)
-        values, doses, outcomes, left = [], [], [], []
+        values, doses, arms, outcomes, left = [], [], [], [], []
         for step in range(steps):
             people.step = step
-            people.treat(rng.random(len(people)) < self.usual_care(people))
+            people.treat(
+                rng.random(len(people)) < self.usual_care(people), self.arm_by_lot(people, rng)
+            )
+            arms.append(np.asarray(people.arm, np.int8))
             values.append(dict(people.recorded))
             doses.append(people.doses.astype(np.int8))
             outcomes.append(rng.random((len(people), 1)) < self.hazards(people))
@@ -109,5 +125,6 @@ class Mechanism(ABC):
         changing = {name: np.column_stack([v[name] for v in values]) for name in study.varying}
         histories = (values[0] | changing, length, np.column_stack(doses), np.stack(outcomes, 1))
         cohort = cut_at_first_event(*histories, terminal=study.terminal)
+        cohort = cohort.with_arms(np.column_stack(arms)) if study.has_arms else cohort
         deaths = {c.name: np.column_stack(left) for c in study.controls if c.is_death}
         return Records.invented(cohort.with_controls(deaths))

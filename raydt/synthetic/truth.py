@@ -30,12 +30,13 @@ class TrueSums(NamedTuple):
 class WorldTruth:
     """Every policy meets the same people and the same random numbers.
 
-    A table gives each group the number of its option, or the number of options for never.
+    A table gives each group a choice. The overall figures are of one `arm`.
     """
 
-    def __init__(self, world: Mechanism, people: int = TRUTH_PEOPLE) -> None:
+    def __init__(self, world: Mechanism, people: int = TRUTH_PEOPLE, arm: int = 0) -> None:
         self.world, self.study, self.people = world, world.study, people
-        self.groups, self.never = len(self.study.group_labels), self.study.decision.slots
+        self.groups, self.never = len(self.study.group_labels), self.study.ways
+        self.arm = arm
         self._known: dict[tuple[object, ...], TrueSums] = {}
 
     @property
@@ -56,7 +57,7 @@ class WorldTruth:
         return float(treated.sum() / untreated.sum())
 
     def group_risk_ratios(self, table: Array) -> Array:
-        """[groups], as a run that advises this table defines them."""
+        """[groups], as a run that advises this table defines them, if it judges this arm."""
         arms = self._all_and_none()
         if self.study.contrast == "risk":
             arms = [self._expected(table, in_trial_treats) for in_trial_treats in (True, False)]
@@ -105,7 +106,8 @@ class WorldTruth:
         return stage, stratum
 
     def _all_and_none(self) -> list[TrueSums]:
-        return [self._expected(np.full(self.groups, choice)) for choice in (0, self.never)]
+        choices = (self.study.first_way(self.arm), self.never)
+        return [self._expected(np.full(self.groups, choice)) for choice in choices]
 
     def _overall_arms(self) -> list[TrueSums]:
         everyone, no_one = self._all_and_none()
@@ -143,19 +145,25 @@ class WorldTruth:
             counted = group != NOT_COUNTED
 
             advised = self._advised(people, table[present], for_joining)
+            is_a_way = (table[present] != AT_RANDOM) & (table[present] < self.never)
+            arm = np.where(is_a_way, table[present] // study.decision.slots, self.arm)
+            if study.decision.pattern == "kept":
+                arm = np.where(people.doses > 0, people.arm, arm)
             if in_trial_treats is not None:
+                arm[joins] = self.arm
                 advised[joins] = in_trial_treats
                 # With options, a dose that is skipped never begins the wait for another.
                 ends_it = study.decision.can_be_put_off or study.decision.options
                 if ends_it and not in_trial_treats:
                     advised[:] = False
             given = np.where(counted, advised, for_care < world.usual_care(people))
-            people.treat(given)
+            people.treat(given, np.where(counted, arm, world.arm_by_lot(people, rng)))
 
             hazards = world.hazards(people)
             event, weight = hazards[:, 0], survival * counted
             events += weight * event
-            charged += weight * given * (1 if study.decision.cost_form == "additive" else event)
+            price = given * study.action_prices[1 + people.arm]
+            charged += weight * price * (1 if study.decision.cost_form == "additive" else event)
             hazard += event * (step >= first + study.decision.steps_to_first_option)
             survival *= (1 - event) * (1 - world.competing_hazard(people))
             # The event is weighted and not drawn, so the other outcomes are those of survivors.
@@ -180,7 +188,7 @@ class WorldTruth:
 
     def _advised(self, people: People, choice: Array, luck: Array) -> Array:
         decision = self.study.decision
-        waits = np.array([*(decision.options or [0]), np.inf])
+        waits = np.array([*(decision.options or [0]) * self.study.arms, np.inf])
         due = self._may_choose(people) & (people.since_dose >= waits[np.maximum(choice, 0)])
         due &= (choice != AT_RANDOM) | (luck < 1 / (self.study.time.steps - people.step))
         return np.asarray(due | ((decision.pattern == "kept") & (people.doses > 0)))

@@ -1,7 +1,7 @@
 """The worlds by name."""
 
 from raydt.common.errors import InputError
-from raydt.synthetic import drug_worlds, vaccine_worlds
+from raydt.synthetic import arm_worlds, drug_worlds, vaccine_worlds
 from raydt.synthetic.mechanism import Mechanism
 
 WORLDS: dict[str, type[Mechanism]] = {
@@ -25,6 +25,8 @@ WORLDS: dict[str, type[Mechanism]] = {
     "rare-reaction": drug_worlds.RareReaction,
     "long-memory": drug_worlds.LongMemory,
     "untreated-region": drug_worlds.UntreatedRegion,
+    "three-vaccines": arm_worlds.ThreeVaccines,
+    "equal-vaccines": arm_worlds.EqualVaccines,
 }
 
 

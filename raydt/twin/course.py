@@ -22,6 +22,8 @@ class Course:
     values: Covariates
     carried: dict[str, Array]
     """The twin's own memory."""
+    arm: Array
+    """int8: that of the latest dose, or of the one that `choose` is about to give."""
 
     @property
     def state(self) -> Covariates:
@@ -33,16 +35,23 @@ class Course:
         """A slice shares its arrays with this course."""
         values = {name: column[rows] for name, column in self.values.items()}
         carried = {name: take_by_column(kept, rows) for name, kept in self.carried.items()}
-        return Course(self.step[rows], self.doses[rows], self.last_dose[rows], values, carried)
+        history = (self.step[rows], self.doses[rows], self.last_dose[rows])
+        return Course(*history, values, carried, self.arm[rows])
 
     def put(self, rows: Array, other: "Course") -> None:
         """Overwrite these rows with another course's."""
         self.step[rows], self.doses[rows] = other.step, other.doses
-        self.last_dose[rows] = other.last_dose
+        self.last_dose[rows], self.arm[rows] = other.last_dose, other.arm
         for name, values in other.values.items():
             self.values[name][rows] = values
         for name, values in other.carried.items():
             self.carried[name][rows] = values
+
+    def choose(self, action: Array) -> Array:
+        """Take up each action's arm, and return the doses that it gives."""
+        if action.dtype != bool:
+            np.copyto(self.arm, action - 1, "unsafe", where=action > 0)
+        return (action > 0).astype(np.int64)
 
     def move_on(self, given: Array) -> None:
         self.doses[:] += given
@@ -76,7 +85,8 @@ def at_entry(stepper: Remembers, cohort: Cohort) -> Course:
     people, entry = np.arange(cohort.people), cohort.entry.astype(np.int64)
     brought = np.where(entry > 0, cohort.doses[people, entry - 1], 0)
     values = cohort.values_at(people, entry)
-    course = Course(entry, brought.astype(np.int64), entry.copy(), values, {})
+    arm = cohort.arm_at(people, entry - 1)
+    course = Course(entry, brought.astype(np.int64), entry.copy(), values, {}, arm)
     course.carried.update(stepper.memory(course))
     return course
 
@@ -87,6 +97,7 @@ def set_to_record(course: Course, cohort: Cohort, people: Array) -> Array:
         if recorded.ndim == 2:
             course.values[name][:] = recorded[people, course.step]
     recall_outcomes(course, slice(None), cohort, people)
+    course.arm[:] = cohort.arm_at(people, course.step)
     return np.asarray(cohort.doses[people, course.step] - course.doses)
 
 
@@ -109,4 +120,5 @@ def as_recorded(stepper: TwinStepper, cohort: Cohort, until: Array) -> Course:
         part = course.take(moving)
         stepper.advance(part, set_to_record(part, cohort, order[moving]), None)
     set_to_record(course, cohort, order)
+    course.arm[:] = cohort.arm_at(order, course.step - 1)
     return course.take(np.argsort(order))

@@ -107,7 +107,8 @@ def model_settings(study: Study) -> list[object]:
     return [
         [(name, spec.kind, spec.labels, spec.changes) for name, spec in study.covariates.items()],
         study.period_of_step.tolist(),
-        (study.treatment.column, study.treatment.treated, study.treatment.control),
+        (study.treatment.column, study.treatment.values_by_arm, study.treatment.control),
+        (study.treatment.crossed_with, [*study.treatment.arms]),
         [(outcome.column, outcome.values) for outcome in study.outcomes],
         (study.time.unit, study.time.stride, study.terminal),
         ([value.column for value in study.end_values], study.event.above, bool(study.untimed)),

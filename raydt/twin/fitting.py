@@ -44,7 +44,7 @@ def fit_twin(
         if weights is not None:
             cohort = cohort.take(np.repeat(np.arange(cohort.people), _times_drawn(weights)))
         return fit_paper(study, cohort, progress, checkpoint, rate_boost)
-    is_series = study.has_fixed_histories and study.has_plain_outcomes
+    is_series = study.has_fixed_histories and study.has_plain_outcomes and not study.has_arms
     is_series &= len(study.other_outcomes) <= MOST_REMEMBERED
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
     weights = np.ones(cohort.people) if weights is None else weights

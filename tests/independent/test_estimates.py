@@ -114,7 +114,9 @@ def test_the_one_step_interval_covers_however_rare_the_event(expected_events):
         chance, baseline = expit(risk - 1), expected_events / rows * 2 * expit(risk)
         exposed = rng.random(rows) < chance
         outcome = rng.random(rows) < baseline * np.where(exposed, 0.5, 1)
-        ratio = Comparable(np.arange(rows), exposed, chance, outcome, baseline).ratio()
+        ratio = Comparable(
+            np.arange(rows), exposed, chance, outcome, baseline, np.ones(rows)
+        ).ratio()
         covered.append(ratio.holds(0.5))
     assert 0.92 <= np.mean(covered) <= 0.99
 

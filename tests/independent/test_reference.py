@@ -37,7 +37,7 @@ def means_alone(step, later):
     afterwards = np.zeros_like(later) + (later[stays].mean(axis=0) if stays.any() else 0)
     onward = afterwards + step.censoring_weight * (later - afterwards)
     expected = np.zeros_like(later) + (step.counted + step.goes_on * onward).mean(axis=0)
-    return Expected(expected, expected, afterwards)
+    return Expected([expected, expected], afterwards)
 
 
 @pytest.mark.parametrize("name", LMTP)
@@ -105,7 +105,7 @@ def plain_estimate(by_step, rule, of_treatment, of_outcome, people, cap=1.0):
         if step.number == len(by_step) - 1:
             fit = logistic(rows[seen], "Y", names)
         withheld, given = (fit.predict(terms(rows.assign(A=a), names))[:, None] for a in (0, 1))
-        return Expected(withheld, given, np.zeros_like(later))
+        return Expected([withheld, given], np.zeros_like(later))
 
     pseudo = pseudo_outcomes(steps[::-1], model, (people, 1))
     return pseudo.mean(), pseudo.std(ddof=1) / np.sqrt(people)

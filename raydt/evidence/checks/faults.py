@@ -107,6 +107,9 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
         for group, ratio in enumerate(opinion.by_group):
             if not ratio.agree:
                 yield Fault(finding=finding(ratio), groups=(group,), overall=False)
+    for arm, ratio in zip(study.treatment.arms, opinion.by_arm or (), strict=True):
+        if not ratio.agree:
+            yield _for_everyone(study, f"{finding(ratio)} That is of {arm}.")
     if (later := opinion.later_effect) and not later.agree:
         yield _for_everyone(
             study,
@@ -116,6 +119,10 @@ def _agreement(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
         )
     names = {"q_table": "the learned table", "best": "the best table", "observed": "usual care"}
     names |= {"all": "treating everyone", "none": "treating no one"}
+    names |= {
+        key: f"giving everyone {arm}"
+        for key, arm in zip(study.arm_policies, study.treatment.arms, strict=True)
+    }
     if BUDGET not in study.strategies:
         names[BUDGET] = "the budget"
     for key, policy in (opinion.policies or {}).items():
@@ -145,6 +152,16 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
         if marked.any():
             overall = people[marked].sum() > MOST_PEOPLE_UNSUPPORTED * people.sum()
             yield Fault(finding=finding, groups=np.flatnonzero(marked).tolist(), overall=overall)
+    by_arm = zip(
+        study.treatment.arms, opinion.by_arm or (), support.enough_by_arm[-1], strict=False
+    )
+    for arm, ratio, is_enough in by_arm:
+        if is_enough and ratio.overlap < rules.LEAST_OVERLAP:
+            yield _for_everyone(
+                study,
+                f"What is on record all but decides who gets {arm}, so they have no one like them "
+                "to be compared with.",
+            )
     if imbalance := _imbalance(study, opinion):
         yield _for_everyone(study, imbalance)
 

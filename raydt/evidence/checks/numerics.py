@@ -77,6 +77,8 @@ def estimates(found: Findings) -> Iterator[tuple[str, Estimate]]:
     yield "the effect on the total", found.effect.total or UNKNOWN
     for effect in found.effect.other_outcomes or ():
         yield f"the effect on {effect.outcome}", effect.difference
+    for arm in found.treatments or ():
+        yield "an arm's risk ratio", arm.risk_ratio if arm.enough_data else UNKNOWN
     for group in found.groups:
         if group.treated and group.enough_data:
             yield "a group's risk ratio", group.risk_ratio

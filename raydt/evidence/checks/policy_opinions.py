@@ -141,7 +141,7 @@ class PolicyValues:
             [each.followers(rows) for each in honest],
             scale,
             gap_variances=(hazards * (1 - hazards)) @ (inflation * share * weights**2),
-            is_settled=all(np.array_equal(each.chance, honest[0].chance) for each in honest),
+            is_settled=len({(own.chance * (1 + own.arm)).tobytes() for own in honest}) == 1,
         )
 
 

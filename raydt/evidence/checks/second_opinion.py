@@ -1,7 +1,7 @@
 """The independent estimates that need no table, set beside the twin's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,7 +23,7 @@ from raydt.results.checks import (
 )
 from raydt.results.disclosure import is_small
 
-FALSE_ALARMS = {"overall": 0.05, "groups": 0.02, "later": 0.01, "controls": 0.05}
+FALSE_ALARMS = {"overall": 0.05, "groups": 0.02, "arms": 0.02, "later": 0.01, "controls": 0.05}
 """The most that each family of comparisons may fail by chance."""
 
 
@@ -37,6 +37,7 @@ class OpinionSums:
 
     overall: Sums
     by_group: list[Sums]
+    by_arm: list[Sums]
     balance: list[Difference]
     controls: dict[str, Sums]
     later: LaterErrors | None
@@ -51,10 +52,19 @@ class OpinionSums:
         later = None
         if rows.study.decision.switches:
             later = LaterErrors.of(rows, estimator.nuisances["propensity"], by_twin)
+        history, by_arm = estimator.features.history, []
+        balance = list(differences(comparable, history))
+        for name, (own, of_arm) in zip(
+            rows.study.treatment.arms, estimator.arm_rows(), strict=True
+        ):
+            by_arm.append(of_arm.sums(by_twin[own]))
+            found = differences(of_arm, [replace(each, code=each.code[own]) for each in history])
+            balance += [replace(each, covariate=f"{each.covariate} ({name})") for each in found]
         return cls(
             overall=comparable.sums(by_twin),
             by_group=[comparable.take(own).sums(by_twin[own]) for own in members],
-            balance=list(differences(comparable, estimator.features.history)),
+            by_arm=by_arm,
+            balance=balance,
             controls={name: own.sums() for name, own in estimator.control_rows()},
             later=later,
         )
@@ -69,7 +79,10 @@ def second_opinion(parts: Sequence[OpinionSums]) -> SecondOpinion:
     on_record = {name: added([p.controls[name] for p in parts]) for name in parts[0].controls}
     controls = [(name, sums) for name, sums in on_record.items() if sums.events]
     later = [part.later for part in parts if part.later]
+    arms = [added(own) for own in zip(*(part.by_arm for part in parts), strict=True)]
+    z_of_arms = critical_value(FALSE_ALARMS["arms"], len(arms))
     return SecondOpinion(
+        by_arm=tuple(_per_step(sums, z_of_arms) for sums in arms) or None,
         one_step=overall,
         by_group=tuple(_per_step(sums, z, overall.independent.value) for sums in groups),
         balance=tuple(Balance(**vars(difference)) for difference in balance),

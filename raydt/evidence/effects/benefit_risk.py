@@ -46,15 +46,15 @@ def cost_ranges(
 
     The other costs and alpha stay as they are. With d what an option adds to the outcome, and D
     what it adds to the whole cost, it pays at a cost c if D + (c - the present cost) * d < 0.
-    `allowed` is bool [groups, slots].
+    `allowed` is bool [groups, ways].
     """
     study, price = comparison.study, comparison.price
     # Where a single treatment can be put off, the table's other choice is to wait.
-    added = over_not_treating(comparison, comparison.resampled.point, study.decision.slots).at(0)
+    added = over_not_treating(comparison, comparison.resampled.point, study.ways).at(0)
     whole, by_outcome = price.cost(added) * COST_UNIT, np.array(added.rates.outcomes)
     ranges = []
     for group, choice in enumerate(advice):
-        treats = choice < study.decision.slots
+        treats = choice < study.ways
         options, sign = ([choice], 1) if treats else (np.flatnonzero(allowed[group]).tolist(), -1)
         excess, slopes = sign * whole[options, group], sign * by_outcome[:, options, group]
         ranges.append([_range(excess, *own) for own in zip(slopes, study.costs, strict=True)])

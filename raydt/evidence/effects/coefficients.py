@@ -22,15 +22,17 @@ LEAST_SHARE_LEFT = 0.25
 """The odds ratios stop where fewer than this share of the people would still be in the study."""
 
 
-def regressions(study: Study, twin: Twin, cohort: Cohort, draws: Array) -> Regressions:
+def regressions(
+    study: Study, twin: Twin, cohort: Cohort, draws: Array, arm: int = 0
+) -> Regressions:
     """`draws` are the coefficients of the resamples [draws, terms, outputs].
 
-    With x(k) the mean of the terms k steps after treatment, less that of the same people untreated,
-    and n(k) the same for the LSTM's output:
+    With x(k) the mean of the terms k steps after this `arm`, less that of the same people
+    untreated, and n(k) the same for the LSTM's output:
 
         odds_ratio(k) = exp(x(k) @ coefficients + n(k))
     """
-    treated, untreated, steps_since = _treated_and_not(study, twin, cohort)
+    treated, untreated, steps_since = _treated_and_not(study, twin, cohort, arm)
     terms, outputs = treated.rows.prior.terms, treated.rows.outputs
     names, fitted = np.array(column_names(twin, terms)), treated.or_zeros(twin.coefficients)
     base_sd = np.column_stack([output.prior_sd for output in outputs])
@@ -76,7 +78,7 @@ def _rounded(values: Array) -> list[float | None]:
 
 
 def _treated_and_not(
-    study: Study, twin: Twin, cohort: Cohort
+    study: Study, twin: Twin, cohort: Cohort, arm: int
 ) -> tuple[RowPredictions, RowPredictions, Array]:
     """Some people's rows if treated at the first option and if never, and the steps since [rows].
 
@@ -96,6 +98,7 @@ def _treated_and_not(
     length = np.full_like(records.length, len(steps))
     earlier = records.outcomes & ~begun[..., None]
     never = replace(records, covariates=held, length=length, doses=doses, outcomes=earlier)
+    never = replace(never, arm=np.full_like(doses, arm)) if study.has_arms else never
     since = steps - (start.step + decision.steps_to_first_option)[:, None]
     given = (since + 1).clip(0, len(steps) if decision.pattern == "kept" else 1).astype(np.int8)
     treated, untreated = twin.predict(replace(never, doses=doses + given)), twin.predict(never)

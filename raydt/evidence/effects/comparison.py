@@ -12,6 +12,7 @@ from raydt.common.survival import survival_curve
 from raydt.decision.rules import Observed, Policy, Rule, parts_of, treat_no_one
 from raydt.decision.strata import NOT_FOUND, Strata
 from raydt.evidence.effects.intervals import Resampled, percentile_interval, ratio
+from raydt.evidence.effects.multiplicity import for_arms
 from raydt.policy.costs import Price
 from raydt.results.advice import Cases, MonteCarloError, PolicyResult
 from raydt.results.base import Estimate
@@ -35,6 +36,11 @@ class Comparison:
 
     def stretched(self, by: float) -> "Comparison":
         return replace(self, resampled=self.resampled.stretched(by))
+
+    @property
+    def against_control(self) -> Resampled:
+        """For contrasts with no treatment, whose intervals hold for all arms together."""
+        return self.resampled.stretched(for_arms(self.study.arms))
 
     def by_stratum(self, policy: Policy) -> Callable[[Tally], Measures]:
         """What picks the policy's sums [twins, strata] out of a tally."""
@@ -84,7 +90,7 @@ class Comparison:
 
     def result(self, policy: Policy, learned: Rule, best: Rule) -> PolicyResult:
         """All that is reported of one policy, beside the learned table and the best one."""
-        resampled, cost = self.resampled, self.price.cost
+        resampled, contrast, cost = self.resampled, self.against_control, self.price.cost
         mean, usual = self.mean(policy), self.mean(Observed())
         no_one = self.mean(treat_no_one(self.study))
         may_be_negative = min(self.price.outcomes) < 0 or self.study.end_values
@@ -101,8 +107,8 @@ class Comparison:
             cost_by_form={form: self.cost(policy, form) for form in get_args(CostForm)},
             monte_carlo_error=self._errors(policy, learned),
             competing_risk=self._competing_risk(mean),
-            risk_difference=resampled.difference(lambda t: mean(t).events - no_one(t).events),
-            risk_ratio=resampled.positive(lambda t: ratio(mean(t).events, no_one(t).events)),
+            risk_difference=contrast.difference(lambda t: mean(t).events - no_one(t).events),
+            risk_ratio=contrast.positive(lambda t: ratio(mean(t).events, no_one(t).events)),
             doses_per_person=float(mean(resampled.point).doses[0]),
             outcomes=outcomes,
         )

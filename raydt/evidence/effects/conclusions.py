@@ -42,6 +42,10 @@ def _conclusion(run: RunSummary, number: int, overall_leads: bool) -> Conclusion
 def _is_in_line_with_the_overall_verdict(run: RunSummary, number: int) -> bool:
     if run.second_opinion and run.second_opinion.by_group[number].stands_apart:
         return False
+    if run.treatments:
+        arm = run.study.arm_of(run.study.choice_labels.index(run.groups[number].treated_at))
+        if run.treatments[arm].verdict != run.effect.verdict:
+            return False
     return run.groups[number].direction == run.effect.verdict
 
 

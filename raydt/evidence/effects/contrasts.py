@@ -23,16 +23,16 @@ FIRST_OPTION, UNTREATED = 0, -1
 """Two of the trial's arms. The untreated one skips a repeated dose, and never gives any other."""
 
 
-def overall_risk_ratio(comparison: Comparison) -> Estimate:
+def overall_risk_ratio(comparison: Comparison, arm: int = 0) -> Estimate:
     """risk(everyone treated) / risk(no one treated).
 
     For a hazard ratio it is sum(hazard if treated at the first option) / sum(hazard if never), over
     people and the steps from that option on.
     """
-    study, resampled = comparison.study, comparison.resampled
+    study, resampled = comparison.study, comparison.against_control
     if study.contrast == "hazard":
         return resampled.positive(_ratio_of_hazards)
-    everyone, no_one = comparison.mean(treat_everyone(study)), comparison.mean(treat_no_one(study))
+    everyone, no_one = map(comparison.mean, (treat_everyone(study, arm), treat_no_one(study)))
     return resampled.positive(lambda tally: ratio(everyone(tally).events, no_one(tally).events))
 
 
@@ -51,15 +51,15 @@ def _ratio_of_hazards(tally: Tally) -> Array:
     return _first_over_untreated(tally.trial.total().hazard)
 
 
-def overall_contrast(comparison: Comparison) -> Contrast:
+def overall_contrast(comparison: Comparison, arm: int = 0) -> Contrast:
     """Everyone treated as in the overall risk ratio, against no one."""
     study = comparison.study
-    rule = treat_at_once(study) if study.contrast == "hazard" else treat_everyone(study)
+    rule = treat_at_once(study) if study.contrast == "hazard" else treat_everyone(study, arm)
     return Contrast(comparison, comparison.mean(rule), comparison.mean(treat_no_one(study)))
 
 
-def overall_risks(comparison: Comparison) -> Overall:
-    contrast = overall_contrast(comparison)
+def overall_risks(comparison: Comparison, arm: int = 0) -> Overall:
+    contrast = overall_contrast(comparison, arm)
     if_treated = comparison.outcomes(contrast.treated)
     return Overall(
         untreated=comparison.outcomes(contrast.untreated)[0].estimate,
@@ -69,18 +69,19 @@ def overall_risks(comparison: Comparison) -> Overall:
     )
 
 
-def risk_ratios_by_group(study: Study, tally: Tally) -> Array:
-    """[twins, groups]."""
+def risk_ratios_by_group(study: Study, tally: Tally, arm: int = 0) -> Array:
+    """[twins, groups], at this arm's first option."""
     arms = tally.trial.per_person()
-    return _first_over_untreated(arms.hazard if study.contrast == "hazard" else arms.events)
+    by_arm = arms.hazard if study.contrast == "hazard" else arms.events
+    return ratio(by_arm[:, study.first_way(arm)], by_arm[:, UNTREATED])
 
 
-def group_risk_ratio(comparison: Comparison, group: int) -> Estimate:
+def group_risk_ratio(comparison: Comparison, group: int, arm: int = 0) -> Estimate:
     def risk_ratio(tally: Tally) -> Array:
         one_group = replace(tally, trial=tally.trial.at(np.s_[:, :, group]))
-        return risk_ratios_by_group(comparison.study, one_group)
+        return risk_ratios_by_group(comparison.study, one_group, arm)
 
-    return comparison.resampled.positive(risk_ratio)
+    return comparison.against_control.positive(risk_ratio)
 
 
 def _arms(tally: Tally, group: int) -> Measures:
@@ -92,22 +93,27 @@ def _first_over_untreated(by_arm: Array) -> Array:
     return ratio(by_arm[:, FIRST_OPTION], by_arm[:, UNTREATED])
 
 
-def _option_for(study: Study, choice: int) -> int:
-    return choice if choice < study.decision.slots else FIRST_OPTION
+def way_to_judge(comparison: Comparison, group: int, choice: int, allowed: Array) -> int:
+    """The advised one. For never, the cheapest first option of an arm that is `allowed` [ways]."""
+    study = comparison.study
+    if choice < study.ways:
+        return choice
+    firsts = np.arange(0, study.ways, study.decision.slots)
+    costs = comparison.price.cost(_arms(comparison.resampled.point, group))[0, firsts]
+    on_offer = allowed.reshape(study.arms, -1).any(axis=1)
+    return int(firsts[np.lexsort([costs, ~on_offer])[0]])
 
 
-def group_contrast(comparison: Comparison, group: int, choice: int) -> Contrast:
-    """Of treating at the advised option, or at the first if the advice is never."""
-
+def group_contrast(comparison: Comparison, group: int, way: int) -> Contrast:
     def arm(number: int) -> Arm:
         return lambda tally: tally.trial.at(np.s_[:, number, group]).per_person()
 
-    return Contrast(comparison, arm(_option_for(comparison.study, choice)), arm(UNTREATED))
+    return Contrast(comparison, arm(way), arm(UNTREATED))
 
 
-def gain(comparison: Comparison, group: int, choice: int) -> Gain:
-    study, resampled = comparison.study, comparison.resampled
-    options, option = study.decision.slots, _option_for(study, choice)
+def gain(comparison: Comparison, group: int, choice: int, option: int) -> Gain:
+    """Of treating in the way `option`, where the advice is `choice`."""
+    study, resampled, options = comparison.study, comparison.against_control, comparison.study.ways
 
     def cases_averted(tally: Tally) -> Array:
         risks = _arms(tally, group).events
@@ -125,7 +131,7 @@ def gain(comparison: Comparison, group: int, choice: int) -> Gain:
 
 def _probability_best(comparison: Comparison, group: int, choice: int) -> float | None:
     """The share of resamples in which no other choice costs less, of those where anyone has one."""
-    resampled, choices = comparison.resampled, comparison.study.decision.slots + 1
+    resampled, choices = comparison.resampled, comparison.study.ways + 1
     costs = resampled.draws(lambda tally: comparison.price.cost(_arms(tally, group))[:, :choices])
     anyone_chooses = _arms(resampled.refits, group).doses[:, FIRST_OPTION] > 0
     costs = costs[anyone_chooses & np.isfinite(costs).all(axis=1)]

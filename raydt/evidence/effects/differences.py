@@ -13,13 +13,14 @@ LEVEL = 0.05
 LEAST_ERROR = 1e-6
 
 
-def group_difference(comparison: Comparison, enough: Array) -> GroupDifference:
+def group_difference(comparison: Comparison, enough: Array, arm: int = 0) -> GroupDifference:
     """Westfall and Young's (1993) max-t test, on the groups with `enough` data (bool).
 
     Its statistic is max |log ratio - their precision-weighted mean| / standard error. The
     resamples, once centred, say how large that is by chance.
     """
-    statistic, resampled = partial(risk_ratios_by_group, comparison.study), comparison.resampled
+    statistic = partial(risk_ratios_by_group, comparison.study, arm=arm)
+    resampled = comparison.resampled
     ratios = np.vstack([resampled.value(statistic), resampled.positive_draws(statistic)])
     compared = enough & (ratios > 0).all(axis=0)
     if compared.sum() < 2 or not len(resampled):

@@ -63,13 +63,13 @@ class _Burdens:
 
 def _items(measures: Measures) -> Array:
     """[twins, 1 + outcomes, ...]."""
-    return np.stack([measures.discounted.doses, *measures.discounted.outcomes], axis=1)
+    return np.stack([measures.discounted.priced_doses, *measures.discounted.outcomes], axis=1)
 
 
 def health_economics(
     comparison: Comparison, policies: dict[str, Policy], allowed: Array
 ) -> HealthEconomics | None:
-    """`allowed` is bool [groups, slots]: the options that each group may be advised."""
+    """`allowed` is bool [groups, ways]: the options that each group may be advised."""
     study = comparison.study
     if not (study.economics and len(comparison.resampled)):
         return None
@@ -140,8 +140,8 @@ def _by_group(
     study = comparison.study
 
     def for_each_dose(tally: Tally) -> Array:
-        added = _items(over_not_treating(comparison, tally))
-        return ratio(added, added[:, :1])
+        added = over_not_treating(comparison, tally)
+        return ratio(_items(added), added.discounted.doses[:, None])
 
     gains = burdens.gain(comparison.resampled.draws(for_each_dose), slice(None))
     net_benefit = gains.net_benefit(willingness)
@@ -152,7 +152,7 @@ def _by_group(
     def value(group: int, option: int) -> GroupValue:
         own = np.s_[:, option, group]
         per_dose, money, qalys = net_benefit[own], gains.money[own].mean(), gains.qalys[own].mean()
-        price = burdens.money[:, 0, group]
+        price = burdens.money[:, 0, group] * study.action_prices[1 + study.arm_of(option)]
         return GroupValue(
             treated_at=study.choice_labels[option],
             net_benefit=_summary(per_dose),

@@ -16,7 +16,7 @@ from raydt.decision.rules import (
     reference_rules,
     treat_at_once,
 )
-from raydt.evidence.effects import contrasts
+from raydt.evidence.effects import arms, contrasts
 from raydt.evidence.effects.allocation import allocation
 from raydt.evidence.effects.benefit_risk import benefit_risk, cost_ranges
 from raydt.evidence.effects.comparison import Comparison
@@ -101,7 +101,8 @@ def findings(
     advice = tables["best" if by_search else "q_table"]
     comparison = compare(simulator, measure_refits, price, advice, measured, progress, timings)
 
-    rules: dict[str, Policy] = {**tables, **reference_rules(study), **strategies}
+    arm = arms.leading_arm(comparison, support)
+    rules: dict[str, Policy] = {**tables, **reference_rules(study, arm), **strategies}
     limit = None
     if budget is not None:
         limit = doses_allowed(budget, allocator.doses_for_everyone)
@@ -116,35 +117,30 @@ def findings(
         curves[name] = _curves(learner, costs)
         by_seed = {"cost_by_seed": tuple(costs[-1].tolist())}
         policies[name] = policies[name].model_copy(update=by_seed)
-    effect = _overall_effect(comparison, support)
+    by_arm = [comparison.stretched(each) for each in support.further_stretch[-1]]
+    effects = [arms.overall_effect(own, support, number) for number, own in enumerate(by_arm)]
     found = Findings(
         policies=policies,
-        effect=effect,
-        groups=_groups(comparison, support, learners["q_table"], tables, advice, effect),
+        effect=effects[arm],
+        groups=_groups(comparison, support, learners["q_table"], tables, advice, effects),
         contrast=study.contrast,
         best_table=best.method,
         episodes=simulator.episodes,
         cost_unit=COST_UNIT,
         learning=curves,
         steps=sum(int(learner.steps[-1].sum()) for learner in learned.values()),
-        overall=contrasts.overall_risks(comparison),
-        group_difference=group_difference(comparison, support.enough[:-1]),
+        overall=contrasts.overall_risks(by_arm[arm], arm),
+        group_difference=group_difference(comparison, support.enough_by_arm[:-1, arm], arm),
         risk_curves=risk_curves(comparison, rules, simulator.population),
         allocation=allocation(comparison, allocator, limit),
         resamples=len(comparison.resampled),
         by_search=by_search or None,
+        treatments=arms.arm_results(by_arm, support, effects) or None,
+        leading_arm=[*study.treatment.arms, None][arm],
     )
     main = {key: rules[key] for key in found.main_policies}
     economics = health_economics(comparison, main, support.comparable)
     return found.model_copy(update={"economics": economics}), rules
-
-
-def _overall_effect(comparison: Comparison, support: Support) -> Effect:
-    risk_ratio = contrasts.overall_risk_ratio(comparison)
-    effect = judge(risk_ratio, bool(support.enough[-1]), len(comparison.resampled))
-    contrast = contrasts.overall_contrast(comparison)
-    effect = with_every_outcome(effect, contrast)
-    return effect.model_copy(update={"benefit_risk": benefit_risk(contrast)})
 
 
 def _groups(
@@ -153,7 +149,7 @@ def _groups(
     learner: Learned,
     tables: dict[str, ByTable],
     advised: ByTable,
-    overall: Effect,
+    by_arm: list[Effect],
 ) -> tuple[GroupResult, ...]:
     study, groups = comparison.study, []
     timings, prices = (
@@ -162,17 +158,21 @@ def _groups(
     )
     holds = cost_ranges(comparison, advised.choices, support.comparable)
     for group, learned in enumerate(advice_of(study, learner.tables[-1])):
-        own = comparison.stretched(support.further_stretch[group])
-        choice, risk_ratio = advised.choices[group], contrasts.group_risk_ratio(own, group)
-        effect = judge(risk_ratio, bool(support.enough[group]), len(comparison.resampled))
-        contrast = contrasts.group_contrast(own, group, choice)
-        effect = with_every_outcome(effect, contrast, overall)
+        choice, allowed = advised.choices[group], support.comparable[group]
+        way = contrasts.way_to_judge(comparison, group, choice, allowed)
+        arm = study.arm_of(way)
+        own = comparison.stretched(support.further_stretch[group, arm])
+        risk_ratio = contrasts.group_risk_ratio(own, group, arm)
+        effect = judge(risk_ratio, bool(support.enough_by_arm[group, arm]), len(own.resampled))
+        contrast = contrasts.group_contrast(own, group, way)
+        effect = with_every_outcome(effect, contrast, by_arm[arm])
         result = GroupResult(
             **dict(learned) | {"recommendation": study.choice_labels[choice]},
             **dict(effect) | {"benefit_risk": benefit_risk(contrast, holds[group])},
             **dict(support.counts(group)),
-            **dict(contrasts.gain(own, group, choice)),
+            **dict(contrasts.gain(own, group, choice, way)),
             **dict(prices[group]),
+            standing=arms.group_standing(own, group, choice, allowed) if study.has_arms else None,
             cost_by_step=timings[group] or None,
             best=study.choice_labels[tables["best"].choices[group]],
             paper=study.choice_labels[tables["paper"].choices[group]],

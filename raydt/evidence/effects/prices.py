@@ -20,7 +20,7 @@ from raydt.study import CostForm
 def break_evens(comparison: Comparison, allowed: Array) -> list[BreakEven]:
     """For each group, alpha = max over options of (the outcomes' cost averted / doses charged).
 
-    `allowed` is bool [groups, slots]: the options that it may be advised.
+    `allowed` is bool [groups, ways]: the options that it may be advised.
     """
     study, resampled = comparison.study, comparison.resampled
 
@@ -53,17 +53,16 @@ def break_evens(comparison: Comparison, allowed: Array) -> list[BreakEven]:
 
 
 def over_not_treating(comparison: Comparison, tally: Tally, arm: int = UNTREATED) -> Measures:
-    """What each option adds to not treating [twins, slots, groups].
+    """What each option adds to not treating [twins, ways, groups].
 
     Where people keep their group, that is of whole tables. Elsewhere it is of one decision,
     against this `arm` of the trial.
     """
     study, arms = comparison.study, tally.trial
-    slots = study.decision.slots
     if Strata.of(study).stages == 1:
-        tables = (ByTable.for_everyone(study, choice) for choice in range(slots + 1))
+        tables = (ByTable.for_everyone(study, choice) for choice in range(study.ways + 1))
         arms = comparison.side_by_side(tables, tally)
-    return arms.at(np.s_[:, :slots]).less(arms.at(np.s_[:, [arm]]))
+    return arms.at(np.s_[:, : study.ways]).less(arms.at(np.s_[:, [arm]]))
 
 
 def _bands(choices: tuple[str, ...], gains: Gains) -> list[tuple[PriceBand, ...]]:

@@ -30,7 +30,7 @@ class Contrast:
         return self.treated(tally).less(self.untreated(tally))
 
     def difference(self, of: Callable[[Measures], Array]) -> Estimate:
-        return self.comparison.resampled.difference(
+        return self.comparison.against_control.difference(
             lambda tally: of(self.treated(tally)) - of(self.untreated(tally))
         )
 
@@ -71,7 +71,7 @@ def _effect(contrast: Contrast, number: int) -> OutcomeEffect:
     rates, raised = UNKNOWN, outcome in study.side_effects and (difference.value or 0) > 0
     if number < len(study.outcomes):
         treated, untreated = contrast.treated, contrast.untreated
-        rates = contrast.comparison.resampled.positive(
+        rates = contrast.comparison.against_control.positive(
             lambda t: ratio(_rate(study, treated(t), number), _rate(study, untreated(t), number))
         )
         raised = rises and (rates.low or 0) > 1

@@ -88,14 +88,18 @@ def after_checks(found: Findings, checks: Sequence[Check], support: Support) -> 
         _group(result, caution, support.treated[number], support.untreated[number])
         for number, (result, caution) in enumerate(zip(found.groups, by_group, strict=True))
     ]
-    effect = found.effect
-    if overall:
-        effect = _withdrawn(effect, overall)
-    if not (support.treated[-1] and support.untreated[-1]):
-        effect = effect.model_copy(
-            update=NO_EFFECT_FIGURES | {"trade_offs": None, "counted_harms": None}
-        )
-    return found.model_copy(update={"groups": tuple(groups), "effect": effect})
+
+    def checked(effect: SomeEffect, treated: int) -> SomeEffect:
+        effect = _withdrawn(effect, overall) if overall else effect
+        if treated and support.untreated[-1]:
+            return effect
+        no_harms = {"trade_offs": None, "counted_harms": None}
+        return effect.model_copy(update=NO_EFFECT_FIGURES | no_harms)
+
+    treatments = tuple(map(checked, found.treatments or (), support.by_arm[-1])) or None
+    effect = checked(found.effect, support.treated[-1])
+    changes = {"groups": tuple(groups), "effect": effect, "treatments": treatments}
+    return found.model_copy(update=changes)
 
 
 def _withdrawn(effect: SomeEffect, caution: str) -> SomeEffect:
@@ -120,6 +124,7 @@ def _without_estimates(result: GroupResult) -> GroupResult:
         update=NO_EFFECT_FIGURES
         | {
             "probability_best": None,
+            "standing": None,
             "averted_per_100k": UNKNOWN,
             "doses_per_averted": None,
             "break_even_alpha": dict.fromkeys(result.break_even_alpha),

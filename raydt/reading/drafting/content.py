@@ -3,6 +3,7 @@
 import re
 
 from raydt.reading.drafting import covariates
+from raydt.reading.drafting.arms import DraftedArms
 from raydt.reading.drafting.coding import name_for
 from raydt.reading.drafting.hints import Hints
 from raydt.reading.drafting.kinds import Keys
@@ -21,6 +22,7 @@ def first_content(
     chosen: Keys,
     hints: Hints,
     sampling: Sampling,
+    arms: DraftedArms | None,
 ) -> Keys:
     """A study that reads the data. Its pattern and its groups are yet to be chosen."""
     roles, title = shape.roles, table.title
@@ -36,6 +38,8 @@ def first_content(
         "time_column": roles.treatment_time,
         "randomised": hints.randomised,
     }
+    if arms:
+        treatment |= {"treated": None, "control": None} | arms.keys
     content = {
         "format_version": FORMAT_VERSION,
         "name": re.sub(r"[^\w-]", "-", title)[:60] or "study",

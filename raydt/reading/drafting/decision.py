@@ -20,7 +20,9 @@ def find_pattern(screen: Screen, cohort: Cohort) -> tuple[str, Finding]:
         recorded &= ~np.isnan(panel.values(screen.roles.treatment.column))
     treated, person = screen.treated[recorded], panel.person[recorded]
     stops = (treated[:-1] & ~treated[1:] & (person[:-1] == person[1:])).any()
-    if not starts_after_entry(cohort).any() and not _restarts(cohort):
+    if cohort.arm is not None and np.diff(cohort.arm)[cohort.doses[:, :-1] > 0].any():
+        pattern, why = "repeated", "people change from one arm to another"
+    elif not starts_after_entry(cohort).any() and not _restarts(cohort):
         pattern, why = "at entry", "no one starts later"
     elif not stops:
         pattern, why = "kept", "people start later, and no one stops"

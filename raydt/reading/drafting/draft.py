@@ -7,6 +7,7 @@ from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.drafting import covariates
+from raydt.reading.drafting.arms import draft_arms
 from raydt.reading.drafting.cautions import deaths_as_drop_out, immortal_time, unused_entry
 from raydt.reading.drafting.coding import with_codes
 from raydt.reading.drafting.content import carry_limit, first_content
@@ -63,6 +64,8 @@ def _draft(table: Table, hints: Hints) -> Draft:
     if person.max() + 1 == len(person) and hints.eligible not in (None, NONE):
         hints = _with_eligible_as_where(sheet, hints)
         return _draft(with_where(table, hints), hints)
+    if arms := draft_arms(sheet, hints):
+        sheet, hints = arms.as_two_arms(sheet, hints)
     shape = find_shape(sheet, person, hints, taken | {*sampling.columns})
     hints = shape.families.in_stems(hints) if shape.families else hints
 
@@ -70,7 +73,7 @@ def _draft(table: Table, hints: Hints) -> Draft:
     screen = Screen(timing.panel, shape.roles, hints.randomised, timing.opening)
     taken |= shape.columns
     chosen = covariates.draft_covariates(screen, timing.layout, hints, taken, sampling)
-    content = first_content(table, id_column, shape, chosen.covariates, hints, sampling)
+    content = first_content(table, id_column, shape, chosen.covariates, hints, sampling, arms)
     if limit := hints.carry_forward or carry_limit(shape, chosen.covariates):
         content["time"]["carry_forward"] = limit
     first = _read(table, content)[1]
@@ -95,6 +98,7 @@ def _draft(table: Table, hints: Hints) -> Draft:
     study, records = _read(table, content)
 
     findings = [found_id, *sampling_findings(sampling), *shape.findings, found_pattern]
+    findings = [arms.finding if arms and each.role == "treatment" else each for each in findings]
     findings += [*marks, *chosen.findings]
     findings.append(
         Finding("groups", ", ".join(groups), "the covariates that split people most simply")

@@ -41,7 +41,11 @@ class Hints(Section):
     cost: tuple[Name, ...] = ()
     censoring: Name | None = None
     treatment: Name | None = None
+    second_treatment: Name | None = None
+    """The second --treatment."""
     control: Name | None = None
+    arms: Name | None = None
+    price: tuple[Name, ...] = ()
     treatment_time: Name | None = None
     covariates: tuple[Name, ...] | None = None
     leave_out: tuple[Name, ...] = ()

@@ -43,13 +43,22 @@ def study_text(content: dict[str, Any]) -> str:
         if key in PARAGRAPHS:
             text += "\n"
         text += "".join(f"# {line}\n" for line in COMMENTS.get(key, "").splitlines())
-        if key in ON_SEVERAL_LINES or (key == "time" and "visits" in value):
+        if key == "treatment" and "arms" in value:
+            text += _with_arms(value)
+        elif key in ON_SEVERAL_LINES or (key == "time" and "visits" in value):
             text += f"{key}:\n" + "".join(f"  {_entry(*each)}\n" for each in value.items())
         elif isinstance(value, list):
             text += f"{key}:\n" + "".join(f"  - {_on_one_line(each)}\n" for each in value)
         else:
             text += f"{_entry(key, value)}\n"
     return text + _labels(content) + STRATEGIES
+
+
+def _with_arms(treatment: dict[str, Any]) -> str:
+    lines = [_entry(key, value) for key, value in treatment.items() if key != "arms"]
+    lines += ["# An arm may have a `price`: a dose of it costs so many times alpha.", "arms:"]
+    lines += [f"  {_entry(*each)}" for each in treatment["arms"].items()]
+    return "treatment:\n" + "".join(f"  {line}\n" for line in lines)
 
 
 def _labels(content: dict[str, Any]) -> str:

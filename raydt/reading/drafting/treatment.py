@@ -88,7 +88,8 @@ def _which_levels(sheet: Sheet, name: str) -> InputError:
         )
     return Doubt(
         f"The treatment {name} is {listed(sheet.table[name])}. Say which is treated and which is "
-        f"the control: {option('treatment', f'{name}=LEVEL')} --control LEVEL."
+        f"the control: {option('treatment', f'{name}=LEVEL')} --control LEVEL. To compare "
+        "several with it, give --control LEVEL and --arms A,B or --arms all."
     )
 
 

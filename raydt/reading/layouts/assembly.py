@@ -43,6 +43,7 @@ class ReadHistories:
     file_rows: Array | None = None
     """As in `Records`."""
     end_values: Array | None = None
+    arm: Array | None = None
 
 
 def assemble(
@@ -91,6 +92,8 @@ def assemble(
     contradictions.check_starts(study, cohort, account)
     if study.decision.at_entry:
         cohort = replace(cohort, doses=np.minimum(cohort.doses, 1))
+    if histories.arm is not None:
+        cohort = cohort.with_arms(histories.arm[order])
     cohort, blanks = fill_blanks(study, cohort, take(histories.ages, order), account)
     ends = cohort.length if histories.ends is None else histories.ends[order]
     _warn_of_short_follow_up(study, cohort, ends, account)

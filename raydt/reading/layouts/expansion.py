@@ -1,12 +1,14 @@
 """Reading any table whose rows are not yet the study's steps."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Exclusion, Records
 from raydt.common.arrays import Array
-from raydt.reading.codes import OTHER_ARM, read_arms
+from raydt.reading.arms import read_actions
+from raydt.reading.codes import OTHER_ARM
 from raydt.reading.contradictions import check_width_of_steps
 from raydt.reading.controls import by_step, controls_in, read_control
 from raydt.reading.layouts.assembly import ReadHistories, assemble
@@ -37,8 +39,9 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
         name: read_covariate(table, spec.column, spec)[spells.row]
         for name, spec in study.recorded_covariates.items()
     }
-    recorded_arm, began = _read_treatment(spells, study)
+    action, began = _read_treatment(spells, study)
     account.stop_if_faulty()
+    recorded_arm = np.where(_is_treated(action), 1, action)
     source = spells.last_known(recorded_arm != BLANK)
     arm = np.where(source >= 0, recorded_arm[source], BLANK)
 
@@ -59,7 +62,7 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
         for control in controls_in(table, study)
     }
 
-    named = " or ".join((*treatment.treated, *treatment.control))
+    named = " or ".join(chain(*treatment.values_by_arm, treatment.control))
     unwanted = {f"{treatment.column} is not {named}": arm[schedule.at_entry] == OTHER_ARM}
     early_event = endings.event & _ends_before_the_start(spells, endings)
     left_out = _left_out(schedule, study, endings, arm, early_event)
@@ -100,6 +103,7 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
         endings.time,
         file_rows,
         end_values,
+        _arm_by_step(schedule, action) if study.has_arms else None,
     )
     records = assemble(study, account, histories, left_out, dropped, unwanted)
     carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])
@@ -108,19 +112,32 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
     return records
 
 
+def _is_treated(action: Array) -> Array:
+    return np.asarray((action >= 1) & (action != BLANK))
+
+
+def _arm_by_step(schedule: Schedule, action: Array) -> Array:
+    """[people, steps]: that of the latest spell of treatment, or else of the first."""
+    spells, is_treated = schedule.spells, _is_treated(action)
+    first = spells.earliest(is_treated, np.arange(len(action)))
+    first = np.where(np.isfinite(first), first, spells.first).astype(int)
+    source = np.maximum(spells.last_known(is_treated), first[spells.person])
+    return schedule.by_step(np.where(is_treated, action - 1, 0).astype(np.int8)[source])
+
+
 def _read_treatment(spells: Spells, study: Study) -> tuple[Array, Array | None]:
-    """Each spell's arm; and when treatment began [people], if a column says so."""
+    """Each spell's action; and when treatment began [people], if a column says so."""
     treatment, table = study.treatment, spells.table
     if not treatment.time_column:
-        return read_arms(table, treatment)[spells.row], None
+        return read_actions(table, treatment)[spells.row], None
     assert spells.clock
     times = spells.clock.read(treatment.time_column, may_be_blank=True)[spells.row]
     dated = ~np.isnan(times)
     if treatment.time_column == treatment.column:
         return dated.astype(float), spells.earliest(dated, times)
-    arms = read_arms(table, treatment)[spells.row]
-    began = spells.earliest(dated & (arms == 1), times)
-    undated = (arms == 1) & np.isinf(began)[spells.person]
+    arms = read_actions(table, treatment)[spells.row]
+    began = spells.earliest(dated & _is_treated(arms), times)
+    undated = _is_treated(arms) & np.isinf(began)[spells.person]
     spells.flag(undated, treatment.time_column, "this person was treated, so it needs a time")
     return arms, began
 

@@ -17,7 +17,16 @@ from raydt.results.summary import RunSummary
 from raydt.study import Study
 
 PALE = "#e6e6e6"
-OPTION_COLOURS = (BLUE, SKY, canvas.GREEN, canvas.PURPLE, canvas.YELLOW, canvas.VERMILION)
+OPTION_COLOURS = (
+    BLUE,
+    SKY,
+    canvas.GREEN,
+    canvas.PURPLE,
+    canvas.YELLOW,
+    canvas.VERMILION,
+    "#999999",
+    "#B8A07E",
+)
 ANY_OPTION = "treat"
 MOST_WORDED = 30
 FAINT = 0.35

@@ -36,7 +36,7 @@ def _distinct_curves(run: RunSummary) -> list[tuple[str, Curve]]:
     names: dict[Curve, list[str]] = {}
     for key in sorted(run.policies, key=lambda key: (key != "none", key in ("paper", "best"))):
         names.setdefault(run.risk_curves.policies[key], []).append(words.policy_name(run, key))
-    return [(wrapped(" = ".join(own), 58), curve) for curve, own in names.items()]
+    return [(wrapped(" = ".join(dict.fromkeys(own)), 58), curve) for curve, own in names.items()]
 
 
 def risk_curves(run: RunSummary) -> Figure:

@@ -195,8 +195,10 @@ def certainty(run: RunSummary) -> Display:
 def gains(run: RunSummary) -> Display:
     study, groups = run.study, run.groups
     columns = [_group_names(run)]
-    if study.decision.options:
-        columns.append(("given in", [group.treated_at for group in groups]))
+    if study.decision.options or study.has_arms:
+        columns.append(
+            ("given" if study.has_arms else "given in", [group.treated_at for group in groups])
+        )
     averted = [interval(group.averted_per_100k, ",.0f") for group in groups]
     columns.append(("cases averted per 100,000", averted))
     columns.append(("doses to avert one", [number(g.doses_per_averted, ",.0f") for g in groups]))

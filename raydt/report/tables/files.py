@@ -15,6 +15,7 @@ from raydt.report.text.advice import caution_for
 from raydt.report.text.outcomes import trade_off_caution
 from raydt.report.text.words import group_name, joined
 from raydt.results.allocation import Allocation, Priority
+from raydt.results.base import Estimate
 from raydt.results.coefficients import Coefficients, Regressions
 from raydt.results.summary import RunSummary, TwinCheck, ValidateSummary
 
@@ -98,6 +99,10 @@ def _check_tables(summary: RunSummary | ValidateSummary) -> dict[str, list[Row]]
     return {
         "checks": checks,
         "one_step": [of_group(group, flat(ratio)) for group, ratio in ratios],
+        "one_step_by_arm": [
+            flat(ratio, arm=arm)
+            for arm, ratio in zip(study.treatment.arms, opinion.by_arm or (), strict=False)
+        ],
         "balance": list(map(flat, opinion.balance)),
         "negative_controls": list(map(flat, opinion.controls)),
         "independent_risks": [flat(policy, policy=name) for name, policy in policies.items()],
@@ -124,9 +129,33 @@ def _policy_tables(summary: RunSummary) -> dict[str, list[Row]]:
     return {
         "policies": [flat(policy, policy=name) for name, policy in summary.policies.items()],
         "evidence": [of_group(group.group, flat(group, ("group",))) for group in summary.groups],
+        "arms": list(_arms(summary)),
         "cost_by_step": by_step,
         "learning": learning,
     }
+
+
+def _arms(run: RunSummary) -> Iterator[Row]:
+    """The control first. An arm that no one had has no figures."""
+
+    def row(name: str, **estimates: Estimate) -> Row:
+        parts = {"": "value", "_low": "low", "_high": "high"}
+        return {"arm": name} | {
+            key + suffix: getattr(each, part)
+            for key, each in estimates.items()
+            for suffix, part in parts.items()
+        }
+
+    if run.leading:
+        yield row(run.study.treatment.control_name, risk=run.leading.overall.untreated)
+    for own in run.treatments or ():
+        figures = {"risk": own.overall.treated, "risk_difference": own.overall.difference}
+        figures = {} if own.risk_ratio.value is None else figures | {"risk_ratio": own.risk_ratio}
+        yield row(own.arm, **figures) | {
+            "evidence": own.verdict,
+            "probability_best": own.standing.probability_best,
+            "clearly_best": own.arm == run.best_arm,
+        }
 
 
 def _regression_tables(found: Regressions) -> dict[str, list[Row]]:

@@ -15,10 +15,10 @@ from raydt.study import Study
 from raydt.study.covariates import Recorded
 
 
-def arm_names(study: Study) -> tuple[str, str]:
+def arm_names(study: Study) -> tuple[str, ...]:
     if study.decision.at_entry:
-        return "treated", "untreated"
-    return "treated at some time", "never treated"
+        return "treated", "untreated", *study.treatment.arms
+    return "treated at some time", "never treated", *(f"{n} first" for n in study.treatment.arms)
 
 
 def flow(run: RunSummary) -> list[tuple[str, int | None]]:
@@ -34,8 +34,9 @@ def flow(run: RunSummary) -> list[tuple[str, int | None]]:
         stages.append(("Never faced the decision", others))
     stages.append(("Faced the decision", cohort.eligible))
     if run.arms:
-        treated, untreated = (f"Of those, {name}" for name in arm_names(run.study))
-        stages += [(treated, run.arms.treated.people), (untreated, run.arms.untreated.people)]
+        for name, arm in zip(arm_names(run.study), run.arms.by_key.values(), strict=True):
+            is_part = name not in arm_names(run.study)[:2]
+            stages.append((f"Of {'the treated' if is_part else 'those'}, {name}", arm.people))
     return stages
 
 
@@ -76,41 +77,38 @@ class Entry:
 @dataclass(frozen=True)
 class ByArm:
     name: str
-    treated: Entry
-    untreated: Entry
+    entries: list[Entry]
+    """Of the treated, of the untreated, and then of each of several arms."""
     is_count: bool = True
 
     @property
     def standardised_difference(self) -> float | None:
-        one, other = self.treated.moments, self.untreated.moments
+        one, other = (entry.moments for entry in self.entries[:2])
         if not (one and other and one[1] + other[1]):
             return None
         return (one[0] - other[0]) / math.sqrt((one[1] + other[1]) / 2)
 
 
 def baseline(study: Study, arms: Arms) -> Iterator[ByArm]:
-    treated, untreated = arms.treated, arms.untreated
-    yield ByArm("people", Entry(treated.people), Entry(untreated.people))
+    each = list(arms.by_key.values())
+    yield ByArm("people", [Entry(arm.people) for arm in each])
     for name in study.covariates:
-        for spreads in zip(treated.spreads, untreated.spreads, strict=True):
+        for spreads in zip(*(arm.spreads for arm in each), strict=True):
             if spreads[0].covariate == name:
-                one, other = (Entry(mean=s.mean, deviation=s.deviation) for s in spreads)
-                yield ByArm(f"{name}, mean (SD)", one, other, is_count=False)
-        for first, second in zip(treated.levels, untreated.levels, strict=True):
-            if first.covariate == name:
-                one = Entry.counting(first.people, treated, first.share)
-                other = Entry.counting(second.people, untreated, second.share)
-                yield ByArm(level_name(study, name, first.level), one, other)
+                entries = [Entry(mean=own.mean, deviation=own.deviation) for own in spreads]
+                yield ByArm(f"{name}, mean (SD)", entries, is_count=False)
+        for levels in zip(*(arm.levels for arm in each), strict=True):
+            if levels[0].covariate == name:
+                pairs = zip(levels, each, strict=True)
+                entries = [Entry.counting(own.people, arm, own.share) for own, arm in pairs]
+                yield ByArm(level_name(study, name, levels[0].level), entries)
 
 
 def baseline_display(study: Study, arms: Arms) -> Display:
     return Display(
         "People as they began to face the decision",
         ["characteristic", *arm_names(study), "std. diff."],
-        [
-            [row.name, str(row.treated), str(row.untreated), _difference(row)]
-            for row in baseline(study, arms)
-        ],
+        [[row.name, *map(str, row.entries), _difference(row)] for row in baseline(study, arms)],
     )
 
 
@@ -125,21 +123,18 @@ def follow_up(study: Study, arms: Arms) -> Iterator[ByArm]:
         "drop-out": "the record ended early",
         "end of study": "the study ended",
     }
-    both = (arms.treated, arms.untreated)
+    each = list(arms.by_key.values())
     for ending, name in names.items():
         if name:
-            one, other = (
-                Entry.counting(arm.endings[ending], arm, (arm.ending_shares or {}).get(ending))
-                for arm in both
-            )
-            yield ByArm(name, one, other)
+            shares = ((arm, (arm.ending_shares or {}).get(ending)) for arm in each)
+            yield ByArm(name, [Entry.counting(arm.endings[ending], arm, x) for arm, x in shares])
     if study.time.layout != "no time":
-        one, other = (Entry(mean=a.mean_steps and a.mean_steps * study.time.stride) for a in both)
-        yield ByArm(f"mean follow-up, {study.time.unit}s", one, other, is_count=False)
+        means = [Entry(mean=arm.mean_steps and arm.mean_steps * study.time.stride) for arm in each]
+        yield ByArm(f"mean follow-up, {study.time.unit}s", means, is_count=False)
 
 
 def follow_up_display(study: Study, arms: Arms) -> Display:
-    rows = [[row.name, str(row.treated), str(row.untreated)] for row in follow_up(study, arms)]
+    rows = [[row.name, *map(str, row.entries)] for row in follow_up(study, arms)]
     return Display("Why follow-up ended", ["reason", *arm_names(study)], rows)
 
 

@@ -7,6 +7,7 @@ from raydt.report.tables.rows import SUPPRESSED, Row, flat
 from raydt.report.text.protocol import protocol
 from raydt.results.advice import PolicyResult, RiskCurves
 from raydt.results.base import Estimate
+from raydt.results.people import Arms
 from raydt.results.summary import RunSummary
 from raydt.study import Study
 
@@ -24,11 +25,13 @@ def journal_tables(run: RunSummary) -> dict[str, list[Row]]:
     }
     if run.arms:
         tables["baseline"] = [
-            _by_arm("characteristic", row)
+            _by_arm("characteristic", row, run.arms)
             | {"standardised_difference": row.standardised_difference}
             for row in journal.baseline(run.study, run.arms)
         ]
-        tables["follow_up"] = [_by_arm("reason", r) for r in journal.follow_up(run.study, run.arms)]
+        tables["follow_up"] = [
+            _by_arm("reason", r, run.arms) for r in journal.follow_up(run.study, run.arms)
+        ]
     if run.overall:
         effects = {"risk", "risk_difference", "risk_ratio"}
         others = tuple(set(PolicyResult.model_fields) - effects)
@@ -38,9 +41,9 @@ def journal_tables(run: RunSummary) -> dict[str, list[Row]]:
     return tables
 
 
-def _by_arm(heading: str, row: journal.ByArm) -> Row:
+def _by_arm(heading: str, row: journal.ByArm, arms: Arms) -> Row:
     found: Row = {heading: row.name}
-    for arm, entry in (("treated", row.treated), ("untreated", row.untreated)):
+    for arm, entry in zip(arms.by_key, row.entries, strict=True):
         is_hidden = row.is_count and entry.people is None
         figures = vars(entry) | ({"people": SUPPRESSED} if is_hidden else {})
         found |= {f"{arm}_{name}": value for name, value in figures.items()}

@@ -36,7 +36,18 @@ WHY = {
 def caution_for(run: RunSummary, group: GroupResult) -> str:
     """Why a group's recommendation should not be taken as it stands, if it should not."""
     few_resamples = FEW_RESAMPLES if group.needs_more_resamples else ""
-    return joined(trade_off_caution(group), _doubt(run, group), few_resamples, extrapolation(run))
+    doubts = (_doubt(run, group), _rivals(run, [group]), few_resamples)
+    return joined(trade_off_caution(group), *doubts, extrapolation(run))
+
+
+def _rivals(run: RunSummary, groups: list[GroupResult]) -> str:
+    """The other arms that may be as good, where one is advised."""
+    never, control = run.study.choice_labels[-1], run.study.treatment.control_name
+    advised = [g.standing for g in groups if g.standing and g.recommendation != never]
+    names = [
+        n for n in dict.fromkeys(name for own in advised for name in own.rivals) if n != control
+    ]
+    return f"Not clearly better than {words.listed(names)}." if names else ""
 
 
 def _doubt(run: RunSummary, group: GroupResult) -> str:
@@ -73,7 +84,7 @@ def statements(run: RunSummary) -> list[Statement]:
 def _statement(
     run: RunSummary, kind: Conclusion, choice: str, own: list[GroupResult], who: str
 ) -> Statement:
-    study, name = run.study, words.treatment(run.study)
+    study, name = run.study, words.given(run.study, choice)
     treats, when = choice != study.choice_labels[-1], words.when(study, choice)
     if kind == Conclusion.AGAINST:
         reason = "The learner advises it all the same, against the evidence." if treats else ""
@@ -89,7 +100,7 @@ def _statement(
         )
         return Statement(f"A trade-off over {name}{when}: {who}.", joined(reason, _chance(run)))
     if kind == Conclusion.RECOMMENDED:
-        return Statement(f"Recommend {name}{when}: {who}.", _chance(run))
+        return Statement(f"Recommend {name}{when}: {who}.", joined(_rivals(run, own), _chance(run)))
     if kind == Conclusion.TOO_DEAR:
         reason = joined(_too_dear(run, own), _chance(run))
         return Statement(f"At this price, go without {name}: {who}.", reason)
@@ -134,10 +145,18 @@ def by_group(run: RunSummary) -> Display:
     ]
     last = f"change in {heading(run, study.main)}" if study.main else "doses to avert one"
     header = ["group", "advice", "why", last]
+    if study.has_arms:
+        header.append("chance it is best")
+        rows = [[*row, _chance_it_is_best(group)] for row, group in zip(rows, groups, strict=True)]
     if weighs_several(study):
         header.append("all told")
         rows = [[*row, _all_told(run, group)] for row, group in zip(rows, groups, strict=True)]
     return Display("Advice by group", header, rows)
+
+
+def _chance_it_is_best(group: GroupResult) -> str:
+    chance = group.standing.probability_best if group.standing and not group.caution else None
+    return words.number(chance, ".0%")
 
 
 def _all_told(run: RunSummary, group: GroupResult) -> str:
@@ -156,7 +175,9 @@ def _leaning(run: RunSummary, groups: list[GroupResult]) -> str:
     some = f" in {len(treating)} of them" if len(treating) < len(groups) else ""
     raised = raised_in(groups)
     lead = f"Treatment raises {raised}. Leaving that aside, the" if raised else "The"
-    return f"{lead} model leans to treating{when}{some}"
+    arms = {words.arm_of(run.study, choice) for choice in treating}
+    what = (len(arms) == 1 and arms.pop()) or "treating"
+    return f"{lead} model leans to {what}{when}{some}"
 
 
 def _chance(run: RunSummary) -> str:
@@ -179,7 +200,18 @@ def price(run: RunSummary) -> str:
     """What the run's alpha means, and a warning if it is only the default."""
     unchosen = "No one chose this price: set decision.alpha in the study, or --alpha."
     unchosen *= run.alpha_from == "default"
-    return joined(costs_meaning(run.study), price_meaning(run), unchosen, _if_every_dose_cost(run))
+    meaning = (costs_meaning(run.study), price_meaning(run), _prices_of_arms(run))
+    return joined(*meaning, unchosen, _if_every_dose_cost(run))
+
+
+def _prices_of_arms(run: RunSummary) -> str:
+    own = [
+        f"{name} {arm.price:g}" for name, arm in run.study.treatment.arms.items() if arm.price != 1
+    ]
+    if not own:
+        return ""
+    unused = "" if run.settings.alpha else " They count only with an alpha above 0."
+    return f"Arms' prices, as multiples of alpha: {'; '.join(own)}.{unused}"
 
 
 def _if_every_dose_cost(run: RunSummary) -> str:
@@ -223,7 +255,7 @@ def _additive_price(run: RunSummary) -> str:
 
 def _whole_course(run: RunSummary) -> str:
     doses, crowd = run.policies["all"].doses_per_person, Crowd.of(run)
-    if not doses:
+    if not doses or run.study.has_arms:
         return ""
     needed = crowd.cases(run.settings.alpha * doses)
     return f"To pay, treating everyone must avert {needed} cases in {crowd}."

@@ -159,6 +159,7 @@ def one_step(study: Study, opinion: SecondOpinion, by_group: bool = True) -> Dis
     if by_group and len(opinion.by_group) > 1:
         for labels, ratio in zip(study.group_labels, opinion.by_group, strict=True):
             ratios[group_name(study, dict(zip(study.decision.groups, labels, strict=True)))] = ratio
+    ratios |= dict(zip(study.treatment.arms, opinion.by_arm or (), strict=False))
     return Display(
         "The per-step risk ratio",
         ["group", "twin", "without the twin", "overlap"],

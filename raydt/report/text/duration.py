@@ -17,6 +17,7 @@ BELOW, UNCLEAR, ABOVE = "clearly below 1", "not clearly different from 1", "clea
 def how_long_it_lasts(run: RunSummary, found: Regressions) -> str:
     study, time, (first, *later) = run.study, run.study.time, found.odds_ratios
     given = "one dose" if study.decision.pattern == "repeated" else "treatment"
+    given = f"{given} ({run.leading_arm})" if run.leading_arm else given
     odds = f"With {given}, the odds of {words.event(study)} are {interval(first)} times those"
     doubt = "A check failed, so do not rely on this." if run.effect.caution else ""
     if not later:

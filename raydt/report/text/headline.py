@@ -24,12 +24,17 @@ def does_it_work(run: RunSummary) -> Statement:
     if not effect.enough_data and is_overfitted(run.study, run.cohort.events):
         doubt = "There are fewer events than covariates, so do not rely on these figures."
     if run.study.main:
-        return Statement(_lead_on_the_main_outcome(run), joined(figures, doubt, extrapolation(run)))
+        lead = _of_the_leading_arm(run, _lead_on_the_main_outcome(run))
+        return Statement(lead, joined(figures, doubt, extrapolation(run)))
     by_table = "" if effect.evidence == BENEFIT else _what_the_table_averts(run)
     return Statement(
-        _lead(run, bool(by_table)),
+        _of_the_leading_arm(run, _lead(run, bool(by_table))),
         joined(figures, early_harm(run), doubt, by_table, extrapolation(run)),
     )
+
+
+def _of_the_leading_arm(run: RunSummary, lead: str) -> str:
+    return f"With {run.leading_arm}: {lead[0].lower()}{lead[1:]}" if run.leading_arm else lead
 
 
 def extrapolation(run: RunSummary) -> str:
@@ -73,11 +78,12 @@ def _main_outcome(run: RunSummary) -> str:
     scale, outcome = study.scales[main], study.all_outcomes[main]
     what = {"risk": "The risk of", "count": "The count of"}.get(scale, "The mean of")
     unit = f" {study.time.unit}s" if scale == "time" else crowd.among
+    without, with_it = words.without_and_with(run)
     ended = words.listed([study.outcomes[n].name for n in study.terminal] or [""])
     return joined(
         f"{what} {outcome.name}{'' if scale == 'value' else words.period(study)} is "
-        f"{crowd.cases(untreated.value)}{unit} without {words.treatment(study)}, "
-        f"{crowd.cases(treated.value)} with{_timing(run)}. That is {change}.",
+        f"{crowd.cases(untreated.value)}{unit} {without}, "
+        f"{crowd.cases(treated.value)} {with_it}{_timing(run)}. That is {change}.",
         f"After {ended}, it counts as {study.origins[main]:g}."
         if ended and scale == "value"
         else "",
@@ -111,10 +117,11 @@ def _risks(run: RunSummary) -> str:
     if run.overall:
         untreated, treated = run.overall.untreated, run.overall.treated
     what, people = ("count", " people") if study.event.recurrent else ("risk", "")
+    without, with_it = words.without_and_with(run)
     return (
         f"The {what} of {words.event(study)}{words.period(study)} is "
-        f"{crowd.cases(untreated.value)} in {crowd}{people} without {words.treatment(study)}, "
-        f"{crowd.cases(treated.value)} with{_timing(run)}."
+        f"{crowd.cases(untreated.value)} in {crowd}{people} {without}, "
+        f"{crowd.cases(treated.value)} {with_it}{_timing(run)}."
     )
 
 
@@ -153,6 +160,10 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
             f"In {words.event(run.study)} alone they do not clearly differ{p_value}.",
         )
     found = _difference(run, tested)
+    if run.leading_arm:
+        found = Statement(
+            found.lead, joined(f"That is in what {run.leading_arm} does.", found.rest)
+        )
     if run.study.is_priced or any(group.trade_offs for group in run.groups):
         return Statement(
             found.lead, joined(f"This is of {words.event(run.study)} alone.", found.rest)
@@ -192,6 +203,11 @@ def _verdicts(run: RunSummary) -> str:
 
 
 def group_ratio_meaning(run: RunSummary) -> str:
+    arm = "It is of the group's advised arm, or if none is advised, of its cheapest."
+    return joined(_group_ratio_meaning(run), arm if run.treatments else "")
+
+
+def _group_ratio_meaning(run: RunSummary) -> str:
     decision = run.study.decision
     first = words.when(run.study, run.study.choice_labels[0])
     if run.contrast == "hazard":

@@ -52,7 +52,9 @@ def what_else_it_does(run: RunSummary) -> Statement | None:
     no_harm = f"It does not clearly raise any other {'event' if has_values else 'outcome'}."
     return Statement(
         where_it_harms(run) or no_harm,
-        joined(f"With treatment, against none: {'; '.join(changes)}.", *details),
+        joined(
+            f"With {run.leading_arm or 'treatment'}, against none: {'; '.join(changes)}.", *details
+        ),
     )
 
 
@@ -115,8 +117,9 @@ def in_total(run: RunSummary) -> Statement | None:
     unknown = "there is no verdict" if effect.caution else "the data cannot tell good from harm"
     crowd, cost = Crowd.of(run, study.main), study.costs[study.main]
     change = crowd.change_in_words(effect.total.over(cost)) + crowd.among
+    have_it = f"get {run.leading_arm}" if run.leading_arm else "are treated"
     return Statement(
-        f"All told, if all are treated, {leads.get(effect.verdict, unknown)}.",
+        f"All told, if all {have_it}, {leads.get(effect.verdict, unknown)}.",
         joined(
             f"Put in terms of {study.all_outcomes[study.main].name}, it comes to {change}.",
             FEW_RESAMPLES if effect.needs_more_resamples else "",

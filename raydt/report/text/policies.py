@@ -18,7 +18,7 @@ def distinct_policies(run: RunSummary, keys: Iterable[str] | None = None) -> dic
 
 
 def names_of(run: RunSummary, keys: Iterable[str]) -> str:
-    return " = ".join(policy_name(run, key) for key in keys)
+    return " = ".join(dict.fromkeys(policy_name(run, key) for key in keys))
 
 
 def _do_the_same(one: PolicyResult, other: PolicyResult) -> bool:

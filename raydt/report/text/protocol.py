@@ -1,7 +1,7 @@
 """The study in the words of a paper: the trial that it stands for, and its methods."""
 
 from raydt.report.tables.display import Display
-from raydt.report.text import advice, design, economics, headline, outcomes, sentences, words
+from raydt.report.text import advice, arms, design, economics, headline, outcomes, sentences, words
 from raydt.report.text.network import shape
 from raydt.report.text.words import joined
 from raydt.results.summary import RunSummary
@@ -55,7 +55,8 @@ def _strategy(study: Study, name: str, strategy: Strategy) -> str:
     where = f" where {_conditions(strategy.when)}" if strategy.when else ""
     grace = f", or up to {words.amount(strategy.grace, study.time.step_name + 's')} later"
     uptake = f"{100 * strategy.uptake:g}% take it up, and the rest go untreated."
-    said = f"{name}: treat{at}{where}{grace if strategy.grace else ''}."
+    treat = f"give {strategy.arm}" if strategy.arm else "treat"
+    said = f"{name}: {treat}{at}{where}{grace if strategy.grace else ''}."
     return joined(said, uptake if strategy.uptake < 1 else "")
 
 
@@ -66,6 +67,7 @@ def _strategies(run: RunSummary) -> tuple[str, str]:
     target = joined(
         f"No one has {words.treatment(study)}.",
         f"Everyone does, {words.everyone_treated(study) or 'at entry'}.",
+        "That is with each arm in turn." if study.has_arms else "",
         f"A table by {', '.join(study.decision.groups)} says {choices}{counted}.",
         *(_strategy(study, name, strategy) for name, strategy in study.strategies.items()),
         "The best such table keeps within the budget." if run.settings.budget else "",
@@ -171,6 +173,7 @@ def methods(run: RunSummary) -> str:
         advice.price_meaning(run),
         budget,
         sentences.refit_method(run),
+        arms.method(run),
         _other_outcomes(run),
         _checks(run),
         headline.extrapolation(run),

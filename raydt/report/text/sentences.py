@@ -20,6 +20,8 @@ def question(study: Study) -> str:
             f"Treated means that {treatment.column} is {' or '.join(treatment.treated)}, and "
             f"untreated that it is {others}."
         )
+    if treatment.arms:
+        sentences.append(f"{', '.join(treatment.arms)} are compared with {treatment.control_name}.")
     if study.decision.at_entry:
         sentences.append("The decision is made once, at entry.")
     if study.event.above is not None:

@@ -85,6 +85,9 @@ def policy_name(run: RunSummary, key: str) -> str:
     """A strategy keeps the name that the study gives it."""
     if key in run.study.strategies:
         return key
+    arms = dict(zip(run.study.arm_policies, run.study.treatment.arms, strict=True))
+    if arm := (arms | {"all": run.leading_arm}).get(key):
+        return joined(f"Give everyone {arm}", everyone_treated(run.study))
     if key == "all":
         return joined("Treat everyone", everyone_treated(run.study))
     return best_table_name(run.best_table) if key == "best" else POLICY_NAMES[key]
@@ -151,6 +154,22 @@ def treatment(study: Study) -> str:
     return "treatment" if name.casefold() in ("treat", "treated", "trt", "action") else name
 
 
+def arm_of(study: Study, choice: str) -> str | None:
+    """The name of the one that a choice gives, if there are several and it gives any."""
+    return [*study.treatment.arms, None, None][study.arm_of(study.choice_labels.index(choice))]
+
+
+def given(study: Study, choice: str) -> str:
+    return (choice and arm_of(study, choice)) or treatment(study)
+
+
+def without_and_with(run: RunSummary) -> tuple[str, str]:
+    """What follows each of the two figures of the overall contrast."""
+    if run.leading_arm:
+        return f"with {run.study.treatment.control_name}", f"with {run.leading_arm}"
+    return f"without {treatment(run.study)}", "with"
+
+
 def event(study: Study) -> str:
     name = study.event.name
     return f"the {name}" if name in ("event", "outcome") else name
@@ -214,7 +233,10 @@ def when(study: Study, choice: str) -> str:
     """When a choice treats, with a space before it."""
     if study.decision.at_entry:
         return " at entry"
-    at = f" in {choice} after {origin(study)}" if study.decision.options else ""
+    at, options = "", study.option_labels
+    if options and choice in study.choice_labels:
+        option = options[study.choice_labels.index(choice) % len(options)]
+        at = f" in {option} after {origin(study)}"
     return f"{at} without stopping" if study.decision.pattern == "kept" else at
 
 

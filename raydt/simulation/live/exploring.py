@@ -15,6 +15,7 @@ from raydt.simulation.transitions import (
     Batch,
     Behaviour,
     cell_of,
+    explored,
     successor_of,
     transition_type,
 )
@@ -42,8 +43,8 @@ def explore(
                 first_uniform[:] = uniform
             uniform = uniforms_for(first_uniform[: len(uniform)], choice)
         greedy = behaviour.treats.take(first_choice + choice)
-        chosen = (uniform < epsilon / 2) | ((uniform >= epsilon) & greedy)
-        return np.asarray((chosen & (slot != NO_SAY)) | moment.kept)
+        at_random = explored(uniform, np.maximum(epsilon, 1e-300), study.actions)
+        return moment.action(np.where(uniform < epsilon, at_random, greedy) * (slot != NO_SAY))
 
     def state_number(moment: Moment) -> Array:
         return np.asarray(moment.group * space.per_group + space.within_group(moment))
@@ -59,25 +60,31 @@ def explore(
         going, following = len(step.action), state_number(step.following)
         now = np.s_[taken, :going]
         ended = (step.event_uniform < step.all_cause) | (taken + 1 == follow_up[:going, None])
-        cell[now] = cell_of(state[:going], step.action)
+        cell[now] = cell_of(state[:going], step.action, study.actions)
         successor[now] = successor_of(following, ended)
         loss, hazard = step.loss(utility), step.hazards[..., 0]
         reward[now] = expected_reward(
-            loss, hazard, step.action, behaviour.alpha, behaviour.is_additive
+            loss,
+            hazard,
+            study.action_prices.take(step.action),
+            behaviour.alpha,
+            behaviour.is_additive,
         )
         all_cause[now], reached[now] = step.all_cause, alive[:going]
         alive[:going] &= ~ended
         state = following
 
     reward, all_cause, reached = reward.T, all_cause.T, reached.T
-    cells = 2 * len(study.group_labels) * space.per_group
+    cells = study.actions * len(study.group_labels) * space.per_group
     transitions = np.empty(reward.shape, transition_type(cells))
     transitions["cell"], transitions["successor"] = cell.T, successor.T
     transitions["reward"] = reward
     if behaviour.rewards == "weighted":
         transitions["reward"] *= study.time.steps / follow_up[:, None]
     elif behaviour.rewards == "relative":
-        never_treated = steps_of(np.zeros(1, np.int64), lambda moment, uniform: moment.kept)
+        never_treated = steps_of(
+            np.zeros(1, np.int64), lambda moment, _: moment.action(moment.kept)
+        )
         value = _values(never_treated, utility, reward.shape[1:], behaviour.discount)
         transitions["reward"] += behaviour.discount * (1 - all_cause) * value[:, 1:] - value[:, :-1]
     bounds = np.cumsum([0, *reached.sum(axis=(1, 2))])

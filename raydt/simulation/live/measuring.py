@@ -37,13 +37,14 @@ class _Copies:
         self.overdue = np.zeros((episodes, len(request.rules)), np.int64)
 
     def act(self, moment: Moment, uniform: Array) -> Array:
-        actions, rules = np.empty(uniform.shape, bool), self.request.rules
+        actions, rules = np.empty(uniform.shape, moment.usual.dtype), self.request.rules
         for copy, rule in enumerate(rules):
             overdue = self.overdue[: len(uniform), copy]
             own = replace(moment[:, copy], overdue=overdue)
             chance = rule.chance(self.study, own)
-            actions[:, copy] = chance if chance.dtype == bool else uniform[:, copy] < chance
-            overdue[:] = rule.overdue_next(self.study, own, actions[:, copy])
+            treats = chance if chance.dtype == bool else uniform[:, copy] < chance
+            actions[:, copy] = rule.action(self.study, own, treats)
+            overdue[:] = rule.overdue_next(self.study, own, treats)
         if trial := self.request.trial:
             actions[:, len(rules) :] = self._in_trial(trial, moment[:, len(rules) :], uniform[:, 0])
         return actions
@@ -53,7 +54,7 @@ class _Copies:
         # Until they join, people are the same in every arm.
         joins = (group == NOT_JOINED) & (uniform < trial.join_chance(self.study, moment[:, 0]))
         group[joins], deciding[joins] = moment.group[joins, 0], True
-        actions = np.empty_like(deciding)
+        actions = np.empty_like(moment.usual)
         for arm in range(self.arms):
             actions[:, arm], deciding[:, arm] = trial.act(
                 self.study, moment[:, arm], arm, group != NOT_JOINED, deciding[:, arm]
@@ -120,7 +121,12 @@ def measure(
             rows,
             traces,
             survival,
-            (step.action, np.moveaxis(step.hazards, -1, 0).copy(), step.all_cause.copy()),
+            (
+                step.action > 0,
+                study.action_prices.take(step.action),
+                np.moveaxis(step.hazards, -1, 0).copy(),
+                step.all_cause.copy(),
+            ),
             (rules, copies.trial_group != NOT_JOINED),
             (block.people.first + taken, widths, discount[taken]),
             taken >= study.decision.steps_to_first_option,
@@ -139,13 +145,13 @@ def _add_step(
     sums: Array,
     traces: Array,
     survival: Array,
-    step: tuple[Array, Array, Array],
+    step: tuple[Array, Array, Array, Array],
     trial: tuple[int, Array],
     calendar: tuple[Array, Array, float],
     has_an_option: bool,
 ) -> None:
     """Add one step [episodes still going, copies]. The copies in an arm count only from joining."""
-    treated, chances, all_cause = step
+    treated, price, chances, all_cause = step
     first_arm, has_joined = trial
     now, widths, discount = calendar
     hazard, people = chances[0], sums[measures.PEOPLE]
@@ -160,7 +166,8 @@ def _add_step(
             added[measures.STEPS] = 1
             added[measures.TIME_FREE] = time_free_in(widths[now[episode]], all_cause[own])
             added[measures.DOSES] = treated[own]
-            added[measures.EVENTS_AT_A_DOSE] = hazard[own] * treated[own]
+            added[measures.PRICED_DOSES] = price[own]
+            added[measures.EVENTS_AT_A_DOSE] = hazard[own] * price[own]
             for outcome in range(len(chances)):
                 added[measures.OUTCOMES + outcome] = chances[outcome, episode, copy]
             for row in range(len(added)):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from raydt.cohort.cohort import as_action
 from raydt.common.arrays import Array
 from raydt.common.survival import all_cause_hazard, cap_hazards
 from raydt.decision.moments import Moment, moment_of, settled_care
@@ -16,7 +17,7 @@ from raydt.study import Study
 from raydt.twin.course import Course, Stepper, recall_outcomes
 
 Act = Callable[[Moment, Array], Array]
-"""Whether to treat, given a moment and a uniform number in the same shape."""
+"""The action, given a moment and a uniform number in the same shape."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Step:
 
     def loss(self, utility: Utility) -> Array:
         time, group = self.moment.state["time"], self.moment.group
-        return utility.loss(self.hazards, self.all_cause, time, group, self.action)
+        return utility.loss(self.hazards, self.all_cause, time, group, self.action > 0)
 
     def keep_to_record(self, people: Population, copies: Array) -> None:
         """Give these copies (bool) the other outcomes on record.
@@ -80,7 +81,7 @@ def unfold(
             noise[:, 1].reshape(going, copies),
         )
         action = act(moment, uniform)
-        hazards = stepper.advance(course, action.ravel().astype(np.int64), noise[:, 2:])
+        hazards = stepper.advance(course, course.choose(action.ravel()), noise[:, 2:])
         hazards = hazards.reshape(going, copies, -1)
         following = _moment(study, block.people, course, taken + 1, copies)
         cap_hazards(hazards, study.terminal)
@@ -93,10 +94,12 @@ def _moment(study: Study, people: Population, course: Course, taken: int, copies
     state = {name: values.reshape(-1, copies) for name, values in course.state.items()}
     # The course will move on, and change these in place.
     state |= {name: state[name].copy() for name in ("time", "doses", *study.varying)}
+    arm = course.arm.reshape(-1, copies) if study.has_arms else 0
     if taken and "usual" in course.carried:
         settled, treats = settled_care(study, state["doses"], people.keeps_to_pattern)
-        usual = (settled & treats) | (~settled & course.carried["usual"].reshape(-1, copies))
+        drawn = course.carried["usual"].reshape(-1, copies)
+        usual = np.where(settled, as_action(treats, arm), drawn)
     else:
         step = np.minimum(state["time"], study.time.steps - 1)
         usual = people.recorded[np.arange(len(step))[:, None], step]
-    return moment_of(study, state, taken, usual)
+    return moment_of(study, state, taken, usual, arm)

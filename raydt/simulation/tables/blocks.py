@@ -35,7 +35,7 @@ class Block:
     profile: Array
     """[people]."""
     recorded: Array
-    """bool [people, steps]: the treatment on record."""
+    """[people, steps]: the actions on record."""
     profiles: Cohort
     """Each profile's covariates and other outcomes, and its doses to the end if never treated."""
     first: Array
@@ -59,10 +59,11 @@ class Block:
         return self.passes * int(follow_up[self.profile] @ self.episodes)
 
     def along(self, profile: Array, dosed: Array, recorded_until: Array) -> DoseSequences:
-        """These profiles [n], each given a sequence of doses [n, steps]."""
-        profiles = self.profiles.take(profile)
-        doses = profiles.doses + dosed.cumsum(axis=1, dtype=np.int16)
-        return DoseSequences(replace(profiles, doses=doses), recorded_until)
+        """These profiles [n], each given a sequence of actions [n, steps]."""
+        people = self.profiles.take(profile)
+        people = replace(people, doses=people.doses + (dosed > 0).cumsum(axis=1, dtype=np.int16))
+        has_arms = dosed.dtype != bool
+        return DoseSequences(people.with_arms(dosed - 1) if has_arms else people, recorded_until)
 
 
 def _other_outcomes(study: Study, people: Population) -> tuple[Array, Array]:

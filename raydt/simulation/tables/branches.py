@@ -27,7 +27,7 @@ class Branches:
     recorded_until: Array
     """[branches]: the step before which other outcomes are taken from the record."""
     sequences: Array
-    """bool [distinct sequences, steps]."""
+    """[distinct sequences, steps]: their actions."""
     offset: Array
     """[profiles]: what to add to the number of a dose branch for that of the profile's branch."""
     forecast: Forecast

@@ -13,7 +13,14 @@ from raydt.simulation.draws import fold, two_uniforms
 from raydt.simulation.states import StateSpace
 from raydt.simulation.tables.branches import Branches
 from raydt.simulation.tables.tree import Tree
-from raydt.simulation.transitions import Batch, Behaviour, cell_of, successor_of, transition_type
+from raydt.simulation.transitions import (
+    Batch,
+    Behaviour,
+    cell_of,
+    explored,
+    successor_of,
+    transition_type,
+)
 from raydt.study import Study
 
 # A person's later episodes in an epoch take the random numbers of a person this far beyond.
@@ -74,6 +81,7 @@ class _Rewards(NamedTuple):
     discount: float
     side_effects: Array
     """[profiles]: what those of a dose cost."""
+    action_prices: Array
 
 
 def roll_out(
@@ -98,7 +106,7 @@ def roll_out(
     )
     rewards = _rewards(study, branches, profiles, behaviour)
 
-    record = transition_type(2 * groups * learner_tree.per_group)
+    record = transition_type(study.actions * groups * learner_tree.per_group)
     transitions = np.empty(replicates * block.scheduled_steps, record)
     bounds, totals = np.zeros(replicates + 1, np.int64), np.zeros(replicates)
     for replicate, seed in enumerate(behaviour.seeds):
@@ -129,7 +137,9 @@ def _rewards(
     elif behaviour.rewards == "relative":
         _value_if_untreated(baseline, profiles, branches.loss, branches.all_cause, discount)
     side_effects = Utility.of(study).of_a_dose[profiles.group]
-    return _Rewards(alpha, behaviour.is_additive, weight, baseline, discount, side_effects)
+    return _Rewards(
+        alpha, behaviour.is_additive, weight, baseline, discount, side_effects, study.action_prices
+    )
 
 
 @compiled()
@@ -164,7 +174,8 @@ def _episodes(
     treats, slots = table
     first_epsilon, decay, every, lasts = exploration
     nodes, per_group = learner_tree
-    alpha, is_additive, weights, baseline, discount, side_effects = rewards
+    alpha, is_additive, weights, baseline, discount, side_effects, action_prices = rewards
+    actions = len(action_prices)
     steps = event.shape[1]
     epoch_key = fold(fold(np.uint64(0), seed), epoch)
     epsilon, next_decay, written, total = first_epsilon, -1, 0, 0.0
@@ -197,20 +208,23 @@ def _episodes(
                 if choice != NO_SAY:
                     if lasts:
                         uniform = two_uniforms(fold(key, steps + choice))[0]
-                    greedy = treats[np.uint64(first_choice + choice)]
-                    if uniform < epsilon / 2 or (uniform >= epsilon and greedy):
-                        fork = nodes[dose_branch, now]["fork"]
+                    wanted = np.int64(treats[np.uint64(first_choice + choice)])
+                    if uniform < epsilon:
+                        wanted = np.int64(explored(uniform, epsilon, actions))
+                    if wanted > 0:
+                        fork = nodes[dose_branch, now]["fork"] + wanted - 1
                         dose_branch, branch = np.uint64(fork), np.uint64(offset + fork)
                 action = nodes[dose_branch, now]["dosed"]
                 hazard, ends = np.float64(event[branch, now]), np.float64(all_cause[branch, now])
                 ended = (event_uniform < ends) | (step == steps - 1)
                 following = first_state + nodes[dose_branch, then]["state"]
-                loss = losses[branch, now] + action * side_effects[profile]
-                reward = expected_reward(loss, hazard, action, alpha, is_additive)
+                loss = losses[branch, now] + (action > 0) * side_effects[profile]
+                price = action_prices[np.uint64(action)]
+                reward = expected_reward(loss, hazard, price, alpha, is_additive)
                 ahead = discount * (1 - ends) * baseline[profile, then]
 
                 transition = out[np.uint64(written)]
-                transition["cell"] = cell_of(state, action)
+                transition["cell"] = cell_of(state, action, actions)
                 transition["successor"] = successor_of(following, ended)
                 transition["reward"] = (reward + ahead - baseline[profile, now]) * weight
                 total += reward

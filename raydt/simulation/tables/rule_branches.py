@@ -40,7 +40,7 @@ class RuleBranches:
     recorded_until: Array
     """[rule branches]."""
     sequences: Array
-    """bool [distinct sequences, steps]."""
+    """[distinct sequences, steps]: their actions."""
     chances: sparse.csr_array
     """[cells, rule branches]. The cells are the rules by stratum, and then the arms by group."""
     rule_shape: tuple[int, int]
@@ -58,7 +58,7 @@ class RuleBrancher:
         _, self._profile = distinct_rows([dose_profile, self.stratum])
         recorded = population.recorded
         if guesses_usual_care:
-            recorded = recorded & (np.arange(study.time.steps) == population.first[:, None])
+            recorded = recorded * (np.arange(study.time.steps) == population.first[:, None])
         _, self._profile_by_record = distinct_rows([self._profile, *sequence_columns(recorded)])
 
     def rule_branches(self, request: Request) -> RuleBranches:

@@ -26,7 +26,7 @@ class Sequences:
     chance: Array
     """That of going this way, leaving aside the steps that are guessed."""
     dosed: Array
-    """bool [rows, steps]."""
+    """[rows, steps]: the actions."""
     guessed: Array
     """bool [rows, steps]: where usual care went this way with a chance that the twin must give."""
     counted_from: Array
@@ -40,7 +40,9 @@ class Sequences:
 
 
 def sequence_columns(sequences: Array) -> list[Array]:
-    """Sequences, bool [rows, steps], as a few columns that tell them apart."""
+    """Sequences of actions [rows, steps], as a few columns that tell them apart."""
+    if sequences.dtype != bool:
+        return [sequences[:, 0], *sequences.T[sequences.any(axis=0)]]
     return list(np.packbits(sequences, axis=1).T)
 
 
@@ -81,7 +83,7 @@ class SequenceLister:
             treats = self._branch(rule.chance(self.study, moment))
             moment = moment if len(treats) == copies else self._moment()
             self.overdue[:] = rule.overdue_next(self.study, moment, treats)
-            self._move_on(treats)
+            self._move_on(rule.action(self.study, moment, treats))
         return combined(self.finished, np.concatenate)
 
     def follow_arm(self, trial: Trial, arm: int) -> Sequences:
@@ -95,10 +97,10 @@ class SequenceLister:
             self.deciding[joins] = True
             self._find_usual_care(self.listed.trial_group == NOT_JOINED)
             joined = self.listed.trial_group != NOT_JOINED
-            treats, self.deciding = trial.act(
+            action, self.deciding = trial.act(
                 self.study, self._moment(), arm, joined, self.deciding
             )
-            self._move_on(treats)
+            self._move_on(action)
         listed = combined(self.finished, np.concatenate)
         return listed.take(listed.trial_group != NOT_JOINED)
 
@@ -108,20 +110,20 @@ class SequenceLister:
         self.listed = Sequences(
             person=everyone,
             chance=np.ones(len(everyone)),
-            dosed=np.zeros(shape, bool),
+            dosed=np.zeros_like(self.people.recorded),
             guessed=np.zeros(shape, bool),
             counted_from=self.people.first.copy(),
             recorded_until=self.people.first.copy(),
             trial_group=np.full(len(everyone), NOT_JOINED),
         )
-        self.usual = np.zeros(len(everyone), bool)
+        self.usual = np.zeros(len(everyone), self.people.recorded.dtype)
         self.deciding = np.zeros(len(everyone), bool)
         self.overdue = np.zeros(len(everyone), np.int64)
         self.taken = 0
         self.finished: list[Sequences] = []
 
     def _moment(self) -> Moment:
-        moment = moment_of(self.study, self.course.state, self.taken, self.usual)
+        moment = moment_of(self.study, self.course.state, self.taken, self.usual, self.course.arm)
         return replace(moment, overdue=self.overdue)
 
     def _keep(self, rows: Array) -> None:
@@ -156,12 +158,12 @@ class SequenceLister:
         settled, treats = settled_care(self.study, self.course.doses, self.people.keeps_to_pattern)
         in_doubt = following & ~settled
         source, is_copy = self._copy(in_doubt)
-        self.usual = treats[source] | is_copy
+        self.usual = (treats[source] | is_copy).astype(self.usual.dtype)
         self.listed.guessed[np.arange(len(source)), self.course.step] = in_doubt[source]
 
-    def _move_on(self, treats: Array) -> None:
-        self.listed.dosed[np.arange(len(treats)), self.course.step] = treats
-        self.course.move_on(treats)
+    def _move_on(self, action: Array) -> None:
+        self.listed.dosed[np.arange(len(action)), self.course.step] = action
+        self.course.move_on(self.course.choose(action))
         self.taken += 1
         over = self.course.step == self.study.time.steps
         if over.any():

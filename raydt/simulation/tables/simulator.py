@@ -148,7 +148,7 @@ class TableStepper:
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
         dose_branch = course.carried["dose_branch"]
         fork = self.fork[dose_branch, course.step]
-        dose_branch[:] = np.where((given > 0) & (fork != NO_FORK), fork, dose_branch)
+        dose_branch[:] = np.where((given > 0) & (fork != NO_FORK), fork + course.arm, dose_branch)
         hazards = self.hazards[course.carried["offset"] + dose_branch, course.step]
         course.move_on(given)
         return np.asarray(hazards)

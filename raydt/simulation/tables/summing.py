@@ -50,6 +50,7 @@ class _Calendar(NamedTuple):
     steps_to_first_option: int
     widths: Array
     discounts: Array
+    action_prices: Array
 
 
 class Summer:
@@ -58,7 +59,9 @@ class Summer:
     def __init__(self, study: Study, block: Block, ruled: RuleBranches) -> None:
         self.study, self.ruled = study, ruled
         wait = study.decision.steps_to_first_option
-        self._calendar = _Calendar(wait, study.time.widths.astype(float), discounts(study))
+        self._calendar = _Calendar(
+            wait, study.time.widths.astype(float), discounts(study), study.action_prices
+        )
         rule_profiles = len(ruled.first_branch) - 1
         joint_keys = (
             block.profile.astype(np.int64) * rule_profiles + ruled.rule_profile[:, block.member]
@@ -81,8 +84,8 @@ class Summer:
         self._traced_chances = self._chances[: ruled.traced * ruled.rule_shape[1]]
         self._joint = _JointBranches(joint_profile, own, branch, block.first[profile])
         self._steps = _BranchSteps(
-            ruled.sequences[ruled.sequence[used]],
-            ruled.sequences[ruled.guessed[used]],
+            ruled.sequences[ruled.sequence[used]].view(np.uint8),
+            ruled.sequences[ruled.guessed[used]].view(np.uint8),
             ruled.counted_from[used],
         )
 
@@ -158,14 +161,14 @@ def _add_branches(
         sums[measures.HAZARD, own] += weight * summed_hazard
 
         counted = (branch, own, max(first, counted_from))
-        _count(counts, survival, counted, dosed, chances, calendar.widths)
+        _count(counts, survival, counted, dosed, chances, calendar)
         for row in range(width):
             sums[measures.AMOUNTS + row, own] += weight * counts[row]
             sums[measures.AMOUNTS + width + row, own] += weight / (end - first) * counts[row]
         if is_discounted:
             for step in range(first, end):
                 survival[step] *= calendar.discounts[step - first]
-            _count(counts, survival, counted, dosed, chances, calendar.widths)
+            _count(counts, survival, counted, dosed, chances, calendar)
         for row in range(width):
             sums[measures.AMOUNTS + 2 * width + row, own] += weight * counts[row]
 
@@ -177,24 +180,27 @@ def _count(
     counted: tuple[int, int, int],
     dosed: Array,
     chances: _Chances,
-    widths: Array,
+    calendar: _Calendar,
 ) -> None:
     """Set the rows of one branch's amounts, from its `survival` as each step begins."""
     branch, rule_branch, first = counted
     nodes, outcomes, all_causes, _ = chances
-    at_risk = time_free = doses = events_at_a_dose = events = 0.0
+    _, widths, _, prices = calendar
+    at_risk = time_free = doses = priced_doses = events_at_a_dose = events = 0.0
     for step in range(first, len(survival)):
         now = np.uint64(step)
         node, surviving = np.uint32(nodes[branch, now]), survival[now]
-        given = surviving * dosed[rule_branch, now]
         at_risk += surviving
         time_free += surviving * time_free_in(widths[now], all_causes[node])
-        doses += given
-        events_at_a_dose += given * outcomes[0, node]
+        action = dosed[rule_branch, now]
+        priced = surviving * prices[action]
+        doses += surviving * (action > 0)
+        priced_doses += priced
+        events_at_a_dose += priced * outcomes[0, node]
         events += surviving * outcomes[0, node]
     counts[measures.STEPS], counts[measures.TIME_FREE] = at_risk, time_free
     counts[measures.DOSES], counts[measures.EVENTS_AT_A_DOSE] = doses, events_at_a_dose
-    counts[measures.OUTCOMES] = events
+    counts[measures.PRICED_DOSES], counts[measures.OUTCOMES] = priced_doses, events
     for outcome in range(1, len(outcomes)):
         amount = 0.0
         for step in range(first, len(survival)):

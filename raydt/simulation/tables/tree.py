@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, combined
 from raydt.decision.moments import NO_SAY, Moment, moment_of
 from raydt.decision.population import Population
 from raydt.decision.rules import Observed, Rule
@@ -23,7 +23,13 @@ def forks_wherever_legal(study: Study) -> bool:
     return not (study.decision.pattern == "repeated" and study.decision.options)
 
 
+@dataclass(frozen=True)
 class _EveryChoice(Rule):
+    given: int
+
+    def arm(self, study: Study, moment: Moment) -> Array | int:
+        return self.given
+
     def chance(self, study: Study, moment: Moment) -> Array:
         offered = moment.legal if forks_wherever_legal(study) else moment.option != NO_SAY
         return np.asarray(offered / 2 + moment.kept)
@@ -36,9 +42,12 @@ class Tree:
     first_branch: Array
     """[dose profiles + 1]."""
     dosed: Array
-    """bool [dose branches, steps]."""
+    """[dose branches, steps]: the actions."""
     fork: Array
-    """int32 [dose branches, steps]: where choosing to treat in this step leads, or NO_FORK."""
+    """int32 [dose branches, steps]: where choosing to treat in this step leads, or NO_FORK.
+
+    That is with the first arm. The branches of any others, which are only at entry, follow it.
+    """
     beginnings: Course
     """[dose branches], with the covariates of anyone who is eligible."""
     sequences_per_profile: float
@@ -55,10 +64,12 @@ def grow_tree(study: Study, population: Population, guesses_usual_care: bool) ->
     examples = population.take(example)
     lister = SequenceLister(study, examples, guesses_usual_care, MOST_SEQUENCES)
     try:
-        listed = lister.follow_rule(_EveryChoice())
+        first, *others = (lister.follow_rule(_EveryChoice(arm)) for arm in range(study.arms))
         usual = lister.follow_rule(Observed())
     except TooManySequences:
         return None
+    treated = [each.take(np.flatnonzero(each.dosed.sum(axis=1))) for each in others]
+    listed = combined([first, *treated], np.concatenate)
     listed = listed.take(np.lexsort([listed.dosed.sum(axis=1), listed.person]))
     counts = np.bincount(listed.person)
     per_profile = np.maximum(counts, np.bincount(usual.person))[dose_profile].mean()
@@ -70,14 +81,14 @@ def grow_tree(study: Study, population: Population, guesses_usual_care: bool) ->
 def _forks(study: Study, dose_profile: Array, beginnings: Course, dosed: Array) -> Array:
     """A dose branch forks from the one that is the same up to its last choice, and stops there."""
     kept = np.column_stack([moment.kept for moment in _moments(study, beginnings, dosed)])
-    chosen = dosed & ~kept[:, :-1]
+    chosen = (dosed == 1) & ~kept[:, :-1]
     branch_of = {
         (dose_profile[branch], sequence.tobytes()): branch for branch, sequence in enumerate(dosed)
     }
     fork = np.full(dosed.shape, NO_FORK, np.int32)
     for branch in np.flatnonzero(chosen.any(axis=1)):
         step = np.flatnonzero(chosen[branch])[-1]
-        before = dosed[branch] & (np.arange(study.time.steps) < step)
+        before = dosed[branch] * (np.arange(study.time.steps) < step)
         fork[branch_of[dose_profile[branch], before.tobytes()], step] = branch
     return fork
 
@@ -89,5 +100,5 @@ def _moments(study: Study, beginnings: Course, dosed: Array) -> Iterator[Moment]
         state = {name: values.copy() for name, values in course.state.items()}
         yield moment_of(study, state, course.step - first)
         if step < study.time.steps:
-            course.move_on(dosed[:, step])
+            course.move_on(dosed[:, step] > 0)
             course.step[:] = np.maximum(first, step + 1)

@@ -56,7 +56,7 @@ def _thinned_by_weight(cohort: Cohort) -> Array:
 
 
 def _propensity(layout: Layout, cohort: Cohort, weights: Array) -> Propensity | None:
-    """Of starting treatment and of stopping it, which may have different reasons."""
+    """Of starting each arm and of stopping treatment, which may have different reasons."""
     study, memory, parts = layout.study, Memory(layout), []
     for people, course, given in through_the_records(memory, cohort):
         features = memory.tree_features(course, memory.present(course))
@@ -66,16 +66,18 @@ def _propensity(layout: Layout, cohort: Cohort, weights: Array) -> Propensity | 
         # With no dose in this step, the terms hold only what was known before its action.
         step = take_step(memory, course, np.zeros_like(given))
         course.carried["treated"][:, 0] = given > 0
-        parts.append((people, features, step.combined, cells, was_treated, given > 0))
+        parts.append(
+            (people, features, step.combined, cells, was_treated, given > 0, course.arm.copy())
+        )
         if study.decision.at_entry:
             break
-    person, features, written, cells, was_treated, treated = map(
+    person, features, written, cells, was_treated, treated, arm = map(
         np.concatenate, zip(*parts, strict=True)
     )
     _, cell = distinct_rows(list(cells.T))
-    changes = [
-        Occasions(rows, cell[rows], (treated != was_treated)[rows])
-        for rows in (np.flatnonzero(~was_treated), np.flatnonzero(was_treated))
-    ]
+    off, on = np.flatnonzero(~was_treated), np.flatnonzero(was_treated)
+    starts = [(treated & (arm == number))[off] for number in range(study.arms)]
+    changes = [Occasions(off, cell[off], each) for each in starts]
+    changes.append(Occasions(on, cell[on], ~treated[on]))
     units = Units(person, features, written)
     return fit_propensity(units, changes, weights, other_half(study, cohort))

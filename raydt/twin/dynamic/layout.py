@@ -77,7 +77,14 @@ class Layout(Form):
         names = [outcome.name for outcome in self.study.simulated]
         for name in self.varying:
             names += self._names_of_outputs(name)
-        return [*names, "usual care"]
+        arms = [*self.study.treatment.arms][: len(self.arm_outputs)]
+        return [*names, *(f"usual care's arm is {name}" for name in arms), "usual care"]
+
+    @cached_property
+    def arm_outputs(self) -> range:
+        """Which arm usual care gives, if it treats: asked as a covariate's level is."""
+        first = max([len(self.study.simulated), *(span.stop for span in self.outputs.values())])
+        return range(first, first + (0 if self.study.decision.at_entry else self.study.arms - 1))
 
     @cached_property
     def continuous(self) -> Array:

@@ -12,6 +12,7 @@ LAGS = 3
 SUMMARIES = (*map(str, range(1, LAGS + 1)), "first", "mean", "least", "most")
 LAST_SCORES, MEAN_SCORES = "scores' last", "scores' mean"
 SINCE_SERIES = "steps since the series"
+LAST_ARM, BY_ARM = "the last step's arm", "the doses by arm"
 
 
 class Memory:
@@ -32,6 +33,8 @@ class Memory:
                 carried[f"{summary} {name}"] = columns.straight.copy()
         if layout.study.decision.after_dose:
             carried[SINCE_SERIES] = np.full(people, -1)
+        if layout.study.has_arms:
+            carried |= {n: np.zeros((people, layout.study.arms), "f4") for n in (LAST_ARM, BY_ARM)}
         if layout.remembered:
             carried |= blank_past(people, layout.remembered)
         if layout.propensity:

@@ -82,7 +82,7 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> D
         targets, ahead, coming = _what_follows(layout, cohort, people, course.step)
         # The next step's scores are filled in when it comes.
         next_scores = score_terms(np.zeros_like(step.scores), when="next ")
-        ahead.append((len(layout.output_names) - 1, next_scores))
+        ahead.append((layout.arm_outputs.start, next_scores))
         later = [term for _, terms in ahead for term in terms]
         columns = side_by_side([step.combined, matrix_of(later)])
         if not taken:
@@ -167,7 +167,11 @@ def _what_follows(
             columns.append(_until_true(matches, matches[:, :-1]))
         ahead.append((span.stop, next_covariate(layout, name, own, values[name] == last)))
         coming.append((span.stop, next_quantity(layout, name, own)))
-    columns.append((cohort.doses[people, following] > cohort.doses[people, step])[:, None])
+    is_treated = (cohort.doses[people, following] > cohort.doses[people, step])[:, None]
+    if layout.arm_outputs:
+        matches = cohort.arm_at(people, following)[:, None] == np.arange(len(layout.arm_outputs))
+        columns.append(np.where(is_treated, _until_true(matches, matches[:, :-1]), np.nan))
+    columns.append(is_treated)
     targets = np.concatenate(columns, axis=1, dtype=np.float32)
     targets[~goes_on, len(study.simulated) :] = np.nan
     return targets, ahead, coming

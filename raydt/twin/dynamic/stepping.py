@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raydt.cohort.cohort import as_action
 from raydt.common.arrays import Array, logistic
 from raydt.common.compiled import compiled
 from raydt.twin.course import Course
@@ -78,7 +79,7 @@ class DynamicStepper:
         firsts = [
             0,
             *(span.start for span in layout.outputs.values()),
-            len(layout.output_names) - 1,
+            layout.arm_outputs.start,
         ]
         coefficients = self.coefficients[len(self.coefficients) - len(interactions) :]
         due = np.searchsorted(firsts, [min(each.outputs) for each in interactions], "right") - 1
@@ -92,7 +93,8 @@ class DynamicStepper:
     def memory(self, course: Course) -> dict[str, Array]:
         people = len(course.step)
         states = self.networks.blank_states(people)
-        return self._memory.memory(course) | states | {"usual": np.zeros(people, bool)}
+        usual = np.zeros(people, np.int8 if self.layout.study.has_arms else bool)
+        return self._memory.memory(course) | states | {"usual": usual}
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
         outputs = _Outputs(len(given), self.coefficients)
@@ -135,8 +137,11 @@ class DynamicStepper:
         if layout.propensity:
             scores = self._memory.scores(course, self._memory.present(course, drawn))
             outputs.add(score_terms(scores))
-        outputs.add_interactions(self._interactions.get(len(layout.output_names) - 1))
-        carried["usual"][:] = noise[:, 0] < logistic(outputs.values[:, -1])
+        outputs.add_interactions(self._interactions.get(layout.arm_outputs.start))
+        treats, arm = noise[:, 0] < logistic(outputs.values[:, -1]), layout.arm_outputs
+        if arm:
+            treats = as_action(treats, _first_true(outputs.values[:, arm.start : -1], noise[:, 1:]))
+        carried["usual"][:] = treats
 
     def _measurement(self, name: str, last: Array, predicted: Array, chances: Array) -> Array:
         """In the covariate's own units, from its outputs and their uniforms [people, outputs]."""

@@ -10,7 +10,15 @@ from raydt.common.arrays import Array, side_by_side, take_by_column
 from raydt.study import Study
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
-from raydt.twin.dynamic.memory import LAGS, LAST_SCORES, MEAN_SCORES, SINCE_SERIES, Memory
+from raydt.twin.dynamic.memory import (
+    BY_ARM,
+    LAGS,
+    LAST_ARM,
+    LAST_SCORES,
+    MEAN_SCORES,
+    SINCE_SERIES,
+    Memory,
+)
 from raydt.twin.propensity.scores import pooled, score_terms
 from raydt.twin.terms import priors
 from raydt.twin.terms.after_series import (
@@ -110,6 +118,8 @@ def take_step(
     if layout.study.decision.after_dose:
         carried[SINCE_SERIES] += exposure.doses >= layout.study.decision.after_dose
         terms += _series(layout, course, exposure, present, scores)
+    if layout.study.has_arms:
+        terms += _arms(layout, course, exposure, present)
     terms = layout.own(terms)
 
     inputs = [exposure.treated, exposure.share, carried["taken"] == 0]
@@ -146,6 +156,10 @@ def _quantities(
     if not layout.study.decision.at_entry:
         found.append(of_treatment("lag 1 of treated", carried["treated"][:, 0].copy()))
         found.append(of_treatment("ever treated", exposure.ever[:, 0], beyond_one_lag=True))
+    if layout.study.has_arms:
+        name, acting = _acting(layout.study, exposure)
+        for arm, given in enumerate(layout.study.treatment.arms):
+            found.append(of_treatment(f"{name} with {given}", acting[:, 0] * (course.arm == arm)))
     found.append(term("first step", carried["taken"][:, 0] == 0))
     for name, columns in present.items():
         own = partial(term, of=name, post_treatment=layout.reacts(name))
@@ -230,14 +244,73 @@ def _calendar(study: Study, step: Array) -> Array:
     return take_by_column(side_by_side(columns), step)
 
 
+def _lasts(study: Study) -> bool:
+    """A dose that is given once, or seldom, acts from then on. Any other acts while it is given."""
+    decision = study.decision
+    return bool(decision.pattern == "once" or decision.after_dose or decision.options)
+
+
+def _acting(study: Study, exposure: _Exposure) -> tuple[str, Array]:
+    return ("ever treated", exposure.ever) if _lasts(study) else ("treated", exposure.treated)
+
+
+def _arms(
+    layout: Layout, course: Course, exposure: _Exposure, present: dict[str, Columns]
+) -> list[Term]:
+    """How each arm differs from what treatment does. Only that of its mean effect is unshrunk."""
+    study, carried = layout.study, course.carried
+    latest = one_hot(course.arm, study.arms) * exposure.ever
+    name, acting = _acting(study, exposure)
+    name, acting = f"{name} with {{arm}}", latest * acting
+
+    def by(columns: Array) -> Array:
+        return side_by_side([own[:, None] * columns for own in acting.T])
+
+    term = partial(_post_treatment, outcomes_only=True)
+    calendar = by(_calendar(study, course.step))
+    terms = [
+        _post_treatment(name, acting, MAIN_EFFECT_SD, main_effect=True),
+        term(name + " x {calendar}", calendar, priors.BY_PERIOD_SD, "arms by time"),
+    ]
+    for covariate, columns in present.items():
+        own, sd = by(side_by_side([columns.straight, columns.coarse])), TREATED_BY_COVARIATE_SD
+        terms.append(_post_treatment(name + " x {modifier}", own, sd, "arms by", covariate))
+    if (group := _groups(study, course)) is not None:
+        terms += [
+            term(name + " x {group}", by(group), priors.TREATED_BY_GROUP_SD, "arms by group"),
+            term(name + " x {group}, outlying", by(group), priors.OUTLYING_SD, priors.OUTLYING),
+        ]
+    if study.decision.at_entry:
+        return terms
+    last, now = carried[LAST_ARM].copy(), latest * exposure.treated
+    carried[LAST_ARM][:] = now
+    carried[BY_ARM] += now
+    decay = exponential_decay(exposure.since)
+    decays = side_by_side([own[:, None] * decay for own in latest.T])
+    earlier = partial(_from_earlier, prior_sd=MINOR_EFFECT_SD, family="arms' doses")
+    return [
+        *terms,
+        _post_treatment("lag 1 of treated with {arm}", last, MINOR_EFFECT_SD, "arms' doses"),
+        earlier("any dose of {arm}", carried[BY_ARM] > 0),
+        earlier("doses of {arm} / steps", carried[BY_ARM] / study.time.steps),
+        _from_earlier("{arm} x exp(-steps since dose / {decay})", decays, DECAY_SD, "arms' decay"),
+    ]
+
+
+def _groups(study: Study, course: Course) -> Array | None:
+    """One-hot, unless there is only one or there are too many."""
+    names = study.covariate_groups
+    if not 1 < (groups := int(np.prod(study.shape_of(names)))) <= MOST_GROUPS:
+        return None
+    return one_hot(study.combination_of(names, course.values), groups)
+
+
 def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> list[Term]:
-    study, names = layout.study, layout.study.covariate_groups
-    # A dose that is given once, or seldom, acts from then on. Any other acts while it is given.
-    lasts = study.decision.pattern == "once" or study.decision.after_dose or study.decision.options
-    treated, acting = ("ever treated", exposure.ever) if lasts else ("treated", exposure.treated)
+    study = layout.study
+    treated, acting = _acting(study, exposure)
     by_time = _calendar(study, course.step) * acting
     terms = [_post_treatment(treated + " x {calendar}", by_time, priors.BY_PERIOD_SD, "by time")]
-    if lasts:
+    if _lasts(study):
         had = steps_up(exposure.doses, study.decision.after_dose + 2)
         terms.append(_from_earlier("doses >= {1}, unshrunk", had, MAIN_EFFECT_SD))
     if study.decision.pattern != "kept":
@@ -246,9 +319,7 @@ def _when_and_for_whom(layout: Layout, course: Course, exposure: _Exposure) -> l
             exponential_decay(exposure.since),
         )
         terms.append(_from_earlier(name, decay * exposure.ever, DECAY_SD, "decay"))
-    groups = int(np.prod(study.shape_of(names)))
-    if 1 < groups <= MOST_GROUPS:
-        group = one_hot(study.combination_of(names, course.values), groups)
+    if (group := _groups(study, course)) is not None:
         term = partial(_post_treatment, outcomes_only=True)
         terms += [
             term("group {group}", group, priors.GROUP_SD, "groups"),

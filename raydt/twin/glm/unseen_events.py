@@ -8,9 +8,11 @@ from scipy.special import expit
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.study import Study
+from raydt.study.roles import MOST_ARMS
 from raydt.twin.glm.regression import Regression
 
-UNTREATED, TREATED, PAUSED, RESUMED, BEFORE_THE_SERIES = ARMS = range(5)
+ARMS = range(4 + MOST_ARMS)
+UNTREATED, TREATED, PAUSED, RESUMED, BEFORE_THE_SERIES, *FURTHER_ARMS = ARMS
 """Where treatment may switch, the first two are of those who have never done so."""
 
 
@@ -22,6 +24,9 @@ def cells_on_record(study: Study, cohort: Cohort) -> Array:
     if study.decision.switches:
         has_switched = (beyond_series > 0) & (beyond_series <= step - cohort.entry[person])
         arm = np.where(has_switched, np.where(cohort.dosed[person, step], RESUMED, PAUSED), arm)
+    if cohort.arm is not None:
+        given = np.array([TREATED, *FURTHER_ARMS])[cohort.arm[person, step]]
+        arm = np.where(arm == TREATED, given, arm)
     names = study.covariate_groups
     grouping = replace(cohort, covariates={name: cohort.covariates[name] for name in names})
     group = study.combination_of(names, grouping.values_at(person, step)) if names else 0
@@ -69,8 +74,9 @@ class UnseenEvents:
         in_cell = rng.gamma(self.shortfall) - self.shortfall
         in_arm = -in_cell.sum(axis=0)
         for outcome in (0, 1):
-            arm = rng.choice([UNTREATED, TREATED])
-            in_arm[arm] += rng.exponential() * (outcome - self.typical_chance[arm])
+            further = [n for n in FURTHER_ARMS if self.by_cell[:, n].any() and rng.random() < 0.5]
+            for arm in (rng.choice([UNTREATED, TREATED]), *further):
+                in_arm[arm] += rng.exponential() * (outcome - self.typical_chance[arm])
         density = _share(in_cell, self.by_cell) + _share(in_arm, self.by_cell.sum(axis=0))
         events = (density.ravel()[self.cell] * self.information).astype(np.float32)
         return replace(

@@ -45,6 +45,7 @@ def _labels(form: Form, term: Term, field: str) -> Sequence[object]:
     groups = [(each, study.factor(each)) for each in study.covariate_groups]
     labels: dict[str, Callable[[], Sequence[object]]] = {
         "of": lambda: [name],
+        "arm": lambda: [*study.treatment.arms],
         "variant": lambda: [term.variant + 1],
         "decay": lambda: DECAY_STEPS.astype(int).tolist(),
         "outcome": lambda: [each.name for each in form.remembered_outcomes],
