@@ -1,7 +1,7 @@
 """A slice of `python -m benchmarks.sweep`, and the draws that once went wrong."""
 
 from benchmarks.sweep import scores
-from benchmarks.sweep.design import PATTERNS, WITH_ONE_OUTCOME, draw_design
+from benchmarks.sweep.design import PATTERNS, WITH_NO_LAYOUT, WITH_ONE_OUTCOME, draw_design
 from benchmarks.sweep.judging import judge
 from raydt.study.settings import RunSettings
 
@@ -22,7 +22,7 @@ def test_the_first_small_draw_of_each_pattern_is_sound():
 
 
 def test_the_first_small_draw_with_each_main_outcome_is_sound():
-    small = list(filter(is_small, map(draw_design, range(WITH_ONE_OUTCOME, 800))))
+    small = list(filter(is_small, map(draw_design, range(WITH_ONE_OUTCOME, WITH_NO_LAYOUT))))
     mains = ("risk", "count", "time", "value")
     draws = [judge(next(d for d in small if d.outcomes.main == main), QUICK) for main in mains]
     assert not any(draw.crash or draw.outside or scores.wrong_signs(draw) for draw in draws)

@@ -20,7 +20,7 @@ SETTINGS = RunSettings(alpha=0, seeds=3, epochs=8)
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=620)
+    parser.add_argument("--draws", type=int, default=740)
     parser.add_argument("--first", type=int, default=0, help="the first draw's number")
     parser.add_argument("--only", type=int)
     parser.add_argument("--out", type=Path, default=Path("runs/sweep"))

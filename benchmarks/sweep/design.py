@@ -19,6 +19,20 @@ WITHOUT_EFFECT = 0.45
 SEED = 0x5EE9
 WITH_ONE_OUTCOME = 500
 """The draws after so many have several outcomes, with costs."""
+WITH_NO_LAYOUT = 620
+"""The draws after so many have one outcome again, and arms, weights or clusters."""
+
+
+class Layout(Record):
+    arms: int = 1
+    arms_differ: bool = False
+    weights: Literal["survey", "case-cohort"] | None = None
+    clusters: int = 0
+    is_assigned_by_cluster: bool = False
+    cluster_sd: float = 0
+    """Of the log hazard."""
+    spread_of_sizes: float = 0
+    """The standard deviation of their logarithms."""
 
 
 class Outcomes(Record):
@@ -60,6 +74,7 @@ class Design(Record):
     """Whether two covariates add risk only together, and one of them strengthens the effect."""
     insists_on_an_lstm: bool = False
     outcomes: Outcomes | None = None
+    layout: Layout | None = None
 
     @property
     def has_effect(self) -> bool:
@@ -74,6 +89,8 @@ def draw_design(number: int) -> Design:
     design = _with_one_outcome(number)
     if number < WITH_ONE_OUTCOME:
         return design
+    if number >= WITH_NO_LAYOUT:
+        return _with_a_layout(design)
     rng = np.random.default_rng([SEED, number, 2])
     mains = ["risk", "risk", "value", *["count", "time"] * (design.steps > 1)]
     changes: dict[str, object] = {"has_other_outcome": False}
@@ -86,6 +103,30 @@ def draw_design(number: int) -> Design:
         harms_one_group=rng.random() < 0.5,
         cost=rng.choice([0.2, 1, 3]),
     )
+    return design.model_copy(update=changes)
+
+
+def _with_a_layout(design: Design) -> Design:
+    """Each of the three in turn, and either of the others one time in five."""
+    rng = np.random.default_rng([SEED, design.number, 3])
+    has_arms, has_weights, has_clusters = (rng.random(3) < 0.2) | (
+        np.arange(3) == design.number % 3
+    )
+    by_cluster = bool(has_clusters and rng.random() < 0.5)
+    arms = rng.choice([2, 3, 5] if design.pattern == "at entry" else [2, 3]) if has_arms else 1
+    layout = Layout(
+        arms=arms,
+        arms_differ=rng.random() < 0.6,
+        weights=rng.choice(["survey", "case-cohort"]) if has_weights else None,
+        clusters=rng.choice([12, 20, 40, 100]) * has_clusters * (arms if by_cluster else 1),
+        is_assigned_by_cluster=by_cluster,
+        cluster_sd=rng.choice([0.2, 0.5]),
+        spread_of_sizes=rng.choice([0, 0.6]),
+    )
+    changes: dict[str, object] = {"layout": layout}
+    if by_cluster:
+        share = arms / (arms + 1)
+        changes |= {"pattern": "at entry", "randomised": True, "treated_share": share}
     return design.model_copy(update=changes)
 
 

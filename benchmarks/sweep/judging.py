@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.local import run_without_ray
 from benchmarks.sweep.design import Design, draw_design
+from benchmarks.sweep.designed_world import DesignedWorld
 from benchmarks.sweep.outcome_world import OutcomeTruth, OutcomeWorld
 from benchmarks.sweep.world import DrawnWorld
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
@@ -61,13 +62,18 @@ class Judgement(Record):
     risks: tuple[Compared, ...] = ()
     groups: tuple[Compared, ...] = ()
     """The risk ratios of those that have one."""
+    arms: tuple[Compared, ...] = ()
+    """The risk ratios of several. `ratio` is then the leading one's."""
+    names_a_best: bool = False
+    """Whether any arm is called clearly the best, overall or in a group with a verdict."""
     outside: tuple[str, ...] = ()
     faults: dict[str, str] | None = None
     """What each failed check found. None if it did not run."""
 
 
 def judge(design: Design, settings: RunSettings) -> Judgement:
-    world = OutcomeWorld(design) if design.outcomes else DrawnWorld(design)
+    kind = OutcomeWorld if design.outcomes else DesignedWorld if design.layout else DrawnWorld
+    world = kind(design)
     began = time.perf_counter()
     records = world.generate(design.people, design.number)
     cohort = records.cohort
@@ -108,18 +114,29 @@ def _beside_the_truth(world: DrawnWorld, run: RunSummary) -> dict[str, object]:
         return {}
     if isinstance(world, OutcomeWorld):
         return _of_every_outcome(world, run)
-    truth = WorldTruth(world, max(FEWEST_FOR_TRUTH, TRUTH_FOR_A_PERSON * world.design.people))
-    table = np.array([run.study.choice_labels.index(g.recommendation) for g in run.groups])
-    by_group = zip(run.groups, truth.group_risk_ratios(table), strict=True)
-    risks = zip(truth.overall_risks, (run.overall.treated, run.overall.untreated), strict=True)
+    study, people = run.study, max(FEWEST_FOR_TRUTH, TRUTH_FOR_A_PERSON * world.design.people)
+    truths = [WorldTruth(world, people, arm) for arm in range(study.arms)]
+    table = np.array([study.choice_labels.index(group.recommendation) for group in run.groups])
+    judged = [study.arm_of(study.choice_labels.index(group.treated_at)) for group in run.groups]
+    ratios = [truths[arm].group_risk_ratios(table)[group] for group, arm in enumerate(judged)]
+    leading = truths[run.leading_number]
+    risks = [*zip(leading.overall_risks, (run.overall.treated, run.overall.untreated), strict=True)]
+    arms = [pair for pair in zip(run.treatments or (), truths, strict=False) if pair[0].e_value]
+    risks += [(t.overall_risks[0], arm.overall.treated) for arm, t in arms if t is not leading]
+    is_clear = (
+        group.standing and not group.standing.rivals and group.verdict == BENEFIT
+        for group in run.groups
+    )
     return {
-        "ratio": compared(run.effect, truth.risk_ratio),
+        "ratio": compared(run.effect, leading.risk_ratio),
         "risks": [Compared(truth=risk, estimate=estimate) for risk, estimate in risks],
         "groups": [
             compared(group, ratio)
-            for group, ratio in by_group
+            for group, ratio in zip(run.groups, ratios, strict=True)
             if group.risk_ratio.value is not None and np.isfinite(ratio)
         ],
+        "arms": [compared(arm, truth.risk_ratio) for arm, truth in arms],
+        "names_a_best": bool(run.best_arm) or any(is_clear),
     }
 
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.kept import Target
-from benchmarks.sweep.design import PATTERNS
+from benchmarks.sweep.design import PATTERNS, Layout
 from benchmarks.sweep.judging import Compared, Judgement
 from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.glm.local_case_control import ROWS_FOR_LEVERAGE, SUBSAMPLE_ROWS
@@ -18,7 +18,11 @@ FEWEST_IN_A_STRATUM = 20
 
 
 def _has_series_twin(draw: Judgement) -> bool:
-    return draw.design.follows_a_series and not draw.design.has_marker
+    return draw.design.follows_a_series and not (draw.design.has_marker or draw.arms)
+
+
+def _layout(draw: Judgement) -> Layout:
+    return draw.design.layout or Layout()
 
 
 def _is_fitted_in_parts(draw: Judgement) -> bool:
@@ -53,6 +57,9 @@ STRATA: dict[str, Callable[[Judgement], bool]] = {
     **{
         f"a {main} as the main one": partial(_has_main, main) for main in ("count", "time", "value")
     },
+    "several arms": lambda draw: _layout(draw).arms > 1,
+    "weights": lambda draw: bool(_layout(draw).weights),
+    "clusters": lambda draw: bool(_layout(draw).clusters),
     "randomised": lambda draw: draw.design.randomised,
     "confounded": lambda draw: not draw.design.randomised,
     "the series twin": _has_series_twin,
@@ -75,7 +82,9 @@ def _without_effect(draws: Sequence[Judgement]) -> list[Compared]:
 
 
 def _false_claims(draws: Sequence[Judgement]) -> float:
-    return _share(ratio.claims_an_effect for ratio in _without_effect(draws))
+    """For any arm."""
+    useless = (draw for draw in draws if draw.ratio and not draw.design.has_effect)
+    return _share(any(each.claims_an_effect for each in (d.ratio, *d.arms)) for d in useless)
 
 
 def _figures(draws: Sequence[Judgement]) -> dict[str, float]:
@@ -91,7 +100,7 @@ def _figures(draws: Sequence[Judgement]) -> dict[str, float]:
 
 def wrong_signs(draw: Judgement) -> list[Compared]:
     """Overall and in groups. A verdict that a check withdrew claims nothing."""
-    figures = filter(None, [draw.ratio, *draw.groups])
+    figures = filter(None, [draw.ratio, *draw.arms, *draw.groups])
     return [each for each in figures if draw.design.has_effect and each.has_the_wrong_sign]
 
 
@@ -99,7 +108,9 @@ def table(draws: Sequence[Judgement]) -> Iterator[str]:
     yield "| Synthetic studies | Runs | " + " | ".join(_figures(draws)).capitalize() + " | Of |"
     for name, belongs in STRATA.items():
         own = [draw for draw in draws if belongs(draw) and draw.faults is not None]
-        cells = " | ".join(f"{figure:.1%}" for figure in _figures(own).values())
+        if not own:
+            continue
+        cells = " | ".join(f"{x:.1%}".replace("nan%", "") for x in _figures(own).values())
         yield f"| {name.capitalize()} | {len(own)} | {cells} | {len(_without_effect(own))} |"
 
 

@@ -14,13 +14,13 @@ def which_is_best(run: RunSummary) -> Statement | None:
         return None
     if run.effect.caution:
         return Statement("No verdict, since a check failed.", "")
-    chance = f"It does best in {number(own.standing.probability_best, '.0%')} of the resamples."
+    wins = f"does best in {number(own.standing.probability_best, '.0%')} of the resamples"
     if run.best_arm:
-        lead, rest = f"{own.arm}, if everyone gets the same.", chance
+        lead, rest = f"{own.arm}, if everyone gets the same.", f"It {wins}."
     else:
         rivals = own.standing.rivals and f", but {listed(own.standing.rivals)} may be as good"
-        lead = "The data cannot tell."
-        rest = joined(f"If everyone gets the same, {own.arm} leads{rivals or ''}.", chance)
+        lead = "The data cannot tell." if own.enough_data else "Too few data to tell."
+        rest = f"If everyone gets the same, {own.arm} {wins}{rivals or ''}."
     return Statement(lead, joined(rest, _verdicts(run), _by_group(run)))
 
 
