@@ -1,6 +1,6 @@
 """Clusters, several arms and a target population, in synthetic worlds whose truth is known.
 
-python -m benchmarks.accuracy.designs [clusters] [equal-arms] [older] [three-vaccines] [--cohorts N]
+python -m benchmarks.accuracy.designs [NAME ...] [--cohorts N]
 
 Exits 1 if a target is missed.
 """
@@ -18,14 +18,15 @@ from scipy.special import expit
 from benchmarks.kept import Target, kept_results, print_targets
 from benchmarks.local import run_without_ray
 from benchmarks.sweep.design import Design, Layout
-from benchmarks.sweep.judging import Compared, Judgement, judge
+from benchmarks.sweep.judging import Compared, Judgement, judge, names_a_best
 from raydt.common.arrays import Array
 from raydt.common.storage import write_text
 from raydt.reading.source import load_records
 from raydt.results.base import Record
 from raydt.study import load_study
+from raydt.study.decision import Simulation
 from raydt.study.settings import RunSettings
-from raydt.synthetic.arm_worlds import ThreeVaccines
+from raydt.synthetic.arm_worlds import EqualVaccines, ThreeVaccines
 from raydt.synthetic.truth import WorldTruth
 
 # The learner has no part in an interval.
@@ -36,6 +37,7 @@ SEED = 0xDE51
 class Found(Record):
     judged: Judgement | None = None
     risks: tuple[Compared, ...] = ()
+    names_a_best: bool = False
     regret: float | None = None
     failed_a_check: bool = False
 
@@ -134,11 +136,23 @@ def three_vaccines(number: int) -> Found:
     return Found(regret=regret, failed_a_check=run.failed_a_check)
 
 
+def equal_vaccines(number: int) -> Found:
+    """Of 5,000 to 20,000 people."""
+    world = EqualVaccines()
+    study = world.study.model_copy(update={"simulation": Simulation(episodes=10_000)})
+    records = world.generate(5000 * 2 ** (number % 3), number)
+    settings = QUICK.model_copy(update={"alpha": world.alpha, "bootstrap": 80})
+    with tempfile.TemporaryDirectory() as folder:
+        run = run_without_ray(study, records, settings, Path(folder))
+    return Found(names_a_best=names_a_best(run), failed_a_check=run.failed_a_check)
+
+
 KINDS: dict[str, tuple[Callable[[int], Found], int]] = {
     "clusters": (useless_cluster_trial, 200),
     "equal-arms": (equal_arms, 100),
     "older": (much_older_target, 60),
     "three-vaccines": (three_vaccines, 4),
+    "equal-vaccines": (equal_vaccines, 60),
 }
 """Each with its usual number of cohorts."""
 
@@ -157,8 +171,9 @@ def targets(name: str, runs: list[Found]) -> Iterator[Target]:
         ratios = [each.ratio for each in judged if each.ratio]
         yield "clusters: claims an effect", np.mean([r.claims_an_effect for r in ratios]), 0, 0.08
         yield "clusters: the ratio covers", np.mean([r.is_covered for r in ratios]), 0.92, 1
-    elif name == "equal-arms":
-        yield "equal-arms: names a best arm", np.mean([j.names_a_best for j in judged]), 0, 0.07
+    elif name.startswith("equal"):
+        named = [(run.judged or run).names_a_best for run in runs]
+        yield f"{name}: names a best arm", np.mean(named), 0, 0.07
     elif name == "older":
         covered = [risk.is_covered for run in runs for risk in run.risks]
         yield "older: the risks cover", np.mean(covered), 0.9, 1

@@ -65,7 +65,6 @@ class Judgement(Record):
     arms: tuple[Compared, ...] = ()
     """The risk ratios of several. `ratio` is then the leading one's."""
     names_a_best: bool = False
-    """Whether any arm is called clearly the best, overall or in a group with a verdict."""
     outside: tuple[str, ...] = ()
     faults: dict[str, str] | None = None
     """What each failed check found. None if it did not run."""
@@ -123,10 +122,6 @@ def _beside_the_truth(world: DrawnWorld, run: RunSummary) -> dict[str, object]:
     risks = [*zip(leading.overall_risks, (run.overall.treated, run.overall.untreated), strict=True)]
     arms = [pair for pair in zip(run.treatments or (), truths, strict=False) if pair[0].e_value]
     risks += [(t.overall_risks[0], arm.overall.treated) for arm, t in arms if t is not leading]
-    is_clear = (
-        group.standing and not group.standing.rivals and group.verdict == BENEFIT
-        for group in run.groups
-    )
     return {
         "ratio": compared(run.effect, leading.risk_ratio),
         "risks": [Compared(truth=risk, estimate=estimate) for risk, estimate in risks],
@@ -136,8 +131,14 @@ def _beside_the_truth(world: DrawnWorld, run: RunSummary) -> dict[str, object]:
             if group.risk_ratio.value is not None and np.isfinite(ratio)
         ],
         "arms": [compared(arm, truth.risk_ratio) for arm, truth in arms],
-        "names_a_best": bool(run.best_arm) or any(is_clear),
+        "names_a_best": names_a_best(run),
     }
+
+
+def names_a_best(run: RunSummary) -> bool:
+    """Whether any arm is called clearly the best, overall or in a group with a verdict."""
+    standings = [group.standing for group in run.groups if group.verdict == BENEFIT]
+    return bool(run.best_arm) or any(each and not each.rivals for each in standings)
 
 
 def _of_every_outcome(world: OutcomeWorld, run: RunSummary) -> dict[str, object]:

@@ -17,6 +17,8 @@ from raydt.policy.supported_actions import SupportedActions
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY, Counts, is_overfitted
 from raydt.study import Study
 
+MOST_PEOPLE_UNSUPPORTED = 0.1
+"""Beyond this share, the overall ratio is itself an extrapolation."""
 NO_ONE_TREATED = "No one was treated."
 NO_ONE_UNTREATED = "No one went untreated."
 
@@ -46,7 +48,14 @@ class Support:
         """bool [groups + 1, arms]."""
         fewer = np.minimum(self.by_arm, self.untreated[:, None])
         enough = (fewer >= MIN_PEOPLE_EACH_WAY) & (self.events[:, None] >= MIN_EVENTS)
+        enough[-1] &= self._is_spread | (self.by_arm.shape[1] == 1)
         return np.asarray(enough & self.has_enough_clusters & (not self.is_overfitted))
+
+    @property
+    def _is_spread(self) -> Array:
+        """bool [arms]. Giving everyone an arm that whole groups never had is an extrapolation."""
+        never_had = self.weight @ (self.by_arm[:-1] == 0)
+        return np.asarray(never_had <= MOST_PEOPLE_UNSUPPORTED * self.weight.sum())
 
     @property
     def enough(self) -> Array:

@@ -1,5 +1,7 @@
 """What a table can say to a group: each arm at each option, and then never."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from raydt.common.arrays import Array
@@ -14,9 +16,10 @@ OF_AN_ARM = "all: {}"
 class Choices:
     """A choice is arm * slots + slot, or `ways` for never. An action is 0, or else 1 + arm."""
 
-    treatment: Treatment
-    decision: Decision
-    time: Time
+    if TYPE_CHECKING:  # Or else they would come first among a study's keys.
+        treatment: Treatment
+        decision: Decision
+        time: Time
 
     @property
     def has_arms(self) -> bool:

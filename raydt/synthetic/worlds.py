@@ -25,12 +25,15 @@ WORLDS: dict[str, type[Mechanism]] = {
     "rare-reaction": drug_worlds.RareReaction,
     "long-memory": drug_worlds.LongMemory,
     "untreated-region": drug_worlds.UntreatedRegion,
+}
+WITH_ARMS: dict[str, type[Mechanism]] = {
     "three-vaccines": arm_worlds.ThreeVaccines,
     "equal-vaccines": arm_worlds.EqualVaccines,
 }
 
 
 def world_named(name: str) -> Mechanism:
-    if name not in WORLDS:
-        raise InputError(f"There is no world called {name!r}. Use one of {', '.join(WORLDS)}.")
-    return WORLDS[name]()
+    worlds = WORLDS | WITH_ARMS
+    if name not in worlds:
+        raise InputError(f"There is no world called {name!r}. Use one of {', '.join(worlds)}.")
+    return worlds[name]()

@@ -53,7 +53,7 @@ def test_deciding_figures_follow_from_a_known_truth(study, cohort, back_end):
     prices = break_evens(comparison, np.ones((10, 2), bool))
     for group in np.flatnonzero(by_choice[0].doses):
         assert contrasts.group_risk_ratio(comparison, group).value == pytest.approx(0.5)
-        gain = contrasts.gain(comparison, group, 0)
+        gain = contrasts.gain(comparison, group, 0, 0)
         assert gain.doses_per_averted * gain.averted_per_100k.value <= 100_000
         for form, alpha in prices[group].break_even_alpha.items():
             early, late, never = (Price(alpha, form).cost(each)[group] for each in by_choice)

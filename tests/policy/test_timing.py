@@ -79,6 +79,6 @@ def test_an_episode_that_keeps_straying_in_one_cell_counts_whole():
     episode = np.zeros(3, TRANSITION)
     episode["successor"] = successor_of(states, np.arange(3) == 2)
     for action, rewards in ((0, [-1, -1, -1]), (1, [-2, 0, 0])):
-        episode["cell"], episode["reward"] = cell_of(states, action), rewards
+        episode["cell"], episode["reward"] = cell_of(states, action, 2), rewards
         learner.update(0, episode, np.zeros((learner.groups, 2, 2)))
     assert learner.tables()[0, 0, 1].tolist() == [-3, -2]

@@ -46,7 +46,13 @@ PLAIN = {
     "decision": {"groups": ["frail"], "cost_form": "additive"},
     "strategies": {"Large": {"when": {"size": {"min": 0.3}}}},
 }
+ARMS = {"control": [0], "arms": {"A": {"values": [1]}, "B": {"values": [2], "price": 3}}}
 NO_SERIES = {
+    "arms at entry": {
+        "decision": {"pattern": "at entry", "groups": ["frail", "size"]},
+        "treatment": ARMS,
+        "strategies": {"Large": {"arm": "B"}},
+    },
     "at entry": {"decision": {"pattern": "at entry"}},
     "once": {"decision": {"pattern": "once", "groups": ["frail", "time"]}},
     "once at an option": {"decision": {"options": [1, 3]}, "time": {"late_entry": True}},
@@ -80,7 +86,8 @@ def invented(study, people=1500):
     outcomes = rng.random((people, STEPS, 2)) < np.dstack([risk, np.full_like(risk, 0.05)])
     outcomes &= present[..., None]
     values = {"frail": frail, "size": size}
-    return cut_at_first_event(values, np.full(people, STEPS), doses, outcomes, entry, (0, 1))
+    cohort = cut_at_first_event(values, np.full(people, STEPS), doses, outcomes, entry, (0, 1))
+    return cohort.with_arms(rng.integers(2, size=doses.shape)) if study.has_arms else cohort
 
 
 @cache

@@ -15,7 +15,7 @@ from raydt.simulation.pool import LocalPool
 from raydt.simulation.request import Request
 from raydt.simulation.tables import blocks
 from raydt.simulation.tables import simulator as table_simulator
-from raydt.simulation.transitions import action_of, has_ended, state_of
+from raydt.simulation.transitions import has_ended, state_of
 from raydt.simulation.trial import Trial
 from raydt.study import load_study
 from raydt.study.loading import overlaid
@@ -27,7 +27,7 @@ from tests.support import Local
 
 
 def request_for(study):
-    table = ByTable.of(np.arange(len(study.group_labels)) % (study.decision.slots + 1))
+    table = ByTable.of(np.arange(len(study.group_labels)) % (study.ways + 1))
     strategies = map(ByStrategy, study.strategies.values())
     return Request((table, *reference_rules(study).values(), *strategies), Trial(table))
 
@@ -97,8 +97,8 @@ def test_a_learner_is_given_the_same_transitions(name, learner):
     episodes = {end: has_ended(each["successor"]).sum() for end, each in seen.items()}
     for describe in (
         lambda each: each["reward"] ** 2,
-        lambda each: each["reward"] * action_of(each["cell"]),
-        lambda each: action_of(each["cell"]),
+        lambda each: each["reward"] * (each["cell"] % study.actions),
+        lambda each: each["cell"] % study.actions,
         lambda each: each["cell"],
         lambda each: state_of(each["successor"]),
     ):

@@ -6,7 +6,12 @@ from itertools import chain
 import numpy as np
 
 from raydt.evidence.checks.second_opinion import critical_value
-from raydt.evidence.support import NO_ONE_TREATED, NO_ONE_UNTREATED, Support
+from raydt.evidence.support import (
+    MOST_PEOPLE_UNSUPPORTED,
+    NO_ONE_TREATED,
+    NO_ONE_UNTREATED,
+    Support,
+)
 from raydt.results import checks as rules
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY
 from raydt.results.base import Estimate
@@ -15,8 +20,6 @@ from raydt.results.validation import CourseRow, SampleFit
 from raydt.study import Study
 from raydt.study.budget import BUDGET
 
-MOST_PEOPLE_UNSUPPORTED = 0.1
-"""Beyond this share, the overall ratio is itself an extrapolation."""
 FALSE_IMBALANCES = 0.005
 MANY_COVARIATES = 20
 

@@ -5,7 +5,7 @@ from raydt.report.text import words
 from raydt.report.text.frequencies import Crowd
 from raydt.report.text.outcomes import heading
 from raydt.report.text.words import Statement, interval, joined, listed, number
-from raydt.results.advice import BENEFIT, HARM, ArmResult
+from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, ArmResult
 from raydt.results.summary import RunSummary
 
 
@@ -50,7 +50,7 @@ def each_arm(run: RunSummary) -> Display:
         contrast = interval(own.risk_ratio)
         if study.main and own.other_outcomes:
             contrast = crowd.interval(own.other_outcomes[study.main - 1].difference)
-        verdict = own.verdict.replace("insufficient evidence", "unsure")
+        verdict = own.verdict.replace(INSUFFICIENT, "unsure" if own.enough_data else "too few data")
         chance = number(own.standing.probability_best, ".0%")
         return [
             own.arm,
