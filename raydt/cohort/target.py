@@ -26,3 +26,5 @@ class Target:
     tables: list[TargetTable]
     people: float | None
     """None if the file gives shares."""
+    unused: tuple[str, ...]
+    """The file's other columns."""

@@ -78,6 +78,7 @@ def for_target(study: Study, cohort: Cohort, target: Target) -> tuple[Cohort, Ta
         people=target.people,
         effective_people=round(float(f"{effective:.2g}")),
         covariates=tuple(dict.fromkeys(name for table in target.tables for name in table.values)),
+        unused=target.unused,
         share_left_out=round(left_out, 4),
     )
     return replace(cohort, design=design), account

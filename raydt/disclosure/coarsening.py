@@ -19,16 +19,19 @@ from raydt.study import Study
 
 def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpinion:
     opinion = _with_rough_cases(opinion, study)
-    *in_groups, overall = _has_a_small_arm(study, cohort)
-    if not (overall or any(in_groups)):
+    is_few = _few_events(study, cohort)
+    if not is_few.any():
         return opinion
+    *in_groups, overall = is_few[0] | is_few[1]
     by_group = zip(opinion.by_group, in_groups, strict=True)
+    by_arm = zip(opinion.by_arm or (), is_few[2:, -1] | overall, strict=False)
     changes: dict[str, object] = {
-        "by_group": tuple(_per_step(each) if is_few else each for each, is_few in by_group)
+        "by_group": tuple(_per_step(each) if few else each for each, few in by_group),
+        "by_arm": tuple(_per_step(each) if few else each for each, few in by_arm) or None,
     }
     if overall:
         changes["one_step"] = _per_step(opinion.one_step)
-        changes["by_arm"] = opinion.by_arm and tuple(map(_per_step, opinion.by_arm))
+    if is_few[:, -1].any():
         changes["risk_ratio"] = opinion.risk_ratio and _to_one_digit(opinion.risk_ratio)
     # Two policies may differ in one group alone, so a small arm anywhere bears on them all.
     if opinion.policies:
@@ -40,14 +43,14 @@ def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpi
     return opinion.model_copy(update=changes)
 
 
-def _has_a_small_arm(study: Study, cohort: Cohort) -> Array:
-    """bool, for each group and last for everyone."""
+def _few_events(study: Study, cohort: Cohort) -> Array:
+    """bool [the treated, the untreated and each arm; each group and last everyone]."""
     groups = members(study, cohort)
     arms = [
         groups.events.multiply(arm) for arm in (groups.treated, groups.untreated, *groups.of_arms())
     ]
     counts = [np.append(arm.sum(axis=1), np.count_nonzero(arm.sum(axis=0))) for arm in arms]
-    return np.asarray(is_small(np.array(counts)).any(axis=0))
+    return np.asarray(is_small(np.array(counts)))
 
 
 def _grain(policy: PolicyOpinion) -> float:

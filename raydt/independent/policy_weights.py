@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from raydt.cohort.design import or_ones
 from raydt.common.arrays import Array
 from raydt.decision.rules import Rule
 from raydt.independent.nuisances import Nuisances, by_arm
@@ -69,6 +70,10 @@ class PolicyWeights:
 
     def followers(self, rows: EpisodeRows) -> "Followers":
         last, people = self.weight[rows.is_last].astype(float), len(rows.people)
+        if (target := rows.people.cohort.design.target) is not None:
+            last *= rows.at(target / or_ones(rows.people.cohort.design.weight, people))[
+                rows.is_last
+            ]
         by_step = np.bincount(rows.step[self.weight > 0], minlength=rows.study.time.steps)
         return Followers(people, self.violations * people, last.sum(), last @ last, by_step)
 

@@ -43,8 +43,8 @@ class Allocator:
     known: TableMeasures
     tables: Array
     """[candidates, groups]. A stratum may follow any of them."""
-    at_first_chance: ByTable
-    """Every group that may be treated, at its first option."""
+    at_first_chance: list[ByTable]
+    """For each arm: every group that may have it, at its first option."""
     is_optimal: bool
 
     @classmethod
@@ -56,7 +56,14 @@ class Allocator:
         tables = _ranked_tables(known, allowed) if ways is None else ways
         tables = np.where(may_choose[groups, tables], tables, never)
         is_optimal = ways is not None and not known.simulator.episodes
-        everything = cls(known, tables, ByTable.of(may_choose.argmax(axis=1)), is_optimal)
+        study, choices = known.simulator.study, np.arange(never + 1)
+        of_arms = (
+            may_choose & np.isin(choices // study.decision.slots, [n, study.arms])
+            for n in range(study.arms)
+        )
+        everything = cls(
+            known, tables, [ByTable.of(own.argmax(axis=1)) for own in of_arms], is_optimal
+        )
         if known.strata.stages == 1:
             return everything
         stops, has_all = _stops_on_the_way(everything)
@@ -65,7 +72,7 @@ class Allocator:
     @property
     def rules(self) -> list[ByTable]:
         """All that must be measured to say how sure its figures are."""
-        return [*map(ByTable.of, self.tables), self.at_first_chance]
+        return [*map(ByTable.of, self.tables), *self.at_first_chance]
 
     @property
     def people(self) -> float:

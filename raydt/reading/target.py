@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,19 +11,23 @@ from raydt.cohort.target import Target, TargetTable
 from raydt.common.arrays import Array, distinct_rows
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
+from raydt.reading.drafting.names import words_of
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import read_source
-from raydt.reading.table import Column, ColumnRequest, Table, plain
+from raydt.reading.table import Column, ColumnRequest, Table, plain, printable
 from raydt.reading.values import EXCLUDED, read_covariate, read_numbers
 from raydt.study import Study
 from raydt.study.covariates import Continuous, Recorded
 from raydt.study.exports import Reading
 
-COUNTS = ("count", "counts", "n", "people", "population", "pop", "freq", "frequency")
+COUNTS = ("count", "counts", "n", "people", "persons", "population", "pop", "freq", "frequency")
 SHARES = ("share", "proportion", "fraction", "percent", "percentage")
 NAMES_OF_MARGINS = ("covariate", "variable", "column", "margin")
 LEVELS_OF_MARGINS = ("level", "value", "category")
+FEWEST_PEOPLE = 120
+"""Fewer rows may well be cells, such as years of age."""
 TOTALS_MAY_DIFFER = 0.02
+_GROUPED_DIGITS = re.compile(r"[1-9]\d{0,2}(,\d{3})+|\d{1,3}")
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _BETWEEN = re.compile(rf"(?P<low>{_NUMBER}) ?(?:-|\u2013|to) ?(?P<open><)? ?(?P<high>{_NUMBER})")
 _UNDER = re.compile(rf"(?:(?P<open><|under)|<=) ?(?P<high>{_NUMBER})")
@@ -33,20 +38,26 @@ Specs = dict[str, Recorded]
 
 def read_target(study: Study, source: Path | Frame) -> Target:
     """Its columns go by their names in the study's data, or by the covariates'."""
-    specs = study.recorded_covariates
-    table = _table(study, source)
-    count, is_share = _counts(study, table)
-    if count is not None and (names := _first(table, NAMES_OF_MARGINS, specs)):
-        table = _side_by_side(table, names, specs)
-    specs = {name: spec for name, spec in specs.items() if spec.column in table}
+    table, every = _table(study, source), study.recorded_covariates
+    counted_in = _first(table, _names_of_counts(study), every)
+    count = _counts(table, counted_in) if counted_in else None
+    if counted_in and (names := _first(table, NAMES_OF_MARGINS, every)):
+        table = _side_by_side(table, names, every)
+    specs = {name: spec for name, spec in every.items() if spec.column in table}
     if not specs:
         raise InputError(
             f"{table.label} has none of the study's covariates, so it cannot say who its people "
-            f"are. Give it a column for any of: {', '.join(study.recorded_covariates) or 'none'}."
+            f"are. Give it a column for any of: {', '.join(every) or 'none'}."
         )
     table.refuse_error_cells([spec.column for spec in specs.values()])
+    used = [spec.column for spec in specs.values()] + [counted_in or ""]
+    headers = {table[name].header for name in used if name in table}
+    unused = tuple(column.header for column in table.columns if column.header not in headers)
+    _refuse_misnamed(table, unused, {name: every[name] for name in every if name not in specs})
     if count is None:
-        return Target(table.label, "people", [_of_people(table, specs)], len(table.rows))
+        people = _read(table, specs, np.ones(len(table.rows)))
+        _refuse_cells_as_people(table, people, unused)
+        return Target(table.label, "people", [people], len(table.rows), unused)
     tables = _by_columns_given(table, specs, count)
     totals = [float(each.count.sum()) for each in tables]
     if max(totals) > (1 + TOTALS_MAY_DIFFER) * min(totals) or not min(totals):
@@ -55,8 +66,33 @@ def read_target(study: Study, source: Path | Frame) -> Target:
             f"{table.label}: each margin must count the whole population, but they add up to "
             f"{listed}. Correct them, or fill in the blanks."
         )
-    people = None if is_share or max(totals) <= 1 + TOTALS_MAY_DIFFER else max(totals)
-    return Target(table.label, "margins" if len(tables) > 1 else "cells", tables, people)
+    size = None if counted_in in SHARES or max(totals) <= 1 + TOTALS_MAY_DIFFER else max(totals)
+    return Target(table.label, "margins" if len(tables) > 1 else "cells", tables, size, unused)
+
+
+def _refuse_misnamed(table: Table, unused: tuple[str, ...], lacking: Specs) -> None:
+    """Passing over age_group would leave the records' own ages in place, unseen."""
+    for header, (name, spec) in product(unused, lacking.items()):
+        names = {plain(name), plain(spec.column)}
+        begins = any(len(each) > 2 and plain(header).startswith(each) for each in names)
+        if begins or names & {*words_of(header)}:
+            raise InputError(
+                f"{table.label} has a column {printable(header)}, and none for the covariate "
+                f"{name}. If it is that, call it {name}. If not, remove it."
+            )
+
+
+def _refuse_cells_as_people(table: Table, people: TargetTable, unused: tuple[str, ...]) -> None:
+    """Cells come once each and fill most of a grid. People do not."""
+    columns, rows = list(people.values.values()), len(people.count)
+    grid = np.prod([float(len(np.unique(each))) for each in columns])
+    are_cells = len(distinct_rows(columns)[0]) == rows and 2 * rows > grid and len(columns) > 1
+    if unused and (are_cells or rows < FEWEST_PEOPLE):
+        raise InputError(
+            f"{table.label} would be read as {rows:,} people, one to a row, but looks like a table "
+            f"of cells. If {printable(' or '.join(unused))} has their counts, call it count. If "
+            "the rows are people, remove the columns that are no covariates."
+        )
 
 
 def _table(study: Study, source: Path | Frame) -> Table:
@@ -78,14 +114,18 @@ def _first(table: Table, names: tuple[str, ...], specs: Specs) -> str | None:
     return next((name for name in names if name in table and plain(name) not in taken), None)
 
 
-def _counts(study: Study, table: Table) -> tuple[Array | None, bool]:
-    """How many each row stands for, if a column says so; and whether those are shares."""
-    own = tuple(filter(None, [study.sampling.counts, study.sampling.weight]))
-    if not (name := _first(table, (*COUNTS, *SHARES, *own), study.recorded_covariates)):
-        return None, False
+def _names_of_counts(study: Study) -> tuple[str, ...]:
+    return (*COUNTS, *SHARES, *filter(None, [study.sampling.counts, study.sampling.weight]))
+
+
+def _counts(table: Table, name: str) -> Array:
+    """How many each row stands for. Only in a count of people can 12,500 mean nothing else."""
+    column = table[name]
+    if name in COUNTS and all(map(_GROUPED_DIGITS.fullmatch, column.texts)):
+        return np.array([float(text.replace(",", "")) for text in column.texts])[column.codes]
     count = read_numbers(table, name, 0, np.inf, whole=False, dtype=np.float64)
     table.request.account.stop_if_faulty()
-    return count, name in SHARES
+    return count
 
 
 def _side_by_side(table: Table, names: str, specs: Specs) -> Table:
@@ -104,10 +144,6 @@ def _side_by_side(table: Table, names: str, specs: Specs) -> Table:
         for each in dict.fromkeys(of_row)
     ]
     return replace(table, columns=columns)
-
-
-def _of_people(table: Table, specs: Specs) -> TargetTable:
-    return _read(table, specs, np.ones(len(table.rows)))
 
 
 def _by_columns_given(table: Table, specs: Specs, count: Array) -> list[TargetTable]:

@@ -21,6 +21,7 @@ BEYOND_CHANCE = 3.5
 FALSE_GAPS = 0.005
 """The most often that chance may fail the policies' risks, all together."""
 HARMLESS_BIAS = 1.1
+MOST_UNMATCHED = 0.25
 LEAST_OVERLAP = 0.05
 LARGEST_IMBALANCE = 0.1
 FEWEST_EFFECTIVE = 50
@@ -62,6 +63,8 @@ class PerStepRatio(Record):
     overlap: float
     stands_apart: bool | None = None
     """Whether a group's own records clearly go against the overall ratio."""
+    unmatched: dict[int, float] | None = None
+    """By action, the share like whom next to no one took it, if that is over MOST_UNMATCHED."""
 
 
 class LaterEffect(Record):

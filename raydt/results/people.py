@@ -70,5 +70,7 @@ class TargetPopulation(Record):
     effective_people: int
     """Kish's size of the records, once weighted to it."""
     covariates: tuple[str, ...]
+    unused: tuple[str, ...]
+    """The other columns of its file."""
     share_left_out: float
     """Those beyond the range of the records."""

@@ -101,6 +101,30 @@ def test_a_dear_arm_gives_way(tmp_path, live):
     assert run.policies["all: high"].doses_per_person == pytest.approx(1)
 
 
+def test_doses_at_random_are_of_the_leading_arm(result):
+    run = result.summary
+    averted = -run["overall"]["difference"]["value"] * run["cohort"]["people"]
+    assert run["allocation"]["everyone"]["averted"]["value"] == pytest.approx(averted, rel=0.01)
+    assert run["group_difference"]["differ"]
+
+
+@pytest.mark.parametrize("levels", [["placebo", "high"], LEVELS[:3]])
+def test_an_arm_that_only_the_oldest_had_fails_a_check(tmp_path, levels):
+    rng, people = np.random.default_rng(0), 3000
+    rows = pd.DataFrame({"age": rng.integers(40, 90, people), "rx": rng.choice(levels, people)})
+    rows.loc[(rows.rx == "high") & (rows.age < 70), "rx"] = "placebo"
+    rows["event"] = (rng.random(people) < np.where(rows.rx == "high", 0.1, 0.3)) * 1
+    arms = {"arms": {name: {"values": [name]} for name in levels[1:]}}
+    treatment = {"name": "drug", "column": "rx", "control": ["placebo"]}
+    treatment |= arms if len(levels) > 2 else {"treated": ["high"]}
+    covariates = {"all": {"kind": "constant"}, "age": {"kind": "continuous", "column": "age"}}
+    study = plain_trial(rows, treatment=treatment, covariates=covariates)
+    study["decision"]["groups"] = ["all"]
+    run = run_here(rows, study, tmp_path, bootstrap=20)
+    assert "For about 60% of people, next to no one like them" in run.effect.caution
+    assert not run.best_arm and run.groups[0].caution
+
+
 def test_the_widening_is_dunnetts():
     # From his table for infinite degrees of freedom.
     assert [round(1.959964 * for_arms(n), 2) for n in (1, 2, 3, 5, 8)] == [
@@ -121,6 +145,11 @@ def test_init_drafts_arms_and_pools_and_prices_them(init):
     wanted = rows.rx.map({"placebo": 0, "low": 1, "high": 1, "other": 2})
     assert np.array_equal(done.cohort.action[:, 0], wanted)
     assert init(rows, ARMS + "--copies keep --arms low,high").cohort.people == (wanted < 2).sum()
+    slipped = rows.assign(rx=rows.rx.mask(rows.index == 5, "ohter"))
+    assert (
+        "ohter, which may be an arm misspelt"
+        in init(slipped, ARMS + "--copies keep --arms all").err
+    )
     for options, said in {
         "--arms low": "there may be 2 to 8",
         "--arms low,hgih": "never 'hgih'",

@@ -64,6 +64,7 @@ LISTED = {"covariate": ["age", "age", "sex", "sex"], "level": ["20 to <65", ">=6
     [
         (PEOPLE, "people", 180),
         (CELLS, "cells", 180),
+        (CELLS | {"count": ["10,000", "80,000", "35,000", "55,000"]}, "cells", 180_000),
         (MARGINS, "margins", 180),
         (LISTED | {"percent": [25, 75, 50, 50]}, "margins", None),
     ],
@@ -94,6 +95,8 @@ def test_cells_are_matched_jointly(rows, content):
         ({"age": ["20-70", "60-89"], "n": [1, 1]}, "overlaps"),
         ({"age": ["<65", "old"], "n": [1, 1]}, "value 'old': write a range"),
         ({"years": [70, None], "sex": ["F", "M"]}, "fill it in"),
+        ({"age_group": ["<65", "65+"], "sex": ["F", "F"], "n": [1, 1]}, "call it age"),
+        ({"age": ["<65", "65+"], "residents": [900, 100]}, "looks like a table of cells"),
         ({"height": [170]}, "none of the study's covariates"),
         (MARGINS | {"n": [45, 135, 9, 9]}, "each margin must count the whole population"),
         ({"sex": ["F", "M"], "n": [1, -1]}, "0 or more"),

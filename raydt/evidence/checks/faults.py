@@ -155,6 +155,7 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
         if marked.any():
             overall = people[marked].sum() > MOST_PEOPLE_UNSUPPORTED * people.sum()
             yield Fault(finding=finding, groups=np.flatnonzero(marked).tolist(), overall=overall)
+    yield from _unmatched(study, opinion)
     by_arm = zip(
         study.treatment.arms, opinion.by_arm or (), support.enough_by_arm[-1], strict=False
     )
@@ -167,6 +168,18 @@ def _support(study: Study, support: Support, opinion: SecondOpinion) -> Iterator
             )
     if imbalance := _imbalance(study, opinion):
         yield _for_everyone(study, imbalance)
+
+
+def _unmatched(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
+    deeds = ["went untreated", *([f"got {arm}" for arm in study.treatment.arms] or ["was treated"])]
+    for action, deed in enumerate(deeds):
+        finding = f"next to no one like them {deed}, so what that does to them is not on record."
+        of_groups = enumerate(opinion.by_group)
+        if share := (opinion.one_step.unmatched or {}).get(action):
+            yield _for_everyone(study, f"For about {share:.0%} of people, {finding}")
+        elif groups := [number for number, own in of_groups if action in (own.unmatched or ())]:
+            finding = f"For over {rules.MOST_UNMATCHED:.0%} of these, {finding}"
+            yield Fault(finding=finding, groups=groups, overall=False)
 
 
 def _followers(opinion: SecondOpinion) -> Iterator[Fault]:

@@ -11,10 +11,12 @@ from raydt.independent.balance import Difference, differences, pooled_difference
 from raydt.independent.estimator import Estimator
 from raydt.independent.later_effect import LaterErrors
 from raydt.independent.per_step import Sums
+from raydt.independent.positivity import unmatched_shares
 from raydt.independent.values import Z_95, mover_ratio
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.checks import (
     HARMLESS_BIAS,
+    MOST_UNMATCHED,
     Balance,
     ControlResult,
     LaterEffect,
@@ -38,6 +40,7 @@ class OpinionSums:
     overall: Sums
     by_group: list[Sums]
     by_arm: list[Sums]
+    unmatched: Array
     balance: list[Difference]
     controls: dict[str, Sums]
     later: LaterErrors | None
@@ -64,6 +67,7 @@ class OpinionSums:
             overall=comparable.sums(by_twin),
             by_group=[comparable.take(own).sums(by_twin[own]) for own in members],
             by_arm=by_arm,
+            unmatched=unmatched_shares(rows, estimator.nuisances),
             balance=balance,
             controls={name: own.sums() for name, own in estimator.control_rows()},
             later=later,
@@ -81,14 +85,22 @@ def second_opinion(parts: Sequence[OpinionSums]) -> SecondOpinion:
     later = [part.later for part in parts if part.later]
     arms = [added(own) for own in zip(*(part.by_arm for part in parts), strict=True)]
     z_of_arms = critical_value(FALSE_ALARMS["arms"], len(arms))
+    ratios = [*(_per_step(sums, z, overall.independent.value) for sums in groups), overall]
+    unmatched = np.mean([part.unmatched for part in parts], axis=0)
+    *by_group, overall = map(_with_unmatched, ratios, unmatched)
     return SecondOpinion(
         by_arm=tuple(_per_step(sums, z_of_arms) for sums in arms) or None,
         one_step=overall,
-        by_group=tuple(_per_step(sums, z, overall.independent.value) for sums in groups),
+        by_group=tuple(by_group),
         balance=tuple(Balance(**vars(difference)) for difference in balance),
         controls=tuple(_control(*each, overall.independent, len(controls)) for each in controls),
         later_effect=_later_effect(added(later), everyone.events) if later else None,
     )
+
+
+def _with_unmatched(ratio: PerStepRatio, shares: Array) -> PerStepRatio:
+    many = {action: round(x, 1) for action, x in enumerate(shares.tolist()) if x > MOST_UNMATCHED}
+    return ratio.model_copy(update={"unmatched": many or None})
 
 
 def _per_step(rows: Sums, z: float, overall: float | None = None) -> PerStepRatio:

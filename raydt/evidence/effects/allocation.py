@@ -18,15 +18,19 @@ from raydt.simulation.measures import Tally
 CURVE_POINTS = 40
 
 
-def allocation(comparison: Comparison, allocator: Allocator, limit: float | None) -> Allocation:
-    """`comparison` must have measured the allocator's rules."""
+def allocation(
+    comparison: Comparison, allocator: Allocator, limit: float | None, arm: int = 0
+) -> Allocation:
+    """`comparison` must have measured the allocator's rules. Doses at random are of this `arm`."""
     everyone, observed = (
         _spending(comparison, rule, allocator.people)
-        for rule in (allocator.at_first_chance, Observed())
+        for rule in (allocator.at_first_chance[arm], Observed())
     )
     useful = allocator.order.added(allocator.gains).doses.sum()
     budgets = _round_numbers_up_to(max(useful, everyone.doses, observed.doses))
-    *curve, at_the_limit = averted_within(comparison, allocator, np.append(budgets, limit or 0))
+    *curve, at_the_limit = averted_within(
+        comparison, allocator, np.append(budgets, limit or 0), arm
+    )
     budget = None
     if limit is not None:
         budget = Budget(limit=limit, best=Spending(doses=min(limit, useful), averted=at_the_limit))
@@ -46,7 +50,9 @@ def _round_numbers_up_to(doses: float) -> Array:
     return np.arange(0, doses + gap, gap)
 
 
-def averted_within(comparison: Comparison, allocator: Allocator, budgets: Array) -> list[Estimate]:
+def averted_within(
+    comparison: Comparison, allocator: Allocator, budgets: Array, arm: int = 0
+) -> list[Estimate]:
     """What the allocator's order averts within each budget.
 
     An order puts first whoever was lucky, so the lower end of its usual interval is too high. Each
@@ -63,7 +69,7 @@ def averted_within(comparison: Comparison, allocator: Allocator, budgets: Array)
         return [Estimate(value=value, low=None, high=None) for value in values]
     resamples = map(Gains, draws.doses, draws.averted)
     overstated = np.array([_overstated(resample, gains, budgets) for resample in resamples])
-    everyone = _spending(comparison, allocator.at_first_chance, allocator.people)
+    everyone = _spending(comparison, allocator.at_first_chance[arm], allocator.people)
     at_random = np.nan_to_num(ratio(spent, everyone.doses)) * (everyone.averted.low or 0)
 
     estimates = []

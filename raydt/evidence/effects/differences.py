@@ -13,7 +13,17 @@ LEVEL = 0.05
 LEAST_ERROR = 1e-6
 
 
-def group_difference(comparison: Comparison, enough: Array, arm: int = 0) -> GroupDifference:
+def group_difference(comparison: Comparison, enough: Array) -> GroupDifference:
+    """In what any arm does, by Bonferroni's bound. `enough` is bool [groups, arms]."""
+    by_arm = [_of_an_arm(comparison, own, arm) for arm, own in enumerate(enough.T)]
+    compared = max(each.groups_compared for each in by_arm)
+    p_values = [each.p_value for each in by_arm if each.p_value is not None]
+    p_value = min(min(p_values) * len(p_values), 1) if p_values else None
+    differ = p_value is not None and p_value <= LEVEL
+    return GroupDifference(groups_compared=compared, p_value=p_value, differ=differ)
+
+
+def _of_an_arm(comparison: Comparison, enough: Array, arm: int) -> GroupDifference:
     """Westfall and Young's (1993) max-t test, on the groups with `enough` data (bool).
 
     Its statistic is max |log ratio - their precision-weighted mean| / standard error. The

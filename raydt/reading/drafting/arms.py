@@ -9,7 +9,7 @@ from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.reading.arms import level_text, read_actions
 from raydt.reading.codes import OTHER_ARM, listed, near_misses, texts_named
-from raydt.reading.drafting.coding import require_one_to_mean_yes
+from raydt.reading.drafting.coding import MOST_CODES, require_one_to_mean_yes
 from raydt.reading.drafting.hints import BLANK, GIVEN, Doubt, Finding, Hints
 from raydt.reading.drafting.kinds import Keys
 from raydt.reading.drafting.sheet import Sheet, joined, option
@@ -20,6 +20,7 @@ from raydt.study.loading import validated
 from raydt.study.roles import CROSSED, MOST_ARMS, Treatment
 
 ALL, POOLED = "all", "|"
+FAR_COMMONER = 5
 TREATED, CONTROL, OTHER = "treated", "control", "another arm"
 
 Levels = dict[str, tuple[str, ...]]
@@ -103,7 +104,11 @@ def _of_one_column(sheet: Sheet, hints: Hints) -> Keys:
     control = sheet.codes(name, given, "control") if given else ()
     pools: list[tuple[str, ...]]
     if arms == ALL and ALL not in levels:
-        pools = [(level,) for level in levels if level not in control]
+        if len(levels) > MOST_CODES:
+            raise InputError(
+                f"--arms all: {name} has {len(levels):,} levels. List up to {MOST_ARMS}."
+            )
+        pools = [(level,) for level in _common_levels(sheet.table[name], levels, control)]
     else:
         pools = [
             sum((sheet.codes(name, level.strip(), "arms") for level in each.split(POOLED)), ())
@@ -125,6 +130,22 @@ def _of_one_column(sheet: Sheet, hints: Hints) -> Keys:
         "blank": "untreated" if has_blank else "unknown",
         "arms": {_name(name, pool): pool for pool in pools},
     }
+
+
+def _common_levels(column: Column, levels: list[str], control: tuple[str, ...]) -> list[str]:
+    """Each in its commonest spelling. A rare one that is like another is left to be asked about."""
+    counts = np.bincount(column.codes, minlength=len(column.texts))
+    own = {level: counts * texts_named(column, [level]) for level in levels}
+    found = []
+    for level in levels:
+        is_a_slip = any(
+            FAR_COMMONER * own[level].sum() < own[other].sum()
+            and level in near_misses(column, [other])
+            for other in levels
+        )
+        if not (is_a_slip or (own[level] * texts_named(column, control)).any()):
+            found.append(level_text(column, int(own[level].argmax())))
+    return found
 
 
 def _name(column: str, values: tuple[str, ...]) -> str:

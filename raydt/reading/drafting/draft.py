@@ -70,7 +70,9 @@ def _draft(table: Table, hints: Hints) -> Draft:
     hints = shape.families.in_stems(hints) if shape.families else hints
 
     timing = shape.timing
-    screen = Screen(timing.panel, shape.roles, hints.randomised, timing.opening)
+    screen = Screen(
+        timing.panel, shape.roles, hints.randomised, timing.opening, bool(sampling.cluster)
+    )
     taken |= shape.columns
     chosen = covariates.draft_covariates(screen, timing.layout, hints, taken, sampling)
     content = first_content(table, id_column, shape, chosen.covariates, hints, sampling, arms)

@@ -42,6 +42,8 @@ class Screen:
     randomised: bool
     opening: str | None
     """The column that says when each row begins."""
+    has_clusters: bool = False
+    """If so, chance alone may set the arms far apart."""
 
     @cached_property
     def event(self) -> Array:
@@ -185,7 +187,7 @@ class Screen:
             return reasons.KNOWN_FOR_SURVIVORS
         if is_a_dose(values, treated) or (treated.any() and np.array_equal(known, treated)):
             return reasons.TREATMENT
-        if self.randomised and differs(values[known], treated[known]):
+        if self.randomised and not self.has_clusters and differs(values[known], treated[known]):
             return reasons.AFTER_ASSIGNMENT
         return None
 

@@ -23,7 +23,7 @@ from raydt.report.figures.canvas import (
 from raydt.report.figures.curve_figures import allocation, effect_duration, risk_curves
 from raydt.report.figures.economic_figures import acceptability
 from raydt.report.text.policies import distinct_policies
-from raydt.report.text.words import SAMPLE_NAMES, group_name, policy_name
+from raydt.report.text.words import SAMPLE_NAMES, group_name, policy_name, with_its_arm
 from raydt.results.advice import INSUFFICIENT
 from raydt.results.summary import RunSummary, ValidateSummary
 from raydt.results.validation import SampleFit
@@ -75,7 +75,8 @@ def policy_costs(run: RunSummary) -> Figure:
 def risk_ratios(run: RunSummary) -> Figure:
     effects = [run.effect, *run.groups]
     labels = ["all groups" if run.contrast == "hazard" else "everyone against no one"]
-    labels += [wrapped(group_name(run.study, group.group), 34) for group in run.groups]
+    labels = [wrapped(f"everyone ({run.leading_arm})", 34)] if run.leading_arm else labels
+    labels += [wrapped(with_its_arm(run.study, group), 34) for group in run.groups]
     figure = new_figure(1.1 + 0.3 * len(effects))
     axes, places = figure.subplots(), range(len(effects))
     value, low, high = columns([effect.risk_ratio for effect in effects])

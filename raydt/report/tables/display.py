@@ -20,6 +20,7 @@ from raydt.report.text.words import (
     period,
     policy_name,
     table_name,
+    with_its_arm,
     worded_interval,
 )
 from raydt.results.advice import GroupResult, PolicyResult
@@ -53,6 +54,10 @@ def _group_names(run: RunSummary) -> tuple[str, list[str]]:
     return "group", [group_name(run.study, each.group) for each in run.groups]
 
 
+def _groups_and_arms(run: RunSummary) -> tuple[str, list[str]]:
+    return "group", [with_its_arm(run.study, each) for each in run.groups]
+
+
 def _policies(run: RunSummary) -> tuple[tuple[str, list[str]], list[PolicyResult]]:
     """The column of their names, and one for each of its rows."""
     names = distinct_policies(run)
@@ -69,7 +74,7 @@ def effects_by_group(run: RunSummary) -> Display:
     groups, crowd = run.groups, Crowd.of(run)
     averted = [group.averted_per_100k.value for group in groups]
     columns = [
-        _group_names(run),
+        _groups_and_arms(run),
         ("evidence", [_verdict(group) for group in groups]),
         ("risk ratio", [interval(group.risk_ratio) for group in groups]),
         ("averted", [crowd.cases(each and each / 100_000) for each in averted]),
@@ -165,9 +170,12 @@ def support(run: RunSummary) -> Display:
 
     groups = run.groups
     columns = [
-        _group_names(run),
+        _groups_and_arms(run),
         ("people", [count(group.people) for group in groups]),
-        ("treated", [count(group.treated) for group in groups]),
+        (
+            "had any arm" if run.treatments else "treated",
+            [count(group.treated) for group in groups],
+        ),
         ("events", [count(group.events) for group in groups]),
         ("risk ratio", [interval(group.risk_ratio) for group in groups]),
         ("evidence", [g.evidence if g.enough_data else f"{g.evidence} (too few)" for g in groups]),

@@ -172,8 +172,9 @@ def sensitivity(run: RunSummary) -> Iterator[tuple[str, Estimate]]:
             yield "Treating everyone against no one, on the twin", on_the_twin
         yield "Treating everyone against no one, without the twin", opinion.risk_ratio
     if opinion:
-        yield "The per-step risk ratio, on the twin", _alone(opinion.one_step.twin)
-        yield "The per-step risk ratio, without the twin", opinion.one_step.independent
+        one_step = opinion.by_arm[run.leading_number] if opinion.by_arm else opinion.one_step
+        yield "The per-step risk ratio, on the twin", _alone(one_step.twin)
+        yield "The per-step risk ratio, without the twin", one_step.independent
         for control in opinion.controls:
             yield f"The negative control, {control.name}", control.ratio
             yield "The per-step risk ratio, if as biased as that", control.effect_left
@@ -191,4 +192,5 @@ def sensitivity_display(run: RunSummary) -> Display:
         [name, number(ratio.value) if ratio.low is None else interval(ratio)]
         for name, ratio in sensitivity(run)
     ]
-    return Display("Sensitivity analyses", ["analysis", "ratio"], rows)
+    of_the_arm = f", of {run.leading_arm}" if run.leading_arm else ""
+    return Display(f"Sensitivity analyses{of_the_arm}", ["analysis", "ratio"], rows)

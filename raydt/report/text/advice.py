@@ -43,11 +43,18 @@ def caution_for(run: RunSummary, group: GroupResult) -> str:
 def _rivals(run: RunSummary, groups: list[GroupResult]) -> str:
     """The other arms that may be as good, where one is advised."""
     never, control = run.study.choice_labels[-1], run.study.treatment.control_name
-    advised = [g.standing for g in groups if g.standing and g.recommendation != never]
-    names = [
-        n for n in dict.fromkeys(name for own in advised for name in own.rivals) if n != control
-    ]
-    return f"Not clearly better than {words.listed(names)}." if names else ""
+    by_rivals: dict[tuple[str, ...], list[dict[str, str]]] = {}
+    for group in groups:
+        if group.standing and group.recommendation != never:
+            rivals = tuple(name for name in group.standing.rivals if name != control)
+            by_rivals.setdefault(rivals, []).append(group.group)
+    names = [*dict.fromkeys(name for rivals in by_rivals for name in rivals)]
+    if not names:
+        return ""
+    if len(by_rivals) == 1:
+        return f"Not clearly better than {words.listed(names)}."
+    who = words.who(run.study, [group for key, own in by_rivals.items() if key for group in own])
+    return f"Another arm may be as good for {who}."
 
 
 def _doubt(run: RunSummary, group: GroupResult) -> str:

@@ -26,6 +26,10 @@ def at_random(allocation: Allocation, doses: float) -> float:
     return share * (everyone.averted.value or 0)
 
 
+def _of_the_arm(run: RunSummary) -> str:
+    return f" ({run.leading_arm})" if run.leading_arm else ""
+
+
 def within_the_budget(run: RunSummary) -> Statement | None:
     if not (run.allocation and (budget := run.allocation.budget)):
         return None
@@ -41,7 +45,7 @@ def within_the_budget(run: RunSummary) -> Statement | None:
         lead,
         joined(
             f"{worded_interval(best.averted, cases)} cases are averted, against "
-            f"{cases(at_random(run.allocation, best.doses))} at random.",
+            f"{cases(at_random(run.allocation, best.doses))} at random{_of_the_arm(run)}.",
             _what_a_case_is(run),
             f"Only {_doses(best.doses)} are used." if best.doses < budget.limit else "",
             _first_served(run, served),
@@ -104,8 +108,8 @@ def beside_practice(run: RunSummary, allocation: Allocation) -> str:
     return joined(
         f"Among those who face the decision, observed practice gives {_doses(observed.doses)} "
         f"doses and averts {worded_interval(observed.averted, cases)} cases. With that supply, the "
-        f"order of priority would avert about {cases(by_priority)}, and doses at random "
-        f"{cases(at_random(allocation, observed.doses))}.",
+        f"order of priority would avert about {cases(by_priority)}, and doses at random"
+        f"{_of_the_arm(run)} {cases(at_random(allocation, observed.doses))}.",
         words.dose(run.study),
         _what_a_case_is(run),
         "A figure below 0 is of cases caused." if (observed.averted.value or 0) < 0 else "",

@@ -48,7 +48,8 @@ RULES: dict[CheckName, str] = {
         "Each group has people treated and untreated, with an overlap of at least "
         f"{rules.LEAST_OVERLAP:g}. Once weighted, they differ by at most "
         f"{rules.LARGEST_IMBALANCE:g} standard deviations, or by what chance gives so many "
-        "covariates. Some kept to the table."
+        f"covariates. At most {rules.MOST_UNMATCHED:.0%} of people are of a kind that next to "
+        "never had an arm, or never went without. Some kept to the table."
     ),
     "negative controls": (
         "The interval of each control's ratio includes 1, or else the ratio is within "
@@ -69,8 +70,8 @@ REMEDIES: dict[CheckName, str] = {
         "as covariates whatever treatment was decided on."
     ),
     "support": (
-        "Ask only about people who could have gone either way: use decision.eligible, or coarser "
-        "groups."
+        "Ask only about people who could have gone either way: use decision.eligible or --where, "
+        "or other groups."
     ),
     "negative controls": (
         "Add covariates for frailty and for the use of care. No model can mend this without them."
@@ -155,7 +156,7 @@ def overview(summary: Checked) -> Display:
 
 
 def one_step(study: Study, opinion: SecondOpinion, by_group: bool = True) -> Display:
-    ratios = {"everyone": opinion.one_step}
+    ratios = {"everyone, any arm" if study.has_arms else "everyone": opinion.one_step}
     if by_group and len(opinion.by_group) > 1:
         for labels, ratio in zip(study.group_labels, opinion.by_group, strict=True):
             ratios[group_name(study, dict(zip(study.decision.groups, labels, strict=True)))] = ratio

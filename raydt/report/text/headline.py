@@ -161,9 +161,7 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
         )
     found = _difference(run, tested)
     if run.leading_arm:
-        found = Statement(
-            found.lead, joined(f"That is in what {run.leading_arm} does.", found.rest)
-        )
+        found = Statement(found.lead, joined("That is in what any of the arms does.", found.rest))
     if run.study.is_priced or any(group.trade_offs for group in run.groups):
         return Statement(
             found.lead, joined(f"This is of {words.event(run.study)} alone.", found.rest)
@@ -191,6 +189,8 @@ def _p_value(value: float | None) -> str:
 
 
 def _verdicts(run: RunSummary) -> str:
+    if run.treatments:
+        return ""
     sentences = []
     for verdict, reading in ((HARM, "It raises"), (BENEFIT, "It lowers")):
         if groups := [group.group for group in run.groups if group.evidence == verdict]:

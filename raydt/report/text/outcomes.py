@@ -145,7 +145,7 @@ def heading(run: RunSummary, position: int) -> str:
 def by_group(run: RunSummary) -> Display:
     """In the same contrast as each group's cases averted."""
     study = run.study
-    columns = [("group", [words.group_name(study, group.group) for group in run.groups])]
+    columns = [("group", [words.with_its_arm(study, group) for group in run.groups])]
     for position in range(1, len(study.all_outcomes)):
         crowd = Crowd.of(run, position)
         cells = [crowd.interval(difference_in(run, group, position)) for group in run.groups]

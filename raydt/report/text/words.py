@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from raydt.results.advice import GroupResult
 from raydt.results.base import Estimate
 from raydt.results.economics import BEST_VALUE
 from raydt.results.summary import RunSummary
@@ -161,6 +162,12 @@ def arm_of(study: Study, choice: str) -> str | None:
 
 def given(study: Study, choice: str) -> str:
     return (choice and arm_of(study, choice)) or treatment(study)
+
+
+def with_its_arm(study: Study, group: GroupResult) -> str:
+    """A group's name, beside an effect."""
+    arm = arm_of(study, group.treated_at) if study.has_arms else None
+    return group_name(study, group.group) + (f" ({arm})" if arm else "")
 
 
 def without_and_with(run: RunSummary) -> tuple[str, str]:
