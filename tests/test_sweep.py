@@ -30,6 +30,15 @@ def test_the_first_small_draw_with_each_main_outcome_is_sound():
     assert len(figures) >= 36 and sum(not each.is_covered for each in figures) <= 6
 
 
+def test_the_first_small_draw_with_arms_weights_or_clusters_is_sound():
+    small = list(filter(is_small, map(draw_design, range(WITH_NO_LAYOUT, WITH_NO_LAYOUT + 120))))
+    firsts = [next(d for d in small if d.number % 3 == kind) for kind in range(3)]
+    draws = [judge(design, QUICK) for design in firsts]
+    assert not any(draw.crash or draw.outside or scores.wrong_signs(draw) for draw in draws)
+    figures = [each for draw in draws if draw.ratio for each in (draw.ratio, *draw.risks)]
+    assert len(figures) >= 9 and sum(not each.is_covered for each in figures) <= 2
+
+
 def test_the_draws_span_what_they_claim_to():
     designs = [draw_design(number) for number in range(600)]
     assert min(d.people for d in designs) < 220 and max(d.people for d in designs) == 81_000

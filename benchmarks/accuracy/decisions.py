@@ -18,7 +18,7 @@ import yaml
 from benchmarks.accuracy.public_data import r_table, raydt
 from raydt.pipeline.stored import read_run
 from raydt.report.text.words import group_name, interval
-from raydt.results.advice import Conclusion
+from raydt.results.advice import INSUFFICIENT, Conclusion
 from raydt.results.base import Estimate
 from raydt.results.summary import RunSummary
 from raydt.study.loading import overlaid
@@ -95,6 +95,9 @@ class Decision:
     """To the draft."""
     not_recommended: dict[str, str] | None = None
     """The levels of the groups that must not be told to treat."""
+    within: float | None = None
+    """How near each reference must be, in place of a standard error."""
+    is_useless: bool = False
 
 
 def _oestrogen(treated: tuple[str, ...], control: tuple[str, ...], **more: object) -> Decision:
@@ -144,26 +147,29 @@ def _estimate(run: RunSummary, policy: str, outcome: str) -> Estimate:
     return next(each for each in run.policies[policy].outcomes if each.outcome == outcome)
 
 
-def compare(name: str, folder: Path, scratch: Path) -> bool:
+def compare(name: str, decision: Decision, folder: Path, scratch: Path) -> bool:
     """Print one question's rows, and say whether they meet their targets."""
-    decision, study = DECISIONS[name], scratch / f"{name}.yaml"
-    data = folder / decision.file
+    study, data = scratch / f"{name}.yaml", folder / decision.file
+    if not data.exists():
+        data = folder / data.name
     raydt("init", "--data", data, "--out", study, *shlex.split(decision.options))
     study.write_text(
         yaml.safe_dump(overlaid(yaml.safe_load(study.read_text()), decision.edits), sort_keys=False)
     )
     raydt("run", "--data", data, "--study", study, "--out", scratch / name)
-    run, met = read_run(scratch / name), True
+    run = read_run(scratch / name)
+    met = not (decision.is_useless and run.effect.evidence != INSUFFICIENT)
     failed = [check.name for check in run.checks if not check.passed]
     print(f"{name}: {run.cohort.people:,} people, {run.effect.verdict}, failed checks {failed}")
     with warnings.catch_warnings(action="ignore"):
         references = decision.references(data)
     for (policy, outcome), reference in references.items():
         found = _estimate(run, policy, outcome)
-        errors = abs(found.value - reference) / ((found.high - found.low) / (2 * 1.96))
-        is_near = found.holds(reference) and errors <= 1
+        gap, standard_error = abs(found.value - reference), (found.high - found.low) / (2 * 1.96)
+        errors = gap / standard_error
+        is_near = found.holds(reference) and gap <= (decision.within or standard_error)
         print(
-            f"  {policy:<11}{outcome:<21}{interval(found, '.4f')}   reference {reference:.4f}   "
+            f"  {policy:<22}{outcome:<21}{interval(found, '.4f')}   reference {reference:.4f}   "
             f"{errors:.2f} standard errors{'' if is_near else '   MISSED'}"
         )
         met &= is_near

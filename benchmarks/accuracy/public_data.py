@@ -7,11 +7,18 @@ from pathlib import Path
 
 import pandas as pd
 import rdata
+from lifelines import KaplanMeierFitter
 
 
 def r_table(path: Path, name: str) -> pd.DataFrame:
     table = rdata.read_rda(path)[name].rename(columns=str)
     return table.astype(dict.fromkeys(table.select_dtypes("number"), float))
+
+
+def kaplan_meier(
+    time: pd.Series, event: pd.Series, horizon: float, weights: pd.Series | None = None
+) -> float:
+    return 1 - float(KaplanMeierFitter().fit(time, event, weights=weights).predict(horizon))
 
 
 def raydt(*arguments: object) -> None:

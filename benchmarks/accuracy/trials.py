@@ -3,7 +3,7 @@
 python -m benchmarks.accuracy.trials [NAME...] [--folder FOLDER] [--keep FOLDER]
 
 Each file goes through `raydt init` and `raydt run`, with no edit to the draft. Exits 1 on a miss.
-Those with several outcomes are in `benchmarks.accuracy.decisions`, and are run after them.
+Those with several outcomes (`decisions`) or a design (`designed_trials`) are run after them.
 """
 
 import argparse
@@ -19,10 +19,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
-from lifelines import AalenJohansenFitter, KaplanMeierFitter
+from lifelines import AalenJohansenFitter
 
 from benchmarks.accuracy import decisions
-from benchmarks.accuracy.public_data import r_table, raydt
+from benchmarks.accuracy.designed_trials import DESIGNED
+from benchmarks.accuracy.public_data import kaplan_meier, r_table, raydt
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples" / "trials"
 POLICIES = {"observed": "natural course", "none": "untreated", "all": "treated"}
@@ -31,10 +32,6 @@ ARMS_WITHIN = 0.02
 
 Risks = dict[str, float]
 """By raydt's name for the policy."""
-
-
-def kaplan_meier(time: pd.Series, event: pd.Series, horizon: float) -> float:
-    return 1 - float(KaplanMeierFitter().fit(time, event).predict(horizon))
 
 
 def by_arm(rows: pd.DataFrame, treated: pd.Series, risk: Callable[[pd.DataFrame], float]) -> Risks:
@@ -199,7 +196,8 @@ def compare(name: str, data: Path, scratch: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    every = [*TRIALS, *decisions.DECISIONS]
+    questions = decisions.DECISIONS | DESIGNED
+    every = [*TRIALS, *questions]
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(every))
     parser.add_argument("--folder", type=Path, help="where the files are")
     parser.add_argument("--keep", type=Path, help="where to keep the drafts and reports")
@@ -212,7 +210,8 @@ def main() -> int:
             if name in TRIALS:
                 met.append(compare(name, (options.folder or SAMPLES) / TRIALS[name].file, out))
             else:
-                met.append(decisions.compare(name, options.folder or decisions.SAMPLES, out))
+                folder = options.folder or decisions.SAMPLES
+                met.append(decisions.compare(name, questions[name], folder, out))
     return int(not all(met))
 
 

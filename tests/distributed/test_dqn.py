@@ -9,11 +9,12 @@ from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 
-from raydt.decision.rules import treat_no_one
+from raydt.decision.rules import treat_everyone, treat_no_one
 from raydt.distributed.dqn import FIRST_EPSILON, LAST_EPSILON, DqnTrainer
 from raydt.distributed.dqn_parts import FlatReplay
 from raydt.study.grid import TwinShape
 from raydt.synthetic.vaccination import Truth
+from tests.designs.test_arms import fitted
 from tests.support import Local
 
 ALPHA = 0.04
@@ -59,6 +60,17 @@ def test_it_learns_whom_to_treat(start, local):
         assert trainer.train(30_000) >= 30_000
         assert cost(trainer) < goal
         assert trainer.epsilon == pytest.approx(LAST_EPSILON)
+
+
+def test_it_learns_the_stronger_of_two_arms(shared_ray):
+    _, study, cohort, twin = fitted("kept")
+    local, network = Local(study, twin, cohort), TwinShape(hidden=32, learning_rate=1e-3)
+    rules = [treat_everyone(study, arm) for arm in range(2)]
+    weaker, stronger = (local.price(0).mean_cost(local.measures(rule)) for rule in rules)
+    with closing(DqnTrainer(local.simulator.world(), 0, 0, network, 2.5, 10_000)) as trainer:
+        trainer.train(10_000)
+        learned = local.price(0).mean_cost(local.measures(trainer.rule()))
+    assert learned < stronger + (weaker - stronger) / 4
 
 
 def test_forbidden_actions_are_masked_in_acting_and_in_the_target(start):
