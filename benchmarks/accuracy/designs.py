@@ -20,6 +20,7 @@ from benchmarks.local import run_without_ray
 from benchmarks.sweep.design import Design, Layout
 from benchmarks.sweep.judging import Compared, Judgement, judge, names_a_best
 from raydt.common.arrays import Array
+from raydt.common.errors import InputError
 from raydt.common.storage import write_text
 from raydt.reading.source import load_records
 from raydt.results.base import Record
@@ -40,6 +41,7 @@ class Found(Record):
     names_a_best: bool = False
     regret: float | None = None
     failed_a_check: bool = False
+    refusal: str | None = None
 
 
 def _at_entry(number: int, rng: np.random.Generator, layout: Layout, **changes: object) -> Design:
@@ -119,7 +121,10 @@ def much_older_target(number: int) -> Found:
         given.to_csv(path := Path(folder) / "target.csv", index=False)
         records = load_records(study, [rows])
         settings = QUICK.model_copy(update={"population": path})
-        run = run_without_ray(study, records, settings, Path(folder) / "run")
+        try:
+            run = run_without_ray(study, records, settings, Path(folder) / "run")
+        except InputError as error:
+            return Found(refusal=str(error))
     found = zip(truths, (run.overall.treated, run.overall.untreated), strict=True)
     risks = [Compared(truth=truth, estimate=estimate) for truth, estimate in found]
     return Found(risks=risks, failed_a_check=run.failed_a_check)
@@ -176,6 +181,7 @@ def targets(name: str, runs: list[Found]) -> Iterator[Target]:
         yield f"{name}: names a best arm", np.mean(named), 0, 0.07
     elif name == "older":
         covered = [risk.is_covered for run in runs for risk in run.risks]
+        yield "older: is refused", np.mean([bool(run.refusal) for run in runs]), 0, 1
         yield "older: the risks cover", np.mean(covered), 0.9, 1
     else:
         yield "three-vaccines: mean true regret", np.mean([run.regret for run in runs]), 0, 0.02
