@@ -1,6 +1,6 @@
 """Clusters, several arms and a target population, in synthetic worlds whose truth is known.
 
-python -m benchmarks.accuracy.designs [NAME ...] [--cohorts N]
+python -m benchmarks.accuracy.designs [NAME ...] [--cohorts N] [--first N]
 
 Exits 1 if a target is missed.
 """
@@ -156,7 +156,7 @@ KINDS: dict[str, tuple[Callable[[int], Found], int]] = {
     "clusters": (useless_cluster_trial, 200),
     "equal-arms": (equal_arms, 100),
     "older": (much_older_target, 60),
-    "three-vaccines": (three_vaccines, 4),
+    "three-vaccines": (three_vaccines, 10),
     "equal-vaccines": (equal_vaccines, 60),
 }
 """Each with its usual number of cohorts."""
@@ -191,13 +191,14 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(KINDS))
     parser.add_argument("--cohorts", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first cohort's number")
     parser.add_argument("--folder", type=Path, default=Path("runs/designs"))
     options = parser.parse_args()
     found = []
     for name in options.names or KINDS:
         cohorts = options.cohorts or KINDS[name][1]
         [runs] = kept_results(
-            judge_and_keep, [], [(name,)], cohorts, options.folder, Found
+            judge_and_keep, [], [(name,)], cohorts, options.folder, Found, options.first
         ).values()
         found += targets(name, runs)
     return print_targets(found)

@@ -257,7 +257,7 @@ def _acting(study: Study, exposure: _Exposure) -> tuple[str, Array]:
 def _arms(
     layout: Layout, course: Course, exposure: _Exposure, present: dict[str, Columns]
 ) -> list[Term]:
-    """How each arm differs from what treatment does. Only that of its mean effect is unshrunk."""
+    """How each arm differs from what treatment does. Its mean effect and fading are unshrunk."""
     study, carried = layout.study, course.carried
     latest = one_hot(course.arm, study.arms) * exposure.ever
     name, acting = _acting(study, exposure)
@@ -287,6 +287,10 @@ def _arms(
     carried[BY_ARM] += now
     decay = exponential_decay(exposure.since)
     decays = side_by_side([own[:, None] * decay for own in latest.T])
+    if _lasts(study):
+        # An arm's effect is as likely to fade as to last. Shrinking that favours early doses.
+        slowest = f"{{arm}} x exp(-steps since dose / {priors.DECAY_STEPS[-1]:g}), unshrunk"
+        terms.append(_from_earlier(slowest, latest * decay[:, -1:], MAIN_EFFECT_SD))
     earlier = partial(_from_earlier, prior_sd=MINOR_EFFECT_SD, family="arms' doses")
     return [
         *terms,
