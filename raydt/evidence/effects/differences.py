@@ -14,8 +14,8 @@ LEAST_ERROR = 1e-6
 
 
 def group_difference(comparison: Comparison, enough: Array) -> GroupDifference:
-    """In what any arm does, by Bonferroni's bound. `enough` is bool [groups, arms]."""
-    by_arm = [_of_an_arm(comparison, own, arm) for arm, own in enumerate(enough.T)]
+    """In what any arm does, by Bonferroni's bound. `enough` is bool [groups] or [groups, arms]."""
+    by_arm = [_of_an_arm(comparison, own, arm) for arm, own in enumerate(np.atleast_2d(enough.T))]
     compared = max(each.groups_compared for each in by_arm)
     p_values = [each.p_value for each in by_arm if each.p_value is not None]
     p_value = min(min(p_values) * len(p_values), 1) if p_values else None
