@@ -64,11 +64,11 @@ def test_it_learns_whom_to_treat(start, local):
 
 def test_it_learns_the_stronger_of_two_arms(shared_ray):
     _, study, cohort, twin = fitted("kept")
-    local, network = Local(study, twin, cohort), TwinShape(hidden=32, learning_rate=1e-3)
+    local, network = Local(study, twin, cohort), TwinShape(hidden=64, learning_rate=1e-3)
     rules = [treat_everyone(study, arm) for arm in range(2)]
     weaker, stronger = (local.price(0).mean_cost(local.measures(rule)) for rule in rules)
-    with closing(DqnTrainer(local.simulator.world(), 0, 0, network, 2.5, 10_000)) as trainer:
-        trainer.train(10_000)
+    with closing(DqnTrainer(local.simulator.world(), 0, 0, network, 2.5, 30_000)) as trainer:
+        trainer.train(30_000)
         learned = local.price(0).mean_cost(local.measures(trainer.rule()))
     assert learned < stronger + (weaker - stronger) / 4
 
