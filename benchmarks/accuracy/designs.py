@@ -181,7 +181,6 @@ def targets(name: str, runs: list[Found]) -> Iterator[Target]:
         yield f"{name}: names a best arm", np.mean(named), 0, 0.07
     elif name == "older":
         covered = [risk.is_covered for run in runs for risk in run.risks]
-        yield "older: is refused", np.mean([bool(run.refusal) for run in runs]), 0, 1
         yield "older: the risks cover", np.mean(covered), 0.9, 1
     else:
         yield "three-vaccines: mean true regret", np.mean([run.regret for run in runs]), 0, 0.02
@@ -200,6 +199,8 @@ def main() -> int:
         [runs] = kept_results(
             judge_and_keep, [], [(name,)], cohorts, options.folder, Found, options.first
         ).values()
+        if refused := sum(bool(run.refusal) for run in runs):
+            print(f"{name}: {refused} of {len(runs)} were refused")
         found += targets(name, runs)
     return print_targets(found)
 

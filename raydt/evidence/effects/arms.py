@@ -86,7 +86,8 @@ def _standing(comparison: Comparison, costs: Costs, arm: int, widening: float = 
     treatment = comparison.study.treatment
 
     def excess(tally: Tally) -> Array:
-        return np.asarray(costs(tally) - costs(tally)[:, [arm]])
+        by_arm = costs(tally)
+        return np.asarray(by_arm - by_arm[:, [arm]])
 
     on_offer = np.isfinite(comparison.resampled.value(excess))
     draws = comparison.resampled.draws(excess)[:, on_offer]

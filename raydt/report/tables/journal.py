@@ -34,8 +34,9 @@ def flow(run: RunSummary) -> list[tuple[str, int | None]]:
         stages.append(("Never faced the decision", others))
     stages.append(("Faced the decision", cohort.eligible))
     if run.arms:
-        for name, arm in zip(arm_names(run.study), run.arms.by_key.values(), strict=True):
-            is_part = name not in arm_names(run.study)[:2]
+        names = arm_names(run.study)
+        for name, arm in zip(names, run.arms.by_key.values(), strict=True):
+            is_part = name not in names[:2]
             stages.append((f"Of {'the treated' if is_part else 'those'}, {name}", arm.people))
     return stages
 
