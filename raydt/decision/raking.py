@@ -16,6 +16,7 @@ from raydt.cohort.target import Target, TargetTable
 from raydt.common.arrays import Array, Covariates, distinct_rows
 from raydt.common.errors import InputError
 from raydt.decision.population import facing_the_decision
+from raydt.decision.target_bins import fine_edges, tilt_within_bins
 from raydt.results.people import TargetPopulation
 from raydt.study import Study
 from raydt.study.covariates import Continuous
@@ -25,7 +26,6 @@ FEWEST_EFFECTIVE = 50
 SLIGHT_SHARE = 0.01
 MOST_STRETCHED = 5
 """A cell with few people may be so many times commoner in the target than on record."""
-PEOPLE_FOR_A_BIN, FEWEST_BINS, MOST_BINS = 50, 4, 20
 ROWS_FOR_A_JOINT_CELL = 20
 MOST_PAIRED = 12
 MOST_ROUNDS, TOLERANCE = 500, 1e-5
@@ -61,10 +61,15 @@ def for_target(study: Study, cohort: Cohort, target: Target) -> tuple[Cohort, Ta
     population = facing_the_decision(study, cohort)
     recorded, left_out = population.beginnings().values, 0.0
     margins: list[tuple[Array, Array]] = []
+    tilts: dict[str, Array] = {}
     for table in target.tables:
         own, share_left_out = _margins(study, recorded, target, table)
         margins, left_out = [*margins, *own], max(left_out, share_left_out)
-    raked = of_mean_one(_raked(population.weight, margins, target.label))
+        for name, margin in zip(table.values, own, strict=False):
+            if isinstance(study.factor(name), Continuous):
+                tilts[name] = tilt_within_bins(recorded[name], population.weight, *margin)
+    tilted = np.prod([population.weight, *tilts.values()], axis=0)
+    raked = of_mean_one(_raked(tilted, margins, target.label))
     if (effective := effective_size(raked)) < FEWEST_EFFECTIVE:
         raise InputError(
             f"The people of {target.label} are so unlike those on record that the records are "
@@ -87,7 +92,10 @@ def for_target(study: Study, cohort: Cohort, target: Target) -> tuple[Cohort, Ta
 def _margins(
     study: Study, recorded: Covariates, target: Target, table: TargetTable
 ) -> tuple[list[tuple[Array, Array]], float]:
-    """Each person's cell and the cells' shares, for each; and the share of the target left out."""
+    """Each person's cell and the cells' shares, for each; and the share of the target left out.
+
+    Those of single covariates come first, in the table's order.
+    """
     fine = {name: _cells(study, name, recorded[name], table, finely=True) for name in table.values}
     coarse = {name: _cells(study, name, recorded[name], table) for name in table.values}
     joint = list(_joint(study, coarse))
@@ -129,7 +137,7 @@ def _cells(
     if name in table.upper:
         edges = np.union1d(values, table.upper[name])
     elif isinstance(spec, Continuous) and finely:
-        edges = _fine_edges(spec, recorded, values, table.count)
+        edges = fine_edges(spec, recorded, values, table.count)
     else:
         labels = [f"{name} {label}" for label in spec.labels]
         return _Cells(spec.level(recorded), spec.level(values), labels)
@@ -139,19 +147,6 @@ def _cells(
         np.searchsorted(edges, x.astype("f4"), "right") for x in (recorded, values)
     )
     return _Cells(of_people, of_rows, [_range_label(name, *each) for each in bounds])
-
-
-def _fine_edges(spec: Continuous, recorded: Array, values: Array, count: Array) -> Array:
-    """The target's quantiles and the table's edges. What lies beyond either's range is cut off."""
-    bins = int(np.clip(len(recorded) // PEOPLE_FOR_A_BIN, FEWEST_BINS, MOST_BINS))
-    quantiles = np.quantile(values, np.arange(1, bins) / bins, weights=count, method="inverted_cdf")
-    present = values[count > 0]
-    least, most = max(present.min(), recorded.min()), min(present.max(), recorded.max())
-    is_whole = not (present % 1).any()
-    beyond = np.floor(most) + 1 if is_whole else np.nextafter(most, np.float32("inf"))
-    least = np.floor(least) if is_whole else least
-    inner = np.union1d(quantiles, spec.edges[1:])
-    return np.union1d(inner[(inner > least) & (inner <= most)], [least, beyond])
 
 
 def _range_label(name: str, low: float, high: float) -> str:

@@ -27,6 +27,10 @@ class Rule(ABC):
     def action(self, study: Study, moment: Moment, treats: Array) -> Array:
         return as_action(treats, self.arm(study, moment)) if study.has_arms else treats
 
+    @property
+    def has_grace_period(self) -> bool:
+        return False
+
     def overdue_next(self, study: Study, moment: Moment, treated: Array) -> Array | int:
         """The next moment's `overdue`, which is all that a rule may remember."""
         return 0
@@ -107,8 +111,12 @@ class ByStrategy(Rule):
             wanted &= np.any([since == step for step in self.strategy.at], axis=0)
         return np.asarray((wanted & moment.legal) | (moment.overdue > 0))
 
+    @property
+    def has_grace_period(self) -> bool:
+        return self.strategy.grace > 0
+
     def overdue_next(self, study: Study, moment: Moment, treated: Array) -> Array | int:
-        if not self.strategy.grace:
+        if not self.has_grace_period:
             return 0
         return np.where(self._is_due(study, moment) & ~treated, moment.overdue + 1, 0)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from raydt.cohort.design import typical_weight
 from raydt.common.arrays import Array
-from raydt.independent.values import Z_95
+from raydt.common.normal import Z_95
 from raydt.results.base import UNKNOWN, Estimate
 
 

@@ -102,6 +102,8 @@ class Followers:
 def wanted_by(rows: EpisodeRows, rule: Rule) -> Array | None:
     if rule.follows_usual_care:
         return None
+    if not rule.has_grace_period:
+        return rule.chance(rows.study, rows.moment)
     by_person, overdue = np.zeros(len(rows.people), np.int16), np.zeros(len(rows), np.int16)
     for step in rows.by_step:
         overdue[step] = by_person[rows.person[step]]

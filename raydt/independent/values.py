@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from raydt.common.arrays import Array
+from raydt.common.normal import Z_95
 from raydt.common.tasks import RunTasks
 from raydt.independent.averaging import Averaging
 from raydt.independent.features import Features
@@ -19,7 +20,6 @@ from raydt.independent.rows import FOLDS, EpisodeRows
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.study.outcomes import Scale
 
-Z_95 = 1.959964
 NEARLY_CERTAIN = 0.9
 
 

@@ -19,6 +19,7 @@ from raydt.common.tasks import Jobs, RunTasks, in_this_process
 from raydt.evidence.checks.numerics import examine_fit
 from raydt.evidence.effects.bootstrap import refit_coefficients, refit_twin
 from raydt.evidence.effects.coefficients import regressions
+from raydt.evidence.effects.intervals import spread_out
 from raydt.evidence.validation import markov
 from raydt.evidence.validation.samples import validate
 from raydt.independent.weighted_course import drop_out_weights
@@ -112,9 +113,8 @@ class Analysis:
             refits, is_sound = self._coefficients(draws)
             drawn = np.array(refits.coefficients)[is_sound]
             if (stretch := self.cohort.design.stretch) > 1:
-                drawn += (stretch - 1) * (
-                    drawn - self.predictions.typical().or_zeros(self.twin.coefficients)
-                )
+                centre = self.predictions.typical().or_zeros(self.twin.coefficients)
+                drawn = spread_out(drawn, centre, stretch)
             return regressions(self.study, self.twin, self.cohort, drawn, arm)
 
         return self.entry("refits", "coefficients", draws, arm).record(Regressions, summarise)

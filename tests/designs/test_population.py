@@ -107,6 +107,36 @@ def test_what_the_records_cannot_speak_for_is_refused(rows, content, target, sai
         weigh(rows, content, target)
 
 
+def bell_shaped(rows, mean, people, seed):
+    ages = np.random.default_rng(seed).normal(mean, 12, people).clip(0, 119)
+    return rows.sample(people, replace=True, random_state=seed).assign(years=ages)
+
+
+def test_a_steadily_older_target_is_older_within_its_ranges_too(rows, content):
+    records, ages = bell_shaped(rows, 50, 20_000, 1), bell_shaped(rows, 62, 200_000, 2).years
+    counts = np.histogram(ages, [0, 45, 55, 65, 120])[0]
+    weight, _ = weigh(records, content, {"age": ["<45", "45-55", "55-65", "65+"], "n": counts})
+    old = records.years >= 65
+    found = np.average(records.years[old], weights=weight[old])
+    assert ages[ages >= 65].mean() - records.years[old].mean() > 2.5
+    assert found == pytest.approx(ages[ages >= 65].mean(), abs=0.8)
+
+
+def test_one_range_that_is_commoner_keeps_the_records_shape(rows, content):
+    records = bell_shaped(rows, 50, 5000, 1)
+    counts = np.histogram(records.years, [0, 45, 55, 65, 120])[0] * [1, 1, 1, 6]
+    weight, _ = weigh(records, content, {"age": ["<45", "45-55", "55-65", "65+"], "n": counts})
+    assert weight == pytest.approx(np.where(records.years >= 65, 6, 1) * weight.min(), rel=1e-3)
+
+
+def test_people_just_beyond_the_last_on_record_go_with_their_neighbours(rows, content):
+    ages = np.arange(60, 93).repeat(10)
+    weight, account = weigh(rows, content, {"years": ages})
+    assert rows.years.max() == 89
+    assert account.share_left_out == 0
+    assert np.average(rows.years, weights=weight) == pytest.approx(ages.mean(), abs=0.5)
+
+
 def test_a_pair_of_levels_with_no_records_is_refused(rows, content):
     no_old_men = rows[(rows.years < 65) | (rows.sex == "F")]
     with pytest.raises(InputError, match=r"age from 65 and sex M, who are 31%"):

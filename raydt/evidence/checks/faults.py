@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from raydt.evidence.checks.second_opinion import critical_value
+from raydt.common.normal import critical_value
 from raydt.evidence.support import (
     MOST_PEOPLE_UNSUPPORTED,
     NO_ONE_TREATED,

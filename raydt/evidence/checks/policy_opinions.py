@@ -8,13 +8,14 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, added
 from raydt.common.cache import CacheEntry
+from raydt.common.normal import Z_95, critical_value
 from raydt.common.tasks import RunTasks
 from raydt.decision.rules import ByTable, Policy, parts_of
-from raydt.evidence.checks.second_opinion import OpinionSums, critical_value
+from raydt.evidence.checks.second_opinion import OpinionSums
 from raydt.independent.estimator import Estimator
 from raydt.independent.policy_weights import Followers, PolicyWeights
 from raydt.independent.quantities import counted
-from raydt.independent.values import Z_95, Value, own_hazards, own_weights, risk_ratio
+from raydt.independent.values import Value, own_hazards, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.supported_actions import SupportedActions
 from raydt.results.base import UNKNOWN, Estimate, Record

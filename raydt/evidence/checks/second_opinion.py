@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from raydt.common.arrays import Array, added
+from raydt.common.normal import Z_95, critical_value
 from raydt.independent.balance import Difference, differences, pooled_differences
 from raydt.independent.estimator import Estimator
 from raydt.independent.later_effect import LaterErrors
 from raydt.independent.per_step import Sums
 from raydt.independent.positivity import unmatched_shares
-from raydt.independent.values import Z_95, mover_ratio
+from raydt.independent.values import mover_ratio
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.checks import (
     HARMLESS_BIAS,
@@ -27,10 +27,6 @@ from raydt.results.disclosure import is_small
 
 FALSE_ALARMS = {"overall": 0.05, "groups": 0.02, "arms": 0.02, "later": 0.01, "controls": 0.05}
 """The most that each family of comparisons may fail by chance."""
-
-
-def critical_value(false_alarms: float, comparisons: int = 1) -> float:
-    return float(-ndtri(false_alarms / 2 / max(comparisons, 1)))
 
 
 @dataclass(frozen=True)

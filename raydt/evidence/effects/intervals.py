@@ -35,6 +35,11 @@ def percentile_interval(value: Any, draws: Array) -> Estimate:
     return Estimate(value=finite(value), low=finite(low), high=finite(high))
 
 
+def spread_out(draws: Array, centre: Array, stretch: float) -> Array:
+    """Each draw, `stretch` times as far from the centre."""
+    return draws if stretch == 1 else np.asarray(draws + (stretch - 1) * (draws - centre))
+
+
 @dataclass(frozen=True)
 class Resampled:
     """One request, measured three ways.
@@ -66,9 +71,7 @@ class Resampled:
         """statistic(refits) - (statistic(centre) - statistic(point)): [draws, ...]."""
         error = statistic(self.centre) - statistic(self.point)
         draws = np.asarray(statistic(self.refits) - error)
-        if self.stretch == 1:
-            return draws
-        return np.asarray(draws + (self.stretch - 1) * (draws - statistic(self.point)))
+        return spread_out(draws, statistic(self.point), self.stretch)
 
     def difference(self, statistic: Statistic) -> Estimate:
         """The estimate of something that may have either sign."""

@@ -4,10 +4,9 @@ from functools import cache
 
 import numpy as np
 from scipy import optimize
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-LEVEL = 0.05
-Z = float(ndtri(1 - LEVEL / 2))
+from raydt.common.normal import LEVEL, Z_95, critical_value
 
 
 @cache
@@ -24,9 +23,9 @@ def for_arms(arms: int) -> float:
         within = ndtr(x + c * np.sqrt(2)) - ndtr(x - c * np.sqrt(2))
         return float(np.average(within**arms, weights=weight)) - (1 - LEVEL)
 
-    return float(optimize.brentq(excess, Z, 2 * Z)) / Z
+    return float(optimize.brentq(excess, Z_95, 2 * Z_95)) / Z_95
 
 
 def for_groups(groups: int) -> float:
     """Bonferroni's critical value over z."""
-    return float(ndtri(1 - LEVEL / 2 / groups)) / Z
+    return critical_value(LEVEL, groups) / Z_95

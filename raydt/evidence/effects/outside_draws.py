@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from raydt.common.arrays import Array
-from raydt.independent.values import Z_95
+from raydt.common.normal import Z_95
 from raydt.study import Study
 from raydt.study.by_group import rows_by_group
 from raydt.study.outcomes import MILLION
