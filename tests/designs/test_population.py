@@ -91,7 +91,7 @@ def test_cells_are_matched_jointly(rows, content):
     [
         ({"sex": ["F", "X"], "n": [10**6, 1]}, "sex X, who are 0.0001% of it and have no one"),
         ({"age": ["<90", "90+"], "n": [95, 5]}, "age from 90, who are 5%"),
-        ({"years": [*range(60, 100)]}, "age from 90, who are 25%"),
+        ({"years": [*range(60, 100)]}, "age from 90 to under 100, who are 25%"),
         ({"age": ["20-70", "60-89"], "n": [1, 1]}, "overlaps"),
         ({"age": ["<65", "old"], "n": [1, 1]}, "value 'old': write a range"),
         ({"years": [70, None], "sex": ["F", "M"]}, "fill it in"),
