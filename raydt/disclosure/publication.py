@@ -66,7 +66,7 @@ def _outcome(key: Key, fit: OutcomeFit, shown: Shown) -> OutcomeFit:
         _unless(fit.events is not None, fit, "mae"),
         pooled=_rates(fit.pooled, shown[*key, "pooled"]),
         by_step=_rates(fit.by_step, shown[*key, "by_step"]),
-    )
+    ).pooled_where_hidden()
 
 
 def _sample(name: str, sample: SampleFit, shown: Shown) -> SampleFit:

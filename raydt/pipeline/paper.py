@@ -164,7 +164,7 @@ def _as_shown(published: SampleFit, other: SampleFit) -> SampleFit:
                 "by_step": swapped(shown.by_step, own.by_step),
                 "pooled": swapped(shown.pooled, own.pooled),
             }
-        )
+        ).pooled_where_hidden()
         for shown, own in zip(published.outcomes, other.outcomes, strict=True)
     ]
     tables = swapped(published.tables, other.tables)

@@ -97,6 +97,17 @@ class OutcomeFit(Rate, OfOutcome):
     by_step: tuple[StepRate, ...]
     pooled: tuple[StretchRate, ...]
 
+    def pooled_where_hidden(self) -> Self:
+        """The twin follows each step's count closely enough to give a hidden one away."""
+        pooled = {n: s.simulated for s in self.pooled for n in range(s.first, s.last + 1)}
+        by_step = [
+            rate.model_copy(update={"simulated": pooled[rate.step]})
+            if rate.events is None
+            else rate
+            for rate in self.by_step
+        ]
+        return self.model_copy(update={"by_step": tuple(by_step)})
+
 
 class CourseRow(Record):
     quantity: str

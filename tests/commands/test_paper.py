@@ -29,6 +29,7 @@ def test_both_pipelines_are_set_side_by_side(raydt, study_file, tmp_path):
 
     page = (tmp_path / "out/report.html").read_text()
     assert all(title in page for title in ("Table 1.", "Table 2.", "Figure 2.", "Figure 3."))
+    assert "twin had 1 epoch, where these people would usually get 745." in page
     (tmp_path / "out/report.html").unlink()
     assert raydt("report", "out").code == 0 and (tmp_path / "out/report.html").read_text() == page
 

@@ -120,3 +120,13 @@ def test_doses_give_no_hidden_group_away(trial_run):
     assert [float(each) % 5 for each in hidden if each != "suppressed"] == [0] * (len(hidden) - 1)
     given = 1200 * pd.read_csv(trial_run / "tables/policies.csv")["doses_per_person"]
     assert (given.round(2) % 5 == 0).all()
+
+
+def test_the_twins_rate_does_not_trace_the_hidden_steps(trial_run):
+    fits = package.Result.load(trial_run).summary["validation"].values()
+    outcomes = [fit["outcomes"][0] for fit in fits]
+    hidden = [(step, each) for each in outcomes for step in each["by_step"] if not step["events"]]
+    assert hidden
+    for step, outcome in hidden:
+        [around] = [s for s in outcome["pooled"] if s["first"] <= step["step"] <= s["last"]]
+        assert step["simulated"] == around["simulated"]

@@ -214,10 +214,13 @@ def _imbalance(study: Study, opinion: SecondOpinion) -> str | None:
 
 def _controls(study: Study, opinion: SecondOpinion) -> Iterator[Fault]:
     for control in opinion.controls:
-        if control.is_biased:
-            yield _for_everyone(
-                study,
-                f"Treatment seems to change {control.name}, which it cannot: the ratio is "
-                f"{_with_interval(control.ratio)}. So the treated differ from the untreated in "
-                "ways that are not on record.",
-            )
+        if not control.is_biased:
+            continue
+        evidence = f"the ratio is {_with_interval(control.ratio)}"
+        if control.events is None:
+            evidence = "its few events fall unevenly, and are too few to show"
+        yield _for_everyone(
+            study,
+            f"Treatment seems to change {control.name}, which it cannot: {evidence}. Unless that "
+            "is chance, the treated differ from the untreated in ways that are not on record.",
+        )

@@ -154,7 +154,7 @@ def followers(run: RunSummary) -> Figure:
 def twin_fit(study: Study, name: str, twins: dict[str, SampleFit]) -> Figure:
     """Each twin's fit, by its label, to the sample of this `name`."""
     sample = next(iter(twins.values()))
-    figure = new_figure(0.6 + 1.8 * len(sample.outcomes))
+    figure = new_figure(0.9 + 1.8 * len(sample.outcomes))
     panels = figure.subplots(len(sample.outcomes), sharex=True, squeeze=False).ravel()
     for number, (axes, outcome) in enumerate(zip(panels, sample.outcomes, strict=True)):
         steps = [rate.step for rate in outcome.by_step]
@@ -177,7 +177,7 @@ def twin_fit(study: Study, name: str, twins: dict[str, SampleFit]) -> Figure:
         )
         axes.set_title(wrapped(f"{outcome.outcome} per 1,000, {SAMPLE_NAMES[name]}", 60))
         axes.set_ylim(bottom=0)
-    panels[0].legend()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     origin = f" (0 is {study.time.start})" if study.time.start else ""
     panels[-1].set_xlabel(study.time.step_name.capitalize() + origin)
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -26,9 +26,9 @@ def regrets(summary: PaperSummary) -> Display:
     columns = [("alpha", [f"{each.alpha:g}" for each in summary.paper.by_alpha])]
     for key, pipeline in summary.pipelines.items():
         regret = pipeline.regret_on_the_corrected_twin
-        columns.append((f"{NAMES[key]} table", [f"{each:z.1%}" for each in regret]))
+        columns.append((f"{NAMES[key]}: mean", [f"{each:z.1%}" for each in regret]))
     return Display.of(
-        "How much more each table costs than the best, on the corrected twin", columns
+        "How much more the seeds' own tables cost than the best, on the corrected twin", columns
     )
 
 

@@ -237,7 +237,7 @@ def controls(opinion: SecondOpinion) -> Display:
 def joint_course(found: JointCourse) -> str:
     return (
         "To see whether the covariates change together as they should, boosted trees were trained "
-        "to tell simulated steps from recorded ones. In other people their AUC is "
+        "to tell simulated steps from recorded ones. In held-out people their AUC is "
         f"{found.auc:.2f} (standard error {found.standard_error:.3f}). At 0.5 they cannot tell, "
         "and at 1 they never err."
     )

@@ -33,6 +33,7 @@ def what_it_added(study: Study, training: TrainingRecord) -> str:
 
 def _of_the_event(study: Study, gain: LstmGain | None) -> str:
     said = f"An {shape(study, gain)} corrects the regression for {event(study)}"
+    said += ", as the study insists" if study.twin.lstm == "always" else ""
     if not gain:
         return f"{said}."
     sight = "sees" if gain.sees_treatment else "does not see"

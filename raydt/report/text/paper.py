@@ -3,7 +3,7 @@
 from raydt.report.text.network import shape
 from raydt.report.text.words import amount, event, interval, joined, listed, number, treatment
 from raydt.results.summary import PaperSummary
-from raydt.study.paper_schedule import BATCH_PEOPLE, EPOCHS, LEARNING_RATE
+from raydt.study.paper_schedule import BATCH_PEOPLE, EPOCHS, LEARNING_RATE, shortened
 
 
 def effects(summary: PaperSummary) -> str:
@@ -14,6 +14,7 @@ def effects(summary: PaperSummary) -> str:
         f"without, at {number(summary.paper.risk_ratio)}, and has no interval.",
         f"The corrected twin puts it at {interval(summary.effect.risk_ratio)}.",
         f"In these synthetic people it is truly {truth:.2f}." if truth else "",
+        _too_short(summary),
     )
 
 
@@ -36,7 +37,17 @@ def training(summary: PaperSummary) -> str:
     if summary.rate_boost == 1:
         return f"{trained} Its learning rate was {rate:g} throughout."
     return (
-        f"{trained} The paper takes {EPOCHS:,} epochs at a learning rate of {LEARNING_RATE:g}. To "
-        f"make up for the rest, the rate began {summary.rate_boost:.3g} times as high, and fell "
-        f"evenly to {rate:g}. --full trains it as published."
+        f"{trained} The paper takes {EPOCHS:,} epochs at a learning rate of {LEARNING_RATE:g}. "
+        f"Here the rate began {summary.rate_boost:.3g} times as high, and fell evenly to {rate:g}. "
+        "--full trains it as published."
+    )
+
+
+def _too_short(summary: PaperSummary) -> str:
+    epochs, usual = summary.settings.twin_epochs, shortened(summary.paper.fit.people).epochs
+    if not epochs or epochs >= usual:
+        return ""
+    return (
+        f"The paper's twin had {amount(epochs, 'epochs')}, where these people would usually get "
+        f"{usual:,}. If it fits badly, that says nothing of the paper's method."
     )
