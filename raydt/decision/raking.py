@@ -33,6 +33,9 @@ MOST_NAMED = 5
 # No weight is quite 0, so that a group which the target lacks still has figures of its own.
 LEAST_WEIGHT = 1e-6
 
+Margin = tuple[Array, Array]
+"""Each person's cell, and the cells' shares of the target."""
+
 
 @dataclass(frozen=True)
 class _Cells:
@@ -60,16 +63,15 @@ def for_target(study: Study, cohort: Cohort, target: Target) -> tuple[Cohort, Ta
     """The cohort with its target weights, and an account of them."""
     population = facing_the_decision(study, cohort)
     recorded, left_out = population.beginnings().values, 0.0
-    margins: list[tuple[Array, Array]] = []
-    tilts: dict[str, Array] = {}
+    margins: list[Margin] = []
+    measured: dict[str, Margin] = {}
     for table in target.tables:
-        own, share_left_out = _margins(study, recorded, target, table)
-        margins, left_out = [*margins, *own], max(left_out, share_left_out)
-        for name, margin in zip(table.values, own, strict=False):
-            if isinstance(study.factor(name), Continuous):
-                tilts[name] = tilt_within_bins(recorded[name], population.weight, *margin)
-    tilted = np.prod([population.weight, *tilts.values()], axis=0)
-    raked = of_mean_one(_raked(tilted, margins, target.label))
+        single, joint, share_left_out = _margins(study, recorded, target, table)
+        margins += [*single.values(), *joint]
+        measured |= {n: own for n, own in single.items() if study.factor(n).kind == "continuous"}
+        left_out = max(left_out, share_left_out)
+    tilted = _tilted(population.weight, recorded, measured, target.label)
+    raked = of_mean_one(_raked(tilted, margins, target.label)[0])
     if (effective := effective_size(raked)) < FEWEST_EFFECTIVE:
         raise InputError(
             f"The people of {target.label} are so unlike those on record that the records are "
@@ -89,13 +91,20 @@ def for_target(study: Study, cohort: Cohort, target: Target) -> tuple[Cohort, Ta
     return replace(cohort, design=design), account
 
 
+def _tilted(weight: Array, recorded: Covariates, measured: dict[str, Margin], label: str) -> Array:
+    """Each measurement's slope is taken given the others, or two alike would tilt twice."""
+    _, factors = _raked(weight, list(measured.values()), label)
+    tilted = weight
+    for number, (name, margin) in enumerate(measured.items()):
+        given_the_others = np.prod([weight, *factors[:number], *factors[number + 1 :]], axis=0)
+        tilted = tilted * tilt_within_bins(recorded[name], given_the_others, *margin)
+    return tilted
+
+
 def _margins(
     study: Study, recorded: Covariates, target: Target, table: TargetTable
-) -> tuple[list[tuple[Array, Array]], float]:
-    """Each person's cell and the cells' shares, for each; and the share of the target left out.
-
-    Those of single covariates come first, in the table's order.
-    """
+) -> tuple[dict[str, Margin], list[Margin], float]:
+    """Those of single covariates, the joint ones, and the share of the target left out."""
     fine = {name: _cells(study, name, recorded[name], table, finely=True) for name in table.values}
     coarse = {name: _cells(study, name, recorded[name], table) for name in table.values}
     joint = list(_joint(study, coarse))
@@ -112,9 +121,9 @@ def _margins(
         is_noise = len(count) < ROWS_FOR_A_JOINT_CELL * len(cells.labels)
         return bool(is_filled) and not (target.kind == "people" and is_noise)
 
-    matched = [*fine.values(), *filter(can_be_matched, joint)]
-    left_out = float(1 - count.sum() / table.count.sum())
-    return [(cells.of_people, cells.shares(count)) for cells in matched], left_out
+    single = {name: (cells.of_people, cells.shares(count)) for name, cells in fine.items()}
+    matched = [(cells.of_people, cells.shares(count)) for cells in filter(can_be_matched, joint)]
+    return single, matched, float(1 - count.sum() / table.count.sum())
 
 
 def _joint(study: Study, single: dict[str, _Cells]) -> Iterator[_Cells]:
@@ -175,17 +184,19 @@ def _refuse_the_unspoken(cells: _Cells, count: Array, label: str, is_listed: boo
     )
 
 
-def _raked(weight: Array, margins: list[tuple[Array, Array]], label: str) -> Array:
+def _raked(weight: Array, margins: list[Margin], label: str) -> tuple[Array, list[Array]]:
+    """The weights, and what each margin has multiplied them by."""
+    by_cell = [np.ones(len(wanted)) for _, wanted in margins]
     for _ in range(MOST_ROUNDS):
         largest_gap = 0.0
-        for cell, wanted in margins:
+        for (cell, wanted), factor in zip(margins, by_cell, strict=True):
             shares = np.bincount(cell, weight, len(wanted)) / max(weight.sum(), 1e-300)
             largest_gap = max(largest_gap, abs(shares - wanted).max())
-            weight = (
-                weight * np.divide(wanted, shares, np.zeros(len(wanted)), where=shares > 0)[cell]
-            )
+            change = np.divide(wanted, shares, np.zeros(len(wanted)), where=shares > 0)
+            factor *= change
+            weight = weight * change[cell]
         if largest_gap < TOLERANCE:
-            return weight
+            return weight, [own[cell] for own, (cell, _) in zip(by_cell, margins, strict=True)]
     raise InputError(
         f"No weighting of the records has all the margins of {label} at once. Either those "
         "contradict each other, or the records lack such people. Check them, or use fewer columns."

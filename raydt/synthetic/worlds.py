@@ -1,7 +1,7 @@
 """The worlds by name."""
 
 from raydt.common.errors import InputError
-from raydt.synthetic import arm_worlds, drug_worlds, vaccine_worlds
+from raydt.synthetic import arm_worlds, drug_worlds, subgroup_worlds, vaccine_worlds
 from raydt.synthetic.mechanism import Mechanism
 
 WORLDS: dict[str, type[Mechanism]] = {
@@ -26,14 +26,15 @@ WORLDS: dict[str, type[Mechanism]] = {
     "long-memory": drug_worlds.LongMemory,
     "untreated-region": drug_worlds.UntreatedRegion,
 }
-WITH_ARMS: dict[str, type[Mechanism]] = {
+OF_OTHER_QUESTIONS: dict[str, type[Mechanism]] = {
+    "poor-kidneys": subgroup_worlds.PoorKidneys,
     "three-vaccines": arm_worlds.ThreeVaccines,
     "equal-vaccines": arm_worlds.EqualVaccines,
 }
 
 
 def world_named(name: str) -> Mechanism:
-    worlds = WORLDS | WITH_ARMS
+    worlds = WORLDS | OF_OTHER_QUESTIONS
     if name not in worlds:
         raise InputError(f"There is no world called {name!r}. Use one of {', '.join(worlds)}.")
     return worlds[name]()

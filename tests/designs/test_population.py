@@ -160,3 +160,21 @@ def test_risks_doses_and_the_table_are_the_targets(rows, content, live):
         assert without_the_twin["low"] < true < without_the_twin["high"]
     # The learner itself, and not only the search, has weighed the people.
     assert not run.get("by_search")
+
+
+def test_two_measurements_that_go_together_are_not_tilted_twice():
+    """The target differs in age alone, given which a second measurement says nothing."""
+    rng = np.random.default_rng(0)
+    age = rng.uniform(20, 90, 20_000)
+    rows = pd.DataFrame({"years": age, "load": age + rng.normal(0, 15, len(age))}).round(1)
+    rows = rows.assign(rx=rng.integers(2, size=len(age)), event=rng.integers(2, size=len(age)))
+    wanted, edges = np.exp((age - 55) / 25), [-99, 40, 55, 70, 199]
+    covariates = {name: {"kind": "continuous", "column": name} for name in ("years", "load")}
+    labels = ["<40", "40 to <55", "55 to <70", ">=70"]
+    shares = [np.histogram(rows[name], edges, weights=wanted)[0] for name in covariates]
+    target = {"covariate": np.repeat(list(covariates), 4), "level": labels * 2}
+    content = plain_trial(rows, covariates=covariates, decision=DECISION | {"groups": ["years"]})
+    weight, _ = weigh(rows, content, target | {"n": np.concatenate(shares).round()})
+    for name in covariates:
+        truth = np.average(rows[name], weights=wanted)
+        assert np.average(rows[name], weights=weight) == pytest.approx(truth, abs=0.25)

@@ -125,7 +125,8 @@ def test_doses_give_no_hidden_group_away(trial_run):
 def test_the_twins_rate_does_not_trace_the_hidden_steps(trial_run):
     fits = package.Result.load(trial_run).summary["validation"].values()
     outcomes = [fit["outcomes"][0] for fit in fits]
-    hidden = [(step, each) for each in outcomes for step in each["by_step"] if not step["events"]]
+    hidden = [(step, each) for each in outcomes for step in each["by_step"]]
+    hidden = [(step, outcome) for step, outcome in hidden if step["events"] is None]
     assert hidden
     for step, outcome in hidden:
         [around] = [s for s in outcome["pooled"] if s["first"] <= step["step"] <= s["last"]]
