@@ -106,6 +106,7 @@ def learn(
     alpha: float | None = None,
     budget: int | str | None = None,
     population: Data = None,
+    find_groups: bool = False,
     seed: int = 0,
     seeds: int = 20,
     epochs: int = 30,
@@ -120,6 +121,7 @@ def learn(
     options = {
         "alpha": alpha,
         "budget": None if budget is None else str(budget),
+        "find_groups": bool(find_groups) or None,
         "seed": seed,
         "seeds": seeds,
         "epochs": epochs,

@@ -33,6 +33,13 @@ def run(
             help="Whom the advice is for: a row for each person, counts by cell, or margins.",
         ),
     ] = None,
+    find_groups: Annotated[
+        bool, Option("--find-groups", help="Let the data choose the groups, as a small tree.")
+    ] = False,
+    depth: Annotated[
+        int | None,
+        Option(metavar="N", help="The most questions on the way to a leaf: 2, or up to 3."),
+    ] = None,
     data: options.Data = None,
     study: options.StudyFile = None,
     out: options.Folder = None,
@@ -66,7 +73,7 @@ def run(
     verbose: options.Verbose = False,
 ) -> None:
     """Learn who should be treated, and when."""
-    given = dict(locals())
+    given = dict(locals(), find_groups=find_groups or None)
     from raydt.pipeline import run as pipeline
     from raydt.pipeline.job import Job
     from raydt.report.first_screen import print_findings

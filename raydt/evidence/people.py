@@ -88,7 +88,7 @@ def _rounded(value: float) -> float:
 
 def ranges(study: Study, cohort: Cohort) -> dict[str, Range]:
     found = {}
-    for name in study.continuous_groups:
+    for name in (name for name in study.grouped_by if study.factor(name).kind == "continuous"):
         values = _recorded_values(name, cohort)
         values = values[cohort.at_risk] if values.ndim > 1 else values
         low, high = float(values.min()), float(values.max())

@@ -1,6 +1,6 @@
 """The sequentially doubly robust recursion of Díaz, Williams, Hoffman and Schenck (2023)."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,13 +63,22 @@ def pseudo_outcomes(
     They are right if, step by step, either the model or the ratios are.
     """
     pseudo = np.zeros(shape)
+    for _ in backwards(last_first, model, pseudo):
+        pass
+    return pseudo
+
+
+def backwards(
+    last_first: Iterable[RecursionStep], model: OutcomeModel, pseudo: Array
+) -> Iterator[tuple[RecursionStep, Expected, Array]]:
+    """Each step, what was expected of it, and its residuals. `pseudo` is updated in place."""
     for step in last_first:
         later = pseudo[step.person]
         expected = model(step, later)
         onward = expected.afterwards + step.censoring_weight * (later - expected.afterwards)
         outcome = step.counted + step.goes_on * onward
         if_withheld, *by_arm = expected.by_action
-        as_done = chosen(step.action, expected.by_action)
+        residual = outcome - chosen(step.action, expected.by_action)
         as_ruled = if_withheld + step.chance * (chosen(step.arm, by_arm) - if_withheld)
-        pseudo[step.person] = as_ruled + step.ratio * (outcome - as_done)
-    return pseudo
+        pseudo[step.person] = as_ruled + step.ratio * residual
+        yield step, expected, residual

@@ -45,6 +45,21 @@ MARKOV_SIZES = (300, 500, 1000)
 MARKOV_LEVEL = 0.05
 
 
+def records_key(study: Study, cohort: Cohort) -> str:
+    """For what depends on neither a price nor the twin."""
+    costless = study.with_decision(discount=1, cost_form="additive", alpha=None)
+    data, code = cohort.fingerprint(), code_fingerprint(*PACKAGES)
+    content = costless.model_dump(exclude={"labels", "left_out", "main_outcome", "economics"})
+    drop_costs(content)
+    return fingerprint(repr(content), discounts(study), data, cohort.design.target, code)
+
+
+def scores_entry(study: Study, cohort: Cohort) -> CacheEntry:
+    """They depend on every price but alpha."""
+    prices = repr((study.costs, study.action_prices, study.decision.cost_form))
+    return CacheEntry("chances", fingerprint("scores", records_key(study, cohort), prices))
+
+
 @dataclass(frozen=True)
 class Analysis:
     study: Study
@@ -55,14 +70,7 @@ class Analysis:
 
     @cached_property
     def records_key(self) -> str:
-        """For what does not depend on the twin either."""
-        costless = self.study.with_decision(discount=1, cost_form="additive", alpha=None)
-        data, code = self.cohort.fingerprint(), code_fingerprint(*PACKAGES)
-        content = costless.model_dump(exclude={"labels", "left_out", "main_outcome", "economics"})
-        drop_costs(content)
-        return fingerprint(
-            repr(content), discounts(self.study), data, self.cohort.design.target, code
-        )
+        return records_key(self.study, self.cohort)
 
     @cached_property
     def _key(self) -> str:

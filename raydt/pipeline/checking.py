@@ -25,10 +25,13 @@ from raydt.evidence.checks.policy_opinions import (
 )
 from raydt.evidence.checks.second_opinion import OpinionSums, second_opinion
 from raydt.evidence.effects.bootstrap import refit_without_fold
+from raydt.evidence.subgroups.decisions import Decisions
+from raydt.evidence.subgroups.hidden import hidden_groups
 from raydt.evidence.support import Support, support
 from raydt.independent.quantities import counted
 from raydt.independent.rows import FOLDS
-from raydt.pipeline.analysis import Analysis
+from raydt.independent.scores import Scores
+from raydt.pipeline.analysis import Analysis, scores_entry
 from raydt.policy.costs import Price
 from raydt.results.checks import SecondOpinion
 from raydt.results.summary import Findings, TwinCheck
@@ -57,8 +60,12 @@ class Checking:
         return self.analysis.entry("opinions", self._own_key, *settings)
 
     def _examined(
-        self, needs_opinion: bool, policies: dict[str, Judged], by_fold: list[ByTable]
-    ) -> tuple[Sequence[OpinionSums], Sequence[PolicyValues]]:
+        self,
+        needs_opinion: bool,
+        policies: dict[str, Judged],
+        by_fold: list[ByTable],
+        needs_scores: bool = False,
+    ) -> tuple[Sequence[OpinionSums], Sequence[PolicyValues], Sequence[Scores]]:
         """Whichever are wanted, from one visit to each part of the people."""
         analysis = self.analysis
         with analysis.progress.stage("Estimating without the twin"):
@@ -67,9 +74,28 @@ class Checking:
             # Several parts are tasks, whose machines should keep nothing of the people.
             cache = CacheEntry("chances", fingerprint(analysis.records_key, self._own_key))
             asked = {name: each.policy for name, each in policies.items()}
-            shared = [analysis.study, asked, by_fold, cache if len(parts) == 1 else None]
-            sums, values = zip(*over_parts(examine, shared, parts, analysis.run), strict=True)
-        return sums, values
+            shared = [
+                analysis.study,
+                asked,
+                by_fold,
+                needs_scores,
+                cache if len(parts) == 1 else None,
+            ]
+            found = over_parts(examine, shared, parts, analysis.run)
+        sums, values, scores = zip(*found, strict=True)
+        return sums, values, scores
+
+    @cached_property
+    def _scores_entry(self) -> CacheEntry:
+        return scores_entry(self.analysis.study, self.analysis.cohort)
+
+    @cached_property
+    def decisions(self) -> Decisions:
+        def score() -> dict[str, Array]:
+            return vars(Scores.joined(self._examined(False, {}, [], needs_scores=True)[2]))
+
+        scores = Scores(**self._scores_entry.arrays(score))
+        return Decisions.of(self.analysis.study, self.analysis.cohort, scores)
 
     def opinion(self, sums: Sequence[OpinionSums] = ()) -> SecondOpinion | None:
         """What needs no table. There is none if no one faces the decision."""
@@ -91,7 +117,10 @@ class Checking:
         by_fold = tables_without_each_fold(trials, price, self.support.supported)
 
         def estimate() -> PolicyOpinions:
-            sums, values = self._examined(not self._entry().read(), policies, by_fold)
+            needs_opinion, needs_scores = not self._entry().read(), not self._scores_entry.read()
+            sums, values, scores = self._examined(needs_opinion, policies, by_fold, needs_scores)
+            if needs_scores:
+                self._scores_entry.write(vars(Scores.joined(scores)))
             self.opinion(sums)
             kinds = (kind for kind, _ in cut_short(study, self.analysis.cohort))
             return policy_opinions(study, values, policies, not_followed=next(kinds, None))
@@ -125,8 +154,9 @@ class Checking:
         opinion: SecondOpinion | None,
         found: Findings | None = None,
         resamples: int = 0,
+        alpha: float = 0,
     ) -> TwinCheck:
-        """A run also has what it `found`, for which it asked for so many `resamples`."""
+        """A run also has what it `found` at this `alpha`, from so many `resamples` asked for."""
         numerics, fit = twin_check.numerics, twin_check.validation["all"]
         assert numerics
         unsound = list(faults_of_the_fit(twin_check.twin, numerics))
@@ -136,7 +166,11 @@ class Checking:
             counts = {"failed_refits": failed, "failed_folds": self._failed_folds}
             numerics = numerics.model_copy(update=counts)
         has_a_verdict = found is None or found.has_a_verdict
-        checks = run_checks(self.analysis.study, fit, self.support, opinion, unsound, has_a_verdict)
+        study, hidden = self.analysis.study, None
+        if found and opinion and self.decisions.may_be_split_on:
+            advice = [study.choice_labels.index(group.recommendation) for group in found.groups]
+            hidden = hidden_groups(self.decisions, np.array(advice), alpha)
+        checks = run_checks(study, fit, self.support, opinion, unsound, has_a_verdict, hidden)
         update = {"checks": checks, "second_opinion": opinion, "numerics": numerics}
         return twin_check.model_copy(update=update)
 

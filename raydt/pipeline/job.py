@@ -26,7 +26,7 @@ from raydt.reading.source import load_records
 from raydt.reading.target import read_target
 from raydt.report.drawing import draw
 from raydt.results.cohort import CohortAccount
-from raydt.results.files import FORMAT_VERSION, SUMMARY, write_parquet
+from raydt.results.files import FORMAT_VERSION, FOUND_STUDY, SUMMARY, write_parquet
 from raydt.results.folder import claim_folder, staged, write_summary
 from raydt.results.people import TargetPopulation
 from raydt.results.summary import Provenance, Summary
@@ -80,6 +80,8 @@ class Job(Generic[Settings]):
         study, data = settings.load_study(study), [*settings.data, *frames]
         if settings.twin_file and settings.lstm:
             raise InputError("--lstm cannot change a saved twin. Leave out one of the two options.")
+        if study.finds_groups and settings.twin_file:
+            raise InputError("Found groups need a twin of their own. Leave out --twin.")
         twin = load_twin(settings.twin_file, study) if settings.twin_file else None
         stage = "Reading the data" if data else "Generating synthetic people"
         with timed("cohort"), progress.stage(stage):
@@ -175,6 +177,11 @@ class Job(Generic[Settings]):
             yield folder
 
     def twin(self, run: RunTasks = in_this_process) -> Twin:
+        if self.study.finds_groups:
+            raise InputError(
+                f"Only raydt run finds groups. Run that first, and then give its {FOUND_STUDY} as "
+                "the study."
+            )
         with self.timed("twin"):
             return self.given_twin or cached_twin(self.study, self.cohort, self.progress, run)
 

@@ -16,6 +16,8 @@ from raydt.evidence.effects.conclusions import concluded
 from raydt.evidence.effects.findings import findings
 from raydt.evidence.effects.verdict import after_checks
 from raydt.evidence.people import arms, ranges
+from raydt.evidence.subgroups.basis import with_bases
+from raydt.pipeline import finding
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking, judged_policies
 from raydt.pipeline.job import Job, write_results
@@ -49,14 +51,22 @@ def run(
     if settings.population:
         job = job.for_population(settings.population)
     name = f"{study.name}-alpha{settings.alpha:g}"
-    placement = job.placed(placement)
+    placement, run_id = job.placed(placement), job.identity
     with (
-        job.folder(placement, name, job.identity) as folder,
+        job.folder(placement, name, run_id) as folder,
         kind_of_workers(placement, progress) as workers,
     ):
         with timed("ray_start"):
             if needs_ray(job, placement):
                 workers.warm_up()
+        found_groups = None
+        if study.finds_groups:
+            with timed("groups"):
+                chosen = finding.found_groups(
+                    study, job.cohort, settings.alpha, workers.run, progress
+                )
+            study, found_groups = study.with_decision(tree=chosen.tree), chosen.account
+            job = replace(job, study=study)
         analysis = Analysis(study, job.cohort, job.twin(workers.run), progress, workers.run)
         with timed("validation"):
             twin_check = analysis.twin_check()
@@ -69,7 +79,7 @@ def run(
             pool = simulator.start(workers.pool)
             simulator.prepare(progress)
         with timed("learning"):
-            checkpoint = analysis.entry("learning", job.identity)
+            checkpoint = analysis.entry("learning", run_id)
             configs = _learners(study, settings, checking.support.supported)
             train = workers.training_on(pool)
             learned = learn(train, configs, settings.epochs, progress, checkpoint)
@@ -90,9 +100,12 @@ def run(
             opinion = checking.opinion_of_policies(
                 simulator, judged_policies(found, policies), price
             )
-            twin_check = checking.checked(twin_check, opinion, found, settings.bootstrap)
+            twin_check = checking.checked(
+                twin_check, opinion, found, settings.bootstrap, settings.alpha
+            )
             found = after_checks(found, twin_check.checks or (), checking.support)
-        provenance = job.provenance(job.identity)
+            found = with_bases(found, checking.decisions)
+        provenance = job.provenance(run_id)
         summary = RunSummary(
             **dict(found),
             **dict(twin_check),
@@ -100,6 +113,7 @@ def run(
             settings=settings,
             alpha_from=alpha_from,
             population=job.population,
+            found_groups=found_groups,
             arms=arms(study, simulator.population),
             ranges=ranges(study, job.cohort),
             regressions=analysis.regressions(settings.bootstrap, found.leading_number),
@@ -143,7 +157,7 @@ def _q_table_rows(study: Study, learned: dict[str, Learned]) -> pd.DataFrame:
         columns |= {"since": bands[band], "action": action, "q": result.tables[-1].ravel()}
         frames.append(pd.DataFrame(columns))
     rows = pd.concat(frames, ignore_index=True)
-    binary = [name for name in study.decision.groups if study.factor(name).kind == "binary"]
+    binary = [name for name in study.decision.groups if study.grouping(name).kind == "binary"]
     return rows.astype(dict.fromkeys(binary, int))
 
 

@@ -40,7 +40,7 @@ def read_newcomers(
     values = {name: _values(study, table, name, specs[name], ranges.get(name)) for name in specs}
     table.request.account.stop_if_faulty()
     for name in set(study.decision.groups) - set(specs):
-        values[name] = np.zeros(len(table.rows))  # The one group of a study with no covariate.
+        values[name] = np.zeros(len(table.rows))  # A constant, or a tree's leaf.
     ids = None
     if study.id_column and study.id_column in table:
         column = table[study.id_column]
@@ -51,7 +51,7 @@ def read_newcomers(
 def _specs(study: Study) -> dict[str, Recorded]:
     """Those that make the groups or say who is eligible, and that a file can hold."""
     prepared = as_prepared(study)
-    names = dict.fromkeys([*study.decision.groups, *study.decision.eligible])
+    names = dict.fromkeys([*study.grouped_by, *study.decision.eligible])
     specs = {name: prepared.covariates.get(name) or study.factor(name) for name in names}
     return {name: spec for name, spec in specs.items() if isinstance(spec, Recorded)}
 

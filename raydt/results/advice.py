@@ -10,6 +10,7 @@ Verdict = Literal["benefit", "harm", "insufficient evidence"]
 BENEFIT: Verdict = "benefit"
 HARM: Verdict = "harm"
 INSUFFICIENT: Verdict = "insufficient evidence"
+Basis = Literal["own", "borrowed"]
 MIN_PEOPLE_EACH_WAY = 50
 """A verdict needs so many people treated, and so many untreated."""
 
@@ -40,6 +41,8 @@ class Conclusion(StrEnum):
     NO_OWN_VERDICT = "no verdict of its own"
     """But there is an overall one, and its estimate is on the same side of 1."""
     UNKNOWN = "insufficient evidence"
+    MIXED = "wrong for some"
+    """It holds people for whom its advice looks wrong."""
     NO_ONE_TO_COMPARE = "no one to compare"
     FAILED_A_CHECK = "failed a check"
 
@@ -197,6 +200,13 @@ class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
     learned: str | None = None
     """The learner's own choice, where the advice is the search's."""
     conclusion: Conclusion = Conclusion.UNKNOWN
+    basis: Basis | None = None
+    """Whether its own records support a verdict, with no help from other groups'."""
+
+    @property
+    def is_borrowed(self) -> bool:
+        """Whether it has a verdict that they do not support."""
+        return self.basis == "borrowed" and self.verdict != INSUFFICIENT
 
 
 class MonteCarloError(Record):

@@ -4,7 +4,7 @@ from typing import Literal
 
 from raydt.results.base import Estimate, OfOutcome, Record
 
-CheckName = Literal["numerics", "fit", "agreement", "support", "negative controls"]
+CheckName = Literal["numerics", "fit", "agreement", "support", "negative controls", "hidden groups"]
 
 # The rules of the checks, which the report states.
 ABSURD_PRIOR_SDS = 10
@@ -26,6 +26,8 @@ LEAST_OVERLAP = 0.05
 LARGEST_IMBALANCE = 0.1
 FEWEST_EFFECTIVE = 50
 MOST_VIOLATING = 0.25
+FALSE_HIDDEN_GROUPS = 0.03
+HIDDEN_GROUPS: CheckName = "hidden groups"
 
 
 class Fault(Record):

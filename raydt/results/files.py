@@ -13,6 +13,7 @@ from raydt.results.base import Record
 
 FORMAT_VERSION = 3
 SUMMARY = "summary.json"
+FOUND_STUDY = "found-groups.yaml"
 
 
 def write_sealed(path: Path, record: Record) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from raydt.common.errors import InputError
 from raydt.common.progress import Progress
 from raydt.common.storage import cannot_write, locked
-from raydt.results.files import SUMMARY, read_sealed, write_sealed
+from raydt.results.files import FOUND_STUDY, SUMMARY, read_sealed, write_sealed
 from raydt.results.summary import Summary
 
 RESULT_NAMES = (
@@ -18,6 +18,7 @@ RESULT_NAMES = (
     "tables",
     "policy.csv",
     "methods.txt",
+    FOUND_STUDY,
     "q_table.parquet",
     "trials.parquet",
     "epochs.parquet",

@@ -23,6 +23,7 @@ from raydt.results.economics import HealthEconomics
 from raydt.results.grid import LearnerResult, TwinResult
 from raydt.results.paper import Pipeline
 from raydt.results.people import Arms, Range, TargetPopulation
+from raydt.results.subgroups import FoundGroups
 from raydt.results.validation import MarkovTest, SampleFit, TrainingRecord
 from raydt.study import Study
 from raydt.study.decision import Contrast
@@ -146,6 +147,7 @@ class RunSummary(Provenance, TwinCheck, Findings):
     """Of the continuous covariates that make the groups."""
     regressions: Regressions | None = None
     population: TargetPopulation | None = None
+    found_groups: FoundGroups | None = None
     groups_differ: bool = False
     """By the test, or because they have opposite verdicts."""
     may_be_chance: bool = False

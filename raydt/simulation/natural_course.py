@@ -144,7 +144,7 @@ class _Simulated:
         length, survival = np.zeros(people, int), np.ones(people, bool)
         for taken, step in enumerate(_under_usual_care(study, self.twin, self.cohort, people)):
             going, state = slice(len(step.action)), step.moment.state
-            states[going, taken] = np.hstack([study.factor(n).level(state[n]) for n in names])
+            states[going, taken] = np.hstack([study.level_of(n, state) for n in names])
             actions[going, taken] = step.action[:, 0]
             length[going] += survival[going]
             survival[going] &= step.event_uniform[:, 0] >= step.all_cause[:, 0]

@@ -42,7 +42,7 @@ class Observer:
         """The observations, float32 [n, size], of a moment [n]."""
         study, state, steps = self.study, moment.state, self.study.time.steps
         given = state["doses"] - study.decision.after_dose
-        columns = [self._covariate(name, state[name]) for name in study.decision.groups]
+        columns = [self._covariate(name, state) for name in study.decision.groups]
         columns += [
             self._calendar[state["time"]],
             moment.since_origin(study) / steps,
@@ -57,10 +57,11 @@ class Observer:
         columns += [~moment.kept, moment.legal[:, None] | (moment.kept[:, None] & is_latest)]
         return np.column_stack(columns).astype(np.float32)
 
-    def _covariate(self, name: str, values: Array) -> Array:
+    def _covariate(self, name: str, state: Covariates) -> Array:
         if name not in self.ranges:
-            spec = self.study.factor(name)
-            return np.asarray(spec.level(values)[:, None] == np.arange(len(spec.labels)))
+            levels = np.arange(len(self.study.grouping(name).labels))
+            return np.asarray(self.study.level_of(name, state)[:, None] == levels)
+        values = state[name]
         if name not in HISTORY:
             values = self.study.covariates[name].modelled(values)
         lowest, width = self.ranges[name]

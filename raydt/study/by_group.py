@@ -34,6 +34,8 @@ def _holds(row: ForSome, group: dict[str, str]) -> bool:
 
 def _check_conditions(study: "Study", row: ForSome) -> None:
     for name, condition in row.when.items():
+        if study.is_found(name):
+            raise ValueError(f"it cannot depend on {name}; name the covariates themselves")
         if name not in study.decision.groups:
             raise ValueError(f"it depends on {name}, so add that to decision.groups")
         if name not in study.kept_groups:

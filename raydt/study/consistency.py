@@ -16,7 +16,7 @@ def check_outcomes(study: "Study") -> None:
     _check_names(study)
     _check_costs(study)
     _check_economics(study)
-    for key, figure in _outside_figures(study):
+    for key, figure in outside_figures(study):
         try:
             rows_by_group(study, figure)
         except ValueError as fault:
@@ -84,7 +84,7 @@ def _check_economics(study: "Study") -> None:
         raise ValueError(f"economics.discount needs a time.unit of {', '.join(DAYS_IN)}")
 
 
-def _outside_figures(study: "Study") -> Iterator[tuple[str, OutsideFigure]]:
+def outside_figures(study: "Study") -> Iterator[tuple[str, OutsideFigure]]:
     for effect in study.side_effects:
         yield f"side_effects.{effect.name}", effect.per_million_doses
     if economics := study.economics:

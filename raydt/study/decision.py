@@ -3,11 +3,19 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    model_validator,
+)
 
 from raydt.common.arrays import Array
 from raydt.study.base import Edges, Name, Section, rising
 from raydt.study.covariates import Continuous, Covariate
+from raydt.study.tree import FOUND, Search, Tree
 
 CostForm = Literal["multiplicative", "additive"]
 Contrast = Literal["hazard", "risk"]
@@ -59,8 +67,15 @@ class Condition(Section):
 Conditions = dict[Name, Condition]
 
 
+def _or_found(groups: object) -> object:
+    return (FOUND,) if groups == "find" else groups
+
+
 class Decision(Section):
-    groups: Annotated[tuple[Name, ...], Field(min_length=1)]
+    groups: Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_or_found)]
+    find: Search = Search()
+    tree: Tree | None = None
+    """Its leaves are the levels of `found_group`. Without it, a run has the data choose them."""
     bands: dict[Name, Edges] = Field(default_factory=dict)
     """The table's own bands, where they are not the covariate's."""
     pattern: Literal["once", "kept", "repeated", "at entry"] = "once"

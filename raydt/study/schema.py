@@ -19,9 +19,11 @@ from raydt.study.outcomes import Competing, EndValue, Event, Outcome, Priced, Si
 from raydt.study.roles import Marker, NegativeControl, Treatment
 from raydt.study.sampling import Sampling
 from raydt.study.time import Time
+from raydt.study.tree import FOUND, Leaves, Tree
 
 FORMAT_VERSION = 3
 MAX_GROUPS = 500
+NO_SPLIT = Tree()
 # Output tables put these beside the columns that name a group.
 RESERVED_NAMES = frozenset(
     {"recommendation", "confidence", "evidence", "people", "treated", "events", "group"}
@@ -61,6 +63,8 @@ class TwinSettings(Section):
     seed: NonNegativeInt = 0
     outcome_history: Literal["all", "last step"] = "all"
     """How far back the dynamic twin's regressions for the outcomes look."""
+    groups: tuple[Name, ...] | None = None
+    """The covariates whose every combination may have its own effect. Without it, the table's."""
 
 
 FolderName = Annotated[
@@ -230,19 +234,39 @@ class Study(Section, OutcomeList, Choices):
 
     def _check_table(self) -> None:
         groups = self.decision.groups
+        self._check_tree()
         for name in groups:
-            self._factor(name, "decision.groups")
+            if not self.is_found(name):
+                self._factor(name, "decision.groups")
             if name in RESERVED_NAMES or groups.count(name) > 1:
                 raise ValueError(f"decision.groups: {name!r} would name two output columns")
         for name, edges in self.decision.bands.items():
             spec = self._factor(name, "decision.bands")
-            if name not in groups or not isinstance(spec, Continuous):
+            if name not in (*groups, *self.effect_modifiers) or not isinstance(spec, Continuous):
                 raise ValueError(f"decision.bands: {name!r} is not a continuous group")
             own = self.covariates.get(name)
             if isinstance(own, Continuous) and not (own.seen_exactly or {*edges} <= {*own.edges}):
                 raise ValueError(f"decision.bands: {name!r} has exact: false; remove that")
-        if np.prod(self.group_shape, dtype=float) > MAX_GROUPS:
-            raise ValueError(f"decision.groups makes more than {MAX_GROUPS} groups")
+        for key, names in (("decision", groups), ("twin", self.effect_modifiers)):
+            if np.prod(self.shape_of(names), dtype=float) > MAX_GROUPS:
+                raise ValueError(f"{key}.groups makes more than {MAX_GROUPS} groups")
+
+    def _check_tree(self) -> None:
+        decision = self.decision
+        named = {"decision.find.barred": decision.find.barred, "twin.groups": self.twin.groups}
+        for key, names in named.items():
+            if unknown := {*(names or ())} - {*self.covariates}:
+                raise ValueError(f"{key} names {min(unknown)!r}, which is not a covariate")
+        if decision.tree and not self.has_a_tree:
+            raise ValueError(f"decision.tree needs {FOUND} among decision.groups")
+        if self.has_a_tree and self.twin.kind == "paper":
+            raise ValueError("the paper's twin takes no found groups; use the default twin")
+        try:
+            self.leaves.check()
+        except ValueError as fault:
+            raise ValueError(f"decision.tree: {fault}") from None
+        if decision.at_entry and self.leaves.varies:
+            raise ValueError("decision.tree: at entry, split only on covariates that stay fixed")
 
     def _factor(self, name: str, asker: str) -> Covariate:
         if name not in self.covariates and name not in HISTORY:
@@ -266,6 +290,32 @@ class Study(Section, OutcomeList, Choices):
             return spec.model_copy(update={"bands": self.decision.bands[name], "cuts": None})
         return spec
 
+    def is_found(self, name: str) -> bool:
+        return name == FOUND and name not in self.covariates
+
+    @property
+    def has_a_tree(self) -> bool:
+        return any(map(self.is_found, self.decision.groups))
+
+    @property
+    def finds_groups(self) -> bool:
+        """Whether its tree is still to be chosen."""
+        return self.has_a_tree and self.decision.tree is None
+
+    @property
+    def leaves(self) -> Leaves:
+        """Without a tree, everyone is in one."""
+        return Leaves(self.decision.tree or NO_SPLIT, self.covariates, self.labels)
+
+    def grouping(self, name: str) -> Covariate | Leaves:
+        """One of the table's factors."""
+        return self.leaves if self.is_found(name) else self.factor(name)
+
+    def level_of(self, name: str, covariates: Covariates) -> Array:
+        if self.is_found(name):
+            return self.leaves.of(covariates)
+        return self.factor(name).level(covariates[name])
+
     def meets(self, conditions: Conditions, values: Covariates) -> Array:
         """bool, in the shape of the values."""
         met = np.ones(next(iter(values.values())).shape, bool)
@@ -285,7 +335,7 @@ class Study(Section, OutcomeList, Choices):
 
     @property
     def fixed_groups(self) -> tuple[str, ...]:
-        return tuple(name for name in self.decision.groups if not self.factor(name).varies)
+        return tuple(name for name in self.decision.groups if not self.grouping(name).varies)
 
     @property
     def kept_groups(self) -> tuple[str, ...]:
@@ -293,12 +343,20 @@ class Study(Section, OutcomeList, Choices):
         return self.decision.groups if self.decision.at_entry else self.fixed_groups
 
     @property
-    def covariate_groups(self) -> tuple[str, ...]:
-        return tuple(name for name in self.decision.groups if name in self.covariates)
+    def effect_modifiers(self) -> tuple[str, ...]:
+        """The covariates whose every combination has terms of its own in a twin."""
+        names = self.decision.groups if self.twin.groups is None else self.twin.groups
+        return tuple(name for name in dict.fromkeys(names) if name in self.covariates)
+
+    @property
+    def grouped_by(self) -> tuple[str, ...]:
+        """All that a person's group depends on."""
+        own = (name for name in self.decision.groups if not self.is_found(name))
+        return tuple(dict.fromkeys([*own, *self.leaves.covariates]))
 
     @property
     def continuous_groups(self) -> list[str]:
-        return [name for name in self.decision.groups if self.factor(name).kind == "continuous"]
+        return [name for name in self.decision.groups if self.grouping(name).kind == "continuous"]
 
     @property
     def has_fixed_histories(self) -> bool:
@@ -311,7 +369,7 @@ class Study(Section, OutcomeList, Choices):
         """The paper's question: one more dose after a series, at an option, with all else fixed."""
         decision = self.decision
         one_choice = decision.pattern == "once" and bool(decision.options)
-        fixed = not any(self.factor(n).varies for n in (*decision.groups, *decision.eligible))
+        fixed = not any(self.grouping(n).varies for n in (*decision.groups, *decision.eligible))
         return self.has_fixed_histories and one_choice and fixed and not self.has_arms
 
     @property
@@ -395,17 +453,16 @@ class Study(Section, OutcomeList, Choices):
     @property
     def group_labels(self) -> list[tuple[str, ...]]:
         """Each group's level of every grouping covariate, in the order of group numbers."""
-        return list(product(*(self.factor(name).labels for name in self.decision.groups)))
+        return list(product(*(self.grouping(name).labels for name in self.decision.groups)))
 
     def shape_of(self, names: tuple[str, ...]) -> tuple[int, ...]:
-        return tuple(len(self.factor(name).labels) for name in names)
+        return tuple(len(self.grouping(name).labels) for name in names)
 
     def combination_of(self, names: tuple[str, ...], covariates: Covariates) -> Array:
         """The number of each person's combination of these factors' levels."""
         number: Array | int = 0
-        for name in names:
-            factor = self.factor(name)
-            number = number * len(factor.labels) + factor.level(covariates[name])
+        for name, levels in zip(names, self.shape_of(names), strict=True):
+            number = number * levels + self.level_of(name, covariates)
         return np.asarray(number)
 
     def group_of(self, covariates: Covariates) -> Array:

@@ -5,15 +5,18 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, PositiveInt
 
+from raydt.common.errors import InputError
 from raydt.common.storage import expanded, require_writable
 from raydt.study import CostForm, Study, load_study
 from raydt.study.base import Section
 from raydt.study.budget import BudgetText
+from raydt.study.consistency import outside_figures
 from raydt.study.costs import set_costs
 from raydt.study.decision import DEFAULT_ALPHA, Alpha
 from raydt.study.exports import DateOrder, Encoding
 from raydt.study.loading import overlaid, validated
-from raydt.study.schema import LstmUse
+from raydt.study.schema import HISTORY, LstmUse
+from raydt.study.tree import FOUND
 
 LearnerName = Literal["default", "paper", "dyna", "paper-dyna"]
 TWIN_KINDS = ("default", "paper")
@@ -67,6 +70,18 @@ class RunSettings(Inputs):
     learner: LearnerName = "default"
     bootstrap: int = Field(200, ge=20, le=5000)
     full_refit: bool = False
+    find_groups: Literal[True] | None = None
+    depth: int | None = Field(None, ge=1, le=3)
+
+    def load_study(self, study: Study | None = None) -> Study:
+        study = super().load_study(study)
+        if self.find_groups:
+            study = _with_groups_to_find(study)
+        if self.depth and not study.finds_groups:
+            raise InputError("--depth is that of the tree of --find-groups. Add that option too.")
+        if self.depth:
+            return study.with_decision(find={**dict(study.decision.find), "depth": self.depth})
+        return study
 
     def priced(self, study: Study) -> tuple["RunSettings", AlphaSource]:
         """The settings with the study's alpha, unless they were given one, and whose it is."""
@@ -75,6 +90,19 @@ class RunSettings(Inputs):
         if study.decision.alpha is None:
             return self, "default"
         return self.model_copy(update={"alpha": study.decision.alpha}), "study"
+
+
+def _with_groups_to_find(study: Study) -> Study:
+    """The twin keeps the study's own groups, and the table those that it cannot do without."""
+    if FOUND in study.covariates:
+        raise InputError(f"--find-groups adds a column called {FOUND}. Rename that covariate.")
+    needed = {name for _, figure in outside_figures(study) for row in figure for name in row.when}
+    kept = [name for name in study.decision.groups if name in needed or name in HISTORY]
+    changes = {
+        "decision": {"groups": [*kept, FOUND], "tree": None},
+        "twin": {"groups": study.effect_modifiers},
+    }
+    return validated(Study, overlaid(study.model_dump(), changes), "The study, with --find-groups,")
 
 
 class ValidateSettings(Inputs):

@@ -56,9 +56,10 @@ def cached_twin(
 def _fit_settings(study: Study) -> list[object]:
     """What else changes a fit, though a twin fitted otherwise could still serve the study."""
     return [
-        [(name, study.factor(name).labels) for name in study.covariate_groups],
+        [(name, study.factor(name).labels) for name in study.effect_modifiers],
         [(name, spec.exact, spec.scale) for name, spec in study.measurements.items()],
         [outcome.includes_event for outcome in study.outcomes],
         (study.treatment.randomised, study.decision.pattern, bool(study.decision.options)),
         study.twin.model_dump(),
+        study.leaves.tree.model_dump(),
     ]

@@ -13,6 +13,7 @@ from raydt.results.validation import TrainingRecord
 from raydt.study import Study
 from raydt.study.covariates import Continuous
 from raydt.study.loading import validated
+from raydt.study.tree import splits_of
 from raydt.twin.dynamic.measurements import Errors
 from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.interface import Twin
@@ -89,13 +90,19 @@ def _serves(fitted: Study, encoding: Encoding, study: Study) -> bool:
     """
     if model_settings(study) != model_settings(fitted):
         return False
+    splits = list(splits_of(study.leaves.tree.root))
     for name, spec in study.covariates.items():
         if isinstance(spec, Continuous):
             measure = encoding.measures.get(name)
             if spec.exact is not None and spec.seen_exactly != bool(measure):
                 return False
             table = study.factor(name)
-            if not measure and isinstance(table, Continuous) and {*table.edges} - {*spec.edges}:
+            cuts = {each.below for each in splits if each.covariate == name}
+            if (
+                not measure
+                and isinstance(table, Continuous)
+                and {*table.edges, *cuts} - {*spec.edges}
+            ):
                 return False
             if measure and spec.scale not in ("auto", measure.scale.kind):
                 return False

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.folds import with_folds
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import RunTasks, in_this_process
@@ -44,6 +45,7 @@ def fit_twin(
         if weights is not None:
             cohort = cohort.take(np.repeat(np.arange(cohort.people), _times_drawn(weights)))
         return fit_paper(study, cohort, progress, checkpoint, rate_boost)
+    cohort = with_folds(study, cohort)
     is_series = study.has_fixed_histories and study.has_plain_outcomes and not study.has_arms
     is_series &= len(study.other_outcomes) <= MOST_REMEMBERED
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)

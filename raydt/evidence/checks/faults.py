@@ -31,11 +31,13 @@ def run_checks(
     opinion: SecondOpinion | None,
     unsound: list[str],
     has_a_verdict: bool = True,
+    hidden: Iterable[Fault] | None = None,
 ) -> tuple[Check, ...]:
     """Without anyone to face the decision there is no opinion, and only the fit is checked.
 
     `unsound` has whatever is wrong with the numerics. Unless some group or the whole
-    `has_a_verdict`, no one is told to follow the table, and it needs no followers.
+    `has_a_verdict`, no one is told to follow the table, and it needs no followers. `hidden` groups
+    are looked for only where there is a table, and a covariate to split on.
     """
     faults: dict[CheckName, Iterable[Fault]] = {
         "numerics": [_for_everyone(study, finding) for finding in unsound],
@@ -47,6 +49,8 @@ def run_checks(
         faults["support"] = chain(_support(study, support, opinion), followers)
     if opinion and opinion.controls:
         faults["negative controls"] = _controls(study, opinion)
+    if hidden is not None:
+        faults[rules.HIDDEN_GROUPS] = hidden
     found = {name: tuple(each) for name, each in faults.items()}
     return tuple(Check(name=name, passed=not own, faults=own) for name, own in found.items())
 

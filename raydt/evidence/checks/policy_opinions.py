@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from raydt.evidence.checks.second_opinion import OpinionSums
 from raydt.independent.estimator import Estimator
 from raydt.independent.policy_weights import Followers, PolicyWeights
 from raydt.independent.quantities import counted
+from raydt.independent.scores import Scores
 from raydt.independent.values import Value, own_hazards, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.supported_actions import SupportedActions
@@ -247,16 +249,28 @@ def _held_out(study: Study, parts: Sequence[PolicyValues], usual_value: Value) -
     )
 
 
+class Examined(NamedTuple):
+    """Whichever were wanted, of one part of a cohort."""
+
+    sums: OpinionSums | None
+    values: PolicyValues | None
+    scores: Scores | None
+
+
 def examine(
     study: Study,
     policies: dict[str, Policy],
     by_fold: Sequence[ByTable],
+    needs_scores: bool,
     cache: CacheEntry | None,
     part: Cohort,
     twin_hazards: Array | None,
     run: RunTasks,
-) -> tuple[OpinionSums | None, PolicyValues | None]:
-    """The first if there are hazards to compare with, and the second if there are policies."""
+) -> Examined:
+    """There are sums if there are hazards to compare with, and values if there are policies."""
     estimator = Estimator.fit(study, part, run, cache)
-    sums = None if twin_hazards is None else OpinionSums.of(estimator, twin_hazards)
-    return sums, PolicyValues.of(estimator, policies, by_fold) if policies else None
+    return Examined(
+        None if twin_hazards is None else OpinionSums.of(estimator, twin_hazards),
+        PolicyValues.of(estimator, policies, by_fold) if policies else None,
+        Scores.of(estimator, part) if needs_scores else None,
+    )

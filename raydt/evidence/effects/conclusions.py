@@ -1,6 +1,7 @@
 """What each group is told. It is decided here, and the report only words it."""
 
 from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, Conclusion, GroupResult
+from raydt.results.checks import HIDDEN_GROUPS
 from raydt.results.summary import RunSummary
 
 
@@ -24,6 +25,9 @@ def concluded(run: RunSummary) -> RunSummary:
 
 def _conclusion(run: RunSummary, number: int, overall_leads: bool) -> Conclusion:
     group = run.groups[number]
+    failed = {c.name for c in run.checks or () for fault in c.faults if number in fault.groups}
+    if failed == {HIDDEN_GROUPS} and group.risk_ratio.value is not None:
+        return Conclusion.MIXED
     if group.caution:
         has_estimate = group.risk_ratio.value is not None
         return Conclusion.FAILED_A_CHECK if has_estimate else Conclusion.NO_ONE_TO_COMPARE

@@ -86,7 +86,7 @@ def _steps(
         for name in study.varying
     ]
     state = np.column_stack([*changing, dosed]).astype(np.float32)
-    fixed = [time.levels[name][rows] for name in study.fixed_groups]
+    fixed = [time.levels[name][rows] for name in study.fixed_groups if not study.is_found(name)]
     context = np.column_stack([time.step[rows], *fixed])[follows]
     features = np.hstack([state[follows], state[follows - 1], context], dtype=np.float32)
     return features, time.person[rows[follows]], time.step[rows[follows]], weights[rows[follows]]

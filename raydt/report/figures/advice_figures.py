@@ -63,7 +63,7 @@ def policy_table(run: RunSummary) -> Figure:
     names = [wrapped(group_name(study, row), 22 if is_worded else 34) for row in rows]
     axes.set_yticks(range(down), names, fontsize=10 if is_worded else 8.5)
     axes.xaxis.tick_top()
-    levels = study.factor(last).labels if across > 1 else ()
+    levels = study.grouping(last).labels if across > 1 else ()
     headings = [level_name(study, last, level) for level in levels]
     if across <= 3:
         axes.set_xticks(range(len(levels)), [wrapped(each, 48 // across) for each in headings])

@@ -107,7 +107,7 @@ def level_name(study: Study, covariate: str, level: str) -> str:
     """The study's own label, or else one that assumes nothing of what the names mean."""
     if label := study.labels.get(covariate, {}).get(level):
         return label
-    step, kind = study.time.step_name, study.factor(covariate).kind
+    step, kind = study.time.step_name, study.grouping(covariate).kind
     history = {
         "time": f"{step} {level}",
         "doses": f"doses so far = {level}",
@@ -115,7 +115,7 @@ def level_name(study: Study, covariate: str, level: str) -> str:
     }
     if covariate in history:
         return history[covariate]
-    if kind == "constant":
+    if kind in ("constant", "tree"):
         return level
     return f"{covariate} {level}" if kind == "continuous" else f"{covariate} = {level}"
 

@@ -28,6 +28,7 @@ from raydt.twin.terms.after_series import (
     treated_trend,
 )
 from raydt.twin.terms.features import indicators, linear_spline, one_hot, steps_up
+from raydt.twin.terms.leaves import leaf_on_record, leaf_terms
 from raydt.twin.terms.past import COUNT, NEVER, SINCE, outcome_waning
 from raydt.twin.terms.priors import (
     DECAY_SD,
@@ -120,6 +121,7 @@ def take_step(
         terms += _series(layout, course, exposure, present, scores)
     if layout.study.has_arms:
         terms += _arms(layout, course, exposure, present)
+    terms += _leaves(layout.study, course, exposure)
     terms = layout.own(terms)
 
     inputs = [exposure.treated, exposure.share, carried["taken"] == 0]
@@ -301,9 +303,18 @@ def _arms(
     ]
 
 
+def _leaves(study: Study, course: Course, exposure: _Exposure) -> list[Term]:
+    name, acting = _acting(study, exposure)
+    by_arm = {
+        f"{name} with arm {number + 1}": acting * (course.arm == number)[:, None]
+        for number in range(len(study.treatment.arms))
+    }
+    return leaf_terms(study, leaf_on_record(study, course.values), by_arm or {name: acting})
+
+
 def _groups(study: Study, course: Course) -> Array | None:
     """One-hot, unless there is only one or there are too many."""
-    names = study.covariate_groups
+    names = study.effect_modifiers
     if not 1 < (groups := int(np.prod(study.shape_of(names)))) <= MOST_GROUPS:
         return None
     return one_hot(study.combination_of(names, course.values), groups)

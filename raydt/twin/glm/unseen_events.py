@@ -27,9 +27,12 @@ def cells_on_record(study: Study, cohort: Cohort) -> Array:
     if cohort.arm is not None:
         given = np.array([TREATED, *FURTHER_ARMS])[cohort.arm[person, step]]
         arm = np.where(arm == TREATED, given, arm)
-    names = study.covariate_groups
-    grouping = replace(cohort, covariates={name: cohort.covariates[name] for name in names})
-    group = study.combination_of(names, grouping.values_at(person, step)) if names else 0
+    names, leaves = study.effect_modifiers, study.leaves
+    needed = {name: cohort.covariates[name] for name in (*names, *leaves.covariates)}
+    values = replace(cohort, covariates=needed).values_at(person, step)
+    group = study.combination_of(names, values)
+    if leaves.covariates:
+        group = group * len(leaves) + leaves.of(values)
     return np.asarray(group * len(ARMS) + arm, np.int32)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.folds import with_folds
 from raydt.cohort.parts import Parts
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks, in_this_process
@@ -25,6 +26,7 @@ MOST_SUBSAMPLE_ROWS = 150_000
 
 
 def predictions_of(twin: Twin, cohort: Cohort, run: RunTasks = in_this_process) -> Predictions:
+    cohort = with_folds(twin.study, cohort)
     if cohort.person_steps <= twin.most_rows:
         return twin.predict(cohort)
     return StreamedPredictions(twin, cohort, run)

@@ -23,6 +23,7 @@ from raydt.twin.terms.after_series import (
 )
 from raydt.twin.terms.features import contrasts_of, linear_spline, one_hot, steps_up
 from raydt.twin.terms.form import Form
+from raydt.twin.terms.leaves import leaf_levels, leaf_on_record, leaf_terms
 from raydt.twin.terms.past import NEVER, outcome_waning
 from raydt.twin.terms.priors import OUTLYING, Prior, Term, exponential_decay, main_effect, matrix_of
 
@@ -133,17 +134,18 @@ def _dose_block(form: Form, cells: Cells) -> Block:
 
 def _group_block(form: Form, cells: Cells, status: Array) -> Block:
     """Groups by fixed covariates alone, within which the effect may differ."""
-    study, names = form.study, form.study.fixed_groups
-    shape = study.shape_of(names)
+    study, names, values = form.study, form.study.effect_modifiers, cells.profiles.values
+    shape, leaves = study.shape_of(names), leaf_levels(study)
     groups = int(np.prod(shape))
-    level = (
-        study.combination_of(names, cells.profiles.values)[cells.profile] * len(STATUSES) + status
-    )
-    group, status = np.divmod(np.arange(groups * len(STATUSES)), len(STATUSES))
+    kind = study.combination_of(names, values) * leaves + leaf_on_record(study, values)
+    kind = np.broadcast_to(kind, len(cells.profiles.scores))
+    level = kind[cells.profile] * len(STATUSES) + status
+    group, leaf, status = np.indices((groups, leaves, len(STATUSES))).reshape(3, -1)
     after_series, treated = (status >= AFTER_SERIES)[:, None], (status == TREATED)[:, None]
-    levels = zip(names, np.unravel_index(group, shape), strict=True)
+    levels = zip(names, np.indices(shape).reshape(len(shape), groups)[:, group], strict=True)
     # Centred, so that no group is the reference with a tighter prior than the rest.
-    contrasts = np.hstack([contrasts_of(study.factor(name), own) - 0.5 for name, own in levels])
+    centred = [contrasts_of(study.factor(name), own) - 0.5 for name, own in levels]
+    contrasts = np.hstack([np.empty((len(group), 0)), *centred])
     member = one_hot(group, groups)
     in_series, in_treated = contrasts * after_series, contrasts * treated
     return level, [
@@ -153,6 +155,7 @@ def _group_block(form: Form, cells: Cells, status: Array) -> Block:
         Term("treated x {group}, outlying", member & treated, priors.OUTLYING_SD, OUTLYING),
         Term("group {group}", member, priors.GROUP_SD, "groups"),
         Term("group {group}, outlying", member, priors.OUTLYING_SD, OUTLYING),
+        *leaf_terms(study, leaf, {"after series": after_series, "treated": treated}),
     ]
 
 

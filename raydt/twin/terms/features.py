@@ -9,6 +9,7 @@ from raydt.common.arrays import Array, Covariates
 from raydt.results.base import Record
 from raydt.study import Study
 from raydt.study.covariates import Continuous, Covariate
+from raydt.study.tree import FOLD
 from raydt.twin.terms import anonymous
 from raydt.twin.terms.interactions import Interaction
 from raydt.twin.terms.priors import term_names
@@ -67,10 +68,11 @@ class Encoding(Record):
 
     def seen(self, study: Study, covariates: Covariates) -> Covariates:
         """The covariates as far as this twin can tell them apart."""
-        return {
+        seen = {
             name: covariates[name] if name in self.measures else spec.banded(covariates[name])
             for name, spec in study.covariates.items()
         }
+        return seen | ({FOLD: covariates[FOLD]} if FOLD in covariates else {})
 
     def as_number(self, study: Study, name: str, values: Array) -> Array:
         """A standardised value, or the number of a level."""

@@ -11,6 +11,7 @@ import numpy as np
 from raydt.study.covariates import Continuous, Covariate
 from raydt.twin.terms.form import Form
 from raydt.twin.terms.interactions import Condition
+from raydt.twin.terms.leaves import UNPLACED
 from raydt.twin.terms.priors import DECAY_STEPS, Term
 
 FIELD = re.compile(r"\{([^}]+)\}")
@@ -42,7 +43,7 @@ def _of_term(form: Form, term: Term) -> list[str]:
 def _labels(form: Form, term: Term, field: str) -> Sequence[object]:
     study, name, measures = form.study, term.of, form.encoding.measures
     periods = [f"period = {label}" for label in study.period_labels]
-    groups = [(each, study.factor(each)) for each in study.covariate_groups]
+    groups = [(each, study.factor(each)) for each in study.effect_modifiers]
     labels: dict[str, Callable[[], Sequence[object]]] = {
         "of": lambda: [name],
         "arm": lambda: [*study.treatment.arms],
@@ -62,6 +63,7 @@ def _labels(form: Form, term: Term, field: str) -> Sequence[object]:
             f"({', '.join(levels)})"
             for levels in product(*([f"{n} = {x}" for x in spec.labels] for n, spec in groups))
         ],
+        "leaf": lambda: [f"({label})" for label in (*study.leaves.labels, UNPLACED)],
         "group contrast": lambda: [label for each in groups for label in _contrasts(*each)],
         "every level": lambda: [x for each in study.covariates.items() for x in _contrasts(*each)],
         "interaction": lambda: [

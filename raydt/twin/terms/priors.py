@@ -11,6 +11,7 @@ INTERCEPT_SD = 10.0
 MAIN_EFFECT_SD = 1.5
 MINOR_EFFECT_SD = 0.5
 INTERACTION_SD = 1.5
+LEAF_SD = 1.5
 # The rest are base values, which the data revise wherever a term belongs to a family.
 SPLINE_SD = 0.2
 BY_PERIOD_SD = 0.2

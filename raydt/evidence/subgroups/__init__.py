@@ -1,0 +1,1 @@
+"""Who differs, from the scores of the decisions on record. Nothing here uses the twin."""

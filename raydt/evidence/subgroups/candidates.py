@@ -1,0 +1,177 @@
+"""The trees that some decisions suggest, each with the evidence that its leaves differ.
+
+    evidence = sum over choices of z**2 - sum over splits of z_critical**2
+
+A choice's z compares what it saves where the tree makes it with what it saves elsewhere. A split's
+critical value allows for every cut of every covariate that might have been made instead.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from raydt.common.arrays import Array
+from raydt.common.normal import critical_value
+from raydt.evidence.subgroups.cuts import Axis, axes_of, most_telling, rounded
+from raydt.evidence.subgroups.decisions import Decisions
+from raydt.evidence.subgroups.tree_search import LeafCosts, cheapest_trees
+from raydt.study.tree import Split, paths_of, splits_of
+
+FALSE_SPLITS = 0.05
+MOST_SEARCHED = 20
+"""Of the covariates: those that tell most on their own."""
+RAREST_WAY = 0.05
+"""As a share of the commonest's weight. A rarer one would win leaves by its noise."""
+TIE = 2
+"""In evidence."""
+ROUNDING_LOSS = 0.02
+"""The share of a tree's gain that rounder cuts may cost."""
+
+
+def viewed(decisions: Decisions, by_time: bool) -> tuple[Decisions, Array]:
+    """With a way for each arm, or for each at each option; and their numbers, less the rare."""
+    scores = decisions.scores if by_time else decisions.scores.by_arm(decisions.study)
+    weight = scores.weight.sum(axis=1)
+    ways = np.flatnonzero(weight > RAREST_WAY * weight.max())
+    return replace(decisions, scores=scores.of_ways(ways)), ways
+
+
+@dataclass(frozen=True)
+class Candidate:
+    root: Split
+    by_time: bool
+    ways: Array
+    """The numbers, in its view, of those that it chooses among."""
+    choices: Array
+    """[leaves]: a position among the `ways`, or the one after them for no treatment."""
+    alike: int
+    """The best choice for everyone."""
+    scales: Array
+    """[ways, leaves]."""
+    gain: float
+    evidence: float = -np.inf
+
+    @property
+    def is_minimal(self) -> bool:
+        """Whether no two leaves of one split choose alike."""
+        leaves = zip(paths_of(self.root), self.choices, strict=True)
+        pairs = pairwise(leaves)
+        return not any(one[:-1] == other[:-1] and a == b for (one, a), (other, b) in pairs)
+
+    def gains(self, decisions: Decisions) -> tuple[Array, Array]:
+        """What it saves in each over treating all alike, and their expected variances.
+
+        The sum of the first is the mean saving in a decision.
+        """
+        scores = decisions.scores if self.by_time else decisions.scores.by_arm(decisions.study)
+        scores, leaf = scores.of_ways(self.ways), decisions.leaf(self.root)
+        way = np.arange(len(self.ways))[:, None]
+        signed = (1 * (way == self.alike) - (way == self.choices)) * self.scales
+        factor = signed[:, leaf] / scores.weight.sum(dtype=float)
+        variance = (factor**2 * scores.treated_noise).sum(axis=0)
+        is_against_none = (self.choices[leaf] == len(way)) | (self.alike == len(way))
+        variance += is_against_none * (factor**2 * scores.control_noise).sum(axis=0)
+        return (factor * scores.effect).sum(axis=0), variance
+
+
+@dataclass(frozen=True)
+class Searcher:
+    decisions: Decisions
+    """As `viewed`."""
+    by_time: bool
+    ways: Array
+    least_people: float
+
+    @cached_property
+    def _axes(self) -> list[Axis]:
+        study, names = self.decisions.study, self.decisions.may_be_split_on
+        if study.decision.at_entry:
+            names = [name for name in names if name not in study.varying]
+        return axes_of(self.decisions, names)
+
+    @cached_property
+    def _costs(self) -> LeafCosts:
+        return LeafCosts.of(self.decisions.scores, self.least_people)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return LeafCosts.columns(self.decisions.scores)
+
+    @cached_property
+    def _residual(self) -> Array:
+        """[ways, rows], if each way does the same for everyone."""
+        scores = self.decisions.scores
+        mean = scores.effect.sum(axis=1, dtype=float) / scores.weight.sum(axis=1, dtype=float)
+        return np.asarray(scores.effect - mean[:, None] * scores.weight)
+
+    def candidates(self) -> Iterator[Candidate]:
+        if not len(self.ways):
+            return
+        variance = self._residual**2 + self.decisions.scores.noise
+        axes = most_telling(self._axes, self._residual, variance, MOST_SEARCHED)
+        depth = self.decisions.study.decision.find.depth
+        for _, root in cheapest_trees(axes, self._columns, self._costs, depth):
+            own = root and self._fitted(root)
+            if own and own.is_minimal and own.gain > 0:
+                yield replace(own, evidence=self._evidence(own))
+
+    def rounded(self, tree: Candidate) -> Candidate:
+        def is_as_good(root: Split) -> bool:
+            other = self._fitted(root)
+            is_the_same_advice = (other.choices == tree.choices).all()
+            return bool(is_the_same_advice and other.gain >= (1 - ROUNDING_LOSS) * tree.gain)
+
+        root = rounded(tree.root, self._axes, is_as_good)
+        return replace(self._fitted(root), evidence=tree.evidence)
+
+    def _fitted(self, root: Split) -> Candidate:
+        leaf, leaves, costs = self.decisions.leaf(root), len(paths_of(root)), self._costs
+        sums = np.array([np.bincount(leaf, each, leaves) for each in self._columns])
+        by_choice = np.vstack([costs.by_way(sums), np.zeros(leaves)])
+        alike = int(np.append(costs.by_way(sums.sum(axis=1)), 0).argmin())
+        gain = float(by_choice[alike].sum() - costs(sums).sum())
+        choices = by_choice.argmin(axis=0)
+        return Candidate(root, self.by_time, self.ways, choices, alike, costs.scales(sums), gain)
+
+    def _evidence(self, tree: Candidate) -> float:
+        choice = tree.choices[self.decisions.leaf(tree.root)]
+        others = {*tree.choices.tolist()} - {tree.alike}
+        unlike = sum(self._z(choice == own, own, tree.alike) ** 2 for own in others)
+        if tree.alike not in tree.choices:  # Then each difference has been counted from both sides.
+            unlike /= 2
+        tests = {axis.name: axis.tests for axis in self._axes}
+        views = 1 + (self.decisions.study.decision.slots > 1)
+        trials = len(tests) * len(self.ways) * views
+        counts = (int(trials * tests[split.covariate]) for split in splits_of(tree.root))
+        return unlike - sum(critical_value(FALSE_SPLITS, count) ** 2 for count in counts)
+
+    def _z(self, inside: Array, choice: int, alike: int) -> float:
+        """The score test of whether choice - alike costs the same `inside` (bool) as outside."""
+        scores, ways = self.decisions.scores, len(self.ways)
+        noise = scores.noise if ways in (choice, alike) else scores.treated_noise
+        terms, expected = np.zeros(len(inside)), 0.0
+        for way, sign in ((choice, 1), (alike, -1)):
+            if way < ways:
+                without, within = np.bincount(inside, scores.weight[way], 2)
+                if not (within and without):
+                    return 0.0
+                factor = np.where(inside, 1 / within, -1 / without)
+                terms += sign * factor * self._residual[way]
+                expected += factor**2 @ noise[way]
+        return self.decisions.z(terms, expected)
+
+
+def candidates(decisions: Decisions, least_people: float) -> list[Candidate]:
+    """For each size, those that are as good as any, with round cuts. The best comes first."""
+    found = []
+    for by_time in dict.fromkeys([False, decisions.study.decision.slots > 1]):
+        seen, ways = viewed(decisions, by_time)
+        searcher = Searcher(seen, by_time, ways, least_people)
+        trees = sorted(searcher.candidates(), key=lambda tree: tree.evidence)
+        best = {len(tree.choices): tree.evidence for tree in trees}
+        # The same people may be reached by asking the same questions in another order.
+        found += [searcher.rounded(t) for t in trees if t.evidence >= best[len(t.choices)] - TIE]
+    return sorted(found, key=lambda tree: -tree.evidence)

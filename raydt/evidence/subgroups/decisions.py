@@ -1,0 +1,61 @@
+"""Scored decisions beside what was known as each was made."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from raydt.cohort.cohort import Cohort
+from raydt.cohort.folds import tree_folds
+from raydt.common.arrays import Array, Covariates, take
+from raydt.independent.scores import Scores
+from raydt.study import Study
+from raydt.study.tree import FOLD, Split, leaf_of
+
+
+@dataclass(frozen=True)
+class Decisions:
+    study: Study
+    scores: Scores
+    values: Covariates
+    """[rows] each, with the person's fold."""
+    unit: Array
+    """The cluster, or else the person."""
+    stretch: float
+
+    @classmethod
+    def of(cls, study: Study, cohort: Cohort, scores: Scores) -> "Decisions":
+        values = cohort.values_at(scores.person, scores.step)
+        values[FOLD] = tree_folds(cohort)[scores.person]
+        _, unit = np.unique(cohort.design.unit(scores.person), return_inverse=True)
+        return cls(study, scores, values, unit, cohort.design.stretch)
+
+    def __len__(self) -> int:
+        return len(self.unit)
+
+    @property
+    def may_be_split_on(self) -> list[str]:
+        barred = self.study.decision.find.barred
+        return [name for name in self.study.recorded_covariates if name not in barred]
+
+    def take(self, rows: Array) -> "Decisions":
+        values, scores = take(self.values, rows), self.scores.take(rows)
+        return replace(self, scores=scores, values=values, unit=self.unit[rows])
+
+    def of_arm(self, arm: int) -> "Decisions":
+        """With one way: that arm, whenever it was given."""
+        return replace(self, scores=self.scores.by_arm(self.study).of_ways([arm]))
+
+    def leaf(self, root: Split | None) -> Array:
+        return leaf_of(root, self.study.covariates, self.values)
+
+    def variance(self, terms: Array, expected: float = 0) -> float:
+        """Of the sum of `terms` [rows], if their mean is 0.
+
+        It is the larger of that seen and that `expected`. With few events, either can be low.
+        """
+        by_unit = np.bincount(self.unit, terms)
+        return max(float(by_unit @ by_unit), float(expected)) * self.stretch**2
+
+    def z(self, terms: Array, expected_variance: float) -> float:
+        variance = self.variance(terms, expected_variance)
+        return float(terms.sum(dtype=float) / np.sqrt(variance)) if variance else 0.0
