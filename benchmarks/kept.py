@@ -16,7 +16,7 @@ OWN_MODULES = [
     f"accuracy/{name}" for name in ("world_cohort", "plain_twin", "checked", "allocated", "harms")
 ]
 OWN_MODULES += ["local", "sweep/design", "sweep/world", "sweep/outcome_world", "sweep/judging"]
-OWN_MODULES += ["sweep/designed_world", "accuracy/designs"]
+OWN_MODULES += ["sweep/designed_world", "accuracy/designs", "subgroups/world", "subgroups/judging"]
 OWN_MODULES += [f"outside/{name}" for name in ("dynamics", "sepsis", "simple_world")]
 
 Kept = TypeVar("Kept", bound=Record)

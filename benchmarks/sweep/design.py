@@ -21,6 +21,8 @@ WITH_ONE_OUTCOME = 500
 """The draws after so many have several outcomes, with costs."""
 WITH_NO_LAYOUT = 620
 """The draws after so many have one outcome again, and arms, weights or clusters."""
+WITH_GIVEN_GROUPS = 700
+"""In the draws after so many, the data choose the groups as well."""
 
 
 class Layout(Record):
@@ -79,6 +81,10 @@ class Design(Record):
     @property
     def has_effect(self) -> bool:
         return self.ratio != 1 or (self.outcomes is not None and self.outcomes.harm_ratio != 1)
+
+    @property
+    def finds_groups(self) -> bool:
+        return self.number >= WITH_GIVEN_GROUPS and self.layout is not None
 
     @property
     def follows_a_series(self) -> bool:

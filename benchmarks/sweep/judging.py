@@ -80,11 +80,14 @@ def judge(design: Design, settings: RunSettings) -> Judgement:
     facts["events_by_arm"] = _events_by_arm(world.study, cohort)
     if cohort.events < MIN_EVENTS:
         return Judgement(**facts)
+    settings = settings.model_copy(update={"find_groups": design.finds_groups or None})
+    study = settings.load_study(world.study) if design.finds_groups else world.study
     try:
         with tempfile.TemporaryDirectory() as folder:
-            run = run_without_ray(world.study, records, settings, Path(folder))
+            run = run_without_ray(study, records, settings, Path(folder))
     except Exception:
         return Judgement(**facts, crash=traceback.format_exc())
+    world.study = run.study
     return Judgement(
         **facts,
         **_beside_the_truth(world, run),

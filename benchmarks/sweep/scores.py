@@ -60,6 +60,7 @@ STRATA: dict[str, Callable[[Judgement], bool]] = {
     "several arms": lambda draw: _layout(draw).arms > 1,
     "weights": lambda draw: bool(_layout(draw).weights),
     "clusters": lambda draw: bool(_layout(draw).clusters),
+    "found groups": lambda draw: draw.design.finds_groups,
     "randomised": lambda draw: draw.design.randomised,
     "confounded": lambda draw: not draw.design.randomised,
     "the series twin": _has_series_twin,

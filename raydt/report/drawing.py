@@ -6,6 +6,8 @@ from raydt.common.storage import write_text
 from raydt.common.visible_text import visible
 from raydt.report.tables.files import detail_tables, policy_table, write_csv
 from raydt.report.text.protocol import methods
+from raydt.report.text.subgroups import study_file
+from raydt.results.files import FOUND_STUDY
 from raydt.results.summary import GridSummary, PaperSummary, RunSummary, Summary
 
 
@@ -26,6 +28,8 @@ def draw(folder: Path, summary: Summary) -> None:
     if isinstance(summary, RunSummary):
         write_csv(folder / "policy.csv", policy_table(summary), summary.cohort.synthetic)
         write_text(folder / "methods.txt", visible(methods(summary)) + "\n")
+        if summary.found_groups:
+            write_text(folder / FOUND_STUDY, study_file(summary))
     write_page(
         folder, "run.html.j2", summary, run_figures.drawings(summary), detail_tables(summary)
     )

@@ -21,6 +21,7 @@ from raydt.report.text import (
     headline,
     outcomes,
     sentences,
+    subgroups,
     words,
 )
 from raydt.report.text.words import Statement
@@ -140,6 +141,8 @@ def _findings(run: RunSummary) -> Iterator[tuple[Text, bool]]:
         yield _answer("What else does it do?", others)
     if total := outcomes.in_total(run):
         yield styled(total, "bold"), False
+    if found := subgroups.which_groups(run):
+        yield _answer("Which groups did the data find?", found)
     for number, statement in enumerate(advice.statements(run)):
         yield styled(statement, "bold"), number == 0
 

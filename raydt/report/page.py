@@ -29,6 +29,7 @@ from raydt.report.text import (
     paper,
     protocol,
     sentences,
+    subgroups,
     words,
 )
 from raydt.results.advice import MIN_PEOPLE_EACH_WAY
@@ -70,6 +71,7 @@ def write_page(
         study=summary.study,
         words=words,
         sentences=sentences,
+        subgroups=subgroups,
         display=display,
         duration=duration,
         twin_display=twin_display,

@@ -29,6 +29,7 @@ from raydt.report.text import (
     outcomes,
     paper,
     sentences,
+    subgroups,
     words,
 )
 from raydt.report.text.words import Statement
@@ -201,6 +202,8 @@ def _print_effects(run: RunSummary) -> None:
             _say(total)
         print_table(outcomes.under_each_policy(run), synthetic)
     print_table(display.risks_over_time(run) if run.risk_curves else display.risks(run), synthetic)
+    if found := subgroups.which_groups(run):
+        _say(found, "Which groups did the data find?")
     if difference := headline.do_groups_differ(run):
         _say(difference, "Do the groups differ?")
     _print_start_of(display.effects_by_group(run), synthetic, "tables/evidence.csv")

@@ -203,11 +203,6 @@ class GroupResult(BreakEven, Gain, Counts, Effect, Advice):
     basis: Basis | None = None
     """Whether its own records support a verdict, with no help from other groups'."""
 
-    @property
-    def is_borrowed(self) -> bool:
-        """Whether it has a verdict that they do not support."""
-        return self.basis == "borrowed" and self.verdict != INSUFFICIENT
-
 
 class MonteCarloError(Record):
     """Standard errors from sampling episodes. They are 0 where none are sampled."""

@@ -14,13 +14,14 @@ from itertools import pairwise
 import numpy as np
 
 from raydt.common.arrays import Array
-from raydt.common.normal import critical_value
+from raydt.common.normal import Z_95, critical_value
 from raydt.evidence.subgroups.cuts import Axis, axes_of, most_telling, rounded
 from raydt.evidence.subgroups.decisions import Decisions
 from raydt.evidence.subgroups.tree_search import LeafCosts, cheapest_trees
 from raydt.study.tree import Split, paths_of, splits_of
 
-FALSE_SPLITS = 0.05
+FALSE_SPLITS = (0.05, 0.5)
+"""The chance of a first that is noise, and of each later one. Those only refine the groups."""
 MOST_SEARCHED = 20
 """Of the covariates: those that tell most on their own."""
 RAREST_WAY = 0.05
@@ -145,8 +146,9 @@ class Searcher:
         tests = {axis.name: axis.tests for axis in self._axes}
         views = 1 + (self.decisions.study.decision.slots > 1)
         trials = len(tests) * len(self.ways) * views
-        counts = (int(trials * tests[split.covariate]) for split in splits_of(tree.root))
-        return unlike - sum(critical_value(FALSE_SPLITS, count) ** 2 for count in counts)
+        counts = [int(trials * tests[split.covariate]) for split in splits_of(tree.root)]
+        critical = (critical_value(FALSE_SPLITS[min(n, 1)], own) for n, own in enumerate(counts))
+        return unlike - sum(z**2 for z in critical)
 
     def _z(self, inside: Array, choice: int, alike: int) -> float:
         """The score test of whether choice - alike costs the same `inside` (bool) as outside."""
@@ -174,4 +176,19 @@ def candidates(decisions: Decisions, least_people: float) -> list[Candidate]:
         best = {len(tree.choices): tree.evidence for tree in trees}
         # The same people may be reached by asking the same questions in another order.
         found += [searcher.rounded(t) for t in trees if t.evidence >= best[len(t.choices)] - TIE]
-    return sorted(found, key=lambda tree: -tree.evidence)
+    return _earning_their_size(found, decisions)
+
+
+def _earning_their_size(trees: list[Candidate], decisions: Decisions) -> list[Candidate]:
+    """Those that clearly save more than the best with fewer leaves, by falling evidence.
+
+    People at little risk gain less than the rest, and so differ, but seldom need other advice.
+    """
+    kept: list[Candidate] = []
+    for size in sorted({len(tree.choices) for tree in trees}):
+        own = [tree for tree in trees if len(tree.choices) == size]
+        if kept:
+            so_far, _ = kept[0].gains(decisions)
+            own = [tree for tree in own if decisions.z(tree.gains(decisions)[0] - so_far, 0) > Z_95]
+        kept = sorted([*kept, *own], key=lambda tree: -tree.evidence)
+    return kept

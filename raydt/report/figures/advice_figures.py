@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from raydt.report.figures import canvas
 from raydt.report.figures.canvas import BLUE, INK, ORANGE, SKY, new_figure, wrapped
+from raydt.report.text.subgroups import is_borrowed
 from raydt.report.text.words import brief, group_name, level_name
 from raydt.results.advice import INSUFFICIENT, Conclusion, GroupResult, PriceBand
 from raydt.results.summary import RunSummary
@@ -34,7 +35,7 @@ FAINT = 0.35
 MARGIN = 4
 
 
-class _Cell(NamedTuple):
+class Cell(NamedTuple):
     fill: str
     lead: str
     rest: str
@@ -45,7 +46,7 @@ def policy_table(run: RunSummary) -> Figure:
 
     With many groups more levels run across, and the cells leave their words to a legend.
     """
-    study, cells = run.study, [_cell(run, group) for group in run.groups]
+    study, cells = run.study, [cell_of(run, group) for group in run.groups]
     *others, last = study.decision.groups
     is_worded = len(cells) <= MOST_WORDED
     most_across = 3 if is_worded else 15
@@ -57,7 +58,7 @@ def policy_table(run: RunSummary) -> Figure:
         y, x = divmod(position, across)
         axes.add_patch(Rectangle((x - 0.48, y - 0.46), 0.96, 0.92, color=cell.fill))
         if is_worded:
-            _write(axes, cell, x, y, font_size=11 - across)
+            write_cell(axes, cell, x, y, font_size=11 - across)
     named = others if across > 1 else study.decision.groups
     rows = [{name: group.group[name] for name in named} for group in run.groups[::across]]
     names = [wrapped(group_name(study, row), 22 if is_worded else 34) for row in rows]
@@ -85,28 +86,30 @@ def _colours(study: Study) -> dict[str, str]:
     return dict(zip(options, cycle(OPTION_COLOURS))) | {ANY_OPTION: BLUE, never: ORANGE}
 
 
-def _cell(run: RunSummary, group: GroupResult) -> _Cell:
+def cell_of(run: RunSummary, group: GroupResult) -> Cell:
     choice, kind = group.recommendation, group.conclusion
     without_a_verdict = {
         Conclusion.NO_OWN_VERDICT: ("no verdict of its own", f"leans to: {choice}"),
         Conclusion.UNKNOWN: (INSUFFICIENT, f"leans to: {choice}"),
+        Conclusion.MIXED: ("no advice", "it is wrong for some"),
         Conclusion.NO_ONE_TO_COMPARE: (INSUFFICIENT, "no one to compare"),
         Conclusion.FAILED_A_CHECK: (INSUFFICIENT, "a check failed"),
     }
     if kind in without_a_verdict:
-        return _Cell(PALE, *without_a_verdict[kind])
+        return Cell(PALE, *without_a_verdict[kind])
     if kind == Conclusion.AGAINST:
         choice = run.study.choice_labels[-1]  # Whatever the learner says.
     reasons = {
         Conclusion.TOO_DEAR: "helps, but not worth its price",
         Conclusion.IN_DOUBT: f"in doubt; best table: {group.best}",
     }
-    is_its_own = group.verdict != INSUFFICIENT
-    evidence = f"evidence of {group.verdict}" if is_its_own else "by the overall finding"
-    return _Cell(_colours(run.study)[choice], choice, reasons.get(kind, evidence))
+    evidence = "on borrowed evidence" if is_borrowed(group) else f"evidence of {group.verdict}"
+    if group.verdict == INSUFFICIENT:
+        evidence = "by the overall finding"
+    return Cell(_colours(run.study)[choice], choice, reasons.get(kind, evidence))
 
 
-def _write(axes: Axes, cell: _Cell, x: int, y: int, font_size: int) -> None:
+def write_cell(axes: Axes, cell: Cell, x: float, y: float, font_size: int) -> None:
     colour, weight = (
         "white" if cell.fill == BLUE else INK,
         "normal" if cell.fill == PALE else "bold",

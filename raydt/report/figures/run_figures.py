@@ -22,6 +22,7 @@ from raydt.report.figures.canvas import (
 )
 from raydt.report.figures.curve_figures import allocation, effect_duration, risk_curves
 from raydt.report.figures.economic_figures import acceptability
+from raydt.report.figures.tree_figure import group_tree
 from raydt.report.text.policies import distinct_policies
 from raydt.report.text.words import SAMPLE_NAMES, group_name, policy_name, with_its_arm
 from raydt.results.advice import INSUFFICIENT
@@ -40,6 +41,8 @@ def drawings(summary: RunSummary | ValidateSummary) -> dict[str, Callable[[], Fi
     }
     if isinstance(summary, RunSummary):
         draws = [policy_table, advice_by_price, policy_costs, risk_ratios, learning]
+        if len(summary.study.leaves) > 1:
+            draws.append(group_tree)
         if summary.risk_curves:
             draws.append(risk_curves)
         if summary.economics:

@@ -6,6 +6,7 @@ from functools import partial
 
 from raydt.report.text.frequencies import Crowd
 from raydt.report.text.policies import distinct_policies
+from raydt.report.text.subgroups import is_borrowed
 from raydt.report.text.words import (
     KINDS_OF_BLANK,
     brief,
@@ -23,7 +24,7 @@ from raydt.report.text.words import (
     with_its_arm,
     worded_interval,
 )
-from raydt.results.advice import GroupResult, PolicyResult
+from raydt.results.advice import INSUFFICIENT, GroupResult, PolicyResult
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.cohort import CohortAccount
 from raydt.results.summary import RunSummary
@@ -67,6 +68,8 @@ def _policies(run: RunSummary) -> tuple[tuple[str, list[str]], list[PolicyResult
 def _verdict(group: GroupResult) -> str:
     if group.caution and group.enough_data:
         return "failed a check"
+    if is_borrowed(group) and group.evidence != INSUFFICIENT:
+        return f"{group.evidence}, borrowed"
     return group.evidence.removesuffix(" evidence") if group.enough_data else "too few data"
 
 

@@ -23,8 +23,9 @@ SUPPRESSIBLE = ("people", "treated", "events", "rows", "observed", "at_entry", "
 
 
 def policy_table(summary: RunSummary) -> pd.DataFrame:
-    # A study may group by a covariate of this name.
-    caution = "raydt_caution" if "caution" in summary.study.decision.groups else "caution"
+    # A study may group by a covariate of either name.
+    groups = summary.study.decision.groups
+    caution, basis = (f"raydt_{name}" if name in groups else name for name in ("caution", "basis"))
     return pd.DataFrame(
         {
             **group.group,
@@ -32,6 +33,7 @@ def policy_table(summary: RunSummary) -> pd.DataFrame:
             "confidence": group.confidence,
             "evidence": group.verdict,
             **({caution: caution_for(summary, group)} if summary.checks else {}),
+            **({basis: group.basis} if group.basis else {}),
         }
         for group in summary.groups
     )

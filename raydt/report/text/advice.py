@@ -1,7 +1,7 @@
 """Whether treatment is worth its price: the price in the study's own terms, and the advice."""
 
 from raydt.report.tables.display import Display
-from raydt.report.text import words
+from raydt.report.text import subgroups, words
 from raydt.report.text.benefit_risk import doses_to_avert_one
 from raydt.report.text.frequencies import Crowd
 from raydt.report.text.headline import NO_ONE, extrapolation
@@ -16,6 +16,7 @@ from raydt.report.text.outcomes import (
 )
 from raydt.report.text.words import Statement, brief, joined
 from raydt.results.advice import BENEFIT, INSUFFICIENT, Conclusion, GroupResult
+from raydt.results.checks import HIDDEN_GROUPS
 from raydt.results.summary import RunSummary
 
 NOT_TRUSTED = "A check failed, so the twin's figures should not be acted on."
@@ -28,6 +29,7 @@ WHY = {
     Conclusion.IN_DOUBT: "in doubt",
     Conclusion.NO_OWN_VERDICT: "unsure",
     Conclusion.UNKNOWN: "unsure",
+    Conclusion.MIXED: "wrong for some",
     Conclusion.NO_ONE_TO_COMPARE: "no data",
     Conclusion.FAILED_A_CHECK: "failed check",
 }
@@ -36,7 +38,8 @@ WHY = {
 def caution_for(run: RunSummary, group: GroupResult) -> str:
     """Why a group's recommendation should not be taken as it stands, if it should not."""
     few_resamples = FEW_RESAMPLES if group.needs_more_resamples else ""
-    doubts = (_doubt(run, group), _rivals(run, [group]), few_resamples)
+    borrowed = subgroups.borrowed(run, [group]) if group.verdict != INSUFFICIENT else ""
+    doubts = (_doubt(run, group), borrowed, _rivals(run, [group]), few_resamples)
     return joined(trade_off_caution(group), *doubts, extrapolation(run))
 
 
@@ -59,7 +62,8 @@ def _rivals(run: RunSummary, groups: list[GroupResult]) -> str:
 
 def _doubt(run: RunSummary, group: GroupResult) -> str:
     if group.caution:
-        return group.caution
+        is_mixed = group.conclusion == Conclusion.MIXED
+        return joined(group.caution, subgroups.remedy(run) if is_mixed else "")
     if group.people == 0:
         return "No one in this group faced the decision in the study."
     kind, treats = group.conclusion, group.recommendation != run.study.choice_labels[-1]
@@ -83,8 +87,12 @@ def statements(run: RunSummary) -> list[Statement]:
         alike.setdefault((kind, choice), []).append(group)
     kinds = sorted(alike, key=lambda told: (told[0].rank, told[1]))
     names = [words.who(run.study, [group.group for group in alike[kind]]) for kind in kinds]
-    return [
+    said = (
         _statement(run, *kind, alike[kind], who) for kind, who in zip(kinds, names, strict=True)
+    )
+    return [
+        Statement(own.lead, joined(own.rest, subgroups.borrowed(run, alike[kind])))
+        for kind, own in zip(kinds, said, strict=True)
     ]
 
 
@@ -116,6 +124,11 @@ def _statement(
     if kind == Conclusion.NO_OWN_VERDICT:
         reason = f"The overall finding is their best guide. {_leaning(run, own)}."
         return Statement(f"No verdict of their own: {who}.", reason)
+    if kind == Conclusion.MIXED:
+        findings = dict.fromkeys(
+            f.finding for c in run.checks or () for f in c.faults if c.name == HIDDEN_GROUPS
+        )
+        return Statement(f"No advice, since it would be wrong for some: {who}.", joined(*findings))
     reasons = {
         Conclusion.UNKNOWN: f"{_leaning(run, own)}, which may be chance.",
         Conclusion.NO_ONE_TO_COMPARE: NO_ONE,
@@ -144,12 +157,13 @@ def by_group(run: RunSummary) -> Display:
         is_known = group.evidence == BENEFIT or group.conclusion.has_a_verdict
         return doses_to_avert_one(group) if is_known else words.number(None)
 
+    def why(group: GroupResult) -> str:
+        return WHY[group.conclusion] + (", borrowed" if subgroups.is_borrowed(group) else "")
+
     groups = list(run.groups)
     if len(groups) > MOST_IN_THEIR_OWN_ORDER:
         groups.sort(key=lambda group: group.conclusion.rank)
-    rows = [
-        [words.group_name(study, g.group), advice(g), WHY[g.conclusion], gain(g)] for g in groups
-    ]
+    rows = [[words.group_name(study, g.group), advice(g), why(g), gain(g)] for g in groups]
     last = f"change in {heading(run, study.main)}" if study.main else "doses to avert one"
     header = ["group", "advice", "why", last]
     if study.has_arms:

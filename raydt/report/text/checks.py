@@ -4,6 +4,7 @@ from raydt.report.tables.display import Display
 from raydt.report.text.frequencies import Crowd
 from raydt.report.text.outcomes import heading
 from raydt.report.text.policies import distinct_policies
+from raydt.report.text.subgroups import remedy
 from raydt.report.text.words import (
     Statement,
     count,
@@ -55,6 +56,11 @@ RULES: dict[CheckName, str] = {
         "The interval of each control's ratio includes 1, or else the ratio is within "
         f"{rules.HARMLESS_BIAS - 1:.0%} of 1 and the effect outlasts that bias."
     ),
+    "hidden groups": (
+        "No one or two conditions on the covariates name people whom an advised treatment clearly "
+        "harms, or whom one that is not advised helps far more than the rest. All that were tried "
+        f"may fail by chance {rules.FALSE_HIDDEN_GROUPS:.0%} of the time. It misses small groups."
+    ),
 }
 REMEDIES: dict[CheckName, str] = {
     "numerics": (
@@ -88,6 +94,9 @@ def failures(summary: Checked) -> list[Statement]:
 def _account(summary: Checked, check: Check) -> str:
     study = summary.study
     for_everyone = any(len(fault.groups) == len(study.group_labels) for fault in check.faults)
+    if isinstance(summary, RunSummary) and check.name == rules.HIDDEN_GROUPS:
+        withdrawn = "The groups that hold them get no verdict."
+        return " ".join([*(fault.finding for fault in check.faults), withdrawn, remedy(summary)])
     found = [_finding(study, fault) for fault in check.faults]
     if isinstance(summary, RunSummary) and any(fault.groups for fault in check.faults):
         found.append(

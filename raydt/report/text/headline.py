@@ -4,8 +4,9 @@ from raydt.report.text import words
 from raydt.report.text.duration import early_harm
 from raydt.report.text.frequencies import Crowd
 from raydt.report.text.outcomes import FEW_RESAMPLES, difference_in, weighs_several
+from raydt.report.text.subgroups import is_borrowed
 from raydt.report.text.words import Statement, joined
-from raydt.results.advice import BENEFIT, HARM, GroupDifference, is_overfitted
+from raydt.results.advice import BENEFIT, HARM, INSUFFICIENT, GroupDifference, is_overfitted
 from raydt.results.summary import RunSummary
 
 NO_ONE = "Either no one was treated or no one went untreated, so there is nothing to compare."
@@ -195,6 +196,10 @@ def _verdicts(run: RunSummary) -> str:
     for verdict, reading in ((HARM, "It raises"), (BENEFIT, "It lowers")):
         if groups := [group.group for group in run.groups if group.evidence == verdict]:
             sentences.append(f"{reading} the risk for {words.who(run.study, groups)}.")
+    if borrowed := [g.group for g in run.groups if is_borrowed(g) and g.evidence != INSUFFICIENT]:
+        sentences.append(
+            f"That is borrowed from other groups for {words.who(run.study, borrowed)}."
+        )
     known = [group for group in run.groups if group.enough_data and group.risk_ratio.value]
     if known:
         ratios = [group.risk_ratio.value or 0 for group in known]

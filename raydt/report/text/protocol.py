@@ -1,7 +1,17 @@
 """The study in the words of a paper: the trial that it stands for, and its methods."""
 
 from raydt.report.tables.display import Display
-from raydt.report.text import advice, arms, design, economics, headline, outcomes, sentences, words
+from raydt.report.text import (
+    advice,
+    arms,
+    design,
+    economics,
+    headline,
+    outcomes,
+    sentences,
+    subgroups,
+    words,
+)
 from raydt.report.text.network import shape
 from raydt.report.text.words import joined
 from raydt.results.summary import RunSummary
@@ -169,6 +179,7 @@ def methods(run: RunSummary) -> str:
         f"Q-learning (the {settings.learner} learner; {words.amount(settings.seeds, 'seeds')} from "
         f"{settings.seed}, {words.amount(settings.epochs, 'epochs')}, discount "
         f"{study.decision.discount:g}), with {study.decision.cost_form} costs.",
+        subgroups.method(run),
         sentences.source_of_the_advice(run),
         advice.price_meaning(run),
         budget,

@@ -113,6 +113,8 @@ def command(summary: Summary) -> str:
             options.append(f"budget={settings['budget']!r}")
         if summary.command == "run" and summary.population:
             options.append("population=population")
+        if settings.get("find_groups"):
+            options.append("find_groups=True")
         return f"raydt.learn(data, study, {', '.join(options)})"
     words = ["raydt", summary.command]
     if isinstance(summary, GridSummary):
