@@ -63,7 +63,7 @@ def fit_additive(
             break
         precision = _precisions(fitted[1:], covariance.diagonal()[1:], precision, widths)
     slopes = fitted[1:].astype(np.float32)
-    curves = [each @ slopes[owner == number] for number, each in enumerate(ramps)]
+    curves = [(each * slopes[owner == n]).sum(axis=1) for n, each in enumerate(ramps)]
     return Additive(float(fitted[0] - centre @ slopes), curves)
 
 

@@ -172,19 +172,20 @@ class Leaves:
         return leaf_of(self.tree.root, self.specs, covariates)
 
     def cross_fitted(self, covariates: Covariates) -> Array:
-        """As `of`, but whoever has a fold goes by the tree that was chosen without it.
+        """As `of`, if the tree that was chosen without a person's fold puts them there too.
 
-        If their leaf there matches none here, they get the number after the last leaf's.
+        If it does not, they get the number after the last leaf's.
         """
+        leaf = self.of(covariates)
         if FOLD not in covariates or not self.tree.without_each_fold:
-            return self.of(covariates)
-        leaf = np.full(covariates[FOLD].shape, len(self))
+            return leaf
+        agrees = np.zeros(leaf.shape, bool)
         for fold, own in enumerate(self.tree.without_each_fold):
             if own:
                 matches = np.array([len(self) if n is None else n for n in own.matches])
                 placed = matches[leaf_of(own.root, self.specs, covariates)]
-                leaf = np.where(covariates[FOLD] == fold, placed, leaf)
-        return leaf
+                agrees |= (covariates[FOLD] == fold) & (placed == leaf)
+        return np.where(agrees, leaf, len(self))
 
     def check(self) -> None:
         others = [each for each in self.tree.without_each_fold if each]

@@ -7,7 +7,6 @@ from raydt.common.normal import critical_value
 from raydt.evidence.subgroups.decisions import Decisions
 from raydt.results.advice import BENEFIT, HARM, Basis, GroupResult
 from raydt.results.summary import Findings
-from raydt.study.tree import FOUND
 
 OWN_LEVEL = 0.05
 """One-sided."""
@@ -35,11 +34,7 @@ def with_bases(found: Findings, decisions: Decisions) -> Findings:
 
 
 def _judged_in(decisions: Decisions) -> Array:
-    """Each decision's group. In a found tree, that is by the tree chosen without its fold."""
+    """Each decision's group. In a found tree, the one chosen without its fold must agree."""
     study, group = decisions.study, decisions.scores.group
-    if not study.has_a_tree:
-        return group
-    levels = np.array(np.unravel_index(group, study.group_shape))
-    levels[study.decision.groups.index(FOUND)] = leaf = study.leaves.cross_fitted(decisions.values)
-    placed = np.ravel_multi_index(tuple(levels), study.group_shape, mode="clip")
-    return np.where(leaf < len(study.leaves), placed, UNPLACED)
+    is_placed = study.leaves.cross_fitted(decisions.values) < len(study.leaves)
+    return np.where(is_placed, group, UNPLACED)

@@ -17,8 +17,10 @@ from raydt.results.subgroups import FoundGroups, Outcome
 from raydt.study.tree import FOLD, FOLDS, SMALLEST_LEAF, CrossFit, Tree
 
 LEAST_SHARE = 0.02
-LEAST_OVERLAP = 0.7
+LEAST_OVERLAP = 0.5
 """Of two leaves that match: those in both, over those in either."""
+FEWEST_FOLDS = 2
+"""That must find each leaf again, since only their people judge it."""
 NO_FOLD = -1
 
 
@@ -47,7 +49,7 @@ def find_groups(
         cross_fits = tuple(_matched(decisions, candidate, own) for own in by_fold)
         leaves = range(len(candidate.choices))
         folds = tuple(sum(leaf in own.matches for own in cross_fits if own) for leaf in leaves)
-        if 2 * min(folds) > FOLDS:
+        if min(folds) >= FEWEST_FOLDS:
             if gain.low is None or gain.low <= 0:
                 return found("no gain", Tree())
             return found("kept", Tree(root=candidate.root, without_each_fold=cross_fits), folds)
@@ -96,5 +98,5 @@ def _matched(decisions: Decisions, whole: Candidate, own: list[Candidate]) -> Cr
     if not rivals:
         return None
     best = max(rivals, key=lambda other: overlaps(other).max(axis=1).sum())
-    matches = [int(row.argmax()) if row.max() >= LEAST_OVERLAP else None for row in overlaps(best)]
+    matches = [int(row.argmax()) if row.max() > LEAST_OVERLAP else None for row in overlaps(best)]
     return CrossFit(root=best.root, matches=tuple(matches))

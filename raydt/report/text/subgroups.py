@@ -87,9 +87,8 @@ def borrowed(run: RunSummary, groups: Sequence[GroupResult]) -> str:
     own = [group.group for group in groups if is_borrowed(group)]
     if not own:
         return ""
-    whom = "" if len(own) == len(groups) else f"For {words.who(run.study, own)}, "
-    said = "the evidence is borrowed from other groups: their own records do not show it."
-    return whom + said if whom else said.capitalize()
+    whom = "" if len(own) == len(groups) else f" for {words.who(run.study, own)}"
+    return f"The evidence is borrowed from other groups{whom}. Their own records do not show it."
 
 
 def study_file(run: RunSummary) -> str:

@@ -9,7 +9,7 @@ UNPLACED = "in no leaf"
 
 
 def leaf_levels(study: Study) -> int:
-    """One more than the leaves, for the people whom their fold's tree puts in none of them."""
+    """One more than the leaves, for the people whom their fold's tree puts elsewhere."""
     return len(study.leaves) + 1 if len(study.leaves) > 1 else 1
 
 
