@@ -10,7 +10,7 @@ from raydt.results.summary import Findings
 
 OWN_LEVEL = 0.05
 """One-sided."""
-UNPLACED = -1
+NO_GROUP = -1
 
 
 def with_bases(found: Findings, decisions: Decisions) -> Findings:
@@ -37,4 +37,4 @@ def _judged_in(decisions: Decisions) -> Array:
     """Each decision's group. In a found tree, the one chosen without its fold must agree."""
     study, group = decisions.study, decisions.scores.group
     is_placed = study.leaves.cross_fitted(decisions.values) < len(study.leaves)
-    return np.where(is_placed, group, UNPLACED)
+    return np.where(is_placed, group, NO_GROUP)
