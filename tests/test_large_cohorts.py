@@ -19,6 +19,7 @@ from raydt.evidence.effects.contrasts import overall_risk_ratio, overall_risks
 from raydt.evidence.support import members, support
 from raydt.evidence.validation.samples import validate
 from raydt.independent.rows import FOLDS, folds_of
+from raydt.independent.scores import Scores
 from raydt.independent.weighted_course import drop_out_weights
 from raydt.simulation.request import Request
 from raydt.simulation.tables import blocks, simulator
@@ -226,13 +227,17 @@ def test_support_adds_up_over_parts(study, cohort, monkeypatch):
 def test_the_second_opinion_pools_its_parts(drug):
     twin, cohort = drug
     rules, hazards = reference_rules(DRUG_STUDY), twin.predict(cohort).event_hazards()
-    shared = (DRUG_STUDY, rules, [treat_no_one(DRUG_STUDY)] * FOLDS, None)
+    shared = (DRUG_STUDY, rules, [treat_no_one(DRUG_STUDY)] * FOLDS, True, None)
     judged = {name: Judged(rule, (None,)) for name, rule in rules.items()}
 
     def opinions(most_rows):
         parts = Parts(cohort, hazards, most_rows=most_rows)
         found = [examine(*shared, *part, in_this_process) for part in parts]
-        sums, values = zip(*found, strict=True)
+        sums, values, scores = zip(*found, strict=True)
+        joined = Scores.joined(scores)
+        assert joined.people.sum() == pytest.approx(cohort.people)
+        first = joined.step == cohort.entry[joined.person]
+        assert (np.sort(joined.person[first]) == np.arange(cohort.people)).all()
         return second_opinion(sums), policy_opinions(DRUG_STUDY, values, judged)
 
     (whole, of_whole), (pooled, of_pooled) = map(opinions, (10**9, cohort.person_steps // 2 + 1))

@@ -16,7 +16,7 @@ from raydt.reading.table import ColumnRequest, Table, plain
 from raydt.reading.values import BLANK, EXCLUDED, read_covariate, read_numbers
 from raydt.results.people import Range
 from raydt.study import Study
-from raydt.study.covariates import Continuous, Recorded
+from raydt.study.covariates import Continuous, Recorded, Unmeasured
 from raydt.study.exports import Reading
 from raydt.study.schema import HISTORY
 
@@ -38,9 +38,16 @@ def read_newcomers(
     specs = _specs(study)
     table = _table(study, specs, source, reading)
     values = {name: _values(study, table, name, specs[name], ranges.get(name)) for name in specs}
-    table.request.account.stop_if_faulty()
-    for name in set(study.decision.groups) - set(specs):
+    is_blank = {name: own == BLANK for name, own in values.items()}
+    values = {name: np.where(np.isfinite(own), own, 0) for name, own in values.items()}
+    values |= {mark: is_blank[of] * 1 for mark, of in _marks(study).items()}
+    for name in set(study.decision.groups) - set(values):
         values[name] = np.zeros(len(table.rows))  # A constant, or a tree's leaf.
+    for name, spec in specs.items():
+        is_needed = name in (*study.decision.groups, *study.decision.eligible)
+        lacking = is_blank[name] & (is_needed | study.leaves.asks(name, values))
+        table.flag(lacking, spec.column, "the advice depends on it; fill it in, or remove the row")
+    table.request.account.stop_if_faulty()
     ids = None
     if study.id_column and study.id_column in table:
         column = table[study.id_column]
@@ -48,10 +55,17 @@ def read_newcomers(
     return Newcomers(table.rows, ids, study.group_of(values))
 
 
+def _marks(study: Study) -> dict[str, str]:
+    """The tree's questions of whether a covariate was measured, each with that covariate."""
+    specs = {name: study.covariates[name] for name in study.leaves.covariates}
+    return {name: spec.of for name, spec in specs.items() if isinstance(spec, Unmeasured)}
+
+
 def _specs(study: Study) -> dict[str, Recorded]:
     """Those that make the groups or say who is eligible, and that a file can hold."""
     prepared = as_prepared(study)
-    names = dict.fromkeys([*study.grouped_by, *study.decision.eligible])
+    marks = _marks(study)
+    names = [*(marks.get(name, name) for name in study.grouped_by), *study.decision.eligible]
     specs = {name: prepared.covariates.get(name) or study.factor(name) for name in names}
     return {name: spec for name, spec in specs.items() if isinstance(spec, Recorded)}
 
@@ -98,7 +112,6 @@ def _values(study: Study, table: Table, name: str, spec: Recorded, studied: Rang
         values = read_numbers(table, column, spec.edges[0], most, codes={"": BLANK})
     else:
         values = read_covariate(table, column, spec)
-    table.flag(values == BLANK, column, "the advice depends on it; fill it in, or remove the row")
     table.flag(values == EXCLUDED, column, "the study left such people out; remove the row")
     known = np.isfinite(values)
     if studied:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from raydt.results.base import Estimate, Record
 
-Outcome = Literal["kept", "no difference", "unstable", "no gain"]
+Outcome = Literal["kept", "no split", "no difference", "unstable", "no gain"]
 
 
 class FoundGroups(Record):

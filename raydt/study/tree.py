@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from raydt.common.arrays import Array, Covariates
 from raydt.study.base import Name, Section
-from raydt.study.covariates import Continuous, Covariate, Recorded
+from raydt.study.covariates import Continuous, Covariate, Recorded, Unmeasured
 
 FOUND = "found_group"
 """The name of the factor whose levels are the leaves."""
@@ -49,7 +49,7 @@ class Split(Section):
 
     def check(self, specs: Specs) -> None:
         name, spec = self.covariate, specs.get(self.covariate)
-        if not isinstance(spec, Recorded):
+        if not isinstance(spec, Recorded | Unmeasured):
             raise ValueError(f"{name!r} is not a recorded covariate")
         if isinstance(spec, Continuous) != (self.below is not None):
             raise ValueError(f"split {name} by {'below' if self.levels else 'levels'}")
@@ -126,6 +126,8 @@ def _levels(name: str, path: Path, specs: Specs, labels: Labels) -> str:
         return f"{name} not {' or '.join(others)}"
     if kept and {*kept} <= {*own}:
         return " or ".join(own[each] for each in kept)
+    if isinstance(spec := specs[name], Unmeasured):
+        return f"{spec.of} {'not measured' if kept == ['1'] else 'measured'}"
     return f"{name} = {' or '.join(kept)}"
 
 
@@ -170,6 +172,12 @@ class Leaves:
 
     def of(self, covariates: Covariates) -> Array:
         return leaf_of(self.tree.root, self.specs, covariates)
+
+    def asks(self, name: str, covariates: Covariates) -> Array:
+        """Who meets a question about this covariate on their way (bool)."""
+        paths = paths_of(self.tree.root)
+        by_leaf = [any(split.covariate == name for split, _ in path) for path in paths]
+        return np.array(by_leaf).take(self.of(covariates))
 
     def cross_fitted(self, covariates: Covariates) -> Array:
         """As `of`, if the tree that was chosen without a person's fold puts them there too.

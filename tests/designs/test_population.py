@@ -150,7 +150,8 @@ def test_risks_doses_and_the_table_are_the_targets(rows, content, live):
     target = pd.DataFrame(CELLS | {"count": [400_000, 40_000, 60_000, 500_000]})
     result = package.learn(rows, content, population=target, budget="50%", **options)
     assert result.policy["recommendation"].tolist()[:2] == ["do not treat", "treat"]
-    assert all(check["passed"] for check in result.checks)
+    # Each sex holds people of the age for which its advice is wrong.
+    assert [check["name"] for check in result.checks if not check["passed"]] == ["hidden groups"]
     run = result.summary
     assert run["allocation"]["budget"]["limit"] == pytest.approx(500_000, rel=1e-3)
     for key, rx in (("none", 0), ("all", 1)):

@@ -45,7 +45,7 @@ def test_it_holds_with_every_check_failed_and_many_groups(run, capsys, monkeypat
     )
     print_findings(crowded, Path("run"), verbose=False)
     screen = capsys.readouterr().out
-    assert len(screen.splitlines()) <= MOST_LINES and screen.count("Failed check") == 5
+    assert len(screen.splitlines()) <= MOST_LINES and screen.count("Failed check") == 6
     assert "policy.csv" in screen and "6 warnings more" in screen
 
 

@@ -64,6 +64,8 @@ def test_leaves_are_ordinary_groups(trial, found):
     assert advice["recommendation"].tolist() == ["do not treat", "treat"]
     with pytest.raises(InputError, match="the people studied were within"):
         result.recommend(pd.DataFrame({"egfr": [500]}))
+    with pytest.raises(InputError, match="the advice depends on it"):
+        result.recommend(pd.DataFrame({"egfr": [60, np.nan], "sex": ["F", "F"], "id": [1, 2]}))
     assert "Which groups did the data find?" in (found / "report.html").read_text()
     drawn = [text.get_text() for text in result.figures["group_tree"].axes[0].texts]
     assert "eGFR under 50" in drawn
@@ -88,6 +90,18 @@ def test_where_all_are_alike_everyone_gets_one_rule(trial):
     ]
     assert result.summary["found_groups"]["outcome"] != "kept"
     assert result.recommend(pd.DataFrame({"id": [1]}))["recommendation"].tolist() == ["treat"]
+
+
+def test_people_with_a_blank_are_not_taken_for_those_at_the_median(trial):
+    rows, content = trial
+    rows = rows.assign(egfr=np.where(rows.egfr < 50, np.nan, rows.egfr + rows.index % 5))
+    content = content | {"covariates": COVARIATES | {"gap": {"kind": "unmeasured", "of": "eGFR"}}}
+    result = package.learn(rows, content, find_groups=True, **QUICK)
+    advice = result.recommend(pd.DataFrame({"id": [1, 2], "egfr": [np.nan, rows.egfr.median()]}))
+    assert advice[["group", "recommendation"]].values.tolist() == [
+        ["eGFR not measured", "do not treat"],
+        ["eGFR measured", "treat"],
+    ]
 
 
 def test_a_verdict_that_a_groups_own_records_do_not_show_is_borrowed():

@@ -108,6 +108,7 @@ def test_a_barred_covariate_and_a_small_leaf_are_left_alone(low_a):
 
     assert leaves_of(with_search(barred=["a"]))[0] == ("everyone",)
     assert not list(hidden_groups(with_search(barred=["a"]), TREAT, 0))
+    assert leaves_of(with_search(least_people=2001))[1].outcome == "no split"
     tree = find_groups(with_search(least_people=950), 0, in_this_process).tree
     assert 950 <= np.bincount(low_a.leaf(tree.root)).min() < 1100
 

@@ -34,8 +34,13 @@ class Decisions:
 
     @property
     def may_be_split_on(self) -> list[str]:
-        barred = self.study.decision.find.barred
-        return [name for name in self.study.recorded_covariates if name not in barred]
+        """Whether one was measured counts too, or its stand-in would be taken for a value."""
+        barred, specs = self.study.decision.find.barred, self.study.covariates
+        return [
+            name
+            for name, spec in specs.items()
+            if spec.kind != "constant" and not {name, getattr(spec, "of", name)} & {*barred}
+        ]
 
     def take(self, rows: Array) -> "Decisions":
         values, scores = take(self.values, rows), self.scores.take(rows)

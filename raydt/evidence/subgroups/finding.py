@@ -44,6 +44,8 @@ def find_groups(
         account = FoundGroups(outcome=outcome, gain=gain, least_people=least, found_again=folds)
         return Found(tree=tree, account=account)
 
+    if not decisions.may_be_split_on or decisions.scores.people.sum() < 2 * least:
+        return found("no split", Tree())
     outstanding = [each for each in of_all if each.evidence > 0]
     for candidate in outstanding:
         cross_fits = tuple(_matched(decisions, candidate, own) for own in by_fold)

@@ -44,6 +44,7 @@ def _draw_leaf(axes: Axes, run: RunSummary, row: int, label: str) -> None:
     group, *others = (group for group in run.groups if group.group[FOUND] == label)
     cell = Cell(PALE, "several groups", "see the table") if others else cell_of(run, group)
     axes.add_patch(Rectangle((1 - LEAF_WIDTH, row - 0.42), LEAF_WIDTH, 0.84, color=cell.fill))
-    if not (others or group.caution):
+    # Where other outcomes count, the event's ratio is not what the verdict is of.
+    if not (others or group.caution or run.study.is_priced):
         cell = cell._replace(rest=f"{cell.rest}\nratio {interval(group.risk_ratio)}")
     write_cell(axes, cell._replace(lead=wrapped(cell.lead, 24)), 1 - LEAF_WIDTH / 2, row - 0.04, 10)

@@ -128,7 +128,7 @@ def _statement(
         findings = dict.fromkeys(
             f.finding for c in run.checks or () for f in c.faults if c.name == HIDDEN_GROUPS
         )
-        return Statement(f"No advice, since it would be wrong for some: {who}.", joined(*findings))
+        return Statement(f"Hold back the advice: {who}.", joined(*findings))
     reasons = {
         Conclusion.UNKNOWN: f"{_leaning(run, own)}, which may be chance.",
         Conclusion.NO_ONE_TO_COMPARE: NO_ONE,

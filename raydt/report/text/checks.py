@@ -4,7 +4,7 @@ from raydt.report.tables.display import Display
 from raydt.report.text.frequencies import Crowd
 from raydt.report.text.outcomes import heading
 from raydt.report.text.policies import distinct_policies
-from raydt.report.text.subgroups import remedy
+from raydt.report.text.subgroups import barred, given_tree, remedy
 from raydt.report.text.words import (
     Statement,
     count,
@@ -119,6 +119,9 @@ def outcome(summary: Checked) -> str:
     sentences = [f"Checks passed: {', '.join(passed)}."] if passed else []
     if passed and not summary.numerics:
         sentences.append("This run did not check that its fit is sound: repeat it to find out.")
+    if isinstance(summary, RunSummary):
+        own = "" if summary.found_groups else barred(summary.study)
+        sentences += filter(None, [own, given_tree(summary)])
     opinion = summary.second_opinion
     if opinion and not opinion.controls and not summary.study.treatment.randomised:
         sentences.append("Hidden confounding went unchecked: the data have no negative control.")

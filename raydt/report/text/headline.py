@@ -152,7 +152,7 @@ def do_groups_differ(run: RunSummary) -> Statement | None:
     tested = run.group_difference
     if len(run.groups) == 1 or run.effect.caution or run.effect.risk_ratio.value is None:
         return None
-    if run.study.main:
+    if run.study.main or run.found_groups:  # Found groups were chosen for differing.
         return None
     if run.study.is_priced and run.groups_differ and tested and not tested.differ:
         p_value = "" if tested.p_value is None else f" ({_p_value(tested.p_value)})"

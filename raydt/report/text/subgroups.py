@@ -10,9 +10,11 @@ from raydt.report.text.words import Statement, joined
 from raydt.results.advice import GroupResult
 from raydt.results.subgroups import FoundGroups
 from raydt.results.summary import RunSummary
+from raydt.study import Study
 from raydt.study.tree import FOLDS
 
 WHY_NONE = {
+    "no split": "No covariate can part the people into groups of at least {least:,}.",
     "no difference": "No tree stands out from what chance gives among so many.",
     "unstable": "The best tree was seldom found again when some people were left out.",
     "no gain": "People seem to differ, but no tree clearly beats the best rule for everyone.",
@@ -25,7 +27,8 @@ def which_groups(run: RunSummary) -> Statement | None:
     if not (found := run.found_groups):
         return None
     if found.outcome != "kept":
-        rest = joined(WHY_NONE[found.outcome], _gain(run, found), "Small groups may go unseen.")
+        why = WHY_NONE[found.outcome].format(least=found.least_people)
+        rest = joined(why, barred(run.study), "A small group can go unseen.")
         return Statement("None, so one rule is for everyone.", rest)
     least, most = min(found.found_again), max(found.found_again)
     again = f"{least}" if least == most else f"at least {least}"
@@ -34,35 +37,56 @@ def which_groups(run: RunSummary) -> Statement | None:
     )
     return Statement(
         f"{'; '.join(run.study.leaves.labels)}.",
-        joined("That beats the best rule for everyone.", _gain(run, found), stable),
+        joined(_gain(run, found), stable, _stand_ins(run), barred(run.study)),
     )
 
 
 def _gain(run: RunSummary, found: FoundGroups) -> str:
     study = run.study
-    if found.gain.value is None:
-        return ""
     crowd, name = Crowd.of(run, study.main), study.all_outcomes[study.main].name
     change = crowd.change_in_words(found.gain.over(-study.costs[study.main]))
-    figure = f"cases of {name}{crowd.among} are" if crowd.size > 1 else f"{name}{crowd.among} is"
+    figure = f"cases of {name}{crowd.among}" if crowd.size > 1 else f"{name}{crowd.among}"
     each = "" if study.decision.at_entry else " for each decision"
-    has_prices = study.is_priced or (run.settings.alpha and study.decision.is_additive)
+    is_a_total = sum(map(bool, study.costs)) > 1
+    is_a_total |= bool(run.settings.alpha and study.decision.is_additive)
+    measure = f"All costs together, counted as {figure}" if is_a_total else f"In {figure}"
     return (
-        f"In people who had no part in choosing it, {figure} {change}{each} under a tree"
-        f"{', with every price counted' if has_prices else ''}."
+        "Advice by these groups beats the best rule for everyone, in people who had no part in "
+        f"choosing them. {measure}: {change}{each}."
     )
+
+
+def _stand_ins(run: RunSummary) -> str:
+    study, filled = run.study, {own.column for own in run.cohort.blanks if own.at_entry != 0}
+    specs = study.recorded_covariates
+    names = [n for n in study.leaves.covariates if n in specs and specs[n].column in filled]
+    if not names:
+        return ""
+    return f"A blank {' or '.join(names)} was taken to be the median, or the commonest level."
+
+
+def barred(study: Study) -> str:
+    names = study.decision.find.barred
+    return (
+        f"No group was looked for by {' or '.join(names)}, which the study bars." if names else ""
+    )
+
+
+def given_tree(run: RunSummary) -> str:
+    if run.found_groups or len(run.study.leaves) == 1:
+        return ""
+    return "The study gives its tree. If these same people chose it, that flatters its effects."
 
 
 def method(run: RunSummary) -> str:
     if not (found := run.found_groups):
         return ""
     search = run.study.decision.find
-    barred = f" It could not split on {words.listed(search.barred)}." if search.barred else ""
     return (
         f"The groups were the leaves of a policy tree of depth up to {search.depth}, each of at "
-        f"least {found.least_people:,} people, chosen from doubly robust scores.{barred} Its value "
-        f"and its leaves' effects were cross-fitted in {FOLDS} folds."
-    )
+        f"least {found.least_people:,} people, chosen from doubly robust scores. Its value "
+        f"and its leaves' effects were cross-fitted in {FOLDS} folds. {barred(run.study)}"
+    ).strip()
 
 
 def remedy(run: RunSummary) -> str:
@@ -99,4 +123,5 @@ def study_file(run: RunSummary) -> str:
         "# The data chose decision.tree. A run of this file takes the tree as given, so on the\n"
         "# same data it flatters the leaves' effects.\n"
     )
+    heading *= len(run.study.leaves) > 1
     return heading + yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
