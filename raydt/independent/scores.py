@@ -110,6 +110,13 @@ class Scores:
         shape = (study.arms, study.decision.slots, len(self))
         return replace(self, **{n: getattr(self, n).reshape(shape).sum(axis=1) for n in BY_WAY})
 
+    def beyond_a_common_ratio(self) -> Array:
+        """What is left of `effect`, if each way multiplies everyone's cost alike."""
+        effect, untreated = (x.sum(axis=1, dtype=float) for x in (self.effect, self.untreated))
+        return np.asarray(
+            self.effect - self.untreated * (effect / np.maximum(untreated, 1e-300))[:, None]
+        )
+
     def priced(self, alpha: float) -> "Scores":
         """With the doses in the effect."""
         return replace(self, effect=self.effect + np.float32(alpha) * self.doses)

@@ -1,9 +1,10 @@
 """The trees that some decisions suggest, each with the evidence that its leaves differ.
 
-    evidence = sum over choices of z**2 - sum over splits of z_critical**2
+    evidence = max(sum over choices of z**2, z of the tree's saving**2) - sum of z_critical**2
 
-A choice's z compares what it saves where the tree makes it with what it saves elsewhere. A split's
-critical value allows for every cut of every covariate that might have been made instead.
+A choice's z compares its ratio where the tree makes it with its ratio elsewhere. The saving counts
+where ratios are alike, and a price or a harm is worth bearing only at some risks. Each split has a
+critical value, which allows for every cut of every covariate that might have been made instead.
 """
 
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from raydt.common.normal import Z_95, critical_value
 from raydt.evidence.subgroups.cuts import Axis, axes_of, most_telling, rounded
 from raydt.evidence.subgroups.decisions import Decisions
 from raydt.evidence.subgroups.tree_search import LeafCosts, cheapest_trees
+from raydt.independent.scores import Scores
 from raydt.study.tree import Split, paths_of, splits_of
 
 FALSE_SPLITS = (0.05, 0.5)
@@ -32,12 +34,9 @@ ROUNDING_LOSS = 0.02
 """The share of a tree's gain that rounder cuts may cost."""
 
 
-def viewed(decisions: Decisions, by_time: bool) -> tuple[Decisions, Array]:
-    """With a way for each arm, or for each at each option; and their numbers, less the rare."""
-    scores = decisions.scores if by_time else decisions.scores.by_arm(decisions.study)
-    weight = scores.weight.sum(axis=1)
-    ways = np.flatnonzero(weight > RAREST_WAY * weight.max())
-    return replace(decisions, scores=scores.of_ways(ways)), ways
+def _viewed(decisions: Decisions, by_time: bool) -> Scores:
+    """With a way for each arm, or for each at each option."""
+    return decisions.scores if by_time else decisions.scores.by_arm(decisions.study)
 
 
 @dataclass(frozen=True)
@@ -67,8 +66,10 @@ class Candidate:
 
         The sum of the first is the mean saving in a decision.
         """
-        scores = decisions.scores if self.by_time else decisions.scores.by_arm(decisions.study)
-        scores, leaf = scores.of_ways(self.ways), decisions.leaf(self.root)
+        scores, leaf = (
+            _viewed(decisions, self.by_time).of_ways(self.ways),
+            decisions.leaf(self.root),
+        )
         way = np.arange(len(self.ways))[:, None]
         signed = (1 * (way == self.alike) - (way == self.choices)) * self.scales
         factor = signed[:, leaf] / scores.weight.sum(dtype=float)
@@ -81,10 +82,19 @@ class Candidate:
 @dataclass(frozen=True)
 class Searcher:
     decisions: Decisions
-    """As `viewed`."""
+    """Priced at `alpha`."""
+    alpha: float
     by_time: bool
-    ways: Array
     least_people: float
+
+    @cached_property
+    def ways(self) -> Array:
+        weight = _viewed(self.decisions, self.by_time).weight.sum(axis=1)
+        return np.flatnonzero(weight > RAREST_WAY * weight.max())
+
+    @cached_property
+    def _scores(self) -> Scores:
+        return _viewed(self.decisions, self.by_time).of_ways(self.ways)
 
     @cached_property
     def _axes(self) -> list[Axis]:
@@ -95,24 +105,24 @@ class Searcher:
 
     @cached_property
     def _costs(self) -> LeafCosts:
-        return LeafCosts.of(self.decisions.scores, self.least_people)
+        return LeafCosts.of(self._scores, self.least_people)
 
     @cached_property
     def _columns(self) -> Array:
-        return LeafCosts.columns(self.decisions.scores)
+        return LeafCosts.columns(self._scores)
 
     @cached_property
     def _residual(self) -> Array:
-        """[ways, rows], if each way does the same for everyone."""
-        scores = self.decisions.scores
-        mean = scores.effect.sum(axis=1, dtype=float) / scores.weight.sum(axis=1, dtype=float)
-        return np.asarray(scores.effect - mean[:, None] * scores.weight)
+        return self._scores.priced(-self.alpha).beyond_a_common_ratio()
 
     def candidates(self) -> Iterator[Candidate]:
         if not len(self.ways):
             return
-        variance = self._residual**2 + self.decisions.scores.noise
-        axes = most_telling(self._axes, self._residual, variance, MOST_SEARCHED)
+        scores = self._scores
+        as_a_difference = replace(scores, untreated=scores.weight).beyond_a_common_ratio()
+        residual = np.vstack([self._residual, as_a_difference])
+        variance = residual**2 + np.tile(scores.noise, (2, 1))
+        axes = most_telling(self._axes, residual, variance, MOST_SEARCHED)
         depth = self.decisions.study.decision.find.depth
         for _, root in cheapest_trees(axes, self._columns, self._costs, depth):
             own = root and self._fitted(root)
@@ -143,6 +153,8 @@ class Searcher:
         unlike = sum(self._z(choice == own, own, tree.alike) ** 2 for own in others)
         if tree.alike not in tree.choices:  # Then each difference has been counted from both sides.
             unlike /= 2
+        saved, variances = tree.gains(self.decisions)
+        unlike = max(unlike, self.decisions.z(saved, variances.sum()) ** 2)
         tests = {axis.name: axis.tests for axis in self._axes}
         views = 1 + (self.decisions.study.decision.slots > 1)
         trials = len(tests) * len(self.ways) * views
@@ -151,13 +163,13 @@ class Searcher:
         return unlike - sum(z**2 for z in critical)
 
     def _z(self, inside: Array, choice: int, alike: int) -> float:
-        """The score test of whether choice - alike costs the same `inside` (bool) as outside."""
-        scores, ways = self.decisions.scores, len(self.ways)
+        """The score test of whether the two ratios differ as much `inside` (bool) as outside."""
+        scores, ways = self._scores, len(self.ways)
         noise = scores.noise if ways in (choice, alike) else scores.treated_noise
         terms, expected = np.zeros(len(inside)), 0.0
         for way, sign in ((choice, 1), (alike, -1)):
             if way < ways:
-                without, within = np.bincount(inside, scores.weight[way], 2)
+                without, within = np.bincount(inside, scores.untreated[way], 2)
                 if not (within and without):
                     return 0.0
                 factor = np.where(inside, 1 / within, -1 / without)
@@ -166,12 +178,11 @@ class Searcher:
         return self.decisions.z(terms, expected)
 
 
-def candidates(decisions: Decisions, least_people: float) -> list[Candidate]:
+def candidates(decisions: Decisions, alpha: float, least_people: float) -> list[Candidate]:
     """For each size, those that are as good as any, with round cuts. The best comes first."""
     found = []
     for by_time in dict.fromkeys([False, decisions.study.decision.slots > 1]):
-        seen, ways = viewed(decisions, by_time)
-        searcher = Searcher(seen, by_time, ways, least_people)
+        searcher = Searcher(decisions, alpha, by_time, least_people)
         trees = sorted(searcher.candidates(), key=lambda tree: tree.evidence)
         best = {len(tree.choices): tree.evidence for tree in trees}
         # The same people may be reached by asking the same questions in another order.
@@ -180,10 +191,7 @@ def candidates(decisions: Decisions, least_people: float) -> list[Candidate]:
 
 
 def _earning_their_size(trees: list[Candidate], decisions: Decisions) -> list[Candidate]:
-    """Those that clearly save more than the best with fewer leaves, by falling evidence.
-
-    People at little risk gain less than the rest, and so differ, but seldom need other advice.
-    """
+    """Those that clearly save more than the best with fewer leaves, by falling evidence."""
     kept: list[Candidate] = []
     for size in sorted({len(tree.choices) for tree in trees}):
         own = [tree for tree in trees if len(tree.choices) == size]

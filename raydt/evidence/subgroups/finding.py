@@ -37,7 +37,9 @@ def find_groups(
     share = round(float(f"{LEAST_SHARE * decisions.scores.people.sum():.2g}"))
     least = decisions.study.decision.find.least_people or max(share, SMALLEST_LEAF)
     jobs = [(fold,) for fold in (NO_FOLD, *range(FOLDS))]
-    of_all, *by_fold = run(_without_fold, [decisions, least], jobs, "Choosing groups", progress)
+    of_all, *by_fold = run(
+        _without_fold, [decisions, alpha, least], jobs, "Choosing groups", progress
+    )
     gain = held_out_gain(decisions, [own[0] if own else None for own in by_fold])
 
     def found(outcome: Outcome, tree: Tree, folds: tuple[int, ...] = ()) -> Found:
@@ -52,18 +54,20 @@ def find_groups(
         leaves = range(len(candidate.choices))
         folds = tuple(sum(leaf in own.matches for own in cross_fits if own) for leaf in leaves)
         if min(folds) >= FEWEST_FOLDS:
-            if gain.low is None or gain.low <= 0:
+            if gain.value is None or gain.value <= 0:
                 return found("no gain", Tree())
             return found("kept", Tree(root=candidate.root, without_each_fold=cross_fits), folds)
     return found("unstable" if outstanding else "no difference", Tree())
 
 
-def _without_fold(decisions: Decisions, least_people: int, fold: int) -> list[Candidate]:
+def _without_fold(
+    decisions: Decisions, alpha: float, least_people: int, fold: int
+) -> list[Candidate]:
     rows = np.flatnonzero(decisions.values[FOLD] != fold)
     if not len(rows):
         return []
     with threadpool_limits(1):
-        return candidates(decisions.take(rows), least_people * len(rows) / len(decisions))
+        return candidates(decisions.take(rows), alpha, least_people * len(rows) / len(decisions))
 
 
 def held_out_gain(decisions: Decisions, by_fold: Sequence[Candidate | None]) -> Estimate:

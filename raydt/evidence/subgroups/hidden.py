@@ -75,9 +75,7 @@ class _Scan:
 
     @cached_property
     def _residual(self) -> Array:
-        """What is left of the effect, if its ratio is the same for all."""
-        effect, untreated = self.decisions.scores.effect[0], self.decisions.scores.untreated[0]
-        left = effect - untreated * (effect.sum(dtype=float) / untreated.sum(dtype=float))
+        [left] = self.decisions.scores.beyond_a_common_ratio()
         return np.asarray(left if self.is_given else -left)
 
     @cached_property

@@ -17,7 +17,7 @@ WHY_NONE = {
     "no split": "No covariate can part the people into groups of at least {least:,}.",
     "no difference": "No tree stands out from what chance gives among so many.",
     "unstable": "The best tree was seldom found again when some people were left out.",
-    "no gain": "People seem to differ, but no tree clearly beats the best rule for everyone.",
+    "no gain": "People seem to differ, but in held-out people no tree beats the best rule for all.",
 }
 TRY_FINDING = "Run again with --find-groups, or add what sets them apart to decision.groups."
 TRY_DEEPER = "Try --depth 3, or add what sets them apart to decision.groups, beside found_group."
@@ -49,10 +49,11 @@ def _gain(run: RunSummary, found: FoundGroups) -> str:
     each = "" if study.decision.at_entry else " for each decision"
     is_a_total = sum(map(bool, study.costs)) > 1
     is_a_total |= bool(run.settings.alpha and study.decision.is_additive)
+    doubt = ", though not clearly" if found.gain.holds(0) else ""
     measure = f"All costs together, counted as {figure}" if is_a_total else f"In {figure}"
     return (
-        "Advice by these groups beats the best rule for everyone, in people who had no part in "
-        f"choosing them. {measure}: {change}{each}."
+        "In people who had no part in choosing them, advice by such groups beats the best rule "
+        f"for everyone{doubt}. {measure}: {change}{each}."
     )
 
 
