@@ -21,6 +21,8 @@ LEAST_OVERLAP = 0.5
 """Of two leaves that match: those in both, over those in either."""
 FEWEST_FOLDS = 2
 """That must find each leaf again, since only their people judge it."""
+MOST_FOLDS = FOLDS // 2 + 1
+"""A tree whose leaves so many find again comes before any that is less stable."""
 NO_FOLD = -1
 
 
@@ -48,16 +50,25 @@ def find_groups(
 
     if not decisions.may_be_split_on or decisions.scores.people.sum() < 2 * least:
         return found("no split", Tree())
-    outstanding = [each for each in of_all if each.evidence > 0]
-    for candidate in outstanding:
-        cross_fits = tuple(_matched(decisions, candidate, own) for own in by_fold)
-        leaves = range(len(candidate.choices))
-        folds = tuple(sum(leaf in own.matches for own in cross_fits if own) for leaf in leaves)
-        if min(folds) >= FEWEST_FOLDS:
-            if gain.value is None or gain.value <= 0:
-                return found("no gain", Tree())
-            return found("kept", Tree(root=candidate.root, without_each_fold=cross_fits), folds)
-    return found("unstable" if outstanding else "no difference", Tree())
+    outstanding = [_found_again(decisions, each, by_fold) for each in of_all if each.evidence > 0]
+    if not outstanding:
+        return found("no difference", Tree())
+    tree, folds = max(outstanding, key=lambda own: min(*own[1], MOST_FOLDS))
+    if min(folds) < FEWEST_FOLDS:
+        return found("unstable", Tree())
+    if gain.value is None or gain.value <= 0:
+        return found("no gain", Tree())
+    return found("kept", tree, folds)
+
+
+def _found_again(
+    decisions: Decisions, whole: Candidate, by_fold: Sequence[list[Candidate]]
+) -> tuple[Tree, tuple[int, ...]]:
+    """The tree, and how many folds have each of its leaves."""
+    cross_fits = tuple(_matched(decisions, whole, own) for own in by_fold)
+    leaves = range(len(whole.choices))
+    folds = tuple(sum(leaf in own.matches for own in cross_fits if own) for leaf in leaves)
+    return Tree(root=whole.root, without_each_fold=cross_fits), folds
 
 
 def _without_fold(
