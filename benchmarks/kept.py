@@ -17,6 +17,7 @@ OWN_MODULES = [
 ]
 OWN_MODULES += ["local", "sweep/design", "sweep/world", "sweep/outcome_world", "sweep/judging"]
 OWN_MODULES += ["sweep/designed_world", "accuracy/designs", "subgroups/world", "subgroups/judging"]
+OWN_MODULES += ["seasons/judging", "seasons/future", "seasons/epidemics"]
 OWN_MODULES += [f"outside/{name}" for name in ("dynamics", "sepsis", "simple_world")]
 
 Kept = TypeVar("Kept", bound=Record)

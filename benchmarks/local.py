@@ -107,7 +107,7 @@ def comparison_without_ray(
     return local_comparison(simulator, local_refits(twin, cohort, draws), alpha, advice)
 
 
-class _InThisProcess(Workers):
+class InThisProcess(Workers):
     def warm_up(self) -> None:
         """It never starts Ray, whose task it may be."""
 
@@ -123,4 +123,4 @@ def run_without_ray(study: Study, records: Records, settings: RunSettings, out: 
     """All of `raydt run` but the reading, with nothing from the cache."""
     job = Job(settings, study, records, None, True, SILENT, Stopwatch())
     with own_cache():
-        return run(job, Placement(out=out), _InThisProcess)[1]
+        return run(job, Placement(out=out), InThisProcess)[1]

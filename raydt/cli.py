@@ -15,9 +15,11 @@ from raydt.commands.apply import apply
 from raydt.commands.cache import cache
 from raydt.commands.init import init
 from raydt.commands.paper import paper
+from raydt.commands.plan import plan
 from raydt.commands.prepare import prepare
 from raydt.commands.report import report
 from raydt.commands.run import run
+from raydt.commands.simulate import simulate
 from raydt.commands.synth import synth
 from raydt.commands.train import train
 from raydt.commands.tune import tune
@@ -30,7 +32,8 @@ FAILED, BAD_INPUT = 1, 2
 
 # A pretty traceback could print patient data held in local variables.
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (run, apply, init, prepare, synth, train, validate, tune, paper, report, cache):
+COMMANDS = (run, apply, plan, simulate, init, prepare, synth, train, validate, tune, paper)
+for command in (*COMMANDS, report, cache):
     app.command()(command)
 
 

@@ -6,7 +6,7 @@ import re
 from tests.support import ROOT
 
 PACKAGE = ROOT / "raydt"
-WAYS_IN = {"__init__", "__main__", "api", "cli", "run"}
+WAYS_IN = {"__init__", "__main__", "cli", "run"}
 UNTYPED = re.compile(r"(dict|Mapping)\[str, Any\]")
 
 
@@ -34,7 +34,7 @@ def test_no_untyped_dictionary_crosses_a_package():
             source = ROOT / f"{line.module.replace('.', '/')}.py"
             same_package = line.module.split(".")[1] == path.relative_to(PACKAGE).parts[0]
             # Result.summary is public, and is the serialised form.
-            if same_package or source not in trees or line.module == "raydt.api":
+            if same_package or source not in trees or line.module.startswith("raydt.api"):
                 continue
             names = {alias.name for alias in line.names}
             for node in trees[source].body:

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from raydt.common.arrays import Array
 
-MONTHS, DAYS_A_MONTH = 18, 30
+DAYS_A_MONTH = 30
 OPTIONS = (5, 7)
 ON_RECORD, NEVER, AT_ONCE = range(3)
 SHARES = (0.5, 0.25, 0.25)
@@ -19,6 +19,7 @@ NOT_YET = 1000
 @dataclass(frozen=True)
 class Epidemic:
     agents: int = 120_000
+    months: int = 18
     beta: float = 0.012
     variants: dict[str, int] = field(default_factory=lambda: {"delta": 8})
     """The month in which each arrives."""
@@ -50,8 +51,8 @@ class Registry:
         self.epidemic, self.rng, agents = epidemic, np.random.default_rng(seed), epidemic.agents
         self.arm = self.rng.choice(len(SHARES), agents, p=SHARES)
         self.lot = self.rng.choice([*OPTIONS, NOT_YET], agents)
-        self.dosed, self.severe, self.infected = np.zeros((3, agents, MONTHS), bool)
-        self.noticed = self.rng.random((agents, MONTHS)) < epidemic.diagnosed
+        self.dosed, self.severe, self.infected = np.zeros((3, agents, epidemic.months), bool)
+        self.noticed = self.rng.random((agents, epidemic.months)) < epidemic.diagnosed
         self._was = np.zeros((2, agents), bool)
 
     def __deepcopy__(self, _: object) -> "Registry":
@@ -101,10 +102,10 @@ class Registry:
     def true_risks(self) -> dict[str, tuple[float, float]]:
         """Among the randomised who were well after the series, each with its standard error."""
         onset = np.where(self.severe.any(axis=1), self.severe.argmax(axis=1), NOT_YET)
-        faces_it = (self.series_ends + 1 < MONTHS) & (onset > self.series_ends)
+        faces_it = (self.series_ends + 1 < self.epidemic.months) & (onset > self.series_ends)
         risks = {}
         for name, arm in {"untreated": NEVER, "treated": AT_ONCE}.items():
-            ill = onset[faces_it & (self.arm == arm)] < MONTHS
+            ill = onset[faces_it & (self.arm == arm)] < NOT_YET
             risks[name] = (ill.mean(), ill.std() / np.sqrt(len(ill)))
         return risks
 
@@ -121,7 +122,7 @@ class _Campaign(cv.BaseVaccination):
 
     def select_people(self, sim: cv.Sim) -> Array | None:
         registry, (month, day) = self.registry, divmod(sim.ti, DAYS_A_MONTH)
-        if month == MONTHS:
+        if month == registry.epidemic.months:
             return None
         if not self.booster:
             self._observe(sim, month)
@@ -140,8 +141,8 @@ class _Campaign(cv.BaseVaccination):
         self.registry.observe(month, *(state.raw[:agents].copy() for state in states))
 
 
-def simulate(epidemic: Epidemic, seed: int) -> Registry:
-    registry = Registry(epidemic, seed)
+def simulate(epidemic: Epidemic, seed: int, kind: type[Registry] = Registry) -> Registry:
+    registry = kind(epidemic, seed)
     variants = [
         cv.variant(name, days=month * DAYS_A_MONTH, n_imports=epidemic.agents // 2000)
         for name, month in epidemic.variants.items()
@@ -152,7 +153,7 @@ def simulate(epidemic: Epidemic, seed: int) -> Registry:
         pop_infected=epidemic.agents // 1000,
         n_imports=epidemic.agents / 50_000,
         beta=epidemic.beta,
-        n_days=MONTHS * DAYS_A_MONTH,
+        n_days=epidemic.months * DAYS_A_MONTH,
         use_waning=True,
         rand_seed=seed,
         variants=variants,
@@ -169,7 +170,7 @@ def study_of(epidemic: Epidemic) -> dict[str, object]:
         "name": "covasim",
         "title": "Boosters in a Covasim epidemic",
         "id_column": "id",
-        "time": {"column": "month", "unit": "month", "steps": MONTHS},
+        "time": {"column": "month", "unit": "month", "steps": epidemic.months},
         "periods": {"column": "variant", "starts": {"wild": 0, **epidemic.variants}},
         "covariates": {
             "age": {"kind": "continuous", "column": "age", "bands": [0, 30, 50, 65], "exact": True}

@@ -226,8 +226,9 @@ class Records:
     """[people, steps or 1]: the latest row's number as each step begins. Only while reading."""
 
     @classmethod
-    def invented(cls, cohort: Cohort) -> "Records":
-        ids = [f"{SYNTHETIC_ID_PREFIX}{number + 1}" for number in range(cohort.people)]
+    def invented(cls, cohort: Cohort, before: int = 0) -> "Records":
+        """So many others come `before` them."""
+        ids = [f"{SYNTHETIC_ID_PREFIX}{before + number + 1}" for number in range(cohort.people)]
         return cls(cohort, np.array(ids, object))
 
     @property

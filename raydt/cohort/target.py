@@ -5,7 +5,13 @@ from typing import Literal
 
 from raydt.common.arrays import Array, Covariates
 
+NEVER = -1
+"""In place of the steps since something."""
 TargetKind = Literal["people", "cells", "margins"]
+
+
+def since_column(outcome: str) -> str:
+    return "since_" + "_".join(outcome.split())
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,10 @@ Data = Annotated[
         "synthetic cohort.",
     ),
 ]
+RunData = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="The run's health records, if they are not where it read them."),
+]
 DateOrder = Annotated[
     str | None, Option(metavar="dmy|mdy", help="Whether 04/03/2021 has the day or month first.")
 ]

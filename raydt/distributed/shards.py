@@ -109,7 +109,7 @@ class ShardPool(Pool):
     def __init__(self, recipe: Recipe, actor_pool: ActorPool | None = None) -> None:
         super().__init__(recipe)
         self.actor_pool, self.seeds_together = actor_pool or ActorPool(), recipe.seeds_together
-        count = min(self.actor_pool.wanted, self.blocks)
+        count = self.shards = min(self.actor_pool.wanted, self.blocks)
         self.actor_pool.resize(count)
         shared = ray.put((recipe.make_shard, *recipe.shared))
         if recipe.seeds_together:

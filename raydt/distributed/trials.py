@@ -15,7 +15,7 @@ from raydt.policy.learner import LearnerConfig
 from raydt.policy.search import ReferenceCosts
 from raydt.policy.table import choices
 from raydt.policy.training import Learned
-from raydt.results.grid import Epoch, LearningEpoch, TwinEpoch
+from raydt.results.grid import Epoch, LearningEpoch, ScenarioEpoch, TwinEpoch
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.interface import Dynamics
 from raydt.simulation.pool import LocalPool
@@ -128,4 +128,23 @@ class TwinTrials:
         )
 
 
-Work = LearningTrials | TwinTrials
+@dataclass(frozen=True)
+class ScenarioTrials:
+    pools: dict[str, ShardPool]
+    """By scenario, the same shards with its own blocks."""
+    learner: LearnerConfig
+
+    def is_last(self, epoch: Epoch) -> bool:
+        return True
+
+    def run(self, trial: GridTrial, trainer: Trainer) -> Generator[Epoch, None, None]:
+        began = time.perf_counter()
+        [([status], _)] = trainer.epochs(self.pools[trial.state], [self.learner], range(1), [])
+        yield ScenarioEpoch(
+            choices=choices(status.tables[0]).tolist(),
+            epoch=1,
+            steps_per_second=status.behaviour.steps[0] / (time.perf_counter() - began),
+        )
+
+
+Work = LearningTrials | TwinTrials | ScenarioTrials

@@ -6,7 +6,7 @@ Each part is kept in the cache, so that another alpha, cost or seed only has to 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -106,26 +106,36 @@ class Analysis:
     def measure_refits(
         self, simulator: Simulator, draws: int, full: bool, request: Request
     ) -> tuple[Tally, Tally]:
-        """Those that failed are left out, so there may be fewer than `draws`."""
+        """`measure_on_refits`, with a cache in front of it."""
 
         def measure() -> dict[str, Array]:
-            refits, is_sound = self._whole_twins(draws) if full else self._coefficients(draws)
-            on_the_twin, on_refits = simulator.measure_refits(request, refits, self.progress)
-            return on_the_twin.as_arrays("twin") | on_refits.under(is_sound).as_arrays("draws")
+            on_the_twin, on_refits = self.measure_on_refits(simulator, draws, full, request)
+            return on_the_twin.as_arrays("twin") | on_refits.as_arrays("draws")
 
         arrays = self.entry("bootstrap", draws, full, repr(request)).arrays(measure)
         return Tally.from_arrays(arrays, "twin"), Tally.from_arrays(arrays, "draws")
 
+    def measure_on_refits(
+        self, simulator: Simulator, draws: int, full: bool, request: Request
+    ) -> tuple[Tally, Tally]:
+        """Those that failed are left out, so there may be fewer than `draws`."""
+        refits, is_sound = self._whole_twins(draws) if full else self._coefficients(draws)
+        on_the_twin, on_refits = simulator.measure_refits(request, refits, self.progress)
+        return on_the_twin, on_refits.under(is_sound)
+
     def regressions(self, draws: int, arm: int = 0) -> Regressions:
         def summarise() -> Regressions:
-            refits, is_sound = self._coefficients(draws)
-            drawn = np.array(refits.coefficients)[is_sound]
+            drawn = np.array(self.sound_coefficients(draws))
             if (stretch := self.cohort.design.stretch) > 1:
                 centre = self.predictions.typical().or_zeros(self.twin.coefficients)
                 drawn = spread_out(drawn, centre, stretch)
             return regressions(self.study, self.twin, self.cohort, drawn, arm)
 
         return self.entry("refits", "coefficients", draws, arm).record(Regressions, summarise)
+
+    def sound_coefficients(self, draws: int) -> list[Array]:
+        refits, is_sound = self._coefficients(draws)
+        return list(compress(refits.coefficients, is_sound))
 
     @cached_property
     def refitter(self) -> Refitter:

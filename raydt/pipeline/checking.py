@@ -33,7 +33,7 @@ from raydt.independent.rows import FOLDS
 from raydt.independent.scores import Scores
 from raydt.pipeline.analysis import Analysis, scores_entry
 from raydt.policy.costs import Price
-from raydt.results.checks import SecondOpinion
+from raydt.results.checks import PolicyOpinion, SecondOpinion
 from raydt.results.summary import Findings, TwinCheck
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally
@@ -122,14 +122,24 @@ class Checking:
             if needs_scores:
                 self._scores_entry.write(vars(Scores.joined(scores)))
             self.opinion(sums)
-            kinds = (kind for kind, _ in cut_short(study, self.analysis.cohort))
-            return policy_opinions(study, values, policies, not_followed=next(kinds, None))
+            return self._opinions(values, policies)
 
         found = self._entry(repr((policies, by_fold, price.form))).record(PolicyOpinions, estimate)
         if self._failed_folds:
             found = found.model_copy(update={"held_out": None})
         opinion = self.opinion()
         return opinion and found.added_to(opinion, study, price.alpha)
+
+    def opinions_of(self, policies: dict[str, Judged]) -> dict[str, PolicyOpinion]:
+        """With no table to judge, and nothing kept."""
+        by_fold = [treat_no_one(self.analysis.study)] * FOLDS
+        return self._opinions(self._examined(False, policies, by_fold)[1], policies).policies
+
+    def _opinions(
+        self, values: Sequence[PolicyValues], policies: dict[str, Judged]
+    ) -> PolicyOpinions:
+        kinds = (kind for kind, _ in cut_short(self.analysis.study, self.analysis.cohort))
+        return policy_opinions(self.analysis.study, values, policies, next(kinds, None))
 
     @cached_property
     def _folds(self) -> tuple[Refits, Array]:
@@ -176,9 +186,4 @@ class Checking:
 
 
 def judged_policies(found: Findings, policies: dict[str, Policy]) -> dict[str, Judged]:
-    return {
-        name: Judged(
-            policies[name], tuple(each.value for each in found.policies[name].outcomes or ())
-        )
-        for name in found.main_policies
-    }
+    return {name: Judged.of(policies[name], found.policies[name]) for name in found.main_policies}

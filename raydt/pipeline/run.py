@@ -11,7 +11,6 @@ import pandas as pd
 
 from raydt.common.errors import InputError
 from raydt.disclosure.publication import published
-from raydt.distributed.session import is_local
 from raydt.evidence.effects.conclusions import concluded
 from raydt.evidence.effects.findings import findings
 from raydt.evidence.effects.verdict import after_checks
@@ -131,9 +130,8 @@ def run(
 
 def needs_ray(job: Job[RunSettings], placement: Placement) -> bool:
     """Whether that is plain even before there is a twin."""
-    asked_for = placement.actors or placement.dashboard or not is_local(placement.address)
     is_large = job.cohort.person_steps > MOST_ROWS_WITHOUT_RAY
-    return bool(asked_for or is_large or job.study.varying or job.settings.full_refit)
+    return bool(placement.asks_for_ray or is_large or job.study.varying or job.settings.full_refit)
 
 
 def _learners(

@@ -10,7 +10,14 @@ from raydt.evidence.effects.conclusions import concluded
 from raydt.report.drawing import draw
 from raydt.results.files import SUMMARY, read_sealed
 from raydt.results.folder import claim_folder, staged
-from raydt.results.summary import GridSummary, PaperSummary, RunSummary, Summary, ValidateSummary
+from raydt.results.summary import (
+    GridSummary,
+    PaperSummary,
+    PlanSummary,
+    RunSummary,
+    Summary,
+    ValidateSummary,
+)
 from raydt.study.loading import validated
 
 
@@ -23,6 +30,8 @@ def read_summary(folder: Path) -> Summary:
         return validated(ValidateSummary, content, path)
     if content.get("command") == "paper":
         return validated(PaperSummary, content, path)
+    if content.get("command") == "plan":
+        return validated(PlanSummary, content, path)
     return run_summary(content, path)
 
 

@@ -1,6 +1,7 @@
 """Checking a twin without learning a policy."""
 
 from pathlib import Path
+from typing import Any
 
 from raydt.cohort.parts import Parts
 from raydt.disclosure.publication import published
@@ -9,6 +10,7 @@ from raydt.pipeline.checking import Checking
 from raydt.pipeline.job import Job, write_results
 from raydt.pipeline.workers import Workers
 from raydt.results.summary import ValidateSummary
+from raydt.results.validation import MarkovTest
 from raydt.study.settings import Placement, ValidateSettings
 from raydt.twin.cache import require_enough_events
 
@@ -24,18 +26,26 @@ def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, Va
         if len(Parts(job.cohort)) > 1:
             workers.start_ray()
         analysis = Analysis(job.study, job.cohort, job.twin(workers.run), job.progress, workers.run)
-        with job.timed("validation"):
-            check = analysis.twin_check()
-        with job.timed("checks"):
-            checking = Checking(analysis)
-            check = checking.checked(check, checking.opinion())
+        markov = None
         if settings.markov:
             with job.timed("markov"):
                 workers.start_ray()
-                tests = analysis.markov_tests(settings.markov_subsets)
-            check = check.model_copy(update={"markov": tests})
-        provenance = job.provenance(job.identity)
-        summary = ValidateSummary(**dict(check), **dict(provenance), settings=settings)
-        summary = published(summary, job.cohort)
+                markov = analysis.markov_tests(settings.markov_subsets)
+        summary = validated_twin(job, analysis, markov)
         write_results(folder, summary, analysis.twin, {})
     return folder, summary
+
+
+def validated_twin(
+    job: Job[Any], analysis: Analysis, markov: tuple[MarkovTest, ...] | None = None
+) -> ValidateSummary:
+    with job.timed("validation"):
+        check = analysis.twin_check()
+    with job.timed("checks"):
+        checking = Checking(analysis)
+        check = checking.checked(check, checking.opinion()).model_copy(update={"markov": markov})
+    settings = job.settings if isinstance(job.settings, ValidateSettings) else ValidateSettings()
+    summary = ValidateSummary(
+        **dict(check), **dict(job.provenance(job.identity)), settings=settings
+    )
+    return published(summary, job.cohort)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array, combined
+from raydt.policy.campaign import CampaignLearner
 from raydt.policy.corrected import CorrectedLearner
 from raydt.policy.dyna import DynaLearner, PaperDynaLearner, TraceDynaLearner
 from raydt.policy.learner import Learner, LearnerConfig, LearnerStatus
@@ -21,6 +22,7 @@ def make_learner(config: LearnerConfig) -> Learner:
         "dyna": DynaLearner if one_step else TraceDynaLearner,
         "paper": PaperLearner,
         "paper-dyna": PaperDynaLearner,
+        "campaign": CampaignLearner,
     }
     return learners[config.learner](config)
 

@@ -164,7 +164,7 @@ def _by_columns_given(table: Table, specs: Specs, count: Array) -> list[TargetTa
 def _read(table: Table, specs: Specs, count: Array) -> TargetTable:
     values, upper = {}, {}
     for name, spec in specs.items():
-        if isinstance(spec, Continuous) and (edges := _ranges(table, spec.column)):
+        if isinstance(spec, Continuous) and (edges := _ranges(table, spec)):
             values[name], upper[name] = edges
             continue
         values[name] = read_covariate(table, spec.column, spec)
@@ -176,12 +176,15 @@ def _read(table: Table, specs: Specs, count: Array) -> TargetTable:
     return TargetTable(values, upper, count)
 
 
-def _ranges(table: Table, name: str) -> tuple[Array, Array] | None:
+def _ranges(table: Table, spec: Continuous) -> tuple[Array, Array] | None:
     """Each row's edges, if any is a range. 65-74 goes up to 75, unless another begins at 74."""
-    column = table[name]
+    name, column = spec.column, table[spec.column]
     texts = [text.strip().casefold() for text in column.texts]
     if not any(form.fullmatch(text) for text in texts for form in (_BETWEEN, _UNDER, _FROM)):
         return None
+    texts = [
+        f"{spec.codes[text]:g}" if text.isalpha() and text in spec.codes else text for text in texts
+    ]
     low, high, is_closed = np.array([_range(text) for text in texts]).T
     is_whole = (np.nan_to_num(high, posinf=0) % 1 == 0) & (np.nan_to_num(low, neginf=0) % 1 == 0)
     high += (is_closed > 0) & is_whole & ((low == high) | ~np.isin(high, low))

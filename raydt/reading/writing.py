@@ -1,6 +1,7 @@
 """A cohort as a file in the authors' monthly layout."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from raydt.common.storage import atomic_path
 from raydt.reading.controls import FROM_DATES
 from raydt.reading.prepared import as_prepared
 from raydt.study import Study
-from raydt.study.covariates import Categorical
+from raydt.study.covariates import Binary, Categorical
 
 FORMAT_VERSION = 1
 VERSION_KEY = "raydt_format_version"
@@ -31,9 +32,14 @@ def check_destination(path: Path) -> None:
 
 
 def monthly_table(
-    study: Study, records: Records, people: Array, text: Callable[[str], str] = str
+    study: Study,
+    records: Records,
+    people: Array,
+    text: Callable[[str], str] = str,
+    whole: Container[str] | None = None,
 ) -> pa.Table:
-    """`text` is applied to every id, label and header."""
+    """`text` is applied to every id, label and header. The `whole` covariates become integers."""
+    whole = _whole_columns(records) if whole is None else whole
     study, cohort = as_prepared(study), records.cohort.take(people)
     person, step = np.nonzero(cohort.at_risk)
     columns = {
@@ -45,7 +51,7 @@ def monthly_table(
         values = cohort.covariates[name][(person, step) if spec.varies else person]
         if isinstance(spec, Categorical):
             values = pa.array(map(text, spec.labels)).take(values.astype(np.int32))
-        elif (records.cohort.covariates[name] % 1 == 0).all():
+        elif name in whole or isinstance(spec, Binary):
             values = values.astype(np.int64)
         columns[spec.column] = values
     sampling, design = study.sampling, cohort.design
@@ -79,14 +85,30 @@ def monthly_table(
 
 
 def write_monthly(path: Path, study: Study, records: Records) -> None:
-    """Write person-level rows, readable by their owner alone."""
+    write_parts(path, study, [records], _whole_columns(records))
+
+
+def write_parts(
+    path: Path, study: Study, parts: Iterable[Records], whole: Container[str] = ()
+) -> tuple[int, int]:
+    """Write person-level rows, readable by their owner alone. Return the rows and the events."""
     check_destination(path)
-    people = np.arange(records.cohort.people)
-    as_csv = path.suffix.lower() == ".csv"
-    table_of = partial(monthly_table, study, records, text=escape if as_csv else str)
-    schema = table_of(people[:1]).schema
+    as_csv, rows, events = path.suffix.lower() == ".csv", 0, 0
     parquet_writer = partial(pa.parquet.ParquetWriter, write_page_checksum=True)
     open_writer = pa.csv.CSVWriter if as_csv else parquet_writer
-    with atomic_path(path, private=True) as scratch, open_writer(str(scratch), schema) as writer:
-        for first in range(0, len(people), CHUNK_PEOPLE):
-            writer.write_table(table_of(people[first : first + CHUNK_PEOPLE]))
+    with atomic_path(path, private=True) as scratch, ExitStack() as stack:
+        for records in parts:
+            people = np.arange(records.cohort.people)
+            for first in range(0, len(people), CHUNK_PEOPLE):
+                chunk = people[first : first + CHUNK_PEOPLE]
+                table = monthly_table(study, records, chunk, escape if as_csv else str, whole)
+                if not rows:
+                    writer = stack.enter_context(open_writer(str(scratch), table.schema))
+                writer.write_table(table)
+                rows += len(table)
+            events += records.cohort.events
+    return rows, events
+
+
+def _whole_columns(records: Records) -> set[str]:
+    return {name for name, own in records.cohort.covariates.items() if (own % 1 == 0).all()}

@@ -1,5 +1,6 @@
 """All that it takes to decide, on one screen of a terminal."""
 
+import io
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from rich.text import Text
 
 from raydt.common.visible_text import visible
 from raydt.report.tables.display import Display
-from raydt.report.terminal import as_table, console, print_line, print_run, styled
+from raydt.report.terminal import as_table, console, print_line, print_plan, print_run, styled
 from raydt.report.text import (
     advice,
     arms,
@@ -25,9 +26,10 @@ from raydt.report.text import (
     words,
 )
 from raydt.report.text.words import Statement
-from raydt.results.summary import RunSummary, Summary
+from raydt.results.summary import PlanSummary, RunSummary, Summary
 
 MOST_LINES = 40
+NOTEBOOK_WIDTH = 100
 MOST_WARNINGS = 3
 FEWEST_ROWS = 5
 THE_REST = "Add --verbose for every table, here or to raydt report."
@@ -78,7 +80,16 @@ def print_findings(summary: Summary, folder: Path, verbose: bool) -> None:
         footer = sum(math.ceil(len(line) / screen.width) for line in (THE_REST, last))
         _print_first_screen(summary, screen, MOST_LINES - footer)
         screen.print(THE_REST, style="dim", soft_wrap=True)
+    elif isinstance(summary, PlanSummary):
+        print_plan(summary)
     print_line(last)
+
+
+def recorded_first_screen(run: RunSummary) -> Console:
+    """For a notebook, which takes it as text or as HTML."""
+    screen = console(record=True, file=io.StringIO(), width=NOTEBOOK_WIDTH, force_jupyter=False)
+    _print_first_screen(run, screen, 2 * MOST_LINES)
+    return screen
 
 
 def _print_first_screen(run: RunSummary, screen: Console, room: int) -> None:

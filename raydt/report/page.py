@@ -12,7 +12,14 @@ from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.storage import atomic_path, write_text
 from raydt.common.visible_text import visible
 from raydt.report.figures.canvas import to_files
-from raydt.report.tables import display, grid_tables, journal, paper_tables, twin_display
+from raydt.report.tables import (
+    display,
+    grid_tables,
+    journal,
+    paper_tables,
+    plan_tables,
+    twin_display,
+)
 from raydt.report.tables.files import write_csv
 from raydt.report.text import (
     advice,
@@ -27,6 +34,7 @@ from raydt.report.text import (
     network,
     outcomes,
     paper,
+    plan,
     protocol,
     sentences,
     subgroups,
@@ -89,6 +97,8 @@ def write_page(
         network=network,
         paper=paper,
         paper_tables=paper_tables,
+        plan=plan,
+        plan_tables=plan_tables,
         fewest_effective=FEWEST_EFFECTIVE,
         grid=grid_tables,
         min_people=MIN_PEOPLE_EACH_WAY,

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from raydt.common.progress import Progress
 from raydt.common.visible_text import visible
-from raydt.report.tables import display, grid_tables, paper_tables, twin_display
+from raydt.report.tables import display, grid_tables, paper_tables, plan_tables, twin_display
 from raydt.report.tables.display import Display
 from raydt.report.text import (
     advice,
@@ -28,13 +28,20 @@ from raydt.report.text import (
     headline,
     outcomes,
     paper,
+    plan,
     sentences,
     subgroups,
     words,
 )
 from raydt.report.text.words import Statement
 from raydt.results.cohort import CohortAccount
-from raydt.results.summary import GridSummary, PaperSummary, RunSummary, ValidateSummary
+from raydt.results.summary import (
+    GridSummary,
+    PaperSummary,
+    PlanSummary,
+    RunSummary,
+    ValidateSummary,
+)
 
 LOG_EVERY_SECONDS = 30
 MOST_ROWS = 24
@@ -45,9 +52,9 @@ class _Console(Console):
         return super().render_str(visible(text), **options)
 
 
-def console(stderr: bool = False) -> Console:
+def console(stderr: bool = False, **options: Any) -> Console:
     """Markup is off, so that users' labels are printed as they are."""
-    return _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    return _Console(stderr=stderr, markup=False, highlight=False, emoji=False, **options)
 
 
 def print_line(text: str) -> None:
@@ -280,6 +287,21 @@ def print_paper(summary: PaperSummary) -> None:
     console().print(paper.training(summary))
     for shown in (paper_tables.costs(summary), paper_tables.regrets(summary)):
         print_table(shown, summary.cohort.synthetic)
+
+
+def print_plan(summary: PlanSummary) -> None:
+    for doubt in plan.doubts(summary):
+        console().print(styled(doubt, "bold red"))
+    console().print(plan.season(summary))
+    _say(plan.advice(summary))
+    _print_start_of(plan_tables.dates(summary), summary.cohort.synthetic, "policy.csv")
+    for shown in (plan_tables.projections, plan_tables.regrets):
+        print_table(shown(summary), summary.cohort.synthetic)
+    console().print()
+    _say(Statement("Estimated from the records:", plan.estimated(summary)))
+    _say(Statement("Assumed:", plan.assumed(summary)))
+    for warning in plan.warnings(summary):
+        console().print(f"Warning: {warning}", style="yellow")
 
 
 def print_grid(summary: GridSummary) -> None:

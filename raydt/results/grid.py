@@ -25,6 +25,14 @@ class LearningEpoch(Record):
     steps_per_second: float
 
 
+class ScenarioEpoch(Record):
+    """The one pass in which a scenario's table is learned."""
+
+    choices: tuple[int, ...]
+    epoch: int
+    steps_per_second: float
+
+
 class TwinEpoch(Record):
     """A twin after its last epoch. In a file, each outcome's MAE has a key of its own."""
 
@@ -57,7 +65,7 @@ class TwinEpoch(Record):
         return content
 
 
-Epoch = LearningEpoch | TwinEpoch
+Epoch = LearningEpoch | TwinEpoch | ScenarioEpoch
 
 
 class Setting(Record):

@@ -23,14 +23,17 @@ from raydt.results.economics import HealthEconomics
 from raydt.results.grid import LearnerResult, TwinResult
 from raydt.results.paper import Pipeline
 from raydt.results.people import Arms, Range, TargetPopulation
+from raydt.results.plan import Plan
 from raydt.results.subgroups import FoundGroups
 from raydt.results.validation import MarkovTest, SampleFit, TrainingRecord
 from raydt.study import Study
 from raydt.study.decision import Contrast
 from raydt.study.grid import Grid
+from raydt.study.scenarios import Scenarios
 from raydt.study.settings import (
     AlphaSource,
     PaperSettings,
+    PlanSettings,
     RunSettings,
     TuneOptions,
     ValidateSettings,
@@ -198,4 +201,15 @@ class PaperSummary(Provenance):
         return {"paper": self.paper, "corrected": self.corrected}
 
 
-Summary = RunSummary | ValidateSummary | GridSummary | PaperSummary
+class PlanSummary(Provenance, Plan):
+    command: Literal["plan"] = "plan"
+    settings: PlanSettings
+    scenarios: Scenarios
+    alpha: float
+    effect: Effect
+    contrast: Contrast
+    failed_checks: tuple[str, ...]
+    """These three are the run's."""
+
+
+Summary = RunSummary | ValidateSummary | GridSummary | PaperSummary | PlanSummary

@@ -17,9 +17,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from raydt.common.arrays import Array
+from raydt.common.errors import InputError
 from raydt.common.survival import all_cause_hazard
 from raydt.decision.moments import Moment, moment_of
 from raydt.decision.reward import Utility, expected_reward
+from raydt.decision.user_functions import OfStates, answers, states_frame
 from raydt.simulation.interface import Dynamics
 from raydt.simulation.observations import Observer
 
@@ -30,8 +32,14 @@ class _Episodes:
     """The dynamics of `count` episodes side by side."""
 
     def __init__(
-        self, world: Dynamics, alpha: float, count: int, continuous: Sequence[str]
+        self,
+        world: Dynamics,
+        alpha: float,
+        count: int,
+        continuous: Sequence[str],
+        reward: OfStates | None,
     ) -> None:
+        self.reward = reward
         self.world, self.alpha, self.utility = world, alpha, Utility.of(world.study)
         self.observer = Observer(world, continuous)
         self.space = Box(0, 1, (self.observer.size,), np.float32)
@@ -68,6 +76,9 @@ class _Episodes:
         all_cause = all_cause_hazard(hazards, study.terminal)
         has_ended = rng.random(len(going)) < all_cause
         self.ended[going] = has_ended | (course.step == study.time.steps)
+        if self.reward:
+            rewards[going] = self._own_rewards(self.reward, moment[going], action, hazards)
+            return rewards
         loss = self.utility.loss(
             hazards, all_cause, course.step - 1, moment.group[going], action > 0
         )
@@ -75,12 +86,33 @@ class _Episodes:
         rewards[going] = expected_reward(loss, hazards[:, 0], price, self.alpha, is_additive)
         return rewards
 
+    def _own_rewards(
+        self, reward: OfStates, moment: Moment, action: Array, expected: Array
+    ) -> Array:
+        study = self.world.study
+        frame = states_frame(study, moment)
+        outcomes = dict(zip((each.name for each in study.simulated), expected.T, strict=True))
+        if shared := {*outcomes} & {*frame, "action"}:
+            raise InputError(
+                f"The outcome {min(shared)!r} has a state's name. Rename it in the study."
+            )
+        given = answers(reward, frame.assign(**outcomes, action=action.astype(int)), "reward")
+        if given.dtype.kind not in "biuf" or not np.isfinite(given).all():
+            raise InputError("The reward must be a finite number for each row.")
+        return given
+
 
 class TwinEnv(gymnasium.Env[Array, np.int64]):
     """One episode at a time. `Observer` describes the observation."""
 
-    def __init__(self, world: Dynamics, alpha: float, continuous: Sequence[str] = ()) -> None:
-        self._episodes = _Episodes(world, alpha, 1, continuous)
+    def __init__(
+        self,
+        world: Dynamics,
+        alpha: float,
+        continuous: Sequence[str] = (),
+        reward: OfStates | None = None,
+    ) -> None:
+        self._episodes = _Episodes(world, alpha, 1, continuous, reward)
         self.observation_space, self.action_space = (
             self._episodes.space,
             Discrete(world.study.actions),
@@ -103,9 +135,14 @@ class TwinVectorEnv(VectorEnv[Array, Array, Array]):
     """`num_envs` episodes at a time. The step after an episode's last begins a new one."""
 
     def __init__(
-        self, world: Dynamics, alpha: float, num_envs: int, continuous: Sequence[str] = ()
+        self,
+        world: Dynamics,
+        alpha: float,
+        num_envs: int,
+        continuous: Sequence[str] = (),
+        reward: OfStates | None = None,
     ) -> None:
-        self._episodes = _Episodes(world, alpha, num_envs, continuous)
+        self._episodes = _Episodes(world, alpha, num_envs, continuous, reward)
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.num_envs, self._begun = num_envs, False
         self.single_observation_space, self.single_action_space = (

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import in_this_process
@@ -45,11 +46,19 @@ class Recipe:
 
 
 class Pool(ABC):
+    shards = 1
+
     def __init__(self, recipe: Recipe) -> None:
         self.blocks, self.epochs = recipe.blocks, recipe.epochs
 
     def rounds(self, epoch: int) -> list[Round]:
         return self.epochs[epoch % len(self.epochs)]
+
+    def for_epoch(self, epoch: int) -> Self:
+        """The same shards, with that epoch's rounds alone."""
+        own = copy(self)
+        own.epochs = [self.rounds(epoch)]
+        return own
 
     def each_block(
         self,

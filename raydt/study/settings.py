@@ -116,6 +116,27 @@ class PaperSettings(Inputs):
     epochs: PositiveInt = 30
 
 
+class PlanSettings(Section):
+    run: UserPath
+    scenarios: UserPath
+    population: UserPath | None = None
+    data: tuple[UserPath, ...] = ()
+    alpha: Alpha | None = None
+    cost_form: CostForm | None = None
+    episodes: int = Field(5000, ge=500, le=200_000)
+
+
+class SimulateSettings(Section):
+    run: UserPath
+    data: tuple[UserPath, ...] = ()
+    policy: str = "observed"
+    people: int | None = Field(None, ge=1, le=10**9)
+    seed: Seed = 0
+    population: UserPath | None = None
+    scenarios: UserPath | None = None
+    scenario: str | None = None
+
+
 class TuneOptions(Inputs):
     full: bool = False
 
@@ -133,6 +154,10 @@ class Placement(Section):
     actors: int | None = Field(None, ge=1, le=1024)
     address: str | None = None
     dashboard: bool = False
+
+    @property
+    def asks_for_ray(self) -> bool:
+        return bool(self.actors or self.dashboard or self.address not in (None, "local"))
 
     def writable(self) -> "Placement":
         """Itself, once it is known that results can go there."""

@@ -80,6 +80,12 @@ class Stepper(Protocol):
 class TwinStepper(Stepper, Remembers, Protocol):
     """One that can begin at a record's first step."""
 
+    def shifts(self, course: Course, given: Array, changes: Array) -> Array:
+        """terms @ changes: what the next step's log-odds gain [people, k] by changes [terms, k].
+
+        The course must know its past outcomes, and stays as it is.
+        """
+
 
 def at_entry(stepper: Remembers, cohort: Cohort) -> Course:
     people, entry = np.arange(cohort.people), cohort.entry.astype(np.int64)

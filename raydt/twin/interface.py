@@ -129,6 +129,10 @@ class Twin(Fitted, ABC):
     def predict(self, cohort: Cohort) -> RowPredictions:
         """The twin run over the records, all at once."""
 
+    def draw_end_values(self, means: Array, uniform: Array) -> Array:
+        """Values about these means [people, end values], for a twin that has any."""
+        return means
+
     def terms(self) -> list[Term]:
         """In the order of the coefficients, as they come for one made-up person."""
         study, first, steps = self.study, np.zeros(1, np.int16), (1, self.study.time.steps)

@@ -62,7 +62,7 @@ def test_a_terminal_that_is_not_utf_8(raydt, tmp_path, monkeypatch):
 def test_a_read_only_install_and_home(tmp_path):
     read_only = 'mount --bind "$0" "$0" && mount -o remount,ro,bind "$0"'
     mounted = in_own_mounts(read_only, ROOT / "raydt")
-    script = """import raydt.api, raydt.simulation.draws as draws, numba
+    script = """import raydt.api.twin, raydt.simulation.draws as draws, numba
 from raydt.common.cache import CacheEntry
 CacheEntry("kind", "0" * 24).write({})
 print(CacheEntry("kind", "0" * 24).read() is not None, type(draws.resample._cache).__name__)"""

@@ -20,6 +20,7 @@ from raydt.independent.scores import Scores
 from raydt.independent.values import Value, own_hazards, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.supported_actions import SupportedActions
+from raydt.results.advice import PolicyResult
 from raydt.results.base import UNKNOWN, Estimate, Record
 from raydt.results.checks import (
     FALSE_GAPS,
@@ -79,6 +80,10 @@ class Judged:
 
     policy: Policy
     on_the_twin: tuple[float | None, ...]
+
+    @classmethod
+    def of(cls, policy: Policy, result: PolicyResult) -> "Judged":
+        return cls(policy, tuple(each.value for each in result.outcomes or ()))
 
 
 def tables_without_each_fold(

@@ -21,9 +21,10 @@ from raydt.reading.drafting.people import find_id, persons
 from raydt.reading.drafting.screening import Screen
 from raydt.reading.drafting.shape import find_shape
 from raydt.reading.drafting.sheet import Sheet
-from raydt.reading.drafting.source import asked_rows, open_table, with_where
+from raydt.reading.drafting.source import asked_rows, name_of, open_table, with_where
 from raydt.reading.drafting.text import study_text
 from raydt.reading.drafting.timing import Timing
+from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.limits import refuse_too_many_levels
 from raydt.reading.layouts.single_table import read_table
 from raydt.reading.sampling import with_counts_spelled_out
@@ -44,11 +45,13 @@ class Draft:
     """The data, as the draft reads them."""
 
 
-def draft_study(path: Path, reading: Reading, hints: Hints) -> Draft:
+def draft_study(source: Path | Frame, reading: Reading, hints: Hints) -> Draft:
     try:
-        return _draft(open_table(path, reading, hints), hints)
+        return _draft(open_table(source, reading, hints), hints)
     except Doubt as doubt:
-        raise InputError(f"{path} leaves a doubt, so no draft was written.\n  {doubt}") from doubt
+        raise InputError(
+            f"{name_of(source)} leaves a doubt, so no draft was written.\n  {doubt}"
+        ) from doubt
 
 
 def _draft(table: Table, hints: Hints) -> Draft:

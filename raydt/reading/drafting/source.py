@@ -9,6 +9,7 @@ from raydt.reading.account import Account
 from raydt.reading.codes import chosen_rows
 from raydt.reading.drafting.hints import Doubt, Hints
 from raydt.reading.drafting.sheet import Sheet, joined
+from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import named_table, read_source
 from raydt.reading.table import ColumnRequest, Table
 from raydt.study.decision import Condition
@@ -19,13 +20,17 @@ from raydt.study.time import DAYS_IN
 _WHERE = re.compile(r"(?P<name>.+?)(?P<sign>>=|<=|!=|==|=|<|>)(?P<value>.*)")
 
 
-def open_table(path: Path, reading: Reading, hints: Hints) -> Table:
+def name_of(source: Path | Frame) -> str:
+    return str(source) if isinstance(source, Path) else "The frame"
+
+
+def open_table(source: Path | Frame, reading: Reading, hints: Hints) -> Table:
     """Whole, with `where` and the table's name in its request."""
     account = Account()
-    tables = [t for t in read_source(path, ColumnRequest(None, reading, account)) if len(t.rows)]
+    tables = [t for t in read_source(source, ColumnRequest(None, reading, account)) if len(t.rows)]
     account.stop_if_faulty()
     if not tables:
-        raise InputError(f"{path}: init needs a table with rows, and found none.")
+        raise InputError(f"{name_of(source)}: init needs a table with rows, and found none.")
     if reading.table:
         tables = [named_table(tables, reading.table)]
     elif len(tables) > 1:

@@ -160,6 +160,10 @@ def _arms(run: RunSummary) -> Iterator[Row]:
         }
 
 
+def coefficient_table(found: Regressions) -> pd.DataFrame:
+    return _frame(_regression_tables(found)["coefficients"])
+
+
 def _regression_tables(found: Regressions) -> dict[str, list[Row]]:
     return {
         "coefficients": [

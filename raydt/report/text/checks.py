@@ -18,7 +18,7 @@ from raydt.report.text.words import (
 )
 from raydt.results import checks as rules
 from raydt.results.base import Estimate
-from raydt.results.checks import Check, CheckName, Fault, SecondOpinion
+from raydt.results.checks import Check, CheckName, Fault, PolicyOpinion, SecondOpinion
 from raydt.results.summary import RunSummary, ValidateSummary
 from raydt.results.validation import JointCourse
 from raydt.study import Study
@@ -89,6 +89,18 @@ def failures(summary: Checked) -> list[Statement]:
     """Each failed check: what was found, what follows, and what to do."""
     failed = [check for check in summary.checks or () if not check.passed]
     return [Statement(f"Failed check: {check.name}.", _account(summary, check)) for check in failed]
+
+
+def of_a_policy(opinion: PolicyOpinion) -> str:
+    """Why its figures on the twin are in doubt, if they are."""
+    if opinion.risk.value is None:
+        return (
+            "Too few people on record followed this policy to check it, so its figures are the "
+            "twin's extrapolation."
+        )
+    if not (opinion.agree and all(each.agree for each in opinion.outcomes or ())):
+        return "The twin and the independent estimate disagree about this policy."
+    return ""
 
 
 def _account(summary: Checked, check: Check) -> str:

@@ -1,5 +1,6 @@
 """Numbers and names in plain words, in the study's own terms."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,10 @@ POLICY_NAMES = {
     BEST_VALUE: "Best value",
 }
 MOST_NAMED = 4
+DIRECT_EFFECTS = (
+    "Cases averted are direct effects only: if a dose also cuts transmission, more are averted."
+)
+_VACCINE = re.compile(r"vacc|vax|boost|immuni[sz]|\b(jab|shot)s?\b", re.IGNORECASE)
 KINDS_OF_BLANK = ("people at entry", "steps carried forward", "steps past the limit")
 SAMPLE_NAMES = {"all": "all people", "held_out": "held-out people"}
 
@@ -153,6 +158,13 @@ def treatment(study: Study) -> str:
     """Its name. No sentence gives it an article or makes it a subject, so any name will do."""
     name = study.treatment.name
     return "treatment" if name.casefold() in ("treat", "treated", "trt", "action") else name
+
+
+def direct_effects(study: Study) -> str:
+    """Nothing in a study says that it is of a vaccine, except a series of doses and its names."""
+    treatment = study.treatment
+    names = " ".join([study.title, treatment.name, treatment.column, *treatment.arms])
+    return DIRECT_EFFECTS if study.decision.after_dose or _VACCINE.search(names) else ""
 
 
 def arm_of(study: Study, choice: str) -> str | None:

@@ -34,6 +34,13 @@ class DynamicTwin(Twin):
         halves = other_half(self.study, cohort)
         return RowPredictions(self, cohort, build_rows(Layout.of(self), cohort, halves))
 
+    def draw_end_values(self, means: Array, uniform: Array) -> Array:
+        values, first = np.empty_like(means), len(self.study.outcomes)
+        for n, (mean, deviation) in enumerate(self.encoding.end_values or ()):
+            drawn = self.errors.draw(first + n, (means[:, n] - mean) / deviation, uniform[:, n])
+            values[:, n] = mean + deviation * drawn
+        return values
+
     def forecasts(
         self, sequences: DoseSequences, coefficients: Sequence[Array | None]
     ) -> Iterator[Forecast]:

@@ -110,6 +110,17 @@ class DynamicStepper:
             self._draw_next(course, outputs, expected, noise)
         return expected
 
+    def shifts(self, course: Course, given: Array, changes: Array) -> Array:
+        copy, interactions = course.take(np.arange(len(given))), self.twin.encoding.interactions
+        step = take_step(self._memory, copy, given, with_quantities=True)
+        shifts = step.combined @ changes[: step.combined.shape[1]]
+        outcomes = len(self.twin.study.simulated)
+        if own := [n for n, each in enumerate(interactions) if min(each.outputs) < outcomes]:
+            known = {(term.name, term.of): term.columns for term in step.quantities}
+            columns = Conjunctions([interactions[n].conditions for n in own]).columns(known)
+            shifts += columns @ changes[-len(interactions) :][own]
+        return np.asarray(shifts)
+
     def _draw_next(self, course: Course, outputs: _Outputs, hazards: Array, noise: Array) -> None:
         """Draw the other outcomes, each covariate, and usual care. Each informs the later ones."""
         layout, carried = self.layout, course.carried

@@ -9,6 +9,7 @@ from raydt.twin.course import Course
 from raydt.twin.interface import Twin
 from raydt.twin.lstm.networks import Networks
 from raydt.twin.series.cells import Cells, Profiles, covariate_inputs, profiles_of, step_inputs
+from raydt.twin.series.design import Design
 from raydt.twin.series.past_states import UNKNOWN, PastStates
 from raydt.twin.series.terms import build_design
 from raydt.twin.terms.past import SINCE, blank_past, hazards_if_event_free
@@ -40,33 +41,49 @@ class SeriesStepper:
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
         study, carried, doses = self.study, course.carried, course.doses + given
-        carried["since series"] += doses >= study.decision.after_dose
-        carried["since treated"] += doses > study.decision.after_dose
         inputs = step_inputs(study, carried["inputs"], given > 0, doses, course.step)
         logits = self.networks.advance(inputs, carried)[:, None]
         if self.twin.coefficients is not None and noise is not None:
             logits = logits + self._regression(course, given, self.twin.coefficients)
         hazards = expit(logits)
+        carried["since series"][:], carried["since treated"][:] = self._clocks(course, doses)
         course.move_on(given)
         if self.twin.remembered and noise is not None:
             return self._over_the_past(carried, hazards)
         return np.asarray(hazards[:, 0])
 
-    def _regression(self, course: Course, given: Array, coefficients: Array) -> Array:
-        """Its log-odds [people, states of the past, outcomes]."""
-        carried, people = course.carried, len(given)
+    def shifts(self, course: Course, given: Array, changes: Array) -> Array:
+        since = course.carried.get(SINCE, np.zeros((len(given), 0), np.int8))
+        return self._design(course, given, self.states.number(since)) @ changes
+
+    def _clocks(self, course: Course, doses: Array) -> tuple[Array, Array]:
+        """The steps since the series and since treatment. They stop where the terms do."""
+        carried, series, most = (
+            course.carried,
+            self.study.decision.after_dose,
+            self.study.time.steps,
+        )
+        since_series = np.minimum(carried["since series"] + (doses >= series), most - 1)
+        return since_series, np.minimum(carried["since treated"] + (doses > series), most - 1)
+
+    def _design(self, course: Course, given: Array, past: Array) -> Design:
+        since_series, since_treated = self._clocks(course, course.doses + given)
         cells = Cells(
-            profiles=Profiles(course.values, carried["scores"]),
-            profile=np.arange(people),
+            profiles=Profiles(course.values, course.carried["scores"]),
+            profile=np.arange(len(given)),
             step=course.step,
             doses=course.doses + given,
             dosed=given > 0,
             since_dose=np.where(given > 0, 0, course.step - course.last_dose),
-            since_series=carried["since series"],
-            since_treated=carried["since treated"],
-            past=np.full(people, UNKNOWN),
+            since_series=since_series,
+            since_treated=since_treated,
+            past=past,
         )
-        design, _ = build_design(self.twin, cells)
+        return build_design(self.twin, cells)[0]
+
+    def _regression(self, course: Course, given: Array, coefficients: Array) -> Array:
+        """Its log-odds [people, states of the past, outcomes]."""
+        design = self._design(course, given, np.full(len(given), UNKNOWN))
         *by_level, by_past = design.by_level(coefficients)
         *levels, first_past = design.levels
         rest = sum(values[level] for values, level in zip(by_level, levels, strict=True))

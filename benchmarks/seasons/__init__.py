@@ -1,0 +1,1 @@
+"""Plans for a season that has not come, beside what then happens."""

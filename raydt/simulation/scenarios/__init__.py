@@ -1,0 +1,1 @@
+"""A twin under another calendar: simulated histories, and campaigns in a season."""
