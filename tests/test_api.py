@@ -85,6 +85,13 @@ def test_a_policy_that_no_one_followed_is_cautioned(given):
     assert np.isnan(found.independent_risk.value) and "extrapolation" in found.cautions[-1]
 
 
+def test_a_policy_that_treats_no_one_by_mistake_is_cautioned(given):
+    assert (
+        "treats no one" in given["twin"].evaluate(lambda people: people["frail"] == "1").cautions[0]
+    )
+    assert not given["twin"].evaluate("none").cautions
+
+
 def test_a_result_shows_its_first_screen_with_users_text_as_text(given):
     summary = given["result"].summary
     study = summary["study"] | {"event": summary["study"]["event"] | {"name": "<i>a fall</i>"}}

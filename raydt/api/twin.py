@@ -18,6 +18,7 @@ from raydt.common.errors import InputError
 from raydt.common.process import at_work
 from raydt.common.storage import expanded
 from raydt.decision.population import facing_the_decision
+from raydt.decision.rules import treat_no_one
 from raydt.pipeline import simulate
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.evaluation import evaluate
@@ -171,8 +172,10 @@ class Twin:
     def simulate(
         self, policy: PolicySource = "observed", people: int | None = None, *, seed: int = 0
     ) -> pd.DataFrame:
-        """The histories of synthetic people, in the study's own columns.
+        """The histories of synthetic people, with a row for each step.
 
+        The columns are the study's own. Where its files need decoding, they are as from `raydt
+        prepare`: `raydt_step` counts the steps, and the treatment is 0 or the number of an arm.
         Their baseline covariates are those of people on record, so keep the frame private.
 
         Args:
@@ -222,6 +225,8 @@ class Twin:
         with self._at_work():
             result, opinion = evaluate(self._analysis, self._simulator, own, price, draws)
         cautions = [*self.validate().failures, *filter(None, [checks.of_a_policy(opinion)])]
+        if not result.doses_per_person and own != treat_no_one(job.study):
+            cautions.append("This policy treats no one. Check its names, levels and steps.")
         return Evaluation(
             risk=estimate(result.risk),
             risk_difference=estimate(result.risk_difference),

@@ -38,6 +38,7 @@ def simulate(
     """Write the histories of simulated people under a policy."""
     given = dict(locals())
     from raydt.pipeline import simulate as pipeline
+    from raydt.reading.prepared import STEP_COLUMN, as_prepared
     from raydt.reading.writing import check_destination
     from raydt.report.terminal import TerminalProgress, print_line
     from raydt.study.settings import Placement, SimulateSettings
@@ -56,7 +57,13 @@ def simulate(
     if made.first_step is not None:
         print_line(
             f"This is a projection. The season begins at step {made.first_step}, and the study "
-            f"needs time.steps: {made.study.time.steps} to read it."
+            f"needs time.steps: {made.study.time.steps} to read it. raydt plan says where its "
+            "scenario goes beyond the records."
+        )
+    if as_prepared(made.study) is not made.study:
+        print_line(
+            f"{STEP_COLUMN} counts the steps, and {made.study.treatment.column} is 0 or the number "
+            "of an arm, from 1. The study reads that as it is."
         )
     print_line(
         "Keep the file private: its baseline covariates are those of people on record, as is "

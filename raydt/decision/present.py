@@ -17,6 +17,8 @@ from raydt.study import Study
 from raydt.study.covariates import Continuous
 from raydt.study.season import Season
 
+BEFORE_THE_CALENDAR = "steps from the last dose to the calendar's first"
+"""Beside the covariates of a season's people."""
 STAND_INS = 100_000
 """A population is spelled out as about so many people."""
 JITTER = 0.02
@@ -185,6 +187,7 @@ def _as_they_stand(season: Season, cohort: Cohort, state: Covariates) -> Populat
         outcomes[:, :, position] = (steps == step_of(since)[:, None]) & (since != NEVER)[:, None]
     entry = np.minimum(cohort.entry, np.where(count > 0, (began - series + 1).clip(0), now))
     covariates = {n: _from_entry_back(own, cohort.entry) for n, own in cohort.covariates.items()}
+    covariates[BEFORE_THE_CALENDAR] = np.maximum(state["since_dose"] - now, 0).astype(np.float32)
     cohort = replace(
         cohort,
         covariates=covariates,

@@ -11,7 +11,7 @@ from raydt.common.errors import RunError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
 from raydt.decision.population import first_step
-from raydt.decision.present import Present, present
+from raydt.decision.present import BEFORE_THE_CALENDAR, Present, present
 from raydt.distributed.session import is_local
 from raydt.evidence.planning import NO_CAMPAIGN, Planner, Table, rounded
 from raydt.evidence.support import Support, support
@@ -210,7 +210,8 @@ def _limits(season: Season, reach: Reach, present: Present, totals: dict[str, To
             np.max(own.events[:, NO_CAMPAIGN, :, 0].sum(axis=0) / own.at_risk[:, 0].clip(1))
         )
 
-    earliest = at_first.last_dose[at_first.doses > series].min(initial=season.dates[0])
+    last_dose = at_first.last_dose - at_first.values.get(BEFORE_THE_CALENDAR, 0)
+    earliest = int(last_dose[at_first.doses > series].min(initial=season.dates[0]))
     since_series = season.end - first_step(study, people.cohort)
     return Limits(
         followed=reach.since_dose,

@@ -42,5 +42,7 @@ def read_present(study: Study, source: Path) -> Target:
     if ("doses" in given) != ("since_dose" in given):
         raise InputError(f"{target.label} needs both doses and since_dose, or neither.")
     if "doses" in given and ((given["doses"] > 0) & (given["since_dose"] == NEVER)).any():
-        raise InputError(f"{target.label}: someone with doses has no since_dose. Fill it in.")
+        raise InputError(
+            f"{target.label}: someone with doses has no since_dose. Give them a number."
+        )
     return target

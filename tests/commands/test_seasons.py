@@ -84,10 +84,11 @@ def test_simulated_people_have_the_runs_risk_and_doses(raydt, folder, tmp_path, 
 
 
 def test_a_twin_of_simulated_people_recovers_the_effect(raydt, folder):
-    assert raydt("simulate", folder / "run", "--people", 9000, "--out", "rows.csv").code == 0
+    assert raydt("simulate", folder / "run", "--people", 20_000, "--out", "rows.csv").code == 0
     found = package.fit("rows.csv", STUDY, bootstrap=20, quiet=True).evaluate("all")
     first = package.Result.load(folder / "run").summary["policies"]["all"]["risk_ratio"]
-    assert found.synthetic and found.risk_ratio.low < first["value"] < found.risk_ratio.high < 0.7
+    # About 3,300 events give the log of the ratio a standard error of 0.04.
+    assert found.synthetic and abs(np.log(found.risk_ratio.value / first["value"])) < 3 * 0.04
 
 
 def planned(raydt, folder, *options):
@@ -118,7 +119,7 @@ def test_a_plan_times_each_campaign_and_advises_the_least_regretted(raydt, folde
     assert late["averted"]["low"] < late["averted"]["value"] < late["averted"]["high"]
 
     said = " ".join(done.out.split())
-    for words in ("Assumed:", "A dose was followed for", "above any on record in late", "For 10%"):
+    for words in ("Assumed:", "A dose was followed for", "late, these people's rate", "For 10%"):
         assert words in said
     page = (tmp_path / "plan/report.html").read_text()
     assert "<b>" not in page and (tmp_path / "plan/figures/plan.png").exists()

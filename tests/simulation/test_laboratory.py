@@ -130,12 +130,11 @@ def written_down(twin):
 
 
 @pytest.mark.parametrize(("doses", "since"), [(2, 3), (3, 2), (4, 40)])
-@pytest.mark.parametrize(
-    "scenario",
-    [{}, {"effect_left": 0.4, "waning": {"after": 2, "half_life": 3}}],
-    ids=["as is", "escape"],
-)
-def test_a_season_is_what_a_plain_loop_gives(tmp_path, doses, since, scenario):
+@pytest.mark.parametrize("after", [None, 0, 2])
+def test_a_season_is_what_a_plain_loop_gives(tmp_path, doses, since, after):
+    scenario = (
+        {} if after is None else {"effect_left": 0.4, "waning": {"after": after, "half_life": 20}}
+    )
     study, twin, cohort = case("with death")
     (tmp_path / "people.csv").write_text(
         f"age,doses,months since dose,n\n70,{doses},{since},1000\n"
@@ -145,18 +144,32 @@ def test_a_season_is_what_a_plain_loop_gives(tmp_path, doses, since, scenario):
     file["scenarios"] = {"own": scenario | {"incidence": incidence}}
     totals, _ = forecast(study, written_down(twin), cohort, file, target, followed=4)
 
-    held, expected = 2 if scenario else 4, []
+    held, expected = after if scenario else 4, []
     for opens in (0, 4, 99):
-        age, treated, survival, waits = min(since, 27), doses > 2, 1, True
+        age, treated, survival, waits = since, doses > 2, 1, True
         for step in range(8):
             if waits and step >= opens and age >= 5:
                 age, treated, waits = 0, True, False
             ratio = expit(-5.5 - np.exp(-min(age, held) / 2)) / expit(-5) if treated else 1
-            left = 0.4 * 2 ** (-max(age - 2, 0) / 3) if scenario else 1
+            left = 0.4 * 2 ** (-max(age - held, 0) / 20) if scenario else 1
             survival *= 1 - 2 * expit(-5 + (step == 2)) * (1 - left * (1 - ratio))
             age += 1
         expected.append(1000 * (1 - survival))
     assert totals.outcomes.sum(axis=0)[:, 0, 0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_campaign_is_not_credited_with_ending_an_old_doses_harm(tmp_path):
+    study, twin, cohort = case("with death")
+    harmful = written_down(twin).coefficients.copy()
+    harmful[column_names(twin, twin.terms()).index("doses >= 3"), 0] = 2
+    (tmp_path / "people.csv").write_text("age,doses,since_dose,n\n70,3,40,1000\n")
+    file = {"steps": 8, "dates": [27], "scenarios": {"own": {"incidence": {"like": 0}}}}
+    target, twin = read_present(study, tmp_path / "people.csv"), written_down(twin)
+    totals, _ = forecast(study, twin.with_coefficients(harmful), cohort, file, target, followed=2)
+    dosed, not_dosed = totals.outcomes.sum(axis=0)[:, 0, 0]
+    assert (
+        not_dosed == pytest.approx(1000 * (1 - expit(5) ** 8), rel=1e-3) and dosed > 4 * not_dosed
+    )
 
 
 @pytest.mark.parametrize("name", ["with death", "once at an option"])

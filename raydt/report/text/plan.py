@@ -71,7 +71,9 @@ def advice(plan: PlanSummary) -> Statement:
     unclear = [name for name, own in scenarios.items() if (own.averted.low or 0) <= 0]
     doubt = f"It does not clearly avert any case in {listed(unclear)}." if unclear else ""
     given = f"The dose is of {plan.arm}." if plan.arm else ""
-    return Statement(f"Follow the {table_name(table)}.", joined(at_worst, doubt, given))
+    return Statement(
+        f"Whichever scenario comes, follow the {table_name(table)}.", joined(at_worst, doubt, given)
+    )
 
 
 def estimated(plan: PlanSummary) -> str:
@@ -79,7 +81,8 @@ def estimated(plan: PlanSummary) -> str:
     calendar = f"The future takes them as they were in {date(plan, plan.reference)}."
     return joined(
         f"Who is at risk of {words.event(plan.study)}, the effect of a dose, "
-        f"and how that wanes. The run's {ratio} is {words.interval(plan.effect.risk_ratio)}.",
+        f"and how that wanes, as the run's report draws it. "
+        f"Its {ratio} is {words.interval(plan.effect.risk_ratio)}.",
         calendar if plan.reference else "",
         "The 95% intervals are for chance in these, and in the people simulated.",
     )
@@ -127,7 +130,7 @@ def warnings(plan: PlanSummary) -> Iterator[str]:
         held = [name for name, own in scenarios.items() if not own.waning]
         yield joined(
             f"A dose was followed for {_steps(plan, limits.followed)}, and this season reaches "
-            f"{limits.longest_since_dose} or more.",
+            f"{limits.longest_since_dose}.",
             f"Beyond that, protection is taken to stay as it was in {listed(held)}."
             if held
             else "Beyond that, its waning is the scenarios' own.",
@@ -138,7 +141,10 @@ def warnings(plan: PlanSummary) -> Iterator[str]:
             "studied. It is taken to renew that one's protection, and no more."
         )
     if limits.above_the_records:
-        yield f"The incidence rises above any on record in {listed(limits.above_the_records)}."
+        yield (
+            f"In {listed(limits.above_the_records)}, these people's rate of cases rises above any "
+            "that the people on record had."
+        )
     if limits.share_past_series:
         yield (
             f"{limits.share_past_series:.0%} of the people end the season further from their "

@@ -5,7 +5,8 @@
 
 `untreated` is the twin's hazard for the same person with no dose beyond the series, and `ratio` is
 its hazard for them as they are over that, k steps after their dose. Both take the calendar terms
-of the step calendar(t) on record.
+of the step calendar(t) on record. Past `held`, a dose from before the season does no harm, or a
+campaign would be credited with ending a harm that is most likely noise.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ import numpy as np
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array, prefixed
 from raydt.decision.population import Population
+from raydt.decision.present import BEFORE_THE_CALENDAR
 from raydt.study import Study
 from raydt.twin.course import Course, TwinStepper, as_recorded
 from raydt.twin.interface import Twin
@@ -23,6 +25,7 @@ from raydt.twin.terms.past import COUNT, SINCE, after_a_step, hazards_if_event_f
 HAZARDS = "hazards by twin"
 """Carried out of each step: [people, outcomes, twins]. The twin itself is the first."""
 RATIO, DOSES, LAST_DOSE = "ratio by twin", "doses that the twin sees", "last dose"
+PUT_OFF, IS_EARLIER = "a dose put off to this step", "the last dose came before the season"
 UNTREATED, UNTREATED_VALUE = "untreated: ", "untreated value: "
 HIGHEST_HAZARD = 0.99
 
@@ -91,7 +94,14 @@ class ScenarioStepper:
         course.carried.update(
             {UNTREATED_VALUE + n: untreated.values[n] for n in self.study.varying}
         )
-        course.carried[DOSES] = course.doses.copy()
+        doses = people.beginnings().doses
+        own = {
+            DOSES: course.doses.copy(),
+            PUT_OFF: doses - course.doses,
+            IS_EARLIER: doses > series,
+        }
+        course.carried.update(own)
+        course.doses[:] = doses
         return course
 
     def advance(self, course: Course, given: Array, noise: Array | None) -> Array:
@@ -120,7 +130,11 @@ class ScenarioStepper:
         self._renew(
             course, untreated, (given > 0) & (course.carried[DOSES] >= self.study.most_doses)
         )
+        course.carried[IS_EARLIER] &= given == 0
         age = (course.step - course.last_dose) * (given == 0)
+        age = age + course.carried[IS_EARLIER] * course.values.get(BEFORE_THE_CALENDAR, 0)
+        given = np.maximum(given, course.carried[PUT_OFF])
+        course.carried[PUT_OFF][:] = 0
         is_treated = course.carried[DOSES] > self.study.decision.after_dose
         own = replace(course, step=step.copy(), doses=course.carried[DOSES])
         last_dose = step - self._seen(np.where(is_treated, np.minimum(age, held), age))
@@ -133,6 +147,8 @@ class ScenarioStepper:
         ratio = hazards[:, changed] / np.maximum(baseline, 1e-30)
         if RATIO in course.carried:
             ratio[age > held] = course.carried[RATIO][age > held]
+        is_old = course.carried[IS_EARLIER] & (age > held)
+        ratio[is_old] = np.minimum(ratio[is_old], 1)
         course.carried[RATIO] = ratio
         left = outlook.effect_left * 2 ** (-np.maximum(age - held, 0) / outlook.half_life)
         protection = left.astype(np.float32)[:, None, None] * (1 - ratio)
@@ -141,7 +157,7 @@ class ScenarioStepper:
         return hazards
 
     def _seen(self, since: Array) -> Array:
-        return np.asarray(np.minimum(since, self.study.time.steps - 1))
+        return np.asarray(np.minimum(since, self.study.time.steps - 1), np.int64)
 
     def _untreated(self, course: Course, step: Array, past: dict[str, Array]) -> Course:
         """It shares its arrays with the course, and has had the same outcomes."""
