@@ -34,6 +34,8 @@ class Present:
     """Those who lack the series, or are not eligible."""
     share_beyond: float = 0.0
     """Those with a measurement outside the range on record."""
+    has_a_size: bool = True
+    """False if the file gave only shares."""
 
 
 def present(season: Season, cohort: Cohort, target: Target | None) -> Present:
@@ -95,7 +97,8 @@ def _of_a_target(season: Season, donors: Cohort, target: Target) -> Present:
     design = replace(cohort.design, target=weight[kept], target_people=size)
     cohort = replace(cohort, covariates=covariates, design=design)
     people = _as_they_stand(season, cohort, take(state, np.flatnonzero(kept)))
-    return Present(people, tuple(given), 1 - share, float(np.average(beyond, weights=weight)))
+    share_beyond = float(np.average(beyond, weights=weight))
+    return Present(people, tuple(given), 1 - share, share_beyond, bool(target.people))
 
 
 def _state(season: Season, cohort: Cohort) -> Covariates:

@@ -11,6 +11,7 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.evidence.effects.intervals import percentile_interval, ratio, spread_out
 from raydt.results.base import Estimate
+from raydt.results.disclosure import roughly
 from raydt.results.plan import PlannedTable, Projection
 from raydt.simulation.scenarios.campaigns import Totals
 from raydt.study.budget import doses_allowed
@@ -99,7 +100,7 @@ class Planner:
         return Projection(
             cases=self.estimate(cases, 0),
             averted=self.estimate(totals.outcomes[:, NO_CAMPAIGN, 0].sum(axis=0) - cases),
-            doses=self.estimate(self.by_group(table, name, totals.doses).sum(axis=0), 0),
+            doses=self.estimate(roughly(self.by_group(table, name, totals.doses).sum(axis=0)), 0),
             other_outcomes={
                 outcome.name: self.estimate(own, 0)
                 for outcome, own in zip(study.outcomes[1:], others, strict=True)
@@ -107,5 +108,5 @@ class Planner:
             regret=self.estimate(regret),
             regret_share=rounded(regret[0] / least_cost[0]) if least_cost[0] > 0 else None,
             cases_by_step=tuple(map(rounded, by_step)),
-            reached=tuple(map(rounded, self.reached(table, name))),
+            reached=tuple(rounded(share, 2) for share in self.reached(table, name)),
         )

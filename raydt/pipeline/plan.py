@@ -76,7 +76,6 @@ def plan(
         with job.timed("scenarios"):
             found = planned(laboratory, run.groups, job, people, settings.episodes, workers)
         workers.close()
-        found = found.model_copy(update={"is_per_100000": bool(target and not target.people)})
         summary = PlanSummary(
             **dict(found),
             **dict(job.provenance(run_id))
@@ -150,7 +149,7 @@ def planned(
         min_gap=season.min_gap,
         people=rounded(people.people.size, 3),
         columns=people.given or None,
-        is_per_100000=False,
+        is_per_100000=not people.has_a_size,
         arm=[*study.treatment.arms, None][laboratory.arm],
         tables=tuple(compared),
         groups=tuple(groups),

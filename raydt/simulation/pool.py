@@ -28,7 +28,8 @@ class Shard(Protocol):
 class Recipe:
     """How to build a simulator's shards, and the order in which a learner takes their blocks."""
 
-    make_shard: Callable[..., Shard]
+    make_shard: Callable[..., Any]
+    """A `Shard`, if a learner is to take its transitions."""
     shared: Sequence[object]
     by_block: Sequence[Sequence[object]]
     """A shard is `make_shard(*shared, *its part of each of these lists)`."""
@@ -93,7 +94,8 @@ class LocalPool(Pool):
 
     @one_thread
     def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
-        return self.shard.simulate(blocks, epoch, behaviour)
+        shard: Shard = self.shard
+        return shard.simulate(blocks, epoch, behaviour)
 
     @one_thread
     def each_piece(

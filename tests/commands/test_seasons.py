@@ -83,12 +83,12 @@ def test_simulated_people_have_the_runs_risk_and_doses(raydt, folder, tmp_path, 
     assert rows["dose"].sum() / 12_000 == pytest.approx(doses, abs=0.015)
 
 
-def test_a_twin_of_simulated_people_recovers_the_effect(raydt, folder):
-    assert raydt("simulate", folder / "run", "--people", 20_000, "--out", "rows.csv").code == 0
+def test_a_twin_of_simulated_people_recovers_the_effect(raydt, folder, shared_ray):
+    assert raydt("simulate", folder / "run", "--people", 80_000, "--out", "rows.csv").code == 0
     found = package.fit("rows.csv", STUDY, bootstrap=20, quiet=True).evaluate("all")
     first = package.Result.load(folder / "run").summary["policies"]["all"]["risk_ratio"]
-    # About 3,300 events give the log of the ratio a standard error of 0.04.
-    assert found.synthetic and abs(np.log(found.risk_ratio.value / first["value"])) < 3 * 0.04
+    # About 13,000 events give the log of the ratio a standard error of 0.02.
+    assert found.synthetic and abs(np.log(found.risk_ratio.value / first["value"])) < 3 * 0.02
 
 
 def planned(raydt, folder, *options):
@@ -113,7 +113,7 @@ def test_a_plan_times_each_campaign_and_advises_the_least_regretted(raydt, folde
         assert tables[name]["by_scenario"][name]["regret"]["value"] == 0
     short = tables[HOSTILE]["by_scenario"][HOSTILE]
     # The frail have had a dose that does not wane here, so the others are served first.
-    assert short["doses"]["value"] == 500 and short["reached"] == [0.05556, 0]
+    assert short["doses"]["value"] == 500 and short["reached"] == [0.056, 0]
     late = tables["late"]["by_scenario"]["late"]
     assert late["doses"]["value"] == pytest.approx(8000, rel=0.01)
     assert late["averted"]["low"] < late["averted"]["value"] < late["averted"]["high"]

@@ -12,10 +12,9 @@ from raydt.decision.rules import Policy, parts_of
 from raydt.simulation.draws import uniforms
 from raydt.simulation.live.episodes import BLOCK_EPISODES, LiveBlock
 from raydt.simulation.live.unfolding import Act, Step, unfold
-from raydt.simulation.pool import Recipe, Round
+from raydt.simulation.pool import Recipe
 from raydt.simulation.scenarios.campaigns import groups_at_first, is_due
 from raydt.simulation.scenarios.stepping import Outlook, ScenarioStepper
-from raydt.simulation.transitions import Batch, Behaviour
 from raydt.study import Study
 from raydt.study.season import Season
 from raydt.twin.interface import Twin
@@ -43,15 +42,18 @@ class HistoryShard:
     twin: Twin
     outlook: Outlook | None
     population: Population
-    parts: object = None
+    parts: range = range(0)
+    """Any shard can make any of them."""
 
     def recipe(self, people: int) -> Recipe:
         shared = [self.study, self.twin, self.outlook, self.population]
-        return Recipe(HistoryShard, shared, [range(-(-people // PEOPLE_IN_A_PART))], [], 1)
-
-    def simulate(self, blocks: Round, epoch: int, behaviour: Behaviour) -> list[Batch]:
-        """No learner takes transitions from it."""
-        return []
+        return Recipe(
+            HistoryShard,
+            shared,
+            [range(-(-people // PEOPLE_IN_A_PART))],
+            epochs=[],
+            seeds_together=1,
+        )
 
     def histories(self, part: int, policy: Policy | Campaign, people: int, seed: int) -> Cohort:
         """The part's share of so many people."""
