@@ -131,6 +131,7 @@ class _Campaign(cv.BaseVaccination):
         if not self.booster:
             return registry.in_series(month)
         chosen = registry.boosted(month)
+        self.doses[chosen] = 0  # Or Covasim would pass over anyone who has had a booster.
         return chosen if registry.epidemic.boost else None
 
     def _observe(self, sim: cv.Sim, month: int) -> None:

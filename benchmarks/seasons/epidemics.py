@@ -65,7 +65,6 @@ def judge(name: str, number: int) -> Seasons:
     opens = np.array([NOT_YET if date is None else int(date) - RECORDED for date in table.dates])
     follows = registry.opens == opens[study.group_of({"age": registry.age})]
     risk, people = ill[faces_it & follows, -1].mean(), faces_it.sum()
-    print(name, "opens", opens, "true risks by date", risks[:, -1], "people", people)
     judged = Judged(
         cases=table.by_scenario[name].cases,
         true_cases=people * risk,
