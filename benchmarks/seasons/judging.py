@@ -12,12 +12,12 @@ from raydt.cohort.cohort import Records
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT
 from raydt.decision.present import present
-from raydt.evidence.effects.verdict import judge as verdict
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.job import Job, Stopwatch
 from raydt.pipeline.plan import planned
 from raydt.reading.present import read_present
-from raydt.results.base import UNKNOWN, Estimate, Record
+from raydt.results.advice import INSUFFICIENT, GroupResult
+from raydt.results.base import Estimate, Record
 from raydt.results.plan import Plan
 from raydt.simulation.scenarios.campaigns import Laboratory
 from raydt.simulation.scenarios.stepping import coefficient_changes
@@ -61,7 +61,7 @@ def plan_for(
         analysis = Analysis(study, job.cohort, job.twin(), SILENT)
         changes = coefficient_changes(analysis.twin, analysis.sound_coefficients(RESAMPLES))
         laboratory = Laboratory(season, analysis.twin, changes, alpha, 0)
-        no_verdicts = [verdict(UNKNOWN, False, 0)] * len(study.group_labels)
+        no_verdicts = [GroupResult.model_construct(evidence=INSUFFICIENT)] * len(study.group_labels)
         return planned(laboratory, no_verdicts, job, people, EPISODES, InThisProcess())
 
 

@@ -25,7 +25,7 @@ from raydt.policy.learner import LearnerConfig
 from raydt.policy.supported_actions import SupportedActions
 from raydt.policy.table import choices
 from raydt.reading.present import read_present
-from raydt.results.advice import Effect
+from raydt.results.advice import GroupResult
 from raydt.results.disclosure import is_small
 from raydt.results.grid import Epoch, ScenarioEpoch
 from raydt.results.plan import Limits, Plan, PlannedGroup
@@ -94,7 +94,7 @@ def plan(
 
 def planned(
     laboratory: Laboratory,
-    verdicts: Sequence[Effect],
+    verdicts: Sequence[GroupResult],
     job: Job[Inputs],
     people: Present,
     episodes: int,
@@ -133,6 +133,7 @@ def planned(
             number=number,
             people=None if is_small(sizes[number]) else rounded(round(sizes[number], -1), 3),
             evidence=verdicts[number].verdict,
+            basis=verdicts[number].basis,
             caution=verdicts[number].caution,
             is_supported=is_supported[number],
             averted_per_1000_doses={

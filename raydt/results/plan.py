@@ -37,7 +37,8 @@ class PlannedGroup(Record):
     people: float | None
     """None if they are very few."""
     evidence: Verdict
-    """This and the next are the run's."""
+    """This and the next two are the run's."""
+    basis: str | None
     caution: str | None
     is_supported: bool
     averted_per_1000_doses: dict[str, Estimate]

@@ -14,7 +14,7 @@ def dates(plan: PlanSummary) -> Display:
         [
             group_name(plan.study, text.levels(plan, group.number)),
             text.date(plan, plan.advised.dates[group.number]),
-            "none: a check failed" if group.caution else group.evidence,
+            text.verdict(group),
         ]
         for group in plan.groups
     ]
@@ -93,6 +93,7 @@ def policy_table(plan: PlanSummary) -> pd.DataFrame:
                 "people": group.people,
                 "evidence": group.evidence,
                 "caution": group.caution or "",
+                "basis": group.basis or "",
             },
         )
         for group in plan.groups

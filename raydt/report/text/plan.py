@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from raydt.report.text import words
 from raydt.report.text.words import Statement, amount, brief, joined, listed
-from raydt.results.advice import BENEFIT
+from raydt.results.advice import BENEFIT, INSUFFICIENT
 from raydt.results.base import Estimate
-from raydt.results.plan import PlannedTable
+from raydt.results.plan import PlannedGroup, PlannedTable
 from raydt.results.summary import PlanSummary
 from raydt.study.scenarios import Scenario
 
@@ -33,6 +33,13 @@ def date(plan: PlanSummary, label: str | None) -> str:
     if label is None:
         return NO_CAMPAIGN
     return f"{plan.study.time.step_name} {label}" if label.isdigit() else label
+
+
+def verdict(group: PlannedGroup) -> str:
+    if group.caution:
+        return "none: a check failed"
+    is_borrowed = group.basis == "borrowed" and group.evidence != INSUFFICIENT
+    return f"{group.evidence}, borrowed" if is_borrowed else group.evidence
 
 
 def _steps(plan: PlanSummary, count: int) -> str:
@@ -80,10 +87,10 @@ def estimated(plan: PlanSummary) -> str:
     ratio = "hazard ratio" if plan.contrast == "hazard" else "risk ratio"
     calendar = f"The future takes them as they were in {date(plan, plan.reference)}."
     return joined(
-        f"Who is at risk of {words.event(plan.study)}, the effect of a dose, "
-        f"and how that wanes, as the run's report draws it. "
-        f"Its {ratio} is {words.interval(plan.effect.risk_ratio)}.",
+        f"Who is at risk of {words.event(plan.study)}, the effect of a dose, and how that wanes.",
         calendar if plan.reference else "",
+        f"The run's {ratio} is {words.interval(plan.effect.risk_ratio)}, and its report draws the "
+        "waning.",
         "The 95% intervals are for chance in these, and in the people simulated.",
     )
 
@@ -138,7 +145,8 @@ def warnings(plan: PlanSummary) -> Iterator[str]:
     if limits.share_dosed_again:
         yield (
             f"For {limits.share_dosed_again:.0%} of the people, this dose is a later one than was "
-            "studied. It is taken to renew that one's protection, and no more."
+            "studied. It is taken to renew that one's protection, and no more. If it does more, "
+            "the plan understates it, by more than the intervals allow."
         )
     if limits.above_the_records:
         yield (
