@@ -6,7 +6,7 @@ Each part is kept in the cache, so that another alpha, cost or seed only has to 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, compress
+from itertools import chain
 
 import numpy as np
 
@@ -125,7 +125,7 @@ class Analysis:
 
     def regressions(self, draws: int, arm: int = 0) -> Regressions:
         def summarise() -> Regressions:
-            drawn = np.array(self.sound_coefficients(draws))
+            drawn = self.sound_coefficients(draws)
             if (stretch := self.cohort.design.stretch) > 1:
                 centre = self.predictions.typical().or_zeros(self.twin.coefficients)
                 drawn = spread_out(drawn, centre, stretch)
@@ -133,9 +133,9 @@ class Analysis:
 
         return self.entry("refits", "coefficients", draws, arm).record(Regressions, summarise)
 
-    def sound_coefficients(self, draws: int) -> list[Array]:
+    def sound_coefficients(self, draws: int) -> Array:
         refits, is_sound = self._coefficients(draws)
-        return list(compress(refits.coefficients, is_sound))
+        return np.asarray(np.array(refits.coefficients)[is_sound])
 
     @cached_property
     def refitter(self) -> Refitter:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from raydt.common.arrays import Array, added
-from raydt.common.errors import RunError
+from raydt.common.errors import InputError, RunError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
 from raydt.decision.population import first_step
@@ -71,6 +71,8 @@ def plan(
         with job.timed("refits"):
             analysis = Analysis(run.study, job.cohort, job.twin(), progress, workers.run)
             refits = analysis.sound_coefficients(run.settings.bootstrap)
+        if not len(refits):
+            raise InputError(f"No refit of {settings.run} is sound, so a plan has no intervals.")
         changes = coefficient_changes(analysis.twin, refits)
         laboratory = Laboratory(season, analysis.twin, changes, alpha, run.leading_number)
         with job.timed("scenarios"):

@@ -49,10 +49,10 @@ def infections(study: Study) -> list[int]:
     return [n for n, each in enumerate(study.outcomes) if not n or each.includes_event]
 
 
-def coefficient_changes(twin: Twin, refits: list[Array]) -> Array:
+def coefficient_changes(twin: Twin, refits: Array) -> Array:
     """From the twin's coefficients to each refit's: [terms, outcomes, refits]."""
     assert twin.coefficients is not None
-    changes = np.dstack(refits) - twin.coefficients[..., None]
+    changes = np.moveaxis(refits, 0, -1) - twin.coefficients[..., None]
     return changes[:, : len(twin.study.outcomes)].astype(np.float32)
 
 
