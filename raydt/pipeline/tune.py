@@ -37,8 +37,7 @@ def tune(
     job.require_enough_to_learn()
     grid = config.grid.priced(job.study)
     trials = grid.trials()
-    aside = {"alpha", "estimand"}
-    tables = [study.decision.model_dump(mode="json", exclude=aside) for study in studies.values()]
+    tables = [_table_of(study) for study in studies.values()]
 
     # Left out unless it is used, so that a stored grid from before this key still resumes.
     unused = {"twin_rate_boost"} if grid.twin_rate_boost == 1 else set()
@@ -83,6 +82,12 @@ def tune(
         with progress.stage("Writing the report"):
             write_results(folder, summary, twin, trial_tables(trials, ledger.results))
     return folder, summary
+
+
+def _table_of(study: Study) -> object:
+    """For a grid's id. Keys that it does not use are left out, so that a stored one resumes."""
+    aside = {"alpha", "estimand", "find"} | (set() if study.decision.tree else {"tree"})
+    return study.decision.model_dump(mode="json", exclude=aside)
 
 
 def _best_table_method(references: dict[str, ReferenceCosts]) -> BestTableMethod | None:
