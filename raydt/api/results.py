@@ -48,6 +48,10 @@ class Estimate:
         return f"{self.value:.3g} ({self.low:.3g} to {self.high:.3g})"
 
 
+def labelled(table: pd.DataFrame, synthetic: bool) -> pd.DataFrame:
+    return table.assign(data="synthetic") if synthetic else table
+
+
 def estimate(own: base.Estimate | None) -> Estimate:
     return Estimate(*(float("nan") if x is None else x for _, x in own or base.UNKNOWN))
 
@@ -209,4 +213,4 @@ class Result:
         return self._labelled(advice.set_axis(index))
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(data="synthetic") if self._run.cohort.synthetic else table
+        return labelled(table, self._run.cohort.synthetic)

@@ -11,7 +11,7 @@ import pandas as pd
 from raydt.api.inputs import Data, Place, StudySource, progress_of, read, settings_of
 from raydt.api.learning import result_of
 from raydt.api.policies import PolicySource, policy_of
-from raydt.api.results import Evaluation, Result, Validation, estimate
+from raydt.api.results import Evaluation, Result, Validation, estimate, labelled
 from raydt.cohort.parts import Parts
 from raydt.common.cache_folder import bounded_cache
 from raydt.common.errors import InputError
@@ -141,7 +141,7 @@ class Twin:
             yield
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(data="synthetic") if self._job.records.synthetic else table
+        return labelled(table, self._job.records.synthetic)
 
     @cached_property
     def _validation(self) -> ValidateSummary:

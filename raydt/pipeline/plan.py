@@ -36,6 +36,7 @@ from raydt.simulation.scenarios.campaigns import (
     Laboratory,
     Totals,
     as_a_choice_of_dates,
+    group_sizes,
     groups_at_first,
 )
 from raydt.simulation.scenarios.outlooks import Reach, outlook_of
@@ -50,7 +51,6 @@ def plan(
     settings: PlanSettings,
     placement: Placement,
     progress: Progress = SILENT,
-    kind_of_workers: type[Workers] = Workers,
 ) -> tuple[Path, PlanSummary]:
     run, file = read_run(settings.run), read_scenarios(settings.scenarios)
     study = run.study.with_decision(cost_form=settings.cost_form or run.study.decision.cost_form)
@@ -65,7 +65,7 @@ def plan(
     run_id = fingerprint(run.run_id, file.model_dump_json(), alpha, study.decision.cost_form, *own)
     with (
         job.folder(placement, f"{study.name}-plan", run_id) as folder,
-        kind_of_workers(placement, progress) as workers,
+        Workers(placement, progress) as workers,
     ):
         workers.warm_up()
         with job.timed("refits"):
@@ -128,8 +128,7 @@ def planned(
     }
     tables |= {name: planner.table(name, learned[name]) for name in names}
     compared = planner.compared(tables)
-    group, weight = groups_at_first(season.study, people.people), people.people.weight
-    sizes = np.bincount(group, weight * people.people.size / weight.sum())
+    sizes = group_sizes(groups_at_first(season.study, people.people), people.people)
     groups = [
         PlannedGroup(
             number=number,

@@ -3,20 +3,16 @@
 import math
 import re
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import timedelta
 
 from raydt.common.errors import InputError
 from raydt.study.by_group import values_by_group
 from raydt.study.scenarios import Scenarios
 from raydt.study.schema import Study
-from raydt.study.time import DAYS_IN, Time
+from raydt.study.time import DAYS_IN, Time, first_day
 
 USUAL_DATES = 12
 MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
-
-
-def _first_day(text: str) -> date:
-    return date.fromisoformat(text if len(text) > len("2020-03") else f"{text}-01")
 
 
 def _has_dates(time: Time) -> bool:
@@ -28,7 +24,7 @@ def label_of(time: Time, step: int) -> str:
     """The month or day on which it begins, or else its number."""
     if not _has_dates(time):
         return str(step)
-    first, units = _first_day(str(time.start)), int(step * time.stride)
+    first, units = first_day(str(time.start)), int(step * time.stride)
     if time.unit not in MONTHS_IN:
         return (first + timedelta(units * DAYS_IN[time.unit])).isoformat()
     year, month = divmod(12 * first.year + first.month - 1 + units * MONTHS_IN[time.unit], 12)
@@ -42,7 +38,7 @@ def step_of(time: Time, text: str, key: str) -> int:
     if not _has_dates(time):
         raise InputError(f"{key} is {text}, but the study has no dates. Give a step's number.")
     try:
-        first, day = _first_day(str(time.start)), _first_day(text)
+        first, day = first_day(str(time.start)), first_day(text)
     except ValueError:
         raise InputError(f"{key} is {text}. Write a month as 2026-10, or a day.") from None
     if time.unit in MONTHS_IN:

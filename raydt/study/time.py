@@ -64,9 +64,14 @@ def default_width(horizon: float, steps: int = DEFAULT_STEPS, grain: float | Non
     return float(f"{min(sorted(widths), key=unevenness):.10g}")
 
 
-def _first_day(text: str) -> str:
+def first_day(text: str) -> date:
+    """Of a month, or else the day itself."""
+    return date.fromisoformat(text if len(text) > len("2020-03") else f"{text}-01")
+
+
+def _on_the_calendar(text: str) -> str:
     try:
-        date.fromisoformat(text if len(text) > len("2020-03") else f"{text}-01")
+        first_day(text)
     except ValueError:
         raise ValueError("the calendar has no such month or day") from None
     return text
@@ -75,7 +80,7 @@ def _first_day(text: str) -> str:
 Start = Annotated[
     str,
     written_as(r"\d{4}-\d\d(-\d\d)?", "write a month as 2020-03, or a day as 2020-03-01"),
-    AfterValidator(_first_day),
+    AfterValidator(_on_the_calendar),
 ]
 
 

@@ -47,6 +47,11 @@ def groups_at_first(study: Study, people: Population) -> Array:
     return np.broadcast_to(study.group_of(people.beginnings().state), len(people))
 
 
+def group_sizes(group: Array, people: Population) -> Array:
+    """How many people each group stands for, from each one's `group`."""
+    return np.asarray(np.bincount(group, people.weight) * people.size / people.weight.sum())
+
+
 @dataclass(frozen=True)
 class Totals:
     """Sums over people, by their group at first. The last choice is no campaign."""
@@ -84,7 +89,7 @@ class Laboratory:
         intervals take in its Monte Carlo error.
         """
         group = groups_at_first(self.season.study, people)
-        size = np.bincount(group, people.weight) * people.size / people.weight.sum()
+        size = group_sizes(group, people)
         share = size / size.sum() + (size > 0) / np.count_nonzero(size)
         rows = []
         for number, count in enumerate(systematic_counts(share, episodes)):

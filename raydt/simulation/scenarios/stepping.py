@@ -82,7 +82,8 @@ class ScenarioStepper:
         cohort, first, outlook = people.cohort, people.first, self.outlook
         if outlook is None:
             return as_recorded(self.inner, cohort, first)
-        series, last_dose = self.study.decision.after_dose, people.beginnings().last_dose
+        series, at_first = self.study.decision.after_dose, people.beginnings()
+        doses, last_dose = at_first.doses, at_first.last_dose
         no_earlier = _with_last_dose_from(cohort, series, last_dose, first - outlook.held[first])
         course = as_recorded(self.inner, no_earlier, first)
         untreated = as_recorded(
@@ -94,7 +95,6 @@ class ScenarioStepper:
         course.carried.update(
             {UNTREATED_VALUE + n: untreated.values[n] for n in self.study.varying}
         )
-        doses = people.beginnings().doses
         own = {
             DOSES: course.doses.copy(),
             PUT_OFF: doses - course.doses,
