@@ -9,7 +9,7 @@ from raydt.common.process import environment
 from raydt.common.storage import fingerprint
 from raydt.distributed.session import ray_session
 from raydt.pipeline.analysis import PACKAGES
-from raydt.report.terminal import TerminalProgress
+from raydt.report.progress import TerminalProgress
 from raydt.results.base import Record
 
 OWN_MODULES = [

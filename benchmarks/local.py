@@ -42,7 +42,7 @@ class KnownHazards:
     """Hazards [people, steps, outcomes] from covariates and dose counts [people, steps]."""
     draws_usual_care = False
     noise_count = 0
-    lstm_parameters = None
+    lstm_parameters = coefficients = None
 
     def _risks(self, covariates: Covariates, doses: Array) -> Array:
         return self.risks(covariates, doses)[..., : len(self.study.outcomes)]
@@ -84,7 +84,7 @@ def local_refits(twin: Twin | KnownHazards, cohort: Cohort, draws: int) -> Refit
     if isinstance(twin, KnownHazards):
         return Refits(coefficients=[np.zeros(0)] * draws)
     refitter = twin.predict(cohort).refitter()
-    refits = refit_coefficients(refitter, cohort.people, range(draws))
+    refits = refit_coefficients(refitter, range(draws))
     assert all(refit.is_sound for refit in refits)
     return Refits(coefficients=[refit.coefficients for refit in refits])
 

@@ -13,6 +13,7 @@ import yaml
 
 from benchmarks.local import KnownHazards, local_simulator
 from raydt.common.progress import Progress
+from raydt.disclosure.audit import may_show, overlaps_of
 from raydt.policy.costs import Price, TableMeasures, measure_rules
 from raydt.policy.learner import LearnerConfig
 from raydt.policy.search import best_table
@@ -146,3 +147,7 @@ def hazards_on_record(twin, cohort):
     for _ in range(twin.study.time.steps):
         hazards.append(stepper.advance(course, set_to_record(course, cohort, people), noise))
     return np.stack(hazards, axis=1)
+
+
+def audited(tables, always_shown=0):
+    return may_show(overlaps_of(tables), [table.shape[0] for table in tables], always_shown)

@@ -7,20 +7,23 @@ import pytest
 
 from benchmarks.local import local_comparison, local_refits, local_simulator
 from raydt.cohort import parts as cohort_parts
-from raydt.cohort.parts import Parts
 from raydt.cohort.person_time import recorded_risk
+from raydt.cohort.store import Store
 from raydt.common.progress import SILENT
 from raydt.common.tasks import in_this_process
+from raydt.decision import stand_ins
 from raydt.decision.rules import reference_rules, treat_no_one
 from raydt.evidence.checks.policy_opinions import Judged, examine, policy_opinions
 from raydt.evidence.checks.second_opinion import second_opinion
 from raydt.evidence.effects.bootstrap import refit_coefficients
 from raydt.evidence.effects.contrasts import overall_risk_ratio, overall_risks
-from raydt.evidence.support import members, support
+from raydt.evidence.people import arms, ranges
+from raydt.evidence.subgroups.decisions import Decisions
+from raydt.evidence.support import support
 from raydt.evidence.validation.samples import validate
 from raydt.independent.rows import FOLDS, folds_of
 from raydt.independent.scores import Scores
-from raydt.independent.weighted_course import drop_out_weights
+from raydt.independent.weighted_course import DROP_OUT, with_drop_out_weights
 from raydt.simulation.request import Request
 from raydt.simulation.tables import blocks, simulator
 from raydt.synthetic.drug_worlds import DropOut, PlainDrug
@@ -33,6 +36,7 @@ from raydt.twin.large.fitting import fitted_to_everyone
 from raydt.twin.large.streaming import StreamedPredictions, predictions_of
 from raydt.twin.lstm.module import Network
 from raydt.twin.lstm.networks import for_output
+from raydt.twin.predictions import HAZARDS
 from raydt.twin.propensity.boosting import Occasions, Units, fit_propensity
 from raydt.twin.propensity.scores import VARIANTS
 from tests.support import Local
@@ -55,26 +59,34 @@ def fitted(request, twin, cohort, monkeypatch):
     return twin, cohort
 
 
-def test_parts_hold_everyone_once_with_their_own_lots(cohort):
-    numbers, among = np.arange(cohort.people), cohort.covariates["age"] > 30
-    parts = Parts(cohort, numbers, None, most_rows=10_000, among=among)
-    assert len(parts) == -(-cohort.take(among).person_steps // 10_000)
-    assert sorted(np.concatenate([own for _, own, _ in parts])) == list(numbers[among])
-    for part, own, nothing in parts:
-        assert nothing is None and part.fingerprint() == cohort.take(own).fingerprint()
+def in_parts(cohort, count):
+    return Store.in_one_part(cohort).in_parts_of(cohort.person_steps // count + 1)
+
+
+def test_parts_hold_everyone_once_with_their_own_lots(cohort, monkeypatch):
+    monkeypatch.setattr(cohort_parts, "MOST_ROWS", 10_000)
+    store, is_old = Store.of(cohort), lambda part: part.covariates["age"] > 50
+    parts = store.map_among(is_old, lambda part: part)
+    assert len(store) > len(parts) == -(-cohort.take(is_old(cohort)).person_steps // 10_000)
+    positions = np.concatenate([part.position for part in parts])
+    assert sorted(positions) == list(np.flatnonzero(is_old(cohort)))
+    assert store.sample(is_old).fingerprint() == cohort.take(is_old(cohort)).fingerprint()
+    for part in parts:
+        assert part.fingerprint() == cohort.take(part.position).fingerprint()
         inner = part.part(np.arange(3, 50))
-        assert np.array_equal(inner.own_draws(folds_of), folds_of(cohort.people)[own[3:50]])
+        assert np.array_equal(inner.own_draws(folds_of), folds_of(3000)[part.position[3:50]])
 
 
 def test_a_pilot_keeps_rare_events_and_stands_for_everyone():
     cohort = generate(20_000).cohort
     case_cohort = CaseCohortSample.of(cohort, 100_000)
-    weights = case_cohort.weighted(np.ones(cohort.people))
     assert case_cohort.cohort.events == cohort.events
     assert case_cohort.cohort.person_steps == pytest.approx(100_000, rel=0.05)
-    assert weights.sum() == pytest.approx(cohort.people, rel=0.05)
+    assert case_cohort.weights.sum() == pytest.approx(cohort.people, rel=0.05)
     typical = case_cohort.cohort.take(case_cohort.typical)
     assert typical.events / typical.people == pytest.approx(cohort.events / cohort.people, rel=0.4)
+    from_parts = CaseCohortSample.of(in_parts(cohort, 3), 100_000)
+    assert from_parts.cohort.fingerprint() == case_cohort.cohort.fingerprint()
 
 
 def test_a_thinned_pilot_keeps_as_much_of_the_others_as_of_the_events():
@@ -115,10 +127,8 @@ def test_streamed_predictions_are_those_of_the_whole(fitted):
     twin = replace(twin, lstm_parameters=for_output(0, network.lstm_parameters()))
     whole, streamed = twin.predict(cohort), predictions_of(twin, cohort)
     assert isinstance(streamed, StreamedPredictions)
-    assert streamed.event_hazards() == pytest.approx(whole.event_hazards(), rel=1e-4)
-    some = cohort.length % 2 == 0
-    losses = [each.log_loss(twin.coefficients, some) for each in (streamed, whole)]
-    assert losses[0] == pytest.approx(losses[1], rel=1e-5)
+    hazards = streamed.with_event_hazards().first.derived[HAZARDS]
+    assert hazards == pytest.approx(whole.event_hazards(), rel=1e-4)
 
 
 def test_validation_adds_up_over_parts(fitted, monkeypatch):
@@ -132,10 +142,14 @@ def test_validation_adds_up_over_parts(fitted, monkeypatch):
             for each in (sample, streamed[name])
         ]
         assert observed[0] == observed[1]
+        losses = [each.outcomes[0].log_loss for each in (sample, streamed[name])]
+        assert losses[0] == pytest.approx(losses[1], rel=1e-5)
         risk, own = sample.course[0], streamed[name].course[0]
         assert own.observed == pytest.approx(risk.observed)
         # Those who had the event borrow the rest of their record from others in their part.
-        assert own.simulated == pytest.approx(risk.simulated, rel=0.02)
+        # A twin that draws usual care starts from the people of the first part.
+        slack = 0.15 if twin.draws_usual_care else 0.02
+        assert own.simulated == pytest.approx(risk.simulated, rel=slack)
 
 
 def test_the_fit_to_everyone_is_the_mode_of_everyones_likelihood(drug, monkeypatch):
@@ -144,8 +158,7 @@ def test_the_fit_to_everyone_is_the_mode_of_everyones_likelihood(drug, monkeypat
     with monkeypatch.context() as stopped:
         stopped.setattr("raydt.twin.fitting.fitted_to_everyone", lambda own, *_, **__: own.twin)
         pilots = fit_twin(DRUG_STUDY, cohort)
-    streamed = StreamedPredictions(pilots, cohort, in_this_process)
-    carried_on = fitted_to_everyone(streamed, np.ones(cohort.people), SILENT)
+    carried_on = fitted_to_everyone(StreamedPredictions(pilots, Store.of(cohort)), SILENT)
     rows = pilots.predict(cohort).rows
 
     def scores(twin, output):
@@ -204,9 +217,7 @@ def test_streamed_refits_vary_as_the_whole_ones_do(drug, monkeypatch):
     monkeypatch.setattr(type(twin), "most_rows", cohort.person_steps // 2)
     whole = np.array(local_refits(twin, cohort, 40).coefficients)
     refitter = predictions_of(twin, cohort).refitter()
-    streamed = np.array(
-        [r.coefficients for r in refit_coefficients(refitter, cohort.people, range(40))]
-    )
+    streamed = np.array([r.coefficients for r in refit_coefficients(refitter, range(40))])
     plain = twin.predict(cohort).rows.prior.main_effect & (twin.coefficients[:, 0] != 0)
     one, other = whole[:, plain, 0], streamed[:, plain, 0]
     # The same people are drawn in each resample, so the two move together.
@@ -214,33 +225,53 @@ def test_streamed_refits_vary_as_the_whole_ones_do(drug, monkeypatch):
     assert (abs((one - other).mean(axis=0)) < 0.2 * one.std(axis=0)).all()
 
 
-def test_support_adds_up_over_parts(study, cohort, monkeypatch):
-    whole, whom = support(study, cohort), members(study, cohort)
-    monkeypatch.setattr(cohort_parts, "MOST_ROWS", 20_000)
-    in_parts = support(study, cohort)
+def test_counts_and_descriptions_add_up_over_parts(study, cohort):
+    store = in_parts(cohort, 4)
+    whole, by_parts = support(study, cohort), support(study, store)
     for name in ("people", "treated", "untreated", "events"):
-        assert np.array_equal(getattr(in_parts, name), getattr(whole, name))
-        assert not (getattr(members(study, cohort), name) != getattr(whom, name)).nnz
-    assert np.array_equal(in_parts.supported.made, whole.supported.made)
+        assert np.array_equal(getattr(by_parts, name), getattr(whole, name))
+    assert np.array_equal(by_parts.supported.made, whole.supported.made)
+    assert arms(study, store) == arms(study, cohort)
+    assert ranges(study, store) == ranges(study, cohort)
+
+
+def test_stand_ins_keep_each_groups_share_and_enough_of_the_small_ones(study, twin, monkeypatch):
+    cohort = generate(30_000).cohort
+    request = Request(tuple(reference_rules(study).values()))
+
+    def measured():
+        local = local_simulator(study, replace(twin, lstm_parameters={}), cohort)
+        return local.population, local.measure(request).rules.at(0)
+
+    everyone, exact = measured()
+    monkeypatch.setattr(stand_ins, "MOST_SIMULATED", 4000)
+    sample, sampled = measured()
+    assert len(sample) < len(everyone) / 4 and sample.size == len(everyone)
+    sizes, drawn = (np.bincount(each.strata(study)) for each in (everyone, sample))
+    assert (drawn >= np.minimum(sizes, 150)).all() and (sizes < 150).any()
+    assert sampled.people / len(sample) == pytest.approx(exact.people / len(everyone), rel=1e-4)
+    risks = [each.total().per_person().events for each in (sampled, exact)]
+    assert risks[0] == pytest.approx(risks[1], rel=0.05)
 
 
 def test_the_second_opinion_pools_its_parts(drug):
     twin, cohort = drug
-    rules, hazards = reference_rules(DRUG_STUDY), twin.predict(cohort).event_hazards()
-    shared = (DRUG_STUDY, rules, [treat_no_one(DRUG_STUDY)] * FOLDS, True, None)
+    rules, people = reference_rules(DRUG_STUDY), twin.predict(cohort).with_event_hazards().first
+    shared = (DRUG_STUDY, rules, [treat_no_one(DRUG_STUDY)] * FOLDS, True, None, in_this_process)
     judged = {name: Judged(rule, (None,)) for name, rule in rules.items()}
 
-    def opinions(most_rows):
-        parts = Parts(cohort, hazards, most_rows=most_rows)
-        found = [examine(*shared, *part, in_this_process) for part in parts]
-        sums, values, scores = zip(*found, strict=True)
+    def opinions(count):
+        store = in_parts(people, count)
+        sums, values, scores = zip(*store.map(examine, *shared), strict=True)
         joined = Scores.joined(scores)
         assert joined.people.sum() == pytest.approx(cohort.people)
         first = joined.step == cohort.entry[joined.person]
         assert (np.sort(joined.person[first]) == np.arange(cohort.people)).all()
+        known = Decisions.of(DRUG_STUDY, store, joined).values["marker"]
+        assert np.array_equal(known, cohort.covariates["marker"][joined.person, joined.step])
         return second_opinion(sums), policy_opinions(DRUG_STUDY, values, judged)
 
-    (whole, of_whole), (pooled, of_pooled) = map(opinions, (10**9, cohort.person_steps // 2 + 1))
+    (whole, of_whole), (pooled, of_pooled) = map(opinions, (1, 2))
     one, other = whole.one_step.independent, pooled.one_step.independent
     assert other.value == pytest.approx(one.value, rel=0.03)
     assert other.high / other.low == pytest.approx(one.high / one.low, rel=0.02)
@@ -256,15 +287,18 @@ def test_the_second_opinion_pools_its_parts(drug):
     assert of_whole.policies["all"].risk.value is of_pooled.policies["all"].risk.value is None
 
 
-def test_weights_for_drop_out_come_back_to_their_own_people(monkeypatch):
+def test_weights_for_drop_out_stay_with_their_own_people():
     world = DropOut()
     cohort = world.generate(8000).cohort
-    whole = drop_out_weights(world.study, cohort, in_this_process)
-    risk = recorded_risk(world.study, cohort, whole)
-    monkeypatch.setattr(cohort_parts, "MOST_ROWS", cohort.person_steps // 2 + 1)
-    in_parts = drop_out_weights(world.study, cohort, in_this_process)
-    assert np.corrcoef(np.log([whole[cohort.at_risk], in_parts[cohort.at_risk]]))[0, 1] > 0.9
-    assert recorded_risk(world.study, cohort, whole) == pytest.approx(risk)
+
+    def weights(count):
+        store = with_drop_out_weights(world.study, in_parts(cohort, count))
+        return store.sample(lambda part: part.length > 0).derived[DROP_OUT]
+
+    whole, by_parts = weights(1), weights(2)
+    assert np.corrcoef(np.log([whole[cohort.at_risk], by_parts[cohort.at_risk]]))[0, 1] > 0.9
+    risks = [recorded_risk(world.study, cohort, each) for each in (whole, by_parts)]
+    assert risks[0] == pytest.approx(risks[1], rel=0.03)
 
 
 def test_branches_that_are_not_kept_give_the_same_results(study, twin, cohort, monkeypatch):
@@ -281,10 +315,9 @@ def test_branches_that_are_not_kept_give_the_same_results(study, twin, cohort, m
     assert len(shard._branches) == 1
 
 
-def test_resamples_on_some_of_the_blocks_give_the_intervals_of_all(
+def test_resamples_on_some_of_the_profiles_give_the_intervals_of_all(
     study, twin, cohort, monkeypatch
 ):
-    monkeypatch.setattr(blocks, "BLOCK_PEOPLE", 100)
     local, refits = local_simulator(study, twin, cohort), local_refits(twin, cohort, 40)
 
     def estimates():
@@ -295,9 +328,9 @@ def test_resamples_on_some_of_the_blocks_give_the_intervals_of_all(
 
     whole, everyone = estimates()
     starts = sum(len(block.first) for block in local.blocks)
-    monkeypatch.setattr(simulator, "MOST_PROFILES_RESAMPLED", starts // 3)
-    in_part, some = estimates()
-    assert some / everyone == pytest.approx(1 / 3, abs=0.1)
+    monkeypatch.setattr(simulator, "PROFILES_RESAMPLED", starts // 3)
+    in_part, stood_for = estimates()
+    assert stood_for == pytest.approx(everyone) and in_part != whole
     for own, other in zip(in_part, whole, strict=True):
         assert own["value"] == other["value"]
         assert own == pytest.approx(other, abs=0.1 * (other["high"] - other["low"]))

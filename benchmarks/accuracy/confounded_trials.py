@@ -54,7 +54,8 @@ def crude_ratio(study: Study, cohort: Cohort) -> float:
 def independent_ratio(study: Study, cohort: Cohort) -> Estimate:
     estimator = Estimator.fit(study, cohort, in_this_process)
     rules = [[estimator.policy_weights(rule(study))] for rule in (treat_everyone, treat_no_one)]
-    return risk_ratio(*estimator.values(rules))
+    top, bottom = estimator.values(rules)
+    return risk_ratio(top.summed(), bottom.summed(), top.beside(bottom))
 
 
 def recover(name: str, folder: Path, draws: int) -> list[bool]:

@@ -17,7 +17,7 @@ from raydt.pipeline.simulate import parts
 from raydt.pipeline.workers import Workers
 from raydt.reading.source import load_records
 from raydt.reading.writing import write_parts
-from raydt.report.terminal import TerminalProgress
+from raydt.report.progress import TerminalProgress
 from raydt.report.text.words import interval
 from raydt.simulation.measures import monte_carlo_error
 from raydt.simulation.request import Request

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.pipeline.job import Job
+from raydt.pipeline.workers import Workers
 from raydt.reading.formats.frames import Frame
-from raydt.report.terminal import TerminalProgress
+from raydt.report.progress import TerminalProgress
 from raydt.study import Study, load_study
 from raydt.study.loading import validated
 from raydt.study.settings import RunSettings
@@ -36,12 +37,16 @@ def settings_of(**options: Any) -> RunSettings:
 
 
 def read(
-    data: Data, study: StudySource | Study, progress: Progress, **options: Any
+    data: Data,
+    study: StudySource | Study,
+    progress: Progress,
+    workers: Workers | None = None,
+    **options: Any,
 ) -> Job[RunSettings]:
     require_data("data", data)
     frames = [data] if isinstance(data, Frame) else []
     options["data"] = [] if frames or data is None else [data]
     at_hand = load_study(study) if isinstance(study, Mapping) else study
     if isinstance(at_hand, Study):
-        return Job.read(settings_of(**options), progress, at_hand, frames)
-    return Job.read(settings_of(study=study, **options), progress, None, frames)
+        return Job.read(settings_of(**options), progress, at_hand, frames, workers)
+    return Job.read(settings_of(study=study, **options), progress, None, frames, workers)

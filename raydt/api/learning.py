@@ -14,6 +14,7 @@ from raydt.common.storage import expanded
 from raydt.decision.user_functions import OfStates
 from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
+from raydt.pipeline.workers import Workers
 from raydt.reading.formats.frames import Frame
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.pool import LocalPool
@@ -72,8 +73,11 @@ def learn(
         "epochs": epochs,
     }
     Placement(out=Path(out or tempfile.gettempdir())).writable()
-    with at_work():
-        job = read(data, study, progress_of(quiet), bootstrap=bootstrap, people=people, **options)
+    with at_work(), Workers(progress=progress_of(quiet)) as workers:
+        readers = workers if population is None else None  # Raking needs everyone at once.
+        job = read(
+            data, study, workers.progress, readers, bootstrap=bootstrap, people=people, **options
+        )
         return result_of(job, population, out, overwrite)
 
 

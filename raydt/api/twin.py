@@ -12,11 +12,11 @@ from raydt.api.inputs import Data, Place, StudySource, progress_of, read, settin
 from raydt.api.learning import result_of
 from raydt.api.policies import PolicySource, policy_of
 from raydt.api.results import Evaluation, Result, Validation, estimate, labelled
-from raydt.cohort.parts import Parts
 from raydt.common.cache_folder import bounded_cache
 from raydt.common.errors import InputError
 from raydt.common.process import at_work
 from raydt.common.storage import expanded
+from raydt.common.threads import on_threads
 from raydt.decision.population import facing_the_decision
 from raydt.decision.rules import treat_no_one
 from raydt.pipeline import simulate
@@ -64,7 +64,7 @@ def fit(
         job = read(data, study, progress_of(quiet), bootstrap=bootstrap, people=people)
         job.require_enough_to_learn()
         with bounded_cache(job.progress), Workers(progress=job.progress) as workers:
-            if len(Parts(job.cohort)) > 1:
+            if len(job.store) > 1:
                 workers.start_ray()
             return Twin(replace(job, given_twin=job.twin(workers.run)))
 
@@ -88,7 +88,7 @@ class Twin:
 
     def __init__(self, job: Job[RunSettings]) -> None:
         self._job = job
-        self._analysis = Analysis(job.study, job.cohort, job.twin(), job.progress)
+        self._analysis = Analysis(job.study, job.store, job.twin(), job.progress, on_threads)
 
     def __repr__(self) -> str:
         kind = "synthetic people" if self._job.records.synthetic else "people"

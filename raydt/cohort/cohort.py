@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
-from raydt.cohort.design import Design
+from raydt.cohort.design import IN_A_DESIGN, Design
 from raydt.cohort.matches import Matches
-from raydt.common.arrays import Array, Covariates, take
+from raydt.common.arrays import Array, Covariates, prefixed, take
 from raydt.common.storage import fingerprint
 
 SYNTHETIC_ID_PREFIX = "synthetic-"
@@ -18,6 +20,8 @@ FIRST_DAYS = "raydt_first_days"
 """Among a cohort's controls: the event in the first days after a dose."""
 DOSE_AHEAD = "raydt_dose_ahead"
 """Beside that: whether a dose came, before any event, in the month that a row's outcomes are of."""
+BY_PERSON = ("length", "doses", "outcomes", "entry", "end_values", "arm")
+BY_NAME = ("covariates", "controls", "derived")
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,22 @@ class Cohort:
     design: Design = field(default_factory=Design)
     arm: Array | None = None
     """int8 [people, steps]: that of the latest dose, where there are several, and 0 before any."""
+    derived: dict[str, Array] = field(default_factory=dict)
+    """[people, ...] each: what an earlier stage has worked out for a later one."""
 
     @property
     def people(self) -> int:
         return len(self.length)
+
+    @property
+    def everyone(self) -> int:
+        """How many people the whole cohort has."""
+        return self.place.everyone if self.place else self.people
+
+    @property
+    def position(self) -> Array:
+        """[people]: each one's in the whole cohort."""
+        return self.place.person if self.place else np.arange(self.people)
 
     @property
     def person_steps(self) -> int:
@@ -135,19 +151,49 @@ class Cohort:
             event_ends_a_record=self.event_ends_a_record,
             design=self.design.take(people),
             arm=None if self.arm is None else self.arm[people],
+            derived=take(self.derived, people),
         )
 
     def part(self, people: Array) -> "Cohort":
         """As `take`, but these people keep whatever lots they drew in the whole cohort."""
-        everyone = self.place.everyone if self.place else self.people
-        person = self.place.person[people] if self.place else people
-        return replace(self.take(people), place=Place(person, everyone))
+        return replace(self.take(people), place=Place(self.position[people], self.everyone))
 
     def own_draws(self, draw: Callable[[int], Array]) -> Array:
         """These people's share of what `draw` gives a whole cohort of so many, or its clusters."""
         if self.design.cluster is not None:
             return draw(self.design.clusters)[self.design.cluster]
-        return draw(self.place.everyone)[self.place.person] if self.place else draw(self.people)
+        return draw(self.everyone)[self.position] if self.place else draw(self.people)
+
+    def with_derived(self, name: str, values: Array) -> "Cohort":
+        return replace(self, derived=self.derived | {name: values})
+
+    def as_arrays(self) -> dict[str, Array]:
+        """All that it has of each person."""
+        arrays = {name: getattr(self, name) for name in BY_PERSON}
+        arrays["position"] = self.place.person if self.place else None
+        arrays |= {f"design.{name}": getattr(self.design, name) for name in IN_A_DESIGN}
+        for kind in BY_NAME:
+            arrays |= {f"{kind}.{name}": own for name, own in getattr(self, kind).items()}
+        return {name: own for name, own in arrays.items() if own is not None}
+
+    @classmethod
+    def of_arrays(
+        cls,
+        arrays: dict[str, Array],
+        everyone: int,
+        event_ends_a_record: bool,
+        design: Design | None = None,
+    ) -> "Cohort":
+        """`design` has the figures of the whole cohort."""
+        fields: dict[str, Any] = {name: arrays.get(name) for name in BY_PERSON}
+        fields |= {kind: prefixed(arrays, f"{kind}.") for kind in BY_NAME}
+        of_design: dict[str, Any] = prefixed(arrays, "design.")
+        return cls(
+            **fields,
+            place=Place(arrays["position"], everyone) if "position" in arrays else None,
+            event_ends_a_record=event_ends_a_record,
+            design=replace(design or Design(), **of_design),
+        )
 
     def with_controls(self, controls: dict[str, Array]) -> "Cohort":
         """Whatever comes past a record's end, or with the event, may be the event's doing."""
@@ -159,15 +205,23 @@ class Cohort:
         return replace(self, controls=kept)
 
     def controls_fingerprint(self) -> str:
-        return fingerprint(list(self.controls), *self.controls.values())
+        return fingerprint_of_controls(self.as_arrays())
 
     def fingerprint(self) -> str:
         """Of all that a twin sees."""
-        names = sorted(self.covariates)
-        values = (self.covariates[name] for name in names)
-        records = (self.length, self.doses, self.outcomes, self.entry)
-        further = (each for each in (self.end_values, self.arm) if each is not None)
-        return fingerprint(names, *values, *records, *further, *self.design.identity())
+        return fingerprint_of_records(self.as_arrays(), self.design)
+
+
+def fingerprint_of_controls(arrays: dict[str, Any]) -> str:
+    controls = prefixed(arrays, "controls.")
+    return fingerprint(list(controls), *controls.values())
+
+
+def fingerprint_of_records(arrays: dict[str, Any], design: Design) -> str:
+    """`arrays` are named as by `Cohort.as_arrays`."""
+    covariates = prefixed(arrays, "covariates.")
+    names, records = sorted(covariates), (arrays[name] for name in BY_PERSON if name in arrays)
+    return fingerprint(names, *map(covariates.get, names), *records, *design.identity())
 
 
 def as_action(treats: Array, arm: Array | int) -> Array:
@@ -178,13 +232,9 @@ def as_action(treats: Array, arm: Array | int) -> Array:
 
 
 def joined(parts: list[Cohort]) -> Cohort:
-    covariates = {n: np.concatenate([p.covariates[n] for p in parts]) for n in parts[0].covariates}
-    arrays = (
-        [getattr(p, name) for p in parts] for name in ("length", "doses", "outcomes", "entry")
-    )
-    length, doses, outcomes, entry = map(np.concatenate, arrays)
-    controls = {n: np.concatenate([p.controls[n] for p in parts]) for n in parts[0].controls}
-    return Cohort(covariates, length, doses, outcomes, entry, controls)
+    first, by_part = parts[0], [part.as_arrays() for part in parts]
+    arrays = {name: np.concatenate([own[name] for own in by_part]) for name in by_part[0]}
+    return Cohort.of_arrays(arrays, first.everyone, first.event_ends_a_record, first.design)
 
 
 @dataclass(frozen=True)
@@ -237,14 +287,27 @@ class Records:
 
     def sample(self, people: int) -> "Records":
         """A fixed random sample, for a trial run."""
-        left_out = self.cohort.people - people
-        if left_out <= 0:
+        if self.cohort.people <= people:
             return self
-        kept = np.sort(np.random.default_rng(0).permutation(self.cohort.people)[:people])
-        exclusions = [*self.exclusions, Exclusion("not sampled by --people", people=left_out)]
+        kept = np.flatnonzero(in_a_trial_run(people, self.cohort))
+        exclusions = [*self.exclusions, not_sampled(self.cohort.people - people)]
         return replace(
             self, cohort=self.cohort.take(kept), ids=self.ids[kept], exclusions=exclusions
         )
+
+
+def in_a_trial_run(people: int, cohort: Cohort) -> Array:
+    """Who is among so many people of the whole cohort (bool)."""
+    return np.isin(cohort.position, _first_drawn(people, cohort.everyone))
+
+
+@lru_cache(maxsize=1)
+def _first_drawn(people: int, everyone: int) -> Array:
+    return np.random.default_rng(0).permutation(everyone)[:people].copy()
+
+
+def not_sampled(people: int) -> Exclusion:
+    return Exclusion("not sampled by --people", people=people)
 
 
 def cut_at_first_event(

@@ -6,7 +6,7 @@ import numpy as np
 
 from raydt.common.arrays import Array
 
-BY_PERSON = ("weight", "cluster", "stratum", "target")
+IN_A_DESIGN = ("weight", "cluster", "stratum", "target")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Design:
     target_people: float | None = None
 
     def take(self, people: Array) -> "Design":
-        known = {name: getattr(self, name) for name in BY_PERSON}
+        known = {name: getattr(self, name) for name in IN_A_DESIGN}
         return replace(self, **{n: own[people] for n, own in known.items() if own is not None})
 
     @property

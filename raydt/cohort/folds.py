@@ -1,11 +1,12 @@
 """The folds by which a found tree is judged."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, shuffled_labels
 from raydt.study import Study
 from raydt.study.tree import FOLD, FOLDS
 
@@ -14,7 +15,12 @@ SEED = 0x7EEE
 
 def tree_folds(cohort: Cohort) -> Array:
     """Each person's. A cluster lies in one."""
-    return cohort.own_draws(lambda units: np.random.default_rng(SEED).permutation(units) % FOLDS)
+    return cohort.own_draws(_folds).astype(int)
+
+
+@lru_cache(maxsize=1)
+def _folds(units: int) -> Array:
+    return shuffled_labels(np.random.default_rng(SEED), units, FOLDS)
 
 
 def with_folds(study: Study, cohort: Cohort) -> Cohort:

@@ -1,69 +1,74 @@
-"""A large cohort in random parts, so that only a few are ever held as rows."""
+"""Dealing a cohort's people into random parts, each of which is small enough to hold as rows."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
-from raydt.common.tasks import RunTasks, in_this_process
+from raydt.common.batches import read_arrays, write_arrays
 
 # For work that takes a few hundred bytes a row. With no more rows, a cohort is one part.
 MOST_ROWS = 4_000_000
 SEED = 0x9A27
 
-Answer = TypeVar("Answer")
+
+def dealt(people: int, rows: int, most_rows: int | None = None) -> list[Array]:
+    """Each part's people, in order. It depends on nothing but these counts."""
+    count = int(np.clip(-(-rows // (most_rows or MOST_ROWS)), 1, max(people, 1)))
+    order = np.arange(people, dtype=np.int32)
+    if count > 1:
+        np.random.default_rng(SEED).shuffle(order)
+    return [np.sort(own) for own in np.array_split(order, count)]
 
 
-class Parts(Sequence[tuple[Any, ...]]):
-    """Each item is a part, and then its share of every array [people, ...] that is not None.
+@dataclass(frozen=True)
+class HeldPart:
+    cohort: Cohort
 
-    It is made when it is asked for. Who is in which part depends on the cohort alone.
-    """
+    def load(self) -> Cohort:
+        return self.cohort
 
-    def __init__(
-        self,
-        cohort: Cohort,
-        *by_person: Array | None,
-        most_rows: int | None = None,
-        among: Array | None = None,
-    ) -> None:
-        """`among` (bool) leaves everyone else out."""
-        self.cohort, self.by_person = cohort, by_person
-        people = np.arange(cohort.people) if among is None else np.flatnonzero(among)
-        rows = int((cohort.length - cohort.entry)[people].sum())
-        count = int(np.clip(-(-rows // (most_rows or MOST_ROWS)), 1, max(len(people), 1)))
-        if count > 1:
-            people = np.random.default_rng(SEED).permutation(people)
-        self.members = [np.sort(own) for own in np.array_split(people, count)]
+    def keep(self, name: str, values: Array) -> Array:
+        """Where a task has worked out `values` [people, ...]: what it answers, for `with_kept`."""
+        return values
 
-    def __len__(self) -> int:
-        return len(self.members)
+    def with_kept(self, name: str, kept: Array) -> "HeldPart":
+        return HeldPart(self.cohort.with_derived(name, kept))
 
-    def __getitem__(self, number: Any) -> Any:
-        people = self.members[number]
-        if len(people) == self.cohort.people:
-            return (self.cohort, *self.by_person)
-        shares = (None if values is None else values[people] for values in self.by_person)
-        return (self.cohort.part(people), *shares)
-
-    def joined(self, by_part: list[Array]) -> Array:
-        """[people, ...] from an array for each part. The list is emptied, to save memory."""
-        whole = np.zeros((self.cohort.people, *by_part[0].shape[1:]), by_part[0].dtype)
-        for people in reversed(self.members):
-            whole[people] = by_part.pop()
-        return whole
+    def rewrite(self, cohort: Cohort) -> "HeldPart":
+        return HeldPart(cohort)
 
 
-def over_parts(
-    function: Callable[..., Answer], shared: Sequence[Any], parts: Parts, run: RunTasks
-) -> list[Answer]:
-    """`function(*shared, *part, run=...)` for each part, as tasks.
+@dataclass(frozen=True)
+class FiledPart:
+    """In scratch files, which only tasks open."""
 
-    A lone part stays in this process, and may then start tasks of its own.
-    """
-    if len(parts) == 1:
-        return [function(*shared, *parts[0], run=run)]
-    return run(partial(function, run=in_this_process), shared, parts)
+    path: Path
+    everyone: int
+    event_ends_a_record: bool
+    derived: dict[str, Path] = field(default_factory=dict)
+
+    def load(self) -> Cohort:
+        cohort = Cohort.of_arrays(read_arrays(self.path), self.everyone, self.event_ends_a_record)
+        for name, path in self.derived.items():
+            cohort = cohort.with_derived(name, read_arrays(path)[name])
+        return cohort
+
+    def keep(self, name: str, values: Array) -> Path:
+        path = self.path.with_stem(f"{self.path.stem} {name}")
+        write_arrays(path, {name: values})
+        return path
+
+    def with_kept(self, name: str, kept: Path) -> "FiledPart":
+        return replace(self, derived=self.derived | {name: kept})
+
+    def rewrite(self, cohort: Cohort) -> "FiledPart":
+        """In a new file, so that a task that runs twice starts from the same people."""
+        path = self.path.with_stem(f"{self.path.stem}+")
+        write_arrays(path, cohort.as_arrays())
+        return replace(self, path=path, derived={})
+
+
+Part = HeldPart | FiledPart

@@ -7,8 +7,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.design import or_ones
-from raydt.cohort.parts import Parts
-from raydt.common.arrays import Array, Covariates, distinct_rows, take
+from raydt.common.arrays import Array, Covariates
 from raydt.common.survival import all_cause_hazard, survival_curve
 from raydt.study import Study
 
@@ -42,15 +41,6 @@ class PersonTime:
             np.concatenate(people) if len(people) == len(parts) else None,
         )
 
-    def merged(self) -> "PersonTime":
-        """With one cell for all that have the same step, doses and levels, and with no values."""
-        kept, cell = distinct_rows([*self.levels.values(), self.doses, self.step])
-        events = np.column_stack([np.bincount(cell, column) for column in self.events.T])
-        exposure = np.bincount(cell, self.exposure)
-        return PersonTime(
-            self.step[kept], self.doses[kept], take(self.levels, kept), exposure, events
-        )
-
     def by_step(self, steps: int) -> tuple[Array, Array]:
         """Person-steps [steps] and outcomes [steps, outcomes]."""
         events = [np.bincount(self.step, column, steps) for column in self.events.T]
@@ -58,19 +48,7 @@ class PersonTime:
 
 
 def recorded_person_time(study: Study, cohort: Cohort, weight: Array | None = None) -> PersonTime:
-    """If any covariate changes, a cell for each row on record, in their order.
-
-    Each person counts `weight` [people] times. The cells do not depend on that.
-    """
-    if study.varying:
-        return _row_by_row(study, cohort, weight)
-    merged: list[PersonTime] = []
-    for part, own in Parts(cohort, weight):
-        merged = [PersonTime.joined([*merged, _row_by_row(study, part, own)]).merged()]
-    return merged[0]
-
-
-def _row_by_row(study: Study, cohort: Cohort, weight: Array | None) -> PersonTime:
+    """A cell for each row on record, in their order. Each person counts `weight` [people] times."""
     at_risk = cohort.at_risk
     person, step = np.nonzero(at_risk)
 
@@ -96,35 +74,32 @@ def cumulative_cases(study: Study, at_risk: Array, outcomes: Array) -> Array:
 
 
 def recorded_risk(study: Study, cohort: Cohort, weights: Array | None = None) -> float:
-    return float(recorded_risks(study, cohort, weights)[-1])
+    return float(recorded_cases(study, counts_by_entry(cohort, weights))[-1, 0])
 
 
-def recorded_risks(study: Study, cohort: Cohort, weights: Array | None = None) -> Array:
-    """The event's [steps]."""
-    return recorded_cases(study, cohort, weights)[:, 0]
-
-
-def recorded_cases(study: Study, cohort: Cohort, weights: Array | None = None) -> Array:
-    """The cumulative cases [steps, outcomes] for each step of entry, averaged over the people.
+def counts_by_entry(cohort: Cohort, weights: Array | None = None) -> Array:
+    """[step of entry, steps, those at risk and then each outcome]. Those of parts add up.
 
     Each row on record counts as its `weights` [people, steps] say.
     """
-    steps = np.arange(study.time.steps)
-    by_entry = np.zeros((len(steps) + 1, len(steps), 1 + cohort.outcomes.shape[2]))
-    for part, own in Parts(cohort, weights):
-        counted = part.at_risk * (1.0 if own is None else own.astype(float))
-        for entry in np.unique(part.entry):
-            entrants = part.entry == entry
-            theirs, outcomes = counted[entrants], part.outcomes[entrants]
-            by_entry[entry, :, 0] += theirs.sum(axis=0)
-            by_entry[entry, :, 1:] += np.einsum("ps,pso->so", theirs, outcomes)
+    steps = cohort.doses.shape[1]
+    by_entry = np.zeros((steps, steps, 1 + cohort.outcomes.shape[2]))
+    counted = cohort.at_risk * (1.0 if weights is None else weights.astype(float))
+    for entry in np.unique(cohort.entry):
+        entrants = cohort.entry == entry
+        theirs, outcomes = counted[entrants], cohort.outcomes[entrants]
+        by_entry[entry, :, 0] = theirs.sum(axis=0)
+        by_entry[entry, :, 1:] = np.einsum("ps,pso->so", theirs, outcomes)
+    return by_entry
 
-    total, of_everyone = np.zeros_like(by_entry[0, :, 1:]), by_entry.sum(axis=0)
-    entries = np.unique(cohort.entry)
-    entered = by_entry[entries, entries, 0]
-    for entry, people in zip(entries, entered, strict=True):
+
+def recorded_cases(study: Study, by_entry: Array) -> Array:
+    """The cumulative cases [steps, outcomes] for each step of entry, averaged over the people."""
+    steps, of_everyone = np.arange(study.time.steps), by_entry.sum(axis=0)
+    total, entered = np.zeros_like(of_everyone[:, 1:]), by_entry[steps, steps, 0]
+    for entry in np.flatnonzero(entered):
         # Once the last of them has left, everyone else's hazard stands in.
         ran_out = (by_entry[entry, :, 0] == 0) & (steps > entry)
         counts = np.where(ran_out[:, None], of_everyone, by_entry[entry])
-        total += people * cumulative_cases(study, counts[:, 0], counts[:, 1:])
+        total += entered[entry] * cumulative_cases(study, counts[:, 0], counts[:, 1:])
     return np.asarray(total / entered.sum())

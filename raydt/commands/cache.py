@@ -11,13 +11,20 @@ def cache(
     ] = False,
 ) -> None:
     """Show what is kept between commands, or clear it."""
-    from raydt.common.cache_folder import GB, cached_files, limit_bytes, usual_folder
+    from raydt.common.cache_folder import (
+        GB,
+        cached_files,
+        limit_bytes,
+        remove_abandoned_scratch,
+        usual_folder,
+    )
     from raydt.common.storage import cannot_write
 
     folder, limit = usual_folder(), limit_bytes()
     files = cached_files(folder)
     total = _megabytes(sum(file.size for file in files))
     if clear:
+        remove_abandoned_scratch(folder)
         for file in files:
             try:
                 file.path.unlink(missing_ok=True)

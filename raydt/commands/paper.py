@@ -30,7 +30,8 @@ def paper(
     given = dict(locals())
     from raydt.pipeline import paper as pipeline
     from raydt.pipeline.job import Job
-    from raydt.report.terminal import TerminalProgress, print_paper
+    from raydt.report.progress import TerminalProgress
+    from raydt.report.terminal import print_paper
     from raydt.study.settings import PaperSettings, Placement
 
     settings = options.from_options(PaperSettings, given)

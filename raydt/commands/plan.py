@@ -40,7 +40,7 @@ def plan(
     given = dict(locals())
     from raydt.pipeline import plan as pipeline
     from raydt.report.first_screen import print_findings
-    from raydt.report.terminal import TerminalProgress
+    from raydt.report.progress import TerminalProgress
     from raydt.study.settings import Placement, PlanSettings
 
     settings = options.from_options(PlanSettings, given)

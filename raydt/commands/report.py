@@ -15,6 +15,6 @@ def report(
     """Redraw a folder's report from its summary.json, and print a run's findings again."""
     from raydt.pipeline.stored import redraw
     from raydt.report.first_screen import print_findings
-    from raydt.report.terminal import TerminalProgress
+    from raydt.report.progress import TerminalProgress
 
     print_findings(redraw(folder, TerminalProgress()), folder, verbose)

@@ -76,12 +76,15 @@ def run(
     given = dict(locals(), find_groups=find_groups or None)
     from raydt.pipeline import run as pipeline
     from raydt.pipeline.job import Job
+    from raydt.pipeline.workers import Workers
     from raydt.report.first_screen import print_findings
-    from raydt.report.terminal import TerminalProgress
+    from raydt.report.progress import TerminalProgress
     from raydt.study.settings import Placement, RunSettings
 
     settings = options.from_options(RunSettings, given)
     placement = options.from_options(Placement, given).writable()
-    folder, summary = pipeline.run(Job.read(settings, TerminalProgress()), placement)
+    with Workers(placement, TerminalProgress()) as workers:
+        job = Job.read(settings, workers.progress, workers=workers)
+        folder, summary = pipeline.run(job, placement)
     print_findings(summary, folder, verbose)
     options.end_strictly(strict, summary.failed_a_check)

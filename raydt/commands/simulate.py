@@ -40,7 +40,8 @@ def simulate(
     from raydt.pipeline import simulate as pipeline
     from raydt.reading.prepared import STEP_COLUMN, as_prepared
     from raydt.reading.writing import check_destination
-    from raydt.report.terminal import TerminalProgress, print_line
+    from raydt.report.progress import TerminalProgress
+    from raydt.report.terminal import print_line
     from raydt.study.settings import Placement, SimulateSettings
 
     settings = options.from_options(SimulateSettings, given)

@@ -42,7 +42,7 @@ def synth(
 ) -> None:
     """Write a synthetic cohort whose truth is known."""
     from raydt.reading.writing import check_destination, write_monthly
-    from raydt.report.terminal import TerminalProgress
+    from raydt.report.progress import TerminalProgress
     from raydt.study import load_study
     from raydt.synthetic.built_in import synthetic_records
 
@@ -64,7 +64,7 @@ def _write_world(name: str, out: Path, people: int | None, seed: int, overwrite:
 
     from raydt.common.storage import write_text
     from raydt.reading.writing import write_monthly
-    from raydt.report.terminal import TerminalProgress
+    from raydt.report.progress import TerminalProgress
     from raydt.synthetic.truth import WorldTruth
     from raydt.synthetic.worlds import world_named
 

@@ -26,14 +26,17 @@ def train(
     given = dict(locals())
     from raydt.common.cache_folder import bounded_cache
     from raydt.pipeline.job import Job
-    from raydt.report.terminal import TerminalProgress, print_cohort
+    from raydt.pipeline.workers import Workers
+    from raydt.report.progress import TerminalProgress
+    from raydt.report.terminal import print_cohort
     from raydt.study.settings import Inputs
     from raydt.twin.files import save_twin
 
     options.refuse_input_as_output(out, [*(data or ()), *filter(None, [study])])
     options.check_new_file(out, overwrite)
-    job = Job.read(options.from_options(Inputs, given), TerminalProgress())
-    print_cohort(job.account(), job.study.time.step_name)
-    with bounded_cache(job.progress):
-        save_twin(out, job.twin())
+    with Workers(progress=TerminalProgress()) as workers:
+        job = Job.read(options.from_options(Inputs, given), workers.progress, workers=workers)
+        print_cohort(job.account(), job.study.time.step_name)
+        with bounded_cache(job.progress):
+            save_twin(out, job.twin())
     print(f"The twin is in {out}")

@@ -33,7 +33,8 @@ def tune(
     """Run a grid of experiments with Ray Tune. Repeat the command to resume it."""
     given = dict(locals())
     from raydt.pipeline import tune as pipeline
-    from raydt.report.terminal import TerminalProgress, print_grid
+    from raydt.report.progress import TerminalProgress
+    from raydt.report.terminal import print_grid
     from raydt.study.settings import Placement, TuneSettings
 
     settings = options.from_options(TuneSettings, given)

@@ -31,12 +31,16 @@ def validate(
     given = dict(locals())
     from raydt.pipeline import validate as pipeline
     from raydt.pipeline.job import Job
-    from raydt.report.terminal import TerminalProgress, print_validation
+    from raydt.pipeline.workers import Workers
+    from raydt.report.progress import TerminalProgress
+    from raydt.report.terminal import print_validation
     from raydt.study.settings import Placement, ValidateSettings
 
     settings = options.from_options(ValidateSettings, given)
     placement = options.from_options(Placement, given).writable()
-    folder, summary = pipeline.validate(Job.read(settings, TerminalProgress()), placement)
+    with Workers(placement, TerminalProgress()) as workers:
+        job = Job.read(settings, workers.progress, workers=workers)
+        folder, summary = pipeline.validate(job, placement)
     print_validation(summary)
     print(f"\nOpen {folder / 'report.html'}")
     options.end_strictly(strict, summary.failed_a_check)

@@ -87,6 +87,22 @@ def systematic_counts(weight: Array, total: int) -> Array:
     return np.diff(np.floor(edges * (total / edges[-1]) + 0.5), prepend=0).astype(np.int64)
 
 
+def sampling_chances(sizes: Array, total: int) -> Array:
+    """Each stratum's chance in a sample of about `total`, or a little more.
+
+    A small stratum still has half as many as it would if all were of one size.
+    """
+    least = total / max(2 * int(np.count_nonzero(sizes)), 1)
+    return np.asarray(np.maximum(total / max(sizes.sum(), 1), least / sizes.clip(1)).clip(max=1))
+
+
+def shuffled_labels(rng: np.random.Generator, count: int, labels: int) -> Array:
+    """`rng.permutation(count) % labels` as int8, in an eighth of the memory."""
+    dealt = np.resize(np.arange(labels, dtype=np.int8), count)
+    rng.shuffle(dealt)
+    return dealt
+
+
 def read_only(values: Array) -> Array:
     """For an array that a cache hands to many callers."""
     values.flags.writeable = False

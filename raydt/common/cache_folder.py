@@ -2,6 +2,8 @@
 
 import os
 import re
+import secrets
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 import platformdirs
+from filelock import FileLock, Timeout
 
 from raydt.common.errors import InputError
 from raydt.common.progress import Progress
@@ -18,6 +21,7 @@ from raydt.common.storage import expanded, require_writable
 KEY_DIGITS = 24
 DEFAULT_LIMIT_GB = 2
 GB = 1e9
+SCRATCH = "parts"
 # RAYDT_CACHE_DIR may be a folder with other things in it, which must never be removed.
 OURS = re.compile(
     rf"(\.[0-9a-f]{{8}}\.)?[0-9a-f]{{{KEY_DIGITS}}}(-[\w-]+)?\.(safetensors|checkpoint)"
@@ -100,3 +104,31 @@ def bounded_cache(progress: Progress) -> Iterator[None]:
             with suppress(OSError):
                 file.path.unlink()
                 excess -= file.size
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """One that only its owner can enter, and that goes with the block."""
+    root = working_folder().absolute() / SCRATCH
+    root.mkdir(mode=0o700, parents=True, exist_ok=True)
+    remove_abandoned_scratch(root.parent)
+    folder = root / secrets.token_hex(KEY_DIGITS // 2)
+    with FileLock(folder.with_suffix(".lock")):
+        folder.mkdir(mode=0o700)
+        try:
+            yield folder
+        finally:
+            _remove_scratch(folder)
+
+
+def remove_abandoned_scratch(cache: Path) -> None:
+    """That of any command which was killed. It holds records, though no ids."""
+    for folder in (cache / SCRATCH).glob("[0-9a-f]" * KEY_DIGITS):
+        with suppress(Timeout), FileLock(folder.with_suffix(".lock"), blocking=False):
+            _remove_scratch(folder)
+
+
+def _remove_scratch(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        folder.with_suffix(".lock").unlink()

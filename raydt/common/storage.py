@@ -6,7 +6,7 @@ import json
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +29,14 @@ Json = dict[str, JsonValue]
 class Stored(NamedTuple):
     arrays: dict[str, Array]
     facts: Json
+
+
+class InPieces(NamedTuple):
+    """An array that is too large to hold, as consecutive stretches of its rows."""
+
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    pieces: Iterable[Array]
 
 
 def cannot_write(path: Path, error: OSError, remedy: str = "choose another place") -> InputError:
@@ -150,8 +158,11 @@ def fingerprint(*parts: Any) -> str:
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
+            part = InPieces(part.dtype, part.shape, [part])
+        if isinstance(part, InPieces):
             digest.update(f"{part.dtype.str}{part.shape}".encode())
-            digest.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+            for piece in part.pieces:
+                digest.update(np.ascontiguousarray(piece).reshape(-1).view(np.uint8).data)
         else:
             digest.update(json.dumps(part, sort_keys=True).encode())
     return digest.hexdigest()

@@ -10,8 +10,9 @@ from raydt.common.compiled import compiled
 from raydt.common.errors import RunError
 
 DEPTH = 4
+"""`_sum_by_column` is written out for this depth."""
 SPLITS = 2**DEPTH - 1
-BLOCK_ROWS = 256
+BLOCK_ROWS = 1024
 ROWS_CHECKED = 1000
 SETTINGS = {
     "max_depth": DEPTH,
@@ -81,17 +82,54 @@ def _complete(root: dict[str, Any]) -> Trees:
     return feature, threshold, np.array([node["leaf_value"] for node in leaves], np.float32)
 
 
-@compiled(nogil=True)
 def sum_of_trees(features: Array, feature: Array, threshold: Array, leaf: Array) -> Array:
-    totals = np.zeros(len(features), np.float32)
-    one, two, first_leaf = np.uint32(1), np.uint32(2), np.uint32(feature.shape[1])
-    for low in range(0, len(features), BLOCK_ROWS):
-        block, sums = features[low : low + BLOCK_ROWS], totals[low : low + BLOCK_ROWS]
+    """[rows], from `features` [rows, features]. It is quickest if each column is in one piece."""
+    columns = np.require(features.T, np.float32, ["C", "W"])
+    return np.asarray(_sum_by_column(columns, feature, threshold, leaf))
+
+
+@compiled(nogil=True)
+def _sum_by_column(columns: Array, feature: Array, threshold: Array, leaf: Array) -> Array:
+    """Every split is asked of every row, since a processor can do that for many rows at once."""
+    totals = np.zeros(columns.shape[1], np.float32)
+    left, right = np.empty(BLOCK_ROWS, np.float32), np.empty(BLOCK_ROWS, np.float32)
+    for low in range(0, len(totals), BLOCK_ROWS):
+        rows = slice(low, low + BLOCK_ROWS)
+        sums = totals[rows]
         for tree in range(len(feature)):
-            asked, limits, leaves = feature[tree], threshold[tree], leaf[tree]
-            for row in range(len(block)):
-                node = np.uint64(0)
-                for _ in range(DEPTH):
-                    node = two * node + one + np.uint32(block[row, asked[node]] > limits[node])
-                sums[row] += leaves[node - first_leaf]
+            splits = feature[tree], threshold[tree], leaf[tree]
+            _half_a_tree(left, columns, rows, splits, 1)
+            _half_a_tree(right, columns, rows, splits, 2)
+            asked, limit = columns[feature[tree, 0]][rows], threshold[tree, 0]
+            for row in range(len(sums)):
+                sums[row] += _either(asked[row] > limit, right[row], left[row])
     return totals
+
+
+@compiled(inline="always")
+def _either(is_above: bool, above: float, below: float) -> float:
+    return above if is_above else below
+
+
+@compiled(inline="always")
+def _half_a_tree(
+    values: Array, columns: Array, rows: slice, splits: tuple[Array, Array, Array], top: int
+) -> None:
+    """The leaf that each row reaches from the split `top`, which has two more levels below it."""
+    feature, threshold, leaf = splits
+    middle, bottom, first = 2 * top + 1, 4 * top + 3, 8 * top + 7 - SPLITS
+    x, limit = columns[feature[top]][rows], threshold[top]
+    x0, x1 = columns[feature[middle]][rows], columns[feature[middle + 1]][rows]
+    x00, x01 = columns[feature[bottom]][rows], columns[feature[bottom + 1]][rows]
+    x10, x11 = columns[feature[bottom + 2]][rows], columns[feature[bottom + 3]][rows]
+    limit0, limit1 = threshold[middle : middle + 2]
+    limit00, limit01, limit10, limit11 = threshold[bottom : bottom + 4]
+    a, b, c, d, e, f, g, h = leaf[first : first + 8]
+    for row in range(len(x)):
+        below = _either(
+            x0[row] > limit0, _either(x01[row] > limit01, d, c), _either(x00[row] > limit00, b, a)
+        )
+        above = _either(
+            x1[row] > limit1, _either(x11[row] > limit11, h, g), _either(x10[row] > limit10, f, e)
+        )
+        values[row] = _either(x[row] > limit, above, below)

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from raydt.cohort.cohort import Cohort, as_action, step_of_dose
-from raydt.cohort.design import or_ones
+from raydt.cohort.design import of_mean_one, or_ones
+from raydt.cohort.store import People, Store
 from raydt.common.arrays import Array, distinct_rows
 from raydt.common.errors import InputError
 from raydt.decision.strata import Strata
@@ -59,6 +60,13 @@ class Population:
             np.bincount(stratum, self.weight)[stratum] / np.bincount(stratum)[stratum]
         )
 
+    def standing_for(self, size: float, weight: Array | None = None) -> "Population":
+        """As a sample of so many people, in which each counts as its `weight` [people] says."""
+        design = self.cohort.design
+        target = design.target if weight is None else of_mean_one(weight)
+        design = replace(design, target=target, target_people=size)
+        return replace(self, cohort=replace(self.cohort, design=design))
+
     def take(self, rows: Array) -> "Population":
         return Population(
             self.person[rows],
@@ -102,10 +110,14 @@ def eligible(study: Study, cohort: Cohort) -> Array:
     return np.asarray((first_step(study, cohort) < cohort.length) & admitted)
 
 
-def require_a_decision(study: Study, cohort: Cohort) -> None:
-    decision, treatment = study.decision, study.treatment
+def _has_a_decision(study: Study, cohort: Cohort) -> bool:
     first = first_step(study, cohort)[eligible(study, cohort)]
-    if (first + decision.steps_to_first_option < study.time.steps).any():
+    return bool((first + study.decision.steps_to_first_option < study.time.steps).any())
+
+
+def require_a_decision(study: Study, people: People) -> None:
+    decision, treatment, store = study.decision, study.treatment, Store.of(people)
+    if _has_a_decision(study, store.first) or any(store.map(_has_a_decision, study)):
         return
     needs = []
     if decision.after_dose:
@@ -122,7 +134,12 @@ def require_a_decision(study: Study, cohort: Cohort) -> None:
 
 
 def facing_the_decision(study: Study, cohort: Cohort) -> Population:
-    require_a_decision(study, cohort)
+    require_a_decision(study, Store.in_one_part(cohort))
+    return eligible_population(study, cohort)
+
+
+def eligible_population(study: Study, cohort: Cohort) -> Population:
+    """It may have no one, as in a part of a cohort."""
     people = np.flatnonzero(eligible(study, cohort))
     return population_of(study, cohort, people, first_step(study, cohort)[people])
 
@@ -131,7 +148,7 @@ def population_of(study: Study, cohort: Cohort, people: Array, first: Array) -> 
     """These people of the cohort, with episodes that begin at the steps `first` [people]."""
     records = _up_to_the_series(study, cohort.take(people), first)
     recorded = _recorded_treatment(study, records, first)
-    return Population(people, first, records, recorded, _keeps_to_pattern(study, cohort))
+    return Population(people, first, records, recorded, keeps_to_pattern(study, cohort))
 
 
 def _up_to_the_series(study: Study, cohort: Cohort, first: Array) -> Cohort:
@@ -155,7 +172,7 @@ def _recorded_treatment(study: Study, cohort: Cohort, first: Array) -> Array:
     return as_action(treated, 0 if cohort.arm is None else cohort.arm)
 
 
-def _keeps_to_pattern(study: Study, cohort: Cohort) -> bool:
+def keeps_to_pattern(study: Study, cohort: Cohort) -> bool:
     if study.decision.pattern != "kept":
         return bool(cohort.doses.max() <= study.most_doses)
     started = cohort.at_risk & (cohort.doses_before() > study.decision.after_dose)

@@ -9,17 +9,18 @@ from collections.abc import Callable
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.store import Store
 from raydt.common.arrays import Array
-from raydt.evidence.support import members
+from raydt.evidence.support import head_counts, members
 from raydt.results.base import Estimate
 from raydt.results.checks import HonestValue, PerStepRatio, PolicyOpinion, SecondOpinion
 from raydt.results.disclosure import GRAIN, is_small
 from raydt.study import Study
 
 
-def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpinion:
+def coarsened(opinion: SecondOpinion, study: Study, store: Store) -> SecondOpinion:
     opinion = _with_rough_cases(opinion, study)
-    is_few = _few_events(study, cohort)
+    is_few = np.asarray(is_small(np.sum(store.map(_events, study), axis=0)))
     if not is_few.any():
         return opinion
     *in_groups, overall = is_few[0] | is_few[1]
@@ -39,18 +40,15 @@ def coarsened(opinion: SecondOpinion, study: Study, cohort: Cohort) -> SecondOpi
             name: _policy(each, study) for name, each in opinion.policies.items()
         }
     if opinion.honest_value:
-        changes["honest_value"] = _honest_value(opinion.honest_value, cohort.events)
+        changes["honest_value"] = _honest_value(opinion.honest_value, store.events)
     return opinion.model_copy(update=changes)
 
 
-def _few_events(study: Study, cohort: Cohort) -> Array:
-    """bool [the treated, the untreated and each arm; each group and last everyone]."""
-    groups = members(study, cohort)
-    arms = [
-        groups.events.multiply(arm) for arm in (groups.treated, groups.untreated, *groups.of_arms())
-    ]
-    counts = [np.append(arm.sum(axis=1), np.count_nonzero(arm.sum(axis=0))) for arm in arms]
-    return np.asarray(is_small(np.array(counts)))
+def _events(study: Study, part: Cohort) -> Array:
+    """[the treated, the untreated and each arm; each group and last everyone]."""
+    groups = members(study, part)
+    arms = (groups.treated, groups.untreated, *groups.of_arms())
+    return np.array([head_counts(groups.events.multiply(arm)) for arm in arms])
 
 
 def _grain(policy: PolicyOpinion) -> float:

@@ -11,7 +11,7 @@ from scipy import sparse
 from raydt.cohort.cohort import FIRST_DAYS, Cohort
 from raydt.cohort.person_time import PersonTime
 from raydt.common.arrays import Array
-from raydt.decision.population import eligible, facing_the_decision, first_step
+from raydt.decision.population import eligible, eligible_population, first_step
 from raydt.evidence import people
 from raydt.evidence.support import members, membership
 from raydt.evidence.validation.rates import factors
@@ -60,7 +60,7 @@ class Counted:
         return person, step, np.where(step == self.cohort.length[person] - 1, person, own)
 
     def _of_a_run(self) -> Tables:
-        study, population = self.study, facing_the_decision(self.study, self.cohort)
+        study, population = self.study, eligible_population(self.study, self.cohort)
         arms = people.by_arm(study, population)
 
         def by_level(within: Array, level: Array, levels: int) -> sparse.csr_array:
@@ -108,8 +108,8 @@ class Counted:
         levels, once = study.levels(cohort.values_at(person, step)), np.ones(len(person))
         rows = PersonTime(step, cohort.doses[person, step], levels, once, once[:, None])
         by_level = {
-            (factor.name, label): person[factor.recorded == level]
-            for factor in factors(study, rows, rows)
+            (factor.name, label): person[factor.level == level]
+            for factor in factors(study, rows)
             for level, label in enumerate(factor.labels)
         }
         cells: dict[str, list[Array]] = {}

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from raydt.cohort.cohort import Cohort
+from raydt.cohort.store import People, Store
 from raydt.common.arrays import Array
-from raydt.disclosure.audit import may_show
+from raydt.disclosure.audit import may_show, overlaps_of
 from raydt.disclosure.coarsening import coarsened
 from raydt.disclosure.counted import Counted, Key
 from raydt.results.advice import GroupResult, PolicyResult
@@ -28,24 +30,34 @@ Shown = dict[Key, Iterator[bool]]
 """For each table, whether its cells may be shown, one after another."""
 
 
-def published(summary: Checked, cohort: Cohort) -> Checked:
-    shown = _audited(Counted(summary, cohort))
+def published(summary: Checked, people: People) -> Checked:
+    store = Store.of(people)
+    shown = _audited(summary, store)
     opinion = summary.second_opinion
     summary = _with(
         summary,
         cohort=_unless(next(shown["eligible",]), summary.cohort, "eligible"),
         validation={name: _sample(name, fit, shown) for name, fit in summary.validation.items()},
-        second_opinion=opinion and _opinion(coarsened(opinion, summary.study, cohort), shown),
+        second_opinion=opinion and _opinion(coarsened(opinion, summary.study, store), shown),
     )
     if isinstance(summary, RunSummary):
         return _run(summary, shown)
     return summary
 
 
-def _audited(counted: Counted) -> Shown:
-    tables = dict(counted.tables())
-    _, *answers = may_show([counted.totals(), *tables.values()], always_shown=1)
-    return {key: iter(cells.tolist()) for key, cells in zip(tables, answers, strict=True)}
+def _overlaps(summary: Checked, part: Cohort) -> tuple[dict[Key, int], Array]:
+    """The cells of each table, the totals first, and their overlaps."""
+    counted = Counted(summary, part)
+    tables: dict[Key, sparse.csr_array] = {(): counted.totals(), **dict(counted.tables())}
+    return {key: table.shape[0] for key, table in tables.items()}, overlaps_of([*tables.values()])
+
+
+def _audited(summary: Checked, store: Store) -> Shown:
+    by_part = store.map(_overlaps, summary, doing="Checking for small counts")
+    cells: dict[Key, int] = by_part[0][0]
+    overlaps = sum(own for _, own in by_part)
+    answers = may_show(np.asarray(overlaps), [*cells.values()], always_shown=1)
+    return {key: iter(own.tolist()) for key, own in zip(cells, answers, strict=True)}
 
 
 def _with(record: Some, **changes: object) -> Some:

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
+from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -44,15 +46,35 @@ def run_tasks(
     jobs: Jobs,
     description: str = "",
     progress: Progress = SILENT,
+    nodes: Sequence[str] = (),
 ) -> list[Any]:
-    """`function(*shared, *job)` for each job. What is shared is sent once."""
+    """`function(*shared, *job)` for each job, on these nodes or any. `shared` is sent once."""
     references = [ray.put(value) for value in shared]
+    task = _task.options(label_selector=on_nodes(nodes)) if nodes else _task
 
     def start(number: int) -> Any:
-        return _task.remote(function, *references, *jobs[number])
+        return task.remote(function, *references, *jobs[number])
 
     starts = [partial(start, number) for number in range(len(jobs))]
     return gather(starts, description, progress, at_once=AWAITED_FOR_A_CORE * cores())
+
+
+def on_nodes(nodes: Sequence[str]) -> dict[str, str]:
+    return {"ray.io/node-id": f"in({','.join(nodes)})"}
+
+
+def nodes_that_reach(data: Path, folder: Path) -> tuple[list[str], int]:
+    """Those that can read this file and write to this very folder, and how many could not."""
+    nodes = [n["NodeID"] for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]
+    probes = [_task.options(num_cpus=0, label_selector=on_nodes([node])) for node in nodes]
+    size = data.stat().st_size
+    answers = ray.get([probe.remote(_reaches, data, size, folder) for probe in probes])
+    return list(compress(nodes, answers)), answers.count(False)
+
+
+def _reaches(data: Path, size: int, folder: Path) -> bool:
+    """The folder's name is random, so a node that has it shares it."""
+    return os.access(folder, os.W_OK) and os.access(data, os.R_OK) and data.stat().st_size == size
 
 
 def cores() -> int:

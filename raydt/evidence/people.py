@@ -1,18 +1,23 @@
 """The people who faced the decision: what they were like, and how their records ended."""
 
 import math
+from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array
-from raydt.decision.population import Population
+from raydt.cohort.design import or_ones
+from raydt.cohort.store import People, Store
+from raydt.common.arrays import Array, added
+from raydt.decision.population import Population, eligible_population
 from raydt.results.disclosure import LARGEST_HIDDEN
 from raydt.results.people import ONE_ARM, Arm, Arms, Ending, LevelCount, Range, Spread
 from raydt.study import Study
 
 ENDINGS: tuple[Ending, ...] = get_args(Ending)
+ROUNDING = 1e-13
+"""Of a mean square. A variance under this is that of a constant."""
 
 
 def by_arm(study: Study, population: Population) -> dict[str, Array]:
@@ -23,14 +28,15 @@ def by_arm(study: Study, population: Population) -> dict[str, Array]:
     return {"treated": first > 0, "untreated": first == 0, **each}
 
 
+def _with_levels(study: Study) -> list[str]:
+    """Every category, and the measurements that make the groups."""
+    specs, groups = study.recorded_covariates, study.decision.groups
+    return [name for name, spec in specs.items() if spec.kind != "continuous" or name in groups]
+
+
 def baseline_levels(study: Study, population: Population) -> dict[str, Array]:
-    """Each person's level of every category, and of the measurements that make the groups."""
     values = population.beginnings().values
-    return {
-        name: study.factor(name).level(values[name])
-        for name, spec in study.recorded_covariates.items()
-        if spec.kind != "continuous" or name in study.decision.groups
-    }
+    return {name: study.factor(name).level(values[name]) for name in _with_levels(study)}
 
 
 def endings(study: Study, population: Population) -> Array:
@@ -41,43 +47,87 @@ def endings(study: Study, population: Population) -> Array:
     return np.select([event, competing, records.length < study.time.steps], [0, 1, 2], 3)
 
 
-def arms(study: Study, population: Population) -> Arms:
+def arms(study: Study, people: People) -> Arms:
     """With every count as it is."""
-    found = by_arm(study, population)
-    return Arms.of({n: _arm(study, population.take(np.flatnonzero(found[n]))) for n in found})
+    store = Store.of(people)
+    by_part = store.map(_sums_by_arm, study, doing="Describing the people")
+    sums = {name: added([part[name] for part in by_part]) for name in by_part[0]}
+    has_weights = store.design.weight is not None
+    return Arms.of({name: _arm(study, own, has_weights) for name, own in sums.items()})
 
 
-def _arm(study: Study, people: Population) -> Arm:
-    """Means and shares have the sampling weights, but not a target's: they describe the records."""
-    weight, is_shown = people.cohort.design.weight, len(people) > LARGEST_HIDDEN
+def _measurements(study: Study) -> list[str]:
+    return [name for name, spec in study.covariates.items() if spec.kind == "continuous"]
 
-    def mean(values: Array) -> float | None:
-        return _rounded(np.average(values.astype(float), weights=weight)) if is_shown else None
 
-    def deviation(values: Array) -> float | None:
-        return _rounded(np.sqrt(np.cov(values, aweights=weight))) if is_shown else None
+@dataclass(frozen=True)
+class _ArmSums:
+    """They have the sampling weights, but not a target's: they describe the records."""
 
-    def share(members: Array) -> float | None:
-        return None if weight is None else mean(members)
+    levels: Array
+    """[people and weight, each level of each of the `baseline_levels`]."""
+    endings: Array
+    """[people and weight, ENDINGS]."""
+    moments: Array
+    """[values and squares, each measurement and then the steps followed]."""
+    squared_weight: float
 
-    values, ended = people.beginnings().values, endings(study, people)
-    ending_shares = {ending: share(ended == number) for number, ending in enumerate(ENDINGS)}
+
+def _sums_by_arm(study: Study, part: Cohort) -> dict[str, _ArmSums]:
+    people = eligible_population(study, part)
+    weight, values = or_ones(people.cohort.design.weight, len(people)), people.beginnings().values
+    levels, ended = baseline_levels(study, people), endings(study, people)
+    measured = [*map(values.get, _measurements(study)), people.cohort.length - people.first]
+    numbers = np.array(measured, float)
+
+    def sums(members: Array) -> _ArmSums:
+        def counted(level: Array, count: int) -> Array:
+            return np.array([np.bincount(level, by * members, count) for by in (1.0, weight)])
+
+        by_level = [counted(own, len(study.factor(name).labels)) for name, own in levels.items()]
+        return _ArmSums(
+            np.hstack([np.empty((2, 0)), *by_level]),
+            counted(ended, len(ENDINGS)),
+            np.array([numbers, numbers**2]) @ (weight * members),
+            float(weight**2 @ members),
+        )
+
+    return {name: sums(members) for name, members in by_arm(study, people).items()}
+
+
+def _arm(study: Study, sums: _ArmSums, has_weights: bool) -> Arm:
+    people, total = sums.endings.sum(axis=1)
+    is_shown = people > LARGEST_HIDDEN
+
+    def mean(of: float) -> float | None:
+        return _rounded(of / total) if is_shown else None
+
+    def deviation(values: float, squares: float) -> float | None:
+        if not is_shown:
+            return None
+        variance = (squares - values**2 / total) / (total - sums.squared_weight / total)
+        return _rounded(math.sqrt(variance if variance > ROUNDING * squares / total else 0))
+
+    labels = [(name, label) for name in _with_levels(study) for label in study.factor(name).labels]
+    by_ending = dict(zip(ENDINGS, sums.endings.T, strict=True))
     return Arm(
-        people=len(people),
+        people=round(people),
         levels=tuple(
-            LevelCount(covariate=name, level=label, people=own.sum(), share=share(own))
-            for name, levels in baseline_levels(study, people).items()
-            for number, label in enumerate(study.factor(name).labels)
-            for own in [levels == number]
+            LevelCount(
+                covariate=name,
+                level=label,
+                people=round(count),
+                share=mean(weight) if has_weights else None,
+            )
+            for (name, label), (count, weight) in zip(labels, sums.levels.T, strict=True)
         ),
         spreads=tuple(
-            Spread(covariate=name, mean=mean(values[name]), deviation=deviation(values[name]))
-            for name, spec in study.covariates.items()
-            if spec.kind == "continuous"
+            Spread(covariate=name, mean=mean(own[0]), deviation=deviation(*own))
+            for name, own in zip(_measurements(study), sums.moments.T[:-1], strict=True)
         ),
-        endings={ending: (ended == number).sum() for number, ending in enumerate(ENDINGS)},
-        mean_steps=mean(people.cohort.length - people.first),
-        ending_shares=None if weight is None else ending_shares,
+        endings={ending: round(count) for ending, (count, _) in by_ending.items()},
+        mean_steps=mean(sums.moments[0, -1]),
+        ending_shares={n: mean(own[1]) for n, own in by_ending.items()} if has_weights else None,
     )
 
 
@@ -86,15 +136,20 @@ def _rounded(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def ranges(study: Study, cohort: Cohort) -> dict[str, Range]:
-    found = {}
-    for name in (name for name in study.grouped_by if study.factor(name).kind == "continuous"):
-        values = _recorded_values(name, cohort)
-        values = values[cohort.at_risk] if values.ndim > 1 else values
-        low, high = float(values.min()), float(values.max())
+def ranges(study: Study, people: People) -> dict[str, Range]:
+    names = [name for name in study.grouped_by if study.factor(name).kind == "continuous"]
+    by_part, found = np.array(Store.of(people).map(_extremes, names)), {}
+    for number, name in enumerate(names):
+        low, high = float(by_part[:, number].min()), float(by_part[:, number].max())
         is_own = name in study.covariates
         found[name] = _rounded_outward(low, high) if is_own else Range(low=low, high=high)
     return found
+
+
+def _extremes(names: list[str], cohort: Cohort) -> list[tuple[float, float]]:
+    recorded = (_recorded_values(name, cohort) for name in names)
+    on_record = (values[cohort.at_risk] if values.ndim > 1 else values for values in recorded)
+    return [(float(values.min()), float(values.max())) for values in on_record]
 
 
 def _recorded_values(name: str, cohort: Cohort) -> Array:

@@ -9,8 +9,8 @@ from scipy import sparse
 from raydt.cohort.clusters import FEWEST_CLUSTERS_EACH_WAY, MANY_CLUSTERS, degrees_used, stretch
 from raydt.cohort.cohort import MIN_EVENTS, Cohort
 from raydt.cohort.design import or_ones
-from raydt.cohort.parts import Parts
-from raydt.common.arrays import Array, take
+from raydt.cohort.store import People, Store
+from raydt.common.arrays import Array, added, take
 from raydt.decision.moments import may_treat
 from raydt.decision.population import eligible, first_step
 from raydt.policy.supported_actions import SupportedActions
@@ -92,49 +92,67 @@ def membership(cell: Array, person: Array, shape: tuple[int, int]) -> sparse.csr
     return sparse.csr_array((np.ones(len(cell), bool), (cell, person)), shape)
 
 
-def support(study: Study, cohort: Cohort) -> Support:
-    made = np.zeros((len(study.group_labels), study.decision.slots, study.actions), bool)
-    counts, weight = np.zeros((4 + study.arms, len(made) + 1), np.int64), np.zeros(len(made))
-    for [part] in Parts(cohort):
-        decisions = _, group, slot, action = _decisions(study, part)
-        made[group, slot, action.astype(int)] = True
-        own = _members(study, part, decisions)
-        for count, each in zip(counts, [*own[:-1], *own.of_arms()], strict=True):
-            count += np.append(each.sum(axis=1), np.count_nonzero(each.sum(axis=0)))
-        weight += own.people @ or_ones(part.design.averaging, part.people)
-    people, treated, untreated, events = counts[:4]
+def support(study: Study, people: People) -> Support:
+    store = Store.of(people)
+    sums = added(store.map(_Sums.of, study, doing="Counting the decisions"))
+    everyone, treated, untreated, events = sums.counts[:4]
     return Support(
-        *(people, treated, untreated, events, counts[4:].T, SupportedActions(made), weight),
-        *_of_clusters(study, cohort),
-        is_overfitted(study, cohort.events),
+        *(everyone, treated, untreated, events, sums.counts[4:].T),
+        *(SupportedActions(sums.made > 0), sums.weight),
+        *_of_clusters(study, store, sums.by_cluster),
+        is_overfitted(study, store.events),
     )
 
 
-def _of_clusters(study: Study, cohort: Cohort) -> tuple[Array, Array]:
+@dataclass(frozen=True)
+class _Sums:
+    made: Array
+    """[groups, slots, actions]."""
+    counts: Array
+    """[people, treated, untreated, events and each arm; groups + 1]."""
+    weight: Array
+    by_cluster: Array
+    """The weight [the untreated and each arm, groups + 1, clusters], if the clusters are few."""
+
+    @classmethod
+    def of(cls, study: Study, part: Cohort) -> "_Sums":
+        made = np.zeros((len(study.group_labels), study.decision.slots, study.actions), np.int64)
+        decisions = _, group, slot, action = _decisions(study, part)
+        made[group, slot, action.astype(int)] = 1
+        own, design, by_cluster = _members(study, part, decisions), part.design, np.zeros(0)
+        if 0 < design.clusters <= MANY_CLUSTERS:
+            entries = or_ones(design.weight, part.people), (np.arange(part.people), design.cluster)
+            in_cluster = sparse.csr_array(entries, (part.people, design.clusters))
+            by_cluster = np.array(
+                [
+                    np.vstack([(arm @ in_cluster).toarray(), (arm.sum(axis=0) > 0) @ in_cluster])
+                    for arm in (own.untreated, *own.of_arms())
+                ]
+            )
+        counts = np.array([head_counts(each) for each in (*own[:-1], *own.of_arms())])
+        return cls(made, counts, own.people @ or_ones(design.averaging, part.people), by_cluster)
+
+
+def head_counts(in_groups: sparse.csr_array) -> Array:
+    """[groups + 1]: in each, and in any."""
+    return np.append(in_groups.sum(axis=1), np.count_nonzero(in_groups.sum(axis=0)))
+
+
+def _of_clusters(study: Study, store: Store, by_cluster: Array) -> tuple[Array, Array]:
     """The further stretch, and whether there are enough clusters: [groups + 1, arms] each."""
-    design, shape = cohort.design, (len(study.group_labels) + 1, study.arms)
-    if design.cluster is None or design.clusters > MANY_CLUSTERS:
+    design, shape = store.design, (len(study.group_labels) + 1, study.arms)
+    if not (by_cluster.size and store.whole):
         return np.ones(shape), np.ones(shape, bool)
-    own, weight = members(study, cohort), or_ones(design.weight, cohort.people)
-    in_cluster = sparse.csr_array((weight, (np.arange(cohort.people), design.cluster)))
-
-    def sizes(of: sparse.csr_array) -> Array:
-        """[groups + 1, clusters]."""
-        return np.vstack([(of @ in_cluster).toarray(), (of.sum(axis=0) > 0) @ in_cluster])
-
-    untreated = sizes(own.untreated)
-    pairs = np.stack([np.stack([sizes(arm), untreated], axis=1) for arm in own.of_arms()], axis=1)
-    used = degrees_used(study, cohort, design)
+    untreated, *arms = by_cluster
+    pairs = np.stack([np.stack([arm, untreated], axis=1) for arm in arms], axis=1)
+    used = degrees_used(study, store.whole, design)
     needed = np.array([[stretch(pair, *used) for pair in by_arm] for by_arm in pairs])
     fewest = np.count_nonzero(pairs, axis=3).min(axis=2)
     return np.maximum(needed / design.stretch, 1), fewest >= FEWEST_CLUSTERS_EACH_WAY
 
 
 def members(study: Study, cohort: Cohort) -> Members:
-    parts = Parts(cohort)
-    by_part = [_members(study, part, _decisions(study, part)) for [part] in parts]
-    in_order = np.argsort(np.concatenate(parts.members))
-    return Members(*(sparse.hstack(own, "csr")[:, in_order] for own in zip(*by_part, strict=True)))
+    return _members(study, cohort, _decisions(study, cohort))
 
 
 def _members(study: Study, cohort: Cohort, decisions: tuple[Array, ...]) -> Members:

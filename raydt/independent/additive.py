@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import expit, logit
 
 from raydt.common.arrays import Array
@@ -17,6 +18,8 @@ SETTLED = 0.03
 # As if each feature had a tenth of a coefficient of this size, so that no curve is ruled out.
 PRIOR_COUNT, PRIOR_SIZE = 0.1, 0.1
 FEWEST_POOLED = 10
+ROUNDING = 1e-5
+"""Of sums in single precision, which could otherwise leave a variance below 0."""
 
 
 @dataclass(frozen=True)
@@ -54,17 +57,25 @@ def fit_additive(
         chance = expit(terms @ fitted.astype(np.float32))
         penalty = np.append(1e-3, precision[owner])
         scaled = terms * np.sqrt(np.asarray(worth, np.float32) * chance * (1 - chance))[:, None]
-        covariance = np.linalg.inv(scaled.T @ scaled + np.diag(penalty))
-        step = covariance @ (worth * (target - chance) @ terms - penalty * fitted)
+        root = _root_of_the_inverse(scaled.T @ scaled + np.diag(penalty))
+        gradient = (worth * (target - chance)).astype(np.float32) @ terms - penalty * fitted
+        step = root @ (gradient @ root)
         fitted += step / max(abs(step).max() / LONGEST_STEP, 1)
         if done < ROUNDS_AT_FIRST_PRIOR:
             continue
         if done > 2 * ROUNDS_AT_FIRST_PRIOR and abs(step).max() < SETTLED:
             break
-        precision = _precisions(fitted[1:], covariance.diagonal()[1:], precision, widths)
+        precision = _precisions(fitted[1:], np.square(root[1:]).sum(axis=1), precision, widths)
     slopes = fitted[1:].astype(np.float32)
     curves = [(each * slopes[owner == n]).sum(axis=1) for n, each in enumerate(ramps)]
     return Additive(float(fitted[0] - centre @ slopes), curves)
+
+
+def _root_of_the_inverse(precision: Array) -> Array:
+    """A triangle R with R @ R' = precision^-1, for a quarter of the work of the inverse itself."""
+    precision[np.diag_indices_from(precision)] *= 1 + ROUNDING
+    root, _ = lapack.dtrtri(np.linalg.cholesky(precision).T, overwrite_c=True)
+    return np.asarray(root)
 
 
 def _precisions(slopes: Array, variance: Array, precision: Array, widths: Array) -> Array:

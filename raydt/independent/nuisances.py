@@ -7,8 +7,6 @@ from functools import partial
 
 import numpy as np
 from scipy.special import logit
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 from threadpoolctl import threadpool_limits
 
 from raydt.cohort.cohort import DOSE_AHEAD, FIRST_DAYS
@@ -136,6 +134,10 @@ def _diluted(history: list[Feature], part: Array, residuals: Array) -> list[Arra
 
 def _logistic(terms: Array, target: Array, weight: Array | None) -> tuple[Array, float]:
     """The fitted chances, and the first term's coefficient."""
+    # It is slow to import, and a run that finds these chances in the cache does without.
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+
     with threadpool_limits(1), warnings.catch_warnings():
         # The solver says so when it begins at the answer, and then hands over to another.
         warnings.filterwarnings("ignore", "Line search of Newton solver", ConvergenceWarning)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array, read_only
+from raydt.common.arrays import Array, read_only, shuffled_labels
 from raydt.decision.moments import Moment, moment_of
 from raydt.decision.population import Population
 from raydt.study import Study
@@ -19,7 +19,7 @@ FOLD_SEED = 0xF01D
 @lru_cache(maxsize=1)
 def folds_of(people: int) -> Array:
     """The fold [people] of everyone in a cohort."""
-    return read_only((np.random.default_rng(FOLD_SEED).permutation(people) % FOLDS).astype(np.int8))
+    return read_only(shuffled_labels(np.random.default_rng(FOLD_SEED), people, FOLDS))
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class EpisodeRows:
         begun = np.arange(study.time.steps) >= people.first[:, None]
         step, person = np.nonzero((people.cohort.at_risk & begun).T)
         folds = cohort.own_draws(folds_of)[people.person]
-        parts = cohort.place.everyone / cohort.people if cohort.place else 1
+        parts = cohort.everyone / cohort.people
         stretch = cohort.design.stretch * min(parts, cohort.design.cluster_effect) ** 0.5
         return cls(study, people, person.astype(np.int32), step.astype(np.int16), folds, stretch)
 

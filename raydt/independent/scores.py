@@ -63,8 +63,7 @@ class Scores:
     @classmethod
     def of(cls, estimator: Estimator, part: Cohort) -> "Scores":
         rows, study = estimator.rows, estimator.rows.study
-        everyone = part.place.everyone if part.place else part.people
-        decisions, kept_share = _decisions(rows, MOST_SCORES * part.people / everyone)
+        decisions, kept_share = _decisions(rows, MOST_SCORES * part.people / part.everyone)
         person, group = rows.person[decisions], rows.moment.group[decisions]
         first = row = np.arange(len(person))
         if len(person) and not study.varying:
@@ -80,7 +79,7 @@ class Scores:
 
         in_part = rows.people.person[person[first]]
         return cls(
-            person=part.place.person[in_part] if part.place else in_part,
+            person=part.position[in_part],
             step=rows.step[decisions][first],
             group=group[first],
             people=1 / (kept_share * np.bincount(in_part)[in_part]),

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from raydt.common.arrays import Array
 from raydt.common.normal import Z_95
 from raydt.common.tasks import RunTasks
-from raydt.independent.averaging import Averaging
+from raydt.independent.averaging import Averaging, Moments
 from raydt.independent.features import Features
 from raydt.independent.nuisances import Nuisances, hazard_name
 from raydt.independent.outcome_model import StepByStep
@@ -54,16 +54,33 @@ class Value:
             values[0].people,
         )
 
+    def summed(self) -> "ValueSums":
+        moments = self.people.moments(self.pseudo)
+        return ValueSums(moments, self.expected_mean, self.expected_variance, self.design_effect)
+
+    def beside(self, other: "Value") -> Moments:
+        """Those of the two rules' events."""
+        return self.people.moments(np.array([self.events, other.events]))
+
+
+@dataclass(frozen=True)
+class ValueSums:
+    """A `Value` without its people."""
+
+    pseudo: Moments
+    expected_mean: Array
+    expected_variance: Array
+    design_effect: float
+
     @classmethod
-    def joined(cls, parts: Sequence["Value"]) -> "Value":
+    def joined(cls, parts: Sequence["ValueSums"]) -> "ValueSums":
         """Of different people."""
-        sizes = [len(part.events) for part in parts]
+        sizes = [part.pseudo.people for part in parts]
         return cls(
-            np.concatenate([part.pseudo for part in parts], axis=1),
+            Moments.joined([part.pseudo for part in parts]),
             np.average([part.expected_mean for part in parts], 0, sizes),
             np.average([part.expected_variance for part in parts], 0, sizes),
             float(np.average([part.design_effect for part in parts], weights=sizes)),
-            Averaging.joined([part.people for part in parts]),
         )
 
     def mean(self, quantity: int, scale: Scale, z: float = Z_95) -> Estimate:
@@ -72,12 +89,12 @@ class Value:
             return self._risk(quantity, z)
         if scale == "count":
             return self._count(quantity, z)
-        pseudo = self.pseudo[quantity]
-        mean, reach = self.people.mean(pseudo), z * np.sqrt(self._variance(pseudo) / len(pseudo))
+        mean = self.pseudo.mean[quantity]
+        reach = z * np.sqrt(self._variance(quantity) / self.pseudo.people)
         return Estimate(value=mean, low=mean - reach, high=mean + reach)
 
-    def _variance(self, pseudo: Array) -> float:
-        return float(self.people.covariance(pseudo[None])[0, 0])
+    def _variance(self, quantity: int) -> float:
+        return float(self.pseudo.covariance[quantity, quantity])
 
     def _risk(self, quantity: int, z: float) -> Estimate:
         """A variant of Wilson's (1927) interval.
@@ -86,38 +103,34 @@ class Value:
         Here m = people * typical * (1 - typical) / variance: as many as would make a plain share so
         precise. The variance is the larger of that seen and that which the hazards expect.
         """
-        pseudo, expected = self.pseudo[quantity], self.expected_mean[quantity]
-        risk = float(self.people.mean(pseudo).clip(0, 1))
+        people, expected = self.pseudo.people, self.expected_mean[quantity]
+        risk = float(self.pseudo.mean[quantity].clip(0, 1))
         typical = float(np.clip(max(risk, expected), 1e-9, 0.5))
         if risk > 0.5:
             typical = max(min(risk, expected, 1 - 1e-9), 0.5)
-        variance = max(self._variance(pseudo), self.expected_variance[quantity] * (1 - risk) ** 2)
-        z2_over_m = z**2 * variance / len(pseudo) / (typical * (1 - typical))
+        variance = max(self._variance(quantity), self.expected_variance[quantity] * (1 - risk) ** 2)
+        z2_over_m = z**2 * variance / people / (typical * (1 - typical))
         if risk > NEARLY_CERTAIN:  # No one may have escaped, and then nothing varies.
-            z2_over_m = max(z2_over_m, z**2 * self.design_effect / len(pseudo))
+            z2_over_m = max(z2_over_m, z**2 * self.design_effect / people)
         centre = (risk + z2_over_m / 2) / (1 + z2_over_m)
         reach = np.sqrt(z2_over_m * risk * (1 - risk) + z2_over_m**2 / 4) / (1 + z2_over_m)
         return Estimate(value=risk, low=max(centre - reach, 0), high=min(centre + reach, 1))
 
     def _count(self, quantity: int, z: float) -> Estimate:
         """The same for a Poisson count: (count - p)**2 = z**2 * p / m."""
-        pseudo = self.pseudo[quantity]
-        count = max(float(self.people.mean(pseudo)), 0)
+        count = max(float(self.pseudo.mean[quantity]), 0)
         typical = max(count, self.expected_mean[quantity], 1e-9)
-        z2_over_m = (
-            z**2
-            * max(self._variance(pseudo), self.expected_variance[quantity])
-            / len(pseudo)
-            / typical
-        )
+        variance = max(self._variance(quantity), self.expected_variance[quantity])
+        z2_over_m = z**2 * variance / self.pseudo.people / typical
         centre, reach = count + z2_over_m / 2, np.sqrt(z2_over_m * count + z2_over_m**2 / 4)
         return Estimate(value=count, low=max(centre - reach, 0), high=centre + reach)
 
 
-def risk_ratio(top: Value, bottom: Value, scale: Scale = "risk") -> Estimate:
-    if not (top.events.any() and bottom.events.any()):
+def risk_ratio(top: ValueSums, bottom: ValueSums, both: Moments, scale: Scale = "risk") -> Estimate:
+    """`both` are the moments of the one's events beside the other's."""
+    if not both.sums.squares.all():
         return UNKNOWN
-    covariance = top.people.covariance(np.array([top.events, bottom.events]))
+    covariance = both.covariance
     correlation = covariance[0, 1] / np.sqrt(covariance.diagonal().prod())
     return mover_ratio(top.mean(0, scale), bottom.mean(0, scale), correlation)
 

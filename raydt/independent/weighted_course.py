@@ -3,7 +3,7 @@
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.parts import Parts, over_parts
+from raydt.cohort.store import Store
 from raydt.common.arrays import Array
 from raydt.common.tasks import RunTasks
 from raydt.decision.population import population_of
@@ -15,22 +15,28 @@ from raydt.study import Study
 
 LARGEST_WEIGHT = 20
 NEGLIGIBLE_SHARE = 0.01
+DROP_OUT = "drop-out weights"
 
 
-def drop_out_weights(study: Study, cohort: Cohort, run: RunTasks) -> Array | None:
+def with_drop_out_weights(study: Study, store: Store) -> Store:
+    """Its parts have the `drop_out_weights`, unless hardly anyone left."""
+    if sum(store.map(_dropped_out, study)) < NEGLIGIBLE_SHARE * store.people:
+        return store
+    doing = "Allowing for drop-out"
+    return store.with_derived(DROP_OUT, drop_out_weights, study, store.inner_run, doing=doing)
+
+
+def _dropped_out(study: Study, cohort: Cohort) -> int:
+    ended = cohort.last_outcomes[:, list(study.terminal)].any(axis=1)
+    return int(np.sum(~ended & (cohort.length < study.time.steps)))
+
+
+def drop_out_weights(study: Study, run: RunTasks, cohort: Cohort) -> Array:
     """[people, steps]: min(product of the earlier censoring weights, LARGEST_WEIGHT).
 
     That is Robins and Finkelstein's (2000) weighting. Past a record's end, its weight grows as
-    everyone else's does. It is None if hardly anyone left.
+    everyone else's does.
     """
-    ended = cohort.last_outcomes[:, list(study.terminal)].any(axis=1)
-    if np.mean(~ended & (cohort.length < study.time.steps)) < NEGLIGIBLE_SHARE:
-        return None
-    parts = Parts(cohort)
-    return parts.joined(over_parts(_weights, [study], parts, run))
-
-
-def _weights(study: Study, cohort: Cohort, run: RunTasks) -> Array:
     people = np.arange(cohort.people)
     rows = EpisodeRows.of(
         study, cohort, population_of(study, cohort, people, cohort.entry.astype(int))

@@ -4,13 +4,13 @@ Each part is kept in the cache, so that another alpha, cost or seed only has to 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from raydt.cohort.cohort import Cohort
+from raydt.cohort.store import People, Store
 from raydt.common.arrays import Array
 from raydt.common.cache import CacheEntry, code_fingerprint
 from raydt.common.progress import SILENT, Progress
@@ -22,14 +22,14 @@ from raydt.evidence.effects.coefficients import regressions
 from raydt.evidence.effects.intervals import spread_out
 from raydt.evidence.validation import markov
 from raydt.evidence.validation.samples import validate
-from raydt.independent.weighted_course import drop_out_weights
+from raydt.independent.weighted_course import with_drop_out_weights
 from raydt.results.coefficients import Regressions
 from raydt.results.summary import TwinCheck
 from raydt.results.validation import MarkovTest
 from raydt.simulation.choice import make_simulator
 from raydt.simulation.interface import Simulator
 from raydt.simulation.measures import Tally, discounts
-from raydt.simulation.natural_course import natural_course
+from raydt.simulation.natural_course import trajectories
 from raydt.simulation.request import Request
 from raydt.study import Study
 from raydt.study.costs import drop_costs
@@ -45,7 +45,7 @@ MARKOV_SIZES = (300, 500, 1000)
 MARKOV_LEVEL = 0.05
 
 
-def records_key(study: Study, cohort: Cohort) -> str:
+def records_key(study: Study, cohort: People) -> str:
     """For what depends on neither a price nor the twin."""
     costless = study.with_decision(discount=1, cost_form="additive", alpha=None)
     data, code = cohort.fingerprint(), code_fingerprint(*PACKAGES)
@@ -54,7 +54,7 @@ def records_key(study: Study, cohort: Cohort) -> str:
     return fingerprint(repr(content), discounts(study), data, cohort.design.target, code)
 
 
-def scores_entry(study: Study, cohort: Cohort) -> CacheEntry:
+def scores_entry(study: Study, cohort: People) -> CacheEntry:
     """They depend on every price but alpha."""
     prices = repr((study.costs, study.action_prices, study.decision.cost_form))
     return CacheEntry("chances", fingerprint("scores", records_key(study, cohort), prices))
@@ -63,10 +63,14 @@ def scores_entry(study: Study, cohort: Cohort) -> CacheEntry:
 @dataclass(frozen=True)
 class Analysis:
     study: Study
-    cohort: Cohort
+    cohort: People
     twin: Twin
     progress: Progress
     run: RunTasks = in_this_process
+
+    @cached_property
+    def store(self) -> Store:
+        return Store.of(self.cohort, self.run, self.progress)
 
     @cached_property
     def records_key(self) -> str:
@@ -80,9 +84,17 @@ class Analysis:
         return CacheEntry(kind, fingerprint(self._key, settings))
 
     @cached_property
+    def quick_twin(self) -> Twin:
+        """With what it can work out ahead of these people."""
+        known = self.entry("branches", "worked out").arrays(
+            lambda: self.twin.work_out(self.store.first)
+        )
+        return replace(self.twin, worked_out=known)
+
+    @cached_property
     def predictions(self) -> Predictions:
         with self.progress.stage("Running the twin over the records"):
-            return predictions_of(self.twin, self.cohort, self.run)
+            return predictions_of(self.quick_twin, self.store)
 
     def twin_check(self) -> TwinCheck:
         check = self.entry("validation").record(TwinCheck, self._validated)
@@ -91,8 +103,8 @@ class Analysis:
     def _validated(self) -> TwinCheck:
         predictions = self.predictions
         with self.progress.stage("Validating the twin"):
-            weights = drop_out_weights(self.study, self.cohort, self.run)
-            validation = validate(self.study, predictions, weights)
+            people = with_drop_out_weights(self.study, Store.of(predictions.people, self.run))
+            validation = validate(self.study, predictions.with_people(people))
             numerics = examine_fit(predictions, validation["all"])
         return TwinCheck(validation=validation, twin=self.twin.training, numerics=numerics)
 
@@ -101,7 +113,9 @@ class Analysis:
 
         `table` may group the same people differently, and then shares what is cached of them.
         """
-        return make_simulator(table or self.study, self.twin, self.cohort, self.entry("branches"))
+        return make_simulator(
+            table or self.study, self.quick_twin, self.store, self.entry("branches")
+        )
 
     def measure_refits(
         self, simulator: Simulator, draws: int, full: bool, request: Request
@@ -129,7 +143,7 @@ class Analysis:
             if (stretch := self.cohort.design.stretch) > 1:
                 centre = self.predictions.typical().or_zeros(self.twin.coefficients)
                 drawn = spread_out(drawn, centre, stretch)
-            return regressions(self.study, self.twin, self.cohort, drawn, arm)
+            return regressions(self.study, self.quick_twin, self.store.first, drawn, arm)
 
         return self.entry("refits", "coefficients", draws, arm).record(Regressions, summarise)
 
@@ -143,7 +157,7 @@ class Analysis:
 
     def _whole_twins(self, draws: int) -> tuple[Refits, Array]:
         """And whether each is sound. The twin holds the place of any that is not."""
-        shared, jobs = [self.twin.study, self.cohort], [(draw,) for draw in range(draws)]
+        shared, jobs = [self.twin.study, self.store.held], [(draw,) for draw in range(draws)]
         found = self.run(refit_twin, shared, jobs, REFITTING, self.progress)
         twins = [twin if is_sound else self.twin for twin, is_sound in found]
         return Refits(twins=twins, design=self.cohort.design), np.array(
@@ -160,7 +174,7 @@ class Analysis:
         """And whether each is sound. Zeros hold the place of any that is not."""
 
         def fit() -> dict[str, Array]:
-            shared, progress = [self.refitter, self.cohort.people], self.progress
+            shared, progress = [self.refitter], self.progress
             parts = self.run(refit, shared, jobs, description, progress if description else SILENT)
             coefficients, is_sound = map(np.array, zip(*chain.from_iterable(parts), strict=True))
             coefficients[~is_sound] = 0
@@ -170,7 +184,7 @@ class Analysis:
         return Refits(list(arrays["coefficients"]), design=self.cohort.design), arrays["is_sound"]
 
     def markov_tests(self, subsets: int) -> tuple[MarkovTest, ...]:
-        paths, tests = natural_course(self.study, self.predictions).trajectories(), []
+        paths, tests = trajectories(self.study, self.predictions), []
         for people in sorted({min(size, len(paths.length)) for size in MARKOV_SIZES}):
             jobs = [(people, subset) for subset in range(subsets)]
             description = f"Markov test on {people:,} people"

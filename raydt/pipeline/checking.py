@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from raydt.cohort.follow_up import cut_short
-from raydt.cohort.parts import Parts, over_parts
+from raydt.cohort.store import Store
 from raydt.common.arrays import Array
 from raydt.common.cache import CacheEntry
 from raydt.common.storage import fingerprint
@@ -41,6 +41,8 @@ from raydt.simulation.request import Request
 from raydt.simulation.trial import Trial
 from raydt.twin.interface import Refits
 
+ESTIMATING = "Estimating without the twin"
+
 
 @dataclass(frozen=True)
 class Checking:
@@ -48,7 +50,7 @@ class Checking:
 
     @cached_property
     def support(self) -> Support:
-        return support(self.analysis.study, self.analysis.cohort)
+        return support(self.analysis.study, self.analysis.store)
 
     @cached_property
     def _own_key(self) -> str:
@@ -68,20 +70,15 @@ class Checking:
     ) -> tuple[Sequence[OpinionSums], Sequence[PolicyValues], Sequence[Scores]]:
         """Whichever are wanted, from one visit to each part of the people."""
         analysis = self.analysis
-        with analysis.progress.stage("Estimating without the twin"):
-            hazards = analysis.predictions.event_hazards() if needs_opinion else None
-            parts = Parts(analysis.cohort, hazards, among=eligible(analysis.study, analysis.cohort))
+        with analysis.progress.stage(ESTIMATING):
+            people = analysis.predictions.with_event_hazards() if needs_opinion else analysis.store
+            people, study = Store.of(people, analysis.run), analysis.study
             # Several parts are tasks, whose machines should keep nothing of the people.
             cache = CacheEntry("chances", fingerprint(analysis.records_key, self._own_key))
             asked = {name: each.policy for name, each in policies.items()}
-            shared = [
-                analysis.study,
-                asked,
-                by_fold,
-                needs_scores,
-                cache if len(parts) == 1 else None,
-            ]
-            found = over_parts(examine, shared, parts, analysis.run)
+            shared = (study, asked, by_fold, needs_scores, cache if len(people) == 1 else None)
+            choose = partial(eligible, study)
+            found = people.map_among(choose, examine, *shared, people.inner_run, doing=ESTIMATING)
         sums, values, scores = zip(*found, strict=True)
         return sums, values, scores
 
@@ -95,7 +92,7 @@ class Checking:
             return vars(Scores.joined(self._examined(False, {}, [], needs_scores=True)[2]))
 
         scores = Scores(**self._scores_entry.arrays(score))
-        return Decisions.of(self.analysis.study, self.analysis.cohort, scores)
+        return Decisions.of(self.analysis.study, self.analysis.store, scores)
 
     def opinion(self, sums: Sequence[OpinionSums] = ()) -> SecondOpinion | None:
         """What needs no table. There is none if no one faces the decision."""
@@ -138,7 +135,7 @@ class Checking:
     def _opinions(
         self, values: Sequence[PolicyValues], policies: dict[str, Judged]
     ) -> PolicyOpinions:
-        kinds = (kind for kind, _ in cut_short(self.analysis.study, self.analysis.cohort))
+        kinds = iter(cut_short(self.analysis.study, self.analysis.store))
         return policy_opinions(self.analysis.study, values, policies, next(kinds, None))
 
     @cached_property

@@ -1,9 +1,10 @@
 """The stage in which the data choose a study's groups."""
 
 from dataclasses import replace
+from functools import partial
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.parts import Parts, over_parts
+from raydt.cohort.store import People, Store
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import RunTasks, in_this_process
 from raydt.decision.population import eligible
@@ -14,25 +15,28 @@ from raydt.independent.scores import Scores
 from raydt.pipeline.analysis import scores_entry
 from raydt.study import Study
 
+SCORING = "Scoring each decision"
+
 
 def found_groups(
     study: Study,
-    cohort: Cohort,
+    people: People,
     alpha: float,
     run: RunTasks = in_this_process,
     progress: Progress = SILENT,
 ) -> Found:
     """The scores are kept in the cache, since they serve any alpha."""
-    cohort, entry = replace(cohort, controls={}), scores_entry(study, cohort)
-    with progress.stage("Scoring each decision"):
-        scores = Scores(**entry.arrays(lambda: vars(scores_of(study, cohort, run))))
-    return find_groups(Decisions.of(study, cohort, scores), alpha, run, progress)
+    store = Store.of(people, run, progress)
+    with progress.stage(SCORING):
+        scores = Scores(**scores_entry(study, store).arrays(lambda: vars(scores_of(study, store))))
+    return find_groups(Decisions.of(study, store, scores), alpha, run, progress)
 
 
-def scores_of(study: Study, cohort: Cohort, run: RunTasks = in_this_process) -> Scores:
-    parts = Parts(cohort, among=eligible(study, cohort))
-    return Scores.joined(over_parts(_of_a_part, [study], parts, run))
+def scores_of(study: Study, people: People) -> Scores:
+    store, choose = Store.of(people), partial(eligible, study)
+    return Scores.joined(store.map_among(choose, _of_a_part, study, store.inner_run, doing=SCORING))
 
 
-def _of_a_part(study: Study, part: Cohort, run: RunTasks) -> Scores:
+def _of_a_part(study: Study, run: RunTasks, part: Cohort) -> Scores:
+    part = replace(part, controls={})
     return Scores.of(Estimator.fit(study, part, run), part)

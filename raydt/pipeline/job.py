@@ -5,24 +5,27 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from raydt.cohort.cohort import Cohort, Records
+from raydt.cohort.cohort import Cohort, Records, in_a_trial_run
+from raydt.cohort.store import FiledRecords, Store
 from raydt.common.cache_folder import bounded_cache
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
-from raydt.common.tasks import RunTasks, in_this_process
-from raydt.decision.population import eligible, require_a_decision
+from raydt.common.tasks import RunTasks
+from raydt.decision.population import Population, eligible, require_a_decision
 from raydt.decision.raking import for_target
+from raydt.decision.stand_ins import MOST_SIMULATED
 from raydt.pipeline.stored import read_summary
+from raydt.pipeline.workers import Workers
 from raydt.reading.formats.frames import Frame
-from raydt.reading.source import load_records
+from raydt.reading.source import load_in_parts, load_records
 from raydt.reading.target import read_target
 from raydt.report.drawing import draw
 from raydt.results.cohort import CohortAccount
@@ -59,13 +62,15 @@ class Job(Generic[Settings]):
 
     settings: Settings
     study: Study
-    records: Records
+    records: Records | FiledRecords
     given_twin: Twin | None
     from_python: bool
     """Whether the study or the data came from no file."""
     progress: Progress
     timed: Stopwatch
     population: TargetPopulation | None = None
+    workers: Workers | None = None
+    """Those that it was read with."""
 
     @classmethod
     def read(
@@ -74,8 +79,12 @@ class Job(Generic[Settings]):
         progress: Progress = SILENT,
         study: Study | None = None,
         frames: Sequence[Frame] = (),
+        workers: Workers | None = None,
     ) -> "Job[Settings]":
-        """A `study` or `frames` at hand take the place of the settings' files."""
+        """A `study` or `frames` at hand take the place of the settings' files.
+
+        With `workers`, a large table is read in parts, which last until they are closed.
+        """
         from_python, timed = bool(study or frames), Stopwatch()
         study, data = settings.load_study(study), [*settings.data, *frames]
         if settings.twin_file and settings.lstm:
@@ -85,7 +94,10 @@ class Job(Generic[Settings]):
         twin = load_twin(settings.twin_file, study) if settings.twin_file else None
         stage = "Reading the data" if data else "Generating synthetic people"
         with timed("cohort"), progress.stage(stage):
-            records = load_records(study, data, settings.people)
+            records: Records | FiledRecords | None = None
+            if workers and not (settings.needs_everyone_at_once or study.twin.kind == "paper"):
+                records = load_in_parts(study, data, settings.people, workers.workplace_for)
+            records = records or load_records(study, data, settings.people)
         if twin:
             study = study.with_twin(**twin.study.twin.model_dump())
             if twin.training.data_hash != records.cohort.fingerprint():
@@ -93,22 +105,42 @@ class Job(Generic[Settings]):
                     "The twin was fitted to other data. Estimates come from it, but intervals come "
                     "from refitting it to these data, so the two may disagree."
                 )
-        return cls(settings, study, records, twin, from_python, progress, timed)
+        return cls(settings, study, records, twin, from_python, progress, timed, workers=workers)
 
     def for_population(self, source: Path | Frame) -> "Job[Settings]":
         """With its people weighted to those of this file."""
         with self.progress.stage("Weighting to the target population"):
             target = read_target(self.study, source)
             cohort, population = for_target(self.study, self.cohort, target)
+        assert isinstance(self.records, Records)
         return replace(self, records=replace(self.records, cohort=cohort), population=population)
+
+    @cached_property
+    def store(self) -> Store:
+        run = self.workers.run if self.workers else None
+        return Store.of(self.records.cohort, run, self.progress)
 
     @property
     def cohort(self) -> Cohort:
-        return self.records.cohort
+        """For a command that does not read in parts."""
+        return self.store.held
+
+    @cached_property
+    def sample(self) -> Cohort:
+        """Everyone, unless they were read in parts."""
+        if self.store.whole:
+            return self.store.whole
+        return self.store.sample(partial(in_a_trial_run, MOST_SIMULATED))
+
+    def scaled_up(self, people: Population) -> Population:
+        """Some of the `sample`, who stand for all such people in the records."""
+        if self.sample.people == self.store.people:
+            return people
+        return people.standing_for(len(people) * self.store.people / self.sample.people)
 
     @cached_property
     def data_hash(self) -> str:
-        return self.cohort.fingerprint()
+        return self.store.fingerprint()
 
     @cached_property
     def identity(self) -> str:
@@ -131,7 +163,7 @@ class Job(Generic[Settings]):
             "decision": {"alpha"},
         }
         own = set(type(self.settings).model_fields) - {*Inputs.model_fields, "population"}
-        design = self.cohort.design
+        design = self.store.design
         return fingerprint(
             type(self.settings).__name__,
             self.settings.model_dump(mode="json", include=own, exclude_none=True),
@@ -142,8 +174,8 @@ class Job(Generic[Settings]):
         )
 
     def require_enough_to_learn(self) -> None:
-        require_enough_events(self.study, self.cohort)
-        require_a_decision(self.study, self.cohort)
+        require_enough_events(self.study, self.store)
+        require_a_decision(self.study, self.store)
 
     def placed(self, placement: Placement, run_id: Callable[[str], str] = str) -> Placement:
         """Allow for a folder of this same run that was given its id by an earlier format.
@@ -176,17 +208,19 @@ class Job(Generic[Settings]):
         ):
             yield folder
 
-    def twin(self, run: RunTasks = in_this_process) -> Twin:
+    def twin(self, run: RunTasks | None = None) -> Twin:
         if self.study.finds_groups:
             raise InputError(
                 f"Only raydt run finds groups. Run that first, and then give its {FOUND_STUDY} as "
                 "the study."
             )
         with self.timed("twin"):
-            return self.given_twin or cached_twin(self.study, self.cohort, self.progress, run)
+            return self.given_twin or cached_twin(
+                self.study, Store.of(self.store, run), self.progress
+            )
 
     def account(self) -> CohortAccount:
-        return CohortAccount.of(self.records, int(eligible(self.study, self.cohort).sum()))
+        return CohortAccount.of(self.records, sum(self.store.map(_eligible, self.study)))
 
     def provenance(self, run_id: str) -> Provenance:
         versions = {"raydt": version("raydt"), "python": platform.python_version()}
@@ -200,6 +234,10 @@ class Job(Generic[Settings]):
             data_hash=self.data_hash,
             versions=versions | {name: version(name) for name in LIBRARIES},
         )
+
+
+def _eligible(study: Study, part: Cohort) -> int:
+    return int(eligible(study, part).sum())
 
 
 def write_results(

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,12 @@ def plan(
     placement: Placement,
     progress: Progress = SILENT,
 ) -> tuple[Path, PlanSummary]:
+    with Workers(placement, progress) as workers:
+        return _plan(settings, workers)
+
+
+def _plan(settings: PlanSettings, workers: Workers) -> tuple[Path, PlanSummary]:
+    placement, progress = workers.placement, workers.progress
     run, file = read_run(settings.run), read_scenarios(settings.scenarios)
     study = run.study.with_decision(cost_form=settings.cost_form or run.study.decision.cost_form)
     season, alpha = (
@@ -59,17 +66,15 @@ def plan(
         run.settings.alpha if settings.alpha is None else settings.alpha,
     )
     target = read_present(study, settings.population) if settings.population else None
-    job = reopened(settings.run, run, settings.data, progress, same_data=True)
-    people = present(season, job.cohort, target)
+    job = reopened(settings.run, run, settings.data, progress, workers, same_data=True)
+    people = present(season, job.sample, target)
+    people = people if target else replace(people, people=job.scaled_up(people.people))
     own = people.people.cohort.fingerprint(), people.people.weight, settings.episodes
     run_id = fingerprint(run.run_id, file.model_dump_json(), alpha, study.decision.cost_form, *own)
-    with (
-        job.folder(placement, f"{study.name}-plan", run_id) as folder,
-        Workers(placement, progress) as workers,
-    ):
+    with job.folder(placement, f"{study.name}-plan", run_id) as folder:
         workers.warm_up()
         with job.timed("refits"):
-            analysis = Analysis(run.study, job.cohort, job.twin(), progress, workers.run)
+            analysis = Analysis(run.study, job.store, job.twin(), progress, workers.run)
             refits = analysis.sound_coefficients(run.settings.bootstrap)
         if not len(refits):
             raise InputError(f"No refit of {settings.run} is sound, so a plan has no intervals.")
@@ -77,11 +82,11 @@ def plan(
         laboratory = Laboratory(season, analysis.twin, changes, alpha, run.leading_number)
         with job.timed("scenarios"):
             found = planned(laboratory, run.groups, job, people, settings.episodes, workers)
+        provenance = job.provenance(run_id)
         workers.close()
         summary = PlanSummary(
             **dict(found),
-            **dict(job.provenance(run_id))
-            | {"study": study, "cohort": run.cohort, "from_python": False},
+            **dict(provenance) | {"study": study, "cohort": run.cohort, "from_python": False},
             settings=settings,
             scenarios=file,
             alpha=alpha,
@@ -105,11 +110,11 @@ def planned(
     """`verdicts` are the run's, for each group."""
     season, progress = laboratory.season, job.progress
     study, names = season.recorded, list(season.file.scenarios)
-    reach, blocks = Reach.of(study, job.cohort), laboratory.blocks(people.people, episodes)
+    reach, blocks = Reach.of(study, job.sample), laboratory.blocks(people.people, episodes)
     jobs, stage = [(name,) for name in names], "Setting each scenario's incidence"
     outlooks = workers.run(outlook_of, [laboratory, reach, blocks], jobs, stage, progress)
     pool = workers.pool(laboratory.recipe(outlooks, blocks))
-    counts = support(study, job.cohort)
+    counts = support(study, job.store)
     is_supported = _may_be_advised(counts, laboratory.arm, study.decision.slots)
     made = np.ones((len(is_supported), len(season.dates), 2), bool)
     made[..., 1] = is_supported[:, None]
@@ -121,7 +126,7 @@ def planned(
         name: added(pool.each_block(CampaignShard.totals, blocks=pool.rounds(n)[0]))
         for n, name in enumerate(names)
     }
-    stretch = job.cohort.design.stretch * counts.further_stretch[-1, laboratory.arm]
+    stretch = job.store.design.stretch * counts.further_stretch[-1, laboratory.arm]
     planner = Planner(season, totals, people.people.size, stretch)
     tables: dict[str | None, Table] = {
         None: planner.table(names[0], np.full(len(is_supported), len(season.dates)))

@@ -9,6 +9,7 @@ from raydt.common.errors import InputError
 from raydt.common.progress import Progress
 from raydt.decision.rules import ByTable, Lottery, Policy, by_strategy, reference_rules
 from raydt.pipeline.job import Job
+from raydt.pipeline.workers import Workers
 from raydt.results.summary import RunSummary
 from raydt.study import Study
 from raydt.study.budget import BUDGET
@@ -18,9 +19,14 @@ ADVICE = "advice"
 
 
 def reopened(
-    folder: Path, run: RunSummary, data: Sequence[Path], progress: Progress, same_data: bool = False
+    folder: Path,
+    run: RunSummary,
+    data: Sequence[Path],
+    progress: Progress,
+    workers: Workers | None,
+    same_data: bool = False,
 ) -> Job[Inputs]:
-    """Without `data`, it reads what the run did."""
+    """Without `data`, it reads what the run did. With `workers`, it may do so in parts."""
     if run.from_python and not (data or run.settings.data or run.cohort.synthetic):
         raise InputError(f"{folder} was run from Python. Give its records with --data.")
     if lost := [path for path in run.settings.data if not (data or path.exists())]:
@@ -29,7 +35,7 @@ def reopened(
         )
     twin, people = str(folder / "twin.safetensors"), run.settings.people
     inputs = Inputs(data=tuple(data or run.settings.data), people=people, twin=twin)
-    job = Job.read(inputs, progress, run.study)
+    job = Job.read(inputs, progress, run.study, workers=None if run.population else workers)
     if job.data_hash != run.data_hash and (same_data or not data):
         raise InputError(
             f"These are not the records that {folder} was run on. Give those with --data."

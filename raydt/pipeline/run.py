@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from raydt.common.errors import InputError
+from raydt.decision.stand_ins import MOST_SIMULATED
 from raydt.disclosure.publication import published
 from raydt.evidence.effects.conclusions import concluded
 from raydt.evidence.effects.findings import findings
@@ -35,6 +36,10 @@ from raydt.study.settings import Placement, RunSettings
 RAYS_SECONDS = 15
 MOST_ROWS_WITHOUT_RAY = 50_000
 LEARNERS = 2
+SIMULATED_ON_A_SAMPLE = (
+    "The twin, the counts and the checks are of everyone. Policies were simulated on a sample of "
+    f"about {MOST_SIMULATED:,} people, drawn by group, and the intervals allow for that."
+)
 
 
 def run(
@@ -53,7 +58,7 @@ def run(
     placement, run_id = job.placed(placement), job.identity
     with (
         job.folder(placement, name, run_id) as folder,
-        kind_of_workers(placement, progress) as workers,
+        job.workers or kind_of_workers(placement, progress) as workers,
     ):
         with timed("ray_start"):
             if needs_ray(job, placement):
@@ -62,11 +67,11 @@ def run(
         if study.finds_groups:
             with timed("groups"):
                 chosen = finding.found_groups(
-                    study, job.cohort, settings.alpha, workers.run, progress
+                    study, job.store, settings.alpha, workers.run, progress
                 )
             study, found_groups = study.with_decision(tree=chosen.tree), chosen.account
             job = replace(job, study=study)
-        analysis = Analysis(study, job.cohort, job.twin(workers.run), progress, workers.run)
+        analysis = Analysis(study, job.store, job.twin(workers.run), progress, workers.run)
         with timed("validation"):
             twin_check = analysis.twin_check()
         checking, price = Checking(analysis), Price.of(study, settings.alpha)
@@ -89,6 +94,7 @@ def run(
                     analysis.measure_refits, simulator, settings.bootstrap, settings.full_refit
                 ),
                 price,
+                analysis.store,
                 checking.support,
                 learned,
                 settings.learner,
@@ -104,6 +110,8 @@ def run(
             )
             found = after_checks(found, twin_check.checks or (), checking.support)
             found = with_bases(found, checking.decisions)
+        if job.account().eligible != len(simulator.population):
+            job.records.notes.append(SIMULATED_ON_A_SAMPLE)
         provenance = job.provenance(run_id)
         summary = RunSummary(
             **dict(found),
@@ -113,11 +121,11 @@ def run(
             alpha_from=alpha_from,
             population=job.population,
             found_groups=found_groups,
-            arms=arms(study, simulator.population),
-            ranges=ranges(study, job.cohort),
+            arms=arms(study, analysis.store),
+            ranges=ranges(study, analysis.store),
             regressions=analysis.regressions(settings.bootstrap, found.leading_number),
         )
-        summary = published(concluded(summary), job.cohort)
+        summary = published(concluded(summary), analysis.store)
         parquet = {"q_table": _q_table_rows(study, learned)}
         # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
         with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:
@@ -130,7 +138,7 @@ def run(
 
 def needs_ray(job: Job[RunSettings], placement: Placement) -> bool:
     """Whether that is plain even before there is a twin."""
-    is_large = job.cohort.person_steps > MOST_ROWS_WITHOUT_RAY
+    is_large = job.store.person_steps > MOST_ROWS_WITHOUT_RAY
     return bool(placement.asks_for_ray or is_large or job.study.varying or job.settings.full_refit)
 
 

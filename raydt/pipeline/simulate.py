@@ -79,17 +79,17 @@ def simulate(
         named(run_policies(run), settings.policy)
     if run.population and not (settings.population or season):
         progress.note("The run was for another population. For its risks, give --population too.")
-    job = reopened(settings.run, run, settings.data, progress)
-    if season:
-        shard, policy = _in_a_season(settings, run, job, season)
-    else:
-        job = job.for_population(settings.population) if settings.population else job
-        shard = HistoryShard(
-            run.study, job.twin(), None, facing_the_decision(run.study, job.cohort)
-        )
-        policy = run_policies(run)[settings.policy]
-    people = settings.people or round(shard.population.size)
     with Workers(placement, progress) as workers:
+        is_raked = settings.population and not season  # That needs everyone at once.
+        job = reopened(settings.run, run, settings.data, progress, None if is_raked else workers)
+        if season:
+            shard, policy = _in_a_season(settings, run, job, season)
+        else:
+            job = job.for_population(settings.population) if settings.population else job
+            deciding = job.scaled_up(facing_the_decision(run.study, job.sample))
+            shard = HistoryShard(run.study, job.twin(), None, deciding)
+            policy = run_policies(run)[settings.policy]
+        people = settings.people or round(shard.population.size)
         if people > FEWEST_PARTS_AT_ONCE * PEOPLE_IN_A_PART or placement.asks_for_ray:
             workers.start_ray()
         pool = workers.pool(shard.recipe(people))
@@ -104,7 +104,8 @@ def _in_a_season(
 ) -> tuple[HistoryShard, Policy | Campaign]:
     name, twin = season.file.named(settings.scenario), job.twin()
     target = read_present(run.study, settings.population) if settings.population else None
-    people = present(season, job.cohort, target).people
+    people = present(season, job.sample, target).people
+    people = people if target else job.scaled_up(people)
     laboratory = Laboratory(season, twin, None, 0, run.leading_number)
     blocks = laboratory.blocks(people, EPISODES_FOR_A_LEVEL)
     policy: Policy | Campaign
@@ -124,7 +125,7 @@ def _in_a_season(
     else:
         policy = _campaign(settings.policy, run, season, name, people)
     with job.progress.stage("Setting the scenario's incidence"):
-        outlook = outlook_of(laboratory, Reach.of(run.study, job.cohort), blocks, name)
+        outlook = outlook_of(laboratory, Reach.of(run.study, job.sample), blocks, name)
     return HistoryShard(season.study, twin, outlook, people), policy
 
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from raydt.cohort.parts import Parts
 from raydt.disclosure.publication import published
 from raydt.pipeline.analysis import Analysis
 from raydt.pipeline.checking import Checking
@@ -17,15 +16,15 @@ from raydt.twin.cache import require_enough_events
 
 def validate(job: Job[ValidateSettings], placement: Placement) -> tuple[Path, ValidateSummary]:
     settings = job.settings
-    require_enough_events(job.study, job.cohort)
+    require_enough_events(job.study, job.store)
     placement = job.placed(placement)
     with (
         job.folder(placement, f"{job.study.name}-validation", job.identity) as folder,
-        Workers(placement, job.progress) as workers,
+        job.workers or Workers(placement, job.progress) as workers,
     ):
-        if len(Parts(job.cohort)) > 1:
+        if len(job.store) > 1:
             workers.start_ray()
-        analysis = Analysis(job.study, job.cohort, job.twin(workers.run), job.progress, workers.run)
+        analysis = Analysis(job.study, job.store, job.twin(workers.run), job.progress, workers.run)
         markov = None
         if settings.markov:
             with job.timed("markov"):
@@ -48,4 +47,4 @@ def validated_twin(
     summary = ValidateSummary(
         **dict(check), **dict(job.provenance(job.identity)), settings=settings
     )
-    return published(summary, job.cohort)
+    return published(summary, analysis.store)

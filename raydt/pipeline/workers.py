@@ -1,14 +1,19 @@
-"""Where a command's work runs: in its own process, or on Ray once that has been started."""
+"""Where a command's work runs: on its own threads, or on Ray once that has been started."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from raydt.common.cache_folder import scratch_folder
+from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
-from raydt.common.tasks import Jobs, RunTasks, in_this_process
+from raydt.common.tasks import Jobs, RunTasks
+from raydt.common.threads import on_threads
 from raydt.distributed.session import ray_session
 from raydt.policy.lanes import Train, train_here
+from raydt.reading.in_parts.reading import Workplace
 from raydt.simulation.pool import LocalPool, Pool, Recipe
 from raydt.study.settings import Placement
 
@@ -24,7 +29,7 @@ class Workers:
         self.placement, self.progress = placement or Placement(), progress
         self.on_ray = False
         self._stack = ExitStack()
-        self._run: RunTasks = in_this_process
+        self._run: RunTasks = on_threads
         self._waiting: ActorPool | None = None
         self._trainer: Trainer | None = None
 
@@ -60,6 +65,24 @@ class Workers:
         self._waiting.warm_up()
         self._trainer.start(self._waiting)
         warm_up_workers()
+
+    def workplace_for(self, data: Path) -> Workplace:
+        """For reading a large table, of which this is a file. Later tasks keep to its nodes."""
+        folder = self._stack.enter_context(scratch_folder())
+        self.start_ray()
+        from raydt.distributed.scanning import scan
+        from raydt.distributed.tasks import nodes_that_reach, run_tasks
+
+        nodes, others = nodes_that_reach(data, folder)
+        remedy = "Put the data and RAYDT_CACHE_DIR on a file system that all nodes share."
+        if not nodes:
+            raise InputError(f"No node with a CPU can reach both {data} and {folder}. {remedy}")
+        if others:
+            self.progress.note(f"{others} of the nodes cannot help with the records. {remedy}")
+        # With no limit, a node that joins later may help too.
+        nodes = nodes if others else []
+        self._run = partial(run_tasks, nodes=nodes)
+        return Workplace(folder, partial(scan, nodes=nodes), self.run, self.progress)
 
     def run(
         self,

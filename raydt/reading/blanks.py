@@ -1,13 +1,13 @@
 """Stand-ins for covariates that were not measured. None is taken from a person's future."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from raydt.cohort.cohort import MIN_EVENTS, Blanks, Cohort
-from raydt.common.arrays import Array, Covariates
+from raydt.cohort.store import Store
+from raydt.common.arrays import Array, added
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.values import BLANK
@@ -20,70 +20,122 @@ MANY_AT_ENTRY = 0.1
 NEARLY_ALL = 0.9
 
 
-def fill_blanks(
-    study: Study, cohort: Cohort, ages: Mapping[str, Array], account: Account
-) -> tuple[Cohort, list[Blanks]]:
-    """The cohort with every covariate of the study, and the count of what was filled.
+def age_of(name: str) -> str:
+    """Among what is derived: how many steps old a step's new measurement is [people, steps]."""
+    return f"age of {name}"
 
-    `ages` [people, steps] say, in steps, how old a step's new measurement is as that step begins.
-    """
-    filled, counts = dict(cohort.covariates), []
-    marks = [spec for spec in study.covariates.values() if isinstance(spec, Unmeasured)]
+
+def fill_blanks(study: Study, store: Store, account: Account) -> tuple[Store, list[Blanks]]:
+    """The people with every covariate of the study, and the count of what was filled."""
+    by_part, counts, typical = store.map(_tallies, study, doing="Counting blanks"), [], {}
+    steps = sum(own for own, _ in by_part)
     for name, spec in study.recorded_covariates.items():
-        blank = cohort.covariates[name] == BLANK
-        if not (blank.any() or name in ages):
+        tally = added([own[name] for _, own in by_part])
+        if not (tally.at_entry or tally.carried or tally.expired):
             continue
-        filled[name], at_entry, carried, expired = _filled(study, cohort, name, ages.get(name))
-        if at_entry or carried or expired:
-            informative = expired >= MIN_EVENTS or is_informative(cohort, blank)
-            counts.append(Blanks(spec.column, at_entry, carried, expired, informative))
-            # One mark serves all the covariates that are measured together.
-            marked = any(np.array_equal(blank, cohort.covariates[m.of] == BLANK) for m in marks)
-            _report(study, name, counts[-1], cohort.people, marked, account)
-    covariates: Covariates = {
-        name: filled[name] if name in filled else _derived(study, cohort, name)
-        for name in study.covariates
-    }
-    return replace(cohort, covariates=covariates), counts
+        # What is first measured at a later visit is still a confounder from then on.
+        at_any_time = spec.varies and tally.at_entry == store.people
+        typical[name] = _typical(spec, store.map(_value_counts, name, at_any_time))
+        informative = tally.expired >= MIN_EVENTS or _is_informative(tally, np.asarray(steps))
+        counts.append(
+            Blanks(spec.column, tally.at_entry, tally.carried, tally.expired, informative)
+        )
+        # One mark serves all the covariates that are measured together.
+        marked = bool((tally.unlike_marks == 0).any())
+        _report(study, name, counts[-1], store.people, marked, account)
+    return store.rewritten(_with_stand_ins, study, typical, doing="Filling blanks"), counts
 
 
-def _filled(
-    study: Study, cohort: Cohort, name: str, ages: Array | None
-) -> tuple[Array, int, int, int]:
-    """The values, then the people blank at entry, the steps carried and the steps past a limit."""
-    values, spec, time = cohort.covariates[name], study.recorded_covariates[name], study.time
-    at_entry = cohort.values_at_entry()[name]
-    unknown_at_entry = int((at_entry == BLANK).sum())
-    if values.ndim == 1:
-        return np.where(values == BLANK, _typical(spec, at_entry), values), unknown_at_entry, 0, 0
+@dataclass(frozen=True)
+class _Tally:
+    """One covariate's blanks. Those of different people add up."""
 
-    steps, on_record = np.arange(time.steps, dtype=np.int16), cohort.at_risk
-    measured = on_record & (values != BLANK)
-    source = np.maximum.accumulate(np.where(measured, steps, -1), axis=1)
-    known = on_record & (source >= 0)
+    at_entry: int
+    carried: int
+    expired: int
+    people: int
+    in_last_steps: int
+    by_step: Array
+    """[all, those with the event and those with a dose; steps]."""
+    unlike_marks: Array
+    """For each covariate that marks blanks, whether it marks any others."""
+
+
+def _tallies(study: Study, cohort: Cohort) -> tuple[Array, dict[str, _Tally]]:
+    """The rows as in `_Tally.by_step`, and each covariate's blanks."""
+    on_record, everyone = cohort.at_risk, np.arange(cohort.people)
+    kinds = on_record, cohort.outcomes[:, :, 0], cohort.dosed
+    marks = [spec.of for spec in study.covariates.values() if isinstance(spec, Unmeasured)]
+    blanks = {name: cohort.covariates[name] == BLANK for name in study.recorded_covariates}
+
+    def tally(name: str) -> _Tally:
+        unlike = np.array([not np.array_equal(blanks[name], blanks[of]) for of in marks], int)
+        if not (blanks[name].any() or age_of(name) in cohort.derived):
+            return _Tally(0, 0, 0, 0, 0, np.zeros((len(kinds), study.time.steps), int), unlike)
+        blank, carried, expired = blanks[name].reshape(cohort.people, -1) & on_record, 0, 0
+        if blanks[name].ndim > 1:
+            source, usable = _latest_measurements(study, cohort, name)
+            carried, expired = (usable & blank).sum(), (on_record & (source >= 0) & ~usable).sum()
+        return _Tally(
+            int(blank[everyone, cohort.entry].sum()),
+            int(carried),
+            int(expired),
+            int(blank.any(axis=1).sum()),
+            int(blank[everyone, cohort.length - 1].sum()),
+            np.array([(blank & kind).sum(axis=0) for kind in kinds]),
+            unlike,
+        )
+
+    return np.array([kind.sum(axis=0) for kind in kinds]), {name: tally(name) for name in blanks}
+
+
+def _latest_measurements(study: Study, cohort: Cohort, name: str) -> tuple[Array, Array]:
+    """The step of each step's, or -1, and whether it may stand in (bool): [people, steps] each."""
+    time, on_record = study.time, cohort.at_risk
+    steps, measured = np.arange(time.steps, dtype=np.int16), cohort.covariates[name] != BLANK
+    source = np.maximum.accumulate(np.where(on_record & measured, steps, -1), axis=1)
     age = steps - source
-    if ages is not None:
-        age = age + np.take_along_axis(ages, source, axis=1)
+    if age_of(name) in cohort.derived:
+        age = age + np.take_along_axis(cohort.derived[age_of(name)], source, axis=1)
     limit = np.inf if time.carry_forward is None else time.carry_forward / time.stride
-    usable = known & (age <= limit + ROUNDING)
-    # What is first measured at a later visit is still a confounder from then on.
-    typical = _typical(spec, values[measured] if unknown_at_entry == cohort.people else at_entry)
-    filled = np.where(usable, np.take_along_axis(values, source, axis=1), typical)
-    carried, expired = int((usable & ~measured).sum()), int((known & ~usable).sum())
-    return np.where(on_record, filled, np.float32(0)), unknown_at_entry, carried, expired
+    return source, on_record & (source >= 0) & (age <= limit + ROUNDING)
 
 
-def _typical(spec: Recorded, at_entry: Array) -> np.float32:
-    """The median or the commonest level, of those measured at entry."""
-    known = at_entry[at_entry != BLANK]
-    if not len(known):
+def _with_stand_ins(study: Study, typical: dict[str, np.float32], cohort: Cohort) -> Cohort:
+    def column(name: str) -> Array:
+        if name not in cohort.covariates:
+            return _derived(study, cohort, name)
+        values = cohort.covariates[name]
+        if name not in typical:
+            return values
+        if values.ndim == 1:
+            return np.where(values == BLANK, typical[name], values)
+        source, usable = _latest_measurements(study, cohort, name)
+        filled = np.where(usable, np.take_along_axis(values, source, axis=1), typical[name])
+        return np.where(cohort.at_risk, filled, np.float32(0))
+
+    return replace(cohort, covariates={name: column(name) for name in study.covariates})
+
+
+def _value_counts(name: str, at_any_time: bool, cohort: Cohort) -> tuple[Array, Array]:
+    values = cohort.covariates[name]
+    if values.ndim > 1:
+        values = values[cohort.at_risk if at_any_time else (np.arange(cohort.people), cohort.entry)]
+    return np.unique(values[values != BLANK], return_counts=True)
+
+
+def _typical(spec: Recorded, by_part: list[tuple[Array, Array]]) -> np.float32:
+    """The lower median or the commonest level, from each part's values and their counts."""
+    values, counts = map(np.concatenate, zip(*by_part, strict=True))
+    if not len(values):
         raise InputError(
             f"{spec.column} is blank for everyone at entry, and a later value cannot stand in for "
             "an earlier one. Remove it from the covariates."
         )
-    if isinstance(spec, Continuous):
-        return np.float32(np.quantile(known, 0.5, method="lower"))
-    return np.float32(np.bincount(known.astype(np.int64)).argmax())
+    if not isinstance(spec, Continuous):
+        return np.float32(np.bincount(values.astype(np.int64), counts).argmax())
+    order = np.argsort(values)
+    return np.float32(values[order[np.searchsorted(np.cumsum(counts[order]), counts.sum() / 2)]])
 
 
 def _derived(study: Study, cohort: Cohort, name: str) -> Array:
@@ -97,26 +149,22 @@ def _derived(study: Study, cohort: Cohort, name: str) -> Array:
     return np.asarray(blank & cohort.at_risk, np.float32)
 
 
-def is_informative(cohort: Cohort, blank: Array) -> bool:
+def _is_informative(tally: _Tally, steps: Array) -> bool:
     """Whether a blank goes with the event, or with treatment, among people in the same step."""
-    on_record = cohort.at_risk
-    blank = blank.reshape(cohort.people, -1) & on_record
-    if blank.any(axis=1).sum() < MIN_EVENTS:
+    (everyone, *kinds), (blank, *both) = steps, tally.by_step
+    if tally.people < MIN_EVENTS:
         return False
     # Blanks that come only as a record ends follow from its outcome, and would give it away.
-    last_steps = blank[np.arange(cohort.people), cohort.length - 1]
-    if on_record.shape[1] > 1 and last_steps.sum() > NEARLY_ALL * blank.sum():
+    if len(blank) > 1 and tally.in_last_steps > NEARLY_ALL * blank.sum():
         return False
-    event = cohort.outcomes[:, :, 0]
-    p_values = (_mantel_haenszel(on_record, blank, other) for other in (event, cohort.dosed))
+    p_values = (_mantel_haenszel(everyone, blank, *pair) for pair in zip(kinds, both, strict=True))
     return min(p_values) < INFORMATIVE_BELOW / 2
 
 
-def _mantel_haenszel(counted: Array, first: Array, second: Array) -> float:
-    """The p-value for no association of two masks [people, steps], with a stratum per step."""
-    total = np.maximum(counted.sum(axis=0), 2).astype(float)
-    rows, columns = first.sum(axis=0), second.sum(axis=0)
-    excess = ((first & second).sum(axis=0) - rows / total * columns).sum()
+def _mantel_haenszel(everyone: Array, rows: Array, columns: Array, both: Array) -> float:
+    """The p-value for no association, from the margins and a cell of a table for each step."""
+    total = np.maximum(everyone, 2).astype(float)
+    excess = (both - rows / total * columns).sum()
     variance = (rows / total * (1 - rows / total) * columns * (total - columns) / (total - 1)).sum()
     return float(chdtrc(1, excess**2 / variance)) if variance else 1.0
 

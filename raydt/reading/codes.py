@@ -98,7 +98,7 @@ def rows_named(table: Table, name: str, wanted: Sequence[str], must_occur: bool 
         problem = f"{column.header} is never {' or '.join(unseen)}"
         if must_occur and len(unseen) == len(wanted):
             raise InputError(f"{table.label}: {problem}. Name one of its values: {listed(column)}.")
-        table.request.account.warn(f"{problem} in these data. Check the spelling.")
+        table.request.account.warn_of_absence(f"{problem} in these data. Check the spelling.")
     return np.asarray(named[column.codes])
 
 

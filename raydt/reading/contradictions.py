@@ -6,6 +6,7 @@ from raydt.cohort.cohort import MIN_EVENTS, Cohort, step_of_dose
 from raydt.common.arrays import Array
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
+from raydt.reading.census import Census
 from raydt.reading.table import Table
 from raydt.study import Study
 from raydt.study.outcomes import Outcome
@@ -60,20 +61,31 @@ def refuse_times_blank_by_outcome(table: Table, study: Study, blank: Array, mark
     )
 
 
-def refuse_losing_most(
-    study: Study, left_out: dict[str, Array], by_blanks: set[str], had_event: Array
-) -> None:
-    """`left_out` marks, among the people that the study asks for, those lost for each reason."""
-    if study.reading.may_leave_out_most or not left_out:
+def check_census(study: Study, census: Census, events: int, account: Account) -> None:
+    """`events` are those of the cohort."""
+    if not census.kept:
+        reasons = "; ".join(each.reason for each in census.exclusions if each.people)
+        raise InputError(f"Everyone in the data is excluded ({reasons}). Check the study file.")
+    _refuse_losing_most(study, census)
+    _check_horizon(study, census, events, account)
+    _check_starts(study, census, account)
+
+
+def _refuse_losing_most(study: Study, census: Census) -> None:
+    """People whom the study leaves out by name are no sign of a mistake."""
+    if study.reading.may_leave_out_most:
         return
-    nobody = np.zeros(len(had_event), bool)
-    unasked = np.any([nobody, *(m for r, m in left_out.items() if r not in by_blanks)], axis=0)
-    lost = np.any(list(left_out.values()), axis=0)
-    for what, among in (("people", ~nobody), (f"events of {study.event.name}", had_event)):
-        count, total = (lost & among).sum(), among.sum()
-        too_many = (unasked & among).sum() > MOST * total or count > MOST_BY_BLANKS * total
-        if too_many and count >= MIN_EVENTS:
-            reason = max(left_out, key=lambda reason: (left_out[reason] & among).sum())
+    recorded = study.recorded_covariates
+    by_blanks = {f"{name} unknown" for name, spec in recorded.items() if "" in spec.exclude}
+    for what, left_out, kept in (
+        ("people", census.people, census.kept),
+        (f"events of {study.event.name}", census.events, census.kept_with_an_event),
+    ):
+        lost = {why: n for why, n in left_out.items() if why in census.unasked | by_blanks}
+        count, unasked = sum(lost.values()), sum(lost[why] for why in lost.keys() - by_blanks)
+        total = count + kept
+        if (unasked > MOST * total or count > MOST_BY_BLANKS * total) and count >= MIN_EVENTS:
+            reason = max(lost, key=lost.__getitem__)
             remedy = "Check time, and the columns that it names."
             if reason in by_blanks:
                 remedy = 'Take "" out of its exclude, and blanks are filled.'
@@ -83,22 +95,22 @@ def refuse_losing_most(
             )
 
 
-def check_horizon(study: Study, cohort: Cohort, later_events: int, account: Account) -> None:
-    """`later_events` come after the study's end. A horizon may be short, but not by accident."""
-    time = study.time
+def _check_horizon(study: Study, census: Census, events: int, account: Account) -> None:
+    """A horizon may be short, but not by accident."""
+    time, later_events = study.time, census.late_events
     end = f"the study's end, after {time.duration(time.span)}"
-    if (cohort.length == time.steps).sum() < MIN_EVENTS <= cohort.events:
+    if census.reaching_the_end < MIN_EVENTS <= events:
         account.warn(
             f"Hardly anyone is followed to {end}, so the risks by then rest on the model. "
             "Choose a shorter horizon."
         )
-    if later_events <= max(cohort.events, MIN_EVENTS):
+    if later_events <= max(events, MIN_EVENTS):
         return
     cut_by_the_limit = time.steps == MAX_STEPS and time.horizon is None
-    if (cut_by_the_limit or cohort.events < MIN_EVENTS) and not study.reading.may_leave_out_most:
+    if (cut_by_the_limit or events < MIN_EVENTS) and not study.reading.may_leave_out_most:
         raise InputError(
             f"Most events of {study.event.name}, {later_events:,} of "
-            f"{later_events + cohort.events:,}, come after {end}. Set a later time.horizon, in the "
+            f"{later_events + events:,}, come after {end}. Set a later time.horizon, in the "
             f"data's own units, with wider steps if need be; raydt init drafts both. {OVERRIDE}"
         )
     account.warn(f"Most events of {study.event.name} come after {end}, and are not counted.")
@@ -155,15 +167,14 @@ def starts_after_entry(cohort: Cohort) -> Array:
     return np.asarray((first_dose > cohort.entry) & (first_dose < cohort.length))
 
 
-def check_starts(study: Study, cohort: Cohort, account: Account) -> None:
+def _check_starts(study: Study, census: Census, account: Account) -> None:
     decision, name = study.decision, study.treatment.name
-    later = int(starts_after_entry(cohort).sum())
+    later, treated = census.starting_later, census.treated
     if decision.at_entry and later:
         raise InputError(
             f"The study has {name} decided at entry, but {later:,} people start it later. "
             "Set decision.pattern to once, kept or repeated, or use the arm assigned at entry."
         )
-    treated = int((cohort.doses[:, -1] > 0).sum())
     if not (decision.at_entry or later) and study.time.steps > 1 and treated >= MIN_EVENTS:
         account.warn(
             f"No one starts {name} after entry, so the data say nothing of a later start, and "

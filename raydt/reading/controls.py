@@ -22,7 +22,10 @@ def controls_in(table: Table, study: Study) -> list[NegativeControl]:
     """Those to be read. One that the data may lack never stops them from being read."""
     table.require(control.column for control in study.controls if not control.optional)
     present = [control for control in (*study.controls, *FROM_DATES) if control.column in table]
-    return [control for control in present if not control.optional or _is_legible(table, control)]
+    legible = [
+        control for control in present if not control.optional or _is_legible(table, control)
+    ]
+    return table.guess("Give each negative control as 0 and 1 in every row", legible)
 
 
 def _is_legible(table: Table, control: NegativeControl) -> bool:

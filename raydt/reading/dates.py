@@ -253,7 +253,7 @@ def _day_first(table: Table, name: str) -> bool:
     if day_first != month_first:
         order_text = "day before the month" if day_first else "month before the day"
         table.note(f"dates have the {order_text}, since some can be read no other way")
-        return day_first
+        return table.guess("Give --date-order dmy or --date-order mdy", day_first)
     column = table[name]
     matches = [EITHER_ORDER.fullmatch(text.casefold()) for text in column.texts]
     unclear = np.array([bool(m and int(m[1]) != int(m[2])) for m in matches])[column.codes]

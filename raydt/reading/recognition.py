@@ -27,7 +27,7 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
     names = {plain(n) for layout in layouts.values() for n in (layout.people.table, *layout.tables)}
     postponed = vocabulary - names - {plain(study.reading.table or "")}
     # Only all of its columns show that a row is a copy.
-    columns = None if study.reading.drop_copies else _known_columns(study)
+    columns = None if study.reading.drop_copies else known_columns(study)
     request = ColumnRequest(columns, study.reading, Account(), postponed)
     request = replace(request, on_calendar=bool(study.time.start))
     tables = [table for source in sources for table in read_source(source, request, names)]
@@ -46,7 +46,7 @@ def read_records(study: Study, sources: Sequence[Path | Frame]) -> Records:
         return sources[paths.index(FRAME)] if table.path is FRAME else table.path
 
     def examined(records: Records, table: Table) -> Records:
-        return with_unused_examined(records, study, table, source_of(table), _known_columns(study))
+        return with_unused_examined(records, study, table, source_of(table), known_columns(study))
 
     rows, treatment = study.exports.person_rows, study.treatment
     monthly = [t for t in tables if treatment.column in t or treatment.count_column in t]
@@ -115,7 +115,7 @@ def _look_up(
     return _only(found, may_be_empty=True) if found else None
 
 
-def _known_columns(study: Study) -> frozenset[str]:
+def known_columns(study: Study) -> frozenset[str]:
     prepared = as_prepared(study)
     names = [*file_columns(study), *study.time.columns, *study.reading.where]
     names += [*prepared.sampling.columns, *prepared.required_columns, *prepared.time.columns]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,6 +22,9 @@ NO_RESULT = "#NO RESULT!"
 """Stands for a formula whose result was never stored."""
 ERROR_CELL = re.compile(r"#([A-Z]{3,8}[!?]|DIV/0!|#{4,})|Err:5\d\d")
 SERIAL_ZERO = date(1899, 12, 30)
+SET_THE_ORIGIN = "Set time.origin to the time of the first step"
+
+Guess = TypeVar("Guess")
 
 
 @lru_cache(2**16)
@@ -155,6 +159,11 @@ class Table:
 
     def note(self, text: str) -> None:
         self.request.account.note(f"{self.part or self.path.name}: {text}.")
+
+    def guess(self, remedy: str, value: Guess) -> Guess:
+        """`value`, which rests on all the rows here. Every part of a table must find the same."""
+        self.request.account.guesses[remedy] = value
+        return value
 
     @cached_property
     def _by_plain_name(self) -> dict[str, list[Column]]:

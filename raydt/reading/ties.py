@@ -87,7 +87,7 @@ class Ties:
         numbers = np.broadcast_to(numbers, cohort.doses.shape)
         first_rows = numbers[np.arange(cohort.people), cohort.entry]
         people = np.flatnonzero(first_rows <= sheet.table.rows[-1])
-        most = int(MOST_ROWS * cohort.people / cohort.person_steps)
+        most = int(MOST_ROWS * cohort.people / max(cohort.person_steps, 1))
         people = np.sort(np.random.default_rng(0).permutation(people)[:most])
         position = pd.Index(sheet.table.rows).get_indexer(numbers[people].ravel())
         return cls(sheet, study, cohort.take(people), position.reshape(-1, study.time.steps))

@@ -1,6 +1,6 @@
 """A look at the columns that a study does not use, for any that could confound it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from raydt.reading.drafting.reasons import CANNOT_CONFOUND
 from raydt.reading.drafting.sheet import Sheet, joined
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import read_source
-from raydt.reading.table import Table, plain
+from raydt.reading.table import ColumnRequest, Table, plain
 from raydt.reading.ties import Ties
 from raydt.study import Study
 
@@ -31,21 +31,36 @@ def tied_warning(names: list[str]) -> list[str]:
 def with_unused_examined(
     records: Records, study: Study, table: Table, source: Path | Frame, used: Iterable[str]
 ) -> Records:
+    account = Account(list(records.notes), list(records.warnings))
+    request = replace(table.request, account=account)
+    examine_unused(study, request, source, table.part, used, lambda last_row: records)
+    return replace(records, file_rows=None, notes=account.notes, warnings=account.warnings)
+
+
+def examine_unused(
+    study: Study,
+    request: ColumnRequest,
+    source: Path | Frame,
+    part: str | None,
+    used: Iterable[str],
+    records_up_to: Callable[[int], Records],
+) -> None:
     """`used` are the study's plain column names. Of a large file, only the first rows are read."""
-    found = replace(records, file_rows=None)
     if study.treatment.randomised:
-        return found
-    request = replace(table.request, columns=None, account=Account(), most_cells=MOST_CELLS)
+        return
+    a_look = replace(request, columns=None, account=Account(), most_cells=MOST_CELLS)
     harmless = (own for why, own in study.left_out.items() if why in CANNOT_CONFOUND)
     passed_over = {*used, *(plain(name) for own in harmless for name in own)}
     try:
-        whole = next(each for each in read_source(source, request) if each.part == table.part)
+        whole = next(each for each in read_source(source, a_look) if each.part == part)
         unused = {c.header: c for c in whole.columns if plain(c.header) not in passed_over}
         if not (unused and len(whole.rows)):
-            return found
-        ties = Ties.of(Sheet(replace(whole, columns=[*unused.values()])), study, records)
+            return
+        sheet = Sheet(replace(whole, columns=[*unused.values()]))
+        ties = Ties.of(sheet, study, records_up_to(int(whole.rows[-1])))
         tied = [name for name in unused if ties.is_tied(name) and not ties.restates_a_role(name)]
+        request.account.warnings += tied_warning(tied)
     except (InputError, StopIteration):
-        note = "The columns that the study does not use could not be searched for confounders."
-        return replace(found, notes=[*records.notes, note])
-    return replace(found, warnings=[*records.warnings, *tied_warning(tied)])
+        request.account.note(
+            "The columns that the study does not use could not be searched for confounders."
+        )

@@ -15,17 +15,18 @@ EXCLUDED = -np.inf
 BLANK = np.inf
 MAX_DOSES = 120
 CHANGES = "it changes within a person; give the baseline value in every row, or set changes"
+LOST_DIGITS = "this id has lost digits; export ids as text"
 TRUTH = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+\d+")
+ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+\d+")
 
 
 def read_ids(table: Table, name: str) -> tuple[Array, Array]:
     """Each row's person [rows], and the ids [people] as written."""
     column = table[name]
     table.flag(column.blank_rows, name, "every row needs an id")
-    rounded = np.array([bool(_ROUNDED_ID.fullmatch(text)) for text in column.texts], bool)
-    table.flag(rounded[column.codes], name, "this id has lost digits; export ids as text")
+    rounded = np.array([bool(ROUNDED_ID.fullmatch(text)) for text in column.texts], bool)
+    table.flag(rounded[column.codes], name, LOST_DIGITS)
     used = np.zeros(len(column.texts), bool)
     used[column.codes] = True
     return (np.cumsum(used, dtype=np.int32) - 1)[column.codes], np.array(column.texts, object)[used]

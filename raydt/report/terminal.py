@@ -1,19 +1,15 @@
-"""Progress bars and result tables in the terminal."""
+"""Result tables in the terminal."""
 
 import re
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import rich.progress as bars
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from raydt.common.progress import Progress
 from raydt.common.visible_text import visible
 from raydt.report.tables import display, grid_tables, paper_tables, plan_tables, twin_display
 from raydt.report.tables.display import Display
@@ -43,7 +39,6 @@ from raydt.results.summary import (
     ValidateSummary,
 )
 
-LOG_EVERY_SECONDS = 30
 MOST_ROWS = 24
 
 
@@ -64,39 +59,6 @@ def print_line(text: str) -> None:
 
 def styled(statement: Statement, style: str) -> Text:
     return Text.assemble((visible(statement.lead), style), " ", visible(statement.rest))
-
-
-class TerminalProgress(Progress):
-    """Bars on a terminal; an occasional line in a log."""
-
-    def __init__(self) -> None:
-        self.console = console(stderr=True)
-
-    @contextmanager
-    def stage(self, description: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-        began = logged = time.monotonic()
-        columns = (
-            bars.TextColumn("{task.description}", markup=False),
-            bars.BarColumn(),
-            bars.TaskProgressColumn(),
-            bars.TimeRemainingColumn(),
-        )
-        live = self.console.is_terminal
-        with bars.Progress(*columns, console=self.console, transient=True, disable=not live) as bar:
-            task = bar.add_task(visible(description), total=total)
-
-            def advance() -> None:
-                nonlocal logged
-                bar.advance(task)
-                if not live and time.monotonic() - logged > LOG_EVERY_SECONDS:
-                    logged = time.monotonic()
-                    self.note(f"{description}: {bar.tasks[0].percentage:.0f}%")
-
-            yield advance
-        self.note(f"{description}: done in {time.monotonic() - began:.1f} s")
-
-    def note(self, message: str) -> None:
-        self.console.print(message, style="dim", soft_wrap=True)
 
 
 def as_table(shown: Display) -> Table:

@@ -7,6 +7,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Records
 from raydt.cohort.design import effective_size
+from raydt.cohort.store import FiledRecords
 from raydt.results.base import Record
 from raydt.results.disclosure import is_small
 
@@ -67,7 +68,7 @@ class CohortAccount(Record):
     clusters: int | None = None
 
     @classmethod
-    def of(cls, records: Records, eligible: int | None = None) -> Self:
+    def of(cls, records: Records | FiledRecords, eligible: int | None = None) -> Self:
         """Every count as it is, for the eyes of whoever holds the data."""
         weight, cluster = records.cohort.design.weight, records.cohort.design.cluster
         return cls(

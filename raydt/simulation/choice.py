@@ -1,8 +1,9 @@
 """The one place that chooses a back end."""
 
-from raydt.cohort.cohort import Cohort
+from raydt.cohort.store import People
 from raydt.common.cache import CacheEntry
-from raydt.decision.population import Population, facing_the_decision
+from raydt.decision.population import Population
+from raydt.decision.stand_ins import stand_ins
 from raydt.simulation.interface import Simulator
 from raydt.simulation.live.simulator import LiveSimulator
 from raydt.simulation.tables.blocks import count_profiles
@@ -18,13 +19,13 @@ MOST_CELLS_OF_A_SERIES = 300_000_000
 
 
 def make_simulator(
-    study: Study, twin: Twin, cohort: Cohort, cache: CacheEntry | None = None
+    study: Study, twin: Twin, people: People, cache: CacheEntry | None = None
 ) -> Simulator:
     """Branch tables if every future is fixed by the doses and they are few enough; else live.
 
     `cache` may keep what does not depend on the table's groups, for the next command.
     """
-    population = facing_the_decision(study, cohort)
+    population = stand_ins(study, people)
     draws_outcomes = twin.draws_usual_care and twin.remembered
     draws_arms = study.has_arms and not study.decision.at_entry
     if study.simulation.live or study.varying or draws_outcomes or draws_arms:

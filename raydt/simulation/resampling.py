@@ -10,7 +10,7 @@ STRATIFIED_STREAM = 0x57A7
 LEAST_SHAPE = 0.02
 
 
-def resample_counts(design: Design, draw: int, person: Array, sampled: float = 1) -> Array:
+def resample_counts(design: Design, draw: int, person: Array, sampled: Array | float = 1) -> Array:
     """Rubin's Bayesian bootstrap of the clusters, or else of the people, within any strata.
 
     `design` is the whole cohort's. If these people are only a share `sampled` of those behind an
@@ -24,7 +24,7 @@ def resample_counts(design: Design, draw: int, person: Array, sampled: float = 1
         counts = _within_strata(draw, _strata_of_units(design, design.stratum))[unit]
     if design.cluster is not None:
         return counts
-    return np.asarray(1 + (counts - 1) * np.sqrt(min(sampled, 1)))
+    return np.asarray(1 + (counts - 1) * np.sqrt(np.minimum(sampled, 1)))
 
 
 def _strata_of_units(design: Design, stratum: Array) -> Array:

@@ -46,6 +46,10 @@ class Inputs(Section):
     def twin_file(self) -> Path | None:
         return expanded(self.twin) if self.twin and self.twin not in TWIN_KINDS else None
 
+    @property
+    def needs_everyone_at_once(self) -> bool:
+        return False
+
     def load_study(self, study: Study | None = None) -> Study:
         """The study file, or a study at hand, with these settings laid over it."""
         twin = {"kind": self.twin if self.twin in TWIN_KINDS else None, "epochs": self.twin_epochs}
@@ -72,6 +76,10 @@ class RunSettings(Inputs):
     full_refit: bool = False
     find_groups: Literal[True] | None = None
     depth: int | None = Field(None, ge=1, le=3)
+
+    @property
+    def needs_everyone_at_once(self) -> bool:
+        return bool(self.population or self.full_refit)
 
     def load_study(self, study: Study | None = None) -> Study:
         study = super().load_study(study)

@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-from raydt.cohort.cohort import MIN_EVENTS, Cohort
+from raydt.cohort.cohort import MIN_EVENTS
+from raydt.cohort.store import People
 from raydt.common.cache import CacheEntry, code_fingerprint
 from raydt.common.cache_folder import mark_used
 from raydt.common.errors import InputError
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint, locked
-from raydt.common.tasks import RunTasks, in_this_process
 from raydt.study import Study
 from raydt.twin.files import load_twin, model_settings, save_twin
 from raydt.twin.fitting import fit_twin
 from raydt.twin.interface import Twin
 
 
-def require_enough_events(study: Study, cohort: Cohort) -> None:
+def require_enough_events(study: Study, cohort: People) -> None:
     if cohort.events < MIN_EVENTS:
         raise InputError(
             f"Too few events to fit a twin: {cohort.events} of {study.event.name} among "
@@ -26,9 +26,8 @@ def require_enough_events(study: Study, cohort: Cohort) -> None:
 
 def cached_twin(
     study: Study,
-    cohort: Cohort,
+    cohort: People,
     progress: Progress = SILENT,
-    run: RunTasks = in_this_process,
     rate_boost: float = 1,
 ) -> Twin:
     require_enough_events(study, cohort)
@@ -45,7 +44,7 @@ def cached_twin(
             except InputError:
                 progress.note(f"The cached twin {path} is damaged; fitting it again.")
         checkpoint = path.with_suffix(".checkpoint")
-        twin = fit_twin(study, cohort, progress, checkpoint, run=run, rate_boost=rate_boost)
+        twin = fit_twin(study, cohort, progress, checkpoint, rate_boost=rate_boost)
         twin = replace(twin, training=twin.training.model_copy(update={"data_hash": data}))
         save_twin(path, twin, private=True)
         for stale in path.parent.glob(f"{path.stem}*.checkpoint"):

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from raydt.common.arrays import Array
+from raydt.common.threads import on_threads
 from raydt.results.validation import TrainingRecord
 from raydt.twin.glm.local_case_control import fit_roughly, subsampled
 from raydt.twin.glm.posterior import one_thread
 from raydt.twin.glm.prior_scales import EVENT_DRAWS, FEW_DRAWS, draws_needed, prior_scales_near
 from raydt.twin.glm.unseen_events import UnseenEvents
-from raydt.twin.lstm.correction import Correction, Corrector
+from raydt.twin.lstm.correction import FEWEST_EPOCHS, Correction, Corrector
 from raydt.twin.lstm.networks import LstmParameters, for_output
-from raydt.twin.lstm.training import PATIENCE, batches_per_epoch
+from raydt.twin.lstm.training import PATIENCE, batches_per_epoch, ready_to_train
 from raydt.twin.request import FitRequest
 from raydt.twin.rows import Rows
 from raydt.twin.terms.form import Form
@@ -37,18 +38,27 @@ class _Fit:
     prior_scales: Array
     converged: bool
 
+    @property
+    def median_scales(self) -> Array:
+        return np.asarray(np.median(self.prior_scales, axis=0))
+
 
 def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
     """An LSTM learns what the regression missed without the held-out people, who then judge it."""
-    with request.progress.stage("Fitting the regressions"):
-        fits = [_fit_output(rows, n, None, request) for n in range(len(rows.outputs))]
+    outputs, progress = range(len(rows.outputs)), request.progress
+    noise = (
+        request.prior_noise.spawn(len(outputs)) if request.prior_noise else [None] * len(outputs)
+    )
+    shared, jobs = [rows, request], [(n, None, noise[n]) for n in outputs]
+    fits = on_threads(_fit_output, shared, jobs, "Fitting the regressions", progress)
     corrections = _corrections(rows, fits, request) if request.study.twin.lstm != "never" else {}
     lstm_parameters: LstmParameters = {}
     if kept := {n: each for n, each in corrections.items() if each.lstm_parameters}:
-        with request.progress.stage("Refitting the regressions"):
-            for output, correction in kept.items():
-                lstm_parameters |= for_output(output, correction.lstm_parameters)
-                fits[output] = _fit_output(rows, output, correction.offsets, request)
+        again = [(n, correction.offsets, noise[n]) for n, correction in kept.items()]
+        refits = on_threads(_fit_output, shared, again, "Refitting the regressions", progress)
+        for (output, correction), fit in zip(kept.items(), refits, strict=True):
+            lstm_parameters |= for_output(output, correction.lstm_parameters)
+            fits[output] = fit
     by_output = zip(rows.outputs, fits, strict=True)
     unconverged = tuple(output.name for output, fit in by_output if not fit.converged)
     return Estimates(
@@ -62,12 +72,19 @@ def estimate(form: Form, rows: Rows, request: FitRequest) -> Estimates:
 
 def _corrections(rows: Rows, fits: list[_Fit], request: FitRequest) -> dict[int, Correction]:
     outputs = [n for n, output in enumerate(rows.outputs) if output.corrected and _varies(rows, n)]
-    fewest, found = len(outputs) * PATIENCE * batches_per_epoch(len(request.unseen)), {}
-    with request.progress.stage("Training the LSTMs", fewest) as advance:
-        for n in outputs:
-            coefficients, scales = fits[n].unseen_coefficients, np.median(fits[n].prior_scales, 0)
-            found[n] = Corrector(rows, n, coefficients, scales, request, advance).find()
-    return found
+    fewest = len(outputs) * PATIENCE * batches_per_epoch(len(request.unseen))
+    if request.study.twin.lstm == "always":
+        fewest += FEWEST_EPOCHS * batches_per_epoch(len(request.unseen))
+    with request.progress.stage("Training the LSTMs", fewest) as advance, ready_to_train(rows):
+        correctors = [
+            (
+                Corrector(
+                    rows, n, fits[n].unseen_coefficients, fits[n].median_scales, request, advance
+                ),
+            )
+            for n in outputs
+        ]
+        return dict(zip(outputs, on_threads(Corrector.find, [], correctors), strict=True))
 
 
 def _varies(rows: Rows, output: int) -> bool:
@@ -78,16 +95,22 @@ def _varies(rows: Rows, output: int) -> bool:
 
 
 @one_thread
-def _fit_output(rows: Rows, output: int, offset: Array | None, request: FitRequest) -> _Fit:
+def _fit_output(
+    rows: Rows,
+    request: FitRequest,
+    output: int,
+    offset: Array | None,
+    noise: np.random.Generator | None,
+) -> _Fit:
     base_sd = rows.outputs[output].prior_sd
     regression = request.counted(rows.regression(output, offset))
     regression, rough = fit_roughly(regression, base_sd)
     sample = subsampled(regression, rough, base_sd > 0).regression
-    count = FEW_DRAWS if request.prior_noise else draws_needed(output, len(base_sd))
+    count = FEW_DRAWS if noise else draws_needed(output)
     prior_scales = prior_scales_near(sample, rough, base_sd, rows.prior.family, count)
 
     scale, centre = prior_scales.prior
-    if noise := request.prior_noise:
+    if noise:
         scale = noise.choice(prior_scales.draws)
         centre = noise.normal(0, scale)
         if output < len(request.study.outcomes):

@@ -1,19 +1,19 @@
 """Fitting the kind of twin that a study needs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.special import pdtr
 
-from raydt.cohort.cohort import Cohort
 from raydt.cohort.folds import with_folds
+from raydt.cohort.store import People, Store
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
-from raydt.common.tasks import RunTasks, in_this_process
 from raydt.study import Study
 from raydt.twin.dynamic.model import DynamicTwin
 from raydt.twin.interface import Twin
-from raydt.twin.large.case_cohort import CaseCohortSample
+from raydt.twin.large.case_cohort import COUNTS, CaseCohortSample
 from raydt.twin.large.fitting import fitted_to_everyone
 from raydt.twin.large.streaming import StreamedPredictions
 from raydt.twin.request import FitRequest, held_out
@@ -23,12 +23,11 @@ from raydt.twin.series.past_states import MOST_REMEMBERED
 
 def fit_twin(
     study: Study,
-    cohort: Cohort,
+    people: People,
     progress: Progress = SILENT,
     checkpoint: Path | None = None,
     weights: Array | None = None,
     prior_noise: np.random.Generator | None = None,
-    run: RunTasks = in_this_process,
     rate_boost: float = 1,
 ) -> Twin:
     """A new twin, carried on from `checkpoint` if an interrupted fit left one there.
@@ -41,19 +40,21 @@ def fit_twin(
     from raydt.twin.series.fit_default import fit_default
     from raydt.twin.series.fit_paper import fit_paper
 
+    store = Store.of(people)
     if study.twin.kind == "paper":
+        cohort = store.held
         if weights is not None:
             cohort = cohort.take(np.repeat(np.arange(cohort.people), _times_drawn(weights)))
         return fit_paper(study, cohort, progress, checkpoint, rate_boost)
-    cohort = with_folds(study, cohort)
+    if weights is not None:
+        store = Store.of(store.held.with_derived(COUNTS, weights), store.run)
     is_series = study.has_fixed_histories and study.has_plain_outcomes and not study.has_arms
     is_series &= len(study.other_outcomes) <= MOST_REMEMBERED
     fit, kind = (fit_default, SeriesTwin) if is_series else (fit_dynamic, DynamicTwin)
-    weights = np.ones(cohort.people) if weights is None else weights
-    case_cohort = CaseCohortSample.of(cohort, kind.most_rows)
+    case_cohort = CaseCohortSample.of(store, kind.most_rows)
     request = FitRequest(
         study=study,
-        weights=case_cohort.weighted(weights),
+        weights=case_cohort.weights,
         unseen=held_out(study, case_cohort.cohort),
         typical=case_cohort.typical,
         chance=case_cohort.chance,
@@ -61,11 +62,13 @@ def fit_twin(
         checkpoint=checkpoint,
         prior_noise=prior_noise,
     )
-    twin: Twin = fit(case_cohort.cohort, request)
-    if case_cohort.cohort is cohort:
+    twin: Twin = fit(with_folds(study, case_cohort.cohort), request)
+    if store.person_steps <= kind.most_rows:
         return twin
-    streamed = StreamedPredictions(twin, cohort, run)
-    return fitted_to_everyone(streamed, weights, progress, keep_priors=prior_noise is not None)
+    twin = replace(twin, worked_out=twin.work_out(store.first))
+    streamed = StreamedPredictions.of(twin, store)
+    twin = fitted_to_everyone(streamed, progress, keep_priors=prior_noise is not None)
+    return replace(twin, worked_out=None)
 
 
 def _times_drawn(weights: Array) -> Array:

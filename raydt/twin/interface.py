@@ -9,6 +9,7 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.design import Design
+from raydt.cohort.store import Store
 from raydt.common.arrays import Array
 from raydt.common.storage import fingerprint
 from raydt.common.survival import all_cause_hazard, cap_hazards
@@ -71,29 +72,24 @@ class Predictions(Protocol):
     def twin(self) -> "Twin": ...
 
     @property
-    def cohort(self) -> Cohort: ...
+    def people(self) -> Store: ...
 
-    def log_loss(self, coefficients: Array | None, people: Array) -> Array:
-        """The mean log loss [outcomes] over the rows of `people` (bool)."""
+    def with_people(self, people: Store) -> "Predictions":
+        """The same people, of whom more has been derived."""
 
-    def plain_log_loss(self, people: Array, training: Array) -> Array:
-        """The same for a logistic model with main effects only, fitted to `training` (bool)."""
+    def plain_fit(self, without_unseen: bool) -> Array:
+        """[terms, outcomes] of a logistic model with main effects only."""
 
-    def event_hazards(self) -> Array:
-        """The event's chance in each row on record, and 0 elsewhere: [people, steps]."""
+    def with_event_hazards(self) -> Store:
+        """The people, with the event's chance in each row on record as HAZARDS."""
 
     def subsampled(self) -> list[Subsample]:
         """For each output, a sample of its rows, whose gradient is exact at the twin's fit."""
 
     def refitter(self) -> Refitter: ...
 
-    def over_parts(
-        self, function: Callable[..., Answer], *by_person: Array | None, among: Array | None = None
-    ) -> list[Answer]:
-        """`function(a part's predictions, *its share of these arrays)`, for each part.
-
-        A cohort that is not large is one part. The parts may leave out all but `among` (bool).
-        """
+    def over_parts(self, function: Callable[..., Answer], doing: str = "") -> list[Answer]:
+        """`function(a part's predictions)` for each part. A cohort that is not large is one."""
 
     def typical(self) -> RowPredictions:
         """Those of a random part."""
@@ -128,6 +124,10 @@ class Twin(Fitted, ABC):
     @abstractmethod
     def predict(self, cohort: Cohort) -> RowPredictions:
         """The twin run over the records, all at once."""
+
+    def work_out(self, cohort: Cohort) -> dict[str, Array]:
+        """Whatever of its networks' outputs serves these people under any treatment."""
+        return {}
 
     def draw_end_values(self, means: Array, uniform: Array) -> Array:
         """Values about these means [people, end values], for a twin that has any."""

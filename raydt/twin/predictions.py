@@ -1,23 +1,27 @@
 """A twin run over the records."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 from scipy.special import expit
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.design import Design
+from raydt.cohort.store import Store
 from raydt.common.arrays import Array
 from raydt.twin.glm.local_case_control import Subsample, fit_roughly, subsampled
 from raydt.twin.glm.posterior import one_thread
 from raydt.twin.glm.refitting import OutputRefitter, Refitter
 from raydt.twin.glm.regression import Regression
 from raydt.twin.lstm.networks import Networks
+from raydt.twin.request import held_out
 from raydt.twin.rows import Rows
 from raydt.twin.terms.form import Fitted
+
+HAZARDS, OFFSETS = "event hazards", "LSTM outputs"
+"""Among what is derived of a cohort: [people, steps], and [people, steps, outputs]."""
 
 Answer = TypeVar("Answer")
 SomeTwin = TypeVar("SomeTwin", bound=Fitted)
@@ -28,18 +32,22 @@ class RowPredictions(Generic[SomeTwin]):
     twin: SomeTwin
     cohort: Cohort
     rows: Rows
-    known_offsets: Array | None = None
-    """The LSTMs' outputs [people, steps, outputs], if they have been computed before."""
+
+    @property
+    def people(self) -> Store:
+        return Store.in_one_part(self.cohort)
+
+    def with_people(self, people: Store) -> Self:
+        return replace(self, cohort=people.first)
 
     @cached_property
     def offsets(self) -> Array:
         """The LSTMs' outputs [rows, outputs]."""
         rows, networks = self.rows, Networks(self.twin.lstm_parameters, len(self.rows.outputs))
+        if OFFSETS not in self.cohort.derived:
+            return rows.logits(networks)
         offsets = np.zeros((len(rows.person), len(rows.outputs)), np.float32, order="F")
-        if self.known_offsets is not None:
-            offsets[rows.index[rows.index >= 0]] = self.known_offsets[self.cohort.at_risk]
-        elif networks:
-            offsets = networks.over_records(rows.index, rows.inputs)
+        offsets[rows.index[rows.index >= 0]] = self.cohort.derived[OFFSETS][self.cohort.at_risk]
         return offsets
 
     def by_person(self, values: Array) -> Array:
@@ -48,10 +56,8 @@ class RowPredictions(Generic[SomeTwin]):
         spread[self.cohort.at_risk] = values[self.rows.index[self.rows.index >= 0]]
         return spread
 
-    def over_parts(
-        self, function: Callable[..., Answer], *by_person: Array | None, among: Array | None = None
-    ) -> list[Answer]:
-        return [function(self, *by_person)]
+    def over_parts(self, function: Callable[..., Answer], doing: str = "") -> list[Answer]:
+        return [function(self)]
 
     def typical(self) -> "RowPredictions":
         return self
@@ -62,9 +68,6 @@ class RowPredictions(Generic[SomeTwin]):
 
     def log_loss(self, coefficients: Array | None, people: Array) -> Array:
         return mean_losses([self.total_losses(people, coefficients)])
-
-    def plain_log_loss(self, people: Array, training: Array) -> Array:
-        return mean_losses([self.total_losses(people, self.plain_fit(training), plain=True)])
 
     def total_losses(self, people: Array, coefficients: Array | None, plain: bool = False) -> Array:
         """Each outcome's loss and rows [outcomes, 2]. A plain model has no LSTM."""
@@ -78,8 +81,12 @@ class RowPredictions(Generic[SomeTwin]):
         log_odds = self.regression(0).outputs(self.or_zeros(self.twin.coefficients)[:, 0])
         return self.by_person(expit(log_odds) * ~np.isnan(self.rows.targets[:, 0]))
 
-    def plain_fit(self, training: Array) -> Array:
-        """[terms, outcomes]."""
+    def with_event_hazards(self) -> Store:
+        return Store.in_one_part(self.cohort.with_derived(HAZARDS, self.event_hazards()))
+
+    def plain_fit(self, without_unseen: bool, weights: Array | float = 1.0) -> Array:
+        """[terms, outcomes], with each person counted `weights` times."""
+        training = weights * ~(without_unseen & held_out(self.twin.study, self.cohort))
         outcomes = range(len(self.twin.study.outcomes))
         return np.column_stack([self.plain_coefficients(n, training) for n in outcomes])
 
@@ -103,19 +110,21 @@ class RowPredictions(Generic[SomeTwin]):
         ]
 
     def refitter(self) -> Refitter:
-        return self.refitter_on(self.subsampled(), self.cohort.design)
+        return self.refitter_on(self.subsampled(), self.people)
 
     @one_thread
-    def refitter_on(self, samples: list[Subsample], design: Design) -> Refitter:
+    def refitter_on(self, samples: list[Subsample], people: Store) -> Refitter:
         prior_scales, outcomes = self.twin.prior_scales, len(self.twin.study.outcomes)
         if prior_scales is None:
             prior_scales = np.column_stack([base_sd for _, base_sd in self.fits])[None]
+        person = np.unique(np.concatenate([each.regression.person for each in samples]))
         outputs = [
-            OutputRefitter.of(samples[output], start, base_sd, is_outcome=output < outcomes)
+            OutputRefitter.of(samples[output], person, start, base_sd, is_outcome=output < outcomes)
             for output, (start, base_sd) in enumerate(self.fits)
         ]
+        chosen_by = len(self.twin.study.simulated)
         return Refitter(
-            outputs, prior_scales, self.rows.prior, len(self.twin.study.simulated), design
+            outputs, prior_scales, self.rows.prior, chosen_by, person, people.people, people.design
         )
 
     def or_zeros(self, coefficients: Array | None) -> Array:

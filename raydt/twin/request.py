@@ -51,5 +51,7 @@ def held_out(study: Study, cohort: Cohort) -> Array:
 
 @lru_cache(maxsize=1)
 def _held_out(seed: int, people: int) -> Array:
-    order = np.random.default_rng([seed, 1]).permutation(people)
-    return read_only(order < max(1, round(people * HELD_OUT_SHARE)))
+    unseen = np.zeros(people, bool)
+    unseen[: max(1, round(people * HELD_OUT_SHARE))] = True
+    np.random.default_rng([seed, 1]).shuffle(unseen)
+    return read_only(unseen)

@@ -8,8 +8,10 @@ import numpy as np
 
 from raydt.cohort.design import Design
 from raydt.common.arrays import Array
-from raydt.twin.glm.regression import Matrix, Regression, with_own_variance
+from raydt.twin.glm.matrices import Matrix
+from raydt.twin.glm.regression import Regression, with_own_variance
 from raydt.twin.large.case_cohort import kish_scaled
+from raydt.twin.lstm.networks import Networks
 from raydt.twin.terms.priors import Prior
 
 TREATMENT_INPUTS = slice(2)
@@ -54,6 +56,12 @@ class Rows:
         cell = np.empty(len(self.person), np.int32)
         cell[self.index[self.index >= 0]] = self.make_cells()
         return cell
+
+    def logits(self, networks: Networks) -> Array:
+        """Their outputs [rows, outputs]."""
+        if not networks:
+            return np.zeros((len(self.person), networks.outputs), np.float32, order="F")
+        return networks.over_records(self.index, self.inputs)
 
     def regression(
         self, output: int, offset: Array | None = None, coefficients: Array | None = None

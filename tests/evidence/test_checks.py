@@ -105,7 +105,7 @@ def test_a_fold_has_no_say_in_the_twin_that_chooses_for_it():
     inside = np.flatnonzero(folds_of(cohort.people) == 0)
     flipped[inside, cohort.length[inside] - 1] = cohort.doses[inside, :1] > 0
     refitters = [twin.predict(c).refitter() for c in (cohort, replace(cohort, outcomes=flipped))]
-    by_fold = ([refit_without_fold(r, 2000, f)[0].coefficients for r in refitters] for f in (0, 1))
+    by_fold = ([refit_without_fold(r, f)[0].coefficients for r in refitters] for f in (0, 1))
     gaps = [one - other for one, other in by_fold]
     assert abs(gaps[0]).max() < 0.02 and abs(gaps[1]).max() > 0.5
 

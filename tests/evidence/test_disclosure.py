@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import raydt as package
-from raydt.disclosure.audit import may_show
 from raydt.twin.request import held_out
 from tests.runs import TRIAL, trial_rows
+from tests.support import audited
 
 
 def is_pinned(wanted, known, truth):
@@ -28,7 +28,7 @@ def test_a_table_and_its_margins_give_no_small_cell_away(counts):
     row, column = np.divmod(np.arange(12), 4)
     tables = [np.ones((1, 12), bool), row == np.c_[:3], column == np.c_[:4], np.eye(12, dtype=bool)]
     by_person = [sparse.csr_array(np.repeat(table, counts, axis=1)) for table in tables]
-    cells, shown = np.vstack(tables), np.concatenate(may_show(by_person, always_shown=1))
+    cells, shown = np.vstack(tables), np.concatenate(audited(by_person, always_shown=1))
     sizes = cells @ counts
     assert shown.all() == (min(counts) > 10)
     for cell in cells[sizes <= 10]:
@@ -38,7 +38,7 @@ def test_a_table_and_its_margins_give_no_small_cell_away(counts):
 def test_a_hidden_sum_that_is_small_is_not_given_away_either():
     table = sparse.csr_array(np.repeat(np.eye(4, dtype=bool), [3, 4, 20, 50], axis=1))
     total = sparse.csr_array(np.ones((1, 77), bool))
-    assert may_show([total, table], always_shown=1)[1].tolist() == [False, False, False, True]
+    assert audited([total, table], always_shown=1)[1].tolist() == [False, False, False, True]
 
 
 def test_the_rest_of_a_small_cell_is_not_given_away():
@@ -47,7 +47,7 @@ def test_the_rest_of_a_small_cell_is_not_given_away():
     sets = {"group": [1, 1, 0, 0], "treated": [1, 0, 0, 0], "untreated": [0, 1, 1, 1]}
     sets |= {"one": [0, 0, 1, 0], "other": [0, 0, 0, 1]}
     tables = [sparse.csr_array(np.repeat([row], sizes, axis=1) > 0) for row in sets.values()]
-    assert np.concatenate(may_show(tables)).tolist() == [False, False, True, True, False]
+    assert np.concatenate(audited(tables)).tolist() == [False, False, True, True, False]
 
 
 def counts_in_the_files(folder, rows):

@@ -7,7 +7,6 @@ from scipy.special import expit
 from benchmarks.local import comparison_without_ray, local_comparison, local_refits, local_simulator
 from raydt.common.errors import InputError
 from raydt.decision.rules import ByTable
-from raydt.disclosure.audit import may_show
 from raydt.disclosure.publication import nearly_repeated
 from raydt.evidence.effects import contrasts
 from raydt.evidence.effects.findings import findings
@@ -22,7 +21,7 @@ from raydt.synthetic import hypertension
 from raydt.synthetic.vaccination import Truth
 from tests.runs import counted_rows, plain_trial
 from tests.simulation.studies import BACK_ENDS, case, on
-from tests.support import Local
+from tests.support import Local, audited
 
 
 def test_the_e_value_is_the_published_one():
@@ -112,7 +111,9 @@ def test_both_back_ends_give_the_same_findings(name):
     for simulator in (tables.simulator, live):
         measure_refits = partial(simulator.measure_refits, refits=refits)
         counted = support(study, cohort)
-        found.append(findings(simulator, measure_refits, price, counted, learned, "default")[0])
+        found.append(
+            findings(simulator, measure_refits, price, cohort, counted, learned, "default")[0]
+        )
     exact, sampled = found
     assert exact.contrast == sampled.contrast and list(exact.policies) == list(sampled.policies)
     for key, policy in exact.policies.items():
@@ -136,7 +137,7 @@ def test_people_who_pass_through_many_groups_count_once_overall():
     counted = support(study, cohort)
     assert counted.people[:-1].tolist() == cohort.at_risk.sum(axis=0).tolist()
     assert counted.people[-1] == 40 and counted.treated[:-1].sum() > 50 and not counted.enough[-1]
-    [shown] = may_show([members(study, cohort).people])
+    [shown] = audited([members(study, cohort).people])
     visible = counted.people[:-1][shown & ~nearly_repeated(study, counted.people[:-1])]
     assert not any(0 < abs(a - b) <= 10 for a in visible for b in visible)
 

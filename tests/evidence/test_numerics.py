@@ -41,8 +41,8 @@ def test_a_stored_twin_that_ran_away_opens_and_fails(raydt, tmp_path):
 
 @pytest.mark.parametrize(("failing", "passes"), [({3}, True), ({3, 50, 51}, False)])
 def test_failed_refits_are_counted_and_left_out(tmp_path, monkeypatch, failing, passes):
-    def sometimes_failing(refitter, people, draws):
-        refits = zip(draws, bootstrap.refit_coefficients(refitter, people, draws), strict=True)
+    def sometimes_failing(refitter, draws):
+        refits = zip(draws, bootstrap.refit_coefficients(refitter, draws), strict=True)
         return [(r.coefficients * np.nan, False) if n in failing else r for n, r in refits]
 
     monkeypatch.setattr("raydt.pipeline.analysis.refit_coefficients", sometimes_failing)

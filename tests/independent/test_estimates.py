@@ -62,7 +62,7 @@ def without_outcome_model(estimator):
 def errors(estimator):
     values = estimator.values([[estimator.policy_weights(rule)] for rule in RULES])
     return (
-        np.array([value.mean(0, "risk").value for value in values])
+        np.array([value.summed().mean(0, "risk").value for value in values])
         - WorldTruth(WORLD, 100_000).risks
     )
 
@@ -89,7 +89,7 @@ def test_weights_undo_drop_out_that_follows_the_marker(people):
             return 0
 
     truth = recorded_risk(STUDY, NoneLeave().generate(200_000, 1).cohort)
-    weights = drop_out_weights(STUDY, people, in_this_process)
+    weights = drop_out_weights(STUDY, in_this_process, people)
     assert recorded_risk(STUDY, people, weights) == pytest.approx(truth, abs=0.01)
     assert recorded_risk(STUDY, people) != pytest.approx(truth, abs=0.01)
 

@@ -15,9 +15,11 @@ from raydt.twin.dynamic.rows import build_rows
 from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
 from raydt.twin.glm import prior_scales
+from raydt.twin.glm.collapsed_gibbs import collapsed_draws
 from raydt.twin.glm.local_case_control import SUBSAMPLE_ROWS, subsampled
 from raydt.twin.glm.refitting import OutputRefitter
 from raydt.twin.glm.regression import Regression
+from raydt.twin.glm.stepwise_gibbs import stepwise_draws
 from raydt.twin.propensity.scores import VARIANTS, other_half
 from raydt.twin.terms.priors import IS_OUTLYING, NO_FAMILY
 
@@ -76,7 +78,7 @@ def test_refits_use_different_cross_fits_and_a_saved_twin_keeps_them(confounded,
     variant, refits = predictions.rows.prior.variant, predictions.refitter()
     used = {
         tuple(refit[variant == number, 0].any() for number in range(VARIANTS))
-        for refit, _ in refit_coefficients(refits, cohort.people, range(12))
+        for refit, _ in refit_coefficients(refits, range(12))
     }
     assert len(used) > 2 and all(map(any, used))
 
@@ -118,3 +120,19 @@ def test_the_sampler_agrees_with_a_sum_over_every_size():
     apart = weights_and_means(4, prior_scales.OUTLYING_SIZES, prior_scales.OUTLYING_PRIOR)[1]
     expected = estimates * [0.8, *(np.array(kept) @ of_family), apart]
     assert found.mean == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.parametrize(("rows", "signal"), [(400, 0.0), (3000, 0.15)])
+def test_both_samplers_draw_from_one_posterior(rows, signal):
+    rng, family = np.random.default_rng(0), np.repeat([0, 1, IS_OUTLYING], [60, 30, 6])
+    terms = rng.standard_normal((rows, len(family))) / 2 + rng.standard_normal((rows, 1)) / 3
+    truth = signal * rng.standard_normal(len(family)) * (family == 1)
+    truth[[3, -1]] = 0.8
+    score = (terms @ truth + rng.standard_normal(rows)) @ terms
+    given = terms.T @ terms, score, np.where(family < 0, 1.0, 0.2), family
+    one, other = (np.log(draw(*given, 400)) for draw in (collapsed_draws, stepwise_draws))
+    assert other.mean(axis=0) == pytest.approx(one.mean(axis=0), abs=0.25)
+    for number in (0, 1):
+        sizes = [each[:, family == number].mean(axis=1) for each in (one, other)]
+        assert sizes[1].mean() == pytest.approx(sizes[0].mean(), abs=0.1)
+        assert sizes[1].std() == pytest.approx(sizes[0].std(), rel=0.25)

@@ -98,8 +98,8 @@ def test_fit_refits_and_folds_keep_to_the_truth(rare_levels, monkeypatch, most_r
     assert twin.training.unconverged == () and abs(np.log(hazards / truth)).max() < 3
 
     refitter = streaming.predictions_of(twin, cohort).refitter()
-    refits = refit_coefficients(refitter, cohort.people, range(10))
-    refits += [refit_without_fold(refitter, cohort.people, fold)[0] for fold in range(2)]
+    refits = refit_coefficients(refitter, range(10))
+    refits += [refit_without_fold(refitter, fold)[0] for fold in range(2)]
     assert all(refit.is_sound and abs(refit.coefficients[1:, 0]).max() < 8 for refit in refits)
 
 
@@ -110,6 +110,6 @@ def test_a_search_that_stops_short_is_recorded(rare_levels, monkeypatch):
     refitter = replace(refitter, outputs=[replace(o, start=o.start + 2) for o in refitter.outputs])
     monkeypatch.setattr(posterior.minimise, "__defaults__", (1,))
     monkeypatch.setattr("raydt.twin.glm.regression.SEARCHES", 1)
-    assert not refit_coefficients(refitter, cohort.people, [0])[0].is_sound
+    assert not refit_coefficients(refitter, [0])[0].is_sound
     monkeypatch.setattr("raydt.twin.estimation.fit_roughly", lambda rows, sd: (rows, sd * 0))
     assert "relapse" in fit_twin(study, cohort).training.unconverged

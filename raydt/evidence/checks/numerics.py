@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raydt.cohort.design import effective_size, or_ones
+from raydt.cohort.design import effective_size
 from raydt.evidence.effects.intervals import finite
 from raydt.results.base import UNKNOWN, Estimate
 from raydt.results.checks import MOST_FAILED_REFITS, Numerics
@@ -40,9 +40,9 @@ def absurd_coefficients(predictions: Predictions) -> Iterator[tuple[str, float |
 
 def _worse_than_plain(predictions: Predictions, fit: SampleFit) -> Iterator[str]:
     """The plain model is fitted to these very rows, which is worth up to a nat for each term."""
-    cohort, design = predictions.cohort, predictions.cohort.design
-    worth = effective_size(or_ones(design.weight, cohort.people)) / cohort.people
-    rows = cohort.person_steps * worth / design.cluster_effect
+    people, design = predictions.people, predictions.people.design
+    worth = 1 if design.weight is None else effective_size(design.weight) / people.people
+    rows = people.person_steps * worth / design.cluster_effect
     leeway = predictions.typical().rows.prior.main_effect.sum() / rows
     for outcome in fit.outcomes:
         plain = outcome.plain_log_loss

@@ -13,11 +13,12 @@ from raydt.common.normal import Z_95, critical_value
 from raydt.common.tasks import RunTasks
 from raydt.decision.rules import ByTable, Policy, parts_of
 from raydt.evidence.checks.second_opinion import OpinionSums
+from raydt.independent.averaging import Moments
 from raydt.independent.estimator import Estimator
 from raydt.independent.policy_weights import Followers, PolicyWeights
 from raydt.independent.quantities import counted
 from raydt.independent.scores import Scores
-from raydt.independent.values import Value, own_hazards, own_weights, risk_ratio
+from raydt.independent.values import Value, ValueSums, own_hazards, own_weights, risk_ratio
 from raydt.policy.costs import COST_UNIT, Price
 from raydt.policy.supported_actions import SupportedActions
 from raydt.results.advice import PolicyResult
@@ -36,6 +37,7 @@ from raydt.results.checks import (
 from raydt.results.disclosure import GRAIN, LARGEST_HIDDEN
 from raydt.simulation.measures import Tally
 from raydt.study import Study
+from raydt.twin.predictions import HAZARDS
 
 
 class HeldOut(Record):
@@ -101,13 +103,13 @@ def tables_without_each_fold(
 class PolicyValues:
     """What one part of a cohort shows of each policy, and of the tables chosen without a fold."""
 
-    values: dict[str, Value]
+    values: dict[str, ValueSums]
     followers: dict[str, Followers]
-    honest: Value
+    all_and_none: Moments
+    honest: Moments
+    """Of each quantity, then of its cost, and then of that less usual care's."""
     honest_followers: list[Followers]
     """For each fold."""
-    cost_scale: Array
-    """[people]: what turns a count into a cost."""
     gap_variances: Array
     """Of each quantity less usual care's, as the hazards alone expect it, summed over people."""
     is_settled: bool
@@ -142,12 +144,14 @@ class PolicyValues:
         weights = (own_weights(rows, honest) - usual_care.weight) * rows.at(scale)
         share = rows.weight / rows.people.weight.mean()
         inflation = honest_value.people.inflation(rows.by_person(rows.event) > 0)
+        costs = honest_value.pseudo * scale
+        gaps = costs - values["observed"].pseudo * scale
         return cls(
-            values,
+            {name: value.summed() for name, value in values.items()},
             followers,
-            honest_value,
+            values["all"].beside(values["none"]),
+            honest_value.people.moments(np.vstack([honest_value.pseudo, costs, gaps])),
             [each.followers(rows) for each in honest],
-            scale,
             gap_variances=(hazards * (1 - hazards)) @ (inflation * share * weights**2),
             is_settled=len({(own.chance * (1 + own.arm)).tobytes() for own in honest}) == 1,
         )
@@ -164,14 +168,15 @@ def policy_opinions(
     z = critical_value(FALSE_GAPS, distinct * len(counted(study)))
     values, opinions = {}, {}
     for name, judged in policies.items():
-        values[name] = Value.joined([part.values[name] for part in parts])
+        values[name] = ValueSums.joined([part.values[name] for part in parts])
         followers = added([part.followers[name] for part in parts])
         value = values[name] if _is_followed(followers) and not_followed is None else None
         opinions[name] = _opinion(study, followers, value, judged, z)
     ratio = UNKNOWN
     if all(opinions[name].risk.value is not None for name in ("all", "none")):
-        ratio = risk_ratio(values["all"], values["none"], study.scales[0])
-    held_out = None if not_followed else _held_out(study, parts, values["observed"])
+        both = Moments.joined([part.all_and_none for part in parts])
+        ratio = risk_ratio(values["all"], values["none"], both, study.scales[0])
+    held_out = None if not_followed else _held_out(study, parts)
     return PolicyOpinions(
         policies=opinions, risk_ratio=ratio, held_out=held_out, not_followed=not_followed
     )
@@ -190,7 +195,7 @@ def _is_followed(followers: Followers) -> bool:
 
 
 def _of_outcome(
-    study: Study, position: int, value: Value | None, twin: float | None, z: float
+    study: Study, position: int, value: ValueSums | None, twin: float | None, z: float
 ) -> OutcomeOpinion:
     name, scale = study.all_outcomes[position].name, study.scales[position]
     if not value:
@@ -199,13 +204,15 @@ def _of_outcome(
     found, wide = (value.mean(quantity, scale, each).shifted(origin) for each in (Z_95, z))
     assert found.value is not None
     is_of_cases = scale in ("risk", "count")
-    harmless = RISK_GAP * found.value if is_of_cases else MEAN_GAP * value.pseudo[quantity].std()
+    harmless = (
+        RISK_GAP * found.value if is_of_cases else MEAN_GAP * value.pseudo.deviation[quantity]
+    )
     agree = twin is None or wide.holds(twin) or abs(twin - found.value) <= harmless
     return OutcomeOpinion(outcome=name, independent=found, agree=agree)
 
 
 def _opinion(
-    study: Study, followers: Followers, value: Value | None, judged: Judged, z: float
+    study: Study, followers: Followers, value: ValueSums | None, judged: Judged, z: float
 ) -> PolicyOpinion:
     event, *others = (
         _of_outcome(study, position, value, judged.on_the_twin[position], z)
@@ -229,27 +236,23 @@ def _to_tens(count: int) -> int | None:
     return max(round(count, -1), LARGEST_HIDDEN + GRAIN)
 
 
-def _held_out(study: Study, parts: Sequence[PolicyValues], usual_value: Value) -> HeldOut | None:
+def _held_out(study: Study, parts: Sequence[PolicyValues]) -> HeldOut | None:
     by_fold = zip(*(part.honest_followers for part in parts), strict=True)
     if not all(_is_followed(added(followers)) for followers in by_fold):
         return None
-    value = Value.joined([part.honest for part in parts])
-    scale, people = np.concatenate([part.cost_scale for part in parts]), len(value.events)
-
-    def costs(of: Value) -> Array:
-        return np.asarray(of.pseudo * scale)
-
-    gaps = costs(value) - costs(usual_value)
+    moments = Moments.joined([part.honest for part in parts])
+    (means, costs, gaps), people = np.split(moments.mean, 3), moments.people
+    covariance = moments.covariance[-len(gaps) :, -len(gaps) :]
     is_a_risk = np.array([*(study.scales[n] == "risk" for n in counted(study)), False])
     expected = np.sum([part.gap_variances for part in parts], axis=0) / people
-    expected *= (1 - is_a_risk * value.people.mean(value.pseudo)) ** 2
+    expected *= (1 - is_a_risk * means) ** 2
     # Each fold helps to choose the others' tables. If those are swayed by noise, the folds'
     # errors go together, which can double the variance.
     per_person = (1 if all(part.is_settled for part in parts) else 2) / people
     return HeldOut(
-        means=value.people.mean(costs(value)).tolist(),
-        gaps=value.people.mean(gaps).tolist(),
-        covariance=(value.people.covariance(gaps) * people / (people - 1) * per_person).tolist(),
+        means=costs.tolist(),
+        gaps=gaps.tolist(),
+        covariance=(covariance * people / (people - 1) * per_person).tolist(),
         least_variances=(expected * per_person).tolist(),
     )
 
@@ -268,12 +271,11 @@ def examine(
     by_fold: Sequence[ByTable],
     needs_scores: bool,
     cache: CacheEntry | None,
-    part: Cohort,
-    twin_hazards: Array | None,
     run: RunTasks,
+    part: Cohort,
 ) -> Examined:
-    """There are sums if there are hazards to compare with, and values if there are policies."""
-    estimator = Estimator.fit(study, part, run, cache)
+    """There are sums if the part has the twin's hazards, and values if there are policies."""
+    estimator, twin_hazards = Estimator.fit(study, part, run, cache), part.derived.get(HAZARDS)
     return Examined(
         None if twin_hazards is None else OpinionSums.of(estimator, twin_hazards),
         PolicyValues.of(estimator, policies, by_fold) if policies else None,

@@ -21,15 +21,15 @@ from raydt.twin.interface import Twin
 from raydt.twin.large.streaming import predictions_of
 
 
-def refit_coefficients(refitter: Refitter, people: int, draws: Sequence[int]) -> list[Refit]:
-    """The regression part refitted to each of these resamples of a cohort of so many people."""
-    counts = partial(resample_counts, refitter.design, person=np.arange(people))
+def refit_coefficients(refitter: Refitter, draws: Sequence[int]) -> list[Refit]:
+    """The regression part refitted to each of these resamples."""
+    counts = partial(resample_counts, refitter.design, person=refitter.person)
     return [refitter.refit(counts(draw), prior_noise(draw)) for draw in draws]
 
 
-def refit_without_fold(refitter: Refitter, people: int, fold: int) -> list[Refit]:
+def refit_without_fold(refitter: Refitter, fold: int) -> list[Refit]:
     design = refitter.design
-    folds = folds_of(design.clusters or people)[design.unit(np.arange(people))]
+    folds = folds_of(design.clusters or refitter.everyone)[design.unit(refitter.person)]
     return [refitter.without(folds == fold)]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from raydt.cohort.store import People
 from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
 from raydt.decision.rules import (
@@ -73,6 +74,7 @@ def findings(
     simulator: Simulator,
     measure_refits: MeasureRefits,
     price: Price,
+    people: People,
     support: Support,
     learned: dict[str, Learned],
     adviser: str,
@@ -131,7 +133,7 @@ def findings(
         steps=sum(int(learner.steps[-1].sum()) for learner in learned.values()),
         overall=contrasts.overall_risks(by_arm[arm], arm),
         group_difference=group_difference(comparison, support.enough_by_arm[:-1]),
-        risk_curves=risk_curves(comparison, rules, simulator.population),
+        risk_curves=risk_curves(comparison, rules, people),
         allocation=allocation(comparison, allocator, limit, arm),
         resamples=len(comparison.resampled),
         by_search=by_search or None,

@@ -6,10 +6,18 @@ import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.folds import tree_folds
+from raydt.cohort.store import People, Store
 from raydt.common.arrays import Array, Covariates, take
 from raydt.independent.scores import Scores
 from raydt.study import Study
 from raydt.study.tree import FOLD, Split, leaf_of
+
+
+def _values_at(person: Array, step: Array, part: Cohort) -> tuple[Array, Covariates]:
+    """Which of these decisions are of the part's people, and what was known at each."""
+    own = np.searchsorted(part.position, person).clip(max=part.people - 1)
+    rows = np.flatnonzero(part.position[own] == person)
+    return rows, part.values_at(own[rows], step[rows]) | {FOLD: tree_folds(part)[own[rows]]}
 
 
 @dataclass(frozen=True)
@@ -23,11 +31,15 @@ class Decisions:
     stretch: float
 
     @classmethod
-    def of(cls, study: Study, cohort: Cohort, scores: Scores) -> "Decisions":
-        values = cohort.values_at(scores.person, scores.step)
-        values[FOLD] = tree_folds(cohort)[scores.person]
-        _, unit = np.unique(cohort.design.unit(scores.person), return_inverse=True)
-        return cls(study, scores, values, unit, cohort.design.stretch)
+    def of(cls, study: Study, people: People, scores: Scores) -> "Decisions":
+        store, values = Store.of(people), {}
+        for rows, own in store.map(_values_at, scores.person, scores.step):
+            for name, column in own.items():
+                if name not in values:
+                    values[name] = np.empty(len(scores), column.dtype)
+                values[name][rows] = column
+        _, unit = np.unique(store.design.unit(scores.person), return_inverse=True)
+        return cls(study, scores, values, unit, store.design.stretch)
 
     def __len__(self) -> int:
         return len(self.unit)

@@ -1,11 +1,12 @@
 """The natural course beside the records, as those would be had no one dropped out."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.cohort.person_time import PersonTime, recorded_cases
+from raydt.cohort.person_time import PersonTime, counts_by_entry, recorded_cases
 from raydt.common.arrays import Array
 from raydt.results.disclosure import LARGEST_HIDDEN, is_small
 from raydt.results.validation import CourseRow, CourseStretch
@@ -14,49 +15,71 @@ from raydt.study import Study
 STRETCHES = 3
 
 
-def outcome_rows(
-    study: Study, cohort: Cohort, weights: Array, simulated: Array
-) -> Iterator[CourseRow]:
+@dataclass(frozen=True)
+class RecordedCourse:
+    """Sums over people, with the weights that undo drop-out."""
+
+    people: int
+    by_entry: Array
+    cases: Array
+    """[outcomes, 3]: their number, their weight, and the squares of each person's weight."""
+    end_values: Array
+    """[end values, 5]: those measured; and the sums of w, w**2, w * value and w * value**2."""
+
+    @classmethod
+    def of(cls, study: Study, cohort: Cohort, weights: Array) -> "RecordedCourse":
+        cases, end_values = [], []
+        for happened in np.moveaxis(cohort.outcomes, 2, 0):
+            by_person = np.bincount(np.nonzero(happened)[0], weights[happened])
+            cases.append([happened.sum(), by_person.sum(), by_person @ by_person])
+        for number, origin in enumerate(study.origins[len(cases) : len(study.simulated)]):
+            assert cohort.end_values is not None
+            shown = ~np.isnan(cohort.end_values[:, number])
+            values = cohort.end_values[shown, number].astype(float) - origin
+            own = weights[shown, -1].astype(float)
+            end_values.append([len(own), own.sum(), own @ own, own @ values, own @ values**2])
+        by_entry = counts_by_entry(cohort, weights)
+        return cls(cohort.people, by_entry, np.array(cases, float), np.array(end_values, float))
+
+
+def outcome_rows(study: Study, course: RecordedCourse, simulated: Array) -> Iterator[CourseRow]:
     """Each outcome's cases for each person by the end, beside the `simulated` ones [outcomes]."""
-    recorded = recorded_cases(study, cohort, weights)[-1]
-    yield from _case_rows(study, cohort, weights, recorded, simulated)
+    recorded = recorded_cases(study, course.by_entry)[-1]
+    yield from _case_rows(study, course, recorded, simulated)
     survival = 1 - recorded[list(study.terminal)].sum()
     for number, value in enumerate(study.end_values):
-        assert cohort.end_values is not None
-        position, measured = len(study.outcomes) + number, cohort.end_values[:, number]
-        origin, shown = study.origins[position], ~np.isnan(measured)
-        quantity = f"mean of {value.name} at the end"
+        position, (measured, *sums) = len(study.outcomes) + number, course.end_values[number]
+        origin, quantity = study.origins[position], f"mean of {value.name} at the end"
         row = CourseRow(quantity=quantity, observed=None, simulated=origin + simulated[position])
-        if shown.sum() > LARGEST_HIDDEN:
-            mean, error = _end_mean(measured[shown] - origin, weights[shown, -1], survival)
+        if measured > LARGEST_HIDDEN:
+            mean, error = _end_mean(survival, *sums)
             row = row.model_copy(update={"observed": origin + mean, "standard_error": error})
         yield row
 
 
-def _end_mean(values: Array, weights: Array, survival: float) -> tuple[float, float]:
+def _end_mean(
+    survival: float, weight: float, squared_weight: float, values: float, squares: float
+) -> tuple[float, float]:
     """survival * mean(values), and its standard error."""
-    mean = np.average(values, weights=weights.astype(float))
-    variance = np.average((values - mean) ** 2, weights=weights) + (1 - survival) * mean**2
-    effective = weights.sum(dtype=float) ** 2 / (weights @ weights)
+    mean, effective = values / weight, weight**2 / squared_weight
+    variance = max(squares / weight - mean**2, 0) + (1 - survival) * mean**2
     return float(survival * mean), float(survival * np.sqrt(variance / effective))
 
 
 def _case_rows(
-    study: Study, cohort: Cohort, weights: Array, recorded: Array, simulated: Array
+    study: Study, course: RecordedCourse, recorded: Array, simulated: Array
 ) -> Iterator[CourseRow]:
     for number, outcome in enumerate(study.outcomes):
         may_recur = study.scales[number] == "count"
         quantity = f"{'mean count' if may_recur else 'risk'} of {outcome.name} by the end"
         row = CourseRow(quantity=quantity, observed=None, simulated=simulated[number])
-        happened = cohort.outcomes[:, :, number]
-        person, _ = np.nonzero(happened)
-        if is_small(len(person)) or not len(person):
-            yield row if len(person) else row.model_copy(update={"observed": 0.0})
+        cases, weight, squares = course.cases[number]
+        if is_small(cases) or not cases:
+            yield row if cases else row.model_copy(update={"observed": 0.0})
             continue
-        by_person = np.bincount(person, weights[happened])
-        effective = by_person.sum() ** 2 / (by_person @ by_person)
-        affected = effective / cohort.people if may_recur else recorded[number]
-        error = recorded[number] * np.sqrt(max(1 - affected, 1 / cohort.people) / effective)
+        effective = weight**2 / squares
+        affected = effective / course.people if may_recur else recorded[number]
+        error = recorded[number] * np.sqrt(max(1 - affected, 1 / course.people) / effective)
         yield row.model_copy(update={"observed": recorded[number], "standard_error": error})
 
 

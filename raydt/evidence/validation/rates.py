@@ -66,19 +66,38 @@ class Rates:
         return rates
 
 
+@dataclass(frozen=True)
+class Tabulated:
+    """Person-time as the curves and tables need it. That of different people adds up."""
+
+    by_step: Array
+    """[steps, person-steps and then each outcome]."""
+    by_level: Array
+    """[person-steps and events, each level of each of the `factors`]."""
+
+    @classmethod
+    def of(cls, study: Study, time: PersonTime) -> "Tabulated":
+        sums = time.exposure, np.ascontiguousarray(time.events[:, 0])
+        by_factor = [
+            [np.bincount(factor.level, each, len(factor.labels)) for each in sums]
+            for factor in factors(study, time)
+        ]
+        return cls(np.column_stack(time.by_step(study.time.steps)), np.hstack(by_factor))
+
+
 def outcome_fits(
     study: Study,
-    recorded: PersonTime,
-    weighted: PersonTime,
-    simulated: PersonTime,
+    recorded: Tabulated,
+    weighted: Tabulated,
+    simulated: Tabulated,
     log_loss: Array,
     plain_loss: Array,
 ) -> tuple[OutcomeFit, ...]:
     """Each outcome's overall rate and its curve over time, beside its losses [outcomes]."""
-    by_source = [each.by_step(study.time.steps) for each in (recorded, weighted, simulated)]
+    by_source = [each.by_step for each in (recorded, weighted, simulated)]
     fits = []
     for number, outcome in enumerate(study.outcomes):
-        steps = Rates(*(own for time, events in by_source for own in (time, events[:, number])))
+        steps = Rates(*(own[:, column] for own in by_source for column in (0, 1 + number)))
         overall = steps.merged(np.zeros(study.time.steps, int)).by_cell(is_total=True)[0]
         by_step = [StepRate(step=n, **dict(rate)) for n, rate in steps.by_cell().items()]
         fit = OutcomeFit(
@@ -111,48 +130,41 @@ def _pooled(steps: Rates) -> tuple[StretchRate, ...]:
 
 @dataclass(frozen=True)
 class Factor:
-    """A way to sort person-time, with the level of each recorded and each simulated cell."""
+    """A way to sort person-time, with the level of each cell."""
 
     name: str
     labels: tuple[str, ...]
-    recorded: Array
-    simulated: Array
+    level: Array
 
     def crossed_with(self, other: "Factor") -> "Factor":
-        width = np.int64(len(other.labels))
         return Factor(
             f"{self.name}, {other.name}",
             tuple(", ".join(pair) for pair in product(self.labels, other.labels)),
-            self.recorded * width + other.recorded,
-            self.simulated * width + other.simulated,
+            self.level * np.int64(len(other.labels)) + other.level,
         )
 
 
 def rates_by_level(
-    study: Study, recorded: PersonTime, weighted: PersonTime, simulated: PersonTime
+    study: Study, recorded: Tabulated, weighted: Tabulated, simulated: Tabulated
 ) -> tuple[LevelRate, ...]:
     """The event's rate at each level of each covariate, of the dose count and of the period."""
-    rows = []
-    for factor in factors(study, recorded, simulated):
-        levels = len(factor.labels)
-        rates = Rates(
-            np.bincount(factor.recorded, recorded.exposure, levels),
-            np.bincount(factor.recorded, recorded.events[:, 0], levels),
-            np.bincount(factor.recorded, weighted.exposure, levels),
-            np.bincount(factor.recorded, weighted.events[:, 0], levels),
-            np.bincount(factor.simulated, simulated.exposure, levels),
-            np.bincount(factor.simulated, simulated.events[:, 0], levels),
-        )
-        for level, rate in rates.by_cell().items():
-            rows.append(LevelRate(by=factor.name, level=factor.labels[level], **dict(rate)))
-    return tuple(rows)
+    nothing = np.zeros(0, int)
+    no_time = PersonTime(
+        nothing, nothing, dict.fromkeys(study.covariates, nothing), nothing, nothing
+    )
+    cells = [(factor.name, label) for factor in factors(study, no_time) for label in factor.labels]
+    rates = Rates(*recorded.by_level, *weighted.by_level, *simulated.by_level)
+    return tuple(
+        LevelRate(by=cells[cell][0], level=cells[cell][1], **dict(rate))
+        for cell, rate in rates.by_cell().items()
+    )
 
 
-def factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> Iterator[Factor]:
+def factors(study: Study, time: PersonTime) -> Iterator[Factor]:
     """Banded covariates and the dose count singly; the other covariates and the period in pairs."""
     single, to_pair = [], []
     for name, spec in study.covariates.items():
-        factor = Factor(name, spec.labels, recorded.levels[name], simulated.levels[name])
+        factor = Factor(name, spec.labels, time.levels[name])
         if spec.kind == "continuous":
             single.append(factor)
         else:
@@ -160,11 +172,10 @@ def factors(study: Study, recorded: PersonTime, simulated: PersonTime) -> Iterat
 
     most = min(study.treatment.max_count, MOST_DOSES_SHOWN)
     top = f"{most}+" if most < study.treatment.max_count else str(most)
-    doses = (np.minimum(recorded.doses, most), np.minimum(simulated.doses, most))
-    single.append(Factor("doses", (*map(str, range(most)), top), *doses))
+    single.append(Factor("doses", (*map(str, range(most)), top), np.minimum(time.doses, most)))
     if study.periods:
-        periods = (study.period_of_step[recorded.step], study.period_of_step[simulated.step])
-        to_pair.append(Factor(study.periods.column, study.period_labels, *periods))
+        periods = study.period_of_step[time.step]
+        to_pair.append(Factor(study.periods.column, study.period_labels, periods))
 
     yield from single
     yield from map(Factor.crossed_with, to_pair[::2], to_pair[1::2])

@@ -26,7 +26,7 @@ PARQUET = pa.dataset.ParquetFileFormat(
 
 
 @dataclass(frozen=True)
-class _Part:
+class ArrowFile:
     """Each is read by its own schema, since parts may differ in their columns' order and types."""
 
     path: Path
@@ -34,7 +34,7 @@ class _Part:
     partition: dict[str, str]
 
     @classmethod
-    def of(cls, path: Path, kind: Any, partition: dict[str, str] | None = None) -> "_Part":
+    def of(cls, path: Path, kind: Any, partition: dict[str, str] | None = None) -> "ArrowFile":
         # Absolute, or a name with a colon in it would be taken for a URL.
         return cls(path, pa.dataset.dataset(path.absolute(), format=kind), partition or {})
 
@@ -43,9 +43,16 @@ class _Part:
         stored = self.dataset.schema.names
         return [*stored, *(name for name in self.partition if name not in stored)]
 
-    def batches(self, headers: list[str]) -> Iterator[Any]:
-        stored = [name for name in headers if name in self.dataset.schema.names]
-        for batch in self.dataset.to_batches(columns=stored, use_threads=False):
+    @property
+    def footer(self) -> Any:
+        """Of a Parquet file."""
+        return next(self.dataset.get_fragments()).metadata
+
+    def batches(self, headers: list[str], row_groups: Sequence[int] | None = None) -> Iterator[Any]:
+        stored, rows = [name for name in headers if name in self.dataset.schema.names], self.dataset
+        if row_groups is not None:
+            rows = next(self.dataset.get_fragments()).subset(row_group_ids=list(row_groups))
+        for batch in rows.to_batches(columns=stored, use_threads=False):
             columns = [
                 batch[name] if name in stored else pa.repeat(self.partition[name], batch.num_rows)
                 for name in headers
@@ -55,28 +62,31 @@ class _Part:
 
 def share_of_common_columns(files: Sequence[Path]) -> float:
     """Of the columns in any of these Parquet files. One with no columns has no say."""
-    names = [own for file in files if (own := set(_Part.of(file, PARQUET).names))]
+    names = [own for file in files if (own := set(ArrowFile.of(file, PARQUET).names))]
     return len(set.intersection(*names)) / len(set.union(*names)) if names else 1
 
 
-def read_parquet(path: Path, request: ColumnRequest, files: Sequence[Path] = ()) -> Table:
+def parquet_files(path: Path, files: Sequence[Path] = ()) -> list[ArrowFile]:
     """One file, or a folder and the `files` that are its parts."""
     if stray := [file for file in files if not is_parquet(file)]:
         raise InputError(
             f"{stray[0]} lies among the Parquet parts of {path}, and is not one. Move it away, or "
             "export the table again."
         )
-    parts = [_Part.of(file, PARQUET, partition_of(path, file)) for file in files]
-    parts = parts or [_Part.of(path, PARQUET)]
-    rows = size = 0
-    for part in parts:
-        facts = next(part.dataset.get_fragments()).metadata
-        if (version := (facts.metadata or {}).get(VERSION_KEY.encode())) is not None:
+    parts = [ArrowFile.of(file, PARQUET, partition_of(path, file)) for file in files]
+    for part in (parts := parts or [ArrowFile.of(path, PARQUET)]):
+        if (version := (part.footer.metadata or {}).get(VERSION_KEY.encode())) is not None:
             check_version(part.path, int(version) if version.isdigit() else None, FORMAT_VERSION)
-        rows += facts.num_rows
-        size += sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
-    limits.check_rows(path, rows)
-    limits.check_size(path, size, limits.MAX_BYTES)
+    return parts
+
+
+def read_parquet(path: Path, request: ColumnRequest, files: Sequence[Path] = ()) -> Table:
+    parts = parquet_files(path, files)
+    if not request.most_cells:
+        footers = [part.footer for part in parts]
+        groups = [own.row_group(n) for own in footers for n in range(own.num_row_groups)]
+        limits.check_rows(path, sum(group.num_rows for group in groups))
+        limits.check_size(path, sum(group.total_byte_size for group in groups), limits.MAX_BYTES)
     return _read_parts(path, parts, request)
 
 
@@ -88,12 +98,10 @@ def read_feather(path: Path, request: ColumnRequest) -> Table:
     if is_first_version:
         limits.check_whole(path, size, "Feather")
         return read_frame(path, None, pa.feather.read_table(str(path)), request)
-    return _read_parts(path, [_Part.of(path, "feather")], request)
+    return _read_parts(path, [ArrowFile.of(path, "feather")], request)
 
 
-def _read_parts(path: Path, parts: list[_Part], request: ColumnRequest) -> Table:
-    sizes = [part.dataset.count_rows() for part in parts]
-    parts = [part for part, rows in zip(parts, sizes, strict=True) if rows] or parts
+def wanted_headers(path: Path, parts: list[ArrowFile], request: ColumnRequest) -> list[str]:
     names = dict.fromkeys(name for part in parts for name in part.names)
     headers = [name for name in names if request.wants(name)]
     for part in parts:
@@ -102,6 +110,13 @@ def _read_parts(path: Path, parts: list[_Part], request: ColumnRequest) -> Table
                 f"{part.path} lacks the column {min(lacking)}, which other parts of {path} have. "
                 "Export the table again, or keep different tables in different folders."
             )
+    return headers
+
+
+def _read_parts(path: Path, parts: list[ArrowFile], request: ColumnRequest) -> Table:
+    sizes = [part.dataset.count_rows() for part in parts]
+    parts = [part for part, rows in zip(parts, sizes, strict=True) if rows] or parts
+    headers = wanted_headers(path, parts, request)
     if request.takes_all_rows:
         limits.check_table(path, sum(sizes), len(headers))
     batches = (batch for part in parts for batch in part.batches(headers))

@@ -55,7 +55,7 @@ def from_batches(
     """Keep one small integer per cell, so that memory does not follow the file's size."""
     coders = [_Coder(text) for _ in headers]
     rows, free = 0, free_memory()
-    batches = map(_without_views, batches)
+    batches = map(without_views, batches)
     for batch in _sifted(batches, headers, only) if only else batches:
         rows += batch.num_rows
         check_rows(path, rows)
@@ -67,7 +67,7 @@ def from_batches(
     return [coder.column(header) for header, coder in zip(headers, coders, strict=True)]
 
 
-def _without_views(batch: Any) -> Any:
+def without_views(batch: Any) -> Any:
     """Arrow cannot yet pick rows from the strings that polars writes."""
     columns = []
     for values in batch.columns:

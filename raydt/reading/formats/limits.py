@@ -50,7 +50,10 @@ def check_expansion(path: Path, packed: int, unpacked: int, limit: int) -> None:
 
 def check_rows(path: Path, rows: int) -> None:
     if rows > MAX_ROWS:
-        raise InputError(f"{path} has more than the limit of {MAX_ROWS:,} rows. Export fewer.")
+        raise InputError(
+            f"{path} has more than the limit of {MAX_ROWS:,} rows. Export fewer. A run has no "
+            "limit if it can read one Parquet table in parts: see docs/large-cohorts.md."
+        )
 
 
 def check_columns(path: Path, columns: int) -> None:

@@ -5,13 +5,15 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
 from raydt.common.errors import InputError
+from raydt.reading.account import Account
 from raydt.reading.formats import limits
 from raydt.reading.formats.archives import is_workbook, read_archive
 from raydt.reading.formats.columnar import read_feather, read_parquet, share_of_common_columns
@@ -48,13 +50,19 @@ def read_source(
 
 def read_tables(path: Path, request: ColumnRequest, table_names: Collection[str]) -> list[Table]:
     """Of a folder that holds tables with known names, only those are read."""
-    try:
+    with naming_damage(path, request.account):
         if not path.exists():
             raise InputError(f"{path}: no such file. Check the path.")
         if not path.is_dir():
             is_read = request.opens(path.name) or path.suffix.lower() == ".zip"
             return _read_file(path, request, table_names) if is_read else []
         return _read_folder(path, request, table_names)
+
+
+@contextmanager
+def naming_damage(path: Path, account: Account) -> Iterator[None]:
+    try:
+        yield
     except UnicodeError as error:
         raise InputError(
             f"{path} is not text in the expected encoding. Name its own with --encoding, or save "
@@ -67,7 +75,7 @@ def read_tables(path: Path, request: ColumnRequest, table_names: Collection[str]
             f"Cannot read {error.filename or path}: permission denied. Ask its owner for access."
         ) from error
     except (OSError, *DAMAGE) as error:
-        request.account.stop_if_faulty()
+        account.stop_if_faulty()
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Check it, or export it again.") from error
 
@@ -82,7 +90,7 @@ def _read_folder(folder: Path, request: ColumnRequest, table_names: Collection[s
         return []
     chosen = plain(request.reading.table or "")
     named = named or [path for path in entries if chosen and _table_name(path) == chosen]
-    if not named and _holds_parts(folder, parts := data_files(folder)):
+    if not named and holds_parts(folder, parts := data_files(folder)):
         return [read_parquet(folder, request, parts)]
     files = named or [path for path in entries if path.suffix.lower() in SUFFIXES]
     if named and table_names and not request.only:
@@ -140,7 +148,7 @@ def _is_piece(path: Path, table_names: Collection[str]) -> bool:
     return stem in table_names or f"{stem}s" in table_names
 
 
-def _holds_parts(folder: Path, files: list[Path]) -> bool:
+def holds_parts(folder: Path, files: list[Path]) -> bool:
     parquet = list(filter(is_parquet, files))
     if not parquet:
         return False

@@ -7,15 +7,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raydt.cohort.cohort import Cohort, Exclusion, Records, cut_at_first_event
-from raydt.cohort.follow_up import cut_short
-from raydt.common.arrays import Array, Covariates, take
-from raydt.common.errors import InputError
+from raydt.cohort.cohort import Blanks, Cohort, Exclusion, Records, cut_at_first_event
+from raydt.cohort.follow_up import ENDS, cut_short
+from raydt.cohort.store import Store
+from raydt.common.arrays import Array, Covariates
 from raydt.reading import contradictions
 from raydt.reading.account import Account
-from raydt.reading.blanks import fill_blanks
+from raydt.reading.blanks import age_of, fill_blanks
+from raydt.reading.census import Census
 from raydt.reading.values import EXCLUDED
 from raydt.study import Study
+
+FILE_ROWS = "file rows"
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,19 @@ class ReadHistories:
     arm: Array | None = None
 
 
+@dataclass(frozen=True)
+class Assembled:
+    """The people of a file, or of one part of it, before anything that depends on them all."""
+
+    cohort: Cohort
+    """With its blanks. It has derived their ages, the records' ENDS and the FILE_ROWS."""
+    ids: Array
+    census: Census
+
+    def counting(self, more: Census) -> "Assembled":
+        return replace(self, census=Census.joined([more, self.census]))
+
+
 def assemble(
     study: Study,
     account: Account,
@@ -53,7 +69,7 @@ def assemble(
     left_out: Mapping[str, Array],
     dropped: Sequence[Exclusion] = (),
     unwanted: Mapping[str, Array] | None = None,
-) -> Records:
+) -> Assembled:
     """Mark by reason those who are `left_out`, and those whom the study itself finds `unwanted`.
 
     Each is counted under the first reason that applies.
@@ -70,53 +86,65 @@ def assemble(
     cohort = replace(cohort, end_values=histories.end_values).with_controls(histories.controls)
     # After the cut, since a blank in a row that is dropped anyway excludes no one.
     unknown = {f"{name} unknown": _excluded_by(study, cohort, name, account) for name in covariates}
-    exclusions, kept, counted = [], np.ones(len(length), bool), {}
+    has_event = cohort.outcomes[:, :, 0].max(axis=1)
+    had_event = has_event | histories.early_event | histories.late_event
+    lost, kept = Census(unasked=frozenset(left_out)), np.ones(len(length), bool)
     for reason, marked in {**(unwanted or {}), **left_out, **unknown}.items():
-        if (people := marked & kept).any():
-            exclusions.append(Exclusion(reason, int(people.sum()), int(rows[people].sum())))
-            counted[reason] = people
+        people = marked & kept
+        lost.people[reason], lost.rows[reason] = int(people.sum()), int(rows[people].sum())
+        lost.events[reason] = int(had_event[people].sum())
         kept &= ~marked
-    if not kept.any():
-        reasons = "; ".join(exclusion.reason for exclusion in exclusions)
-        raise InputError(f"Everyone in the data is excluded ({reasons}). Check the study file.")
 
-    had_event = cohort.outcomes[:, :, 0].max(axis=1)
-    late_events = int((histories.late_event & ~had_event & kept).sum())
-    had_event |= histories.early_event | histories.late_event
-    _refuse_losing_most(study, counted, {*left_out}, kept, had_event)
-
+    derived = {age_of(name): ages for name, ages in histories.ages.items()}
+    derived[ENDS] = np.asarray(cohort.length if histories.ends is None else histories.ends, float)
+    derived |= {} if histories.file_rows is None else {FILE_ROWS: histories.file_rows}
     order = natural_order(histories.ids)
     order = order[kept[order]]
-    cohort = cohort.take(order)
-    contradictions.check_horizon(study, cohort, late_events, account)
-    contradictions.check_starts(study, cohort, account)
+    cohort = replace(cohort, derived=derived).take(order)
+    names = " or ".join(study.outcomes[position].name for position in study.terminal)
+    lost.rows[f"rows after the first {names}"] = int(steps[kept].sum()) - cohort.person_steps
+    census = replace(
+        lost,
+        kept=cohort.people,
+        kept_with_an_event=int(had_event[kept].sum()),
+        late_events=int((histories.late_event & ~has_event & kept).sum()),
+        reaching_the_end=int((cohort.length == study.time.steps).sum()),
+        treated=int((cohort.doses[:, -1] > 0).sum()),
+        starting_later=int(contradictions.starts_after_entry(cohort).sum()),
+    )
     if study.decision.at_entry:
         cohort = replace(cohort, doses=np.minimum(cohort.doses, 1))
     if histories.arm is not None:
         cohort = cohort.with_arms(histories.arm[order])
-    cohort, blanks = fill_blanks(study, cohort, take(histories.ages, order), account)
-    ends = cohort.length if histories.ends is None else histories.ends[order]
-    _warn_of_short_follow_up(study, cohort, ends, account)
-    if after_event := int(steps[kept].sum()) - cohort.person_steps:
-        names = " or ".join(study.outcomes[position].name for position in study.terminal)
-        exclusions.append(Exclusion(f"rows after the first {names}", rows=after_event))
-    exclusions += [exclusion for exclusion in dropped if exclusion.rows]
-    ids = histories.ids[order]
-    records = Records(cohort, ids, exclusions, account.notes, account.warnings, blanks)
-    if histories.file_rows is None:
-        return records
-    return replace(records, file_rows=histories.file_rows[order])
+    return Assembled(cohort, histories.ids[order], Census.joined([census, Census.of_rows(dropped)]))
 
 
-def _warn_of_short_follow_up(study: Study, cohort: Cohort, ends: Array, account: Account) -> None:
-    lost = [(ends[members].max(), kind) for kind, members in cut_short(study, cohort)]
-    if lost:
-        last, kind = min(lost, key=lambda each: each[0])
+def finished(study: Study, account: Account, assembled: Assembled) -> Records:
+    """Where those are everyone."""
+    cohort, census = assembled.cohort, assembled.census
+    contradictions.check_census(study, census, cohort.events, account)
+    store, blanks = filled(study, account, Store.in_one_part(cohort), census)
+    return Records(
+        replace(store.first, derived={}),
+        *(assembled.ids, census.exclusions, account.notes, account.warnings, blanks),
+        file_rows=cohort.derived.get(FILE_ROWS),
+    )
+
+
+def filled(
+    study: Study, account: Account, store: Store, census: Census
+) -> tuple[Store, list[Blanks]]:
+    store, blanks = fill_blanks(study, store, account)
+    if lost := cut_short(study, store):
+        kind = min(lost, key=lost.__getitem__)
         account.warn(
             f"No one {kind} is followed past "
-            f"{study.time.duration(float(f'{last * study.time.stride:.3g}'))}. Their later risk "
-            "is the twin's extrapolation, which nothing can check: shorten the horizon."
+            f"{study.time.duration(float(f'{lost[kind] * study.time.stride:.3g}'))}. Their later "
+            "risk is the twin's extrapolation, which nothing can check: shorten the horizon."
         )
+    if census.carried_treatments:
+        blanks.append(Blanks(study.treatment.column, carried=census.carried_treatments))
+    return store, blanks
 
 
 def _excluded_by(study: Study, cohort: Cohort, name: str, account: Account) -> Array:
@@ -133,17 +161,6 @@ def _excluded_by(study: Study, cohort: Cohort, name: str, account: Account) -> A
             "high. Remove exclude, and blanks are carried forward."
         )
     return np.asarray(ever)
-
-
-def _refuse_losing_most(
-    study: Study, counted: Mapping[str, Array], unasked: set[str], kept: Array, had_event: Array
-) -> None:
-    """People whom the study leaves out by name are no sign of a mistake."""
-    recorded = study.recorded_covariates
-    by_blanks = {f"{name} unknown" for name, spec in recorded.items() if "" in spec.exclude}
-    lost = {reason: people for reason, people in counted.items() if reason in unasked | by_blanks}
-    wanted = np.any([kept, *lost.values()], axis=0)
-    contradictions.refuse_losing_most(study, take(lost, wanted), by_blanks, had_event[wanted])
 
 
 def natural_order(ids: Array) -> Array:

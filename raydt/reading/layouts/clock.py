@@ -10,7 +10,7 @@ from raydt.reading.calendar import step_of, whole_units
 from raydt.reading.codes import read_marker
 from raydt.reading.dates import holds_dates, read_dates
 from raydt.reading.no_value import says_no_value
-from raydt.reading.table import Table
+from raydt.reading.table import SET_THE_ORIGIN, Table
 from raydt.reading.time_of_day import has_times_of_day, parts_of_days
 from raydt.reading.values import read_any_numbers, warn_of_codes
 from raydt.study import Study
@@ -97,7 +97,7 @@ def counts_times_of_day(table: Table, names: list[str], unit: str) -> bool:
             f"{table.label}: {bare[0]} has no times of day, so time cannot be counted in {unit}s. "
             "Count it in days."
         )
-    return bool(dated) and not bare
+    return table.guess("Give every date a time of day, or none", bool(dated) and not bare)
 
 
 def least_by_person(person: Array, values: Array) -> Array:
@@ -123,7 +123,8 @@ def read_clock(table: Table, study: Study, person: Array) -> Clock:
     if opening and time.clock == "own":
         return _from_each_entry(clock, person, opening)
     if time.origin is None and not (time.has_timed_outcomes or dated):
-        return replace(clock, origin=float(np.fmax(np.fmin.reduce(clock.units(str(opening))), 0)))
+        earliest = float(np.fmax(np.fmin.reduce(clock.units(str(opening))), 0))
+        return replace(clock, origin=table.guess(SET_THE_ORIGIN, earliest))
     return replace(clock, origin=time.origin or 0.0)
 
 

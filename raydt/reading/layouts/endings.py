@@ -140,7 +140,10 @@ def _known_despite_censoring(
         spells.flag(censored & event & study.event.ends_a_record, name, why)
         return np.asarray((known | censored) & ~np.isnan(spells.ends))
     finished = ~spells.has_next & known & ~event & ~censored
-    if (censored & event).any() or ((censored & known).any() and not finished.any()):
+    ends_records = (censored & event).any() or ((censored & known).any() and not finished.any())
+    if spells.table.guess(
+        f"Mark {name} only in rows whose outcome was not seen", bool(ends_records)
+    ):
         spells.table.note(f"{name} marks how records end, so the outcomes in its rows count")
         return known
     spells.table.note(f"where {name} is marked, the row's outcome was not seen")

@@ -1,17 +1,17 @@
 """Reading any table whose rows are not yet the study's steps."""
 
-from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from raydt.cohort.cohort import MIN_EVENTS, Blanks, Exclusion, Records
+from raydt.cohort.cohort import MIN_EVENTS, Exclusion
 from raydt.common.arrays import Array
 from raydt.reading.arms import read_actions
+from raydt.reading.census import Census
 from raydt.reading.codes import OTHER_ARM
 from raydt.reading.contradictions import check_width_of_steps
 from raydt.reading.controls import by_step, controls_in, read_control
-from raydt.reading.layouts.assembly import ReadHistories, assemble
+from raydt.reading.layouts.assembly import Assembled, ReadHistories, assemble
 from raydt.reading.layouts.clock import Clock
 from raydt.reading.layouts.end_values import event_from_value, read_end_values
 from raydt.reading.layouts.endings import Endings, read_endings
@@ -32,7 +32,7 @@ from raydt.study.time import ROUNDING, Time
 MANY_UNCOUNTED = 0.2
 
 
-def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Records:
+def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Assembled:
     account, time, treatment = table.request.account, study.time, study.treatment
     spells = read_spells(table, study, person, ids)
     measured = {
@@ -105,11 +105,9 @@ def read_expanded(table: Table, study: Study, person: Array, ids: Array) -> Reco
         end_values,
         _arm_by_step(schedule, action) if study.has_arms else None,
     )
-    records = assemble(study, account, histories, left_out, dropped, unwanted)
+    assembled = assemble(study, account, histories, left_out, dropped, unwanted)
     carried = schedule.by_step(recorded_arm == BLANK) & (np.arange(time.steps) < length[:, None])
-    if count := int(carried[kept].sum()):
-        return replace(records, blanks=[*records.blanks, Blanks(treatment.column, carried=count)])
-    return records
+    return assembled.counting(Census(carried_treatments=int(carried[kept].sum())))
 
 
 def _is_treated(action: Array) -> Array:

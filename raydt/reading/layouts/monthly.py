@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from raydt.cohort.cohort import Exclusion, Records
+from raydt.cohort.cohort import Exclusion
 from raydt.common.arrays import Array
 from raydt.reading.contradictions import refuse_outcome_on_every_row
 from raydt.reading.controls import by_step, controls_in, read_control
-from raydt.reading.layouts.assembly import ReadHistories, assemble
+from raydt.reading.layouts.assembly import Assembled, ReadHistories, assemble
 from raydt.reading.layouts.steps import StepGrid, place_rows
 from raydt.reading.table import Table
 from raydt.reading.values import (
@@ -23,7 +23,7 @@ from raydt.reading.values import (
 from raydt.study import Study
 
 
-def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Records:
+def read_monthly(table: Table, study: Study, person: Array, ids: Array) -> Assembled:
     grid = place_rows(table, study, person, len(ids))
 
     happened = [read_flags(table, outcome.column, True) for outcome in study.outcomes]

@@ -6,10 +6,12 @@ from pathlib import Path
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
+from raydt.reading.census import Census
 from raydt.reading.codes import chosen_rows, warn_of_deaths_as_drop_out, warn_of_near_misses
 from raydt.reading.counters import as_times, counts_steps
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import read_source
+from raydt.reading.layouts.assembly import Assembled, finished
 from raydt.reading.layouts.expansion import read_expanded
 from raydt.reading.layouts.monthly import read_monthly
 from raydt.reading.layouts.spells import read_persons
@@ -29,6 +31,12 @@ def file_columns(study: Study) -> list[str]:
 
 
 def read_table(table: Table, study: Study) -> Records:
+    assembled, as_read = assembled_table(table, study)
+    return with_sampling(finished(study, table.request.account, assembled), as_read, study)
+
+
+def assembled_table(table: Table, study: Study) -> tuple[Assembled, Table]:
+    """And the rows that were read."""
     table.require([*file_columns(study), *study.reading.where])
     table.refuse_error_cells(study.reading.where)
     table, not_chosen = chosen_rows(table)
@@ -43,9 +51,8 @@ def read_table(table: Table, study: Study) -> Records:
     warn_of_near_misses(table, study)
     warn_of_deaths_as_drop_out(table, study)
     is_plain = study.has_plain_rows and not _lacks_treatments(table, study)
-    records = (read_monthly if is_plain else read_expanded)(table, study, person, ids)
-    records = with_sampling(records, as_read, study)
-    return replace(records, exclusions=not_chosen + unsampled + records.exclusions)
+    assembled = (read_monthly if is_plain else read_expanded)(table, study, person, ids)
+    return assembled.counting(Census.of_rows(not_chosen + unsampled)), as_read
 
 
 def _lacks_treatments(table: Table, study: Study) -> bool:

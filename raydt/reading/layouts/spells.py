@@ -198,7 +198,9 @@ def _start_stop(table: Table, study: Study, person: Array, ids: Array, clock: Cl
     spells.flag(spells.ends < spells.begins, stop, f"it must not be before {start}")
     day = 1 / time.stride / (DAYS_IN[time.unit] if clock.is_dated(stop) else 1)
     gaps = (spells.next_begins - spells.ends) / day
-    if are_inclusive(gaps[spells.has_next]):
+    if table.guess(
+        f"Begin each row at the {stop} of the last", are_inclusive(gaps[spells.has_next])
+    ):
         table.note(f"each row begins just after the last one's {stop}, so that counts in full")
         spells.ends[:] += day * np.clip(gaps, 0, 1)
     why = (

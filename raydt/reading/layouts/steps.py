@@ -7,7 +7,7 @@ import numpy as np
 from raydt.common.arrays import Array
 from raydt.reading.calendar import step_of
 from raydt.reading.dates import INDEX, read_dates
-from raydt.reading.table import Table
+from raydt.reading.table import SET_THE_ORIGIN, Table
 from raydt.reading.values import read_numbers
 from raydt.study import Study
 
@@ -104,7 +104,7 @@ def _read_time(table: Table, study: Study, name: str) -> Array:
         base = int(least == 1) if study.has_fixed_histories else max(least, 0)
         if study.time.origin is not None:
             base = 0
-        if base:
+        if table.guess(SET_THE_ORIGIN, base):
             table.note(
                 f"{column.header} starts at {base}, which was read as the study's first step"
             )

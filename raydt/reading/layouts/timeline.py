@@ -12,7 +12,7 @@ from raydt.common.errors import InputError
 from raydt.reading.account import Account
 from raydt.reading.calendar import day_of_step, step_of
 from raydt.reading.dates import read_dates
-from raydt.reading.layouts.assembly import ReadHistories, assemble
+from raydt.reading.layouts.assembly import ReadHistories, assemble, finished
 from raydt.reading.table import Table
 from raydt.reading.values import MAX_DOSES, read_ids
 from raydt.study import Study
@@ -145,7 +145,7 @@ class Timeline:
         ]
         arrays = (self.covariates, length, counts, outcomes, entry)
         histories = ReadHistories(self.ids, *arrays, early, controls=self._controls(study))
-        return assemble(study, account, histories, reasons, dropped)
+        return finished(study, account, assemble(study, account, histories, reasons, dropped))
 
     def _dose_counts(self, study: Study, account: Account) -> Array:
         """Doses so far [people, steps]."""

@@ -58,6 +58,31 @@ class Block:
         follow_up = self.recorded.shape[1] - self.first
         return self.passes * int(follow_up[self.profile] @ self.episodes)
 
+    def thinned(self, chances: Array) -> tuple["Block", Array]:
+        """With each profile kept by its stratum's chance, and its people weighted up for the rest.
+
+        It also gives each person's chance. Profiles lie in a random order, so the first will do.
+        """
+        is_kept = np.zeros(len(self.first), bool)
+        for stratum in np.unique(self.stratum):
+            own = np.flatnonzero(self.stratum == stratum)
+            is_kept[own[: math.ceil(chances[stratum] * len(own))]] = True
+        people, profiles = np.flatnonzero(is_kept[self.profile]), np.flatnonzero(is_kept)
+        stratum = self.stratum[self.profile]
+        kept, whole = (np.bincount(stratum, self.weight * by) for by in (is_kept[self.profile], 1))
+        chance = kept[stratum[people]] / whole[stratum[people]].clip(min=1e-300)
+        by_profile = ("first", "recorded_until", "dose_profile", "stratum")
+        by_person = ("member", "person", "recorded", "episodes")
+        thinned = replace(
+            self,
+            profile=(np.cumsum(is_kept) - 1)[self.profile[people]],
+            profiles=self.profiles.take(profiles),
+            weight=self.weight[people] / chance.clip(min=1e-300),
+            **{name: getattr(self, name)[profiles] for name in by_profile},
+            **{name: getattr(self, name)[people] for name in by_person},
+        )
+        return thinned, chance
+
     def along(self, profile: Array, dosed: Array, recorded_until: Array) -> DoseSequences:
         """These profiles [n], each given a sequence of actions [n, steps]."""
         people = self.profiles.take(profile)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
+from functools import partial
 
+from raydt.common.arrays import Array
 from raydt.simulation.measures import Tally
 from raydt.simulation.pool import Round
 from raydt.simulation.resampling import resample_counts
@@ -15,7 +17,7 @@ from raydt.simulation.tables.summing import Summer
 from raydt.simulation.tables.tree import Tree
 from raydt.simulation.transitions import Batch, Behaviour, StateKind
 from raydt.study import Study
-from raydt.twin.interface import Forecast, Refits, Twin
+from raydt.twin.interface import DoseSequences, Forecast, Refits, Twin
 
 
 class TableShard:
@@ -75,21 +77,22 @@ class TableShard:
         return summer.tally(self._forecast_along(block, summer), self.blocks[block].weight)
 
     def tally_refits(
-        self, block: int, ruled: RuleBranches, refits: Refits, sampled: float
+        self, block: int, ruled: RuleBranches, refits: Refits, chances: Array
     ) -> tuple[Tally, Tally]:
-        """The block's sums on the twin, and under each refit with the people of its resample."""
-        person, weight = self.blocks[block].person, self.blocks[block].weight
-        summer = Summer(self.study, self.blocks[block], ruled)
-        own = self._forecast_along(block, summer)
-        draws = [
-            summer.tally(forecast, weight * resample_counts(refits.design, draw, person, sampled))
-            for draw, forecast in enumerate(self._reforecasts(block, summer, refits))
-        ]
-        return summer.tally(own, weight), Tally.of_twins(draws)
+        """The sums on the twin, and under each refit with the people of its resample.
 
-    def _reforecasts(self, block: int, summer: Summer, refits: Refits) -> Iterator[Forecast]:
-        sequences = self.blocks[block].along(*summer.branches)
-        if refits.coefficients:
-            yield from self.twin.forecasts(sequences, refits.coefficients)
+        They are of a sample of the block, in which each stratum has its one of the `chances`.
+        """
+        sample, chance = self.blocks[block].thinned(chances)
+        summer = Summer(self.study, sample, ruled)
+        own = self._forecasts(sample.along(*summer.branches), refits)
+        on_the_twin = summer.tally(next(own), sample.weight)
+        counts = partial(resample_counts, refits.design, person=sample.person, sampled=chance)
+        draws = [summer.tally(each, sample.weight * counts(draw)) for draw, each in enumerate(own)]
+        return on_the_twin, Tally.of_twins(draws)
+
+    def _forecasts(self, sequences: DoseSequences, refits: Refits) -> Iterator[Forecast]:
+        """The twin's own, and then each refit's."""
+        yield from self.twin.forecasts(sequences, [self.twin.coefficients, *refits.coefficients])
         for twin in refits.twins:
             yield twin.forecast(sequences)

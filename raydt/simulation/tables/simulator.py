@@ -1,11 +1,10 @@
 """The simulator that looks every future up."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from raydt.common.arrays import Array, prefixed
+from raydt.common.arrays import Array, prefixed, sampling_chances
 from raydt.common.cache import CacheEntry
 from raydt.common.progress import SILENT, Progress
 from raydt.common.storage import fingerprint
@@ -29,7 +28,7 @@ MOST_CELLS_AWAITED = 4_000_000
 FEWEST_BLOCKS_AT_ONCE = 8
 # Beyond so many steps of branches, they are computed whenever they are needed.
 MOST_CELLS_KEPT = 100_000_000
-MOST_PROFILES_RESAMPLED = 200_000
+PROFILES_RESAMPLED = 10_000
 SECONDS_A_STEP = 4e-8
 
 
@@ -68,7 +67,8 @@ class TableSimulator(Simulator):
         return Recipe(TableShard, shared, [self.blocks, known], self._epochs)
 
     def effort(self, epochs: int, refits: int) -> float:
-        return SECONDS_A_STEP * (epochs * self.steps_per_epoch + refits * self._cells)
+        resampled = self._cells * min(PROFILES_RESAMPLED / self._profiles, 1)
+        return SECONDS_A_STEP * (epochs * self.steps_per_epoch + refits * resampled)
 
     def prepare(self, progress: Progress = SILENT) -> None:
         if self._was_cached or not self._keeps_branches:
@@ -97,8 +97,9 @@ class TableSimulator(Simulator):
     def _measure_refits(
         self, request: Request, refits: Refits, progress: Progress
     ) -> tuple[Tally, Tally]:
-        ruled, blocks = self._brancher.rule_branches(request), self._resampled_blocks()
-        sampled = sum(len(self.blocks[n].person) for n in blocks) / len(self.population)
+        ruled, blocks = self._brancher.rule_branches(request), range(len(self.blocks))
+        profiles = np.bincount(np.concatenate([block.stratum for block in self.blocks]))
+        chances = sampling_chances(profiles, PROFILES_RESAMPLED)
         at_once = max(
             MOST_CELLS_AWAITED // (len(refits) * ruled.chances.shape[0]),
             FEWEST_BLOCKS_AT_ONCE,
@@ -110,7 +111,7 @@ class TableSimulator(Simulator):
                 TableShard.tally_refits,
                 ruled,
                 refits,
-                sampled,
+                chances,
                 blocks=blocks[first : first + at_once],
                 description="Evaluating the refits",
                 progress=progress,
@@ -119,10 +120,6 @@ class TableSimulator(Simulator):
             on_refits += [draws for _, draws in parts]
             on_refits = [Tally.of_blocks(on_refits)]
         return Tally.of_blocks(on_the_twin), Tally.of_blocks(on_refits)
-
-    def _resampled_blocks(self) -> range:
-        """Profiles are dealt out at random, so a large cohort's first blocks stand for it."""
-        return range(math.ceil(len(self.blocks) * min(MOST_PROFILES_RESAMPLED / self._profiles, 1)))
 
     def world(self) -> Dynamics:
         has_weights = self.population.cohort.design.averaging is not None

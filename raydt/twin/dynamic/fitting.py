@@ -29,15 +29,12 @@ def fit_dynamic(cohort: Cohort, request: FitRequest) -> DynamicTwin:
             propensity = _propensity(layout, cohort, request.of_people(cohort))
             layout = Layout(study, layout.encoding, propensity)
     rows = build_rows(layout, cohort, other_half(study, cohort))
-    with request.progress.stage("Looking for interactions"):
-        interactions = interactions_needed(layout, rows, request)
+    interactions = interactions_needed(layout, rows, request)
     encoding = layout.encoding.model_copy(update={"interactions": interactions})
     layout, rows = replace(layout, encoding=encoding), rows.with_interactions(interactions)
     found = estimate(layout, rows, request)
 
-    offsets = Networks(found.lstm_parameters, len(rows.outputs)).over_records(
-        rows.index, rows.inputs
-    )
+    offsets = rows.logits(Networks(found.lstm_parameters, len(rows.outputs)))
     predicted = rows.matrix @ found.coefficients.astype(np.float32) + offsets
     typical = (request.typical & _thinned_by_weight(cohort))[rows.person]
     targets, person = rows.targets[typical], rows.person[typical]

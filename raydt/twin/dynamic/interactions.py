@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from raydt.common.threads import on_threads
 from raydt.study.covariates import Continuous
 from raydt.twin.dynamic.layout import Layout
 from raydt.twin.dynamic.rows import DynamicRows
@@ -15,13 +16,21 @@ def interactions_needed(
     layout: Layout, rows: DynamicRows, request: FitRequest
 ) -> tuple[Interaction, ...]:
     """The held-out people have no say in them."""
+    jobs, stage = [(number,) for number in range(len(rows.outputs))], "Looking for interactions"
+    by_output = on_threads(_needed_by, [layout, rows, request], jobs, stage, request.progress)
     outputs: dict[tuple[Condition, ...], list[int]] = defaultdict(list)
-    for number, output in enumerate(rows.outputs):
-        conditions = [each for quantity in rows.asked[number] for each in _about(layout, quantity)]
-        regression = request.counted(rows.regression(number)).weighted(~request.unseen)
-        for found in find_interactions(regression, output.prior_sd, conditions, rows.known):
+    for number, needed in enumerate(by_output):
+        for found in needed:
             outputs[found].append(number)
     return tuple(Interaction(conditions=key, outputs=tuple(own)) for key, own in outputs.items())
+
+
+def _needed_by(
+    layout: Layout, rows: DynamicRows, request: FitRequest, output: int
+) -> list[tuple[Condition, ...]]:
+    conditions = [each for quantity in rows.asked[output] for each in _about(layout, quantity)]
+    regression = request.counted(rows.regression(output)).weighted(~request.unseen)
+    return find_interactions(regression, rows.outputs[output].prior_sd, conditions, rows.known)
 
 
 def _about(layout: Layout, quantity: Quantity) -> list[Condition]:

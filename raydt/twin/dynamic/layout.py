@@ -114,8 +114,9 @@ class Layout(Form):
         if self.is_measured(name):
             return straight[:, 0].copy()
         is_ordered = isinstance(self.study.covariates[name], Continuous)
-        numbers = np.ones(straight.shape[1]) if is_ordered else np.arange(straight.shape[1]) + 1
-        return np.asarray((straight > 0) @ numbers.astype(np.float32))
+        count = straight.shape[1]
+        numbers = np.ones(count, np.float32) if is_ordered else np.arange(1, count + 1, dtype="f4")
+        return np.asarray(np.dot(straight, numbers) + numbers.sum() / 2)  # Each column is +-0.5.
 
     def columns(self, name: str, values: Covariates) -> Columns:
         spec = self.study.covariates[name]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, side_by_side
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Columns, Layout
 from raydt.twin.propensity.scores import pooled
@@ -69,19 +69,18 @@ class Memory:
                 columns += [carried[f"{summary} {name}"] for summary in summaries]
         if self.layout.remembered:
             columns += [carried[SINCE], carried[COUNT]]
-        return np.concatenate(columns, axis=1, dtype=np.float32)
+        return side_by_side(columns)
 
     def scores(self, course: Course, present: dict[str, Columns]) -> Array:
         """The propensity's [people, scores], computed once a step; for a choice at entry, once."""
         if not self.layout.propensity:
             return np.zeros((len(course.step), 0), np.float32)
         scores = course.carried["scores"]
-        due = np.flatnonzero(np.isnan(scores[:, 0]))
-        if len(due):
-            half = course.carried["half"][due] if "half" in course.carried else None
-            features = self.tree_features(course, present)[due]
-            scores[due] = self.layout.propensity.scores(features, half)
-        return scores.copy()
+        due = np.isnan(scores[:, :1])
+        if due.any():
+            features, half = self.tree_features(course, present), course.carried.get("half")
+            np.copyto(scores, self.layout.propensity.scores(features, half), where=due)
+        return scores.copy("K")
 
     def update_means(self, course: Course, present: dict[str, Columns], scores: Array) -> None:
         """The running means include the present step."""

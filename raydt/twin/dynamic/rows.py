@@ -138,6 +138,8 @@ def _outputs(layout: Layout, terms: list[Term], known_from: list[int]) -> list[O
 def _may_use(layout: Layout, output: int, term: Term) -> bool:
     if term.post_treatment and not layout.affected[output]:
         return False
+    if layout.study.decision.at_entry and output == len(layout.output_names) - 1:
+        return term.name == "intercept"  # Usual care has nothing left to decide.
     if output < len(layout.study.simulated):
         one_lag_only = layout.study.twin.outcome_history == "last step"
         return not (one_lag_only and term.beyond_one_lag)

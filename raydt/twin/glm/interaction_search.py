@@ -17,6 +17,7 @@ import numpy as np
 from raydt.cohort.cohort import MIN_EVENTS
 from raydt.common.arrays import Array
 from raydt.twin.glm.local_case_control import fit_roughly, subsampled
+from raydt.twin.glm.matrices import columns_of
 from raydt.twin.glm.posterior import one_thread
 from raydt.twin.glm.regression import Regression
 from raydt.twin.glm.selection import Model, ScoreTests
@@ -50,7 +51,7 @@ def find_interactions(
     regression, rough = fit_roughly(regression, prior_sd)
     used, every_row = prior_sd > 0, np.arange(len(regression.weights))
     sample = subsampled(regression, rough, used, every_row, SEARCH_ROWS)
-    matrix = np.asarray(sample.regression.matrix).compress(used, axis=1)
+    matrix = columns_of(sample.regression.matrix, used)
     rows = replace(sample.regression, matrix=matrix, gradient_offset=None)
     model = Model(rows, prior_sd[used], rough[used])
     holds = Conjunctions([[each] for each in conditions]).columns(known)[sample.cell].T

@@ -18,6 +18,7 @@ from scipy import linalg
 from scipy.special import logit
 
 from raydt.common.arrays import Array
+from raydt.twin.glm.matrices import among
 from raydt.twin.glm.posterior import one_thread
 from raydt.twin.glm.regression import Regression, with_own_variance
 from raydt.twin.terms.priors import INTERCEPT_SD
@@ -44,8 +45,7 @@ class Subsample:
     def stacked(cls, parts: Sequence["Subsample"]) -> "Subsample":
         samples = [part.regression for part in parts]
         matrices: list[Any] = [sample.matrix for sample in samples]
-        is_plain = isinstance(matrices[0], np.ndarray)
-        matrix = np.concatenate(matrices) if is_plain else type(matrices[0]).stacked(matrices)
+        matrix = type(matrices[0]).stacked(matrices)
         by_row = ((each.person, each.target, each.offset, each.weights) for each in samples)
         person, target, offset, weights = map(np.concatenate, zip(*by_row, strict=True))
         gradient_offset = np.sum(
@@ -66,31 +66,48 @@ class Subsampler:
     """Those at which a sample's gradient is exact."""
     probes: Array
     """[terms, probes]: a row's leverage is about its information * |x @ probes|^2."""
+    used: Array
+    """bool [terms]."""
 
     @classmethod
     @one_thread
-    def of(cls, rows: Regression, coefficients: Array, used: Array, parts: int = 1) -> "Subsampler":
-        """For the terms `used` (bool), in a cohort of so many parts like these `rows`."""
-        chance = _by_surprise(rows, coefficients, ROWS_FOR_LEVERAGE)
-        first, _ = _drawn(rows, chance, np.random.default_rng([SEED, 1, 0]))
-        hessian = parts * first.hessian(coefficients, used)[np.ix_(used, used)]
+    def of(
+        cls,
+        rows: Regression,
+        coefficients: Array,
+        used: Array,
+        parts: float = 1,
+        residuals: Array | None = None,
+    ) -> "Subsampler":
+        """In a cohort of so many parts like these `rows`, whose `residuals` may be at hand."""
+        residuals = rows.residuals(coefficients) if residuals is None else residuals
+        chance = _by_surprise(rows, residuals, ROWS_FOR_LEVERAGE)
+        first, _ = _drawn(rows, chance, used, np.random.default_rng([SEED, 1, 0]))
+        hessian = parts * among(first.hessian(coefficients, used), used)
         factor = linalg.cholesky(hessian + np.eye(used.sum()) / INTERCEPT_SD**2)
         noise = np.random.default_rng([SEED, 2, 0]).normal(0, PROBES**-0.5, (used.sum(), PROBES))
         probes = np.zeros((len(used), PROBES), np.float32)
         probes[used] = linalg.solve_triangular(factor, noise)
-        return cls(coefficients, probes)
+        return cls(coefficients, probes, used)
 
     @one_thread
-    def subsample(self, rows: Regression, size: int, cell: Array, seed: int = 0) -> Subsample:
+    def subsample(
+        self,
+        rows: Regression,
+        size: int,
+        cell: Array,
+        seed: int = 0,
+        residuals: Array | None = None,
+    ) -> Subsample:
         """About so many rows for their surprise, and at most as many again for their leverage."""
-        reach = np.square(rows.matrix @ self.probes).sum(axis=1)
-        wanted = np.minimum(ROWS_A_DIRECTION * rows.information(self.coefficients) * reach, 1)
+        residuals = rows.residuals(self.coefficients) if residuals is None else residuals
+        probed = rows.matrix @ self.probes
+        reach = np.einsum("rp,rp->r", probed, probed)
+        wanted = np.minimum(ROWS_A_DIRECTION * rows.information(residuals) * reach, 1)
         by_leverage = _chances(wanted, size) if wanted.sum() > size else wanted
-        chance = np.maximum(_by_surprise(rows, self.coefficients, size), by_leverage)
-        sample, kept = _drawn(rows, chance, np.random.default_rng([SEED, 3, seed]))
-        gradient_offset = (
-            rows.likelihood(self.coefficients)[1] - sample.likelihood(self.coefficients)[1]
-        )
+        chance = np.maximum(_by_surprise(rows, residuals, size), by_leverage)
+        sample, kept = _drawn(rows, chance, self.used, np.random.default_rng([SEED, 3, seed]))
+        gradient_offset = (rows.gradient(residuals) - sample.gradient(residuals[kept])) * self.used
         return Subsample(
             replace(sample, gradient_offset=gradient_offset.astype(float)), chance[kept], cell[kept]
         )
@@ -106,10 +123,12 @@ def subsampled(
     """Every row that counts, if there are hardly more than `size`."""
     cell = np.zeros(len(rows.weights), np.int32) if cell is None else cell
     if np.count_nonzero(rows.weights) > size + ROWS_FOR_LEVERAGE:
-        return Subsampler.of(rows, coefficients, used).subsample(rows, size, cell)
+        residuals = rows.residuals(coefficients)
+        subsampler = Subsampler.of(rows, coefficients, used, residuals=residuals)
+        return subsampler.subsample(rows, size, cell, residuals=residuals)
     kept = np.flatnonzero(rows.weights)
     return Subsample(
-        replace(rows.take(kept), gradient_offset=rows.gradient_offset),
+        replace(rows.take(kept, used), gradient_offset=rows.gradient_offset),
         np.ones(len(kept)),
         cell[kept],
     )
@@ -129,15 +148,17 @@ def fit_roughly(regression: Regression, prior_sd: Array) -> tuple[Regression, Ar
     return regression, coefficients
 
 
-def _by_surprise(rows: Regression, coefficients: Array, size: int) -> Array:
+def _by_surprise(rows: Regression, residuals: Array, size: int) -> Array:
     least = rows.variance**-0.5 if rows.variance else 1e-9
-    return _chances((abs(rows.losses(coefficients)[1]) + least) * rows.weights, size)
+    return _chances((abs(residuals) + least) * rows.weights, size)
 
 
-def _drawn(rows: Regression, chance: Array, rng: np.random.Generator) -> tuple[Regression, Array]:
+def _drawn(
+    rows: Regression, chance: Array, used: Array, rng: np.random.Generator
+) -> tuple[Regression, Array]:
     """A sample in which each row stands for those left out, and its rows' positions."""
     kept = np.flatnonzero(rng.random(len(chance)) < chance)
-    sample = rows.take(kept)
+    sample = rows.take(kept, used)
     return replace(sample, weights=(sample.weights / chance[kept]).astype(np.float32)), kept
 
 

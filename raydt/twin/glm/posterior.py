@@ -1,6 +1,7 @@
 """Finding the mode of a likelihood under independent normal priors."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import linalg, optimize
 from threadpoolctl import ThreadpoolController
 
 from raydt.common.arrays import Array
+from raydt.common.compiled import compiled
 
 # In whitened coordinates the gradient is the distance to the optimum, in standard errors.
 TOLERANCE = 0.005
@@ -16,6 +18,8 @@ DRAW_TOLERANCE = 0.05
 # Single precision may stop a search short of its tolerance. So far off, it has failed.
 FAILED_BEYOND = 0.25
 MOST_STEPS = 600
+MANY_TERMS = 600
+"""Beyond so many, work that grows as their cube is most of a fit."""
 _LIBRARIES = ThreadpoolController()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,19 +40,38 @@ class Whitened:
 
     def __init__(self, start: Array, hessian: Array, prior: tuple[Array, Array]) -> None:
         """The likelihood's `hessian` need only be roughly right. `prior` is (mean, sd)."""
-        self.start, self.hessian, (self.mean, self.scale) = start, hessian, prior
-        self.factor = linalg.cholesky(hessian + np.diag(self.scale**-2), check_finite=False)
+        self.start, (self.mean, self.scale) = start, prior
+        self.factor = _factor(hessian, self.scale**-2)
+
+    def _solved(self, right: Array, transposed: bool = False) -> Array:
+        right, how = right.astype(self.factor.dtype), int(transposed)
+        solved = linalg.solve_triangular(self.factor, right, how, check_finite=False)
+        return np.asarray(solved, float)
 
     def coefficients(self, position: Array) -> Array:
-        step = linalg.solve_triangular(self.factor, position, check_finite=False)
-        return np.asarray(self.start + step)
+        return np.asarray(self.start + self._solved(position))
 
     def posterior(self, coefficients: Array, loss: float, gradient: Array) -> tuple[float, Array]:
         """The negative log posterior and its whitened gradient, from the likelihood's."""
         deviation = (coefficients - self.mean) / self.scale
         gradient = gradient + deviation / self.scale
-        whitened = linalg.solve_triangular(self.factor, gradient, "T", check_finite=False)
-        return loss + float(deviation @ deviation) / 2, whitened
+        return loss + float(deviation @ deviation) / 2, self._solved(gradient, transposed=True)
+
+
+def _factor(hessian: Array, precision: Array) -> Array:
+    """Cholesky's. It only guides a search, so a large one tries single precision first."""
+    if len(precision) > MANY_TERMS:
+        single = hessian.astype(np.float32)
+        single[np.diag_indices_from(single)] += precision
+        with suppress(linalg.LinAlgError):
+            return np.asarray(_lower_factor(single)).T
+    return np.asarray(linalg.cholesky(hessian + np.diag(precision), check_finite=False))
+
+
+@compiled(nogil=True)
+def _lower_factor(matrix: Array) -> Array:
+    """SciPy's own keeps other threads waiting."""
+    return np.linalg.cholesky(matrix)
 
 
 def minimise(

@@ -10,7 +10,7 @@ from raydt.common.arrays import Array
 from raydt.results.checks import ABSURD_PRIOR_SDS
 from raydt.twin.glm.local_case_control import Subsample
 from raydt.twin.glm.posterior import DRAW_TOLERANCE, Mode
-from raydt.twin.glm.prior_scales import prior_scales_near, typical, widest
+from raydt.twin.glm.prior_scales import FreeTerms, quadratic_near, typical, widest
 from raydt.twin.glm.regression import Regression
 from raydt.twin.glm.unseen_events import UnseenEvents
 from raydt.twin.terms.priors import NO_VARIANT, Prior
@@ -37,9 +37,10 @@ class OutputRefitter:
 
     @classmethod
     def of(
-        cls, rows: Subsample, start: Array, base_sd: Array, is_outcome: bool
+        cls, rows: Subsample, person: Array, start: Array, base_sd: Array, is_outcome: bool
     ) -> "OutputRefitter":
-        sample = rows.regression
+        """Its people are numbered by their place in `person`."""
+        sample = replace(rows.regression, person=np.searchsorted(person, rows.regression.person))
         unseen = UnseenEvents.of(sample, start, rows.cell) if is_outcome else None
         return cls(sample, rows.chance, start, sample.hessian(start, base_sd > 0), base_sd, unseen)
 
@@ -63,7 +64,8 @@ class OutputRefitter:
 
     def prior_scales_without(self, people: Array, used: Array, family: Array) -> Array:
         others, base_sd = self._others(people), self.base_sd * used
-        return prior_scales_near(others, self.start, base_sd, family, DRAWS_WITHOUT_A_FOLD).draws
+        likelihood = quadratic_near(others, self.start, base_sd > 0)
+        return FreeTerms.of(*likelihood, base_sd, family).draws(DRAWS_WITHOUT_A_FOLD)
 
     def is_sound(self, refit: Mode) -> bool:
         return refit.converged and not has_run_away(refit.at, self.start, self.base_sd).any()
@@ -83,6 +85,9 @@ class Refitter:
     prior: Prior
     outcomes: int
     """How many of the outputs, from the first, a table may be chosen by."""
+    person: Array
+    """Those who have a row in any sample. Counts and folds are of these, in this order."""
+    everyone: int
     design: Design
     """The whole cohort's."""
 

@@ -1,29 +1,17 @@
 """One output's likelihood, for either kind of twin."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
 
 import numpy as np
 
-from raydt.common.arrays import Array
+from raydt.common.arrays import Array, logistic
+from raydt.twin.glm.matrices import Matrix, Narrowed, among, gram
 from raydt.twin.glm.posterior import TOLERANCE, Mode, Whitened, one_thread, posterior_mode
 
-CHUNK_ROWS = 20_000
 SEARCHES = 3
 # A covariate that is a function of the past, such as age, must not have a variance of 0.
 MIN_VARIANCE = 1e-4
-
-
-class Matrix(Protocol):
-    """[rows, terms]: an array, or something smaller that multiplies as one."""
-
-    def __matmul__(self, coefficients: Array, /) -> Array: ...
-
-    def __rmatmul__(self, by_row: Array, /) -> Array: ...
-
-    def __getitem__(self, rows: Any, /) -> "Matrix": ...
-
-    def __array__(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -49,22 +37,33 @@ class Regression:
 
     def losses(self, coefficients: Array) -> tuple[Array, Array]:
         """Each row's negative log likelihood, and its derivative in the output."""
-        output = self.outputs(coefficients)
+        return self.losses_at(self.outputs(coefficients))
+
+    def losses_at(self, output: Array) -> tuple[Array, Array]:
         if self.variance:
             error = output - self.target
             return error**2 / (2 * self.variance), error / self.variance
-        small = np.exp(-abs(output))
-        chance = np.where(output > 0, 1, small) / (1 + small)
-        return np.maximum(output, 0) + np.log1p(small) - self.target * output, chance - self.target
+        softplus = np.maximum(output, 0) + np.log1p(np.exp(-abs(output)))
+        return softplus - self.target * output, logistic(output) - self.target
+
+    def residuals(self, coefficients: Array) -> Array:
+        """Those derivatives alone."""
+        output = self.outputs(coefficients)
+        if self.variance:
+            return np.asarray((output - self.target) / self.variance)
+        return np.asarray(logistic(output) - self.target)
+
+    def gradient(self, residuals: Array) -> Array:
+        gradient = (residuals * self.weights) @ self.matrix
+        return gradient if self.gradient_offset is None else gradient + self.gradient_offset
 
     def likelihood(self, coefficients: Array) -> tuple[float, Array]:
         """The negative log likelihood, and its gradient."""
         losses, residuals = self.losses(coefficients)
         loss = float((losses * self.weights).sum(dtype=float))
-        gradient = (residuals * self.weights) @ self.matrix
-        if self.gradient_offset is None:
-            return loss, gradient
-        return loss + float(self.gradient_offset @ coefficients), gradient + self.gradient_offset
+        if self.gradient_offset is not None:
+            loss += float(self.gradient_offset @ coefficients)
+        return loss, self.gradient(residuals)
 
     def mean_loss(self, coefficients: Array) -> float:
         loss, rows = self.total_loss(coefficients)
@@ -79,21 +78,23 @@ class Regression:
         """With each person counted `people` [people] times."""
         return replace(self, weights=(self.weights * people[self.person]).astype(np.float32))
 
-    def take(self, rows: Array) -> "Regression":
+    def take(self, rows: Array, used: Array) -> "Regression":
+        """Its fits may have only the terms `used` (bool)."""
         by_row = (self.person, self.target, self.offset, self.weights)
         person, target, offset, weights = (values[rows] for values in by_row)
-        return Regression(self.matrix[rows], person, target, offset, weights, self.variance)
+        matrix = Narrowed.of(self.matrix, rows, used)
+        return Regression(matrix, person, target, offset, weights, self.variance)
 
     def hessian(self, coefficients: Array, used: Array | None = None) -> Array:
         """The Hessian of the negative log likelihood [terms, terms]; 0 for terms not `used`."""
         used = np.ones(len(coefficients), bool) if used is None else used
-        return self._gram(self.information(coefficients), used)
+        return gram(self.matrix, self.information(self.residuals(coefficients)), used)
 
-    def information(self, coefficients: Array) -> Array:
+    def information(self, residuals: Array) -> Array:
         """Each row's Fisher information about its output."""
         if self.variance:
             return self.weights / self.variance
-        chance = self.losses(coefficients)[1] + self.target
+        chance = residuals + self.target
         return np.asarray(self.weights * (chance * (1 - chance)).clip(min=0))
 
     def secant_hessian(self, coefficients: Array, used: Array) -> Array:
@@ -104,20 +105,7 @@ class Regression:
         """
         if self.variance:
             return self.hessian(coefficients, used)
-        return self._gram(self.weights * abs(self.losses(coefficients)[1]) / 2, used)
-
-    @one_thread
-    def _gram(self, weights: Array, used: Array) -> Array:
-        of_used = np.zeros((used.sum(), used.sum()))
-        for low in range(0, len(weights), CHUNK_ROWS):
-            rows = slice(low, low + CHUNK_ROWS)
-            terms = np.asarray(self.matrix[rows])
-            terms = terms if used.all() else terms.compress(used, axis=1)
-            part = terms * np.sqrt(weights[rows, None], dtype=float)
-            of_used += part.T @ part
-        hessian = np.zeros((len(used), len(used)))
-        hessian[np.ix_(used, used)] = of_used
-        return hessian
+        return gram(self.matrix, self.weights * abs(self.residuals(coefficients)) / 2, used)
 
     @one_thread
     def fit(
@@ -144,12 +132,31 @@ class Regression:
         mean = np.zeros(used.sum()) if prior_mean is None else prior_mean[used]
         prior = (mean, prior_sd[used].astype(float))
         for _ in range(SEARCHES):
-            whitened = Whitened(start[used], hessian[np.ix_(used, used)], prior)
+            whitened = Whitened(start[used], among(hessian, used), prior)
             coefficients[used], converged = posterior_mode(likelihood, whitened, tolerance)
             if converged or not np.isfinite(coefficients).all():
                 break
             start, hessian = coefficients.copy(), self.hessian(coefficients, used)
         return Mode(coefficients, converged)
+
+
+def likelihoods(
+    regressions: Sequence[Regression], coefficients: Sequence[Array]
+) -> tuple[list[float], Array]:
+    """Those of regressions that share a matrix, with their gradients [regressions, terms].
+
+    Reading a dense matrix costs more than multiplying by it, so it is read only twice.
+    """
+    matrix, pairs = regressions[0].matrix, zip(regressions, coefficients, strict=True)
+    if not isinstance(matrix, np.ndarray):
+        totals, gradients = zip(*(rows.likelihood(own) for rows, own in pairs), strict=True)
+        return list(totals), np.array(gradients)
+    products, found = np.array(coefficients, np.float32) @ matrix.T, []
+    for rows, product in zip(regressions, products, strict=True):
+        losses, residuals = rows.losses_at(product + rows.offset)
+        found.append(float((losses * rows.weights).sum(dtype=float)))
+        product[:] = residuals * rows.weights
+    return found, products @ matrix
 
 
 def with_own_variance(regression: Regression, coefficients: Array) -> Regression:

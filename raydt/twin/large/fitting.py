@@ -7,7 +7,7 @@ all the fits share it.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import compress, count
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from raydt.common.progress import Progress
 from raydt.twin.glm.local_case_control import subsampled
 from raydt.twin.glm.posterior import Whitened, minimise, one_thread
 from raydt.twin.glm.prior_scales import draws_needed, prior_scales_near
-from raydt.twin.glm.regression import with_own_variance
+from raydt.twin.glm.regression import likelihoods, with_own_variance
 from raydt.twin.interface import Twin
-from raydt.twin.large.case_cohort import kish_scaled
+from raydt.twin.large.case_cohort import counts_of, kish_scaled
 from raydt.twin.large.streaming import StreamedPredictions
 from raydt.twin.predictions import RowPredictions
 from raydt.twin.request import held_out
@@ -46,11 +46,12 @@ class _Fit:
 
 @one_thread
 def fitted_to_everyone(
-    predictions: StreamedPredictions, weights: Array, progress: Progress, keep_priors: bool = False
+    predictions: StreamedPredictions, progress: Progress, keep_priors: bool = False
 ) -> Twin:
-    """The predictions are the sample's twin's. Each person counts `weights` [people] times."""
+    """The predictions are the sample's twin's."""
     with progress.stage("Fitting the regressions to everyone"):
-        fits, whitenings = zip(*_fits(predictions, weights), strict=True)
+        fits, whitenings = zip(*_fits(predictions), strict=True)
+        passes = count(1)
         edges = np.cumsum([len(whitening.start) for whitening in whitenings])
 
         def coefficients_at(position: Array) -> list[Array]:
@@ -58,8 +59,11 @@ def fitted_to_everyone(
 
         def objective(position: Array) -> tuple[float, Array]:
             coefficients = coefficients_at(position)
-            likelihoods = partial(_likelihoods, fits=fits, coefficients=coefficients)
-            by_fit = zip(*predictions.over_parts(likelihoods, weights), strict=True)
+            of_a_part = partial(_likelihoods, fits=fits, coefficients=coefficients)
+            by_fit = zip(
+                *predictions.over_parts(of_a_part, f"Pass {next(passes)} over everyone"),
+                strict=True,
+            )
             total, gradients = 0.0, []
             for whitening, own, by_part in zip(whitenings, coefficients, by_fit, strict=True):
                 loss, gradient = map(sum, zip(*by_part, strict=True))
@@ -79,7 +83,7 @@ def fitted_to_everyone(
         outputs = predictions.typical().rows.outputs
         failed = np.full(len(outputs), not converged)
         if not keep_priors:
-            twin, failed_now = _with_scales_from_everyone(predictions.with_regressions_of(twin))
+            twin, failed_now = _with_scales_from_everyone(replace(predictions, twin=twin))
             failed |= failed_now
     unconverged = tuple(output.name for output in compress(outputs, failed))
     return replace(twin, training=twin.training.model_copy(update={"unconverged": unconverged}))
@@ -94,8 +98,8 @@ def _with_scales_from_everyone(predictions: StreamedPredictions) -> tuple[Twin, 
     assert twin.prior_scales is not None
     prior_scales, samples = twin.prior_scales.copy(), predictions.subsampled()
     for output, (start, base_sd) in enumerate(typical.fits):
-        sample, count = samples[output].regression, draws_needed(output, len(base_sd))
-        drawn = prior_scales_near(sample, start, base_sd, typical.rows.prior.family, count)
+        sample, draws = samples[output].regression, draws_needed(output)
+        drawn = prior_scales_near(sample, start, base_sd, typical.rows.prior.family, draws)
         scale, centre = drawn.prior
         modes.append(sample.fit(scale, drawn.mean, sample.hessian(start, base_sd > 0), centre))
         prior_scales[:, :, output] = np.resize(drawn.draws, (len(prior_scales), len(base_sd)))
@@ -105,16 +109,16 @@ def _with_scales_from_everyone(predictions: StreamedPredictions) -> tuple[Twin, 
     return twin, np.array([not mode.converged for mode in modes])
 
 
-def _fits(predictions: StreamedPredictions, weights: Array) -> list[tuple[_Fit, Whitened]]:
+def _fits(predictions: StreamedPredictions) -> list[tuple[_Fit, Whitened]]:
     twin, case_cohort, fits = predictions.twin, predictions.case_cohort, []
     assert twin.prior_scales is not None
     on_sample, prior_scales = (
-        twin.predict(case_cohort.cohort),
+        predictions.on_the_sample,
         np.median(twin.prior_scales, axis=0).astype(float),
     )
     starts, unseen_starts = map(on_sample.or_zeros, (twin.coefficients, twin.unseen_coefficients))
     for output, (start, scale) in enumerate(zip(starts.T, prior_scales.T, strict=True)):
-        regression = on_sample.regression(output).weighted(case_cohort.weighted(weights))
+        regression = on_sample.regression(output).weighted(case_cohort.weights)
         regression, used = with_own_variance(regression, start), scale > 0
         sample = subsampled(regression, start, used, size=ROWS_FOR_THE_HESSIAN).regression
         hessian = sample.hessian(start, used)[np.ix_(used, used)]
@@ -129,13 +133,16 @@ def _fits(predictions: StreamedPredictions, weights: Array) -> list[tuple[_Fit, 
 
 
 def _likelihoods(
-    part: RowPredictions, weights: Array, fits: tuple[_Fit, ...], coefficients: list[Array]
+    part: RowPredictions, fits: tuple[_Fit, ...], coefficients: list[Array]
 ) -> list[tuple[float, Array]]:
     """Each fit's negative log likelihood in this part, with its gradient in the terms used."""
-    seen, found = ~held_out(part.twin.study, part.cohort), []
-    for fit, own in zip(fits, coefficients, strict=True):
-        regression = replace(part.regression(fit.output), variance=fit.variance)
-        regression = regression.weighted(weights * seen if fit.without_unseen else weights)
-        loss, gradient = regression.likelihood(fit.in_full(own))
-        found.append((loss, gradient[fit.used].astype(float)))
-    return found
+    counts, seen = counts_of(part.cohort), ~held_out(part.twin.study, part.cohort)
+    regressions = [
+        replace(part.regression(fit.output), variance=fit.variance).weighted(
+            counts * seen if fit.without_unseen else counts
+        )
+        for fit in fits
+    ]
+    losses, gradients = likelihoods(regressions, list(map(_Fit.in_full, fits, coefficients)))
+    by_fit = zip(fits, losses, gradients, strict=True)
+    return [(loss, gradient[fit.used].astype(float)) for fit, loss, gradient in by_fit]

@@ -1,23 +1,24 @@
 """A twin run over a cohort whose rows are too many to hold. Each figure is a sum over parts."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
 from raydt.cohort.folds import with_folds
-from raydt.cohort.parts import Parts
+from raydt.cohort.parts import dealt
+from raydt.cohort.store import People, Store, by_person
 from raydt.common.arrays import Array
-from raydt.common.tasks import RunTasks, in_this_process
 from raydt.twin.glm.local_case_control import SUBSAMPLE_ROWS, Subsample, Subsampler
 from raydt.twin.glm.posterior import one_thread
 from raydt.twin.glm.refitting import Refitter
 from raydt.twin.interface import Predictions, Twin
 from raydt.twin.large.case_cohort import CaseCohortSample
-from raydt.twin.predictions import Answer, RowPredictions, mean_losses
+from raydt.twin.predictions import HAZARDS, OFFSETS, Answer, RowPredictions
 
 # Several parts are held at once, by different workers.
 PARTS_OF_THE_MOST_ROWS = 4
@@ -25,83 +26,78 @@ PARTS_OF_THE_MOST_ROWS = 4
 MOST_SUBSAMPLE_ROWS = 150_000
 
 
-def predictions_of(twin: Twin, cohort: Cohort, run: RunTasks = in_this_process) -> Predictions:
-    cohort = with_folds(twin.study, cohort)
-    if cohort.person_steps <= twin.most_rows:
-        return twin.predict(cohort)
-    return StreamedPredictions(twin, cohort, run)
+def predictions_of(twin: Twin, people: People) -> Predictions:
+    store = Store.of(people)
+    if len(store) == 1 and store.person_steps <= twin.most_rows:
+        return twin.predict(with_folds(twin.study, store.first))
+    return StreamedPredictions.of(twin, store)
 
 
 @dataclass(frozen=True)
 class StreamedPredictions:
     twin: Twin
-    cohort: Cohort
-    run: RunTasks
-    known_offsets: Array | None = None
-    """The LSTMs' outputs [people, steps, outputs], if they have been computed before."""
+    people: Store
+    """With the outputs of any LSTMs, which are slow and so are run once for all the passes."""
 
-    def with_regressions_of(self, twin: Twin) -> "StreamedPredictions":
-        """For a twin that has the same networks."""
-        return replace(self, twin=twin, known_offsets=self._offsets)
+    @classmethod
+    def of(cls, twin: Twin, people: Store) -> "StreamedPredictions":
+        predictions = cls(twin, people)
+        if not twin.lstm_parameters:
+            return predictions
+        return cls(twin, predictions._with(OFFSETS, _offsets_by_person, "Running the LSTMs"))
+
+    def with_people(self, people: Store) -> "StreamedPredictions":
+        return replace(self, people=people)
 
     @cached_property
     def case_cohort(self) -> CaseCohortSample:
-        return CaseCohortSample.of(self.cohort, self.twin.most_rows)
-
-    def _parts(self, *by_person: Array | None, among: Array | None = None) -> Parts:
-        most_rows = self.twin.most_rows // PARTS_OF_THE_MOST_ROWS
-        return Parts(self.cohort, *by_person, most_rows=most_rows, among=among)
+        return CaseCohortSample.of(self.people, self.twin.most_rows)
 
     @cached_property
-    def _offsets(self) -> Array | None:
-        """The LSTMs are slow, so they are run once for all the passes."""
-        if self.known_offsets is not None or not self.twin.lstm_parameters:
-            return self.known_offsets
-        parts = self._parts(None)
-        return parts.joined(self.run(_in_part, [self.twin, _offsets_by_person], parts))
+    def on_the_sample(self) -> RowPredictions:
+        return _predicted(self.twin, self.case_cohort.cohort)
 
-    def over_parts(
-        self, function: Callable[..., Answer], *by_person: Array | None, among: Array | None = None
-    ) -> list[Answer]:
-        parts = self._parts(self._offsets, *by_person, among=among)
-        return self.run(_in_part, [self.twin, function], parts)
+    @property
+    def _most_rows(self) -> int:
+        return self.twin.most_rows // PARTS_OF_THE_MOST_ROWS
+
+    def _with(self, name: str, function: Callable[[RowPredictions], Array], doing: str) -> Store:
+        shared = partial(_in_part, self.twin, function), self._most_rows, self.people.inner_run
+        return self.people.with_derived(name, by_person, *shared, doing=doing)
+
+    def over_parts(self, function: Callable[..., Answer], doing: str = "") -> list[Answer]:
+        return self.people.map_smaller(self._most_rows, _in_part, self.twin, function, doing=doing)
 
     def typical(self) -> RowPredictions:
         return self._first_part
 
     @cached_property
     def _first_part(self) -> RowPredictions:
-        return self.twin.predict(self._parts()[0][0])
+        first = self.people.first
+        members = dealt(first.people, first.person_steps, self._most_rows)[0]
+        return _predicted(self.twin, first.part(members))
 
-    def log_loss(self, coefficients: Array | None, people: Array) -> Array:
-        losses = partial(RowPredictions.total_losses, coefficients=coefficients)
-        return mean_losses(self.over_parts(losses, people, among=people))
-
-    def plain_log_loss(self, people: Array, training: Array) -> Array:
+    def plain_fit(self, without_unseen: bool) -> Array:
         """So small a model loses nothing by being fitted to the case-cohort sample."""
-        fitted = self.twin.predict(self.case_cohort.cohort).plain_fit(
-            self.case_cohort.weighted(training)
-        )
-        losses = partial(RowPredictions.total_losses, coefficients=fitted, plain=True)
-        return mean_losses(self.over_parts(losses, people, among=people))
+        return self.on_the_sample.plain_fit(without_unseen, self.case_cohort.weights)
 
-    def event_hazards(self) -> Array:
-        return self._parts().joined(self.over_parts(RowPredictions.event_hazards))
+    def with_event_hazards(self) -> Store:
+        return self._with(HAZARDS, RowPredictions.event_hazards, "Predicting each row")
 
     def subsampled(self) -> list[Subsample]:
-        typical, parts, plans = self.typical(), len(self._parts()), []
-        for_the_event = np.clip(2 * self.cohort.events, SUBSAMPLE_ROWS, MOST_SUBSAMPLE_ROWS)
+        typical, plans = self.typical(), []
+        parts = self.people.people / typical.cohort.people
+        for_the_event = np.clip(2 * self.people.events, SUBSAMPLE_ROWS, MOST_SUBSAMPLE_ROWS)
         for output, (start, base_sd) in enumerate(typical.fits):
             regression = typical.regression(output, start)
             subsampler = Subsampler.of(regression, start, base_sd > 0, parts)
             size = SUBSAMPLE_ROWS if output else for_the_event
-            plans.append(_Plan(subsampler, -(-size // parts), regression.variance))
-        people = np.arange(self.cohort.people, dtype=np.int32)
-        by_part = self.over_parts(partial(_subsampled, plans=plans), people)
+            plans.append(_Plan(subsampler, math.ceil(size / parts), regression.variance))
+        by_part = self.over_parts(partial(_subsampled, plans=plans), "Sampling the rows")
         return [Subsample.stacked(of_output) for of_output in zip(*by_part, strict=True)]
 
     def refitter(self) -> Refitter:
-        return self.typical().refitter_on(self.subsampled(), self.cohort.design)
+        return self.typical().refitter_on(self.subsampled(), self.people)
 
 
 class _Plan(NamedTuple):
@@ -112,20 +108,22 @@ class _Plan(NamedTuple):
     variance: float | None
 
 
+def _predicted(twin: Twin, part: Cohort) -> RowPredictions:
+    return twin.predict(with_folds(twin.study, part))
+
+
 @one_thread
-def _in_part(
-    twin: Twin, function: Callable[..., Answer], part: Cohort, offsets: Array | None, *rest: Any
-) -> Answer:
-    return function(replace(twin.predict(part), known_offsets=offsets), *rest)
+def _in_part(twin: Twin, function: Callable[..., Answer], part: Cohort) -> Answer:
+    return function(_predicted(twin, part))
 
 
 def _offsets_by_person(part: RowPredictions) -> Array:
     return part.by_person(part.offsets)
 
 
-def _subsampled(part: RowPredictions, person: Array, plans: list[_Plan]) -> list[Subsample]:
-    """Each output's sample of rows. `person` is as in the whole cohort."""
-    samples = []
+def _subsampled(part: RowPredictions, plans: list[_Plan]) -> list[Subsample]:
+    """Each output's sample of rows, whose people are numbered as in the whole cohort."""
+    samples, person = [], part.cohort.position
     for output, (subsampler, size, variance) in enumerate(plans):
         rows = replace(part.regression(output), variance=variance, person=person[part.rows.person])
         # Rows lie in the order of their steps, so parts with one seed would keep the same steps.

@@ -36,11 +36,10 @@ class Training:
         """The latest epoch that was a reason to go on."""
         self._saved_at = -np.inf
 
-    def begin_epoch(self, seed: int) -> np.random.Generator:
-        """Seeded by epoch, so that a resumed fit draws what an unbroken one would."""
+    def begin_epoch(self, seed: int) -> tuple[np.random.Generator, int]:
+        """And a seed for torch. Both go by the epoch, so a resumed fit draws as an unbroken one."""
         rng = np.random.default_rng([seed, 2, len(self.losses)])
-        torch.manual_seed(int(rng.integers(2**63)))
-        return rng
+        return rng, int(rng.integers(2**63))
 
     def descend(self, losses: Iterable[torch.Tensor], mapped: Callable = map) -> None:
         """A step down their sum. `mapped` may share the work out: the order of adding is fixed."""

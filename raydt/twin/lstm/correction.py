@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import torch
 
 from raydt.common.arrays import Array
-from raydt.common.machine import reusing_memory
 from raydt.results.validation import LstmGain
 from raydt.study import TwinSettings
 from raydt.twin.glm.local_case_control import fit_roughly
@@ -33,7 +31,7 @@ NOISE_LEVEL = 2.5
 # The other outputs are many, matter less, and each of their networks slows every simulation.
 NOISE_LEVEL_OF_OTHERS = 5.0
 LEAST_WEIGHT = 0.25
-FEWEST_EPOCHS = 10
+FEWEST_EPOCHS = 5
 """These two are of a network that the study insists on, which must not be a correction of zero."""
 GAIN_TO_SEE_TREATMENT = 3.0
 """In standard errors of the held-out gain."""
@@ -85,17 +83,17 @@ class Corrector:
         """
         settings, narrow = self.request.study.twin, narrowed(self.request.study.twin)
         is_required = self._is_required
-        with torch.random.fork_rng([]), reusing_memory():
-            scout = best = self._candidate(narrow, sees_treatment=True)
-            if scout.weight:
-                blind = self._candidate(narrow, sees_treatment=False)
-                gain, error = self._gain(blind, scout)
-                best = scout if gain > GAIN_TO_SEE_TREATMENT * error else blind
-            if self.output == 0 and (is_required or scout.weight):
-                sight = bool(scout.weight and best.sees_treatment)
-                if (best.settings, best.sees_treatment) != (settings, sight):
-                    full = self._candidate(settings, sight)
-                    best = full if is_required or self._gain(best, full)[0] > 0 else best
+        scout = best = self._candidate(narrow, sees_treatment=True)
+        if scout.weight:
+            blind = self._candidate(narrow, sees_treatment=False)
+            gain, error = self._gain(blind, scout)
+            best = scout if gain > GAIN_TO_SEE_TREATMENT * error else blind
+        if self.output == 0 and (is_required or scout.weight):
+            sight = bool(scout.weight and best.sees_treatment)
+            if (best.settings, best.sees_treatment) != (settings, sight):
+                # If the scout found nothing, a gain that comes and goes is no reason to train on.
+                full = self._candidate(settings, sight, is_brief=not scout.weight)
+                best = full if is_required or self._gain(best, full)[0] > 0 else best
         return self._correction(best, max(best.weight, LEAST_WEIGHT * is_required))
 
     @property
@@ -114,7 +112,9 @@ class Corrector:
     def _gain(self, before: _Candidate, after: _Candidate) -> tuple[float, float]:
         return gain_of(*(self._held_out.losses(each.weighted_change) for each in (before, after)))
 
-    def _candidate(self, settings: TwinSettings, sees_treatment: bool) -> _Candidate:
+    def _candidate(
+        self, settings: TwinSettings, sees_treatment: bool, is_brief: bool = False
+    ) -> _Candidate:
         """A blind network leaves all of treatment's direct effect to the regression.
 
         It corrects the main terms alone. Otherwise it would leave to the terms for past doses
@@ -122,10 +122,9 @@ class Corrector:
         """
         rows, regression = self.rows, self._regression
         trained = self._train(
-            self.coefficients if sees_treatment else self._main, settings, sees_treatment
+            self.coefficients if sees_treatment else self._main, settings, sees_treatment, is_brief
         )
-        networks = Networks(trained.lstm_parameters, 1)
-        change = offsets = networks.over_records(rows.index, rows.inputs)[:, 0]
+        change = offsets = rows.logits(Networks(trained.lstm_parameters, 1))[:, 0]
         if not sees_treatment:
             beside = replace(regression, offset=offsets)
             refitted = beside.outputs(self._fitted(beside, self.prior_sd))
@@ -139,8 +138,10 @@ class Corrector:
     def _main(self) -> Array:
         return self._fitted(self._regression, self.prior_sd * (self.rows.prior.family == NO_FAMILY))
 
-    def _train(self, coefficients: Array, settings: TwinSettings, sees_treatment: bool) -> Trained:
-        request, patience = self.request, PATIENCE
+    def _train(
+        self, coefficients: Array, settings: TwinSettings, sees_treatment: bool, is_brief: bool
+    ) -> Trained:
+        request, patience = self.request, 0 if is_brief else PATIENCE
         if settings == narrowed(settings) != request.study.twin and self.output == 0:
             patience = max(PATIENCE, -(-NARROW_BATCHES // batches_per_epoch(len(request.weights))))
         task = Task(

@@ -1,5 +1,7 @@
 """A twin's LSTMs together: one for each output that has one, or a single one for them all."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from raydt.common.arrays import Array, prefixed
@@ -33,6 +35,20 @@ class Networks:
 
     def __bool__(self) -> bool:
         return bool(self._parts)
+
+    def apart(self, inputs: slice) -> tuple["Networks", "Networks"]:
+        """Those whose weights for these inputs are all 0, and the others."""
+        ignoring, heeding = Networks({}, self.outputs), Networks({}, self.outputs)
+        for name, part in self._parts.items():
+            (ignoring if part[1].ignores(inputs) else heeding)._parts[name] = part
+        return ignoring, heeding
+
+    def along(self, inputs_of: Callable[[slice], Array], sequences: int, steps: int) -> Array:
+        """Outputs [sequences, steps, outputs], from inputs [steps, some sequences, inputs]."""
+        outputs = np.zeros((sequences, steps, self.outputs), np.float32)
+        for columns, network in self._parts.values() if sequences else ():
+            outputs[..., columns] = network.along(inputs_of, sequences)
+        return outputs
 
     def blank_states(self, rows: int) -> dict[str, Array]:
         return {name: network.blank_state(rows) for name, (_, network) in self._parts.items()}

@@ -3,35 +3,17 @@
 It needs no torch, which takes each process seconds to import.
 """
 
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
 from typing import Protocol
 
 import numba
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from raydt.common.arrays import Array
 from raydt.common.compiled import compiled
-from raydt.common.machine import usable_cores
+from raydt.common.threads import threaded_map
 
 CHUNK_ROWS = 512
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _on_threads() -> Iterator[Callable]:
-    """A `map` for whole chunks. A library's own threads change the rounding, and crawl if busy."""
-    threads = int(os.environ.get("OMP_NUM_THREADS") or usable_cores())
-    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(threads) as pool:
-        yield pool.map if threads > 1 else map
 
 
 class HistoryTree(Protocol):
@@ -63,6 +45,22 @@ class Recurrence:
             lstm_parameters["head.bias"],
         )
 
+    def ignores(self, inputs: slice) -> bool:
+        return not self.layers[0][inputs].any()
+
+    def along(self, inputs_of: Callable[[slice], Array], sequences: int) -> Array:
+        """Logits [sequences, steps, outputs]. `inputs_of` gives some of their inputs, by step."""
+
+        def compute(low: int) -> Array:
+            by_step = inputs_of(slice(low, low + CHUNK_ROWS))
+            rows = np.arange(by_step.shape[1], dtype=np.int32)
+            state = self.blank_state(len(rows))
+            return np.stack([self._step(own, state, rows, state) for own in by_step], axis=1)
+
+        lows = range(0, sequences, CHUNK_ROWS)
+        with threaded_map(len(lows)) as mapped:
+            return np.concatenate(list(mapped(compute, lows)))
+
     def blank_state(self, rows: int) -> Array:
         """The state before any step: zeros [rows, layers, output and memory, hidden]."""
         return np.zeros((rows, len(self.layers), 2, len(self.head)), np.float32)
@@ -72,7 +70,7 @@ class Recurrence:
         inputs = np.require(inputs, np.float32, ["C", "W"])
         rows = np.arange(len(state), dtype=np.int32)
         chunks = (slice(low, low + CHUNK_ROWS) for low in range(0, len(rows), CHUNK_ROWS))
-        with _on_threads() as mapped:
+        with threaded_map(-(-len(rows) // CHUNK_ROWS)) as mapped:
             logits = mapped(lambda c: self._step(inputs[c], state, rows[c], state[c]), chunks)
             return np.concatenate(list(logits))
 
@@ -88,7 +86,7 @@ class Recurrence:
             old, new = states[step % 2], states[1 - step % 2][low - firsts[step] :]
             logits[nodes] = self._step(inputs[nodes], old, parents[nodes], new)
 
-        with _on_threads() as mapped:
+        with threaded_map(len(states[0]) // CHUNK_ROWS) as mapped:
             for step in range(len(firsts) - 1):
                 lows = range(firsts[step], firsts[step + 1], CHUNK_ROWS)
                 list(mapped(compute, [step] * len(lows), lows))

@@ -5,9 +5,9 @@ regression's `fitted` values held fixed. Held-out people stop it.
 """
 
 import math
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,6 +16,8 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from raydt.common.arrays import Array
+from raydt.common.machine import reusing_memory
+from raydt.common.threads import carry_on, threaded_map
 from raydt.study import TwinSettings
 from raydt.twin.glm.regression import Regression
 from raydt.twin.lstm.checkpoint import Training, checkpoint_of
@@ -34,6 +36,7 @@ NARROW_HIDDEN = 32
 PARTS_OF_A_WIDE_BATCH = 4
 GAIN_TO_GO_ON = 1.0
 """In standard errors of the held-out gain."""
+_RANDOM_NUMBERS = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -118,16 +121,24 @@ def narrowed(settings: TwinSettings) -> TwinSettings:
 
 
 @contextmanager
-def _threads(most: int) -> Iterator[Callable]:
-    """A `map` on whole threads. Torch's own would make the rounding depend on their number."""
+def ready_to_train(rows: Rows) -> Iterator[None]:
+    """Torch's own threads would make the rounding depend on their number."""
+    assert len(rows.inputs)  # They are made now, or else each thread would make them.
     before = torch.get_num_threads()
-    threads, use_one = min(before, most), partial(torch.set_num_threads, 1)
-    use_one()
+    torch.set_num_threads(1)
     try:
-        with ThreadPoolExecutor(threads, initializer=use_one) as pool:
-            yield pool.map if threads > 1 else map
+        with reusing_memory():
+            yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Torch has one stream of random numbers for all threads, so they take turns."""
+    with _RANDOM_NUMBERS, torch.random.fork_rng([]):
+        torch.manual_seed(seed)
+        yield
 
 
 def train(
@@ -140,8 +151,8 @@ def train(
     earliest: int = 1,
 ) -> Trained:
     """It stops after `patience` epochs with no reason to go on. None before `earliest` is kept."""
-    torch.manual_seed(settings.seed)
-    network = Network(task.rows.inputs.shape[1], 1, settings)
+    with _seeded(settings.seed):
+        network = Network(task.rows.inputs.shape[1], 1, settings)
     network.start_at_zero()
     if not sees_treatment:
         network.ignore(TREATMENT_INPUTS)
@@ -159,9 +170,11 @@ def train(
     earliest = min(earliest, epochs)
     parts = 1 if settings.hidden <= NARROW_HIDDEN else PARTS_OF_A_WIDE_BATCH
     while len(losses) <= min(epochs, max(training.last_progress + patience, earliest)):
-        rng = training.begin_epoch(settings.seed)
-        with _threads(parts) as mapped:
+        rng, dropout_seed = training.begin_epoch(settings.seed)
+        dropping = _seeded(dropout_seed) if network.lstm.dropout else nullcontext()
+        with dropping, threaded_map(parts) as mapped:
             for _ in range(batches_per_epoch(len(task.chances))):
+                carry_on()
                 training.descend(task.batch_losses(network.train(), rng, parts), mapped)
                 advance()
             by_person = task.held_out_losses(network, mapped)

@@ -57,7 +57,9 @@ class HeldOut:
         rows, own = self.rows, change[self.position]
         scores = np.bincount(rows.person, -rows.losses(np.zeros(0))[1] * rows.weights * own)
         # With few events the scores' own spread says little, so the model's is a floor.
-        expected = (rows.information(np.zeros(0)) * rows.weights) @ np.square(own, dtype=float)
+        expected = (rows.information(rows.residuals(np.zeros(0))) * rows.weights) @ np.square(
+            own, dtype=float
+        )
         z = scores.sum() / np.sqrt(max(float(scores @ scores), float(expected), 1e-30))
         if not z > noise_level:
             return 0.0

@@ -5,17 +5,18 @@
 `expected` comes from the rates that time and past doses give.
 """
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import PoissonRegressor
-from threadpoolctl import threadpool_limits
+from scipy import linalg
 
 from raydt.common.arrays import Array
+from raydt.common.threads import on_threads
 from raydt.common.trees import Trees, fit_trees, sum_of_trees
+from raydt.twin.glm.matrices import gram
+from raydt.twin.glm.posterior import DRAW_TOLERANCE, Whitened, one_thread, posterior_mode
 from raydt.twin.propensity.scores import SCORE_RANGE, VARIANTS, Propensity
+from raydt.twin.terms.priors import INTERCEPT_SD
 
 BOOSTING = {
     "objective": "poisson",
@@ -33,6 +34,7 @@ LONGEST_WAIT = 8
 CELL_PRIOR = 0.5
 # In standard errors. Cross-fitting makes the statistic vary more than a normal one.
 EVIDENCE_TO_KEEP = 3.0
+LARGEST_LOG_RATE = 30
 
 
 @dataclass(frozen=True)
@@ -60,11 +62,9 @@ def fit_propensity(
     units: Units, changes: list[Occasions], weights: Array, other_half: Array
 ) -> Propensity | None:
     """The scores of those changes about which the trees know something that the terms do not."""
-    halves, forests = other_half[units.person], []
-    # The sums of several threads would depend on the machine.
-    with threadpool_limits(1):
-        for occasions in changes:
-            forests += _cross_fits(units, occasions, weights[units.person], halves)
+    halves = other_half[units.person]
+    found = [_cross_fits(units, occasions, weights[units.person], halves) for occasions in changes]
+    forests = [pair for pairs in found for pair in pairs]
     if not forests:
         return None
     counts = np.array([[len(leaves) for _, _, leaves in pair] for pair in forests])
@@ -112,13 +112,14 @@ def _expected(occasions: Occasions, counted: Array, scores: Array) -> Array:
 
 def _cross_fit(units: Units, changes: Array, expected: Array, half: Array) -> list[Trees]:
     """For each half, trees fitted to the other."""
-    pair = []
-    for scored in range(2):
+
+    def fitted(scored: int) -> Trees:
         rows = _some((half != scored) & (expected > 0))
         validation = np.random.default_rng(0).permutation(len(rows)) < VALIDATION_SHARE * len(rows)
         rate = changes[rows] / expected[rows]
-        pair.append(fit_trees(units.features[rows], rate, expected[rows], validation, **BOOSTING))
-    return pair
+        return fit_trees(units.features[rows], rate, expected[rows], validation, **BOOSTING)
+
+    return on_threads(fitted, [], [(0,), (1,)])
 
 
 def _some(chosen: Array) -> Array:
@@ -131,21 +132,38 @@ def _scores(units: Units, pair: list[Trees], half: Array) -> Array:
     return np.asarray(np.choose(half, by_half).clip(*SCORE_RANGE))
 
 
+def _poisson_fit(terms: Array, changes: Array, expected: Array) -> Array:
+    """expected * exp(terms @ coefficients), under standard normal priors but for the intercept."""
+
+    def fitted(coefficients: Array) -> Array:
+        log_rate = terms @ coefficients.astype(np.float32)
+        return np.asarray(expected * np.exp(log_rate.clip(-LARGEST_LOG_RATE, LARGEST_LOG_RATE)))
+
+    def likelihood(coefficients: Array) -> tuple[float, Array]:
+        means = fitted(coefficients)
+        return float(means.sum() - changes @ np.log(means)), (means - changes).astype("f4") @ terms
+
+    start, scale = np.zeros(terms.shape[1]), np.ones(terms.shape[1])
+    scale[0] = INTERCEPT_SD
+    whitened = Whitened(start, gram(terms, expected, scale > 0), (start, scale))
+    return fitted(posterior_mode(likelihood, whitened, DRAW_TOLERANCE).at)
+
+
+@one_thread
 def _evidence_beyond(written: Array, score: Array, changes: Array, expected: Array) -> float:
     """Rao's (1948) statistic for adding the score to a Poisson regression on the `written` terms.
 
     It is sum(u) / sqrt(sum(u**2)), where u = (score - its projection) * (changes - fitted).
     """
     rows = _some(expected > 0)
-    terms, score = written[rows].astype(float), score[rows]
-    changes, expected = changes[rows], expected[rows]
-    model = PoissonRegressor(alpha=1 / expected.sum(), solver="newton-cholesky")
-    # The solver warns when it starts at the optimum, and then takes another way there.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fitted = expected * model.fit(terms, changes / expected, expected).predict(terms)
-
-    terms = np.column_stack([np.ones(len(rows)), terms])
-    weighted = terms.T * fitted
-    explained = np.linalg.solve(weighted @ terms + np.eye(len(weighted)), weighted @ score)
-    products = (score - terms @ explained) * (changes - fitted)
+    terms = written if len(rows) == len(written) else written[rows]
+    terms = terms.compress(np.ptp(terms, axis=0) > 0, axis=1)
+    terms = np.concatenate([np.ones((len(rows), 1)), terms], axis=1, dtype=np.float32)
+    score, changes, expected = score[rows], changes[rows], expected[rows]
+    fitted = _poisson_fit(terms, changes, expected)
+    information = gram(terms, fitted, np.ones(terms.shape[1], bool)) + np.eye(terms.shape[1])
+    explained = linalg.solve(
+        information, (fitted * score).astype(np.float32) @ terms, assume_a="pos"
+    )
+    products = (score - terms @ explained.astype(np.float32)) * (changes - fitted)
     return float(products.sum() / (np.linalg.norm(products) + 1e-12))

@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from raydt.cohort.cohort import Cohort
-from raydt.common.arrays import Array, read_only
+from raydt.common.arrays import Array, read_only, shuffled_labels
 from raydt.common.trees import sum_of_trees
 from raydt.study import Study
 from raydt.twin.terms.priors import MAIN_EFFECT_SD, Term
@@ -41,16 +41,14 @@ class Propensity:
 
         Simulated people are in no half, and take the first.
         """
-        features = np.require(features, np.float32, ["C", "W"])
-        scores = np.empty((len(features), len(self)), np.float32)
+        columns = np.require(features.T, np.float32, ["C", "W"])
+        scores = np.empty((len(self), len(features)), np.float32)
         for score in range(len(self)):
-            if half is None:
-                scores[:, score] = self._sum(features, score, 0)
-                continue
-            for which in range(2):
-                rows = half[:, score % VARIANTS] == which
-                scores[rows, score] = self._sum(features[rows], score, which)
-        return scores.clip(*SCORE_RANGE)
+            scores[score] = self._sum(columns.T, score, 0)
+            if half is not None:
+                other = self._sum(columns.T, score, 1)
+                np.copyto(scores[score], other, where=half[:, score % VARIANTS] == 1)
+        return scores.clip(*SCORE_RANGE).T
 
     def _sum(self, features: Array, score: int, half: int) -> Array:
         used = np.s_[score, half, : self.trees[score, half]]
@@ -66,7 +64,7 @@ def other_half(study: Study, cohort: Cohort) -> Array:
 @lru_cache(maxsize=1)
 def _halves(seed: int, people: int) -> Array:
     rng = np.random.default_rng([seed, 3])
-    halves = [(rng.permutation(people) % 2).astype(np.int8) for _ in range(VARIANTS)]
+    halves = [shuffled_labels(rng, people, 2) for _ in range(VARIANTS)]
     return read_only(np.column_stack(halves))
 
 

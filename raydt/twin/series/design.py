@@ -44,11 +44,9 @@ class Design:
 
     def __matmul__(self, coefficients: Array) -> Array:
         blocks = zip(self.by_level(coefficients), self.levels, strict=True)
-        if coefficients.ndim > 1:
-            return np.asarray(sum(values.take(level, axis=0) for values, level in blocks))
-        product = np.zeros(len(self.levels[0]), np.float32)
+        product = np.zeros((len(self.levels[0]), *coefficients.shape[1:]), np.float32)
         for values, level in blocks:
-            _add_by_row(product, level, values)
+            (_add_by_row if product.ndim == 1 else _add_rows)(product, level, values)
         return product
 
     def __rmatmul__(self, by_row: Array) -> Array:
@@ -71,14 +69,22 @@ class Design:
         return np.hstack([c[level] for c, level in zip(self.columns, self.levels, strict=True)])
 
 
-@compiled()
+@compiled(nogil=True)
 def _add_by_row(totals: Array, level: Array, by_level: Array) -> None:
     # Unsigned positions spare each look-up a test for a negative index.
     for row in range(len(level)):
         totals[row] += by_level[np.uint32(level[row])]
 
 
-@compiled()
+@compiled(nogil=True)
+def _add_rows(totals: Array, level: Array, by_level: Array) -> None:
+    for row in range(len(level)):
+        own = np.uint32(level[row])
+        for column in range(totals.shape[1]):
+            totals[row, column] += by_level[own, column]
+
+
+@compiled(nogil=True)
 def _sum_by_level(by_row: Array, level: Array, levels: int) -> Array:
     totals = np.zeros(levels)
     for row in range(len(level)):

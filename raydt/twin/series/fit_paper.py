@@ -51,7 +51,7 @@ def fit_paper(
             f"Training the paper's LSTM ({device.type})", left * batches
         ) as advance:
             for _ in range(left):
-                training.begin_epoch(settings.seed)
+                torch.manual_seed(training.begin_epoch(settings.seed)[1])
                 training.optimiser.param_groups[0]["lr"] = float(rates[len(training.losses)])
                 total = torch.zeros((), device=device)
                 for people in torch.randperm(cohort.people).split(BATCH_PEOPLE):

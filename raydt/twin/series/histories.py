@@ -26,9 +26,8 @@ class Histories:
 
     def totals(self, weights: Array) -> Array:
         """Sum `weights` [rows] or [rows, steps] by node."""
-        row, step = np.nonzero(self.node >= 0)
-        own = weights[row] if weights.ndim == 1 else weights[row, step]
-        return np.bincount(self.node[row, step], own, len(self.cells))
+        by_step = np.broadcast_to(weights.reshape(len(weights), -1), self.node.shape)
+        return np.bincount(self.node.ravel() + 1, by_step.ravel(), len(self.cells) + 1)[1:]
 
 
 def build_histories(form: Form, people: Cohort, recorded_until: Array) -> Histories:

@@ -1,7 +1,7 @@
 """A fitted twin for a series of doses: logit(risk) = pooled logistic hazard + LSTM."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +10,10 @@ from raydt.cohort.cohort import Cohort
 from raydt.common.arrays import Array
 from raydt.twin.glm.unseen_events import cells_on_record
 from raydt.twin.interface import NOT_MODELLED, DoseSequences, Forecast, Twin
+from raydt.twin.lstm.networks import Networks
 from raydt.twin.propensity.scores import other_half
-from raydt.twin.rows import Output, Rows
+from raydt.twin.rows import TREATMENT_INPUTS, Output, Rows
+from raydt.twin.series.blind_networks import ProfileLogits, blind_logits
 from raydt.twin.series.cells import cells_at, network_inputs, profiles_of, recorded_past
 from raydt.twin.series.histories import build_histories
 from raydt.twin.series.recursion import Recursion
@@ -20,7 +22,7 @@ from raydt.twin.series.stepping import SeriesStepper
 from raydt.twin.series.terms import build_design
 from raydt.twin.terms.form import Form
 
-REFITS_AT_ONCE = 40
+REFITS_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,14 @@ class SeriesTwin(Twin):
         return SeriesStepper(self)
 
     def predict(self, cohort: Cohort) -> Replay:
-        return Replay(self, cohort, build_rows(self, cohort))
+        return Replay(self, cohort, build_rows(self, cohort, ProfileLogits.known_to(self)))
+
+    def work_out(self, cohort: Cohort) -> dict[str, Array]:
+        blind, _ = Networks(self.lstm_parameters, len(self.study.outcomes)).apart(TREATMENT_INPUTS)
+        if not blind:
+            return {}
+        profiles, _ = profiles_of(replace(self, propensity=None), cohort.covariates)
+        return vars(ProfileLogits.of(self, blind, profiles)[0])
 
     def forecasts(
         self, sequences: DoseSequences, coefficients: Sequence[Array | None]
@@ -47,7 +56,16 @@ class SeriesTwin(Twin):
                 yield Forecast.of(self.study, recursion.node, hazards, NOT_MODELLED)
 
 
-def build_rows(form: Form, cohort: Cohort) -> Rows:
+@dataclass(frozen=True)
+class SeriesRows(Rows):
+    blind_logits: Callable[[Networks], Array]
+
+    def logits(self, networks: Networks) -> Array:
+        blind, seeing = networks.apart(TREATMENT_INPUTS)
+        return np.asarray(self.blind_logits(blind) + super().logits(seeing))
+
+
+def build_rows(form: Form, cohort: Cohort, known: ProfileLogits | None = None) -> Rows:
     on_record = cohort.at_risk
     person, step = np.nonzero(on_record)
     people = profiles_of(form, cohort.covariates, other_half(form.study, cohort))
@@ -55,7 +73,7 @@ def build_rows(form: Form, cohort: Cohort) -> Rows:
     design, prior = build_design(form, cells)
     index = np.full(on_record.shape, -1, np.int32)
     index[on_record] = np.arange(len(person))
-    return Rows(
+    return SeriesRows(
         index=index,
         person=person.astype(np.int32),
         matrix=design,
@@ -65,4 +83,5 @@ def build_rows(form: Form, cohort: Cohort) -> Rows:
         prior=prior,
         outputs=[Output(outcome.name, prior.sd) for outcome in form.study.outcomes],
         design=cohort.design,
+        blind_logits=partial(blind_logits, form, cells=cells, known=known),
     )

@@ -12,6 +12,8 @@ from raydt.common.survival import survival_after
 from raydt.twin.interface import Twin
 from raydt.twin.lstm.networks import Networks
 from raydt.twin.predictions import RowPredictions
+from raydt.twin.rows import TREATMENT_INPUTS
+from raydt.twin.series.blind_networks import ProfileLogits, blind_logits
 from raydt.twin.series.cells import network_inputs
 from raydt.twin.series.design import Design
 from raydt.twin.series.histories import Histories, build_histories
@@ -23,9 +25,11 @@ from raydt.twin.terms.past import NEVER, other_outcomes, steps_since
 def network_logits(twin: Twin, histories: Histories) -> Array:
     """The LSTMs' part of the log-odds [nodes, outcomes]."""
     networks = Networks(twin.lstm_parameters, len(twin.study.outcomes))
-    if not networks:
-        return np.zeros((len(histories.cells), networks.outputs), np.float32)
-    return networks.walk(histories, network_inputs(twin, histories.cells))
+    blind, seeing = networks.apart(TREATMENT_INPUTS)
+    logits = blind_logits(twin, blind, histories.cells, ProfileLogits.known_to(twin))
+    if seeing:
+        logits += seeing.walk(histories, network_inputs(twin, histories.cells))
+    return logits
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,10 @@ class Replay(RowPredictions):
         design, logits = self._parts
         return np.asarray(expit(logits if coefficients is None else logits + design @ coefficients))
 
-    def expected(self, coefficients: Array | None, people: Array) -> tuple[Array, Array]:
-        """Expected person-steps [nodes] and outcomes [nodes, outcomes] of `people`, or by weights.
+    def expected(
+        self, coefficients: Array | None, weights: list[Array]
+    ) -> list[tuple[Array, Array]]:
+        """Expected person-steps [nodes] and outcomes [nodes, outcomes], by each of the weights.
 
         The twin alone decides who is still at risk. Records that end in death or loss to
         follow-up end where they really did.
@@ -58,8 +64,8 @@ class Replay(RowPredictions):
         for before, first, end in zip(starts, starts[1:], starts[2:], strict=False):
             parent = before + histories.parent[first:end]
             survival[first:end] = survival_after(survival[parent], risk[parent, 0])
-        exposure = histories.totals(people.astype(float)) * survival
-        return exposure, exposure[:, None] * risk
+        exposures = (histories.totals(each) * survival for each in weights)
+        return [(exposure, exposure[:, None] * risk) for exposure in exposures]
 
 
 def continued(form: Form, cohort: Cohort) -> Cohort:

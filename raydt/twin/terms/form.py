@@ -42,3 +42,5 @@ class Fitted(Form):
     """The regression part as fitted without the held-out people, for validation on them."""
     prior_scales: Array | None = None
     """[draws, terms, outputs] of the priors. Without them, the terms' base values stand."""
+    worked_out: dict[str, Array] | None = None
+    """What `Twin.work_out` gave. It only saves time, and is no part of a twin's file."""
