@@ -16,7 +16,7 @@ from functools import partial
 import pandas as pd
 
 from benchmarks.accuracy.trials import SAMPLES, TRIALS
-from benchmarks.speed import peers, scale
+from benchmarks.speed import cohorts, peers, scale
 from benchmarks.speed.runs import (
     CORES,
     ROOT,
@@ -30,9 +30,10 @@ from benchmarks.speed.runs import (
     raydt,
     run,
     scratch_folder,
+    silence,
 )
 
-RELEASE = "eac3d95"
+RELEASE = "2b89497"
 RACE_PEOPLE = 500
 TURNS = 3
 DEFAULT = partial(from_nothing, "--alpha", 0.04)
@@ -54,43 +55,37 @@ def _over(runs: dict[str, list[Run]], top: str, bottom: str, most: float) -> Row
     return Row(f"{top}, over {bottom}", sum(own) / sum(other), most=most, detail=detail)
 
 
-def _peak(runs: list[Run]) -> Row:
-    return Row("Its peak memory, GB", max(each.usage.peak_gb for each in runs), most=4)
+def _peak(runs: list[Run], most: float = 4) -> Row:
+    return Row("Its peak memory, GB", max(each.usage.peak_gb for each in runs), most=most)
+
+
+def _at_another_alpha(*options: object) -> Run:
+    """With the twin cached."""
+    with empty_cache():
+        run("--alpha", 0.04, "--seeds", 1, "--epochs", 1, *options)
+        return run("--alpha", 0.03, *options)
 
 
 def command() -> Lines:
     with scratch_folder() as folder:
         colon, study, data = TRIALS["colon"], folder / "colon.yaml", SAMPLES / TRIALS["colon"].file
         raydt("init", "--data", data, "--out", study, *colon.options.split())
-        visits = folder / "visits.csv"
-        raydt(
-            "synth", "--study", "hypertension", "--people", scale.TUTORIAL_PEOPLE, "--out", visits
-        )
-        commands: dict[str, Command] = {
-            RELEASE: partial(DEFAULT, code=install_release(RELEASE, folder)),
-            "the default": DEFAULT,
-            "colon": partial(from_nothing, "--data", data, "--study", study),
-            "5,000 people live": partial(from_nothing, "--data", visits, *scale.LIVE_STUDY),
+        wide = cohorts.wide(folder, 50_000, 200)
+        # Each has its most time, over the release's, and its most GB.
+        cases: dict[str, tuple[Command, float, float]] = {
+            "the default": (DEFAULT, 1.1, 4),
+            "another alpha": (_at_another_alpha, 0.2, 4),
+            "colon": (partial(from_nothing, "--data", data, "--study", study), 0.1, 4),
+            "acic": (partial(from_nothing, *peers.simulated("acic")), 0.5, 2),
+            "sepsis": (partial(from_nothing, *peers.simulated("sepsis")), 2, 4),
+            "50,000 people with 200 covariates": (partial(from_nothing, *wide), 3, 4),
         }
-        runs = _in_turns(commands)
-    yield _over(runs, "the default", RELEASE, 1.1)
-    slowest = max(each.seconds for each in runs["the default"])
-    yield Row("Its slowest run, s", slowest, most=150)
-    yield _peak(runs["the default"])
-    yield _over(runs, "colon", "the default", 0.25)
-    yield _over(runs, "5,000 people live", "the default", 0.5)
-
-
-def cached() -> Lines:
-    with empty_cache():
-        run(*TO_COMPILE)
-        first = run("--alpha", 0.04)
-        yield Row("The second opinion and checks, s", first.summary["seconds"]["checks"], most=25)
-        detail = f"From nothing, {first.seconds:.0f} s"
-        yield Row("With the twin cached, s", run("--alpha", 0.03).seconds, most=75, detail=detail)
-        yield Row(
-            "A new alpha with one seed, s", run("--alpha", 0.05, "--seeds", 1).seconds, most=15
-        )
+        release = partial(DEFAULT, code=install_release(RELEASE, folder))
+        runs = _in_turns({RELEASE: release} | {name: own[0] for name, own in cases.items()})
+    for name, (_, most_time, most_gb) in cases.items():
+        yield _over(runs, name, RELEASE, most_time)
+        yield _peak(runs[name], most_gb)
+        yield silence(*runs[name])
 
 
 def studies() -> Lines:
@@ -147,9 +142,9 @@ def twin() -> Lines:
 PARTS = {
     part.__name__: part
     for part in (
-        *(command, cached, studies, engine, twin),
-        *(peers.pygformula, peers.pyseqtarget),
-        *(scale.stages, scale.tenfold, scale.live, scale.wide, scale.national),
+        *(command, studies, engine, twin),
+        *(peers.pygformula, peers.pyseqtarget, peers.doubleml),
+        *(scale.stages, scale.live, scale.markers, scale.serial, scale.national, scale.changing),
     )
 }
 

@@ -54,6 +54,11 @@ class Run:
         return self.usage.seconds
 
 
+def silence(*runs: Run) -> Row:
+    seconds, line = max(each.usage.longest_silence for each in runs)
+    return Row("Its longest silence, s", seconds, most=10, detail=f"After {line!r}")
+
+
 def raydt(*arguments: object) -> None:
     command = [sys.executable, "-m", "raydt", *map(str, arguments)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

@@ -1,8 +1,9 @@
-"""raydt run, noting when each stage ran and how many cores its work could have used.
+"""raydt run, noting when each stage ran and how long each of its tasks took.
 
 python -m benchmarks.speed.timeline NOTES.json [OPTION ...]
 """
 
+import heapq
 import json
 import math
 import sys
@@ -10,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -17,8 +19,10 @@ from unittest.mock import patch
 import psutil
 
 from raydt import cli
+from raydt.pipeline import workers
 from raydt.pipeline.job import Stopwatch
-from raydt.pipeline.workers import Workers
+
+ALWAYS = (0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -27,13 +31,21 @@ class Spread:
 
     began: float
     seconds: float
-    pieces: int
-    serial_seconds: float
-    """The least that it can take, however many cores there are."""
+    pieces: list[float]
+    """The seconds of each."""
+    in_turn_seconds: float
+    """Spent on what one process does for every piece, such as handing it out."""
 
-    def seconds_on(self, cores: int, measured_on: int) -> float:
-        waves = math.ceil(self.pieces / cores) / math.ceil(self.pieces / measured_on)
-        return min(max(self.seconds * waves, self.serial_seconds), self.seconds)
+    def seconds_on(self, cores: float) -> float:
+        """Each piece goes in its turn to the first free core."""
+        free_at = [0.0] * int(min(cores, len(self.pieces)))
+        for seconds in self.pieces:
+            heapq.heapreplace(free_at, free_at[0] + seconds)
+        return max(self.in_turn_seconds, *free_at)
+
+    @property
+    def serial_seconds(self) -> float:
+        return self.seconds if len(self.pieces) == 1 else self.in_turn_seconds
 
 
 @dataclass
@@ -48,9 +60,15 @@ class Timeline:
 
     def saved_on(self, cores: int, measured_on: int, stage: str | None = None) -> float:
         """The seconds that more cores would save: a projection, with nothing lost to a network."""
-        began, ended = self.stages[stage] if stage else (0, math.inf)
+        began, ended = self.stages[stage] if stage else ALWAYS
         within = [each for each in self.spread if began <= each.began <= ended]
-        return sum(each.seconds - each.seconds_on(cores, measured_on) for each in within)
+        return sum(each.seconds_on(measured_on) - each.seconds_on(cores) for each in within)
+
+    def serial_share(self, seconds: float) -> float:
+        """Of all the work in a run of so many seconds, what no other process could share."""
+        between = seconds - sum(each.seconds for each in self.spread)
+        serial = between + sum(each.serial_seconds for each in self.spread)
+        return serial / (serial + sum(sum(own.pieces) for own in self.spread if own.pieces[1:]))
 
 
 def _busy_seconds(actor: str) -> float:
@@ -75,20 +93,43 @@ def _note_stages(timeline: Timeline) -> None:
     patch.object(Stopwatch, "__call__", noted).start()
 
 
-def _note_pieces(timeline: Timeline) -> None:
-    from raydt.distributed import shards, tasks
+def _timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    began = time.perf_counter()
+    return function(*arguments), time.perf_counter() - began
 
-    gather = tasks.gather
+
+def _note_tasks(timeline: Timeline) -> None:
+    from raydt.distributed import scanning, tasks
+
+    def noted(run: Callable[..., Any], function: Any, *others: Any, **named: Any) -> list[Any]:
+        began, busy = time.time(), time.process_time()
+        answers = run(partial(_timed, function), *others, **named)
+        if seconds := [own for _, own in answers]:
+            timeline.spread.append(
+                Spread(began, time.time() - began, seconds, time.process_time() - busy)
+            )
+        return [answer for answer, _ in answers]
+
+    for module, name in ((tasks, "run_tasks"), (scanning, "scan")):
+        patch.object(module, name, partial(noted, getattr(module, name))).start()
+
+
+def _note_shards(timeline: Timeline) -> None:
+    """Their pieces are taken to be equal."""
+    from raydt.distributed import shards
+
+    gather = shards.gather
 
     def noted(starts: Sequence[Callable[[], Any]], *others: Any, **named: Any) -> list[Any]:
-        began, busy = time.time(), time.process_time()
-        results = gather(starts, *others, **named)
-        handing_out = time.process_time() - busy
-        timeline.spread.append(Spread(began, time.time() - began, len(starts) or 1, handing_out))
+        began, busy, before = time.time(), time.process_time(), _busy_seconds("ShardActor")
+        results, count = gather(starts, *others, **named), len(starts) or 1
+        pieces = [(_busy_seconds("ShardActor") - before) / count] * count
+        timeline.spread.append(
+            Spread(began, time.time() - began, pieces, time.process_time() - busy)
+        )
         return results
 
-    for module in (tasks, shards):
-        patch.object(module, "gather", noted).start()
+    patch.object(shards, "gather", noted).start()
 
 
 def _note_learning(timeline: Timeline) -> None:
@@ -106,26 +147,27 @@ def _note_learning(timeline: Timeline) -> None:
         driver, learners, shards = (now - then for now, then in zip(busy(), before, strict=True))
         seeds = len(lanes[0].seeds)
         in_a_round = len(pool.rounds(0)[0]) * math.ceil(seeds / (pool.seeds_together or seeds))
-        a_lane = (learners + shards / in_a_round) / len(lanes)
-        pieces = in_a_round * len(lanes)
+        a_lane, count = (learners + shards / in_a_round) / len(lanes), in_a_round * len(lanes)
+        pieces = [(learners + shards) / count] * count
         timeline.spread.append(Spread(began, time.time() - began, pieces, max(driver, a_lane)))
 
     patch.object(Trainer, "epochs", noted).start()
 
 
 def main(notes: Path, options: list[str]) -> None:
-    timeline, start_ray = Timeline(), Workers.start_ray
+    timeline, session = Timeline(), workers.ray_session
 
-    def start_and_note(workers: Workers) -> None:
+    @contextmanager
+    def session_with_notes(*arguments: Any) -> Iterator[None]:
         """Ray may only be imported inside its session."""
-        if not workers.on_ray:
-            start_ray(workers)
-            _note_pieces(timeline)
-            _note_learning(timeline)
+        with session(*arguments):
+            for note in (_note_tasks, _note_shards, _note_learning):
+                note(timeline)
+            yield
 
     _note_stages(timeline)
     try:
-        with patch.object(Workers, "start_ray", start_and_note):
+        with patch.object(workers, "ray_session", session_with_notes):
             cli.main(["run", *options])
     finally:
         notes.write_text(json.dumps(asdict(timeline)))

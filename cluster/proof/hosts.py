@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 
-# launcher.sh sets up this folder, the account and the bridge.
+# launcher.sh sets up these folders, the account and the bridge.
 SCRATCH = Path("/run/proof")
+SHARED = Path("/srv")
 USER = "analyst"
 KEY = SCRATCH / "home/.ssh/raydt"
 COMMAND_SECONDS = 900

@@ -22,6 +22,9 @@ for folder in "$checkout" "$venv"; do
 done
 mount --rbind "$proof/tmp" /tmp
 
+# Every host shares this, as real ones would a network file system.
+mount -t tmpfs -o mode=1777 tmpfs /srv
+
 # Accounts and names that exist in these namespaces alone.
 replace() {
     cat > "$proof/$1"

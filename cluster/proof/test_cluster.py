@@ -1,7 +1,9 @@
 """What cluster/config.yaml promises, checked on one live cluster. The last tests stop it."""
 
 import filecmp
+import json
 import re
+import shutil
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,18 @@ import pandas as pd
 import pytest
 import requests
 
-from cluster.proof.hosts import HEAD, HOSTS, USER, WORKERS, Host, accepts, attempt, eventually, run
+from cluster.proof.hosts import (
+    HEAD,
+    HOSTS,
+    SHARED,
+    USER,
+    WORKERS,
+    Host,
+    accepts,
+    attempt,
+    eventually,
+    run,
+)
 from cluster.proof.launcher import CONFIG, DASHBOARD_PORT, PROJECT, SMALL_JOB, ray
 
 each_host = pytest.mark.parametrize("host", HOSTS, ids=lambda host: host.name)
@@ -23,6 +36,12 @@ def cluster_state(dashboard: str, kind: str) -> list[dict[str, Any]]:
     )
     answer.raise_for_status()
     return answer.json()["data"]["result"]["result"]
+
+
+def results(folder: Path) -> list[Any]:
+    summary = json.loads((folder / "summary.json").read_text())
+    figures = [summary[name] for name in ("effect", "policies", "checks")]
+    return [*figures, pd.read_parquet(folder / "q_table.parquet").to_dict("list")]
 
 
 def ray_processes(host: Host) -> dict[str, str]:
@@ -120,6 +139,33 @@ def test_core_dumps_are_off(cluster: None, host: Host) -> None:
 
 def test_core_dumps_are_off_for_drivers(cluster: None) -> None:
     assert "limit=0" in ray("exec", CONFIG, "echo limit=$(ulimit -Hc)").split()
+
+
+def test_parts_are_read_on_the_workers_and_a_fit_outlives_one(tunnel: str, tmp_path: Path) -> None:
+    script, table, victim = SHARED / "small_parts.py", SHARED / "cohort", WORKERS[-1]
+    shutil.copy(Path(__file__).with_name(script.name), script)
+    run("python", "-m", "raydt", "synth", "--people", "4000", "--out", tmp_path / "rows.parquet")
+    # A person's rows are in as many files as they have months.
+    pd.read_parquet(tmp_path / "rows.parquet").to_parquet(table, partition_cols=["month"])
+    options = ["--data", str(table), *SMALL_JOB, "--out"]
+    command = f"python {script} {SHARED}/notes {victim.name} {' '.join(options)} runs/parts"
+    ray("exec", CONFIG, f"RAYDT_CACHE_DIR={SHARED}/cache {command} --address auto")
+    run("python", script, tmp_path / "notes", "", *options, tmp_path / "alone")
+
+    notes = {path.name for path in (SHARED / "notes").iterdir()}
+    assert notes >= {"lost", *(host.name for host in WORKERS)}
+    states = [(node["node_ip"], node["state"]) for node in cluster_state(tunnel, "nodes")]
+    assert (victim.address, "DEAD") in states
+    found, expected = (results(own) for own in (HEAD.home / "runs/parts", tmp_path / "alone"))
+    assert found == expected
+    assert not any((SHARED / "cache/parts").iterdir())
+
+
+def test_a_lost_worker_comes_back(tunnel: str) -> None:
+    def alive() -> int:
+        return [node["state"] for node in cluster_state(tunnel, "nodes")].count("ALIVE")
+
+    assert eventually(lambda: alive() == len(HOSTS), 180)
 
 
 def test_ray_down_leaves_no_process(cluster: None) -> None:

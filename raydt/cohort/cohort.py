@@ -1,6 +1,6 @@
 """People's histories as arrays, and the account of how they were read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import combinations
@@ -11,7 +11,7 @@ import numpy as np
 from raydt.cohort.design import IN_A_DESIGN, Design
 from raydt.cohort.matches import Matches
 from raydt.common.arrays import Array, Covariates, prefixed, take
-from raydt.common.storage import fingerprint
+from raydt.common.storage import InPieces, fingerprint
 
 SYNTHETIC_ID_PREFIX = "synthetic-"
 MIN_EVENTS = 11
@@ -212,12 +212,12 @@ class Cohort:
         return fingerprint_of_records(self.as_arrays(), self.design)
 
 
-def fingerprint_of_controls(arrays: dict[str, Any]) -> str:
+def fingerprint_of_controls(arrays: Mapping[str, Array | InPieces]) -> str:
     controls = prefixed(arrays, "controls.")
     return fingerprint(list(controls), *controls.values())
 
 
-def fingerprint_of_records(arrays: dict[str, Any], design: Design) -> str:
+def fingerprint_of_records(arrays: Mapping[str, Array | InPieces], design: Design) -> str:
     """`arrays` are named as by `Cohort.as_arrays`."""
     covariates = prefixed(arrays, "covariates.")
     names, records = sorted(covariates), (arrays[name] for name in BY_PERSON if name in arrays)

@@ -16,7 +16,8 @@ from raydt.common.arrays import Array
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import RunTasks, in_this_process
 
-GOLDEN, SPLITMIX = 0x9E3779B97F4A7C15, ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
+# SplitMix64's increment, and its factors and shifts.
+GOLDEN, SPLITMIX = 0x9E3779B97F4A7C15, ((0xBF58476D1CE4E5B9, 30), (0x94D049BB133111EB, 27))
 
 Answer = TypeVar("Answer")
 Choose = Callable[[Cohort], Array]
@@ -159,7 +160,7 @@ class FiledRecords:
 def own_uniforms(seed: int, cohort: Cohort) -> Array:
     """A uniform number for each person, which is the same in whichever part they lie."""
     bits = (cohort.position.astype(np.uint64) + np.uint64(seed << 40)) * np.uint64(GOLDEN)
-    for shift, factor in SPLITMIX:
+    for factor, shift in SPLITMIX:
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
     return np.asarray((bits >> np.uint64(11)) / 2.0**53)
 

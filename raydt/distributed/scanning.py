@@ -6,6 +6,7 @@ the next step with it. So the reading and the hashing are one task, whose block 
 
 import logging
 import pickle
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -77,7 +78,10 @@ def _quiet() -> Iterator[None]:
     context.enable_progress_bars = False
     logger.setLevel(logging.CRITICAL)
     try:
-        yield
+        with warnings.catch_warnings():
+            # Nothing has yet replaced it as the way to turn retries off.
+            warnings.filterwarnings("ignore", "`ray_remote_args` is deprecated")
+            yield
     finally:
         context.enable_progress_bars = before[0]
         logger.setLevel(before[1])

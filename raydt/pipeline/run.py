@@ -112,20 +112,20 @@ def run(
             found = with_bases(found, checking.decisions)
         if job.account().eligible != len(simulator.population):
             job.records.notes.append(SIMULATED_ON_A_SAMPLE)
-        provenance = job.provenance(run_id)
-        summary = RunSummary(
-            **dict(found),
-            **dict(twin_check),
-            **dict(provenance),
-            settings=settings,
-            alpha_from=alpha_from,
-            population=job.population,
-            found_groups=found_groups,
-            arms=arms(study, analysis.store),
-            ranges=ranges(study, analysis.store),
-            regressions=analysis.regressions(settings.bootstrap, found.leading_number),
-        )
-        summary = published(concluded(summary), analysis.store)
+        with progress.stage("Describing the cohort"):
+            summary = RunSummary(
+                **dict(found),
+                **dict(twin_check),
+                **dict(job.provenance(run_id)),
+                settings=settings,
+                alpha_from=alpha_from,
+                population=job.population,
+                found_groups=found_groups,
+                arms=arms(study, analysis.store),
+                ranges=ranges(study, analysis.store),
+                regressions=analysis.regressions(settings.bootstrap, found.leading_number),
+            )
+            summary = published(concluded(summary), analysis.store)
         parquet = {"q_table": _q_table_rows(study, learned)}
         # Stopping Ray is mostly waiting, so the report is drawn meanwhile.
         with progress.stage("Writing the report"), ThreadPoolExecutor(1) as writer:

@@ -222,7 +222,7 @@ def test_arms_over_time_give_the_truth_with_the_twin_and_without(pattern, tmp_pa
     for arm in range(2):
         true = WorldTruth(world, 40_000, arm).risks[0]
         assert on_the_twin[arm] == pytest.approx(true, abs=0.035)
-        assert values[arm].mean(0, "risk", z=3).holds(true)
+        assert values[arm].summed().mean(0, "risk", z=3).holds(true)
     assert usual == pytest.approx(on_record.events.mean(), abs=0.01)
     assert on_the_twin[0] > on_the_twin[1] + 0.1
 

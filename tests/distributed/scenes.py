@@ -1,14 +1,17 @@
 """Things that must happen in a process of their own: python -m tests.distributed.scenes NAME ..."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -18,9 +21,13 @@ from raydt.common.errors import InputError, RunError
 from raydt.common.process import environment
 from raydt.distributed import session
 from raydt.distributed.session import ray_session
+from raydt.pipeline.workers import Workers
 from raydt.policy import lanes
 from raydt.policy.learner import LearnerConfig
+from raydt.reading.in_parts import pieces
+from raydt.reading.source import load_in_parts, load_records
 from raydt.simulation.choice import make_simulator
+from raydt.study import load_study
 from raydt.synthetic.vaccination import Truth, generate
 from tests.support import Local, Notes
 
@@ -192,8 +199,36 @@ def spill_beside_a_stranger():
     assert os.environ["RAY_AUTH_MODE"] == "disabled" and not scratch.parents[1].exists()
 
 
-def keep_a_secret(secret, data, study, config):
-    """A run, a grid and DQN, failing if `secret` is sent to Ray or written by it."""
+def read_in_parts_without(secret, parts, study):
+    """Neither in what a task answers, which is all that it stores in Ray, nor in a scratch file."""
+
+    def telling(function, *arguments):
+        answer = function(*arguments)
+        assert secret.encode() not in pickle.dumps((arguments, answer))
+        return answer
+
+    def watched(run):
+        def watching(function, *arguments):
+            answers = run(partial(telling, function), *arguments)
+            files = list(places[0].folder.iterdir())
+            assert files and not any(secret.encode() in path.read_bytes() for path in files)
+            return answers
+
+        return watching
+
+    def workplace_for(data):
+        place = workers.workplace_for(data)
+        places.append(replace(place, scan=watched(place.scan), run=watched(place.run)))
+        return places[0]
+
+    places = []
+    with Workers() as workers, mock.patch.object(pieces, "MOST_ROWS_READ_WHOLE", 0):
+        found = load_in_parts(study, [parts], None, workplace_for).cohort
+        assert found.fingerprint() == load_records(study, [parts]).cohort.fingerprint()
+
+
+def keep_a_secret(secret, data, parts, study, config):
+    """A run, a grid, DQN and a reading in parts. It fails if Ray is sent `secret`, or writes it."""
     with ray_session(dashboard=True):
         import ray
         from ray._private.serialization import SerializationContext
@@ -221,6 +256,7 @@ def keep_a_secret(secret, data, study, config):
             except SystemExit as stopped:
                 assert stopped.code == 0
         assert len(sent) > 50 and not any(sent)
+        read_in_parts_without(secret, Path(parts), load_study(study))
         logs = Path(ray._private.worker._global_node.get_session_dir_path())
         for root in (logs, Path("run"), Path("grid"), Path(os.environ["RAYDT_CACHE_DIR"])):
             files = [path for path in root.rglob("*") if path.is_file()]

@@ -45,7 +45,9 @@ def test_a_run_a_grid_and_dqn_keep_to_loopback_and_see_no_id(
     ):
         pytest.skip("it needs strace, iproute2 and a network namespace")
     rows = monthly_table(study, generate(1200), slice(None)).to_pandas()
-    rows.assign(id="SECRETMRN" + rows["id"]).to_csv(tmp_path / "rows.csv", index=False)
+    rows = rows.assign(id="SECRETMRN" + rows["id"])
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    rows.to_parquet(tmp_path / "parts", partition_cols=["month"], index=False)
     (tmp_path / "grid.yaml").write_text(GRID)
     monkeypatch.setenv("RAYDT_CACHE_DIR", str(tmp_path / "cache"))
     strace = [
@@ -63,6 +65,7 @@ def test_a_run_a_grid_and_dqn_keep_to_loopback_and_see_no_id(
         "keep_a_secret",
         "SECRETMRN",
         "rows.csv",
+        "parts",
         study_file,
         "grid.yaml",
         before=isolate + strace,

@@ -19,6 +19,14 @@ from raydt.twin.glm.collapsed_gibbs import collapsed_draws
 from raydt.twin.glm.local_case_control import SUBSAMPLE_ROWS, subsampled
 from raydt.twin.glm.refitting import OutputRefitter
 from raydt.twin.glm.regression import Regression
+from raydt.twin.glm.sizes import (
+    FAMILY_PRIOR,
+    FAMILY_SIZES,
+    OUTLYING_PRIOR,
+    OUTLYING_SIZES,
+    OWN_PRIOR,
+    OWN_SIZES,
+)
 from raydt.twin.glm.stepwise_gibbs import stepwise_draws
 from raydt.twin.propensity.scores import VARIANTS, other_half
 from raydt.twin.terms.priors import IS_OUTLYING, NO_FAMILY
@@ -91,7 +99,7 @@ def test_refits_on_a_sample_of_the_rows_vary_as_the_whole_fit_would():
     parts = (event, np.zeros(rows), np.ones(rows))
     regression = Regression(matrix.astype("f4"), np.arange(rows), *(p.astype("f4") for p in parts))
     sample, flat = subsampled(regression, whole.params, np.ones(3, bool)), np.full(3, 100.0)
-    refitter = OutputRefitter.of(sample, whole.params, flat, is_outcome=True)
+    refitter = OutputRefitter.of(sample, np.arange(rows), whole.params, flat, is_outcome=True)
     assert len(refitter.chance) < 1.1 * SUBSAMPLE_ROWS
     draws = np.array([refitter.refit(rng.exponential(size=rows), flat, rng).at for _ in range(200)])
     assert (abs(draws.mean(axis=0) - whole.params) < 0.25 * whole.bse).all()
@@ -112,12 +120,12 @@ def test_the_sampler_agrees_with_a_sum_over_every_size():
         weights = softmax(log_prior) * norm.pdf(estimates[term], 0, np.sqrt(total))
         return weights.sum(-1), (weights * variance / total).sum(-1) / weights.sum(-1)
 
-    sizes = np.outer(prior_scales.FAMILY_SIZES, prior_scales.OWN_SIZES)
+    sizes = np.outer(FAMILY_SIZES, OWN_SIZES)
     evidence, kept = zip(
-        *(weights_and_means(term, sizes, prior_scales.OWN_PRIOR) for term in (1, 2, 3)), strict=True
+        *(weights_and_means(term, sizes, OWN_PRIOR) for term in (1, 2, 3)), strict=True
     )
-    of_family = softmax(prior_scales.FAMILY_PRIOR + np.log(evidence).sum(axis=0))
-    apart = weights_and_means(4, prior_scales.OUTLYING_SIZES, prior_scales.OUTLYING_PRIOR)[1]
+    of_family = softmax(FAMILY_PRIOR + np.log(evidence).sum(axis=0))
+    apart = weights_and_means(4, OUTLYING_SIZES, OUTLYING_PRIOR)[1]
     expected = estimates * [0.8, *(np.array(kept) @ of_family), apart]
     assert found.mean == pytest.approx(expected, abs=0.03)
 
