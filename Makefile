@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # In their own order the slow files come early, so neither process is left to finish alone.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-system lint cluster-wheels cluster-test
+.PHONY: run test test-system lint docs cluster-wheels cluster-test
 
 run: $(VENV)/installed
 	$(BIN)/python -m raydt.run --alpha 0.04 $(ARGS)
@@ -22,6 +22,9 @@ lint: $(VENV)/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/installed
+	$(BIN)/mkdocs build $(ARGS)
+
 cluster-wheels: $(VENV)/installed
 	cluster/build-wheels $(BIN)/python cluster/wheels $(ARGS)
 
@@ -30,5 +33,5 @@ cluster-test: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,docs]"
 	touch $@

@@ -20,5 +20,5 @@ decision:
   bands: {time: [0, 4]}
   cost_form: additive
 
-# As pygformula's own outcome model does. docs/comparison.md gives the results both ways.
+# As pygformula's own outcome model does.
 twin: {outcome_history: last step}

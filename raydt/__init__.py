@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from raydt.api.results import Estimate, Evaluation, Result, Validation
     from raydt.api.twin import Twin, fit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Estimate",
     "Evaluation",

@@ -8,6 +8,7 @@ import pytest
 import typer
 import yaml
 
+from raydt import __version__
 from raydt.cli import app
 from raydt.study import load_study
 from raydt.study.grid import Grid
@@ -67,10 +68,18 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.replace(" ", "-") for heading in plain]
 
 
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == __version__
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 27_000
+
+
 ESTIMATING = ("twin", "independent", "evidence", "policy", "results/checks.py", "results/advice.py")
 # They size a batch, seed a stream, stand for a label or shape a display.
 NOT_OF_THE_MODEL = re.compile(
-    r".*(AT_ONCE|SECONDS|SEED|STREAM)|CHUNK_ROWS|LANE_REPLICATES|PARTS_OF_THE_MOST_ROWS|NO_\w+|"
+    r".*(AT_ONCE|SECONDS|SEED|STREAM)|CHUNK_\w+|LANE_REPLICATES|PARTS_OF_THE_MOST_ROWS|NO_\w+|"
     r"IS_OUTLYING|NEVER|UNKNOWN|WAIT|TREAT|FIRST_OPTION|UNTREATED|CONTROL|FORMAT_VERSION|PER|"
     r"PER_PEOPLE|COST_UNIT|CURVE_POINTS|TABLES_FOR_A_CURVE|MOST_NAMED|MOST_DOSES_SHOWN|"
     r"MANY_COVARIATES|LEAST_ERROR|MULTIPLIER_DRAWS|MIN_LEAF"

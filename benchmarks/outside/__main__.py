@@ -2,7 +2,7 @@
 
 python -m benchmarks.outside --samples FOLDER   # carries on where it stopped
 
-The folder has covasim, sepsis and acic, as docs/sweep.md describes. The epidemics need
+The folder has covasim, sepsis and acic, as docs/evidence.md describes. The epidemics need
 `pip install covasim`.
 """
 

@@ -98,11 +98,14 @@ def wide(folder: Path, people: int, covariates: int) -> Options:
     treated = rng.random(people) < expit(score)
     died = rng.random(people) < expit(score - 1.5 - 0.5 * treated)
     names = [f"x{number}" for number in range(covariates)]
-    table = pd.DataFrame(values, columns=names).astype(dict.fromkeys(names[::2], int))
+    columns = dict(zip(names, values.T, strict=True)) | {"treated": treated * 1, "died": died * 1}
     ids = [f"{SYNTHETIC_ID_PREFIX}{number}" for number in range(people)]
-    table.assign(id=ids, treated=treated * 1, died=died * 1).to_parquet(folder / "people.parquet")
+    pd.DataFrame(columns, pd.Index(ids, name="id")).reset_index().to_parquet(
+        folder / "people.parquet"
+    )
     kinds = ("binary", "continuous")
     study = {
+        "format_version": 3,
         "name": "wide",
         "title": "A synthetic study with many covariates",
         "id_column": "id",

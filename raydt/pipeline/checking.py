@@ -41,8 +41,6 @@ from raydt.simulation.request import Request
 from raydt.simulation.trial import Trial
 from raydt.twin.interface import Refits
 
-ESTIMATING = "Estimating without the twin"
-
 
 @dataclass(frozen=True)
 class Checking:
@@ -70,7 +68,7 @@ class Checking:
     ) -> tuple[Sequence[OpinionSums], Sequence[PolicyValues], Sequence[Scores]]:
         """Whichever are wanted, from one visit to each part of the people."""
         analysis = self.analysis
-        with analysis.progress.stage(ESTIMATING):
+        with analysis.progress.stage("Estimating without the twin"):
             people = analysis.predictions.with_event_hazards() if needs_opinion else analysis.store
             people, study = Store.of(people, analysis.run), analysis.study
             # Several parts are tasks, whose machines should keep nothing of the people.
@@ -78,7 +76,9 @@ class Checking:
             asked = {name: each.policy for name, each in policies.items()}
             shared = (study, asked, by_fold, needs_scores, cache if len(people) == 1 else None)
             choose = partial(eligible, study)
-            found = people.map_among(choose, examine, *shared, people.inner_run, doing=ESTIMATING)
+            found = people.map_among(
+                choose, examine, *shared, people.inner_run, doing="Estimating in each part"
+            )
         sums, values, scores = zip(*found, strict=True)
         return sums, values, scores
 

@@ -20,7 +20,6 @@ from raydt.twin.glm.local_case_control import SUBSAMPLE_ROWS, subsampled
 from raydt.twin.glm.refitting import OutputRefitter
 from raydt.twin.glm.regression import Regression
 from raydt.twin.glm.sizes import (
-    FAMILY_PRIOR,
     FAMILY_SIZES,
     OUTLYING_PRIOR,
     OUTLYING_SIZES,
@@ -124,7 +123,7 @@ def test_the_sampler_agrees_with_a_sum_over_every_size():
     evidence, kept = zip(
         *(weights_and_means(term, sizes, OWN_PRIOR) for term in (1, 2, 3)), strict=True
     )
-    of_family = softmax(FAMILY_PRIOR + np.log(evidence).sum(axis=0))
+    of_family = softmax(-np.log1p(FAMILY_SIZES**2) / 2 + np.log(evidence).sum(axis=0))
     apart = weights_and_means(4, OUTLYING_SIZES, OUTLYING_PRIOR)[1]
     expected = estimates * [0.8, *(np.array(kept) @ of_family), apart]
     assert found.mean == pytest.approx(expected, abs=0.03)
