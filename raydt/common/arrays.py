@@ -1,6 +1,6 @@
 """Array aliases and helpers that every package uses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ Array = NDArray[Any]
 Covariates = dict[str, Array]
 """A value per person for each covariate. A category is stored as its position in the study."""
 Record = TypeVar("Record")
+Named = TypeVar("Named")
 LARGEST_EXPONENT = 80
 FEW_VALUES = 128
 
@@ -109,7 +110,7 @@ def read_only(values: Array) -> Array:
     return values
 
 
-def prefixed(arrays: dict[str, Array], prefix: str) -> dict[str, Array]:
+def prefixed(arrays: Mapping[str, Named], prefix: str) -> dict[str, Named]:
     """The arrays whose names begin with `prefix`, named without it."""
     return {n.removeprefix(prefix): value for n, value in arrays.items() if n.startswith(prefix)}
 

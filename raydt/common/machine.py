@@ -14,7 +14,7 @@ from raydt.common.control_groups import UNLIMITED, ControlGroups
 
 # The parameters of glibc's mallopt, and the values that it settles on by itself.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _MMAP_MAX = -1, -3, -4
-_USUAL = {_TRIM_THRESHOLD: 2**26, _MMAP_THRESHOLD: 2**25, _MMAP_MAX: 2**16}
+_THRIFTY = {_TRIM_THRESHOLD: 2**26, _MMAP_THRESHOLD: 2**25, _MMAP_MAX: 2**16}
 
 
 def visible_cores() -> int:
@@ -51,21 +51,27 @@ def _address_space() -> float:
     return min((limit for limit in limits if limit != psutil.RLIM_INFINITY), default=UNLIMITED)
 
 
+def _allocator() -> ctypes.CDLL | None:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
+def reuse_small_arrays() -> None:
+    """Left alone, glibc gives back nearly all that is freed, and each reuse costs page faults."""
+    if libc := _allocator():
+        for parameter, value in _THRIFTY.items():
+            libc.mallopt(parameter, value)
+
+
 @contextmanager
 def reusing_memory() -> Iterator[None]:
-    """Keep freed memory for the block's next request, and give it back at the end.
-
-    glibc otherwise maps every large array afresh, and the page faults slow each batch of training.
-    """
-    if platform.libc_ver()[0] != "glibc":
+    """Keep freed arrays of any size for the block's next request, and give them back at the end."""
+    if not (libc := _allocator()):
         yield
         return
-    libc = ctypes.CDLL(None)
     libc.mallopt(_MMAP_MAX, 0)
     libc.mallopt(_TRIM_THRESHOLD, 2**30)
     try:
         yield
     finally:
-        for parameter, value in _USUAL.items():
-            libc.mallopt(parameter, value)
+        reuse_small_arrays()
         libc.malloc_trim(0)

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from raydt.common import machine
 from raydt.common.errors import RunError
 from raydt.common.interruption import terminating_cleanly
+from raydt.common.machine import reuse_small_arrays
 
 TORCH_OUT_OF_MEMORY = "can't allocate memory"
 GPU_OUT_OF_MEMORY = re.compile(r"CUDA (error: )?out of memory|CU[A-Z]+_STATUS_ALLOC_FAILED")
@@ -21,6 +22,7 @@ NEW_OBJECTS_TO_COLLECT = 50_000
 
 @contextmanager
 def at_work() -> Iterator[None]:
+    reuse_small_arrays()
     with (
         terminating_cleanly(),
         _without_core_dumps(),

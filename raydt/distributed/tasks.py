@@ -13,6 +13,7 @@ import numpy as np
 import ray
 from ray.exceptions import RayError
 
+from raydt.common.machine import reuse_small_arrays
 from raydt.common.process import collect_seldom
 from raydt.common.progress import SILENT, Progress
 from raydt.common.tasks import Jobs
@@ -27,6 +28,7 @@ TASK_MODULES = ("raydt.evidence.effects.bootstrap", "raydt.evidence.checks.polic
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
     hide_unasked_gpus()
+    reuse_small_arrays()
     return function(*arguments)
 
 
@@ -89,6 +91,7 @@ def warm_up_workers() -> None:
 
 def load_code(*modules: str) -> None:
     collect_seldom()
+    reuse_small_arrays()
     for module in modules:
         import_module(module)
     resample(0, np.arange(1))  # Numba loads much of itself on its first call.

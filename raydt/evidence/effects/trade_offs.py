@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from raydt.common.arrays import Array
 from raydt.evidence.effects.comparison import Comparison
@@ -86,7 +86,7 @@ def among_many(here: OutcomeEffect, overall: OutcomeEffect, comparisons: int) ->
     if overall.raised or not (here.raised and value and low and value > low):
         return here
     z = 1.96 * math.log(value) / math.log(value / low)
-    is_unclear = z < norm.isf(0.025 / comparisons)
+    is_unclear = z < -ndtri(0.025 / comparisons)
     return here.model_copy(update={"may_be_chance": bool(is_unclear) or None})
 
 

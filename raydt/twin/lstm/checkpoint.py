@@ -13,6 +13,7 @@ from raydt.common.arrays import Array, prefixed
 from raydt.common.errors import InputError
 from raydt.common.progress import Progress
 from raydt.common.storage import Json, load_arrays, save_arrays
+from raydt.twin.lstm.adam import Adam
 from raydt.twin.lstm.module import Network
 
 KIND, VERSION = "twin checkpoint", 1
@@ -29,7 +30,7 @@ class Training:
 
     def __init__(self, network: Network, learning_rate: float, checkpoint: Path | None) -> None:
         self.network, self.checkpoint = network, checkpoint
-        self.optimiser = torch.optim.Adam(network.parameters(), learning_rate, fused=True)
+        self.optimiser = Adam(list(network.parameters()), learning_rate)
         self.losses: list[float] = []
         self.best: dict[str, Array] = {}
         self.last_progress = 0
@@ -43,19 +44,15 @@ class Training:
 
     def descend(self, losses: Iterable[torch.Tensor], mapped: Callable = map) -> None:
         """A step down their sum. `mapped` may share the work out: the order of adding is fixed."""
-        parameters = list(self.network.parameters())
-        gradients = mapped(partial(torch.autograd.grad, inputs=parameters), losses)
-        for parameter, parts in zip(parameters, zip(*gradients, strict=True), strict=True):
-            parameter.grad = reduce(torch.add, parts)
-        self.optimiser.step()
+        gradients = mapped(partial(torch.autograd.grad, inputs=self.optimiser.parameters), losses)
+        self.optimiser.step([reduce(torch.add, parts) for parts in zip(*gradients, strict=True)])
 
     def save(self) -> None:
         if not self.checkpoint or time.monotonic() - self._saved_at < EVERY_SECONDS:
             return
         arrays = {f"now.{name}": value for name, value in self.network.lstm_parameters().items()}
         arrays |= {f"best.{name}": value for name, value in self.best.items()}
-        for number, moments in self.optimiser.state_dict()["state"].items():
-            arrays |= {f"adam.{number}.{name}": m.cpu().numpy() for name, m in moments.items()}
+        arrays |= {f"adam.{name}": value for name, value in self.optimiser.state().items()}
         facts: Json = {"losses": [*self.losses], "last_progress": self.last_progress}
         save_arrays(self.checkpoint, KIND, VERSION, arrays, facts, private=True)
         self._saved_at = time.monotonic()
@@ -69,11 +66,7 @@ class Training:
             progress.note(f"The checkpoint {self.checkpoint} is damaged; training from the start.")
             return
         self.network.set_lstm_parameters(prefixed(arrays, "now."))
-        stored = self.optimiser.state_dict()
-        for number in stored["param_groups"][0]["params"]:
-            moments = prefixed(arrays, f"adam.{number}.")
-            stored["state"][number] = {name: torch.tensor(m) for name, m in moments.items()}
-        self.optimiser.load_state_dict(stored)
+        self.optimiser.restore(prefixed(arrays, "adam."))
         self.losses = TypeAdapter(list[float]).validate_python(facts["losses"])
         self.last_progress = TypeAdapter(int).validate_python(facts["last_progress"])
         self.best = prefixed(arrays, "best.")

@@ -52,7 +52,7 @@ def fit_paper(
         ) as advance:
             for _ in range(left):
                 torch.manual_seed(training.begin_epoch(settings.seed)[1])
-                training.optimiser.param_groups[0]["lr"] = float(rates[len(training.losses)])
+                training.optimiser.learning_rate = float(rates[len(training.losses)])
                 total = torch.zeros((), device=device)
                 for people in torch.randperm(cohort.people).split(BATCH_PEOPLE):
                     on_record = node[people] >= 0
