@@ -114,9 +114,10 @@ class Layout(Form):
         if self.is_measured(name):
             return straight[:, 0].copy()
         is_ordered = isinstance(self.study.covariates[name], Continuous)
-        count = straight.shape[1]
-        numbers = np.ones(count, np.float32) if is_ordered else np.arange(1, count + 1, dtype="f4")
-        return np.asarray(np.dot(straight, numbers) + numbers.sum() / 2)  # Each column is +-0.5.
+        number = np.zeros(len(straight), np.float32)
+        for level, column in enumerate(straight.T, start=1):
+            number += (column + 0.5) * (1 if is_ordered else level)  # Each column is +-0.5.
+        return number
 
     def columns(self, name: str, values: Covariates) -> Columns:
         spec = self.study.covariates[name]

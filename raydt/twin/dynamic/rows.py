@@ -93,7 +93,7 @@ def build_rows(layout: Layout, cohort: Cohort, halves: Array | None = None) -> D
         matrix[done : done + len(people)] = columns
         quantities = [(0, term) for term in step.quantities] + coming
         values = np.array([term.columns for _, term in quantities], np.float32).T
-        parts.append((people, step.inputs, targets, values))
+        parts.append((people, side_by_side(step.inputs), targets, values))
         index[people, taken], done = done + np.arange(len(people)), done + len(people)
 
     known_from = [0] * len(step.terms) + [first for first, terms in ahead for _ in terms]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raydt.cohort.cohort import as_action
-from raydt.common.arrays import Array, logistic
+from raydt.common.arrays import Array, logistic, side_by_side
 from raydt.common.compiled import compiled
 from raydt.twin.course import Course
 from raydt.twin.dynamic.layout import Layout
@@ -102,7 +102,7 @@ class DynamicStepper:
         outputs.learn(step.quantities)
         outputs.add_interactions(self._interactions.get(0))
         if self.networks:
-            outputs.values += self.networks.advance(step.inputs, course.carried)
+            outputs.values += self.networks.advance(side_by_side(step.inputs), course.carried)
         is_first = course.step == course.last_dose
         expected = expected_outcomes(self.layout, outputs.values, course.step, is_first)
         course.move_on(given)

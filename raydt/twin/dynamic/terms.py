@@ -62,7 +62,8 @@ class StepTerms:
     terms: list[Term]
     """For their priors. Their columns may be the course's own memory, which has moved on."""
     combined: Array
-    inputs: Array
+    inputs: list[Array]
+    """Blocks of columns for the networks. A twin without any is spared joining them."""
     scores: Array
     """The propensity's."""
     quantities: list[Term]
@@ -132,7 +133,7 @@ def take_step(
         inputs.append(carried[SINCE] == 1)
     inputs.append(pooled(scores))
     quantities = _quantities(layout, course, exposure, present) if with_quantities else []
-    step = StepTerms(terms, combine(terms), side_by_side(inputs), scores, quantities)
+    step = StepTerms(terms, combine(terms), inputs, scores, quantities)
     memory.end_step(course, present, exposure.treated)
     return step
 
