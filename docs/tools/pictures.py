@@ -50,6 +50,7 @@ def draw_benefit_and_harm(left: Axes, right: Axes) -> None:
         axes.barh(groups, sign * own["per_million_doses"], color=colour)
         axes.hlines(groups, *limits, color=INK, linewidth=0.8)
         axes.set_xlabel(f"{label}\nby a million doses")
+        axes.locator_params("x", nbins=3)
     left.invert_yaxis()
 
 
@@ -76,7 +77,7 @@ def redraw() -> None:
     with matplotlib.rc_context(STYLE):
         overview().savefig(DOCS / "overview.png", dpi=130)
     browser = ["chromium", "--headless", "--no-sandbox", "--hide-scrollbars"]
-    picture = ["--window-size=900,1000", f"--screenshot={DOCS / 'report.png'}"]
+    picture = ["--window-size=900,975", f"--screenshot={DOCS / 'report.png'}"]
     subprocess.run([*browser, *picture, Path("booster/report.html").resolve()], check=True)
 
 

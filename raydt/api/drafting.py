@@ -4,7 +4,7 @@ from typing import Any
 
 import yaml
 
-from raydt.api.inputs import Data, require_data
+from raydt.api.inputs import Data, progress_of, require_data
 from raydt.common.errors import InputError
 from raydt.common.storage import expanded
 from raydt.reading.drafting.draft import draft_study
@@ -30,9 +30,10 @@ def draft(data: Data, *, quiet: bool = False, **options: Any) -> dict[str, Any]:
     Returns:
         A study file's content, to edit and to give to `fit` or `learn`.
 
-    >>> drafted = raydt.draft(rows, treatment="visited", event="fell", quiet=True)
-    >>> list(drafted["covariates"])
-    ['frail']
+    Examples:
+        >>> drafted = raydt.draft(rows, treatment="visited", event="fell", quiet=True)
+        >>> list(drafted["covariates"])
+        ['frail']
     """
     require_data("data", data)
     if data is None:
@@ -46,7 +47,9 @@ def draft(data: Data, *, quiet: bool = False, **options: Any) -> dict[str, Any]:
         given |= dict(zip(("treatment", "second_treatment"), columns, strict=False))
     source = data if isinstance(data, Frame) else expanded(data)
     hints = validated(Hints, given, "The call")
-    drafted = draft_study(source, validated(Reading, reading, "The call"), hints)
+    drafted = draft_study(
+        source, validated(Reading, reading, "The call"), hints, progress_of(quiet)
+    )
     if not quiet:
         print_draft(drafted)
     return dict(yaml.safe_load(drafted.text))

@@ -60,9 +60,11 @@ def learn(
         overwrite: Whether to replace other results found there.
         quiet: Whether to hide the progress bars.
 
-    >>> result = raydt.learn(rows, study, alpha=0.05, seeds=2, epochs=4, bootstrap=20, quiet=True)
-    >>> result.policy["recommendation"].tolist()
-    ['do not treat', 'treat']
+    Examples:
+        >>> quick = {"seeds": 2, "epochs": 4, "bootstrap": 20, "quiet": True}
+        >>> result = raydt.learn(rows, study, alpha=0.05, **quick)
+        >>> result.policy["recommendation"].tolist()
+        ['do not treat', 'treat']
     """
     options = {
         "alpha": alpha,
@@ -112,10 +114,13 @@ def make_env(
             frame has people's states, their `action`, and under each outcome's name what the step
             is expected to add to it.
 
-    >>> env = raydt.make_env(rows, study, reward=lambda step: -10 * step["a fall"] - step["action"])
-    >>> _ = env.reset(seed=0)
-    >>> env.step(1)[1] < -1
-    True
+    Examples:
+        >>> def reward(step):
+        ...     return -10 * step["a fall"] - step["action"]
+        >>> env = raydt.make_env(rows, study, reward=reward)
+        >>> _ = env.reset(seed=0)
+        >>> env.step(1)[1] < -1
+        True
     """
     from raydt.simulation.environment import TwinEnv, TwinVectorEnv
 

@@ -36,8 +36,9 @@ class Estimate:
         low: The interval's lower limit.
         high: Its upper limit.
 
-    >>> raydt.Estimate(0.5, 0.4, 0.625)
-    0.5 (0.4 to 0.625)
+    Examples:
+        >>> raydt.Estimate(0.5, 0.4, 0.625)
+        0.5 (0.4 to 0.625)
     """
 
     value: float
@@ -73,9 +74,10 @@ class Evaluation:
             twin passed its checks.
         synthetic: Whether the twin's people were invented.
 
-    >>> found = twin.evaluate("all")
-    >>> found.risk_ratio.high < 1, found.cautions
-    (True, ())
+    Examples:
+        >>> found = twin.evaluate("all")
+        >>> found.risk_ratio.high < 1, found.cautions
+        (True, ())
     """
 
     risk: Estimate
@@ -98,8 +100,9 @@ class Validation:
         failures: What each failed check found, and what to do.
         tables: The validation report's tables, by their files' names.
 
-    >>> twin.validate().failures
-    ()
+    Examples:
+        >>> twin.validate().failures
+        ()
     """
 
     passed_checks: bool
@@ -114,11 +117,12 @@ class Result:
     Attributes:
         summary: The content of summary.json. The other attributes are read from it.
 
-    >>> result = raydt.learn(rows, study, seeds=2, epochs=4, bootstrap=20, quiet=True)
-    >>> result.verdict, result.passed_checks
-    ('benefit', True)
-    >>> result.risk_ratio.high < 1
-    True
+    Examples:
+        >>> result = raydt.learn(rows, study, seeds=2, epochs=4, bootstrap=20, quiet=True)
+        >>> result.verdict, result.passed_checks
+        ('benefit', True)
+        >>> result.risk_ratio.high < 1
+        True
     """
 
     summary: dict[str, Any] = field(repr=False)
@@ -130,8 +134,9 @@ class Result:
         Args:
             folder: That of `raydt run`, or the `out` of `learn`.
 
-        >>> raydt.Result.load(folder).verdict
-        'benefit'
+        Examples:
+            >>> raydt.Result.load(folder).verdict
+            'benefit'
         """
         read_run(expanded(folder))
         return cls(read_sealed(expanded(folder) / SUMMARY))
@@ -197,8 +202,9 @@ class Result:
         Args:
             frame: A row for each person, with the columns of the table's groups.
 
-        >>> result.recommend(pd.DataFrame({"frail": [1]}))["recommendation"].tolist()
-        ['treat']
+        Examples:
+            >>> result.recommend(pd.DataFrame({"frail": [1]}))["recommendation"].tolist()
+            ['treat']
         """
         if not isinstance(frame, Frame):
             raise InputError(

@@ -56,9 +56,10 @@ def fit(
         people: The size of a sample of the data, or of the synthetic cohort.
         quiet: Whether to hide the progress bars, now and in the twin's methods.
 
-    >>> twin = raydt.fit(rows, study, bootstrap=20, quiet=True)
-    >>> twin.evaluate("all").risk.value < twin.evaluate("none").risk.value
-    True
+    Examples:
+        >>> twin = raydt.fit(rows, study, bootstrap=20, quiet=True)
+        >>> twin.evaluate("all").risk.value < twin.evaluate("none").risk.value
+        True
     """
     with at_work():
         job = read(data, study, progress_of(quiet), bootstrap=bootstrap, people=people)
@@ -82,8 +83,9 @@ class Twin:
       action is True, False or a chance; with several arms it is an arm's name, or None. Each row's
       action must depend on that row alone.
 
-    >>> twin.evaluate(lambda people: people["frail"] == 1).doses < twin.evaluate("all").doses
-    True
+    Examples:
+        >>> twin.evaluate(lambda people: people["frail"] == 1).doses < twin.evaluate("all").doses
+        True
     """
 
     def __init__(self, job: Job[RunSettings]) -> None:
@@ -111,9 +113,10 @@ class Twin:
             data: The records that it was fitted to.
             bootstrap: As for `fit`, as are `people` and `quiet`.
 
-        >>> twin.save(folder / "falls.safetensors")
-        >>> raydt.Twin.load(folder / "falls.safetensors", rows, quiet=True)
-        <Twin of 2,000 people: 'Home visits against falls (invented data)'>
+        Examples:
+            >>> twin.save(folder / "falls.safetensors")
+            >>> raydt.Twin.load(folder / "falls.safetensors", rows, quiet=True)
+            <Twin of 2,000 people: 'Home visits against falls (invented data)'>
         """
         with at_work():
             twin = load_twin(expanded(path))
@@ -129,7 +132,8 @@ class Twin:
             path: Where.
             overwrite: Whether to replace a file that is there.
 
-        >>> twin.save(folder / "falls.safetensors", overwrite=True)
+        Examples:
+            >>> twin.save(folder / "falls.safetensors", overwrite=True)
         """
         if expanded(path).exists() and not overwrite:
             raise InputError(f"{path} exists. Choose another path, or add overwrite=True.")
@@ -151,8 +155,9 @@ class Twin:
     def validate(self) -> Validation:
         """Check the twin against its records, as `raydt validate` does.
 
-        >>> twin.validate().passed_checks
-        True
+        Examples:
+            >>> twin.validate().passed_checks
+            True
         """
         failures = tuple(f"{each.lead} {each.rest}" for each in checks.failures(self._validation))
         tables = files.detail_tables(self._validation)
@@ -162,8 +167,9 @@ class Twin:
     def coefficients(self) -> pd.DataFrame:
         """Each term of the twin's regressions with its interval, as in coefficients.csv.
 
-        >>> "treated" in twin.coefficients["term"].tolist()
-        True
+        Examples:
+            >>> "treated" in twin.coefficients["term"].tolist()
+            True
         """
         with self._at_work():
             regressions = self._analysis.regressions(self._job.settings.bootstrap)
@@ -183,9 +189,10 @@ class Twin:
             people: How many. Without it, as many as face the decision.
             seed: Another gives other people.
 
-        >>> histories = twin.simulate({"when": {"frail": {"levels": [1]}}}, people=500)
-        >>> bool((histories["visited"] == histories["frail"]).all())
-        True
+        Examples:
+            >>> histories = twin.simulate({"when": {"frail": {"levels": [1]}}}, people=500)
+            >>> bool((histories["visited"] == histories["frail"]).all())
+            True
         """
         job, own = self._job, policy_of(self._job.study, policy)
         asked = validated(
@@ -216,9 +223,10 @@ class Twin:
             policy: How people are treated. One that was chosen on these records is flattered.
             alpha: The price of one dose in its cost. Without it, the study's.
 
-        >>> own = twin.evaluate(lambda people: people["frail"] == 1)
-        >>> own.risk == twin.evaluate({"when": {"frail": {"levels": [1]}}}).risk
-        True
+        Examples:
+            >>> own = twin.evaluate(lambda people: people["frail"] == 1)
+            >>> own.risk == twin.evaluate({"when": {"frail": {"levels": [1]}}}).risk
+            True
         """
         job, own = self._job, policy_of(self._job.study, policy)
         price, draws = settings_of(alpha=alpha).priced(job.study)[0].alpha, job.settings.bootstrap
@@ -259,8 +267,9 @@ class Twin:
             alpha: As for `raydt.learn`, as are `budget`, `population`, `seed`, `seeds`, `epochs`,
                 `out` and `overwrite`.
 
-        >>> twin.learn(alpha=0.05, seeds=2, epochs=4).policy["recommendation"].tolist()
-        ['do not treat', 'treat']
+        Examples:
+            >>> twin.learn(alpha=0.05, seeds=2, epochs=4).policy["recommendation"].tolist()
+            ['do not treat', 'treat']
         """
         own = self._job.settings
         settings = settings_of(

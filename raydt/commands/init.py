@@ -142,6 +142,7 @@ def init(
     from raydt.reading.drafting.draft import draft_study
     from raydt.reading.drafting.hints import Hints
     from raydt.report.preparation import print_draft
+    from raydt.report.progress import TerminalProgress
     from raydt.study.exports import Reading
 
     options.refuse_input_as_output(out, [data])
@@ -151,7 +152,7 @@ def init(
     if len(treatment or ()) > 2:
         raise InputError("--treatment: a factorial takes two columns. Combine the others first.")
     given |= dict(zip(("treatment", "second_treatment"), treatment or (), strict=False))
-    draft = draft_study(data, reading, options.from_options(Hints, given))
+    draft = draft_study(data, reading, options.from_options(Hints, given), TerminalProgress())
     write_text(out, draft.text)
     print_draft(draft)
     command = shlex.join(["raydt", "run", "--study", str(out), "--data", str(data)])

@@ -128,6 +128,19 @@ class ColumnRequest:
 
 
 @dataclass(frozen=True)
+class RowsByFile:
+    """Of a table whose rows are numbered from 1, through several files in turn."""
+
+    files: tuple[Path, ...]
+    counts: tuple[int, ...]
+
+    def locate(self, row: int) -> tuple[Path, int]:
+        """Its file, and its number there."""
+        number = int(np.searchsorted(np.cumsum(self.counts), row))
+        return self.files[number], int(row) - sum(self.counts[:number])
+
+
+@dataclass(frozen=True)
 class Table:
     path: Path
     part: str | None
@@ -141,6 +154,7 @@ class Table:
     """bool [rows]: those whose faults matter."""
     serial_zero: date = SERIAL_ZERO
     """The day from which Excel's serial dates count."""
+    by_file: RowsByFile | None = None
 
     @property
     def label(self) -> str:
@@ -212,6 +226,10 @@ class Table:
                 alone.flag(column.rows_with(errors), column.header, why)
         self.request.account.stop_if_faulty()
 
+    def _place_of(self, position: int) -> tuple[Path | str, int]:
+        row = int(self.rows[position])
+        return self.by_file.locate(row) if self.by_file else (self.label, row)
+
     def flag_rows(self, positions: Array, name: str, why: str) -> None:
         faulty = np.zeros(len(self.rows), bool)
         faulty[positions] = True
@@ -226,9 +244,9 @@ class Table:
         found = found[np.diff(self.rows[found], prepend=-1) != 0]  # A count's copies are one row.
         first, *others = found[:EXAMPLES]
         value = column.texts[column.codes[first]][:80]
-        place = f"row {self.rows[first]}, column {column.header_at(first)}"
-        text = f"{self.label}, {place}, value {value!r}: "
-        also = ", ".join(str(self.rows[row]) for row in others)
+        (file, row), *elsewhere = map(self._place_of, (first, *others))
+        text = f"{file}, row {row}, column {column.header_at(first)}, value {value!r}: "
+        also = ", ".join(str(n) if own == file else f"{n} of {own}" for own, n in elsewhere)
         if len(found) > EXAMPLES:
             also += f" and {len(found) - EXAMPLES:,} more"
         self.request.account.fault(f"{text}{why}." + (f" Also row {also}." if also else ""))

@@ -18,11 +18,14 @@ from raydt.common.tasks import in_this_process
 from raydt.pipeline.job import Job
 from raydt.pipeline.run import run
 from raydt.pipeline.workers import Workers
-from raydt.reading.in_parts import pieces, reading, regrouping
+from raydt.reading.drafting.draft import draft_study
+from raydt.reading.drafting.hints import Hints
+from raydt.reading.in_parts import pieces, reading, regrouping, sampling
 from raydt.reading.in_parts.reading import Workplace
 from raydt.reading.source import load_in_parts, load_records
 from raydt.reading.writing import monthly_table
 from raydt.study import load_study
+from raydt.study.exports import Reading
 from raydt.study.settings import Placement, RunSettings
 from raydt.synthetic import hypertension, vaccination
 from raydt.twin.series.model import SeriesTwin
@@ -176,17 +179,52 @@ def test_a_trial_run_takes_the_same_sample(visits, tmp_path):
 @pytest.mark.parametrize(
     ("column", "value", "told"),
     [
-        ("pressure", "soaring", "row 7001, column pressure, value 'soaring'"),
-        ("patient", None, "row 7001, column patient, value '': every row needs an id"),
-        ("patient", "1.23E+11", "row 7001, column patient: this id has lost digits"),
+        ("pressure", "soaring", "part-04001.parquet, row 3000, column pressure, value 'soaring'"),
+        (
+            "patient",
+            None,
+            "part-04001.parquet, row 3000, column patient, value '': every row needs an id",
+        ),
+        (
+            "patient",
+            "1.23E+11",
+            "part-04001.parquet, row 3000, column patient: this id has lost digits",
+        ),
     ],
 )
-def test_a_fault_is_named_by_its_row_in_the_whole_table(visits, tmp_path, column, value, told):
+def test_a_fault_is_named_by_its_file_and_its_row_there(visits, tmp_path, column, value, told):
     rows = visits.copy()
     rows.loc[7000, column] = value
     rows = rows if column == "pressure" else rows[:7001]
     with pytest.raises(InputError, match=told):
         in_parts(VISITS, written(tmp_path, rows))
+
+
+def test_a_folder_that_is_read_whole_names_each_fault_by_its_file_too(visits, tmp_path):
+    rows = visits.copy()
+    rows.loc[[4000, 4001], "pressure"] = "soaring"
+    told = r"part-00000.parquet, row 4001, column .* Also row 1 of .*part-04001.parquet\."
+    with pytest.raises(InputError, match=told):
+        load_records(VISITS, [written(tmp_path, rows)])
+
+
+def test_a_draft_from_a_sample_has_whole_people_and_reads_everyone(visits, tmp_path, monkeypatch):
+    monkeypatch.setattr(sampling, "SAMPLED_ROWS", len(visits) // 3 + 1)
+    table, treated, event = written(tmp_path, visits, by="visit"), VISITS.treatment, VISITS.event
+    hints = Hints(id="Patient", time="visit", treatment=treated.column, event=event.column)
+    draft = draft_study(table, Reading(), hints)
+    ids, cohort = draft.records.ids, draft.records.cohort
+    assert cohort.people == pytest.approx(400, abs=60)
+    assert cohort.person_steps == visits["patient"].isin(ids).sum()
+    assert any("1 person in 3" in each for each in draft.records.warnings)
+    assert in_parts(draft.study, table).cohort.person_steps == len(visits)
+
+
+def test_a_part_that_is_cut_short_is_named(visits, tmp_path):
+    part = written(tmp_path, visits) / "part-04001.parquet"
+    part.write_bytes(part.read_bytes()[:-100])
+    with pytest.raises(InputError, match=r"part-04001\.parquet: it is cut short"):
+        load_records(VISITS, [part.parent])
 
 
 def test_a_damaged_part_is_named(visits, tmp_path):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from raydt.cohort.cohort import Records
 from raydt.common.errors import InputError
+from raydt.common.progress import SILENT, Progress
 from raydt.reading.account import Account
 from raydt.reading.drafting import covariates
 from raydt.reading.drafting.arms import draft_arms
@@ -45,9 +46,12 @@ class Draft:
     """The data, as the draft reads them."""
 
 
-def draft_study(source: Path | Frame, reading: Reading, hints: Hints) -> Draft:
+def draft_study(
+    source: Path | Frame, reading: Reading, hints: Hints, progress: Progress = SILENT
+) -> Draft:
     try:
-        return _draft(open_table(source, reading, hints), hints)
+        with progress.stage("Drafting the study"):
+            return _draft(open_table(source, reading, hints, progress), hints)
     except Doubt as doubt:
         raise InputError(
             f"{name_of(source)} leaves a doubt, so no draft was written.\n  {doubt}"

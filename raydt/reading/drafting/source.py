@@ -5,12 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from raydt.common.errors import InputError
+from raydt.common.progress import Progress
 from raydt.reading.account import Account
 from raydt.reading.codes import chosen_rows
-from raydt.reading.drafting.hints import Doubt, Hints
+from raydt.reading.drafting.hints import NONE, Doubt, Hints
 from raydt.reading.drafting.sheet import Sheet, joined
 from raydt.reading.formats.frames import Frame
 from raydt.reading.formats.opening import named_table, read_source
+from raydt.reading.in_parts.sampling import sample_of_people
 from raydt.reading.table import ColumnRequest, Table
 from raydt.study.decision import Condition
 from raydt.study.exports import Reading
@@ -24,10 +26,13 @@ def name_of(source: Path | Frame) -> str:
     return str(source) if isinstance(source, Path) else "The frame"
 
 
-def open_table(source: Path | Frame, reading: Reading, hints: Hints) -> Table:
-    """Whole, with `where` and the table's name in its request."""
-    account = Account()
-    tables = [t for t in read_source(source, ColumnRequest(None, reading, account)) if len(t.rows)]
+def open_table(source: Path | Frame, reading: Reading, hints: Hints, progress: Progress) -> Table:
+    """Whole or for a sample of its people, with `where` and the table's name in its request."""
+    account, sample = Account(), None
+    request = ColumnRequest(None, reading, account)
+    if isinstance(source, Path) and hints.id and not reading.table:
+        sample = sample_of_people(source, request, None if hints.id == NONE else hints.id, progress)
+    tables = [t for t in ([sample] if sample else read_source(source, request)) if len(t.rows)]
     account.stop_if_faulty()
     if not tables:
         raise InputError(f"{name_of(source)}: init needs a table with rows, and found none.")

@@ -1,7 +1,7 @@
 """Arrow's own formats: Parquet and Feather."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from raydt.reading.formats import limits
 from raydt.reading.formats.columns import from_batches, table_of
 from raydt.reading.formats.folders import is_parquet, partition_of
 from raydt.reading.formats.frames import read_frame
-from raydt.reading.table import ColumnRequest, Table
+from raydt.reading.table import ColumnRequest, RowsByFile, Table
 from raydt.reading.writing import FORMAT_VERSION, VERSION_KEY
 
 PARQUET = pa.dataset.ParquetFileFormat(
@@ -35,8 +35,13 @@ class ArrowFile:
 
     @classmethod
     def of(cls, path: Path, kind: Any, partition: dict[str, str] | None = None) -> "ArrowFile":
-        # Absolute, or a name with a colon in it would be taken for a URL.
-        return cls(path, pa.dataset.dataset(path.absolute(), format=kind), partition or {})
+        try:
+            # Absolute, or a name with a colon in it would be taken for a URL.
+            return cls(path, pa.dataset.dataset(path.absolute(), format=kind), partition or {})
+        except pa.ArrowInvalid as error:
+            raise InputError(
+                f"Cannot read {path}: it is cut short or damaged. Check it, or export it again."
+            ) from error
 
     @property
     def names(self) -> list[str]:
@@ -121,4 +126,9 @@ def _read_parts(path: Path, parts: list[ArrowFile], request: ColumnRequest) -> T
         limits.check_table(path, sum(sizes), len(headers))
     batches = (batch for part in parts for batch in part.batches(headers))
     columns = from_batches(path, headers, batches, only=request.only, most_cells=request.most_cells)
-    return table_of(path, None, columns, 1, request)
+    by_file = rows_by_file(parts) if parts[0].path != path else None
+    return replace(table_of(path, None, columns, 1, request), by_file=by_file)
+
+
+def rows_by_file(parts: Sequence[ArrowFile]) -> RowsByFile:
+    return RowsByFile(*zip(*((part.path, part.footer.num_rows) for part in parts), strict=True))

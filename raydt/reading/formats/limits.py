@@ -51,8 +51,8 @@ def check_expansion(path: Path, packed: int, unpacked: int, limit: int) -> None:
 def check_rows(path: Path, rows: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(
-            f"{path} has more than the limit of {MAX_ROWS:,} rows. Export fewer. A run has no "
-            "limit if it can read one Parquet table in parts: see docs/large-cohorts.md."
+            f"{path} has more than the limit of {MAX_ROWS:,} rows. Export fewer. A Parquet table "
+            "has no limit in init with --id, nor in most runs: see docs/large-cohorts.md."
         )
 
 

@@ -63,7 +63,9 @@ def _rows_of(table: LargeTable, files: list[Path], number: int) -> Table:
     columns = from_batches(table.path, headers, _joined([own.select(headers) for own in batches]))
     if table.id_header:
         columns.append(_stand_ins_for_ids(table.id_header, hashes, rows))
-    return Table(table.path, None, *without_blank_rows(columns, rows), table.request())
+    return Table(
+        table.path, None, *without_blank_rows(columns, rows), table.request(), by_file=table.by_file
+    )
 
 
 def _joined(batches: list[Any]) -> Iterator[Any]:

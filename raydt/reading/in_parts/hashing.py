@@ -84,18 +84,24 @@ def _decoded(values: Any) -> Any:
 
 def _hashed(table: LargeTable, ids: Any, rows: Array) -> tuple[Array, bool]:
     """SipHash of each id's text, and whether all are those of synthetic people."""
-    if pa.types.is_nested(ids.type) or pa.types.is_null(ids.type):
-        ids = pa.array(map(as_text, ids.to_pylist()), pa.string())
-    coded = ids.dictionary_encode(null_encoding="encode")
-    texts, codes = _as_texts(coded.dictionary), coded.indices.to_numpy()
+    texts, codes = distinct_ids(ids)
     is_rounded = np.asarray(pc.match_substring_regex(texts, f"^{ROUNDED_ID.pattern}$"))
     if is_rounded.any():
-        place = f"row {rows[is_rounded[codes]][0]}, column {table.id_header}"
-        raise InputError(f"{table.path}, {place}: {LOST_DIGITS}.")
+        file, row = table.by_file.locate(rows[is_rounded[codes]][0])
+        raise InputError(f"{file}, row {row}, column {table.id_header}: {LOST_DIGITS}.")
     as_objects = texts.to_numpy(zero_copy_only=False)
     hashes = pd.util.hash_array(as_objects, hash_key=table.key, categorize=False)
     hashes[np.asarray(pc.is_in(pc.utf8_lower(texts), pa.array(MISSING)))] = BLANK_ID
     return hashes[codes], pc.all(pc.starts_with(texts, SYNTHETIC_ID_PREFIX)).as_py()
+
+
+def distinct_ids(ids: Any) -> tuple[Any, Array]:
+    """Their texts, and each row's position among those."""
+    ids = _decoded(ids)
+    if pa.types.is_nested(ids.type) or pa.types.is_null(ids.type):
+        ids = pa.array(map(as_text, ids.to_pylist()), pa.string())
+    coded = ids.dictionary_encode(null_encoding="encode")
+    return _as_texts(coded.dictionary), coded.indices.to_numpy()
 
 
 def _as_texts(ids: Any) -> Any:

@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from raydt.common.errors import InputError
 from raydt.reading.account import Account
-from raydt.reading.formats.columnar import ArrowFile, parquet_files, wanted_headers
+from raydt.reading.formats.columnar import ArrowFile, parquet_files, rows_by_file, wanted_headers
 from raydt.reading.formats.folders import data_files, is_parquet, refuse_logged_table
 from raydt.reading.formats.opening import holds_parts
 from raydt.reading.layouts.single_table import file_columns
 from raydt.reading.prepared import STEP_COLUMN, as_prepared
 from raydt.reading.recognition import known_columns
-from raydt.reading.table import Column, ColumnRequest, Table
+from raydt.reading.table import Column, ColumnRequest, RowsByFile, Table
 from raydt.study import Study
 
 MOST_ROWS_READ_WHOLE = 10_000_000
@@ -42,9 +42,13 @@ class LargeTable:
     """As it describes these columns."""
     headers: list[str]
     id_header: str | None
-    rows: int
+    by_file: RowsByFile
     key: str
     """Of the hash that replaces ids. It comes from the files, so only their holder can know it."""
+
+    @property
+    def rows(self) -> int:
+        return sum(self.by_file.counts)
 
     def request(self) -> ColumnRequest:
         return _request(self.study)
@@ -56,9 +60,7 @@ def large_table(study: Study, path: Path) -> tuple[LargeTable, list[list[Piece]]
     That way also says what is wrong with any file.
     """
     with suppress(InputError, OSError, pa.ArrowException):
-        files = [each for each in _files(path) if each.footer.num_rows]
-        rows = sum(each.footer.num_rows for each in files)
-        if rows <= MOST_ROWS_READ_WHOLE:
+        if not (files := files_if_large(path)):
             return None
         headers = wanted_headers(path, files, _request(study))
         if STEP_COLUMN in headers:
@@ -69,8 +71,15 @@ def large_table(study: Study, path: Path) -> tuple[LargeTable, list[list[Piece]]
         )
         if _reads_person_by_person(study, table):
             id_header = table[study.id_column].header if study.id_column else None
-            return LargeTable(path, study, headers, id_header, rows, _key(files)), _tasks(files)
+            by_file, key = rows_by_file(files), _key(files)
+            return LargeTable(path, study, headers, id_header, by_file, key), _tasks(files)
     return None
+
+
+def files_if_large(path: Path) -> list[ArrowFile]:
+    """Those with rows, if they are one Parquet table of too many rows to be read whole."""
+    files = [each for each in _files(path) if each.footer.num_rows]
+    return files if sum(each.footer.num_rows for each in files) > MOST_ROWS_READ_WHOLE else []
 
 
 def _request(study: Study) -> ColumnRequest:

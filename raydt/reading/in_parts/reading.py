@@ -28,6 +28,7 @@ from raydt.reading.recognition import known_columns
 from raydt.reading.unused import examine_unused
 
 ROWS_IN_A_BUCKET = 4_000_000
+ONLY_SOME = "\nThat is among a share of the people. Others may have faults too."
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,16 @@ def _buckets(
     files, numbers = [file for each in dealt for file in each.files], [(n,) for n in range(count)]
     stage = "Putting each person's rows together"
     found = place.run(read_bucket, [table, files, place.folder], numbers, stage, place.progress)
-    _raise_the_first(found)
+    _raise_the_first(found, ONLY_SOME if count > 1 else "")
     for file in files:
         file.unlink()
     return list(filter(None, found)), all(each.synthetic for each in dealt)
 
 
-def _raise_the_first(answers: Iterable[object]) -> None:
+def _raise_the_first(answers: Iterable[object], caveat: str = "") -> None:
     for answer in answers:
         if isinstance(answer, InputError):
-            raise answer
+            raise InputError(f"{answer}{caveat}")
 
 
 def _store(table: LargeTable, buckets: list[Bucket], people: int, place: Workplace) -> Store:
