@@ -154,7 +154,7 @@ def interrupt(stage, after, signal_name, *arguments):
     """Run a command that gets a signal after some units of a stage. Print its processes first."""
     import psutil
 
-    from raydt.report import terminal
+    from raydt.report.progress import TerminalProgress
     from raydt.twin.lstm import checkpoint
 
     def watch(description, done):
@@ -166,7 +166,7 @@ def interrupt(stage, after, signal_name, *arguments):
     # A shell's background job, which the suite may be, inherits an ignored SIGINT.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     lanes.CHECKPOINT_SECONDS = checkpoint.EVERY_SECONDS = 0
-    terminal.TerminalProgress.stage = lambda self, *named: Notes(watch).stage(*named)
+    TerminalProgress.stage = lambda self, *named: Notes(watch).stage(*named)
     main(list(arguments))
 
 

@@ -16,6 +16,7 @@ from raydt.twin.files import load_twin, save_twin
 from raydt.twin.fitting import fit_twin
 from raydt.twin.glm.local_case_control import fit_roughly
 from raydt.twin.lstm import checkpoint
+from raydt.twin.lstm.adam import Adam
 from raydt.twin.lstm.module import Network
 from raydt.twin.series import fit_paper as paper
 from raydt.twin.terms.features import paper_encoding
@@ -144,12 +145,20 @@ def test_the_papers_twin_resumes_from_its_checkpoint(tmp_path, study, cohort, mo
     assert (np.diff(unbroken.training.training_loss) < 0).all()
 
 
+def test_adam_takes_the_steps_of_torchs_own_optimiser():
+    ours, theirs = (torch.linspace(-1, 1, 6).requires_grad_() for _ in range(2))
+    adam, reference = Adam([ours], 0.1), torch.optim.Adam([theirs], 0.1)
+    for _ in range(5):
+        adam.step([(3 * ours).sin().detach()])
+        theirs.grad = (3 * theirs).sin().detach()
+        reference.step()
+    assert ours.tolist() == pytest.approx(theirs.tolist(), abs=1e-6)
+
+
 @pytest.mark.parametrize(("boost", "expected"), [(1, [1, 1, 1]), (5, [5, 3, 1])])
 def test_the_papers_twin_ends_at_its_own_learning_rate(study, cohort, monkeypatch, boost, expected):
     rates = []
-    monkeypatch.setattr(
-        "torch.optim.Adam.step", lambda adam: rates.append(adam.param_groups[0]["lr"])
-    )
+    monkeypatch.setattr(Adam, "step", lambda adam, _: rates.append(adam.learning_rate))
     study = study.with_twin(kind="paper", epochs=3, learning_rate=0.01)
     paper.fit_paper(study, cohort.take(np.arange(paper.BATCH_PEOPLE)), rate_boost=boost)
     assert rates == pytest.approx(0.01 * np.array(expected))
