@@ -219,8 +219,12 @@ class Job(Generic[Settings]):
                 self.study, Store.of(self.store, run), self.progress
             )
 
+    @cached_property
+    def eligible_people(self) -> int:
+        return sum(self.store.map(_eligible, self.study))
+
     def account(self) -> CohortAccount:
-        return CohortAccount.of(self.records, sum(self.store.map(_eligible, self.study)))
+        return CohortAccount.of(self.records, self.eligible_people)
 
     def provenance(self, run_id: str) -> Provenance:
         versions = {"raydt": version("raydt"), "python": platform.python_version()}

@@ -110,7 +110,7 @@ def run(
             )
             found = after_checks(found, twin_check.checks or (), checking.support)
             found = with_bases(found, checking.decisions)
-        if job.account().eligible != len(simulator.population):
+        if job.eligible_people != len(simulator.population):
             job.records.notes.append(SIMULATED_ON_A_SAMPLE)
         with progress.stage("Describing the cohort"):
             summary = RunSummary(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,7 @@ class ArrowFile:
         stored = self.dataset.schema.names
         return [*stored, *(name for name in self.partition if name not in stored)]
 
-    @property
+    @cached_property
     def footer(self) -> Any:
         """Of a Parquet file."""
         return next(self.dataset.get_fragments()).metadata
